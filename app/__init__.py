@@ -1,0 +1,1 @@
+"""The dashboard, the reports and the command line. Only the `pspr` command is public."""

@@ -1,0 +1,55 @@
+"""A run's images with what is known about each shot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a stack came from.
+
+    Attributes
+    ----------
+    paths : the files or folders that `load` was given.
+    files : the name of every file that was read.
+    checksum : SHA-256 over those files, in hex.
+    options : the keyword arguments, as JSON values, with which `load` reads them the same way again.
+    """
+
+    paths: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    checksum: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Images of one run. `np.asarray(stack)` has the shape (frames, rows, columns).
+
+    Attributes
+    ----------
+    frames : the images, in memory or mapped from a file. NaN marks a pixel without a value.
+    names : one name for each frame.
+    values : per-shot columns, each float64 (NaN where missing) or text.
+    notes : what was skipped, left out or suspicious, one sentence each.
+    """
+
+    frames: NDArray[Any]
+    names: tuple[str, ...]
+    values: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    source: Source = Source()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.frames.shape
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.frames, dtype=dtype, copy=copy)

@@ -1,0 +1,1 @@
+"""Styles, scripts, the icon and page templates."""
