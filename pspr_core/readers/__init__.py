@@ -1,0 +1,5 @@
+"""Read what labs save into a `Stack`."""
+
+from .limits import Limits
+
+__all__ = ["Limits"]
