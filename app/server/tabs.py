@@ -1,0 +1,99 @@
+"""The life of tabs: which one a reload continues, and when a closed one is forgotten.
+
+Every load of the page is redirected to a new `?tab=KEY`. The browser keeps that URL, so a reload or a duplicate names
+its predecessor in its very first request, and no two pages ever share a key. A key counts only together with the
+browser's cookie, so a link copied from the address bar gives a colleague nothing.
+"""
+
+import asyncio
+import ctypes
+import gc
+import secrets
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlencode
+
+from tornado.web import RequestHandler
+
+from .settings import Settings
+from .tab import Tab
+
+BROWSER_COOKIE = "pspr-browser"
+TAB_ARGUMENT = "tab"
+REDIRECT_SECONDS = 60
+
+
+class Tabs:
+    """The open tabs, and the closed ones within their grace period."""
+
+    def __init__(self, settings: Settings, temporary: Path) -> None:
+        self.settings = settings
+        self._temporary = temporary
+        self._tabs: dict[tuple[str, str], Tab] = {}
+        self._predecessor_keys: dict[str, str] = {}
+        self._collection: asyncio.TimerHandle | None = None
+
+    def reserve(self, predecessor_key: str) -> str:
+        key = secrets.token_hex(6)
+        self._predecessor_keys[key] = predecessor_key
+        asyncio.get_running_loop().call_later(REDIRECT_SECONDS, self._predecessor_keys.pop, key, None)
+        return key
+
+    def is_reserved(self, key: str) -> bool:
+        return key in self._predecessor_keys
+
+    def open(self, query: Mapping[str, str], browser: str | None) -> Tab:
+        arguments = dict(query)
+        key = arguments.pop(TAB_ARGUMENT, "")
+        if not (browser and self.is_reserved(key)):
+            browser = secrets.token_hex(16)
+        predecessor = self._tabs.get((browser, self._predecessor_keys.pop(key, "")))
+        tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor)
+        tab.on_close(
+            lambda: asyncio.get_running_loop().call_later(self.settings.grace_seconds, self._forget, (browser, key))
+        )
+        return tab
+
+    def with_token(self, token: str) -> Tab | None:
+        return next((tab for tab in self._tabs.values() if secrets.compare_digest(tab.token, token)), None)
+
+    def close_all(self) -> None:
+        for tab in self._tabs.values():
+            tab.close()
+
+    def _forget(self, identity: tuple[str, str]) -> None:
+        self._tabs.pop(identity).discard()
+        # A collection stalls every page, so tabs that go together share one.
+        if self._collection:
+            self._collection.cancel()
+        self._collection = asyncio.get_running_loop().call_later(1, _release_memory)
+
+
+def _release_memory() -> None:
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc has it, and only glibc hoards freed memory
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def text_arguments(arguments: Mapping[str, list[bytes]]) -> dict[str, str]:
+    """A URL's arguments exactly as given; Tornado's own accessors strip spaces and control characters."""
+    return {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
+
+
+class NewTabHandler(RequestHandler):
+    def initialize(self, tabs: Tabs) -> None:
+        self.tabs = tabs
+
+    def get(self) -> None:
+        base_path = self.tabs.settings.base_path
+        if not self.get_cookie(BROWSER_COOKIE):
+            self.set_cookie(BROWSER_COOKIE, secrets.token_hex(16), path=base_path, httponly=True, samesite="Lax")
+        query = text_arguments(self.request.query_arguments)
+        query[TAB_ARGUMENT] = self.tabs.reserve(query.get(TAB_ARGUMENT, ""))
+        self.set_header("Cache-Control", "no-store")
+        self.redirect(f"{base_path}?{urlencode(query)}")
+
+    head = get
