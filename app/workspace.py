@@ -81,7 +81,7 @@ class Workspace:
                     with suppress(OSError):
                         home.rmdir()
                     raise
-                for earlier in set(home.glob("result-*.h5")) - {result_path}:
+                for earlier in {*home.glob("result-*.h5"), *home.glob(".*.partial")} - {result_path}:
                     with suppress(OSError):
                         earlier.unlink()
                 return _read_entry(home)

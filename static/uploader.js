@@ -143,9 +143,10 @@ export function render({ model }) {
   const bar = element("progress", { ariaLabel: "Upload progress" })
   const status = element("div", { className: "status" })
   const cancel = button("Cancel", () => running?.abort())
-  const busy = element("div", { className: "busy", hidden: true }, bar, element("div", { className: "row" }, status, cancel))
+  const statusRow = element("div", { className: "row" }, status, cancel)
+  const busy = element("div", { className: "busy", hidden: true }, bar, statusRow)
   const zone = element("div", { className: model.compact ? "zone compact" : "zone", role: "group" }, idle, busy)
-  const message = element("div", { className: "error", role: "alert" })
+  const message = element("div", { className: "refusal", role: "alert" })
   const overlay = element("div", { className: "overlay", popover: "manual" }, element("span", {}, "Drop to open"))
 
   function showLabel() {

@@ -28,6 +28,7 @@ class PlainAnswer(RequestHandler):
         status, text, location = self.answer
         self.set_status(status)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
+        self.set_header("Connection", "close")  # Tornado hangs up after an early answer
         self.set_header("Cache-Control", "no-store")
         if location:
             self.set_header("Location", location)

@@ -10,6 +10,7 @@ import webbrowser
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
+from panel.util import edit_readonly
 from panel.viewable import Viewable
+from panel_material_ui import Page
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
@@ -77,13 +80,22 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
         document.on_session_destroyed(lambda context: tab.close())
         document.config.reconnect_session = False  # a lost page is gone at once; a reload brings its work back
         try:
-            return make_page(tab)
+            page: Viewable = pn.panel(make_page(tab))
         except Exception:
             tab.close()
             raise
+        if isinstance(page, Page):
+            tab.on_close(partial(_unlink_busy, page))
+        return page
 
     silence(EMPTY_LAYOUT, True)
     return build_applications(open_page, title="PSPR")["/"]
+
+
+def _unlink_busy(page: Page) -> None:
+    """A Page follows the global `pn.state.busy`, whose watcher would keep it and all its data alive for ever."""
+    with edit_readonly(page):
+        page.busy = False
 
 
 async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[socket.socket]) -> None:

@@ -21,7 +21,7 @@ class Downloader(JSComponent):
     _esm = asset_text("downloader.js")
 
     def __init__(self, tab: Tab) -> None:
-        super().__init__(width=0, height=0, margin=0)
+        super().__init__(width=0, height=0, margin=0)  # type: ignore[no-untyped-call]
         self._tab = tab
 
     async def send(self, filename: str, write: Callable[[Path], object]) -> None:

@@ -32,16 +32,18 @@ class Uploader(JSComponent):
     def __init__(
         self,
         tab: Tab,
-        on_upload: Callable[[list[Path]], object],
+        on_upload: Callable[[list[Path]], Any],
         label: str = "Drop images or a folder here",
         compact: bool = False,
         whole_page: bool = False,
         **params: Any,
     ) -> None:
+        params.setdefault("margin", (5, 10))
         if "width" not in params:
             params.setdefault("sizing_mode", "stretch_width")
         route = f"{tab.settings.base_path}upload/{tab.token}"
-        super().__init__(label=label, compact=compact, whole_page=whole_page, route=route, **params)
+        params.update(label=label, compact=compact, whole_page=whole_page, route=route)
+        super().__init__(**params)  # type: ignore[no-untyped-call]
         self._tab = tab
         self._on_upload = on_upload
 
