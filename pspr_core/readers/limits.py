@@ -47,3 +47,23 @@ class Limits:
                     raise PSPRError(f"{variable} is {text!r}; set it to a positive number.")
                 settings[name] = round(value)
         return cls(**settings)
+
+    def check_bytes(self, name: str, size: int) -> None:
+        if size > self.unpacked_bytes:
+            raise PSPRError(
+                f"{name} would unpack to {size / GIGABYTE:,.4g} GB, over the limit of "
+                f"{self.unpacked_bytes / GIGABYTE:,.4g} GB; load a part of it or raise PSPR_MAX_UNPACKED_GB."
+            )
+
+    def check_files(self, name: str, count: int) -> None:
+        if count > self.files:
+            raise PSPRError(
+                f"{name} takes the input over the limit of {self.files:,} files; load fewer or raise PSPR_MAX_FILES."
+            )
+
+    def check_frame(self, name: str, rows: int, columns: int) -> None:
+        if rows * columns > self.frame_pixels:
+            raise PSPRError(
+                f"{name} has frames of {rows}×{columns} pixels, over the limit of {self.frame_pixels:,} pixels; "
+                "crop them or raise PSPR_MAX_FRAME_PIXELS."
+            )

@@ -1,0 +1,33 @@
+"""From camera counts to the signal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+IMAGE = "image"  # the only role without absorption
+
+
+def signal(frames: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+    """The optical density −ln((atoms − dark) / (probe − dark)), or else the image less its dark.
+
+    A pixel where either difference is not positive has no optical density, and is NaN.
+    """
+    if IMAGE in frames and "dark" not in frames:
+        return frames[IMAGE]
+    lit = frames[IMAGE if IMAGE in frames else "atoms"]
+    dtype = np.float64 if lit.dtype == np.float64 else np.float32
+
+    def light(role: str) -> NDArray[Any]:
+        dark = frames.get(f"{role}_dark", frames.get("dark", np.zeros((), np.uint8)))
+        difference: NDArray[Any] = np.subtract(frames[role], dark, dtype=np.result_type(frames[role], dark, dtype))
+        return difference.astype(dtype, copy=False)
+
+    with np.errstate(all="ignore"):
+        if IMAGE in frames:
+            return light(IMAGE)
+        atoms, probe = light("atoms"), light("probe")
+        density: NDArray[Any] = np.log(probe / atoms)
+        density[~((probe > 0) & np.isfinite(density))] = np.nan
+        return density

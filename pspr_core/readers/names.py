@@ -1,0 +1,31 @@
+"""Order and patterns in the names of files and datasets."""
+
+import re
+from pathlib import PurePosixPath
+
+_NUMBER = re.compile(r"([0-9]{1,40})")
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Sort 2.tif before 10.tif, and run.h5 before its repeat run_rep00001.h5."""
+    parts = _NUMBER.split(stem(name).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def suffix(name: str) -> str:
+    """The extension in lower case. The ".5" of "power_0.5" is none."""
+    found = PurePosixPath(name).suffix.lower()
+    return found if re.fullmatch(r"\.[a-z][a-z0-9]{0,7}", found) else ""
+
+
+def stem(name: str) -> str:
+    return name[: len(name) - len(suffix(name))]
+
+
+def numbers(name: str) -> tuple[int, ...]:
+    return tuple(map(int, _NUMBER.findall(stem(name))))
+
+
+def pattern(name: str) -> str:
+    """What the files of one series have in common: "Image_*" for Image_2020_11_24_0145.tiff."""
+    return re.sub(r"[0-9]+(?:[-_. ]+[0-9]+)*", "*", stem(name))

@@ -1,0 +1,51 @@
+"""What is wrong with the pixels: blank frames, missing values and saturation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The largest count of a camera with 8 to 16 bits, also where its bits sit at the top of 16.
+_FULL_SCALES = {scale for bits in (8, 10, 12, 14, 16) for scale in (2**bits - 1, (2**bits - 1) << (16 - bits))}
+
+
+class Survey:
+    """Statistics that are gathered block by block."""
+
+    def __init__(self) -> None:
+        self.blank: list[bool] = []
+        self.missing: list[int] = []
+        self.has_infinity = False
+        self.has_structure = False
+        self._largest, self._at_largest, self._pixels = -np.inf, 0, 0
+
+    def add_counts(self, block: NDArray[Any]) -> None:
+        """Look at frames as the camera gave them."""
+        largest = float(np.fmax.reduce(block, axis=None) if block.dtype.kind == "f" else block.max())
+        self._pixels += block.size
+        if largest > self._largest:
+            self._largest, self._at_largest = largest, 0
+        if largest == self._largest and largest in _FULL_SCALES:
+            self._at_largest += int(np.count_nonzero(block == block.dtype.type(largest)))
+
+    def add_signal(self, block: NDArray[Any]) -> None:
+        """Look at frames as they go into the stack."""
+        lowest, highest = block.min((1, 2)), block.max((1, 2))
+        missing = np.zeros(len(block), int)
+        for index in np.flatnonzero(~(np.isfinite(lowest) & np.isfinite(highest))):
+            finite = block[index][np.isfinite(block[index])]
+            missing[index] = block[index].size - finite.size
+            lowest[index], highest[index] = (finite.min(), finite.max()) if finite.size else (0, 0)
+            self.has_infinity = self.has_infinity or bool(np.isinf(block[index]).any())
+        self.blank += ((lowest == 0) & (highest == 0)).tolist()
+        self.missing += missing.tolist()
+        self.has_structure = self.has_structure or bool(np.any(lowest != highest))
+
+    def saturation_notes(self) -> list[str]:
+        # One pixel at 4095 is more likely the brightest of a 16-bit camera than a saturated one.
+        if self._at_largest < (1 if self._largest == 2**16 - 1 else 3):
+            return []
+        share = np.format_float_positional(100 * self._at_largest / self._pixels, 2, fractional=False, trim="-")
+        return [
+            f"{share} % of the pixels are saturated at {self._largest:.0f} counts, which distorts the fringes there."
+        ]
