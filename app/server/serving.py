@@ -20,9 +20,9 @@ from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
-from panel.util import edit_readonly
+from panel.util.parameters import edit_readonly
 from panel.viewable import Viewable
-from panel_material_ui import Page
+from panel_material_ui.template.base import Page
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
@@ -80,7 +80,7 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
         document.on_session_destroyed(lambda context: tab.close())
         document.config.reconnect_session = False  # a lost page is gone at once; a reload brings its work back
         try:
-            page: Viewable = pn.panel(make_page(tab))
+            page = make_page(tab)
         except Exception:
             tab.close()
             raise

@@ -30,7 +30,7 @@ class TabHandler(RequestHandler):
     def prepare(self) -> None:
         self.set_header("Cache-Control", "no-store")
         tab = self.tabs.with_token(self.path_args[0])
-        if tab is None:
+        if tab is None or tab.closed:
             self.set_status(403)
             raise Finish({"error": "The server no longer knows this page; reload it."})
         self.tab = tab
@@ -104,6 +104,7 @@ class FileHandler(TabHandler):
         # A browser that is still sending sees only a broken connection; it asks for the reason when it cancels.
         if self.batch and not self.batch.failure:
             self.batch.failure = sentence
+        self.set_header("Connection", "close")
         super().refuse(sentence)
 
     def on_finish(self) -> None:

@@ -90,9 +90,22 @@ def test_a_folder_keeps_its_layout_and_times(page, tmp_path, way):
     assert {(folder / name).stat().st_mtime for name in names} == {1e9}
 
 
+def test_the_whole_page_invites_a_drop_even_with_the_sidebar_closed(page, tmp_path):
+    page.get_by_role("button", name="Close drawer").click()
+    expect(page.get_by_role("button", name="Choose files")).to_be_hidden()
+    drag(page, [tmp_path], (900, 600), "dragEnter")
+    overlay = page.get_by_text("Drop to open").first
+    assert eventually(lambda: drag(page, [tmp_path], (900, 600), "dragOver") or overlay.is_visible())
+    drag(page, [tmp_path], (900, 600), "drop")
+    expect(overlay).to_be_hidden()
+    page.get_by_role("button", name="Open drawer").click()
+    expect(page.get_by_role("alert").first).to_contain_text("no files in that selection")
+
+
 def test_a_drop_on_a_zone_goes_to_that_zone_alone(page, tmp_path):
     before = work(page)
     (tmp_path / "table.csv").write_text("a,b")
+    page.get_by_role("button", name="Table").hover()  # waits until it has stopped moving
     box = page.get_by_role("button", name="Table").bounding_box()
     drag(page, [tmp_path / "table.csv"], (box["x"] + 9, box["y"] + 9), "dragEnter", "dragOver", "drop")
     expect(page.get_by_label("Note")).to_have_value("a,b")
