@@ -53,3 +53,8 @@ class Stack:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.frames, dtype=dtype, copy=copy)
+
+
+def as_stack(given: Any, images: NDArray[Any]) -> Stack:
+    """`given` if it is a stack, or else one of its images whose frames are named by number."""
+    return given if isinstance(given, Stack) else Stack(images, tuple(map(str, range(len(images)))))

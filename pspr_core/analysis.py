@@ -1,0 +1,149 @@
+"""The whole method, and its later steps one by one."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .arrays import Box
+from .blocks import images_of, passes_over, single_threaded_blas
+from .choices import Choices
+from .convention import convention
+from .errors import PSPRError
+from .fit import UNKNOWN, Fit
+from .health import calibrate
+from .pairs import Ring, assess_pair, rank_pairs
+from .paper_method import pair_errors, paper_fit
+from .pca import Decomposition, decompose
+from .progress import Progress, silent
+from .refinement import NotRefined, refine_fit
+from .result import Result
+from .verdict import NO_FRINGE, Verdict, judge, too_few_phases, without_fringe
+
+VERSION = version("pspr")
+
+
+def analyze(
+    stack: Any,
+    pair: tuple[int, int] | None = None,
+    method: str = "paper",
+    *,
+    region: Box | None = None,
+    binning: int = 1,
+    exclude: Iterable[int] = (),
+    components: int = 8,
+    flip: bool = False,
+    mask_threshold: float = 0.05,
+    scan: str | None = None,
+    scan_unit: str = "rad",
+    ports: tuple[Box, ...] | None = None,
+    pixel_size: float | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Reconstruct θ and γ from a `Stack`, or from a NumPy or Dask array of shape (frames, rows, columns).
+
+    Parameters
+    ----------
+    pair : the two components that form the ellipse, counted from 1. None takes the suggestion.
+    method : "paper", or "refined" to go on to a weighted fit with each shot's atom number and position.
+    region, binning, exclude, components, scheduler : as for `decompose`.
+    flip : reverse the sign of θ and γ, which images cannot tell.
+    mask_threshold : mask pixels whose fringe amplitude is below this share of its peak.
+    scan, scan_unit : a per-shot column that holds the scanned phase, in "rad", "deg" or "turns". It fixes sign
+        and offset.
+    ports : boxes (top, bottom, left, right) in camera pixels, for the wavefront. None finds them.
+    pixel_size : the size of a camera pixel at the atoms, in µm.
+
+    >>> from pspr_core import simulate
+    >>> result = analyze(simulate(images=100).images)
+    >>> result.pair, result.verdict, result.gamma.shape
+    ((1, 2), 'good', (32, 64))
+    """
+    choices = Choices(
+        pair, method, region, binning, tuple(exclude), components,
+        flip, mask_threshold, scan, scan_unit, ports, pixel_size,
+    )  # fmt: skip
+    decomposition = decompose(
+        stack,
+        region=region,
+        binning=binning,
+        exclude=choices.exclude,
+        components=max([choices.components, *(min(number, 32) for number in choices.pair or ())]),
+        scheduler=scheduler,
+        progress=progress,
+    )
+    result = with_choices(reconstruct(decomposition, choices.pair), choices)
+    return refine(result, stack, scheduler=scheduler, progress=progress) if method == "refined" else result
+
+
+def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = None) -> Result:
+    """The paper's method on one pair of components, or on the suggested one. It needs no raw images."""
+    choices = replace(decomposition.choices, pair=pair)
+    count = len(decomposition.components)
+    if choices.pair and max(choices.pair) > count:
+        raise PSPRError(f"There is no pc{max(choices.pair)}; these images have the components 1 to {count}.")
+    with single_threaded_blas():
+        ring = assess_pair(decomposition, choices.pair) if choices.pair else suggestion(rank_pairs(decomposition))
+        if ring.phases:
+            raise PSPRError(too_few_phases(ring))
+        ellipse, shear, excess = ring.ellipse, np.zeros((2, 2)), 0.0
+        fit = Fit.empty(len(decomposition.kept), decomposition.mean.shape)
+        if ellipse:
+            fixed = convention(ellipse.fringe(decomposition.patterns(ring.pair)))
+            ellipse = ellipse.turned(fixed.sign, fixed.offset)
+            errors = pair_errors(decomposition, ring.pair, ellipse, ring.scatter)
+            fit, shear, excess = paper_fit(decomposition, ring.pair, ellipse, errors), errors.shear, errors.excess
+        health = calibrate(decomposition, ring.pair, ellipse, ring.scatter)
+    if ring.is_ring:
+        verdict = judge(decomposition, ring, health.thresholds.exceeded(health.shots) & decomposition.kept, excess)
+    else:
+        verdict = without_fringe(decomposition, ring)
+        fit = replace(fit, theta_std=0 * fit.theta + UNKNOWN, gamma_std=0 * fit.gamma_std + UNKNOWN)
+    chosen = choices.pair or ring.pair
+    return Result(
+        decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, shear
+    )
+
+
+def suggestion(ranking: list[Ring]) -> Ring:
+    """The best ring. Without one, the pair that best shows why there is none."""
+    clustered = [ring for ring in ranking if ring.phases]
+    strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))
+    # Beside a pair of tight clusters, a ring in weaker components is chance.
+    outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair) and ranking[0].blur > 0.1
+    return ranking[0] if ranking[0].is_ring and not outweighed else strongest
+
+
+def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress: Progress = silent) -> Result:
+    """Fit the image model to `stack` by weighted likelihood, starting from a result of the paper's method on it.
+
+    If the fit does not converge or is worse, the result stays the paper's, and its verdict says why.
+    """
+    decomposition, images = result.decomposition, images_of(stack)
+    if images.shape != (len(decomposition.kept), *decomposition.grid.camera_shape):
+        raise PSPRError("These are not the images that the result was made from; give the same stack.")
+    if result.refinement:
+        return result
+    choices = replace(result.choices, method="refined")
+    try:
+        if result.verdict == NO_FRINGE:
+            raise NotRefined("there is no ring to start from")
+        with passes_over(images, decomposition.grid, scheduler) as passes:
+            fit, refinement = refine_fit(passes, decomposition, result._fit, progress)
+    except NotRefined as failure:
+        reason = f"Not refined, because {failure}; this is the result of the paper's method."
+        return replace(result, choices=choices, verdict=Verdict(result.verdict, [*result.verdict.reasons, reason]))
+    ring = assess_pair(decomposition, result.pair)
+    verdict = judge(decomposition, ring, result.flagged & decomposition.kept, 0, refinement.remarks(fit))
+    return replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit)
+
+
+def with_choices(result: Result, choices: Choices) -> Result:
+    """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
+    late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size")
+    changed = replace(result, choices=replace(result.choices, **{name: getattr(choices, name) for name in late}))
+    _ = changed.scan  # refuses an unknown column now, not at first use
+    return changed

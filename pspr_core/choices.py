@@ -1,0 +1,69 @@
+"""Everything that a user decides about an analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Box
+from .errors import PSPRError
+
+METHODS = ("paper", "refined")
+SCAN_UNITS = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keywords of `analyze` that made a result: `analyze(stack, **vars(result.choices))` repeats it."""
+
+    pair: tuple[int, int] | None = None
+    method: str = "paper"
+    region: Box | None = None
+    binning: int = 1
+    exclude: tuple[int, ...] = ()
+    components: int = 8
+    flip: bool = False
+    mask_threshold: float = 0.05
+    scan: str | None = None
+    scan_unit: str = "rad"
+    ports: tuple[Box, ...] | None = None
+    pixel_size: float | None = None
+
+    def __post_init__(self) -> None:
+        plain: dict[str, Any] = {
+            "pair": None if self.pair is None else _whole_numbers(self.pair, 2, "pair"),
+            "region": None if self.region is None else _whole_numbers(self.region, 4, "region"),
+            "binning": _whole_numbers([self.binning], 1, "binning")[0],
+            "exclude": tuple(sorted(set(_whole_numbers(self.exclude, None, "frames to leave out")))),
+            "components": _whole_numbers([self.components], 1, "number of components")[0],
+            "flip": bool(self.flip),
+            "mask_threshold": float(self.mask_threshold),
+            "ports": None if self.ports is None else tuple(_whole_numbers(box, 4, "port") for box in self.ports),
+            "pixel_size": None if self.pixel_size is None else float(self.pixel_size),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+        if self.pair is not None and (min(self.pair) < 1 or self.pair[0] == self.pair[1]):
+            raise PSPRError(f"{self.pair} is no pair; choose two different components, counted from 1.")
+        if not 2 <= self.components <= 32:
+            raise PSPRError(f"Cannot work with {self.components} components; choose from 2 to 32.")
+        if self.method not in METHODS:
+            raise PSPRError(f"There is no method {self.method!r}; choose 'paper' or 'refined'.")
+        if not 0 <= self.mask_threshold <= 1:
+            raise PSPRError(f"The mask threshold cannot be {self.mask_threshold:g}; choose a share from 0 to 1.")
+        if self.scan_unit not in SCAN_UNITS:
+            raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(SCAN_UNITS)}.")
+        if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
+            raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
+
+
+def _whole_numbers(values: Any, count: int | None, name: str) -> tuple[int, ...]:
+    """`values` as plain integers, or a sentence that says what `name` should be."""
+    try:
+        given = list(values)
+        if all(int(value) == value for value in given) and count in (None, len(given)):
+            return tuple(int(value) for value in given)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    expected = "a whole number" if count == 1 else f"{count or 'a list of'} whole numbers"
+    raise PSPRError(f"The {name} cannot be {values!r}; give {expected}.")

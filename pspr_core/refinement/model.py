@@ -1,0 +1,100 @@
+"""The image of a shot: scale × (A + B·cos(θ + γ)), moved by a shift, plus an offset.
+
+A shift is split in two. Whole pixels move the data, which leaves its noise as it is; the rest moves the model,
+as a Taylor series.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from ..arrays import Array, Floats
+from ..noise import NoiseLaw
+
+THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET = range(5)
+"""The columns of a table of shots. The scale is a logarithm, and shifts are in the model's pixels."""
+
+_ORDERS = [(across, total - across) for total in range(4) for across in range(total, -1, -1)]
+_SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it barely filters the maps' noise
+
+
+@dataclass(frozen=True, eq=False)
+class ImageModel:
+    """Maps and noise in units of `unit` above `level`.
+
+    Attributes
+    ----------
+    maps : (3, rows, columns), the terms of 1, cos θ and sin θ.
+    trust : (rows, columns), each pixel's weight beside the noise law's; 0 for one without values.
+    floor : (rows, columns), a variance added so that a dark fringe cannot get a boundless weight.
+    """
+
+    maps: Floats
+    trust: Floats
+    floor: Floats
+    noise: NoiseLaw
+    level: float
+    unit: float
+
+    @cached_property
+    def basis(self) -> Array:
+        """The maps and their derivatives, as (orders × 3, pixels)."""
+        derivatives = {(0, 0): self.maps.astype(np.float32)}
+        for across, down in _ORDERS[1:]:
+            lower, axis = ((across - 1, down), 2) if across else ((across, down - 1), 1)
+            derivatives[across, down] = correlate1d(derivatives[lower], _SLOPE, axis, mode="nearest")
+        return np.concatenate(list(derivatives.values())).reshape(3 * len(_ORDERS), -1)
+
+    def images(self, shots: Floats, slope: int | None = None) -> Array:
+        """The model without its offset as (shots, pixels), or its derivative by θ or by a shift."""
+        rest = whole_shifts(shots) - shots[:, [SHIFT_X, SHIFT_Y]]
+        series = np.zeros((len(shots), len(_ORDERS)))
+        for index, (across, down) in enumerate(_ORDERS):
+            across, down = across - (slope == SHIFT_X), down - (slope == SHIFT_Y)
+            if min(across, down) >= 0:
+                series[:, index] = rest[:, 0] ** across * rest[:, 1] ** down / (factorial(across) * factorial(down))
+        weights = harmonics(shots)
+        if slope == THETA:
+            weights = np.column_stack([0 * weights[:, 0], -weights[:, 2], weights[:, 1]])
+        elif slope is not None:
+            weights = -weights
+        terms = (series[:, :, None] * weights[:, None, :]).reshape(len(shots), -1).astype(np.float32)
+        used = 3 * (np.flatnonzero(series.any(axis=0)).max() + 1)  # without shifts, three maps do
+        return np.asarray(terms[:, :used] @ self.basis[:used])
+
+    def slopes(self, shots: Floats, images: Array, out: Array) -> None:
+        """Fill (shots, 5, pixels) with the model's derivatives by each column of `shots`."""
+        out[:, SCALE], out[:, OFFSET] = images, 1
+        for column in (THETA, SHIFT_X, SHIFT_Y):
+            out[:, column] = self.images(shots, column)
+
+    def weights(self, images: Array) -> Array:
+        variance = images * np.float32(self.noise.gain)
+        variance += np.float32(self.noise.base)
+        np.maximum(variance, 0, out=variance)
+        variance += self.floor.ravel().astype(np.float32)
+        return np.asarray(np.divide(self.trust.ravel().astype(np.float32), variance, out=variance))
+
+
+def harmonics(shots: Floats) -> Floats:
+    """Each shot's factors on the three maps."""
+    theta = shots[:, THETA]
+    return np.exp(shots[:, [SCALE]]) * np.column_stack([np.ones(len(shots)), np.cos(theta), np.sin(theta)])
+
+
+def whole_shifts(shots: Floats) -> Array:
+    return np.asarray(np.rint(shots[:, [SHIFT_X, SHIFT_Y]]), int)
+
+
+def moved(image: Array, across: int, down: int) -> Array:
+    """The image moved by whole pixels, with NaN where nothing moved in."""
+    result = np.full_like(image, np.nan)
+    rows, columns = image.shape
+    if abs(down) < rows and abs(across) < columns:
+        result[max(down, 0) : rows + min(down, 0), max(across, 0) : columns + min(across, 0)] = image[
+            max(-down, 0) : rows + min(-down, 0), max(-across, 0) : columns + min(-across, 0)
+        ]
+    return result

@@ -1,0 +1,108 @@
+"""What a refinement leaves behind."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..blocks import Passes
+from ..fit import Fit, bounded_std
+from ..noise import NoiseLaw
+from ..progress import Progress
+from ..verdict import DOUBTFUL, GOOD, Verdict
+from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel, moved, whole_shifts
+from .shots import fitted, limited, solve_each, theta_variance, with_prior
+from .sums import shot_sums
+
+_TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset"}
+
+
+class NotRefined(Exception):
+    """The refinement gave nothing better. The message completes "Not refined, because …"."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """Per-shot values are NaN for a frame that was left out, and constant for a term that is not in `terms`.
+
+    Attributes
+    ----------
+    scale : each shot's atom number relative to the typical one.
+    shift_x, shift_y : each shot's position in camera pixels, along a row and down the rows.
+    offset : a level added to the whole shot, in the images' unit.
+    theta_change, gamma_change : RMS difference from the paper's method in rad, γ weighted by the fringe's power.
+    residual : RMS difference between the images and the model, in the images' unit.
+    residual_ratio : RMS residual over that of the paper's method, each pixel weighted by its noise.
+    conserved_atoms : whether the fit took the two ports' total not to depend on θ.
+    """
+
+    scale: Floats
+    shift_x: Floats
+    shift_y: Floats
+    offset: Floats
+    theta_change: float
+    gamma_change: float
+    residual: float
+    residual_ratio: float
+    rounds: int
+    conserved_atoms: bool
+    _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like `_gamma_modes`
+    _binning: int
+    _spreads: Floats
+    _chi_square: float
+    _theta_shared_variance: float
+    _gamma_modes: Floats
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """What the data supported fitting for each shot, beside θ."""
+        return tuple(name for column, name in _TERMS.items() if fitted(self._spreads)[column])
+
+    def remarks(self, fit: Fit) -> Verdict:
+        fitted_terms = f"with each shot's {', '.join(self.terms)}" if self.terms else "with no need for per-shot terms"
+        reasons = [
+            f"Refined {fitted_terms}: θ moved by {1e3 * self.theta_change:.0f} mrad and γ by "
+            f"{1e3 * self.gamma_change:.0f} mrad RMS, and the residual is {self.residual_ratio:.0%} of what it was."
+        ]
+        if self.conserved_atoms:
+            reasons.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
+        typical = float(np.nanmedian(fit.theta_std))
+        if typical > 0.25 or self.theta_change > 0.5:
+            doubt = f"θ is uncertain by {max(typical, self.theta_change):.1f} rad; use more atoms, contrast or shots."
+            return Verdict(DOUBTFUL, [doubt, *reasons])
+        return Verdict(GOOD, reasons)
+
+    def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
+        if np.isnan(fit.theta[frame]):
+            return np.full_like(fit.background, np.nan)
+        level, unit = self._model.level, self._model.unit
+        maps = maps_of(fit, level, unit)
+        model = ImageModel(maps, maps[0], maps[0], NoiseLaw(0, 0), level, unit)
+        shift = self.shift_x[frame] / binning, self.shift_y[frame] / binning
+        shot = np.array([[fit.theta[frame], np.log(self.scale[frame]), *shift, 0]])
+        image = moved(model.images(shot).reshape(maps[0].shape).astype(float), *whole_shifts(shot)[0])
+        # What moved in from outside the frame is unknown, so the unmoved model stands in.
+        image = np.where(np.isnan(image), model.images(shot * [1, 1, 0, 0, 0]).reshape(image.shape), image)
+        return np.asarray(image * unit + level + self.offset[frame] + 0 * fit.background)
+
+    def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
+        """θ and its error bar for new shots, from a first guess, with the maps fixed."""
+        shots = np.zeros((len(theta), 5))
+        shots[:, THETA] = theta
+        passes = replace(passes, grid=passes.grid.coarser(self._binning))
+        active, variance = np.isfinite(theta), np.full(len(theta), np.nan)
+        for _ in range(30):
+            if not active.any():
+                break
+            sums = shot_sums(passes, self._model, shots, active, "Fitting each shot", progress)
+            matrix, pull = with_prior(sums.normal[active], sums.gradient[active], shots[active], self._spreads)
+            step = limited(solve_each(matrix, pull))
+            shots[active] += step
+            variance[active] = theta_variance(matrix, sums.chi_square[active], self._chi_square)
+            active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-3
+        return shots[:, THETA], bounded_std(variance + self._theta_shared_variance)
+
+
+def maps_of(fit: Fit, level: float, unit: float) -> Floats:
+    """A fit's maps in a model's units. A pixel without values takes the level."""
+    return np.asarray(np.nan_to_num([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit)

@@ -1,0 +1,128 @@
+"""One pass over the frames: the sums from which the maps or the shots are improved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array, Flags, Floats
+from ..blocks import Passes
+from ..grid import bin_pixels
+from ..progress import Progress
+from .model import OFFSET, ImageModel, harmonics, moved, whole_shifts
+
+_BLOCK_FRAMES = 64
+_UPPER = np.triu_indices(3)
+
+
+@dataclass(frozen=True, eq=False)
+class PixelSums:
+    """Normal equations for each pixel's three terms, and what the residuals r say of the noise.
+
+    `normal` is (pixels, 3, 3) and `gradient` (3, pixels). `chi_square` sums weight × r², `squares` r² and
+    `count` the shots, for each pixel. `noise` is for `NoiseLaw.from_sums`.
+    """
+
+    normal: Floats
+    gradient: Floats
+    chi_square: Floats
+    squares: Floats
+    count: Floats
+    noise: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ShotSums:
+    """Normal equations (shots, 5, 5) and (shots, 5) for each shot, and the maps' gradient (3, pixels)."""
+
+    normal: Floats
+    gradient: Floats
+    chi_square: Floats
+    map_gradient: Floats
+
+
+def pixel_sums(
+    passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress
+) -> PixelSums:
+    by_pixel, noise = np.zeros((12, model.trust.size)), np.zeros(5)
+    for _, (pixels, law), share in passes.run(
+        lambda block: partial(_pixel_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
+        _BLOCK_FRAMES,
+    ):
+        by_pixel += pixels
+        noise += law
+        progress(step, share)
+    normal = np.empty((model.trust.size, 3, 3))
+    normal[:, _UPPER[0], _UPPER[1]] = normal[:, _UPPER[1], _UPPER[0]] = by_pixel[:6].T
+    return PixelSums(normal, by_pixel[6:9], by_pixel[9], by_pixel[10], by_pixel[11], noise)
+
+
+def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress) -> ShotSums:
+    products, map_gradient = np.zeros((len(shots), 6, 6)), np.zeros((3, model.trust.size))
+    for block, (part, gradient), share in passes.run(
+        lambda block: partial(_shot_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
+        _BLOCK_FRAMES,
+    ):
+        products[block.frames] = part
+        map_gradient += gradient
+        progress(step, share)
+    return ShotSums(products[:, :5, :5], products[:, :5, 5], products[:, 5, 5], map_gradient)
+
+
+def _residuals(
+    model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """For a few kept frames at a time: their indices, model, residuals and weights, flat and in the model's place."""
+    frames = np.flatnonzero(kept)
+    at_once = int(np.clip(2**17 // model.trust.size, 4, 64))
+    for start in range(0, len(frames), at_once):
+        some = frames[start : start + at_once]
+        data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
+        data -= model.level
+        data = (data / model.unit).astype(np.float32, copy=False)
+        for image, (across, down) in zip(data, whole_shifts(shots[some]), strict=True):
+            if across or down:
+                image[:] = moved(image, -across, -down)
+        images, offsets = model.images(shots[some]), shots[some, OFFSET, None].astype(np.float32)
+        expected = images + offsets
+        residuals, weights = data.reshape(len(some), -1), model.weights(expected)
+        residuals -= expected
+        missing = ~np.isfinite(residuals)
+        residuals[missing] = weights[missing] = 0
+        yield some, images, residuals, weights
+
+
+def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
+    by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
+    for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
+        factors = harmonics(shots[some]).T.astype(np.float32)
+        weighted = weights * residuals
+        by_pixel[:6] += (factors[_UPPER[0]] * factors[_UPPER[1]]) @ weights
+        by_pixel[6:9] += factors @ weighted
+        by_pixel[9] += np.einsum("ij,ij->j", weighted, residuals)
+        by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
+        by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
+        images += shots[some, OFFSET, None].astype(np.float32)
+        bright = weights * images
+        pairs = [
+            (weights, weights),
+            (weights, bright),
+            (bright, bright),
+            (weighted, weighted),
+            (weighted, weighted * images),
+        ]
+        noise += [np.vdot(first, second) for first, second in pairs]
+    return by_pixel, noise
+
+
+def _shot_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Floats, Array]:
+    products, map_gradient = np.zeros((len(shots), 6, 6)), np.zeros((3, model.trust.size), np.float32)
+    for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
+        columns = np.empty((len(some), 6, model.trust.size), np.float32)
+        model.slopes(shots[some], images, columns)
+        columns[:, 5] = residuals
+        weighted = columns * weights[:, None]
+        products[some] = weighted @ columns.transpose(0, 2, 1)
+        map_gradient += harmonics(shots[some]).T.astype(np.float32) @ weighted[:, 5]
+    return products, map_gradient

@@ -1,0 +1,150 @@
+"""What an analysis gives."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .angles import Alignment, align, angle_difference, wrap
+from .arrays import Flags, Floats
+from .choices import SCAN_UNITS, Choices
+from .ellipse import Ellipse
+from .errors import PSPRError
+from .fit import Fit
+from .health import Health
+from .pca import Decomposition
+from .refinement import Refinement
+from .verdict import NO_FRINGE, Verdict
+
+_LARGEST_TRUSTED_STD = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The phases and maps of I(i, x, y) = A + B·cos(θ(i) + γ(x, y)).
+
+    Phases are radians in [−π, π). Per-shot arrays have one entry for each input frame, and maps cover the
+    chosen region at the chosen binning. Names that begin with an underscore are not for use outside PSPR.
+
+    Attributes
+    ----------
+    pair : the two components, counted from 1.
+    verdict : "good", "doubtful" or "no fringe", with `verdict.reasons`.
+    health : the paper's two health figures, for the stack and for each shot.
+    refinement : each shot's atom number and position and what changed, if the refined method was used.
+    version : the version of PSPR that made the result.
+    """
+
+    decomposition: Decomposition
+    choices: Choices
+    pair: tuple[int, int]
+    verdict: Verdict
+    health: Health
+    refinement: Refinement | None
+    version: str
+    _ellipse: Ellipse | None  # for the pair in ascending order
+    _fit: Fit
+    _shear: Floats
+
+    @property
+    def method(self) -> str:
+        """The method that gave these numbers: "paper" also where a refinement was tried and failed."""
+        return "refined" if self.refinement else "paper"
+
+    @cached_property
+    def theta(self) -> Floats:
+        """Each shot's phase, NaN where the frame was left out."""
+        return self._alignment.theta(self._fit.theta)
+
+    @cached_property
+    def gamma(self) -> Floats:
+        """The spatial phase, NaN where it cannot be computed. Trust it only outside `mask`."""
+        return self._alignment.gamma(np.angle(self._fit.fringe))
+
+    @property
+    def theta_std(self) -> Floats:
+        return self._fit.theta_std
+
+    @property
+    def gamma_std(self) -> Floats:
+        return self._fit.gamma_std
+
+    @property
+    def background(self) -> Floats:
+        """A, which is not the mean image unless the phases are spread evenly."""
+        return self._fit.background
+
+    @cached_property
+    def amplitude(self) -> Floats:
+        """B."""
+        return np.asarray(np.abs(self._fit.fringe))
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """B / A, NaN where A is not positive. A camera's offset lowers it unless a dark frame was subtracted."""
+        return np.asarray(self.amplitude / np.where(self.background > 0, self.background, np.nan))
+
+    @cached_property
+    def mask(self) -> Flags:
+        """True where the signal is too weak to trust γ, and so everywhere if there is no fringe."""
+        trusted = self.gamma_std < _LARGEST_TRUSTED_STD
+        if self.verdict == NO_FRINGE or not trusted.any():
+            return np.ones(trusted.shape, bool)
+        strong = np.where(trusted, self.amplitude, 0)
+        # Two neighbours must reach the peak, so that a hot pixel does not set it.
+        peak = np.minimum(strong[:, 1:], strong[:, :-1]).max(initial=0) or strong.max()
+        return np.asarray(~trusted | (strong < self.choices.mask_threshold * peak))
+
+    @cached_property
+    def flagged(self) -> Flags:
+        """True for a shot whose health figures are past the run's thresholds, and for all if there is no fringe."""
+        return self.health.thresholds.exceeded(self.health.shots) | (self.verdict == NO_FRINGE)
+
+    @property
+    def ellipse(self) -> Ellipse | None:
+        """The ellipse through `decomposition.points(pair)`, turned so that its phase is θ."""
+        if self._ellipse is None:
+            return None
+        order = [0, 1] if self.pair[0] < self.pair[1] else [1, 0]
+        turned = self._ellipse.turned(self._alignment.sign, self._alignment.offset)
+        return Ellipse(turned.centre[order], turned.axes[order])
+
+    @property
+    def scan(self) -> Floats | None:
+        """The scanned phase in radians, if a per-shot column was chosen as such."""
+        name, values = self.choices.scan, self.decomposition.values
+        if name is None:
+            return None
+        numeric = [key for key, column in values.items() if column.dtype.kind == "f" and np.isfinite(column).any()]
+        if name not in numeric:
+            remedy = f"choose one of {', '.join(numeric)}" if numeric else "load a table of per-shot values"
+            raise PSPRError(f"No per-shot column of numbers is called {name!r}; {remedy}.")
+        return np.asarray(values[name] * SCAN_UNITS[self.choices.scan_unit])
+
+    @property
+    def theta_minus_scan(self) -> Floats | None:
+        return None if self.scan is None else angle_difference(self.theta, self.scan)
+
+    def phase(self, frame: int) -> Floats:
+        """The full phase θ + γ of one shot."""
+        return wrap(self.theta[frame] + self.gamma)
+
+    def rebuild(self, frame: int) -> Floats:
+        """One shot's image from the model alone, with its atom number and position if they were refined."""
+        if self.refinement:
+            return self.refinement.rebuild(self._fit, frame, self.decomposition.grid.binning)
+        return np.asarray(self.background + np.nan_to_num(self.amplitude * np.cos(self.phase(frame))))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a result file, atomically. `load_result` reads it back whole."""
+        from .result_file import save_result
+
+        save_result(self, path)
+
+    @cached_property
+    def _alignment(self) -> Alignment:
+        """From the default sign and offset to the user's."""
+        scan, theta = self.scan, self._fit.theta
+        fixed = align(theta, scan) if scan is not None and np.isfinite(theta + scan).any() else Alignment()
+        return Alignment(-fixed.sign, -fixed.offset) if self.choices.flip else fixed
