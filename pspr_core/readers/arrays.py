@@ -38,6 +38,7 @@ class Array:
     frames_first : the format says that any axes before the rows count frames, so there is nothing to guess.
     frames_last : the format's users tend to put the frames last.
     colour : the format says that the last axis holds colour channels.
+    planar : an axis before the rows is marked as colour, as some writers mark any three planes.
     problem : why it cannot be read, raised only if it is chosen.
     """
 
@@ -45,6 +46,7 @@ class Array:
     frames_first: bool = False
     frames_last: bool = False
     colour: bool = False
+    planar: bool = False
     problem: Unreadable | None = None
 
     @classmethod

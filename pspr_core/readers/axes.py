@@ -64,7 +64,7 @@ def find_axes(name: str, array: Array, frame_axis: int | None, absorption: bool)
     choices = () if array.frames_first and not given else tuple(axes)
     # Three or four values after the columns are the channels of a colour image, unless they are absorption frames.
     last = frame_axis if extra is None else extra
-    if not absorption and colour is None and last > columns and shape[last] in (3, 4):
+    if not absorption and colour is None and (last > columns or array.planar) and shape[last] in (3, 4):
         if extra is not None:
             return Axes(rows, columns, frame_axis, None, extra, choices)
         if not given:
@@ -83,7 +83,7 @@ def _guess(name: str, array: Array, axes: list[int]) -> int:
     usual, other, sign = (axes[2], axes[0], -1) if array.frames_last else (axes[0], axes[2], 1)
     by_data = _evidence(array.data, axes, by_shape, usual) if abs(by_shape) < 5 else 0.0
     vote = sign * (by_shape + by_data) + (1.0 if array.frames_last else 0.5)
-    if vote >= 0 and (first != last or abs(by_data) >= 0.5):
+    if vote >= (1 if sign * by_data < -1 else 0) and (first != last or abs(by_data) >= 0.5):
         return usual
     if vote <= -1:
         return other
@@ -103,7 +103,7 @@ def _evidence(data: Data, axes: list[int], by_shape: float, usual: int) -> float
     if length > 48 and not isinstance(data, np.ndarray) and by_shape > -0.5:
         # A compressed array is slow to cross, and its start often tells.
         vote = _vote(_sample(data, axes, list(range(0, 24, 2))), None)
-        if vote >= 4:
+        if vote >= 3.5:
             return vote
     starts = np.unique(np.linspace(0, length - 2, 24).astype(int) // 2 * 2)
     return _vote(_sample(data, axes, starts.tolist()), usual == axes[0])
@@ -119,14 +119,15 @@ def _sample(data: Data, axes: list[int], starts: list[int]) -> NDArray[np.float6
         index[axes[0]] = slice(start, start + 2)
         pair = np.asarray(data[tuple(index)][tuple(thinned)], float)
         pairs.append(pair.reshape(2, -1, pair.shape[axes[2]]))
-    sample = np.stack(pairs)
+    sample: NDArray[np.float64] = np.stack(pairs)
     finite = np.isfinite(sample)
     sample = np.where(finite, sample, np.median(sample[finite]) if finite.any() else 0)
-    return sample / (np.abs(sample).max() or 1)
+    sample /= np.abs(sample).max() or 1
+    return sample
 
 
 def _vote(sample: NDArray[np.float64], usual_first: bool | None) -> float:
-    """Shots with random phases are unlike their neighbours, and a cloud has a profile across a frame but not in time."""
+    """Shots of random phase are unlike their neighbours, and a cloud has a profile in space but not in time."""
     along_first = sample.reshape(-1, *sample.shape[2:])
     spreads = along_first.var(0, ddof=1).mean(), sample.var(-1, ddof=1).mean()
     if usual_first is not None and spreads[not usual_first] < 1e-28:
@@ -141,6 +142,8 @@ def _vote(sample: NDArray[np.float64], usual_first: bool | None) -> float:
     def profile(one: NDArray[Any], neighbour: NDArray[Any]) -> float:
         return max(0.0, float(np.mean(one * neighbour))) + 0.01 * float(sample.var())
 
-    first, last = sample.mean((2, 3)) - sample.mean(), sample.mean((0, 1, 2)) - sample.mean()
+    first, middle, last = (sample.mean(others) - sample.mean() for others in ((2, 3), (0, 1, 3), (0, 1, 2)))
     by_profile = math.log(profile(last[1:], last[:-1]) / profile(first[:, 0], first[:, 1]))
-    return float(3 * (smooth[1] - smooth[0]) + np.clip(by_profile, -1.5, 1.5))
+    # Without a profile along the middle axis there is no cloud, and what varies may well be a scanned phase.
+    most = 3.5 if middle.var() > 0.05 * sample.var() else 0.5
+    return float(3 * (smooth[1] - smooth[0]) + np.clip(by_profile, -most, most))

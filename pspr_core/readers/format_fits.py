@@ -30,7 +30,7 @@ def read(file: OpenFile) -> Contents:
             if unit.is_image and unit.shape:
                 file.check_claim(unit.shape, unit.section.dtype)
                 if not isinstance(unit, fits.CompImageHDU):
-                    file.require(place["datLoc"] + unit.size)
+                    file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
                 contents.arrays[name] = Array(_Section(unit.section))
@@ -55,7 +55,8 @@ class _Section:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.section.dtype)
+        dtype: np.dtype[Any] = np.dtype(self.section.dtype)
+        return dtype
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
         # astropy reads pixel by pixel unless the cut is along the first axis only.

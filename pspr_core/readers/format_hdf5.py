@@ -1,26 +1,28 @@
 """HDF5: plain files, labscript shots, ARTIQ results and MATLAB v7.3."""
 
 import math
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import NUMERIC, Array, Contents, OpenFile, Transposed, stacked
+from .arrays import NUMERIC, Array, Contents, Index, OpenFile, Transposed, stacked
 from .format_matlab import cells_in_order
 from .problems import NoImages, Unreadable
 
-_MAPPED_BYTES = 1024  # Smaller datasets are values, and each mapping costs a file descriptor.
+_MOST_OPEN = 50
 
 
 def read(file: OpenFile) -> Contents:
     matlab = file.stream.read(6) == b"MATLAB"
     # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
-    root = file.closing.enter_context(h5py.File(file.stream, "r", rdcc_nbytes=2**27, rdcc_nslots=10007))
+    root = file.closing.enter_context(h5py.File(_Checked(file.stream), "r", rdcc_nbytes=2**27, rdcc_nslots=4001))
     if "format_version" in root.attrs and {"theta", "gamma"} <= set(root):
         raise NoImages(file.name, "is a PSPR result, not a stack of images", "open it as a result instead")
     if matlab:
@@ -103,9 +105,9 @@ def _array(file: OpenFile, dataset: h5py.Dataset) -> Array:
         return _elsewhere(file)
     if dataset.shape is None:
         return Array(np.empty(0))
-    if h5py.check_string_dtype(dataset.dtype):
-        return Array(_Text(dataset))
-    if dataset.ndim > 2 and dataset.dtype.kind in NUMERIC and dataset.nbytes > _MAPPED_BYTES:
+    if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
+        return Array(_Small(dataset))
+    if dataset.dtype.kind in NUMERIC:
         offset = dataset.id.get_offset()
         # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
         if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
@@ -130,13 +132,38 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> A
     return Array(Transposed(array.data), frames_last=True)
 
 
-class _Text:
-    """A dataset of strings."""
+class _Checked:
+    """A file that checks each heap of strings as it is read. The HDF5 library loops for ever on a damaged one."""
 
-    dtype = np.dtype(str)
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream: Any = stream
+        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._stream.readinto(buffer)
+        head = bytes(memoryview(buffer)[:16])
+        if head.startswith(b"GCOL\x01") and count >= 16:
+            start = self.tell() - count
+            place, end = start + 16, start + int.from_bytes(head[8:], "little")
+            while place + 16 <= end:
+                self.seek(place)
+                index, size = struct.unpack("<H6xQ", self.read(16))
+                step = 16 + size + -size % 8 if index else size  # Object 0 is the free space.
+                if not 16 <= step <= end - place:
+                    raise OSError("damaged heap")
+                place += step
+            self.seek(start + count)
+        return count
+
+
+class _Small:
+    """A dataset that is open only while it is read: each open one keeps a cache, and a file may hold thousands."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self.shape, self._dataset = dataset.shape, dataset
+        self._is_text = h5py.check_string_dtype(dataset.dtype) is not None
+        self.shape, self.dtype = dataset.shape, np.dtype(str) if self._is_text else dataset.dtype
+        self._root, self._reference = dataset.file, dataset.ref
 
-    def __getitem__(self, index: tuple[slice, ...]) -> np.typing.NDArray[Any]:
-        return np.asarray(self._dataset.asstr("utf-8", "replace")[index], str)
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        dataset = self._root[self._reference]
+        return np.asarray((dataset.asstr("utf-8", "replace") if self._is_text else dataset)[index], self.dtype)

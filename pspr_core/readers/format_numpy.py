@@ -71,13 +71,13 @@ class _Member:
         dtype: np.dtype[Any],
     ) -> None:
         self.shape, self.dtype = shape, dtype
-        self._open = lambda: file.closing.enter_context(archive.open(member))
+        self._archive, self._member = archive, member
         self._closing, self._start = file.closing, start
         self._stream: IO[bytes] | None = None
         self._unpacked: NDArray[Any] | None = None
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
-        stream = self._stream = self._stream or self._open()
+        stream = self._stream = self._stream or self._closing.enter_context(self._archive.open(self._member))
         spans = [range(side)[part] for side, part in zip(self.shape, index, strict=True)]
         shape = tuple(map(len, spans))
         lead = next((axis for axis, side in enumerate(self.shape) if side != 1), 0)

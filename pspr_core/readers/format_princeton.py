@@ -1,5 +1,7 @@
 """Princeton Instruments' .spe, versions 2 and 3."""
 
+from typing import Any
+
 import numpy as np
 from imageio.plugins.spe import Spec
 
@@ -12,7 +14,8 @@ def read(file: OpenFile) -> Contents:
     head = file.stream.read(Spec.data_start)
     header = {name: np.frombuffer(head, field[1], 1, field[0]).item() for name, field in Spec.basic.items()}
     count, rows, columns = header["NumFrames"], header["ydim"], header["xdim"]
-    dtype = np.dtype(Spec.dtypes[header["datatype"]]).newbyteorder("<")
+    code: Any = Spec.dtypes[header["datatype"]]
+    dtype = np.dtype(code).newbyteorder("<")
     data = file.mapped(Spec.data_start, (count, rows, columns), dtype)
     if header["file_header_ver"] >= 3 and header["xml_footer_offset"] > Spec.data_start + data.nbytes:
         stride = (header["xml_footer_offset"] - Spec.data_start) // count

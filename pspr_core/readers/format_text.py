@@ -39,9 +39,7 @@ def _delimiter(line: str) -> str | None:
         if delimiter in bare.strip():
             return delimiter
     # In "1,5 2,5" the commas are decimal marks.
-    return (
-        "," if bare.count(",") > bare.strip().count(" ") or not re.search(r"\w +[-+\w]", bare) and "," in bare else None
-    )
+    return "," if "," in bare and not re.search(r"\w +[-+\w]", bare) else None
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -113,7 +111,7 @@ def _without_index(matrix: NDArray[np.float64], andor: bool) -> NDArray[np.float
         matrix = matrix[1:]
     index = matrix[:, 0]
     rows = int(np.argmax(np.append(np.diff(index), 0) != 1)) + 1
-    if rows >= _SMALLEST_SIDE and (andor or (index[0] in (0, 1) and not counts(matrix[:rows, 1]))):
-        if np.array_equal(index, np.resize(index[:rows], len(index))):
-            return matrix[:, 1:].reshape(-1, rows, matrix.shape[1] - 1)
+    is_index = andor or (index[0] in (0, 1) and not counts(matrix[:rows, 1]))
+    if is_index and rows >= _SMALLEST_SIDE and np.array_equal(index, np.resize(index[:rows], len(index))):
+        return matrix[:, 1:].reshape(-1, rows, matrix.shape[1] - 1)
     return matrix[None]

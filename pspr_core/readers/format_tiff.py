@@ -26,7 +26,7 @@ def read(file: OpenFile) -> Contents:
     file.limits.check_frame(file.name, first.imagelength, first.imagewidth)
 
     def checked(number: int) -> Any:
-        page = tiff.pages[numbers[number]]
+        page: Any = tiff.pages[numbers[number]]
         if page.shape != first.shape:
             raise different_sizes(f"page {number + 1} of {file.name}", page.shape, "page 1", first.shape)
         if not all(page.databytecounts) or not all(page.dataoffsets):
@@ -54,14 +54,14 @@ def read(file: OpenFile) -> Contents:
         data = Pages((count, *first.shape), first.dtype, decoded)
     colour = first.axes.endswith("S") and first.shape[-1] <= 4 and data.shape[-1] == first.shape[-1]
     # tifffile cuts any NumPy array into pages along its first axis, so its own files may have the frames last.
-    return Contents({"": Array(data, frames_first=colour or not tiff.is_shaped, colour=colour)})
+    return Contents({"": Array(data, colour or not tiff.is_shaped, colour=colour, planar=first.axes == "SYX")})
 
 
 def _page_numbers(file: OpenFile, tiff: tifffile.TiffFile) -> list[int]:
     """The pages that are no thumbnails."""
     count = len(tiff.pages)
     # tifffile stops quietly at a broken link between pages; a whole file ends its chain with zero.
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
     if not count or tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise Unreadable(file.name, "is a truncated or damaged TIFF file")
     if count > 1 and any(tiff.pages[number].aspage().is_reduced for number in (1, -1)):

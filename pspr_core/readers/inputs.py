@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeAlias
 
@@ -41,7 +42,8 @@ def file_entry(path: Path) -> tuple[Entry, bytes]:
 
 def name_entries(entries: list[Entry]) -> list[Entry]:
     """Name the files from the folder that they share, and put them in natural order."""
-    shared = len(os.path.commonprefix([entry.path.parts[:-1] for entry in entries]))
+    levels = zip(*{entry.path.parts[:-1] for entry in entries}, strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     for entry in entries:
         entry.name = printable("/".join(entry.path.parts[shared:]))
     return sorted(entries, key=lambda entry: natural_key(entry.name))

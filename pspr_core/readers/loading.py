@@ -145,7 +145,8 @@ def _load(paths: list[Path], options: Options, limits: Limits | None, progress: 
         for number, unit in enumerate(plan.units):
             reading.add(number, unit)
         survey = reading.survey
-        blank = np.array(survey.blank, bool) & (survey.has_structure or not whole_run)
+        # Where no frame shows anything, the run is refused as a whole.
+        blank = np.array(survey.blank, bool) & (survey.has_structure or any(survey.missing) or not whole_run)
         keep = ~blank & np.array([shot not in reading.failed for shot in reading.stored], bool)
         kept = np.array(reading.stored, int)[keep]
         _check_count(plan, len(kept), reading.problems, whole_run)
@@ -235,7 +236,7 @@ def _checksum(paths: list[Path], progress: Progress) -> str:
 
 
 def _recorded(options: Options, plan: Plan) -> dict[str, Any]:
-    """The options that differ from their defaults. Unusual roles are kept too: one new shot is too few to guess them."""
+    """The options that differ from their defaults. Unusual roles too: one new shot is too few to guess them."""
     recorded = {
         "absorption": True if options.absorption else None,
         "dataset": options.dataset or None,

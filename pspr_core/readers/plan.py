@@ -167,23 +167,20 @@ def _may_be_table(entry: Entry) -> bool:
     return suffix(entry.name) in (".csv", ".tsv", ".txt", ".dat")
 
 
-def _means(plan: Plan, entries: Sequence[Entry | None]) -> list[float]:
+def _means(opener: Opener, entries: Sequence[Entry]) -> list[float]:
     """The mean counts of the first frames, up to the first that cannot be read."""
     means: list[float] = []
     with suppress(Unreadable), np.errstate(all="ignore"):
         for entry in entries:
-            if entry is None or len(means) >= _RHYTHM_FRAMES:
+            if len(means) >= _RHYTHM_FRAMES:
                 break
-            with plan.opener.open(entry) as opened:
+            with opener.open(entry) as opened:
                 for series in opened.series:
                     count = 1 if len(opened.series) > 1 else min(series.count, _RHYTHM_FRAMES)
-                    for index in range(count):
-                        frame = series.read(index, index + 1)
-                        means.append(
-                            float(np.mean(frame, where=np.isfinite(frame), dtype=float))
-                            if np.isfinite(frame).any()
-                            else 0.0
-                        )
+                    step = max(1, BLOCK_BYTES // series.frame_bytes)
+                    for start in range(0, count, step):
+                        block = series.read(start, min(start + step, count))
+                        means += np.mean(np.where(np.isfinite(block), block, 0), axis=(1, 2), dtype=float).tolist()
     return means
 
 
@@ -196,8 +193,11 @@ def _looks_like_absorption(plan: Plan, entries: list[Entry]) -> bool:
     if named and len(named.labels) > 2:
         by_name: dict[str | None, Entry] = {entry.name: entry for entry in entries}
         entries = [by_name[name] for shot in named.shots[:4] if all(shot) for name in shot]
-    means = _means(plan, entries)
-    enough = len(means) >= 9 or plan.model.series[0].count == 3
+    opener, series = plan.opener, plan.model.series[0]
+    if series.may_be_planes:  # What was taken for colour may be atoms, probe and dark.
+        opener = Opener(opener.limits, opener.dataset, opener.frame_axis, absorption=True)
+    means = _means(opener, entries)
+    enough = len(means) >= 9 or len(means) == 3 * len(entries)
     return enough and roles.roles_by_brightness(means) in (roles.TRIPLE, roles.TWO_DARKS)
 
 
@@ -213,17 +213,17 @@ def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
     if len(plan.model.series) > 1:
         plan.groups = tuple(name.rpartition("/")[2] for name in plan.model.choice.names)
         guess = roles.roles_by_name(plan.groups)
-        means = _means(plan, [plan.model.entry])
+        means = _means(plan.opener, [plan.model.entry])
     elif named:
         plan.groups, plan.units = named.labels, [[by_name.get(name) for name in shot] for shot in named.shots]
         guess = roles.roles_by_name(plan.groups)
-        whole = [entry for unit in plan.units if all(unit) for entry in unit]
-        means = _means(plan, whole) if series.count == 1 else []
+        whole = [entry for unit in plan.units if all(unit) for entry in unit if entry]
+        means = _means(plan.opener, whole) if series.count == 1 else []
     else:
         planes = series.planes if series.planes > 1 else series.count
         if 1 < planes <= MOST_PLANES and not (given and series.planes == 1 and len(entries) == 1):
             plan.groups = tuple(f"plane {place + 1}" for place in range(planes))
-        means = _means(plan, entries if series.count == 1 else [plan.model.entry])
+        means = _means(plan.opener, entries if series.count == 1 else [plan.model.entry])
     if given and plan.groups and len(given) != len(plan.groups):
         raise PSPRError(
             f"{plan.name} has {len(plan.groups)} groups of frames ({', '.join(plan.groups)}), but {len(given)} roles "

@@ -45,6 +45,10 @@ def named_roles(labels: Sequence[str]) -> list[str | None]:
     return [role if roles.count(role) == 1 else None for role in roles]
 
 
+def names_a_dark(name: str) -> bool:
+    return re.search(f"{_DARK}|{_EITHER}", re.sub("[^a-z]+", " ", name.lower())) is not None
+
+
 def in_role_order(labels: Sequence[str]) -> list[str]:
     """Atoms first, as far as the names tell. Labels that tell nothing keep their order."""
     roles = dict(zip(labels, roles_by_name(labels) or ["ignore"] * len(labels), strict=True))
@@ -56,7 +60,7 @@ def roles_by_name(labels: Sequence[str]) -> tuple[str, ...] | None:
     named = named_roles(labels)
     wanted = PAIR if {"atoms_dark", "probe_dark"} & set(named) else TRIPLE
     missing = [role for role in wanted if role not in named]
-    if not any(named) or named.count(None) > len(missing) > 0 and missing != ["dark"]:
+    if not any(named) or (named.count(None) > len(missing) > 0 and missing != ["dark"]):
         return None
     roles = tuple(role or (missing.pop(0) if missing else "ignore") for role in named)
     return roles if _is_shot(roles) else None
@@ -77,7 +81,7 @@ def roles_by_brightness(means: Sequence[float], period: int | None = None) -> tu
         shots = np.reshape(means[: len(means) // length * length], (-1, length))
         order = np.argsort(np.median(shots, axis=0), kind="stable")
         if length == 2:
-            if np.mean(shots[:, 0] < shots[:, 1]) > 0.8:
+            if np.all(shots[:, 0] < shots[:, 1]):
                 return PAIR
             continue
         dark, lit = shots[:, order[:-2]], shots[:, order[-2:]]

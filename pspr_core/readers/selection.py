@@ -9,7 +9,7 @@ from .formats import FORMATS, TEXT, promised_by
 from .names import pattern, stem, suffix
 from .opening import Opened, Opener
 from .problems import AmbiguousInput, NoImages, Unreadable
-from .roles import named_roles
+from .roles import names_a_dark
 
 _MOST_FAMILIES = 40
 _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
@@ -39,7 +39,10 @@ def select(entries: list[Entry], opener: Opener) -> tuple[list[Entry], Opened, d
 
     Damaged files of the run stay in it, so that they keep their place among the shots.
     """
-    families = [_Family(members, _sample(members, opener)) for members in _families(entries)]
+    groups = _families(entries)
+    # The largest is most likely the run, and stays open, as it may be slow to open again.
+    largest = max(groups, key=lambda members: sum(entry.size for entry in members))
+    families = [_Family(members, _sample(members, opener, keep=members is largest)) for members in groups]
     usable = [family for family in families if not isinstance(family.sample, Unreadable)]
     if not usable:
         problems = [family.sample for family in families if isinstance(family.sample, Unreadable)]
@@ -51,7 +54,8 @@ def select(entries: list[Entry], opener: Opener) -> tuple[list[Entry], Opened, d
     for family in families:
         if family is not main and (why := _why_not(family, main, main.sample, opener.absorption)):
             skipped.update(dict.fromkeys(family.entries, why))
-    return [entry for entry in entries if entry not in skipped], main.sample, skipped
+    with opener.open(main.sample.entry, keep=True) as model:
+        return [entry for entry in entries if entry not in skipped], model, skipped
 
 
 def _families(entries: list[Entry]) -> list[list[Entry]]:
@@ -65,7 +69,7 @@ def _families(entries: list[Entry]) -> list[list[Entry]]:
     return list(by_kind.values())
 
 
-def _sample(entries: list[Entry], opener: Opener) -> Opened | Unreadable | AmbiguousInput:
+def _sample(entries: list[Entry], opener: Opener, keep: bool) -> Opened | Unreadable | AmbiguousInput:
     """Open a file of typical size, since a failed or truncated one is smaller."""
     typical = sorted(entry.size for entry in entries)[len(entries) // 2]
     likely = [entry for entry in entries if entry.size >= typical] + [
@@ -74,7 +78,7 @@ def _sample(entries: list[Entry], opener: Opener) -> Opened | Unreadable | Ambig
     problems = []
     for entry in dict.fromkeys(likely[:5] + likely[:: max(1, len(likely) // 15)]):
         try:
-            with opener.open(entry, keep=True) as opened:
+            with opener.open(entry, keep) as opened:
                 return opened
         except Unreadable as problem:
             problems.append(problem)
@@ -98,9 +102,9 @@ def _why_not(family: _Family, main: _Family, model: Opened, absorption: bool) ->
     is_stack = family.frames_each >= FEWEST_FRAMES
     if main.frames_each >= FEWEST_FRAMES and not is_stack and not same_names:
         return "is a single image beside a stack"
-    if len(family.entries) == 1 and len(main.entries) >= FEWEST_FRAMES and not is_stack:
-        if named_roles([model.entry.name, "probe", entry.name])[2] == "dark":
-            return "is named like a dark frame, which is subtracted only if it is chosen as such (--dark)"
+    alone = len(family.entries) == 1 and len(main.entries) >= FEWEST_FRAMES
+    if alone and not is_stack and names_a_dark(entry.name) and not names_a_dark(model.entry.name):
+        return "is named like a dark frame, which is subtracted only if it is chosen as such (--dark)"
     same_size = sample.series[0].frame_shape == model.series[0].frame_shape
     if same_format:  # Images of another size are refused later, but text of another size is a table.
         return None if same_size or entry.format is not TEXT else "is a table, not a frame"

@@ -31,6 +31,7 @@ class Series:
             self.axes = axes = find_axes(self.name, array, frame_axis, absorption)
         self.frame_shape = shape[axes.rows], shape[axes.columns]
         file.limits.check_frame(self.name, *self.frame_shape)
+        self.may_be_planes = axes.colour is not None and not array.colour
         self.planes = 1 if axes.planes is None else shape[axes.planes]
         self.count = self.planes * (1 if axes.frames is None else shape[axes.frames])
         self.frame_bytes = math.prod(shape) * self.data.dtype.itemsize // self.count
@@ -67,5 +68,5 @@ def _grey(block: NDArray[Any]) -> NDArray[Any]:
     red, green, blue = block[..., 0], block[..., 1], block[..., 2]
     if np.array_equal(red, green) and np.array_equal(red, blue):
         return red
-    total: NDArray[Any] = red.astype(np.result_type(block.dtype, np.float32)) + green + blue
-    return total / 3
+    mean: NDArray[Any] = (red.astype(np.result_type(block.dtype, np.float32)) + green + blue) / 3
+    return mean

@@ -148,9 +148,8 @@ def _typed(name: str, title: str, cells: NDArray[Any], usual_mark: str | None, n
         if doubtful and usual_mark and usual_mark not in doubtful[0]:
             if "." in doubtful[0] and not any("," in cell for cell in present):
                 mark = "."
-            notes.append(
-                f"In column {title!r} of {name}, {doubtful[0]} is read as {to_number(doubtful[0], mark or usual_mark):g}."
-            )
+            value = to_number(doubtful[0], mark or usual_mark)
+            notes.append(f"In column {title!r} of {name}, {doubtful[0]} is read as {value:g}.")
         with suppress(ValueError):
             return np.array([to_number(cell, mark or usual_mark or ".") for cell in cells.tolist()])
     elif len(odd) < len(present) / 2:
