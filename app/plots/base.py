@@ -1,0 +1,35 @@
+"""The look that all Bokeh figures share."""
+
+from typing import Any
+
+from bokeh.events import DoubleTap
+from bokeh.models import CustomJS, CustomJSTickFormatter, FixedTicker, PanTool, WheelZoomTool
+from bokeh.plotting import figure
+
+from ..assets import asset_text
+from .style import PHASE_TICKS
+
+
+def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
+    """A figure that fills its box. Drag pans, the wheel zooms, and a double click resets."""
+    pan, zoom = PanTool(), WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
+    plot: Any = figure(tools=[pan, zoom], toolbar_location=None, sizing_mode="stretch_both", **options)
+    plot.toolbar.update(active_drag=pan, active_scroll=zoom, logo=None)
+    plot.js_on_event(DoubleTap, CustomJS(args={"plot": plot}, code=asset_text("reset_plot.js")))
+    plot.axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
+    plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
+    for axis in plot.axis:
+        axis.ticker.desired_num_ticks = 5
+    # Panning is the browser's business; the server need not hear of each step.
+    plot.x_range.syncable = plot.y_range.syncable = False
+    return plot
+
+
+def number_format() -> CustomJSTickFormatter:
+    """Tick labels of at most six characters, so that a frame keeps its size."""
+    return CustomJSTickFormatter(code=asset_text("short_ticks.js"))
+
+
+def phase_ticks() -> dict[str, Any]:
+    """The properties that give an axis or a colour bar its ticks in π."""
+    return {"ticker": FixedTicker(ticks=list(PHASE_TICKS)), "major_label_overrides": dict(PHASE_TICKS)}

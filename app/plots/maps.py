@@ -1,0 +1,113 @@
+"""Each image with its colours and labels, whatever draws it. Row 0 is at the top."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pspr_core import Result
+from pspr_core.arrays import Array
+from pspr_core.grid import Grid, bin_pixels
+from pspr_core.pca import Decomposition
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """`values` cover `grid` and are NaN where masked. `palette` is a key of `style.PALETTES`."""
+
+    title: str
+    values: Array
+    grid: Grid
+    palette: str
+    low: float
+    high: float
+    unit: str
+
+    @property
+    def edges(self) -> tuple[float, float, float, float]:
+        """(top, bottom, left, right) in camera pixels, whose centres are whole numbers."""
+        top, bottom, left, right = self.grid.region
+        return top - 0.5, bottom - 0.5, left - 0.5, right - 0.5
+
+    def reduced(self, most_pixels: int) -> "Map":
+        """At no more than about this many pixels, for a screen that cannot show more."""
+        step = min(int(np.ceil(np.sqrt(self.values.size / most_pixels))), *self.values.shape)
+        if step == 1:
+            return self
+        grid = self.grid.coarser(step)
+        if self.palette == "cyclic":  # a mean across the wrap would be a phase that is not there
+            values = self.values[step // 2 :: step, step // 2 :: step][: grid.shape[0], : grid.shape[1]]
+        else:
+            values = bin_pixels(self.values, step, np.float32)
+        return replace(self, values=values, grid=grid)
+
+
+def linear(title: str, values: Array, grid: Grid, unit: str, from_zero: bool = False) -> Map:
+    low, high = _span(values)
+    low = 0 if from_zero else low
+    return Map(title, values, grid, "linear", low, high if high > low else low + 1, unit)
+
+
+def diverging(title: str, values: Array, grid: Grid, unit: str) -> Map:
+    reach = max(map(abs, _span(values))) or 1.0
+    return Map(title, values, grid, "diverging", -reach, reach, unit)
+
+
+def cyclic(title: str, values: Array, grid: Grid) -> Map:
+    return Map(title, values, grid, "cyclic", -np.pi, np.pi, "rad")
+
+
+def trusted(result: Result, values: Array) -> Array:
+    return np.where(result.mask, np.nan, values)
+
+
+def signal_unit(decomposition: Decomposition) -> str:
+    return "OD" if decomposition.source.options.get("absorption") else "counts"
+
+
+def mean_map(decomposition: Decomposition) -> Map:
+    return linear("Mean image", decomposition.mean, decomposition.grid, signal_unit(decomposition))
+
+
+def component_map(decomposition: Decomposition, number: int) -> Map:
+    """A component times its coefficients' standard deviation, so that it has the images' unit."""
+    values = decomposition.components[number - 1] * np.sqrt(decomposition.variances[number - 1])
+    title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])} of the variance"
+    return diverging(title, values, decomposition.grid, signal_unit(decomposition))
+
+
+def phase_map(result: Result) -> Map:
+    return cyclic("Phase map γ", trusted(result, result.gamma), result.decomposition.grid)
+
+
+def error_map(result: Result) -> Map:
+    values = trusted(result, 1e3 * result.gamma_std)
+    return linear("Error bar of γ", values, result.decomposition.grid, "mrad", from_zero=True)
+
+
+def contrast_map(result: Result) -> Map:
+    values = trusted(result, result.contrast)
+    drawn = linear("Contrast", values, result.decomposition.grid, "B / A", from_zero=True)
+    return replace(drawn, high=min(drawn.high, 1.2))
+
+
+def background_map(result: Result) -> Map:
+    return linear("Background A", result.background, result.decomposition.grid, signal_unit(result.decomposition))
+
+
+def amplitude_map(result: Result) -> Map:
+    found = result.decomposition
+    return linear("Amplitude B", result.amplitude, found.grid, signal_unit(found), from_zero=True)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.0995 else f"{100 * share:.2g} %" if share >= 1e-4 else "< 0.01 %"
+
+
+def _span(values: Array) -> tuple[float, float]:
+    """The range of the values, less a few hot pixels."""
+    sample = values.ravel()[:: values.size // 16_000 | 1]
+    sample = sample[np.isfinite(sample)]
+    if not sample.size:
+        return 0.0, 0.0
+    low, high = np.quantile(sample, [0.001, 0.999])
+    return float(low), float(high)

@@ -1,0 +1,183 @@
+"""Plots with a point for each shot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColorBar, ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper, PlainText
+from bokeh.transform import transform
+
+from pspr_core import Result
+from pspr_core.arrays import Array, Flags, Floats
+from pspr_core.pca import Decomposition
+from pspr_core.verdict import NO_FRINGE
+
+from .base import blank_figure, number_format, phase_ticks
+from .style import ACCENT, FIT, LIVE, MUTED, PALETTES, WARNING
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A point for each shot, and a curve through them. NaN hides a point.
+
+    `colour` holds values for `palette`, a key of `style.PALETTES`; without it all points look alike.
+    """
+
+    x: Floats
+    y: Floats
+    x_label: str
+    y_label: str
+    kept: Flags
+    flagged: Flags | None = None
+    y_std: Floats | None = None
+    curve: Floats | None = None
+    colour: Floats | None = None
+    colour_label: str = ""
+    palette: str = "linear"
+
+
+def has_fringe(result: Result | None) -> bool:
+    return result is not None and result.verdict != NO_FRINGE
+
+
+def ellipse_points(
+    found: Decomposition, pair: tuple[int, int], result: Result | None, corrected: bool = False
+) -> Points:
+    """A pair's coefficients. Only a ring gets its ellipse, and can be corrected onto the unit circle."""
+    x, y = found.points(pair).T
+    labels = (f"pc{pair[0]} coefficient", f"pc{pair[1]} coefficient")
+    if result is None or result.ellipse is None or not has_fringe(result):
+        return Points(x, y, *labels, found.kept)
+    turn = np.linspace(-np.pi, np.pi, 181)
+    curve = result.ellipse.at(turn)
+    if corrected:
+        places = result.ellipse.corrected(found.points(pair))
+        x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
+        curve = np.column_stack([np.cos(turn), np.sin(turn)])
+    return Points(
+        x, y, *labels, found.kept, result.flagged, curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic"
+    )  # fmt: skip
+
+
+def theta_points(result: Result) -> Points:
+    frames = np.arange(len(result.theta), dtype=float)
+    return Points(frames, result.theta, "shot", "θ (rad)", result.decomposition.kept, result.flagged, result.theta_std)
+
+
+def as_numbers(column: Array) -> Floats:
+    """A per-shot column for an axis or a colour scale. Text counts up through its distinct values, in sorted order."""
+    return column if column.dtype.kind == "f" else np.unique(column, return_inverse=True)[1].astype(float)
+
+
+class PointPlot:
+    """`Points`, updated in place: left-out shots as grey crosses, flagged ones ringed in red."""
+
+    def __init__(self, phase_x: bool = False, phase_y: bool = False, colour_bar: bool = False) -> None:
+        self.figure = plot = blank_figure(
+            x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
+            min_border_left=62, min_border_bottom=48, min_border_top=8, min_border_right=14,
+        )  # fmt: skip
+        self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size")})
+        self.curve, self.left_out, self.flagged, self.marker, self.live = (
+            ColumnDataSource({"x": [], "y": []}) for _ in range(5)
+        )
+        self.mapper = LinearColorMapper(palette=list(PALETTES["linear"]), low=0, high=1, nan_color=ACCENT)
+        self.bars = plot.segment("x", "low", "x", "high", source=self.source, color=ACCENT, alpha=0.45)
+        self.dots = plot.scatter(
+            "x", "y", source=self.source, size="size", line_color=None, fill_color=transform("colour", self.mapper),
+            fill_alpha=0.85, nonselection_fill_alpha=0.2,
+        )  # fmt: skip
+        plot.scatter("x", "y", source=self.left_out, marker="x", size=7, color=MUTED)
+        plot.scatter("x", "y", source=self.flagged, size=10, fill_color=None, line_color=WARNING, line_width=1.5)
+        plot.line("x", "y", source=self.curve, color=FIT, line_width=2)
+        plot.scatter("x", "y", source=self.live, marker="diamond", size=11, color=LIVE, line_color="white")
+        plot.scatter("x", "y", source=self.marker, size=15, fill_color=None, line_color=MUTED, line_width=2.5)
+        tooltips = [("shot", "$index"), ("x", "@x{%.4g}"), ("y", "@y{%.4g}")]
+        formats = {"@x": "printf", "@y": "printf"}
+        self.hover = HoverTool(renderers=[self.dots], tooltips=tooltips, formatters=formats, limit=1)
+        plot.add_tools(self.hover)
+        for axis, is_phase in ((plot.xaxis[0], phase_x), (plot.yaxis[0], phase_y)):
+            axis.update(**phase_ticks() if is_phase else {})
+        plot.yaxis.formatter = number_format()
+        self.bar = ColorBar(
+            color_mapper=self.mapper, width=9, padding=0, margin=7, label_standoff=4, title_standoff=2, visible=False,
+            title_text_font_style="normal", formatter=number_format(),
+        )  # fmt: skip
+        self._tickers = {False: {"ticker": self.bar.ticker, "major_label_overrides": {}}, True: phase_ticks()}
+        if colour_bar:
+            plot.add_layout(self.bar, "right")
+        self.points: Points | None = None
+        self._palette = "linear"
+        self._labels: dict[Any, str] = {}
+
+    def show(self, points: Points | None) -> None:
+        self.points = points
+        for source, data in zip(self.sources, point_data(points), strict=True):
+            if len(source.data["x"]) or len(data["x"]):
+                source.data = dict(data)
+        self.bar.visible = points is not None and points.colour is not None
+        if points is None:
+            return
+        self._label(self.figure.xaxis[0], "axis_label", points.x_label)
+        self._label(self.figure.yaxis[0], "axis_label", points.y_label)
+        self.bars.visible = points.y_std is not None
+        if points.colour is not None:
+            if points.palette != self._palette:
+                self._palette = points.palette
+                self.mapper.palette = list(PALETTES[points.palette])
+                self.bar.update(**self._tickers[points.palette == "cyclic"])
+            known = points.colour[np.isfinite(points.colour)]
+            low, high = (-np.pi, np.pi) if points.palette == "cyclic" or not known.size else (known.min(), known.max())
+            self.mapper.update(low=float(low), high=float(high if high > low else low + 1))
+            self._label(self.bar, "title", points.colour_label)
+
+    @property
+    def sources(self) -> tuple[ColumnDataSource, ...]:
+        """In the order of `point_data`."""
+        return self.source, self.curve, self.left_out, self.flagged
+
+    def mark(self, shot: int | None) -> None:
+        chosen = [] if shot is None or self.points is None else [shot]
+        x, y = (self.points.x[chosen], self.points.y[chosen]) if self.points else ([], [])
+        if len(x) or len(self.marker.data["x"]):
+            self.marker.data = {"x": x, "y": y}
+
+    def nearest(self, x: float, y: float) -> int | None:
+        """The shot closest to a place in the plot, as the eye sees it."""
+        if self.points is None or not np.isfinite(self.points.x + self.points.y).any():
+            return None
+        sizes = self._frame_size()
+        distance = sum(
+            ((values - place) * size / (np.nanmax(values) - np.nanmin(values) or 1)) ** 2
+            for values, place, size in zip((self.points.x, self.points.y), (x, y), sizes, strict=True)
+        )
+        return int(np.nanargmin(distance))
+
+    def _frame_size(self) -> tuple[int, int]:
+        try:
+            return self.figure.inner_width, self.figure.inner_height
+        except ValueError:  # not drawn yet
+            return 1, 1
+
+    def _label(self, owner: Any, name: str, text: str) -> None:
+        if self._labels.get(owner) != text:
+            self._labels[owner] = text
+            # Bokeh typesets a plain string with such marks, and the text may be a user's column name.
+            setattr(owner, name, PlainText(text) if "$" in text or "\\" in text else text)
+
+
+def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:
+    """The columns of a `PointPlot`'s sources: the shots, the curve, the left-out and the flagged."""
+    nothing = np.zeros(0)
+    points = points or Points(nothing, nothing, "", "", nothing.astype(bool))
+    y, std = np.where(points.kept, points.y, np.nan), 0 if points.y_std is None else points.y_std
+    colour = np.full(len(y), np.nan) if points.colour is None else points.colour
+    size = np.full(len(y), np.clip(130 / np.sqrt(len(y) + 1), 2.5, 9), np.float32)
+    curve = np.zeros((0, 2)) if points.curve is None else points.curve
+    flagged = points.kept & (False if points.flagged is None else points.flagged)
+    return (
+        {"x": points.x, "y": y, "low": y - std, "high": y + std, "colour": colour, "size": size},
+        {"x": curve[:, 0], "y": curve[:, 1]},
+        *({"x": points.x[some], "y": points.y[some]} for some in (~points.kept, flagged)),
+    )
