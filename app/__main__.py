@@ -1,0 +1,8 @@
+"""`python -m pspr_app` is the `pspr` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,180 @@
+"""Every command's flags. A flag that stands for a keyword of the core has its name, and the core has its default."""
+
+import sys
+from argparse import SUPPRESS, Action, ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .terminal import complain, say
+
+READING = ("absorption", "dataset", "frame_axis", "roles", "dark", "table")
+_BOX = ("TOP", "BOTTOM", "LEFT", "RIGHT")
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"{self.prog}: {message}; see `{self.prog} --help`.")
+        sys.exit(2)
+
+
+class _Version(Action):
+    def __call__(self, *_: object, **__: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        say(f"pspr {version('pspr')}")
+        sys.exit(0)
+
+
+def given(flags: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the named flags that the user set."""
+    return {name: value for name in names if (value := getattr(flags, name, None)) is not None}
+
+
+def parse(words: Sequence[str]) -> Namespace:
+    parser = _Parser(
+        prog="pspr",
+        description="Spatial phase reconstruction for atom interferometry. Without a command, open the dashboard.",
+        epilog="`pspr COMMAND --help` lists a command's flags.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, default=SUPPRESS, help="show the version and exit")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    commands = {}
+    for name, (summary, add_flags) in _COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        commands[name] = subparsers.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        commands[name].set_defaults(command=name)
+        add_flags(commands[name])
+    first = words[0] if words else "-"
+    if first in commands:
+        return commands[first].parse_intermixed_args(words[1:]) if "--" not in words else parser.parse_args(words)
+    if first not in ("-h", "--help", "--version") and (first.startswith("-") or Path(first).exists()):
+        return parse(["serve", *words])
+    return parser.parse_args(words)
+
+
+def _reading(parser: ArgumentParser, description: str | None = None) -> None:
+    add = parser.add_argument_group("reading the images", description).add_argument
+    add("--absorption", action=BooleanOptionalAction, help="turn atoms, probe and dark frames into optical density")
+    add("--dataset", metavar="NAME", help="the array to read, in files that hold several")
+    add("--frame-axis", type=int, metavar="AXIS", help="the array's axis that counts the frames, from 0")
+    add("--roles", nargs="+", metavar="ROLE", help="for each frame of a shot: atoms, probe, dark, atoms_dark, "
+        "probe_dark or ignore")  # fmt: skip
+    add("--dark", type=Path, metavar="FILE", help="one dark frame to subtract from every frame")
+    add("--table", type=Path, metavar="FILE.csv", help="per-shot values, matched by file name or else by row")
+
+
+def _serve(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="*", type=Path, metavar="INPUT", help="files or folders that each new tab opens")
+    add("--port", type=int, metavar="N", help="0 takes any free port (default: 5006)")
+    add("--no-browser", action="store_true", help="do not open a browser")
+    add("--address", help="where to listen (default: localhost); any other needs a password in PSPR_PASSWORD")
+    add("--no-password", action="store_true", help="let everyone in on an address other than localhost")
+    add("--prefix", metavar="PATH", help="serve under a proxy's path, such as /lab/pspr")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="a further host name; may be repeated")
+    add("--workspace", type=Path, metavar="FOLDER", help="where analyses are saved (default: ~/.pspr/workspace)")
+    add("--data", type=Path, metavar="FOLDER", help="a folder that the page may browse")
+    _reading(parser)
+
+
+def _run(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="files, folders, or zip or tar archives")
+    add("--out", type=Path, metavar="RESULT.h5", help="the result file; needed unless --preview is given")
+    add("--csv", type=Path, metavar="SHOTS.csv", help="also write a row for each shot")
+    add("--maps", type=Path, metavar="MAPS.npz", help="also write the maps")
+    add("--preview", action="store_true", help="say how the input would be read, and stop")
+    _reading(parser)
+    add = parser.add_argument_group(
+        "the analysis", "Boxes are in camera pixels, without BOTTOM and RIGHT."
+    ).add_argument
+    add("--pair", nargs=2, type=int, metavar=("J", "K"), help="two components, from 1 (default: the suggestion)")
+    add("--method", choices=("paper", "refined"), help="refined adds a weighted fit of every shot (default: paper)")
+    add("--region", nargs=4, type=int, metavar=_BOX, help="analyse only this box")
+    add("--binning", type=int, metavar="N", help="average squares of N pixels a side")
+    add("--exclude", nargs="+", action="extend", type=int, metavar="FRAME", help="frames to leave out, from 0")
+    add("--components", type=int, metavar="N", help="how many components to find (default: 8)")
+    add("--flip", action="store_true", help="reverse the sign of theta and gamma")
+    add("--mask-threshold", type=float, metavar="SHARE", help="mask below this share of the peak fringe amplitude "
+        "(default: 0.05)")  # fmt: skip
+    add("--scan", metavar="COLUMN", help="the per-shot value that is the scanned phase; it fixes sign and offset")
+    add("--scan-unit", choices=("rad", "deg", "turns"), help="the unit of that column (default: rad)")
+    add("--port-box", dest="ports", nargs=4, action="append", type=int, metavar=_BOX,
+        help="a port for the wavefront fit; may be repeated (default: found in the images)")  # fmt: skip
+    add("--pixel-size", type=float, metavar="MICRONS", help="a camera pixel's size at the atoms")
+    add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+
+
+def _simulate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", required=True, type=Path, metavar="STACK.npz", help="the simulated images and their truth")
+    add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration or buried-fringe")
+    add("--pattern", metavar="NAME", help="the spatial phase: curved (default), tilted or gentle")
+    add("--strength", type=float, metavar="FACTOR", help="a factor on the pattern (default: 1)")
+    add("--images", type=int, metavar="N", help="the number of shots (default: 1000)")
+    add("--atoms", type=float, metavar="N", help="atoms in a shot (default: 1e5)")
+    add("--contrast", type=float, metavar="C", help="from 0 to 1 (default: 1)")
+    add("--shape", nargs=2, type=int, metavar=("ROWS", "COLUMNS"), help="the image's size (default: 32 64)")
+    add("--span", type=float, metavar="RAD", help="the range that theta covers (default: a full period)")
+    add("--random-phases", action=BooleanOptionalAction, help="draw theta at random instead of stepping it")
+    add("--shot-noise", action=BooleanOptionalAction, help="draw each atom's pixel at random (default: on)")
+    add("--number-noise", type=float, metavar="SHARE", help="relative standard deviation of the atom number")
+    add("--movement", nargs=2, type=float, metavar=("X", "Y"), help="standard deviation of the camera's position, px")
+    add("--read-noise", type=float, metavar="COUNTS", help="standard deviation of the camera's noise")
+    add("--loss", type=float, metavar="SHARE", help="share of the atoms in two faint clouds between the ports")
+    add("--seed", type=int, metavar="N", help="of the random numbers (default: 0)")
+
+
+def _result(parser: ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5", help="a result file of `pspr run` or the dashboard")
+
+
+def _report(parser: ArgumentParser) -> None:
+    _result(parser)
+    add = parser.add_argument
+    add("--out", required=True, type=Path, metavar="FILE", help=".html for the report; .pdf, .png or .svg for a figure")
+    add("--title", default="", metavar="TEXT", help="the heading")
+    add("--notes", default="", metavar="TEXT", help="text for the .html report")
+    add("--plot", metavar="NAME", help="one plot alone instead of the 16:9 summary; a wrong name lists them all")
+
+
+def _compare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("first", type=Path, metavar="A.h5", help="a result file")
+    add("second", type=Path, metavar="B.h5", help="another; the difference is B minus A")
+    add("--out", type=Path, metavar="FILE", help=".npz for the difference map; .pdf, .png or .svg for a figure")
+
+
+def _apply(parser: ArgumentParser) -> None:
+    _result(parser)
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="the new shots; with --watch, folders")
+    add("--out", required=True, type=Path, metavar="SHOTS.csv", help="a row for each shot")
+    add("--watch", action="store_true", help="go on measuring shots as they are saved, until Ctrl+C")
+    _reading(parser, "These override the options that the result was read with.")
+
+
+def _rebuild(parser: ArgumentParser) -> None:
+    _result(parser)
+    add = parser.add_argument
+    add("--frames", nargs="+", action="extend", type=int, metavar="FRAME", help="counted from 0 (default: all)")
+    add("--out", type=Path, metavar="FRAMES.npy", help="write the rebuilt frames")
+
+
+def _validate(parser: ArgumentParser) -> None:
+    parser.add_argument("--plots", type=Path, metavar="FOLDER", help="save plots of the scaling laws there")
+    parser.add_argument("--quick", action="store_true", help="fewer runs, and so larger uncertainties")
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
+    "serve": ("open the dashboard", _serve),
+    "run": ("analyse a stack of images and save the result", _run),
+    "report": ("write an offline report or a figure of a result", _report),
+    "compare": ("compare the phase maps of two results", _compare),
+    "apply": ("measure new shots against a saved result", _apply),
+    "rebuild": ("rebuild frames from a result, and report the compression", _rebuild),
+    "simulate": ("write a simulated stack of the paper's two-port interferometer", _simulate),
+    "validate": ("reproduce the paper's results on simulated images", _validate),
+}

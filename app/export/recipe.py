@@ -1,0 +1,83 @@
+"""The command and the Python lines that give a result again."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from pspr_core import Result
+from pspr_core.choices import Choices
+
+_SIMULATED = "simulated.npz"
+_UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file
+
+
+def command_line(result: Result, inputs: Sequence[str] | None = None) -> str:
+    """The `pspr run` line for a POSIX shell, after a `pspr simulate` line if the images were simulated."""
+    paths, options, simulated = _origin(result, inputs)
+    commands = []
+    if simulated is not None:
+        paths = [_SIMULATED]
+        commands.append(["pspr", "simulate", *_flags(simulated), "--out", _SIMULATED])
+    taken = {PurePath(path).name for path in paths}
+    out = next(name for name in (f"result{number or ''}.h5" for number in range(len(taken) + 1)) if name not in taken)
+    paths = [f"./{path}" if path.startswith("-") else path for path in paths]
+    commands.append(["pspr", "run", *paths, *_flags(options), *_flags(_chosen(result)), "--out", out])
+    return "\n".join(map(shlex.join, commands))
+
+
+def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
+    """A script that leaves the same analysis in `result`."""
+    paths, options, simulated = _origin(result, inputs)
+    if simulated is None:
+        making = [f"stack = {_call('load', options, repr(paths[0] if len(paths) == 1 else paths))}"]
+    elif result.choices.scan is None:
+        making = [f"stack = {_call('simulate', simulated)}.images"]
+    else:
+        making = [
+            f"simulated = {_call('simulate', simulated)}",
+            "names = tuple(map(str, range(len(simulated.images))))",
+            f"stack = pspr_core.Stack(simulated.images, names, {{{result.choices.scan!r}: simulated.theta}})",
+        ]
+    return "\n".join(["import pspr_core", "", *making, f"result = {_call('analyze', _chosen(result), 'stack')}"])
+
+
+def _origin(result: Result, inputs: Sequence[str] | None) -> tuple[list[str], dict[str, Any], dict[str, Any] | None]:
+    """The paths, the keywords of `load`, and those of `simulate` if that made the images."""
+    source = result.decomposition.source
+    options = dict(source.options)
+    simulated = options.pop("simulate", None)
+    if inputs:
+        # A dark frame or a table within a replaced folder moves with it.
+        for old, new in zip(source.paths, inputs, strict=False):
+            for name in options.keys() & {"dark", "table"}:
+                if PurePath(source.options[name]).is_relative_to(old):
+                    options[name] = str(new / PurePath(source.options[name]).relative_to(old))
+    return list(inputs or source.paths or [_UNKNOWN_INPUT]), options, simulated
+
+
+def _chosen(result: Result) -> dict[str, Any]:
+    defaults = vars(Choices())
+    changed = {name: value for name, value in vars(result.choices).items() if value != defaults[name]}
+    return {"pair": result.pair} | changed
+
+
+def _flags(keywords: Mapping[str, Any]) -> list[str]:
+    words: list[str] = []
+    for name, value in keywords.items():
+        flag = "--" + name.replace("_", "-")
+        if name == "ports":
+            words += [word for box in value for word in ("--port-box", *map(str, box))]
+        elif isinstance(value, bool):
+            words.append(flag if value else f"--no-{flag[2:]}")
+        elif isinstance(value, list | tuple):
+            words += [flag, *map(str, value)]
+        else:
+            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+    return words
+
+
+def _call(function: str, keywords: Mapping[str, Any], *first: str) -> str:
+    # A saved result has lists where the call had tuples.
+    spelled = (f"{name}={tuple(value) if isinstance(value, list) else value!r}" for name, value in keywords.items())
+    return f"pspr_core.{function}({', '.join([*first, *spelled])})"
