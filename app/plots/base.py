@@ -16,9 +16,9 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     plot: Any = figure(tools=[pan, zoom], toolbar_location=None, sizing_mode="stretch_both", **options)
     plot.toolbar.update(active_drag=pan, active_scroll=zoom, logo=None)
     plot.js_on_event(DoubleTap, CustomJS(args={"plot": plot}, code=asset_text("reset_plot.js")))
-    plot.axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
     plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
     for axis in plot.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
         axis.ticker.desired_num_ticks = 5
     # Panning is the browser's business; the server need not hear of each step.
     plot.x_range.syncable = plot.y_range.syncable = False
