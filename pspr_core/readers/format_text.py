@@ -50,9 +50,15 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     )
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not line.casefold().startswith(tuple(word for word in MISSING if "#" in word))
+
+
 def _is_numeric(line: str, delimiter: str | None) -> bool:
     cells = [cell for cell in _cells(line[:400], delimiter)[:8] if cell.strip().casefold() not in MISSING]
-    return len(cells) > 1 and all(map(is_number, cells[:-1] if len(cells) > 2 else cells))
+    numbers = sum(map(is_number, cells))
+    # A row with one bad cell is still a row, to be refused, and must not pass for a title.
+    return numbers == len(cells) > 1 or numbers >= max(3, len(cells) - 1)
 
 
 def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
@@ -64,13 +70,16 @@ def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
     numeric = [number for number, line in lines.items() if _is_numeric(line, delimiter)]
     if len(numeric) < 2:
         raise _no_matrix(name)
-    body = {n: line for n, line in lines.items() if numeric[0] <= n <= numeric[-1] and not line.startswith("#")}
+    body = {n: line for n, line in lines.items() if numeric[0] <= n <= numeric[-1] and not _is_comment(line)}
     if (last := max(lines)) > numeric[-1] and is_number(lines[last].strip(",;")):
         body[last] = lines[last]  # a row that was cut short
     if delimiter in (",", None):  # No dot in such a file groups digits, so NumPy's fast parser can be trusted.
         with suppress(ValueError):
-            return np.loadtxt(list(body.values()), delimiter=delimiter, ndmin=2)
+            return np.loadtxt(list(body.values()), delimiter=delimiter, comments=None, ndmin=2)
     rows = {number: _cells(line, delimiter) for number, line in body.items()}
+    top = [cell.strip() for cell in rows.get(numeric[0], [])]
+    if top[1:4] in (["0", "1", "2"], ["1", "2", "3"]) and not is_number(top[0]):
+        del rows[numeric[0]]  # a header that numbers the columns
     filled = [[column for column, cell in enumerate(row) if cell.strip()] or [0] for row in rows.values()]
     start, stop = min(row[0] for row in filled), max(row[-1] for row in filled) + 1
     for number, row in rows.items():

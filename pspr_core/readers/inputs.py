@@ -90,6 +90,14 @@ def gather(paths: list[Path], closing: ExitStack, limits: Limits, progress: Prog
             if len(files) == 1:
                 raise
             skipped.append(f"{problem.name}: {problem.cause}")
+    # An archive beside its unpacked files would double every shot.
+    loose = {(entry.path.name, entry.size) for entry in entries if entry.origin == entry.path}
+    needed = {
+        entry.origin for entry in entries if entry.origin == entry.path or (entry.path.name, entry.size) not in loose
+    }
+    needed.update(paths)
+    skipped += [f"{path.name}: is also here unpacked" for path in sorted({entry.origin for entry in entries} - needed)]
+    entries = [entry for entry in entries if entry.origin in needed]
     return name_entries(entries), [printable(line) for line in skipped]
 
 

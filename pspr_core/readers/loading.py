@@ -4,7 +4,7 @@ import hashlib
 import os
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +139,14 @@ def _check_finished(entry: Entry) -> None:
 
 def _load(paths: list[Path], options: Options, limits: Limits | None, progress: Progress, whole_run: bool) -> Stack:
     with planned(paths, options, limits, progress) as plan, ExitStack() as closing:
-        table = read_table(Path(options.table)) if options.table is not None and whole_run else None
+        extras = [plan.beside(options.dark)] if options.dark is not None else []
+        table = None
+        # An earlier run's table may be gone, or know nothing of new shots.
+        optional = nullcontext() if whole_run else suppress(Unreadable)
+        if options.table is not None:
+            with optional:
+                table = read_table(entry := plan.beside(options.table))
+                extras.append(entry)
         reading = _Reading(plan, whole_run, progress)
         closing.callback(reading.store.close)
         for number, unit in enumerate(plan.units):
@@ -168,19 +175,16 @@ def _load(paths: list[Path], options: Options, limits: Limits | None, progress: 
     notes += survey.saturation_notes()
 
     values = columns_of([reading.rows[shot] for shot in kept])
-    if options.table is not None:
-        try:
-            columns, table_notes = (table or read_table(Path(options.table))).for_shots(reading.names, whole_run)
+    if table:
+        with optional:
+            columns, table_notes = table.for_shots(reading.names, by_row=whole_run)
             values = merged(values, {name: column[kept] for name, column in columns.items()})
             notes += table_notes
-        except Unreadable:
-            if whole_run:  # An earlier run's table need not know new shots.
-                raise
-    extras = [Path(path) for path in (options.dark, options.table if whole_run else None) if path is not None]
+    files = reading.files + extras
     source = Source(
         tuple(map(str, paths)),
-        tuple([entry.name for entry in reading.files] + [printable(path.name) for path in extras]),
-        _checksum([*dict.fromkeys(entry.origin for entry in reading.files), *extras], progress),
+        tuple(entry.name for entry in files),
+        _checksum(list(dict.fromkeys(entry.origin for entry in files)), progress),
         _recorded(options, plan),
     )
     return Stack(frames, tuple(reading.names[shot][0] for shot in kept), values, tuple(notes), source)

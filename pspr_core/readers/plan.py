@@ -20,9 +20,8 @@ from .axes import MOST_PLANES
 from .datasets import FEWEST_FRAMES
 from .entries import Entry, printable
 from .formats import TEXT
-from .inputs import PathLike, file_entry, gather, name_entries
+from .inputs import PathLike, as_paths, file_entry, gather, name_entries
 from .limits import Limits
-from .names import suffix
 from .opening import Opened, Opener
 from .problems import Unreadable, counted
 from .selection import select
@@ -87,20 +86,28 @@ class Shots:
 
 @dataclass
 class Plan:
-    """What `load` and `preview` both work from. `model` is an open, sound file that the others must resemble."""
+    """What `load` and `preview` both work from. `model` is an open, sound file that the others must resemble.
+
+    `others` are the files that are no shots.
+    """
 
     name: str
     opener: Opener
     model: Opened
     units: list[Unit]
     skipped: list[str]
-    tables: list[Path]
+    others: list[Entry]
     groups: tuple[str, ...] = ()
     roles: tuple[str, ...] = (IMAGE,)
     period: int = 1
     dark: NDArray[Any] | None = None
     looks_like_absorption: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def beside(self, path: PathLike) -> Entry:
+        """The dark frame or the table, which may lie in one of the archives."""
+        (wanted,) = as_paths(path)
+        return next((entry for entry in self.others if entry.path == wanted), None) or file_entry(wanted)[0]
 
     @contextmanager
     def open(self, unit: Unit) -> Iterator[Shots]:
@@ -132,7 +139,7 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
     name = printable(paths[0].name) + (f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else "")
     with ExitStack() as closing:
         found, skipped = gather(paths, closing, limits, progress)
-        tables = [entry.path for entry in found if _may_be_table(entry)]
+
         aside = {os.path.realpath(path) for path in (options.dark, options.table) if path is not None}
         entries = [entry for entry in found if not aside or os.path.realpath(entry.path) not in aside]
         if not entries:
@@ -143,9 +150,9 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
         opener.follow(model)
         skipped += [f"{entry.name}: {why}" for entry, why in others.items()]
         entries = name_entries(entries)
-        frames = {entry.path for entry in entries}
+        frames = set(entries)
         plan = Plan(
-            name, opener, model, [[entry] for entry in entries], skipped, [t for t in tables if t not in frames]
+            name, opener, model, [[entry] for entry in entries], skipped, [one for one in found if one not in frames]
         )
         if options.absorption:
             _arrange(plan, entries, options)
@@ -157,14 +164,8 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
                     "turn it on (--absorption) to get optical densities."
                 )
         if options.dark is not None:
-            plan.dark = _dark_frame(plan, Path(options.dark), limits)
+            plan.dark = _dark_frame(plan, plan.beside(options.dark), limits)
         yield plan
-
-
-def _may_be_table(entry: Entry) -> bool:
-    if entry.format is not TEXT or entry.path != entry.origin:
-        return False
-    return suffix(entry.name) in (".csv", ".tsv", ".txt", ".dat")
 
 
 def _means(opener: Opener, entries: Sequence[Entry]) -> list[float]:
@@ -249,9 +250,9 @@ def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
         plan.notes.append("The dark frame is brighter than the probe frame; check the roles (--roles).")
 
 
-def _dark_frame(plan: Plan, path: Path, limits: Limits) -> NDArray[Any]:
+def _dark_frame(plan: Plan, entry: Entry, limits: Limits) -> NDArray[Any]:
     """One dark for the whole run. Several frames in its file are averaged."""
-    entry, _ = file_entry(path)
+
     if any(role.endswith("dark") for role in plan.roles):
         raise PSPRError(f"Each shot has its own dark frame; drop {entry.name} (--dark) or set their role to ignore.")
     with Opener(limits, None, None, absorption=False).open(entry) as opened:

@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from ..progress import Progress, silent
 from .absorption import signal
 from .datasets import FEWEST_FRAMES
+from .entries import Entry
+from .formats import TEXT
 from .inputs import PathLike, Paths, as_paths
 from .limits import Limits
 from .loading import problem_notes
+from .names import suffix
 from .plan import Options, Plan, Shots, planned
 from .problems import Unreadable, counted
 from .table import read_table
@@ -35,7 +38,7 @@ class Preview:
     dataset, datasets : the array that is read, and those that could be.
     frame_axis, frame_axes : the axis of `array_shape` that counts the frames, and those that could.
     groups, roles : with absorption, the groups of frames and the role of each.
-    tables : files among the inputs that could be passed as `table`.
+    tables : files among the inputs that could be passed as `table`; one in an archive is "run.zip/log.csv".
     skipped : "name: why" for each file that is not part of the run.
     """
 
@@ -73,10 +76,14 @@ def preview(
     options = Options(absorption, dataset, frame_axis, roles, dark, table)
     with planned(as_paths(paths), options, limits, progress) as plan:
         shots, samples, problems = _first_shots(plan, absorption)
-        notes = plan.notes + problem_notes([], problems) + (read_table(Path(table)).notes if table is not None else [])
+        notes = (
+            plan.notes
+            + problem_notes([], problems)
+            + (read_table(plan.beside(table)).notes if table is not None else [])
+        )
         if shots < FEWEST_FRAMES:
-            notes.append(f"There is only {counted(shots, 'shot')}" if shots == 1 else f"There are only {shots} shots")
-            notes[-1] += ", but an ellipse needs at least five."
+            notes.append(f"This gives only {counted(shots, 'shot')}, but an ellipse needs at least five.")
+        texts = sorted((entry for entry in plan.others if entry.format is TEXT), key=lambda entry: not _is_csv(entry))
         model, series = plan.model, plan.model.series[0]
         return Preview(
             shots=shots,
@@ -92,7 +99,7 @@ def preview(
             groups=plan.groups,
             roles=plan.roles if absorption else (),
             looks_like_absorption=plan.looks_like_absorption,
-            tables=tuple(filter(_is_table, plan.tables[:_OPENED_UNITS])),
+            tables=tuple(entry.path for entry in texts[:_OPENED_UNITS] if _is_table(entry)),
             skipped=tuple(plan.skipped),
             notes=tuple(notes),
         )
@@ -130,9 +137,13 @@ def _by_role(shots: Shots) -> list[tuple[str, NDArray[Any]]]:
     return [*shown, ("optical density", signal(frames)[0])]
 
 
-def _is_table(path: Path) -> bool:
+def _is_csv(entry: Entry) -> bool:
+    return suffix(entry.name) in (".csv", ".tsv")
+
+
+def _is_table(entry: Entry) -> bool:
     """Whether the file has rows and numbers, unlike a page of notes."""
     with suppress(Unreadable):
-        columns = read_table(path).columns.values()
-        return path.suffix.lower() in (".csv", ".tsv") or any(c.dtype.kind == "f" and len(c) > 1 for c in columns)
+        columns = read_table(entry).columns.values()
+        return _is_csv(entry) or any(c.dtype.kind == "f" and len(c) > 1 for c in columns)
     return False

@@ -6,18 +6,18 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .entries import printable
+from .entries import Entry
 from .names import stem
 from .problems import Unreadable, counted, decoding, listing
-from .text import MISSING, decimal_mark, decode, is_number, is_text, to_number
+from .text import MISSING, decimal_mark, decode, is_number, is_text, is_unicode, to_number
 from .values import merged
 
 _LARGEST_BYTES = 2**27
@@ -74,13 +74,12 @@ def _rows_by_name(cells: NDArray[Any], shots: Sequence[Sequence[str]], column: s
     return np.array([next((row for row in candidates if row >= 0), -1) for candidates in found], np.intp)
 
 
-def read_table(path: Path) -> Table:
-    name = printable(path.name)
-    with decoding(name, "CSV"):
-        if not path.is_file() and path.exists():
-            raise Unreadable(name, "is no regular file", "choose a CSV file")
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
+def read_table(entry: Entry) -> Table:
+    name = entry.name
+    with decoding(name, "CSV"), ExitStack() as closing:
+        stream = entry.stream(closing)
+        stream.seek(0)
+        data = stream.read(_LARGEST_BYTES + 1)
         if len(data) > _LARGEST_BYTES or not is_text(data[:4096]):
             raise Unreadable(name, "is no table of text" if data else "is empty", "save the table as CSV")
         delimiter, rows = _split(decode(data))
@@ -91,6 +90,8 @@ def read_table(path: Path) -> Table:
     rows = rows[start:]
     header = rows.pop(0) if rows and not all(is_number(cell) for cell in rows[0] if cell) else []
     rows = [row for row in rows if row != header and not (row[0].startswith("# ") and not any(row[1:]))]
+    if header and len(rows) > 2 and not any(map(is_number, rows[0])) and _is_second_header(rows):
+        header = [" ".join(filter(None, pair)) for pair in zip_longest(header, rows.pop(0), fillvalue="")]
     if not rows:
         raise Unreadable(name, "has no rows of values", "give it a header and one row for each shot")
     width = len(header) or width
@@ -103,9 +104,17 @@ def read_table(path: Path) -> Table:
         if any(column) or (header and header[place]):
             title = header[place].lstrip("# ") if header else ""
             cells = merged(cells, {title or f"column {place + 1}": np.array(column)})
-    usual = decimal_mark(cell for row in rows for cell in row) or {";": ",", ",": "."}.get(delimiter)
-    notes: list[str] = []
+    numbers = [cell for row in rows for cell in row if is_number(cell)]
+    commas = any("," in cell for cell in numbers)
+    usual = decimal_mark(numbers) or ("." if delimiter == "," or not commas else "," if delimiter == ";" else None)
+    notes = [] if is_unicode(data) else [f"{name} is read as Western European text; if it is not, save it as UTF-8."]
     return Table(name, {title: _typed(name, title, cells[title], usual, notes) for title in cells}, cells, notes)
+
+
+def _is_second_header(rows: list[list[str]]) -> bool:
+    """Whether the first row has words, such as units, above columns of numbers."""
+    above_numbers = [top for top, *below in zip(*rows[:3], strict=False) if all(map(is_number, below))]
+    return any(top.casefold() not in MISSING for top in above_numbers)
 
 
 def _width(rows: list[list[str]]) -> int:
@@ -146,9 +155,7 @@ def _typed(name: str, title: str, cells: NDArray[Any], usual_mark: str | None, n
             notes.append(f"Column {title!r} of {name} is kept as text, as {doubtful[0]} could be read two ways.")
             return cells
         if doubtful and usual_mark and usual_mark not in doubtful[0]:
-            if "." in doubtful[0] and not any("," in cell for cell in present):
-                mark = "."
-            value = to_number(doubtful[0], mark or usual_mark)
+            value = to_number(doubtful[0], usual_mark)
             notes.append(f"In column {title!r} of {name}, {doubtful[0]} is read as {value:g}.")
         with suppress(ValueError):
             return np.array([to_number(cell, mark or usual_mark or ".") for cell in cells.tolist()])

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 
 # Spaces and apostrophes that group digits, and the typographic minus.
 _SPELLING = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "'": "", "’": "", " ": ""})
+_SPELLING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9][0-9.,]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|nan)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
-MISSING = {"", "-", "na", "n/a", "#n/a", "none", "null", "#div/0!", "#num!", "#value!"}
+MISSING = {"", "-", "na", "n/a", "none", "null", "#n/a", "#div/0!", "#num!", "#value!", "#ref!", "#name?"}
 
 
 def encoding_of(data: bytes) -> str:
@@ -27,14 +28,18 @@ def is_text(head: bytes) -> bool:
     return bool(head) and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", head.decode(encoding_of(head), "ignore"))
 
 
+def is_unicode(data: bytes) -> bool:
+    try:
+        data.decode(encoding_of(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def decode(data: bytes) -> str:
     """The text, with "\\n" as its only line ending."""
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError:
-        if encoding_of(data) != "utf-8-sig":
-            raise
-        text = data.decode("cp1252", "replace")
+    legacy = encoding_of(data) == "utf-8-sig" and not is_unicode(data)
+    text = data.decode("cp1252", "replace") if legacy else data.decode(encoding_of(data))
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -110,7 +110,14 @@ def test_other_files_are_skipped_and_listed(tmp_path, container):
     for name in [*others[:4], "__MACOSX", "script.py", "fits.csv", "mean.npy", "plot.png", "result.h5"]:
         assert name in " ".join(seen.skipped)
         assert name in " ".join(stack.notes)
-    assert seen.tables == ((folder / "fits.csv",) if container == "folder" else ())
+    (table,) = seen.tables
+    np.testing.assert_array_equal(load(tmp_path / container, table=table).values["b"], FRAMES[:, 0, 1])
+
+
+def test_an_archive_beside_its_own_files_doubles_no_shot(tmp_path):
+    pack(tmp_path / "run.zip", {path.name: path.read_bytes() for path in write_frames(tmp_path, FRAMES)})
+    stack = load(tmp_path)
+    assert (len(stack), stack.notes) == (12, ("Skipped run.zip: is also here unpacked.",))
 
 
 def test_a_table_among_text_frames_is_no_frame(tmp_path):

@@ -52,6 +52,18 @@ def test_pixel_numbers_are_no_pixels(tmp_path):
     np.testing.assert_array_equal(load(tmp_path / "series.asc").frames, FRAMES)
 
 
+def test_a_first_row_with_a_bad_cell_is_no_title(tmp_path):
+    (tmp_path / "frame.csv").write_bytes(saved([["about 7", *FRAME[0, 1:]], *FRAME[1:]]))
+    with pytest.raises(PSPRError, match="'about 7' among its numbers"):
+        load_shots(tmp_path / "frame.csv")
+
+
+def test_a_spreadsheet_error_is_a_pixel_without_a_value(tmp_path):
+    (tmp_path / "frame.csv").write_bytes(saved([["#DIV/0!", *FRAME[0, 1:]], *FRAME[1:]]))
+    frames = load_shots(tmp_path / "frame.csv").frames
+    np.testing.assert_array_equal(frames.ravel(), [np.nan, *FRAME.ravel()[1:]])
+
+
 def test_a_mark_that_could_group_thousands_is_not_guessed(tmp_path):
     (tmp_path / "frame.txt").write_bytes(saved(([f"{cell:,}" for cell in row] for row in FRAMES[0]), "\t"))
     with pytest.raises(PSPRError, match=r"frame\.txt has numbers like \d,\d{3}.*thousands"):
@@ -78,7 +90,7 @@ def test_table_by_file_name(run, style):
     (run / "log.csv").write_bytes(saved([["file", "power", "note"], *rows[::-1]], **style))
     stack = load(run, table=run / "log.csv")
     assert (stack.values["power"].tolist(), stack.values["note"].tolist()) == (POWER, ["=é"] * 6)
-    assert stack.notes == ()
+    assert bool(stack.notes) == (style.get("encoding") == "cp1252")
 
 
 @pytest.mark.parametrize("mark", ".,")
@@ -86,6 +98,14 @@ def test_rows_are_counted_before_failed_shots_are_dropped(run, mark):
     (run / "log.csv").write_bytes(saved([["laser power"], *([power] for power in POWER)], mark=mark))
     (run / "shot_1.tif").write_bytes(b"")
     assert load(run, table=run / "log.csv").values["laser power"].tolist() == POWER[:1] + POWER[2:]
+
+
+def test_units_and_thousands(run):
+    rows = "".join(f"1,{number}25;{900 + 100 * number:,}\n".replace(";1,", ";1.") for number in range(6))
+    (run / "log.csv").write_text("power;atoms\n(mW);\n" + rows)
+    stack = load(run, table=run / "log.csv")
+    assert (stack.values["power (mW)"][1], stack.values["atoms"][1]) == (1.125, 1000)
+    assert "1.000 is read as 1000" in stack.notes[0]
 
 
 def test_shots_without_a_row_get_no_value(run):
