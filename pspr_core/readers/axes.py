@@ -78,6 +78,8 @@ def _guess(name: str, array: Array, axes: list[int]) -> int:
     # Frames tend to be nearly square, and often exactly so.
     by_shape = abs(math.log(first / middle)) - abs(math.log(last / middle))
     by_shape += 0.7 * ((middle == last) - (middle == first))
+    # A run of a dozen frames is common, and an image a dozen pixels wide is not.
+    by_shape += math.log(min(last, 24) / min(first, 24))
     if min(first, last) <= MOST_PLANES < max(first, last) and abs(by_shape) > 1:
         return axes[0] if by_shape > 0 else axes[2]
     usual, other, sign = (axes[2], axes[0], -1) if array.frames_last else (axes[0], axes[2], 1)
@@ -85,7 +87,7 @@ def _guess(name: str, array: Array, axes: list[int]) -> int:
     vote = sign * (by_shape + by_data) + (1.0 if array.frames_last else 0.5)
     if vote >= (1 if sign * by_data < -1 else 0) and (first != last or abs(by_data) >= 0.5):
         return usual
-    if vote <= -1:
+    if vote <= (-1 if sign * by_data < -1 else -1.5):
         return other
     choices = {
         f"{first} frames of {middle}×{last} (axis {axes[0]})": axes[0],
@@ -144,6 +146,7 @@ def _vote(sample: NDArray[np.float64], usual_first: bool | None) -> float:
 
     first, middle, last = (sample.mean(others) - sample.mean() for others in ((2, 3), (0, 1, 3), (0, 1, 2)))
     by_profile = math.log(profile(last[1:], last[:-1]) / profile(first[:, 0], first[:, 1]))
-    # Without a profile along the middle axis there is no cloud, and what varies may well be a scanned phase.
-    most = 3.5 if middle.var() > 0.05 * sample.var() else 0.5
-    return float(3 * (smooth[1] - smooth[0]) + np.clip(by_profile, -most, most))
+    if profile(middle[1:], middle[:-1]) > 0.03 * sample.var():
+        return float(3 * (smooth[1] - smooth[0]) + np.clip(by_profile, -3.5, 3.5))
+    # Without a cloud, a scanned phase looks just like a fringe, and noise along a fringe like random phases.
+    return float(1.5 * (smooth[1] - smooth[0])) if min(spreads) > 0.1 * max(spreads) else 0.0

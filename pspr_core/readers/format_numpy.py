@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from .arrays import Array, Contents, Index, OpenFile, Transposed
-from .problems import Unreadable
+from .problems import NoImages, Unreadable
 from .store import BLOCK_BYTES, Spool, view
 
 
@@ -25,8 +25,11 @@ def read_npz(file: OpenFile) -> Contents:
     archive = file.closing.enter_context(zipfile.ZipFile(file.stream))
     file.limits.check_files(file.name, len(archive.infolist()))
     file.limits.check_bytes(file.name, sum(member.file_size for member in archive.infolist()))
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    if not members:
+        raise NoImages(file.name, "is an office document or an archive within an archive", "unpack or export it first")
     arrays = {}
-    for member in archive.infolist():
+    for member in members:
         with archive.open(member) as stream:
             shape, fortran, dtype = _header(stream)
             start = stream.tell()

@@ -139,7 +139,6 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
     name = printable(paths[0].name) + (f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else "")
     with ExitStack() as closing:
         found, skipped = gather(paths, closing, limits, progress)
-
         aside = {os.path.realpath(path) for path in (options.dark, options.table) if path is not None}
         entries = [entry for entry in found if not aside or os.path.realpath(entry.path) not in aside]
         if not entries:
@@ -151,9 +150,8 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
         skipped += [f"{entry.name}: {why}" for entry, why in others.items()]
         entries = name_entries(entries)
         frames = set(entries)
-        plan = Plan(
-            name, opener, model, [[entry] for entry in entries], skipped, [one for one in found if one not in frames]
-        )
+        rest = [entry for entry in found if entry not in frames]
+        plan = Plan(name, opener, model, [[entry] for entry in entries], skipped, rest)
         if options.absorption:
             _arrange(plan, entries, options)
         else:
@@ -208,19 +206,20 @@ def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
     series, names = plan.model.series[0], [entry.name for entry in entries]
     by_name: dict[str | None, Entry] = {entry.name: entry for entry in entries}
     named = grouping.by_names(names)
+    # Files of several frames hold whole shots, unless their names say otherwise.
     if named and series.count > 1 and not (roles.roles_by_name(named.labels) and series.count >= FEWEST_FRAMES):
         named = named if roles.look_like_absorption(named.labels) else None
     guess = None
-    if len(plan.model.series) > 1:
+    if len(plan.model.series) > 1:  # one dataset for each role
         plan.groups = tuple(name.rpartition("/")[2] for name in plan.model.choice.names)
         guess = roles.roles_by_name(plan.groups)
         means = _means(plan.opener, [plan.model.entry])
-    elif named:
+    elif named:  # one file for each role
         plan.groups, plan.units = named.labels, [[by_name.get(name) for name in shot] for shot in named.shots]
         guess = roles.roles_by_name(plan.groups)
         whole = [entry for unit in plan.units if all(unit) for entry in unit if entry]
         means = _means(plan.opener, whole) if series.count == 1 else []
-    else:
+    else:  # the roles in turn
         planes = series.planes if series.planes > 1 else series.count
         if 1 < planes <= MOST_PLANES and not (given and series.planes == 1 and len(entries) == 1):
             plan.groups = tuple(f"plane {place + 1}" for place in range(planes))
@@ -252,7 +251,6 @@ def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
 
 def _dark_frame(plan: Plan, entry: Entry, limits: Limits) -> NDArray[Any]:
     """One dark for the whole run. Several frames in its file are averaged."""
-
     if any(role.endswith("dark") for role in plan.roles):
         raise PSPRError(f"Each shot has its own dark frame; drop {entry.name} (--dark) or set their role to ignore.")
     with Opener(limits, None, None, absorption=False).open(entry) as opened:

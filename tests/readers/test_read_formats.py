@@ -120,6 +120,15 @@ def test_an_archive_beside_its_own_files_doubles_no_shot(tmp_path):
     assert (len(stack), stack.notes) == (12, ("Skipped run.zip: is also here unpacked.",))
 
 
+def test_an_archive_within_an_archive_is_skipped(tmp_path):
+    files = {path.name: path.read_bytes() for path in write_frames(tmp_path, FRAMES)}
+    pack(tmp_path / "old.zip", files)
+    pack(tmp_path / "run.zip", files | {"old.zip": (tmp_path / "old.zip").read_bytes()})
+    stack = load(tmp_path / "run.zip")
+    assert len(stack) == 12
+    assert "archive within an archive" in stack.notes[0]
+
+
 def test_a_table_among_text_frames_is_no_frame(tmp_path):
     write_frames(tmp_path, FRAMES, ".csv")
     np.savetxt(tmp_path / "fits.csv", FRAMES[:, 0, :5], delimiter=",")
