@@ -191,7 +191,7 @@ def test_several_candidates_ask_and_the_answer_is_recorded(tmp_path):
         (64, 64, 64),
         (40, 32, 64),
         (64, 64, 128),
-        (200, 12, 96),
+        (200, 24, 96),
     ],
     ids=str,
 )
@@ -200,6 +200,12 @@ def test_frame_axis_is_found(tmp_path, shape, scan, frames_last):
     np.savez(tmp_path / "run.npz", last(frames) if frames_last else frames)
     seen = preview(tmp_path / "run.npz")
     assert (seen.frame_axis, seen.frame_axes, seen.shots) == (2 * frames_last, (0, 1, 2), shape[0])
+
+
+def test_shape_and_data_that_disagree_ask(tmp_path):
+    np.save(tmp_path / "strip.npy", last(fringes(200, 12, 96, theta=np.linspace(0, 6, 200))))
+    with pytest.raises(AmbiguousInput, match="12 frames of 96×200"):
+        load(tmp_path / "strip.npy")
 
 
 def test_a_cube_that_tells_nothing_asks(tmp_path):
