@@ -1,0 +1,207 @@
+"""Figures for slides and papers, as PNG, SVG or PDF."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from pspr_core import PSPRError, Result, compare, port_populations
+from pspr_core.verdict import GOOD, pair_name
+
+from ..plots.maps import Map, component_map, contrast_map, cyclic, diverging, error_map, percent, phase_map, trusted
+from ..plots.points import ellipse_points, has_fringe, theta_points
+from ..plots.style import SERIES
+from .panels import (
+    draw_absence,
+    draw_heading,
+    draw_map,
+    draw_points,
+    draw_table,
+    draw_verdict,
+    dress,
+    phase_ticks,
+    shape_of,
+)
+from .provenance import default_title, describe, method_name
+from .sheet import QUIET, Area, Sheet, sheet_for
+from .wavefront_table import fitted_ports, wavefront_maps, wavefront_rows
+
+PLOTS: Mapping[str, str] = MappingProxyType(
+    {
+        "summary": "Summary slide",
+        "components": "The two components",
+        "ellipse": "Ellipse",
+        "phase": "Phase map γ",
+        "phase-error": "Error bar of γ",
+        "contrast": "Contrast",
+        "theta": "θ of each shot",
+        "wavefront": "Wavefront fit",
+        "populations": "Port populations",
+    }
+)
+NEED_FRINGE = frozenset({"phase", "phase-error", "contrast", "theta", "wavefront"})
+_MAPS = {"phase": phase_map, "phase-error": error_map, "contrast": contrast_map}
+_SLIDE = (40 / 3, 7.5)  # inches; 1920×1080 as PNG
+
+
+def write_figure(result: Result, path: str | os.PathLike[str], plot: str = "summary", title: str = "") -> None:
+    """Write one of `PLOTS`, atomically. Those in `NEED_FRINGE` are refused for a result without one."""
+    if plot not in PLOTS:
+        raise PSPRError(f"There is no plot {plot!r}; choose one of {', '.join(PLOTS)}.")
+    if plot in NEED_FRINGE and not has_fringe(result):
+        raise PSPRError(
+            f"{pair_name(result.pair)} shows no fringe, so there is no {plot} plot; "
+            "choose another pair, or the summary, which gives the reason."
+        )
+    title = title.strip() or (default_title(result) if plot == "summary" else "")
+    with sheet_for(path, *_size(result, plot, bool(title))) as sheet:
+        area = draw_heading(sheet, sheet.area, title, 28 if plot == "summary" else 24) if title else sheet.area
+        area = draw_verdict(sheet, area, result, _remark(result))
+        if plot in _MAPS:
+            draw_map(sheet, area, _MAPS[plot](result))
+        else:
+            _DRAWINGS[plot](sheet, area, result)
+
+
+def write_comparison(
+    first: Result, second: Result, path: str | os.PathLike[str], names: tuple[str, str] = ("A", "B")
+) -> None:
+    """A slide with each analysis's ellipse and phase map, and their difference or the reason that there is none."""
+    comparison = compare(first, second)
+    with sheet_for(path, *_SLIDE) as sheet:
+        *sides, last = sheet.area.columns(1, 1, 1, gap=0.25)
+        for side, name, result, gamma in zip(
+            sides, names, (first, second), (first.gamma, comparison.gamma), strict=True
+        ):
+            draw_heading(sheet, side, name, 24)
+            below = draw_verdict(sheet, side.inset(top=0.7), result, "")
+            phase = cyclic("Phase map γ", trusted(result, gamma), result.decomposition.grid)
+            upper, lower = below.rows(1, 1 if shape_of(phase) > 1.3 else 1.25)
+            _ellipse(sheet, upper, result, f"{pair_name(result.pair)}, {result.decomposition.kept.sum()} shots")
+            if has_fringe(result):
+                draw_map(sheet, lower, phase)
+            else:
+                draw_absence(sheet, lower, "No phase map", result.verdict.reasons[0])
+        draw_heading(sheet, last, "Difference", 24)
+        if comparison.difference is None:
+            sheet.paragraph(last.inset(top=0.76), comparison.remark, 16, 12, color=QUIET)
+            return
+        size = f"RMS {_angle(comparison.rms)}, where independent noise would give {_angle(comparison.expected_rms)}."
+        taken = sheet.paragraph(last.inset(top=0.76), size, 18, 3)
+        sheet.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
+        difference = diverging("Second − first", comparison.difference, first.decomposition.grid, "rad")
+        draw_map(sheet, lower._replace(left=last.left), difference)
+
+
+def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
+    """A sheet that the plot fills."""
+    if plot in ("summary", "wavefront"):
+        return _SLIDE
+    heading, shape = 1.7 if titled else 1.2, shape_of(phase_map(result))
+    if plot == "components":
+        width = min(4.5, 5 * shape)
+        return max(2 * width + 4.6, 9), width / shape + 1.1 + heading
+    if plot in _MAPS:
+        width = min(8.5, 5.5 * shape)
+        return max(width + 2.55, 7), width / shape + 1.1 + heading
+    return (8.5, 6 + heading) if plot == "ellipse" else (11, 4.8 + heading)
+
+
+def _remark(result: Result) -> str:
+    """What was done, or else the weightiest doubt about it."""
+    if has_fringe(result) and result.verdict != GOOD:
+        return result.verdict.reasons[0]
+    return f"{pair_name(result.pair)} · {method_name(result)} · {describe(result)}"
+
+
+def _angle(radians: float) -> str:
+    return f"{radians:.2f} rad" if radians >= 0.0995 else f"{1e3 * radians:#.2g}".rstrip(".") + " mrad"
+
+
+def _summary(sheet: Sheet, area: Area, result: Result) -> None:
+    phase = phase_map(result)
+    shape = shape_of(phase)
+    if shape > 1.4:
+        left, right = area.columns(1, 1.2, gap=0.3)
+        top, ellipse = left.rows(1, 1.9) if shape < 4 else left.rows(1, 1.3)
+        components = top.columns(1, 1, gap=0.05) if shape < 4 else top.rows(1, 1)
+        large, theta = right.rows(2 if shape < 4 else 1.2, 1)
+    else:
+        left, middle, right = area.columns(*((2.9, 4.3, 5.3) if shape > 0.7 else (4.6, 4.2, 3.7)))
+        components = left.rows(1, 1) if shape > 0.7 else left.columns(1, 1, gap=0.05)
+        ellipse, theta = middle.rows(1.6, 1) if has_fringe(result) else (middle, middle)
+        large = right
+    for part, drawn in zip(components, _component_maps(result), strict=True):
+        draw_map(sheet, part, drawn, axes=False)
+    _ellipse(sheet, ellipse, result)
+    if has_fringe(result):
+        draw_map(sheet, large, phase)
+        _theta(sheet, theta, result)
+    else:
+        draw_absence(sheet, right, "No phase map", " ".join(result.verdict.reasons))
+
+
+def _component_maps(result: Result) -> list[Map]:
+    found = result.decomposition
+    return [
+        replace(component_map(found, number), title=f"pc{number} · {percent(found.explained_variance[number - 1])}")
+        for number in result.pair
+    ]
+
+
+def _components(sheet: Sheet, area: Area, result: Result) -> None:
+    for part, number in zip(area.columns(1, 1), result.pair, strict=True):
+        draw_map(sheet, part, component_map(result.decomposition, number))
+
+
+def _ellipse(sheet: Sheet, area: Area, result: Result, caption: str = "") -> None:
+    points = ellipse_points(result.decomposition, result.pair, result)
+    draw_points(sheet, area, points, caption or "Coefficients")
+
+
+def _theta(sheet: Sheet, area: Area, result: Result) -> None:
+    caption = f"θ of each shot, typically ± {_angle(np.nanmedian(result.theta_std))}"
+    draw_points(sheet, area, theta_points(result), caption, phase_y=True)
+
+
+def _wavefront(sheet: Sheet, area: Area, result: Result) -> None:
+    fits = fitted_ports(result)
+    maps, table = area.rows(1.15, 1)
+    for part, drawn in zip(maps.columns(1, 1), wavefront_maps(result, fits), strict=True):
+        plot = draw_map(sheet, part, drawn)
+        for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
+            plot.annotate(str(number), (left, top), (4, -4), textcoords="offset points", va="top", weight="bold")
+    draw_table(sheet, table, wavefront_rows(fits))
+
+
+def _populations(sheet: Sheet, area: Area, result: Result) -> None:
+    """Against θ with each port's cosine, or against the shot where there is no θ."""
+    ports, fringe = port_populations(result), has_fringe(result)
+    if not ports:
+        raise PSPRError("No port was found in these images; draw a box over each cloud.")
+    frame = area.inset(1.1, 0.35 * -(-len(ports) // 2) + 0.1, 0.1, 0.65)
+    plot, turn = sheet.axes(frame), np.linspace(-np.pi, np.pi, 181)
+    for number, port in enumerate(ports):
+        colour = SERIES[number % len(SERIES)]
+        label = f"Port {number + 1}" + (f", contrast {port.contrast:.3f}" if fringe else "")
+        across = result.theta if fringe else np.arange(len(port.counts))
+        plot.scatter(across, port.counts, 22, colour, alpha=0.6, linewidths=0, label=label)
+        if fringe:
+            plot.plot(turn, port.cosine(turn), color=colour, linewidth=2.5)
+    plot.set(xlabel="θ (rad)" if fringe else "shot", ylabel="port sum, from the components")
+    plot.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0, markerscale=2)
+    dress(plot, frame)
+    if fringe:
+        phase_ticks(plot.xaxis, frame.width)
+
+
+_DRAWINGS = {
+    "summary": _summary,
+    "components": _components,
+    "ellipse": _ellipse,
+    "theta": _theta,
+    "wavefront": _wavefront,
+    "populations": _populations,
+}

@@ -1,0 +1,52 @@
+"""Where a result came from, in words."""
+
+from pathlib import PurePath
+
+from pspr_core import Result
+from pspr_core.arrays import Box
+from pspr_core.verdict import pair_name
+
+
+def is_simulated(result: Result) -> bool:
+    return "simulate" in result.decomposition.source.options
+
+
+def default_title(result: Result) -> str:
+    paths = [PurePath(path) for path in result.decomposition.source.paths]
+    if not paths:
+        return "Spatial phase reconstruction"
+    return (paths[0].name or str(paths[0])) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+
+
+def method_name(result: Result) -> str:
+    return "refined method" if result.refinement else "paper’s method"
+
+
+def describe(result: Result) -> str:
+    rows, columns = result.gamma.shape
+    return f"{result.decomposition.kept.sum()} shots of {rows}×{columns} pixels"
+
+
+def provenance(result: Result) -> dict[str, str]:
+    """Every choice behind a result, by name."""
+    found, choices = result.decomposition, result.choices
+    left_out = ", ".join(map(str, (~found.kept).nonzero()[0]))
+    options = [f"{name} = {value}" for name, value in found.source.options.items() if name != "simulate"]
+    sign = f"fixed by the column “{choices.scan}” ({choices.scan_unit})" if choices.scan else "by convention"
+    return {
+        "Images": "{} frames of {}×{} pixels".format(len(found.kept), *found.grid.camera_shape),
+        "Read with": ", ".join(options) or "no options",
+        "Region": f"{_box(found.grid.region)}, binning {found.grid.binning}",
+        "Frames left out": left_out or "none",
+        "Pair": f"{pair_name(result.pair)} of {len(found.components)} components, {method_name(result)}",
+        "Sign and offset": sign + (", then flipped" if choices.flip else ""),
+        "Mask": f"amplitude below {100 * choices.mask_threshold:g} % of its peak, or too large an error bar",
+        "Ports": "found in the images" if choices.ports is None else "; ".join(map(_box, choices.ports)),
+        "Pixel size": f"{choices.pixel_size:g} µm" if choices.pixel_size else "not given",
+        "Version": f"PSPR {result.version}",
+    }
+
+
+def _box(box: Box) -> str:
+    top, bottom, left, right = box
+    return f"rows {top}–{bottom - 1}, columns {left}–{right - 1}"

@@ -1,0 +1,140 @@
+"""One HTML file that shows an analysis anywhere, with no server and no network."""
+
+import base64
+import os
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.resources import Resources
+from jinja2 import Environment, StrictUndefined
+
+from pspr_core import Result
+from pspr_core.files import atomic_write
+from pspr_core.pca import Decomposition
+from pspr_core.verdict import pair_name
+
+from ..assets import asset_text
+from ..plots.images import ImagePlot, Viewport, image_data
+from ..plots.maps import Map, component_map, mean_map, percent
+from ..plots.points import PointPlot, Points, point_data
+from ..plots.thumbnails import data_url, map_png
+from .packing import Packer
+from .provenance import default_title, describe, is_simulated, provenance
+from .recipe import command_line
+from .report_pairs import MAPS, PairView, pair_views
+
+_COMPONENT_PIXELS = 1_200_000  # for all components together
+
+
+def write_report(result: Result, path: str | os.PathLike[str], title: str = "", notes: str = "") -> None:
+    """Write the report, atomically. Its reader can choose any other pair of components in it."""
+    found = result.decomposition
+    views = list(pair_views(result))
+    components = [component_map(found, number + 1) for number in range(len(found.components))]
+    images, points = _plots(views, components[0])
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys left in order
+    page = environment.from_string(asset_text("report.html")).render(
+        title=title.strip() or default_title(result),
+        notes=notes.strip(),
+        description=describe(result),
+        simulated=is_simulated(result),
+        written=datetime.now().astimezone(),
+        source=found.source,
+        remarks=found.notes,
+        facts=provenance(result),
+        command=command_line(result),
+        views=views,
+        gallery=_gallery(found, components),
+        aspect=images["phase"].viewport.aspect,
+        content=_content(found, views, components, images, points),
+        bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw,
+        icon=base64.b64encode(asset_text("icon.svg").encode()).decode(),
+        asset=asset_text,
+        pair_name=pair_name,
+    )
+    with atomic_write(path) as file:
+        file.write(page.encode(errors="replace"))  # a file's name may hold bytes that are no text
+
+
+def _plots(views: Sequence[PairView], component: Map) -> tuple[dict[str, ImagePlot], dict[str, PointPlot]]:
+    """The plots, with the palettes and ticks that all pairs share."""
+    viewport = Viewport()
+    images = {name: ImagePlot(viewport, axes=name in MAPS) for name in ("first", "second", *MAPS)}
+    points = {"scatter": PointPlot(colour_bar=True), "theta": PointPlot(phase_y=True)}
+    examples = {name: drawn for view in views for name, drawn in view.maps.items()}
+    for name, drawn in (examples | {"first": component, "second": component}).items():
+        images[name].show(drawn)
+        images[name].show(None)
+    viewport.cover(component.grid)
+    ring = next((view for view in views if view.theta), views[0])
+    for plot, shown in zip(points.values(), (ring.scatter, ring.theta), strict=True):
+        plot.show(shown)
+        plot.show(None)
+    return images, points
+
+
+def _gallery(found: Decomposition, components: Sequence[Map]) -> list[tuple[str, str]]:
+    """A picture and a share of the variance for the mean and for each component."""
+    shares = ["", *map(percent, found.explained_variance)]
+    return [
+        (data_url(map_png(drawn)), share) for drawn, share in zip([mean_map(found), *components], shares, strict=True)
+    ]
+
+
+def _content(
+    found: Decomposition,
+    views: Sequence[PairView],
+    components: Sequence[Map],
+    images: dict[str, ImagePlot],
+    points: dict[str, PointPlot],
+) -> dict[str, Any]:
+    """All that report.js reads: the Bokeh document, and for each pair what to set on its models."""
+    packer = Packer()
+
+    def image(drawn: Map | None) -> dict[str, Any] | None:
+        if drawn is None:
+            return None
+        step = drawn.grid.binning // found.grid.binning
+        title = drawn.title + (f" · at 1/{step} resolution" if step > 1 else "")
+        return {"title": title, "data": packer.columns(image_data(drawn)), "low": drawn.low, "high": drawn.high}
+
+    def scatter(shown: Points | None) -> dict[str, Any]:
+        return {
+            "data": [packer.columns(data) for data in point_data(shown)],
+            "labels": [shown.x_label, shown.y_label] if shown else ["", ""],
+            "coloured": shown is not None and shown.colour is not None,
+        }
+
+    # One document with many roots, not a `json_item` for each plot, so that they share their ranges and crosshair.
+    document = Document()
+    figures = {name: plot.figure for name, plot in (images | points).items()}
+    for figure in figures.values():
+        figure.toolbar.active_scroll.modifiers = {"ctrl": True}  # the plain wheel has to scroll the page
+        document.add_root(figure)
+    return {
+        "document": document.to_json(deferred=False),
+        "plots": list(figures),
+        "images": {name: _ids([plot.source, plot.mapper, plot.bar]) for name, plot in images.items()},
+        "points": {
+            name: _ids([plot.figure, plot.bar, plot.figure.xaxis[0], plot.figure.yaxis[0], *plot.sources])
+            for name, plot in points.items()
+        },
+        "own": views[0].key,
+        "components": [image(drawn.reduced(_COMPONENT_PIXELS // len(components))) for drawn in components],
+        "pairs": {
+            view.key: {
+                "pair": view.pair,
+                "images": {name: image(view.maps.get(name)) for name in MAPS},
+                "points": {"scatter": scatter(view.scatter), "theta": scatter(view.theta)},
+            }
+            for view in views
+        },
+        "arrays": packer.arrays,
+    }
+
+
+def _ids(models: Iterable[Any]) -> list[str]:
+    return [model.id for model in models]

@@ -1,0 +1,70 @@
+"""What the report shows for each pair of components, worked out beforehand so that the browser only swaps data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from pspr_core import PSPRError, Result, rank_pairs, reconstruct
+from pspr_core.analysis import with_choices
+from pspr_core.arrays import Box
+from pspr_core.verdict import Verdict, without_fringe
+
+from ..plots.maps import Map, contrast_map, error_map, phase_map
+from ..plots.points import Points, ellipse_points, has_fringe, theta_points
+from .wavefront_table import Row, fitted_ports, wavefront_maps, wavefront_rows
+
+MAPS = ("phase", "error", "contrast", "residual")
+_OWN_PIXELS = 600_000  # for each map of the author's pair
+_OTHER_PIXELS = 2_000_000  # for all maps of all other pairs, at up to 3 bytes each
+
+
+@dataclass(frozen=True, eq=False)
+class PairView:
+    """One pair. Without a fringe it has only its scatter and its verdict."""
+
+    pair: tuple[int, int]
+    verdict: Verdict
+    scatter: Points
+    method: str = "paper"
+    theta: Points | None = None
+    maps: dict[str, Map] = field(default_factory=dict)
+    ports: list[Box] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    why_no_fit: str = ""
+
+    @property
+    def key(self) -> str:
+        return f"{min(self.pair)}-{max(self.pair)}"
+
+
+def pair_views(result: Result) -> Iterator[PairView]:
+    """The result itself, and then every other pair by the paper's method, the best ring first."""
+    found = result.decomposition
+    yield _view(result, _OWN_PIXELS, _OWN_PIXELS)
+    others = [ring for ring in rank_pairs(found) if set(ring.pair) != set(result.pair)]
+    share = _OTHER_PIXELS // max(sum(ring.is_ring for ring in others), 1)
+    # The phase is the last to lose resolution.
+    phase_pixels = min(share * 3 // 4, _OWN_PIXELS, found.mean.size)
+    other_pixels = min((share - phase_pixels) // (len(MAPS) - 1), _OWN_PIXELS)
+    for ring in others:
+        if ring.is_ring:
+            yield _view(with_choices(reconstruct(found, ring.pair), result.choices), phase_pixels, other_pixels)
+        else:
+            yield PairView(ring.pair, without_fringe(found, ring), ellipse_points(found, ring.pair, None))
+
+
+def _view(result: Result, phase_pixels: int, other_pixels: int) -> PairView:
+    scatter = ellipse_points(result.decomposition, result.pair, result)
+    if not has_fringe(result):
+        return PairView(result.pair, result.verdict, scatter)
+    maps = {"phase": phase_map(result), "error": error_map(result), "contrast": contrast_map(result)}
+    wavefront: dict[str, Any]
+    try:
+        fits = fitted_ports(result)
+    except PSPRError as error:
+        wavefront = {"why_no_fit": str(error)}
+    else:
+        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits)}
+        maps["residual"] = wavefront_maps(result, fits)[1]
+    maps = {name: drawn.reduced(phase_pixels if name == "phase" else other_pixels) for name, drawn in maps.items()}
+    return PairView(result.pair, result.verdict, scatter, result.method, theta_points(result), maps, **wavefront)
