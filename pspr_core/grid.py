@@ -55,6 +55,12 @@ class Grid:
             slice(*np.searchsorted(columns, [box[2] - 0.5, box[3] - 0.5]).tolist()),
         )
 
+    def pixel_at(self, row: float, column: float) -> tuple[int, int] | None:
+        """The grid's pixel at a place on the camera, if it has one there."""
+        top, _, left, _ = self.region
+        found = int((row + 0.5 - top) // self.binning), int((column + 0.5 - left) // self.binning)
+        return found if all(0 <= index < size for index, size in zip(found, self.shape, strict=True)) else None
+
     def box(self, rows: slice, columns: slice) -> Box:
         """The camera pixels under a part of the grid."""
         top, _, left, _ = self.region

@@ -148,3 +148,10 @@ def simulate(
             image = image + read_noise * random.standard_normal(shape)
         stack[index] = np.rint(image) if shot_noise else image
     return Simulation(stack, wrap(theta), wrap(still[2]), density)
+
+
+def projection_limit(simulation: Simulation, contrast: float) -> tuple[Floats, Floats]:
+    """The Cramér–Rao bounds on θ and on each pixel's γ, averaged over the fringe."""
+    information = simulation.density * (1 - np.sqrt(1 - contrast**2))
+    with np.errstate(divide="ignore"):
+        return information.sum() ** -0.5, (information * len(simulation.theta)) ** -0.5

@@ -1,5 +1,6 @@
 """Images that share their pan, zoom and crosshair."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from bokeh.models import (
     Span,
 )
 
+from pspr_core.arrays import Box
 from pspr_core.grid import Grid
 
 from ..assets import asset_text
 from .base import blank_figure, number_format, phase_ticks
 from .maps import Map
-from .style import MASKED, MUTED, PALETTES
+from .style import MASKED, MUTED, PALETTES, SERIES
 
 _NOTHING: dict[str, list[Any]] = {name: [] for name in ("image", "x", "y", "width", "height")}
 
@@ -57,11 +59,11 @@ class ImagePlot:
         self.viewport, self.most_pixels = viewport, most_pixels
         self.source = ColumnDataSource(dict(_NOTHING))
         self.mapper = LinearColorMapper(palette=list(PALETTES["linear"]), low=0, high=1, nan_color=MASKED)
-        left, bottom = (56, 48) if axes else (2, 8)
-        self.padding = (left + 78, bottom + 8)
+        left, bottom = (64, 58) if axes else (2, 8)
+        self.padding = (left + 70, bottom + 8)
         self.figure = plot = blank_figure(
             "x (px)", "y (px)", x_range=viewport.x, y_range=viewport.y,
-            min_border_left=left, min_border_bottom=bottom, min_border_right=78, min_border_top=8,
+            min_border_left=left, min_border_bottom=bottom, min_border_right=70, min_border_top=8,
         )  # fmt: skip
         plot.axis.visible, plot.grid.visible = axes, False
         image = plot.image("image", x="x", y="y", dw="width", dh="height", source=self.source, color_mapper=self.mapper)
@@ -97,3 +99,18 @@ def image_data(drawn: Map) -> dict[str, Any]:
     top, bottom, left, right = drawn.edges
     image = np.ascontiguousarray(drawn.values, np.float32)
     return {"image": [image], "x": [left], "y": [top], "width": [right - left], "height": [bottom - top]}
+
+
+class Outlines:
+    """The ports' boxes on an image, in their series' colours."""
+
+    def __init__(self, plot: ImagePlot) -> None:
+        self.source = ColumnDataSource({name: [] for name in ("top", "bottom", "left", "right", "colour")})
+        plot.figure.quad(
+            "left", "right", "top", "bottom", source=self.source, fill_color=None, line_color="colour", line_width=2
+        )
+
+    def show(self, boxes: Sequence[Box]) -> None:
+        edges = np.reshape(boxes, (-1, 4)).T - 0.5
+        colours = [SERIES[index % len(SERIES)] for index in range(len(boxes))]
+        self.source.data = dict(zip(("top", "bottom", "left", "right", "colour"), [*edges, colours], strict=True))

@@ -1,6 +1,8 @@
 """Each image with its colours and labels, whatever draws it. Row 0 is at the top."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from pspr_core import Result
 from pspr_core.arrays import Array
 from pspr_core.grid import Grid, bin_pixels
 from pspr_core.pca import Decomposition
+from pspr_core.wavefront import Wavefront
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,16 @@ def background_map(result: Result) -> Map:
 def amplitude_map(result: Result) -> Map:
     found = result.decomposition
     return linear("Amplitude B", result.amplitude, found.grid, signal_unit(found), from_zero=True)
+
+
+def unwrapped_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
+    """Each port less its piston, so that two ports π apart share one scale."""
+    values = reduce(np.fmax, [fit.unwrapped - fit.terms["piston"] for fit in fits])
+    return diverging("γ unwrapped, less each port's piston", values, grid, "rad")
+
+
+def wavefront_residual_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
+    return diverging("Left after the fit", 1e3 * reduce(np.fmax, [fit.residual for fit in fits]), grid, "mrad")
 
 
 def percent(share: float) -> str:

@@ -56,7 +56,8 @@ def ellipse_points(
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
         curve = np.column_stack([np.cos(turn), np.sin(turn)])
     return Points(
-        x, y, *labels, found.kept, result.flagged, curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic"
+        x, y, *labels, found.kept, result.flagged,
+        curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic",
     )  # fmt: skip
 
 
@@ -76,7 +77,7 @@ class PointPlot:
     def __init__(self, phase_x: bool = False, phase_y: bool = False, colour_bar: bool = False) -> None:
         self.figure = plot = blank_figure(
             x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
-            min_border_left=62, min_border_bottom=48, min_border_top=8, min_border_right=14,
+            min_border_left=76, min_border_bottom=58, min_border_top=8, min_border_right=14,
         )  # fmt: skip
         self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size")})
         self.curve, self.left_out, self.flagged, self.marker, self.live = (
@@ -136,6 +137,10 @@ class PointPlot:
     def sources(self) -> tuple[ColumnDataSource, ...]:
         """In the order of `point_data`."""
         return self.source, self.curve, self.left_out, self.flagged
+
+    def show_live(self, x: Floats, y: Floats) -> None:
+        if len(x) or len(self.live.data["x"]):
+            self.live.data = {"x": x, "y": y}
 
     def mark(self, shot: int | None) -> None:
         chosen = [] if shot is None or self.points is None else [shot]

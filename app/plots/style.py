@@ -6,7 +6,7 @@ import colorcet
 import numpy as np
 
 PALETTES: Mapping[str, Sequence[str]] = {
-    "cyclic": colorcet.CET_C6,
+    "cyclic": colorcet.CET_C8,
     "diverging": colorcet.CET_D6,
     "linear": colorcet.CET_L20,
 }

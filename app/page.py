@@ -1,0 +1,94 @@
+"""One browser tab's page: its state, and the views around it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from panel.io.state import set_curdoc
+
+from .assets import asset_path
+from .jobs import Schedule
+from .server.tab import Tab
+from .state import State
+from .views.analysis import analysis_page
+from .views.compare import compare_page
+from .views.data import data_page
+from .views.downloader import Downloader
+from .views.exports import Exports
+from .views.pairs import pairs_page
+from .views.parts import Box
+from .views.planning import planning_page
+from .views.share import share_page
+from .views.shots import shots_page
+from .views.sidebar import sidebar
+from .views.status import navigation, notices
+from .views.wavefront import wavefront_page
+
+_SHARED_THEME = {"chart_style": "standard", "typography": {"fontSize": 13, "button": {"textTransform": "none"}}}
+_THEME = {
+    "light": {"palette": {"primary": {"main": "#1f5f9e"}}, **_SHARED_THEME},
+    "dark": {"palette": {"primary": {"main": "#8ec5f5"}}, **_SHARED_THEME},
+}
+_FRAME = {
+    ".MuiToolbar-root": {"minHeight": 44, "height": 44, "margin": 0},
+    ".MuiAppBar-root": {"height": 44, "backgroundColor": "#17324d", "backgroundImage": "none", "color": "#fff", "boxShadow": "none"},
+    ".title": {"fontSize": 19, "fontWeight": 700},
+    ".logo": {"maxHeight": 28},
+}
+
+
+def make_page(tab: Tab) -> Any:
+    state = State(tab, _scheduler(tab, pn.state.curdoc))
+    downloader = Downloader(tab)
+    exports = Exports(state, downloader)
+    builders: dict[str, Callable[[], Any]] = {
+        "Data": lambda: data_page(state),
+        "Analysis": lambda: analysis_page(state),
+        "All pairs": lambda: pairs_page(state),
+        "Shots": lambda: shots_page(state),
+        "Wavefront": lambda: wavefront_page(state),
+        "Compare": lambda: compare_page(state, exports),
+        "Save and share": lambda: share_page(state, exports),
+        "Plan a run": lambda: planning_page(state),
+    }
+    slots = {name: Box("slot") for name in builders}
+    pages = Box("pages", *slots.values())
+
+    def turn() -> None:
+        """A page is built at its first visit, so that the tab opens quickly."""
+        if not slots[state.page].items:
+            slots[state.page].items = [builders[state.page]()]
+        pages.shown = list(slots).index(state.page)
+
+    state.begin()
+    state.follow(turn, "page")
+    icon = asset_path("icon.svg")
+    return pmui.Page(
+        title="PSPR",
+        logo=icon,
+        favicon=icon,
+        site_url="",
+        header=[navigation(state, list(builders))],
+        sidebar=[sidebar(state, exports), downloader],
+        sidebar_width=272,
+        sidebar_resizable=False,
+        main=[Box("main", pages, notices(state), sizing_mode="stretch_both")],
+        busy_indicator=None,
+        theme_config=_THEME,
+        sx=_FRAME,
+    )
+
+
+def _scheduler(tab: Tab, document: Any) -> Schedule:
+    """Bokeh's models may change only under the document's lock, which a next-tick callback holds."""
+
+    def schedule(action: Callable[[], None]) -> None:
+        def locked() -> None:
+            with set_curdoc(document), pn.io.hold(document):
+                action()
+
+        if not tab.closed:
+            document.add_next_tick_callback(locked)
+
+    return schedule

@@ -1,0 +1,296 @@
+"""One tab's choices and results. Views read it and write choices to it; it holds no widgets."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import param
+
+from pspr_core import PSPRError, Result
+from pspr_core.choices import Choices
+from pspr_core.progress import Progress
+from pspr_core.result_file import is_result_file
+
+from . import work as steps
+from .jobs import Jobs, Schedule, Task
+from .live import Live, Watching
+from .opening import Opening
+from .plots.maps import phase_map
+from .plots.points import has_fringe
+from .plots.thumbnails import map_png, scatter_png
+from .server.tab import Tab
+from .work import Work
+from .workspace import Saved, Workspace
+
+
+@dataclass(frozen=True)
+class Display:
+    """Choices that change what is shown but no number. `colour_by` and `x_axis` name per-shot columns."""
+
+    corrected: bool = False
+    colour_by: str | None = None
+    x_axis: str | None = None
+    title: str = ""
+    notes: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    text: str
+    is_error: bool = True
+
+
+_KEPT_ON_RELOAD = ("work", "display", "page", "opening", "earlier_exclusions", "saved", "reference", "needed_files")
+
+
+class State(param.Parameterized):
+    """Every value is immutable, so a reloaded or duplicated tab can start from them without sharing anything."""
+
+    work: Work | None = param.Parameter()
+    display: Display = param.Parameter(Display())
+    page: str = param.Parameter("Data")
+    opening: Opening | None = param.Parameter(doc="Files that were chosen, whether or not they have been read yet.")
+    earlier_exclusions: tuple[tuple[int, ...], ...] = param.Parameter(())
+    saved: Saved | None = param.Parameter(doc="The saved analysis that the work came from, or last went to.")
+    reference: Work | None = param.Parameter(doc="The analysis to compare with.")
+    needed_files: tuple[Path, ...] = param.Parameter((), doc="The files behind the work.")
+    shot: int | None = param.Parameter()
+    pixel: tuple[float, float] | None = param.Parameter(doc="(row, column) in camera pixels.")
+    selection: tuple[int, ...] = param.Parameter(())
+    drawing_region: bool = param.Parameter(False)
+    live: Live | None = param.Parameter()
+    task: Task | None = param.Parameter()
+    notice: Notice | None = param.Parameter()
+    workspace_changes: int = param.Parameter(0)
+
+    def __init__(self, tab: Tab, schedule: Schedule) -> None:
+        super().__init__()
+        self.tab, self.schedule = tab, schedule
+        self.workspace = Workspace(tab.settings.workspace)
+        self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
+        self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
+        self._wanted: Choices | None = None  # choices that are still being computed
+        self.param.watch(self._keep, list(_KEPT_ON_RELOAD))
+        self.param.watch(lambda _: self.watching.measure_against(self.result), "work")
+        tab.on_close(self.jobs.cancel)
+        tab.on_close(self.watching.stop)
+
+    def begin(self) -> None:
+        """Take up the work from before a reload, a saved analysis's link, or the files named at start-up."""
+        settings = self.tab.settings
+        if isinstance(self.tab.inherited, Mapping):
+            self.param.update(self.tab.inherited)
+        elif "saved" in self.tab.query:
+            self.open_saved(self.tab.query["saved"])
+        elif settings.inputs:
+            self.open(settings.inputs, uploaded=False, options=settings.read_options, at_once=True)
+
+    @property
+    def result(self) -> Result | None:
+        return self.work.result if self.work else None
+
+    @property
+    def ring_result(self) -> Result | None:
+        """The result, if it has phases that may be shown."""
+        return self.result if has_fringe(self.result) else None
+
+    def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None) -> None:
+        """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front."""
+        stale, queued = True, False
+
+        def run() -> None:
+            nonlocal stale, queued
+            queued = False
+            if stale and page in (None, self.page):
+                stale = False
+                refresh()
+
+        def changed(*events: Any) -> None:
+            nonlocal stale, queued
+            stale = stale or any(event.name in names and event.new is not event.old for event in events)
+            if stale and not queued:
+                queued = True
+                self.schedule(run)
+
+        self.param.watch(changed, list({*names, "page"}))
+        run()
+
+    def fail(self, text: str) -> None:
+        self._wanted = None
+        self.notice = Notice(text)
+
+    def cancel(self) -> None:
+        self.jobs.cancel()
+        self._wanted = None
+        self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
+
+    def show(self, **changes: Any) -> None:
+        self.display = replace(self.display, **changes)
+
+    # Getting data
+
+    def open(
+        self, paths: Sequence[Path], uploaded: bool, options: Mapping[str, Any] | None = None, at_once: bool = False
+    ) -> None:
+        """Reopen a result file, or preview anything else. With `at_once`, go on if nothing needs asking."""
+
+        def look(progress: Progress) -> Work | Opening:
+            if len(paths) == 1 and is_result_file(paths[0]):
+                return steps.from_result_file(paths[0].name, paths[0])
+            return Opening(tuple(paths), uploaded, options or {}).looked_at(self.tab.settings.limits, progress)
+
+        def finish(found: Work | Opening) -> None:
+            if isinstance(found, Work):
+                self._take_up(found)
+            else:
+                self.param.update(opening=found, page="Data", notice=None)
+                doubt = found.preview is None or (found.preview.looks_like_absorption and not found.options)
+                if at_once and not doubt:
+                    self.read()
+            self.tab.release_uploads([*self.needed_files, *(self.opening.files if self.opening else ())])
+
+        self.jobs.start("open", look, finish)
+
+    def read_differently(self, **options: Any) -> None:
+        if self.opening:
+            changed = self.opening.with_options(**options)
+            self.jobs.start(
+                "open",
+                lambda progress: changed.looked_at(self.tab.settings.limits, progress),
+                lambda opening: setattr(self, "opening", opening),
+            )
+
+    def read(self) -> None:
+        """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
+        opening, before = self.opening, self.work
+        if opening is None:
+            return
+
+        def compute(progress: Progress) -> tuple[Work, bool]:
+            stack = opening.read(self.tab.settings.limits, self.tab.folder.parents[1], progress)
+            if before and before.stack is None and before.decomposition.source.checksum == stack.source.checksum:
+                same = before.decomposition.grid.camera_shape == stack.shape[1:]
+                if same and len(before.decomposition.kept) == len(stack):
+                    return replace(before, stack=stack), True
+            return steps.from_stack(opening.name, stack, Choices(), progress), False
+
+        def finish(outcome: tuple[Work, bool]) -> None:
+            kept = {"display": self.display, "saved": self.saved} if outcome[1] else {}
+            self._take_up(outcome[0], needed_files=tuple(opening.files), **kept)
+            self.tab.release_uploads(opening.files)
+
+        self.jobs.start("open", compute, finish)
+
+    def simulate(self, name: str, keywords: Mapping[str, Any], page: str = "Analysis") -> None:
+        self.jobs.start(
+            "open",
+            lambda progress: steps.from_simulation(name, keywords, progress),
+            lambda work: self._take_up(work, page=page),
+        )
+
+    def _take_up(self, work: Work, **others: Any) -> None:
+        self.jobs.cancel("choose")
+        self.watching.stop()
+        self._wanted = None
+        fresh = {"display": Display(), "saved": None, "needed_files": (), "page": "Analysis", **others}
+        cleared = {"shot": None, "pixel": None, "selection": (), "earlier_exclusions": (), "notice": None}
+        self.param.update(work=work, drawing_region=False, **cleared, **fresh)
+
+    # Choosing
+
+    def choose(self, then: Mapping[str, Any] | None = None, **changes: Any) -> None:
+        """Change choices, and set the values in `then` with the outcome. On failure, nothing changes."""
+        work = self.work
+        if work is None:
+            return
+        if "pair" in changes:  # a click must answer at once, so it does not start a refinement
+            changes["method"] = "paper"
+        try:
+            choices = self._wanted = replace(self._wanted or work.choices, **changes)
+        except PSPRError as error:
+            self.fail(str(error))
+            return
+
+        def finish(changed: Work) -> None:
+            self._wanted = None
+            self.param.update(work=changed, notice=None, **(then or {}))
+
+        self.jobs.start("choose", lambda progress: steps.under(work, choices, progress), finish)
+
+    def leave_out(self, shots: Iterable[int]) -> None:
+        if self.work:
+            before = (self._wanted or self.work.choices).exclude
+            then = {"earlier_exclusions": (*self.earlier_exclusions, before), "selection": ()}
+            self.choose(then, exclude=(*before, *shots))
+
+    def undo_leaving_out(self) -> None:
+        """Go back one step; in a reopened analysis, whose steps are unknown, to all shots."""
+        *rest, last = self.earlier_exclusions or ((),)
+        self.choose({"earlier_exclusions": tuple(rest)}, exclude=last)
+
+    @property
+    def outliers(self) -> list[int]:
+        result = self.ring_result
+        return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if result else []
+
+    # The workspace
+
+    def save(self, name: str, replace_id: str | None = None) -> None:
+        result, view = self.result, asdict(self.display)
+        if result is None or self.work is None:
+            self.fail("There is no result to save yet; open some data first.")
+            return
+        found = result.decomposition
+        summary = (
+            f"{len(found.kept):,} shots · pc{result.pair[0]}/pc{result.pair[1]} · {result.method} · {result.verdict}"
+        )
+        summary += " · simulated" * self.work.simulated
+
+        def compute(progress: Progress) -> Saved:
+            picture = map_png(phase_map(result)) if has_fringe(result) else scatter_png(found.points(result.pair))
+            return self.workspace.save(name, result.save, picture, summary, view, replace_id)
+
+        def finish(saved: Saved) -> None:
+            notice = Notice(f"Saved as “{saved.name}”.", is_error=False)
+            self.param.update(saved=saved, notice=notice, workspace_changes=self.workspace_changes + 1)
+
+        self.jobs.start("save", compute, finish)
+
+    def open_saved(self, id: str) -> None:
+        def finish(outcome: tuple[Saved, Work]) -> None:
+            saved, work = outcome
+            known = {field.name: saved.view[field.name] for field in fields(Display) if field.name in saved.view}
+            self._take_up(work, saved=saved, display=Display(**known))
+
+        self.jobs.start("open", lambda progress: self._load_saved(id), finish)
+
+    def rename_saved(self, id: str, name: str) -> None:
+        self.jobs.start(
+            f"change {id}", lambda progress: self.workspace.rename(id, name), lambda saved: self._changed(id, saved)
+        )
+
+    def delete_saved(self, id: str) -> None:
+        self.jobs.start(f"change {id}", lambda progress: self.workspace.delete(id), lambda _: self._changed(id, None))
+
+    def compare_with(self, source: str | Path) -> None:
+        """Take a saved analysis, by its id, or a result file as the reference."""
+
+        def compute(progress: Progress) -> Work:
+            return (
+                steps.from_result_file(source.name, source) if isinstance(source, Path) else self._load_saved(source)[1]
+            )
+
+        self.jobs.start("reference", compute, lambda work: self.param.update(reference=work, page="Compare"))
+
+    def _load_saved(self, id: str) -> tuple[Saved, Work]:
+        saved = self.workspace.get(id)
+        return saved, steps.from_result_file(saved.name, saved.result_path)
+
+    def _changed(self, id: str, now: Saved | None) -> None:
+        saved = now if self.saved and self.saved.id == id else self.saved
+        self.param.update(saved=saved, workspace_changes=self.workspace_changes + 1)
+
+    def _keep(self, *events: Any) -> None:
+        self.tab.keep({name: getattr(self, name) for name in _KEPT_ON_RELOAD})

@@ -1,0 +1,151 @@
+"""The main page: the components, their ellipse and the phase map, side by side."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bokeh.events import Tap
+
+from pspr_core.pca import Decomposition
+
+from ..plots import maps
+from ..plots.images import Viewport
+from ..plots.points import PointPlot, as_numbers, ellipse_points, theta_points
+from ..plots.thumbnails import data_url, map_png
+from ..state import State
+from .gestures import BoxDrawing, select_shots
+from .inspector import image_details, pixel_plot
+from .parts import Box, Fragment, Picture, chart
+
+PAGE = "Analysis"
+
+
+def analysis_page(state: State) -> Any:
+    viewport = Viewport()
+    components = [Picture(viewport), Picture(viewport)]
+    phase = Picture(viewport, "card picture-card", axes=True, most_pixels=270_000)
+    shown: list[tuple[Decomposition, int] | None] = [None, None]
+
+    def refresh() -> None:
+        if (work := state.work) is None:
+            return
+        result = state.ring_result
+        why = work.result.verdict.reasons[0] if work.result else work.problem
+        phase.show(maps.phase_map(result) if result else None, "Phase map γ", f"No phase map. {why}")
+        phase.box.note = "" if not result else "doubtful: see why" if result.verdict != "good" else "tap a pixel"
+        for side, number in enumerate(work.pair):
+            if shown[side] != (work.decomposition, number):
+                shown[side] = work.decomposition, number
+                components[side].show(maps.component_map(work.decomposition, number))
+
+    state.follow(refresh, "work", page=PAGE)
+    scatter, trace = _scatter(state), _trace(state)
+    details, detail_pictures = image_details(state, viewport, PAGE)
+    plots = [picture.plot for picture in (*components, phase, *detail_pictures)]
+    for plot in plots:
+        plot.figure.on_event(Tap, lambda tap: setattr(state, "pixel", (tap.y, tap.x)))
+    drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box))
+    state.follow(lambda: drawing.activate(state.drawing_region), "drawing_region", page=PAGE)
+    pair = Box("card stack", *(picture.box for picture in components))
+    return Box("analysis", _gallery(state), pair, scatter, phase.box, trace, details)
+
+
+def _gallery(state: State) -> Any:
+    first: int | None = None
+    pictures: dict[Decomposition, list[str]] = {}
+
+    def pick(text: str) -> None:
+        nonlocal first
+        number, waiting = int(text), first
+        first = number if waiting is None else None
+        if waiting in (None, number):
+            refresh()
+        else:
+            state.choose(pair=(waiting, number))
+
+    def refresh() -> None:
+        if (work := state.work) is None:
+            return
+        found = work.decomposition
+        if found not in pictures:
+            drawn = [maps.component_map(found, number + 1) for number in range(len(found.components))]
+            pictures.clear()
+            pictures[found] = [data_url(map_png(one, 9000)) for one in (maps.mean_map(found), *drawn)]
+        gallery.show(pictures=pictures[found], shares=found.explained_variance, pair=work.pair, first=first)
+
+    def start_afresh() -> None:
+        nonlocal first
+        first = None
+        refresh()
+
+    gallery = Fragment("gallery", pick=pick)
+    state.follow(start_afresh, "work", page=PAGE)
+    return gallery
+
+
+def _scatter(state: State) -> Any:
+    plot = PointPlot(colour_bar=True)
+    switch = Fragment("switch", pick=lambda name: state.show(corrected=name == "corrected"))
+    card = Box("card", chart(plot.figure), title="Ellipse", tools=[switch])
+
+    def refresh() -> None:
+        if (work := state.work) is None:
+            return
+        display, values = state.display, work.decomposition.values
+        points = ellipse_points(work.decomposition, work.pair, work.result, display.corrected)
+        if display.colour_by in values:
+            colour = as_numbers(values[display.colour_by])
+            points = replace(points, colour=colour, colour_label=display.colour_by, palette="linear")
+        plot.show(points)
+        names = ["raw", "corrected"] if state.ring_result else []
+        switch.show(names=names, current="corrected" if display.corrected else "raw")
+        card.param.update(title="Ellipse" if state.ring_result else "No ellipse", note="tap or lasso shots")
+
+    def refresh_live() -> None:
+        result, live, points = state.ring_result, state.live, np.zeros((0, 2))
+        if result and result.ellipse and live and live.shots and live.result is result:
+            places = result.ellipse.corrected(live.shots.points)
+            points = np.column_stack([places.real, places.imag]) if state.display.corrected else live.shots.points
+        plot.show_live(*points.T)
+
+    state.follow(refresh, "work", "display", page=PAGE)
+    state.follow(refresh_live, "work", "display", "live", page=PAGE)
+    select_shots(state, plot, PAGE)
+    return card
+
+
+def _trace(state: State) -> Any:
+    plot = PointPlot(phase_y=True)
+    names = ["θ of each shot", "one pixel"]
+
+    def turn(name: str) -> None:
+        card.shown = names.index(name)
+        switch.show(names=names, current=name)
+
+    def refresh() -> None:
+        result, column = state.ring_result, state.display.x_axis
+        points = theta_points(result) if result else None
+        if result and points and column in result.decomposition.values:
+            points = replace(points, x=as_numbers(result.decomposition.values[column]), x_label=column)
+        plot.show(points)
+        card.cover = "" if result else "No θ without a ring."
+
+    def refresh_live() -> None:
+        result, live, column = state.ring_result, state.live, state.display.x_axis
+        if result and live and live.shots and live.result is result:
+            shots = live.shots
+            x = len(result.theta) + np.arange(len(shots.theta), dtype=float)
+            if column in result.decomposition.values:
+                known = column in shots.values and shots.values[column].dtype.kind == "f"
+                x = shots.values[column] if known else x * np.nan
+            plot.show_live(x, shots.theta)
+        else:
+            plot.show_live(np.zeros(0), np.zeros(0))
+
+    switch = Fragment("switch", pick=turn)
+    card = Box("card", chart(plot.figure), pixel_plot(state, PAGE), title="Phase θ", tools=[switch])
+    state.follow(refresh, "work", "display", page=PAGE)
+    state.follow(refresh_live, "work", "display", "live", page=PAGE)
+    state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)
+    select_shots(state, plot, PAGE)
+    return card

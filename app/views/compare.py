@@ -1,0 +1,67 @@
+"""The work on screen beside another analysis, and their difference."""
+
+from functools import partial
+from typing import Any
+
+import panel_material_ui as pmui
+
+import pspr_core
+
+from ..plots import maps
+from ..plots.images import Viewport
+from ..plots.points import PointPlot, ellipse_points, has_fringe
+from ..state import State
+from .exports import Exports
+from .parts import Box, Control, Fragment, Picture, button, chart
+from .uploader import Uploader
+
+PAGE = "Compare"
+
+
+def compare_page(state: State, exports: Exports) -> Any:
+    # The reference may be of another size, so it cannot share a viewport.
+    viewport = Viewport()
+    phases = [Picture(side, "card picture-card", axes=True, most_pixels=140_000) for side in (Viewport(), viewport)]
+    difference = Picture(viewport, "card picture-card", axes=True, most_pixels=140_000)
+    rings = [PointPlot(), PointPlot()]
+    ring_cards = [Box("card", chart(plot.figure)) for plot in rings]
+    summary = Fragment("comparison")
+    download = button("Download the figure", partial(exports.comparison, "png"))
+
+    def refresh() -> None:
+        first, second = (work.result if work else None for work in (state.reference, state.work))
+        comparison = pspr_core.compare(first, second) if first and second else None
+        sides = zip(("Reference", "On screen"), (state.reference, state.work), phases, rings, ring_cards, strict=True)
+        for role, work, picture, ring, card in sides:
+            result, missing = (
+                work.result if work else None,
+                "No phase map without a ring." if work else "Choose a reference.",
+            )
+            drawn = maps.phase_map(result) if result and has_fringe(result) else None
+            if drawn and result and comparison and role == "On screen":
+                drawn = maps.cyclic("", maps.trusted(result, comparison.gamma), drawn.grid)
+            picture.show(drawn, f"{role}: γ", missing)
+            picture.box.note = work.name if work else ""
+            ring.show(ellipse_points(work.decomposition, work.pair, result) if work else None)
+            note = f"{result.method}, {result.verdict}" if result else ""
+            card.param.update(title=f"{role}: ellipse", note=note, cover="" if work else " ")
+        drawn = None
+        if second and comparison and comparison.difference is not None:
+            drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
+        difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
+        summary.show(comparison=comparison)
+        download.disabled = comparison is None
+
+    saved = Control(pmui.Select, lambda id: id and state.compare_with(id), label="Saved analysis", options={"": ""})
+
+    def list_saved() -> None:
+        entries = state.workspace.list()
+        options = {f"{number}. {entry.name}": entry.id for number, entry in enumerate(entries, 1)}
+        saved.show("", {"choose one" if entries else "none saved yet": ""} | options, disabled=not entries)
+
+    pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.work))
+    upload = Uploader(state.tab, lambda paths: state.compare_with(paths[0]), "Result file", compact=True, margin=0)
+    state.follow(refresh, "work", "reference", page=PAGE)
+    state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
+    controls = Box("card scroll", Box("form", pin, saved.widget, upload, summary, download), title="Reference")
+    return Box("compare", *(picture.box for picture in phases), difference.box, *ring_cards, controls)

@@ -1,0 +1,88 @@
+"""The first page: examples, the data folder, and a preview of chosen files."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+import pspr_core
+from pspr_core import PSPRError
+from pspr_core.grid import Grid
+from pspr_core.simulation import EXAMPLES
+
+from ..plots import maps
+from ..plots.thumbnails import data_url, map_png
+from ..server.data_folder import list_folder, resolve_contents, resolve_inside
+from ..state import State
+from .parts import Box, Fragment
+from .preview import preview_card
+
+PAGE = "Data"
+_MOST_ENTRIES = 500
+_EXAMPLES = {
+    "curved": ("Curved", "The paper's pattern 2x² + 4y, with shot noise."),
+    "tilted": ("Tilted", "The paper's pattern 4x + 4y, with shot noise."),
+    "gentle": ("Gentle", "The paper's pattern 4(0.2x)² + 2y, with shot noise."),
+    "weak-aberration": ("Weak aberration", "Like the paper's data set 1: a thin ellipse in lab noise."),
+    "buried-fringe": ("Buried fringe", "Like its data set 2: the ring hides in pc2 and pc4."),
+}
+
+
+def data_page(state: State) -> Any:
+    examples = Fragment("examples", open=lambda name: state.simulate(_EXAMPLES[name][0], EXAMPLES[name]))
+    examples.show(examples=[(name, *texts, _example_picture(name)) for name, texts in _EXAMPLES.items()])
+    introduction = Fragment("introduction")
+    state.follow(lambda: introduction.show(wanted=state.opening is None), "opening", page=PAGE)
+    cards = [preview_card(state, PAGE), Box("card", examples, title="Examples", note="all simulated")]
+    folder = _browsable_folder(state)
+    return Box("data", introduction, *cards, *([_browser(state, folder)] if folder else []))
+
+
+@cache
+def _example_picture(name: str) -> str:
+    truth = pspr_core.simulate(**{**EXAMPLES[name], "images": 1, "shape": (64, 128)})
+    gamma = np.where(truth.density > 0.02 * truth.density.max(), truth.gamma, np.nan)
+    return data_url(map_png(maps.cyclic("", gamma, Grid.within((64, 128), None, 1))))
+
+
+def _browsable_folder(state: State) -> Path | None:
+    """The data folder, or else a folder that the server was started on."""
+    settings = state.tab.settings
+    return settings.data_folder or next((path for path in settings.inputs if path.is_dir()), None)
+
+
+def _browser(state: State, root: Path) -> Any:
+    place = ""
+
+    def guarded(action: Callable[[str], object]) -> Callable[[str], None]:
+        def run(relative: str) -> None:
+            try:
+                action(relative)
+            except PSPRError as error:
+                state.fail(str(error))
+
+        return run
+
+    def enter(relative: str) -> None:
+        nonlocal place
+        entries = list_folder(root, relative)
+        place, parts = relative, PurePosixPath(relative).parts
+        trail = [(root.resolve().name, ""), *((part, "/".join(parts[: depth + 1])) for depth, part in enumerate(parts))]
+        more = max(len(entries) - _MOST_ENTRIES, 0)
+        listing.show(trail=trail, entries=entries[:_MOST_ENTRIES], more=more, can_watch=state.ring_result is not None)
+
+    def watch(relative: str) -> None:
+        if result := state.ring_result:
+            state.watching.start(resolve_inside(root, relative), result)
+            state.page = "Analysis"
+
+    listing = Fragment(
+        "folder",
+        enter=guarded(enter),
+        open=guarded(lambda relative: state.open([resolve_contents(root, relative)], uploaded=False)),
+        watch=guarded(watch),
+    )
+    state.follow(lambda: guarded(enter)(place), "page", "work", page=PAGE)
+    return Box("card", listing, title="Data on the server")

@@ -1,0 +1,109 @@
+"""Each shot's health, its refined values, and the per-shot columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import panel_material_ui as pmui
+
+from pspr_core import Result
+from pspr_core.arrays import Floats
+from pspr_core.choices import SCAN_UNITS
+
+from ..plots.maps import percent, signal_unit
+from ..plots.points import PointPlot, Points, as_numbers
+from ..state import State
+from .gestures import select_shots
+from .parts import Box, Control, chart
+
+PAGE = "Shots"
+_NO_COLUMN = ""
+
+
+def shots_page(state: State) -> Any:
+    plots = [PointPlot() for _ in range(6)]
+    cards = [Box("card", chart(plot.figure)) for plot in plots]
+
+    def refresh() -> None:
+        result, column = state.ring_result, state.display.x_axis
+        if result is None:
+            for plot, card in zip(plots, cards, strict=True):
+                plot.show(None)
+                card.param.update(title="", note="", cover="Choose a pair that forms a ring.")
+            return
+        found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
+        x, x_label = (as_numbers(found.values[column]), column) if column in found.values else (shots, "shot")
+        for plot, card, (title, note, label, values, limits) in zip(plots, cards, _series(result), strict=True):
+            card.param.update(title=title, note="" if values is None else note, cover=note if values is None else "")
+            ends = (np.nanmin(x), np.nanmax(x), np.nan)
+            lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
+            plot.show(
+                None if values is None else Points(x, values, x_label, label, found.kept, result.flagged, curve=lines)
+            )
+
+    state.follow(refresh, "work", "display", page=PAGE)
+    for plot in plots:
+        select_shots(state, plot, PAGE)
+    return Box("shots", _columns(state), *cards)
+
+
+def _series(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list[float]]]:
+    """For each plot: its title, a note or why it is empty, its axis label, its values and their thresholds."""
+    health, refined, unit = result.health, result.refinement, signal_unit(result.decomposition)
+    limits = health.thresholds
+    note = f"the pair explains {percent(health.explained_variance)} of the variance"
+    yield "Image residual", note, f"RMS ({unit})", health.shots.image_residual, [limits.image_residual]
+    bounds = [-100 * limits.ellipse_residual, 100 * limits.ellipse_residual]
+    note = f"{percent(health.ellipse_scatter)} RMS"
+    yield "Distance from the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
+    if (miss := result.theta_minus_scan) is None:
+        yield (
+            "Error bar of θ",
+            f"median {1e3 * np.nanmedian(result.theta_std):.3g} mrad",
+            "mrad",
+            1e3 * result.theta_std,
+            [],
+        )
+    else:
+        yield "θ minus the scan", f"{1e3 * np.sqrt(np.nanmean(miss**2)):.3g} mrad RMS", "rad", miss, []
+    for term, label, name in (
+        ("atom number", "relative to the typical", "scale"),
+        ("x position", "px", "shift_x"),
+        ("y position", "px", "shift_y"),
+    ):
+        title = term.replace("atom", "Atom")
+        if refined is None:
+            yield title, "Choose “Refined” to fit this for each shot.", label, None, []
+        elif term not in refined.terms:
+            yield title, "Not fitted: the data show no such change from shot to shot.", label, None, []
+        else:
+            values = getattr(refined, name)
+            yield title, f"standard deviation {np.nanstd(values):.3g}", label, values, []
+
+
+def _columns(state: State) -> Any:
+    def control(label: str, changed: Any) -> Control:
+        return Control(pmui.Select, lambda name: changed(name or None), label=label, options={"none": _NO_COLUMN})
+
+    colour = control("Colour the ellipse by", lambda name: state.show(colour_by=name))
+    axis = control("Plot shots against", lambda name: state.show(x_axis=name))
+    scan = control("Scanned phase", lambda name: state.choose(scan=name))
+    unit = Control(
+        pmui.Select, lambda name: state.choose(scan_unit=name), label="Unit of the scan", options=list(SCAN_UNITS)
+    )
+    card = Box("card fields", colour.widget, axis.widget, scan.widget, unit.widget, title="Per-shot values")
+
+    def refresh() -> None:
+        if (work := state.work) is None:
+            return
+        values, display = work.decomposition.values, state.display
+        columns = {f"“{name}”": name for name in values}
+        numeric = {label: name for label, name in columns.items() if values[name].dtype.kind == "f"}
+        colour.show(display.colour_by or _NO_COLUMN, {"θ": _NO_COLUMN} | columns, disabled=not columns)
+        axis.show(display.x_axis or _NO_COLUMN, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
+        scan.show(work.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
+        unit.show(work.choices.scan_unit, disabled=not work.choices.scan)
+        card.note = "a scanned phase fixes sign and offset" if columns else "none; add a table of them under Data"
+
+    state.follow(refresh, "work", "display", "notice", page=PAGE)
+    return card

@@ -1,0 +1,126 @@
+"""Each port's unwrapped phase and its aberrations, with the usual box analysis beside them."""
+
+from typing import Any
+
+import numpy as np
+import panel_material_ui as pmui
+from bokeh.events import Tap
+
+import pspr_core
+from pspr_core.arrays import Box as Rectangle
+from pspr_core.populations import Population
+from pspr_core.progress import Progress
+from pspr_core.wavefront import TERMS, Wavefront
+
+from ..plots import maps
+from ..plots.images import Outlines, Viewport
+from ..plots.series import Series, SeriesPlot, cut
+from ..state import State
+from .gestures import BoxDrawing
+from .parts import Box, Control, Fragment, Picture, button, chart
+
+PAGE = "Wavefront"
+_MOST_PORTS = 4
+
+
+class _WavefrontPage:
+    def __init__(self, state: State) -> None:
+        self.state, viewport = state, Viewport()
+        self.pictures = [Picture(viewport, "card picture-card", axes=True, most_pixels=140_000) for _ in range(2)]
+        self.outlines = [Outlines(picture.plot) for picture in self.pictures]
+        self.cuts = [SeriesPlot(), SeriesPlot()]
+        self.cut_cards = [Box("card", chart(plot.figure)) for plot in self.cuts]
+        self.sums = SeriesPlot()
+        self.sums_card = Box("card", chart(self.sums.figure), title="Port populations")
+        self.table = Fragment("wavefront_table")
+        self.fits: list[Wavefront] = []
+        self.drawn: tuple[Rectangle, ...] | None = None  # the ports so far, while the user draws them
+        self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port)
+        self.redraw = button("Redraw the ports", self._toggle_drawing)
+        self.find = button("Find them", self._find_ports)
+        self.size = Control(
+            pmui.FloatInput, lambda size: state.choose(pixel_size=size or None), label="Pixel size (µm)", value=None
+        )
+        for picture in self.pictures:
+            picture.plot.figure.on_event(Tap, lambda tap: setattr(state, "pixel", (tap.y, tap.x)))
+        state.follow(self._compute, "work", page=PAGE)
+        state.follow(self._show_cuts, "pixel", page=PAGE)
+
+    def layout(self) -> Any:
+        controls = Box("form", Box("row", self.redraw, self.find), self.size.widget, self.table)
+        side = Box("card scroll", controls, title="Fit in each port")
+        return Box("wavefront", *(picture.box for picture in self.pictures), side, *self.cut_cards, self.sums_card)
+
+    def _compute(self) -> None:
+        work, result = self.state.work, self.state.result
+        self.state.jobs.cancel("wavefront")
+        self._show([], [], waiting=result is not None)
+        if work and result:
+            self.size.show(work.choices.pixel_size)
+            self.find.disabled = work.choices.ports is None
+
+            def compute(progress: Progress) -> tuple[list[Wavefront], list[Population]]:
+                return pspr_core.fit_wavefronts(result), pspr_core.port_populations(
+                    result, work.stack, progress=progress
+                )
+
+            self.state.jobs.start("wavefront", compute, lambda outcome: self._show(*outcome))
+
+    def _show(self, fits: list[Wavefront], ports: list[Population], waiting: bool = False) -> None:
+        work, result = self.state.work, self.state.ring_result
+        if work is None:
+            return
+        self.fits, grid = fits, work.decomposition.grid
+        why = " " if waiting else "No port has enough trusted pixels." if result else "No wavefront without a ring."
+        if fits:
+            self.pictures[0].show(maps.unwrapped_map(fits, grid))
+            self.pictures[1].show(maps.wavefront_residual_map(fits, grid))
+        else:
+            self.pictures[0].show(maps.mean_map(work.decomposition))
+            self.pictures[1].show(None, "Left after the fit", why)
+        for outlines in self.outlines:
+            outlines.show([port.box for port in ports])
+        by_box = {fit.box: fit for fit in fits}
+        self.table.show(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits)
+        turn = np.linspace(-np.pi, np.pi, 121)
+        shots = np.arange(len(work.decomposition.kept), dtype=float)
+        series = [
+            Series(result.theta, port.counts, curve=(turn, port.cosine(turn))) if result else Series(shots, port.counts)
+            for port in ports
+        ]
+        unit = maps.signal_unit(work.decomposition)
+        self.sums.show(series, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result))
+        self.sums_card.note = "from the components" if work.stack is None else "the usual analysis"
+        self._show_cuts(why)
+
+    def _show_cuts(self, why: str = "No wavefront without a ring.") -> None:
+        result, pixel = self.state.ring_result, self.state.pixel
+        for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
+            name = "yx"[axis]
+            series = [cut(result, fit, axis, pixel) for fit in self.fits] if result else []
+            plot.show(series, f"{name} (px)", "γ (rad)")
+            card.param.update(title=f"Cut along {name}", note="tap a map to move it", cover="" if series else why)
+
+    def _toggle_drawing(self) -> None:
+        self._set_drawing(() if self.drawn is None else None)
+
+    def _add_port(self, box: Rectangle) -> None:
+        ports = (*(self.drawn or ()), box)
+        self._set_drawing(ports if len(ports) < _MOST_PORTS else None)
+        self.state.choose(ports=ports)
+
+    def _find_ports(self) -> None:
+        self._set_drawing(None)
+        self.state.choose(ports=None)
+
+    def _set_drawing(self, drawn: tuple[Rectangle, ...] | None) -> None:
+        self.drawn, active = drawn, drawn is not None
+        self.redraw.param.update(
+            label="Done" if active else "Redraw the ports", variant="contained" if active else "outlined"
+        )
+        self.pictures[0].box.note = "drag a box round each port" if active else ""
+        self.state.schedule(lambda: self.drawing.activate(active))
+
+
+def wavefront_page(state: State) -> Any:
+    return _WavefrontPage(state).layout()
