@@ -29,6 +29,10 @@ def angle(radians: float) -> str:
     return f"{1e3 * radians:.3g} mrad" if radians < 0.9995 else f"{radians:.3g} rad"
 
 
+def size(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
+
+
 def _legible(text: str, stream: TextIO) -> str:
     """Text that this stream can encode, and in which no file name can start a line or steer the terminal."""
 

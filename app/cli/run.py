@@ -1,0 +1,104 @@
+"""`pspr run`"""
+
+from argparse import Namespace
+
+import numpy as np
+
+from pspr_core import PSPRError, Result, analyze, fit_wavefronts, load, preview
+from pspr_core.choices import Choices
+from pspr_core.populations import port_boxes
+from pspr_core.readers import Preview
+from pspr_core.readers.problems import counted, listing
+from pspr_core.verdict import NO_FRINGE, pair_name
+
+from ..export.tables import write_maps, write_result_shots
+from .flags import READING, given
+from .outputs import check_output
+from .terminal import angle, progress_bar, say, say_table, size
+
+
+def run(flags: Namespace) -> None:
+    options = given(flags, READING)
+    choices = Choices(**given(flags, vars(Choices())))
+    if flags.preview:
+        with progress_bar() as progress:
+            seen = preview(flags.inputs, **options, progress=progress)
+        _say_preview(seen)
+        return
+    if flags.out is None:
+        raise PSPRError("No result file was named; add --out RESULT.h5, or --preview to only look at the input.")
+    outputs = [
+        (path, suffixes, write)
+        for path, suffixes, write in [
+            (flags.out, (".h5", ".hdf5"), Result.save),
+            (flags.csv, (".csv",), write_result_shots),
+            (flags.maps, (".npz",), write_maps),
+        ]
+        if path is not None
+    ]
+    for path, suffixes, _ in outputs:
+        check_output(path, suffixes, [*flags.inputs, flags.dark, flags.table])
+    with progress_bar() as progress:
+        stack = load(flags.inputs, **options, progress=progress)
+        result = analyze(stack, **vars(choices), scheduler=flags.scheduler, progress=progress)
+    if choices.ports:
+        port_boxes(result)  # refuses a box outside the region before it is saved
+    for path, _, write in outputs:
+        write(result, path)
+    _say_result(result, suggested=flags.pair is None)
+    _say_wavefronts(result)
+    caution = " There is no fringe, so do not use the phases." if result.verdict == NO_FRINGE else ""
+    say(f"Wrote {', '.join(str(path) for path, _, _ in outputs)}.{caution}")
+
+
+def _say_preview(seen: Preview) -> None:
+    say(f"{counted(seen.shots, 'shot')} of {size(seen.frame_shape)} pixels, {seen.dtype}, from {seen.format}")
+    if seen.dataset:
+        others = [name for name in seen.datasets if name != seen.dataset]
+        say(f"Dataset: {seen.dataset}" + (f" (--dataset can also be {listing(others)})" if others else ""))
+    if seen.frame_axis is not None:
+        say(f"Frame axis: {seen.frame_axis} of {size(seen.array_shape)}")
+    for group, role in zip(seen.groups, seen.roles, strict=False):
+        say(f"Role of {group}: {role}")
+    for table in seen.tables:
+        say(f"Could be passed as --table: {table}")
+    if seen.skipped:
+        say(f"Skipped {listing(list(seen.skipped), 20)}.")
+    for note in seen.notes:
+        say(f"Note: {note}")
+
+
+def _say_result(result: Result, suggested: bool) -> None:
+    found, health = result.decomposition, result.health
+    left_out = f", {np.sum(~found.kept)} left out" if not found.kept.all() else ""
+    analysed = f", analysed as {size(found.grid.shape)}" if found.grid.shape != found.grid.camera_shape else ""
+    say(f"{counted(len(found.kept), 'shot')} of {size(found.grid.camera_shape)} pixels{analysed}{left_out}")
+    for note in found.notes:
+        say(f"Note: {note}")
+    say(f"Pair: {pair_name(result.pair)} ({'suggested' if suggested else 'chosen'}), method: {result.method}")
+    say(f"Verdict: {result.verdict}")
+    for reason in result.verdict.reasons:
+        say(f"  {reason}")
+    explained = f"Health: the pair explains {health.explained_variance:.1%} of the variance"
+    if result.verdict == NO_FRINGE:
+        say(explained)
+        return
+    say(f"{explained}, and the shots lie {health.ellipse_scatter:.2%} RMS off the ellipse")
+    if flagged := [str(frame) for frame in np.flatnonzero(result.flagged & found.kept)]:
+        say(f"Flagged frames (--exclude leaves them out): {listing(flagged, 20)}")
+    trusted = result.gamma_std[~result.mask]
+    gamma = f"γ ± {angle(np.median(trusted))} over {counted(trusted.size, 'trusted pixel')}" if trusted.size else ""
+    say(f"Median error bars: θ ± {angle(np.nanmedian(result.theta_std))}, {gamma or 'no pixel of γ is trusted'}")
+    if result.theta_minus_scan is not None:
+        say(f"θ minus the scan: {angle(np.sqrt(np.nanmean(result.theta_minus_scan**2)))} RMS")
+
+
+def _say_wavefronts(result: Result) -> None:
+    if not (ports := fit_wavefronts(result)):
+        return
+    rows = [["Wavefront", "", *("rows {}:{}, columns {}:{}".format(*port.box) for port in ports)]]
+    for term in ports[0].terms:
+        values = (f"{port.terms[term]: .4g} ± {port.terms_std[term]:.2g}" for port in ports)
+        rows.append([f"  {term}", ports[0].unit(term), *values])
+    rows.append(["  RMS", "rad", *(f"{port.rms: .3g}, {port.residual_rms:.3g} after the fit" for port in ports)])
+    say_table(rows)

@@ -1,0 +1,27 @@
+"""`pspr simulate`"""
+
+from argparse import Namespace
+from inspect import signature
+
+import numpy as np
+
+from pspr_core import PSPRError, simulate
+from pspr_core.files import atomic_write
+from pspr_core.readers.problems import counted
+from pspr_core.simulation import EXAMPLES
+
+from .flags import given
+from .outputs import check_output
+from .terminal import progress_bar, say, size
+
+
+def run(flags: Namespace) -> None:
+    if flags.example is not None and flags.example not in EXAMPLES:
+        raise PSPRError(f"There is no example {flags.example!r}; choose one of {', '.join(EXAMPLES)}.")
+    check_output(flags.out, (".npz",))
+    keywords = {**EXAMPLES.get(flags.example, {}), **given(flags, signature(simulate).parameters)}
+    with progress_bar() as progress:
+        made = simulate(**keywords, progress=progress)
+    with atomic_write(flags.out) as file:
+        np.savez(file, images=made.images, true_theta=made.theta, true_gamma=made.gamma, density=made.density)
+    say(f"Wrote {counted(len(made.images), 'simulated shot')} of {size(made.gamma.shape)} pixels to {flags.out}.")
