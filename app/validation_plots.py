@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from pspr_core.files import atomic_write
 from pspr_core.simulation import PATTERNS
@@ -43,9 +44,12 @@ def _scaling(found: Mapping[Point, Errors], name: str) -> Figure:
                 axes.plot(across, unit * [point.limit for point in points], "k--", linewidth=1, label="limit")
                 axes.set(xscale="log", yscale="log", xlabel=_LABELS[name])
                 axes.set_xticks(across, [f"{place:,.7g}" for place in across])
-                axes.set_xticks([], minor=True)
-    of_theta.set_ylabel("largest standard deviation of θ (mrad)")
-    of_gamma.set_ylabel("standard deviation of γ where Ī = N/1000 (mrad)")
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+                axes.yaxis.set_major_formatter("{x:g}")
+                for axis in (axes.xaxis, axes.yaxis):
+                    axis.set_minor_locator(NullLocator())
+    of_theta.set_ylabel("max std(θ) in mrad")
+    of_gamma.set_ylabel("std(γ) in mrad, where Ī = N/1000")
     of_gamma.legend()
     return figure
 

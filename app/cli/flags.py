@@ -19,7 +19,7 @@ class _Parser(ArgumentParser):
 
 
 class _Version(Action):
-    def __call__(self, *_: object, **__: object) -> None:  # type: ignore[override]
+    def __call__(self, *_: object, **__: object) -> None:
         from importlib.metadata import version
 
         say(f"pspr {version('pspr')}")

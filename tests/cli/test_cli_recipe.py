@@ -1,0 +1,72 @@
+import shlex
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pspr_app.export.recipe import command_line, python_lines
+from pspr_core import Stack, analyze, load, load_result, simulate
+from pspr_core.stack import Source
+
+ODD = "-<b>'\"$HOME `x` a=b"
+
+
+def assert_both_repeat(pspr, result, inputs=None):
+    result.save("original.h5")
+    stored, namespace = load_result("original.h5"), {}
+    for line in command_line(stored, inputs).splitlines():
+        # A real shell splits the line; the command itself runs in this process.
+        script = 'pspr() { printf "%s\\0" "$@"; }; ' + line
+        pspr.succeeds(*subprocess.check_output(["sh", "-c", script], text=True).split("\0")[:-1])
+    exec(python_lines(stored, inputs), namespace)
+    for repeated in (load_result("result.h5"), namespace["result"]):
+        assert repeated.choices == result.choices
+        np.testing.assert_array_equal(repeated.theta, result.theta)
+        np.testing.assert_array_equal(repeated.gamma, result.gamma)
+
+
+def test_only_the_pair_is_spelled_by_default(saved):
+    result = load_result(saved / "saved.h5")
+    assert command_line(result, ["a.npy"]) == "pspr run a.npy --pair 1 2 --out result.h5"
+    assert python_lines(result).endswith("result = pspr_core.analyze(stack, pair=(1, 2))")
+    assert shlex.split(command_line(result, ["result.h5"]))[-1] != "result.h5"
+
+
+@pytest.mark.parametrize("inputs", [None, [f"{ODD}.npz"], [f"sub/../{ODD}.npz"]])
+def test_every_choice_and_odd_names(pspr, truth, inputs):
+    Path("sub").mkdir()
+    np.savez(f"{ODD}.npz", **{ODD: truth.images, "other": truth.images[::-1], "-scan": np.degrees(truth.theta)})
+    np.save("dark $.npy", np.ones(truth.gamma.shape))
+    stack = load(f"{ODD}.npz", dataset=ODD, frame_axis=0, dark="dark $.npy")
+    choices = {"region": (0, 16, 2, 32), "binning": 2, "exclude": (1, 5), "components": 5, "flip": True}
+    late = {"mask_threshold": 0.1, "scan": "-scan", "scan_unit": "deg", "pixel_size": 1 / 3}
+    result = analyze(stack, (2, 1), "refined", **choices, **late, ports=((0, 16, 2, 16), (0, 16, 16, 32)))
+    assert_both_repeat(pspr, result, inputs)
+
+
+def test_a_table_moves_with_its_folder(pspr, truth):
+    Path("upload").mkdir()
+    np.save("upload/stack.npy", truth.images)
+    Path("upload/t.csv").write_text("phase\n" + "\n".join(map(str, truth.theta)))
+    result = analyze(load("upload", table="upload/t.csv"), scan="phase")
+    Path("upload").rename("night")
+    assert_both_repeat(pspr, result, ["night"])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "scan"),
+    [
+        ({"pattern": "tilted", "shot_noise": False, "loss": 1e-5, "strength": -1.0}, None),
+        ({"random_phases": True, "movement": (0.1, 0.2), "atoms": 2e5, "seed": 4}, "true_theta"),
+    ],
+)
+def test_a_simulated_example(pspr, keywords, scan):
+    keywords = {"images": 60, "shape": (16, 32), **keywords}
+    made = simulate(**keywords)
+    stack = Stack(made.images, ("",) * 60, {"true_theta": made.theta})
+    result = analyze(replace(stack, source=Source(options={"simulate": keywords})), scan=scan)
+    assert command_line(result).startswith("pspr simulate ")
+    assert_both_repeat(pspr, result)
+    assert "60 shots" in pspr.succeeds("apply", "original.h5", "simulated.npz", "--out", "s.csv")

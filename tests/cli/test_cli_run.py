@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from csv_columns import numbers, read_columns
+
+from pspr_core import load_result, simulate
+from pspr_core.simulation import EXAMPLES
+
+
+def test_run_writes_and_tells(pspr, truth):
+    told = pspr.succeeds("run", "stack.npy", "--out", "r.h5", "--csv", "s.csv", "--maps", "m.npz", "--exclude", 3)
+    for words in ["120 shots of 16×32", "1 left out", "pc1/pc2 (suggested)", "Verdict: good", "mrad", "curvature"]:
+        assert words in told
+    result, columns, maps = load_result("r.h5"), read_columns("s.csv"), np.load("m.npz")
+    assert np.nanmax(np.abs(truth.errors(result.theta, result.gamma)[0])) < 0.03
+    np.testing.assert_array_equal(numbers(columns["theta"]), result.theta)
+    np.testing.assert_array_equal(maps["gamma"], result.gamma)
+    assert np.flatnonzero(numbers(columns["left_out"])).tolist() == [3]
+
+
+def test_no_fringe_is_written_and_said(pspr):
+    told = pspr.succeeds("run", "stack.npy", "--pair", 5, 6, "--out", "r.h5", "--csv", "s.csv", "--maps", "m.npz")
+    assert "(chosen)" in told
+    assert "do not use the phases" in told
+    assert "Wavefront" not in told
+    columns, maps = read_columns("s.csv"), np.load("m.npz")
+    assert (set(columns["verdict"]), set(columns["flagged"])) == ({"no fringe"}, {"1"})
+    assert maps["verdict"] == "no fringe"
+    assert maps["mask"].all()
+    assert "no fringe" in pspr.refuses("apply", "r.h5", "stack.npy", "--out", "new.csv")
+    assert "no fringe" in pspr.refuses("rebuild", "r.h5")
+
+
+def test_preview_writes_nothing(pspr):
+    assert "120 shots of 16×32 pixels, int16" in pspr.succeeds("run", "stack.npy", "--preview", "--out", "r.h5")
+    assert not Path("r.h5").exists()
+
+
+def test_a_folder_can_hold_its_own_outputs_but_keeps_its_inputs(pspr, truth):
+    Path("night").mkdir()
+    for index, image in enumerate(truth.images[:30]):
+        np.savez(f"night/{index}.npz", image=image)
+    Path("night/31.npz").write_bytes(b"")
+    for _ in range(2):
+        told = pspr.succeeds("run", "night", "--out", "night/r.h5", "--csv", "night/s.csv", "--maps", "night/m.npz")
+        assert "30 shots" in told
+        assert "31.npz is empty" in told
+    assert "input folder" in pspr.refuses("run", "night", "--out", "r.h5", "--maps", "night/0.npz")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("stack.npy", "--out"),
+        ("missing.npy --out r.h5", "does not exist"),
+        ("missing.npy --out nowhere/r.h5", "no folder nowhere"),
+        ("stack.npy --out stack.npy", "extension"),
+        ("stack.npy --out folder.h5", "is a folder"),
+        (f"stack.npy --out {'x' * 300}.h5", "too long"),
+        ("raw.h5 --out raw.h5", "one of the inputs"),
+        ("stack.npy --out raw.h5", "no PSPR result"),
+        ("stack.npy --out r.h5 --pair 2 2", "no pair"),
+        ("stack.npy --out r.h5 --region 0 99 0 5", "region"),
+        ("stack.npy --out r.h5 --port-box 90 99 0 5", "port"),
+        ("stack.npy --out r.h5 --scan phase", "column"),
+    ],
+)
+def test_run_refuses(pspr, truth, words, cause):
+    Path("folder.h5").mkdir()
+    with h5py.File("raw.h5", "w") as file:
+        file["images"] = truth.images
+    before = Path("raw.h5").read_bytes()
+    assert cause in pspr.refuses("run", *words.split())
+    assert not Path("r.h5").exists()
+    assert Path("raw.h5").read_bytes() == before
+
+
+def test_a_simulated_example_holds_its_truth_and_runs(pspr):
+    told = pspr.succeeds("simulate", "--example", "buried-fringe", "--images", 300, "--out", "b.npz")
+    assert "300 simulated shots" in told
+    made, stored = simulate(**{**EXAMPLES["buried-fringe"], "images": 300}), np.load("b.npz")
+    for name, values in zip(("images", "true_theta", "true_gamma", "density"), vars(made).values(), strict=True):
+        np.testing.assert_array_equal(stored[name], values)
+    assert "θ minus the scan" in pspr.succeeds("run", "b.npz", "--out", "b.h5", "--scan", "true_theta")
+
+
+@pytest.mark.parametrize("words", ["--example none", "--pattern none", "--contrast 2", "--atoms nan", "--images 0"])
+def test_simulate_refuses(pspr, words):
+    assert "choose" in pspr.refuses("simulate", "--out", "s.npz", *words.split())
+    assert not Path("s.npz").exists()
