@@ -29,6 +29,7 @@ function showImage(name, image) {
   const [source, mapper, bar] = models(content.images[name])
   const caption = document.getElementById(`${name}-title`)
   caption.textContent = image?.title ?? ""
+  caption.dataset.remark = image?.remark ?? ""
   caption.parentElement.hidden = !image
   bar.visible = Boolean(image)
   if (image) mapper.setv({low: image.low, high: image.high})

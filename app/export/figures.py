@@ -8,9 +8,22 @@ from types import MappingProxyType
 import numpy as np
 
 from pspr_core import PSPRError, Result, compare, port_populations
-from pspr_core.verdict import GOOD, pair_name
+from pspr_core.angles import Alignment
+from pspr_core.verdict import DOUBTFUL, pair_name
 
-from ..plots.maps import Map, component_map, contrast_map, cyclic, diverging, error_map, percent, phase_map, trusted
+from ..plots.maps import (
+    Map,
+    component_map,
+    contrast_map,
+    cyclic,
+    diverging,
+    error_map,
+    percent,
+    phase_map,
+    trusted,
+    unwrapped_map,
+    wavefront_residual_map,
+)
 from ..plots.points import ellipse_points, has_fringe, theta_points
 from ..plots.style import SERIES
 from .panels import (
@@ -26,7 +39,7 @@ from .panels import (
 )
 from .provenance import default_title, describe, method_name
 from .sheet import QUIET, Area, Sheet, sheet_for
-from .wavefront_table import fitted_ports, wavefront_maps, wavefront_rows
+from .wavefront_table import fitted_ports, wavefront_rows
 
 PLOTS: Mapping[str, str] = MappingProxyType(
     {
@@ -43,6 +56,7 @@ PLOTS: Mapping[str, str] = MappingProxyType(
 )
 NEED_FRINGE = frozenset({"phase", "phase-error", "contrast", "theta", "wavefront"})
 _MAPS = {"phase": phase_map, "phase-error": error_map, "contrast": contrast_map}
+_TAG = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": QUIET}
 _SLIDE = (40 / 3, 7.5)  # inches; 1920×1080 as PNG
 
 
@@ -58,7 +72,7 @@ def write_figure(result: Result, path: str | os.PathLike[str], plot: str = "summ
     title = title.strip() or (default_title(result) if plot == "summary" else "")
     with sheet_for(path, *_size(result, plot, bool(title))) as sheet:
         area = draw_heading(sheet, sheet.area, title, 28 if plot == "summary" else 24) if title else sheet.area
-        area = draw_verdict(sheet, area, result, _remark(result))
+        area = draw_verdict(sheet, area, result, _remark(result, plot))
         if plot in _MAPS:
             draw_map(sheet, area, _MAPS[plot](result))
         else:
@@ -71,49 +85,63 @@ def write_comparison(
     """A slide with each analysis's ellipse and phase map, and their difference or the reason that there is none."""
     comparison = compare(first, second)
     with sheet_for(path, *_SLIDE) as sheet:
-        *sides, last = sheet.area.columns(1, 1, 1, gap=0.25)
-        for side, name, result, gamma in zip(
-            sides, names, (first, second), (first.gamma, comparison.gamma), strict=True
-        ):
-            draw_heading(sheet, side, name, 24)
-            below = draw_verdict(sheet, side.inset(top=0.7), result, "")
-            phase = cyclic("Phase map γ", trusted(result, gamma), result.decomposition.grid)
-            upper, lower = below.rows(1, 1 if shape_of(phase) > 1.3 else 1.25)
-            _ellipse(sheet, upper, result, f"{pair_name(result.pair)}, {result.decomposition.kept.sum()} shots")
-            if has_fringe(result):
-                draw_map(sheet, lower, phase)
-            else:
-                draw_absence(sheet, lower, "No phase map", result.verdict.reasons[0])
-        draw_heading(sheet, last, "Difference", 24)
         if comparison.difference is None:
-            sheet.paragraph(last.inset(top=0.76), comparison.remark, 16, 12, color=QUIET)
-            return
-        size = f"RMS {_angle(comparison.rms)}, where independent noise would give {_angle(comparison.expected_rms)}."
-        taken = sheet.paragraph(last.inset(top=0.76), size, 18, 3)
-        sheet.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
-        difference = diverging("Second − first", comparison.difference, first.decomposition.grid, "rad")
-        draw_map(sheet, lower._replace(left=last.left), difference)
+            body = sheet.area.inset(bottom=0.65)
+            sheet.paragraph(sheet.area.inset(top=body.height + 0.1), comparison.remark, 16, 2, color=QUIET)
+            sides = body.columns(1, 1, gap=0.4)
+        else:
+            *sides, last = sheet.area.columns(1, 1, 1, gap=0.25)
+        _side(sheet, sides[0], names[0], first, Alignment())
+        lower = _side(sheet, sides[1], names[1], second, comparison.alignment)
+        if comparison.difference is not None:
+            draw_heading(sheet, last, "Difference", 24)
+            size = f"RMS {_angle(comparison.rms)}; independent noise would give {_angle(comparison.expected_rms)}."
+            taken = sheet.paragraph(last.inset(top=0.76), size, 18, 3)
+            sheet.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
+            difference = diverging("Second − first", comparison.difference, first.decomposition.grid, "rad")
+            draw_map(sheet, lower._replace(left=last.left), difference, axes=False)
+
+
+def _side(sheet: Sheet, area: Area, name: str, result: Result, alignment: Alignment) -> Area:
+    """One of two compared analyses, in the sign and offset of the first. Returns the area of its map."""
+    draw_heading(sheet, area, name, 24)
+    below = draw_verdict(sheet, area.inset(top=0.7), result, "")
+    phase = cyclic("Phase map γ", trusted(result, alignment.gamma(result.gamma)), result.decomposition.grid)
+    if shape_of(phase) < 0.7 and area.width > 5:
+        ellipse, lower = below.columns(1.6, 1)
+    else:
+        ellipse, lower = below.rows(1.3 if shape_of(phase) > 1.4 else 1, 1)
+    caption = f"{result.decomposition.kept.sum()} shots" + (", refined" if result.refinement else "")
+    _ellipse(sheet, ellipse, result, caption, alignment)
+    if has_fringe(result):
+        draw_map(sheet, lower, phase, axes=False)
+    else:
+        draw_absence(sheet, lower, "No phase map", result.verdict.reasons[0])
+    return lower
 
 
 def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
     """A sheet that the plot fills."""
-    if plot in ("summary", "wavefront"):
+    if plot == "summary":
         return _SLIDE
     heading, shape = 1.7 if titled else 1.2, shape_of(phase_map(result))
+    if plot == "wavefront":
+        return _SLIDE[0], 7.7 + heading
     if plot == "components":
         width = min(4.5, 5 * shape)
         return max(2 * width + 4.6, 9), width / shape + 1.1 + heading
     if plot in _MAPS:
         width = min(8.5, 5.5 * shape)
-        return max(width + 2.55, 7), width / shape + 1.1 + heading
-    return (8.5, 6 + heading) if plot == "ellipse" else (11, 4.8 + heading)
+        return max(width + 2.55, 8), width / shape + 1.1 + heading
+    return (9.5, 6.5 + heading) if plot == "ellipse" else (11, 4.8 + heading)
 
 
-def _remark(result: Result) -> str:
-    """What was done, or else the weightiest doubt about it."""
-    if has_fringe(result) and result.verdict != GOOD:
-        return result.verdict.reasons[0]
-    return f"{pair_name(result.pair)} · {method_name(result)} · {describe(result)}"
+def _remark(result: Result, plot: str) -> str:
+    """What was done, or else the weightiest doubt about it. Plots of error bars also get the verdict's remarks."""
+    if result.verdict == DOUBTFUL:
+        return f"{pair_name(result.pair)} · {result.verdict.reasons[0]}"
+    remarks = result.verdict.reasons[1:2] if plot in ("phase-error", "theta", "wavefront") else ()
+    return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
 
 
 def _angle(radians: float) -> str:
@@ -138,7 +166,7 @@ def _summary(sheet: Sheet, area: Area, result: Result) -> None:
     _ellipse(sheet, ellipse, result)
     if has_fringe(result):
         draw_map(sheet, large, phase)
-        _theta(sheet, theta, result)
+        draw_points(sheet, theta, theta_points(result), "Phase θ of each shot", phase_y=True)
     else:
         draw_absence(sheet, right, "No phase map", " ".join(result.verdict.reasons))
 
@@ -156,9 +184,15 @@ def _components(sheet: Sheet, area: Area, result: Result) -> None:
         draw_map(sheet, part, component_map(result.decomposition, number))
 
 
-def _ellipse(sheet: Sheet, area: Area, result: Result, caption: str = "") -> None:
+def _ellipse(
+    sheet: Sheet, area: Area, result: Result, caption: str = "Coefficients", alignment: Alignment | None = None
+) -> None:
     points = ellipse_points(result.decomposition, result.pair, result)
-    draw_points(sheet, area, points, caption or "Coefficients")
+    if alignment and points.colour is not None:
+        points = replace(points, colour=alignment.theta(points.colour))
+    # A very long or very high frame would make any ring look like a line.
+    across, down = max(area.width - 1.7 * area.height, 0) / 2, max(area.height - area.width, 0) / 2
+    draw_points(sheet, area.inset(across, down, across, down), points, caption)
 
 
 def _theta(sheet: Sheet, area: Area, result: Result) -> None:
@@ -167,12 +201,14 @@ def _theta(sheet: Sheet, area: Area, result: Result) -> None:
 
 
 def _wavefront(sheet: Sheet, area: Area, result: Result) -> None:
-    fits = fitted_ports(result)
-    maps, table = area.rows(1.15, 1)
-    for part, drawn in zip(maps.columns(1, 1), wavefront_maps(result, fits), strict=True):
+    fits, grid = fitted_ports(result), result.decomposition.grid
+    maps, table = area.rows(1.3, 1)
+    for part, drawn in zip(
+        maps.columns(1, 1), (unwrapped_map(fits, grid), wavefront_residual_map(fits, grid)), strict=True
+    ):
         plot = draw_map(sheet, part, drawn)
         for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
-            plot.annotate(str(number), (left, top), (4, -4), textcoords="offset points", va="top", weight="bold")
+            plot.text(left, top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
     draw_table(sheet, table, wavefront_rows(fits))
 
 

@@ -42,8 +42,8 @@ def draw_map(sheet: Sheet, area: Area, drawn: Map, axes: bool = True) -> Any:
     )  # fmt: skip
     if axes:
         plot.set(xlabel="x (px)", ylabel="y (px)")
-        _number_ticks(plot.xaxis, width / 1.1, integer=True)
-        _number_ticks(plot.yaxis, height / 0.7, integer=True)
+        _number_ticks(plot.xaxis, width / 0.8, integer=True)
+        _number_ticks(plot.yaxis, height / 0.5, integer=True)
     else:
         plot.set(xticks=[], yticks=[])
     _caption(sheet, area, frame, drawn.title, drawn.unit)
@@ -64,8 +64,14 @@ def draw_points(sheet: Sheet, area: Area, points: Points, caption: str, phase_y:
     if points.colour is not None:
         paint = {"c": points.colour, "cmap": _colours(points.palette), "vmin": -np.pi, "vmax": np.pi}
     dots = plot.scatter(shots["x"], shots["y"], size, linewidths=0, rasterized=many, **paint)
-    plot.scatter(left_out["x"], left_out["y"], 45, MUTED, marker="x")
-    plot.scatter(flagged["x"], flagged["y"], 110, facecolors="none", edgecolors=WARNING, linewidths=1.5)
+    for label, some, look in (
+        ("left out", left_out, {"s": 45, "color": MUTED, "marker": "x"}),
+        ("flagged", flagged, {"s": 110, "facecolors": "none", "edgecolors": WARNING, "linewidths": 1.5}),
+    ):
+        if np.isfinite(some["y"]).any():
+            plot.scatter(some["x"], some["y"], label=label, **look)
+            if frame.height > 2:
+                plot.legend(loc="center" if many else "best", fontsize=13, handletextpad=0.1, borderpad=0.25)
     plot.plot(curve["x"], curve["y"], color=FIT, linewidth=1.5)
     plot.set(xlabel=points.x_label, ylabel=points.y_label)
     dress(plot, frame)
@@ -84,7 +90,7 @@ def draw_heading(sheet: Sheet, area: Area, title: str, size: float) -> Area:
     return area.inset(top=sheet.paragraph(area, title, size if fits else 0.75 * size, 2) + 0.1)
 
 
-def draw_verdict(sheet: Sheet, area: Area, result: Result, text: str, most_lines: int = 2) -> Area:
+def draw_verdict(sheet: Sheet, area: Area, result: Result, text: str) -> Area:
     """Badges for the verdict and for simulated data, and a text beside them. Returns the area below."""
     badges = {str(result.verdict): _VERDICT_COLOURS[result.verdict]}
     beside = area.inset(top=0.06)
@@ -95,7 +101,7 @@ def draw_verdict(sheet: Sheet, area: Area, result: Result, text: str, most_lines
         )
         sheet.text(beside.left + 0.14, middle + 0.075, word, color="white", weight="bold", va="baseline")
         beside = beside.inset(left=width + 0.42)
-    return area.inset(top=max(sheet.paragraph(beside, text, 16, most_lines, color=QUIET), 0.3) + 0.22)
+    return area.inset(top=max(sheet.paragraph(beside, text, 16, 3, color=QUIET), 0.3) + 0.22)
 
 
 def draw_absence(sheet: Sheet, area: Area, heading: str, reason: str) -> None:
@@ -128,8 +134,8 @@ def dress(plot: Any, frame: Area) -> None:
     plot.spines[["top", "right"]].set_visible(False)
     plot.grid(color="#e8ebef")
     plot.set_axisbelow(True)
-    _number_ticks(plot.xaxis, frame.width / 1.0)
-    _number_ticks(plot.yaxis, frame.height / 0.6)
+    _number_ticks(plot.xaxis, frame.width / 0.8)
+    _number_ticks(plot.yaxis, frame.height / 0.45)
 
 
 def phase_ticks(axis: Any, inches: float) -> None:
@@ -140,8 +146,8 @@ def phase_ticks(axis: Any, inches: float) -> None:
 def _number_ticks(axis: Any, count: float, integer: bool = False) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    bins = int(np.clip(count + 1, 2, 6))
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=1 if integer else 2))
+    bins = int(np.clip(count, 2, 6))
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 5, 10], integer=integer, min_n_ticks=1 if integer else 2))
     axis.set_major_formatter(lambda tick, _: _short(tick))
 
 
@@ -166,7 +172,7 @@ def _colour_bar(sheet: Sheet, frame: Area, painted: Any, palette: str) -> None:
     if palette == "cyclic":
         phase_ticks(strip.yaxis, height)
     else:
-        _number_ticks(strip.yaxis, height / 0.5)
+        _number_ticks(strip.yaxis, height / 0.4)
 
 
 def _colours(palette: str) -> Any:

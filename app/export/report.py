@@ -63,7 +63,7 @@ def _plots(views: Sequence[PairView], component: Map) -> tuple[dict[str, ImagePl
     """The plots, with the palettes and ticks that all pairs share."""
     viewport = Viewport()
     images = {name: ImagePlot(viewport, axes=name in MAPS) for name in ("first", "second", *MAPS)}
-    points = {"scatter": PointPlot(colour_bar=True), "theta": PointPlot(phase_y=True)}
+    points = {"scatter": PointPlot(with_bar=True), "theta": PointPlot(phase_y=True)}
     examples = {name: drawn for view in views for name, drawn in view.maps.items()}
     for name, drawn in (examples | {"first": component, "second": component}).items():
         images[name].show(drawn)
@@ -98,8 +98,14 @@ def _content(
         if drawn is None:
             return None
         step = drawn.grid.binning // found.grid.binning
-        title = drawn.title + (f" · at 1/{step} resolution" if step > 1 else "")
-        return {"title": title, "data": packer.columns(image_data(drawn)), "low": drawn.low, "high": drawn.high}
+        remark = f"1/{step} resolution" if step > 1 else ""
+        return {
+            "title": drawn.title,
+            "remark": remark,
+            "data": packer.columns(image_data(drawn)),
+            "low": drawn.low,
+            "high": drawn.high,
+        }
 
     def scatter(shown: Points | None) -> dict[str, Any]:
         return {

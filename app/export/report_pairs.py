@@ -1,7 +1,7 @@
 """What the report shows for each pair of components, worked out beforehand so that the browser only swaps data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pspr_core import PSPRError, Result, rank_pairs, reconstruct
@@ -9,9 +9,9 @@ from pspr_core.analysis import with_choices
 from pspr_core.arrays import Box
 from pspr_core.verdict import Verdict, without_fringe
 
-from ..plots.maps import Map, contrast_map, error_map, phase_map
+from ..plots.maps import Map, contrast_map, error_map, phase_map, wavefront_residual_map
 from ..plots.points import Points, ellipse_points, has_fringe, theta_points
-from .wavefront_table import Row, fitted_ports, wavefront_maps, wavefront_rows
+from .wavefront_table import Row, fitted_ports, wavefront_rows
 
 MAPS = ("phase", "error", "contrast", "residual")
 _OWN_PIXELS = 600_000  # for each map of the author's pair
@@ -65,6 +65,6 @@ def _view(result: Result, phase_pixels: int, other_pixels: int) -> PairView:
         wavefront = {"why_no_fit": str(error)}
     else:
         wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits)}
-        maps["residual"] = wavefront_maps(result, fits)[1]
+        maps["residual"] = replace(wavefront_residual_map(fits, result.decomposition.grid), title="Wavefront residual")
     maps = {name: drawn.reduced(phase_pixels if name == "phase" else other_pixels) for name, drawn in maps.items()}
     return PairView(result.pair, result.verdict, scatter, result.method, theta_points(result), maps, **wavefront)

@@ -1,15 +1,10 @@
-"""The wavefront fit as a table and as maps, for the report and the figures."""
+"""The wavefront fit as a table, for the report and the figures."""
 
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from pspr_core import PSPRError, Result, fit_wavefronts
-from pspr_core.arrays import Array
 from pspr_core.wavefront import TERMS, Wavefront
-
-from ..plots.maps import Map, diverging, linear
 
 Row = tuple[str, str, list[str]]
 """A quantity, its unit, and its value in each port."""
@@ -35,19 +30,6 @@ def wavefront_rows(fits: Sequence[Wavefront]) -> list[Row]:
         (name, "rad", [f"{before:#.3g} → {after:#.3g}".replace(". ", " ").rstrip(".") for before, after in ports])
         for name, ports in spreads.items()
     ]
-
-
-def wavefront_maps(result: Result, fits: Sequence[Wavefront]) -> tuple[Map, Map]:
-    """The unwrapped phase of all ports, and what their fits leave of it."""
-
-    def joined(ports: list[Array]) -> Array:
-        return np.asarray(np.fmax.reduce(ports))
-
-    grid = result.decomposition.grid
-    return (
-        linear("Unwrapped γ", joined([fit.unwrapped for fit in fits]), grid, "rad"),
-        diverging("Wavefront residual", 1e3 * joined([fit.residual for fit in fits]), grid, "mrad"),
-    )
 
 
 def with_uncertainty(value: float, std: float) -> str:
