@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import shutil
+import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -105,7 +107,7 @@ class FolderWatcher:
         if groups:  # The newest file may grow, so learn which frames it has now.
             newest = max(groups, key=lambda group: self._states(group)[0].signature[1])
             with suppress(PSPRError):
-                self._states(newest)[0].counted = Counter(_digests(load_shots(newest, **self.options)))
+                self._states(newest)[0].counted = Counter(_digests(self._load(newest)))
         for group in groups:
             self._settle(group)
 
@@ -179,15 +181,15 @@ class FolderWatcher:
             return None
         if all(state.failed for state in states) and still < _PATIENCE_SECONDS:
             return None
-        if self._is_no_shot(first):
+        if self._is_copy(first):
             self._settle(group, read=False)
             return None
         try:
-            stack = load_shots(group, **self.options)
+            stack = self._load(group)
             # A file that never rests is read as it grows, less the frame that may be half written.
             digests = _digests(stack)[: -1 if restless else None]
             fresh = _uncounted(digests, first.counted)
-            shots = apply(self.result, self._part(stack, fresh, first.path)) if fresh else None
+            shots = apply(self.result, self._part(stack, fresh, group)) if fresh else None
         except PSPRError as error:
             for state in states:
                 state.failed = True
@@ -200,11 +202,24 @@ class FolderWatcher:
             self._settle(group)
         return shots
 
-    def _is_no_shot(self, state: _File) -> bool:
-        """A file that was read under another name, a shot's copy in another format, or a result file."""
+    def _load(self, group: _Group) -> Stack:
+        """Read from copies: the readers map files, and a mapped file that its writer truncates kills the process."""
+        try:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as aside:
+                copies = [aside / path.relative_to(self.folder) for path in group]
+                for path, copy in zip(group, copies, strict=True):
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copy2(path, copy)
+                return load_shots(copies, **self.options)
+        except OSError as error:
+            cause = str(error.strerror or error).lower()
+            raise PSPRError(f"Could not read it ({cause}); check its permissions and the free space.") from error
+
+    def _is_copy(self, state: _File) -> bool:
+        """Whether the shot was read before, under another name or in another format."""
         name = str(state.path)
         renamed = state.signature[2] and self._read.get(state.signature, state.path) != state.path
-        return bool(renamed) or self._formats.get(stem(name), name) != name or is_result_file(name)
+        return bool(renamed) or self._formats.get(stem(name), name) != name
 
     def _settle(self, group: _Group, read: bool = True) -> None:
         for state in self._states(group):
@@ -213,15 +228,16 @@ class FolderWatcher:
                 self._read[state.signature] = state.path
                 self._formats[stem(str(state.path))] = str(state.path)
 
-    def _part(self, stack: Stack, frames: list[int], path: Path) -> Stack:
+    def _part(self, stack: Stack, frames: list[int], group: _Group) -> Stack:
         """Some frames of a file, named from the watched folder."""
-        place = "".join(f"{printable(part)}/" for part in path.relative_to(self.folder).parts[:-1])
+        shared = Path(os.path.commonpath([path.parent for path in group]))
+        place = "".join(f"{printable(part)}/" for part in shared.relative_to(self.folder).parts)
         names = tuple(place + stack.names[frame] for frame in frames)
         values = {name: column[frames] for name, column in stack.values.items()}
         return Stack(stack.frames if len(frames) == len(stack) else stack.frames[frames], names, values)
 
     def _report(self, path: Path, error: PSPRError) -> None:
-        if path not in self._reported and path.exists():
+        if path not in self._reported and path.exists() and not is_result_file(path):
             self._reported.add(path)
             name = printable(path.relative_to(self.folder).as_posix())
             self.problems.append(str(error) if str(error).startswith(name) else f"{name}: {error}")

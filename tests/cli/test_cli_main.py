@@ -5,6 +5,7 @@ from importlib.metadata import version
 from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -103,3 +104,11 @@ def test_an_ascii_console_and_control_characters(pspr):
 def test_progress_is_drawn_on_a_terminal(pspr, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "%|" in pspr("run", "stack.npy", "--out", "r.h5").err
+
+
+def test_the_dashboard_starts_without_the_word_serve(start_server):
+    server = start_server(command=[sys.executable, "-m", "pspr_app"])
+    with build_opener(ProxyHandler({})).open(f"{server.url}health") as answer:
+        assert answer.read() == b"ok"
+    server.stop()
+    assert server.process.returncode == 0
