@@ -1,6 +1,8 @@
 """One browser tab's page: its state, and the views around it."""
 
+import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -8,7 +10,6 @@ import panel_material_ui as pmui
 from panel.io.state import set_curdoc
 
 from .assets import asset_path
-from .jobs import Schedule
 from .server.tab import Tab
 from .state import State
 from .views.analysis import analysis_page
@@ -32,14 +33,21 @@ _THEME = {
 }
 _FRAME = {
     ".MuiToolbar-root": {"minHeight": 44, "height": 44, "margin": 0},
-    ".MuiAppBar-root": {"height": 44, "backgroundColor": "#17324d", "backgroundImage": "none", "color": "#fff", "boxShadow": "none"},
+    ".MuiAppBar-root": {
+        "height": 44,
+        "backgroundColor": "#17324d",
+        "backgroundImage": "none",
+        "color": "#fff",
+        "boxShadow": "none",
+    },
     ".title": {"fontSize": 19, "fontWeight": 700},
     ".logo": {"maxHeight": 28},
 }
 
 
 def make_page(tab: Tab) -> Any:
-    state = State(tab, _scheduler(tab, pn.state.curdoc))
+    scheduler = _Scheduler(tab, pn.state.curdoc)
+    state = State(tab, scheduler)
     downloader = Downloader(tab)
     exports = Exports(state, downloader)
     builders: dict[str, Callable[[], Any]] = {
@@ -53,7 +61,8 @@ def make_page(tab: Tab) -> Any:
         "Plan a run": lambda: planning_page(state),
     }
     slots = {name: Box("slot") for name in builders}
-    pages = Box("pages", *slots.values())
+    pages = Box("pages", *slots.values(), announce=True)
+    pages.on_msg(lambda _: scheduler.open())
 
     def turn() -> None:
         """A page is built at its first visit, so that the tab opens quickly."""
@@ -80,15 +89,30 @@ def make_page(tab: Tab) -> Any:
     )
 
 
-def _scheduler(tab: Tab, document: Any) -> Schedule:
-    """Bokeh's models may change only under the document's lock, which a next-tick callback holds."""
+class _Scheduler:
+    """Runs actions under the document's lock, without which Bokeh's models may not change.
 
-    def schedule(action: Callable[[], None]) -> None:
-        def locked() -> None:
-            with set_curdoc(document), pn.io.hold(document):
-                action()
+    They wait until `open`: a browser that is still building the page misses changes to a box's children.
+    """
 
-        if not tab.closed:
-            document.add_next_tick_callback(locked)
+    def __init__(self, tab: Tab, document: Any) -> None:
+        self._tab, self._document = tab, document
+        self._waiting: list[Callable[[], None]] | None = []
+        self._lock = threading.Lock()
 
-    return schedule
+    def __call__(self, action: Callable[[], None]) -> None:
+        with self._lock:
+            if self._waiting is not None:
+                self._waiting.append(action)
+            elif not self._tab.closed:
+                self._document.add_next_tick_callback(partial(self._run, action))
+
+    def open(self) -> None:
+        with self._lock:
+            waiting, self._waiting = self._waiting or [], None
+        for action in waiting:
+            self(action)
+
+    def _run(self, action: Callable[[], None]) -> None:
+        with set_curdoc(self._document), pn.io.hold(self._document):
+            action()

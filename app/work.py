@@ -27,7 +27,7 @@ class Work:
     choices : as the user made them, so `choices.pair` is None while the suggestion is followed.
     stack : None for a reopened result.
     result : None if the pair gives none; `problem` then says why.
-    fits : the results so far on this decomposition, by pair and method, so that going back is instant.
+    fits : results on this decomposition that are worth keeping, by pair and method.
     """
 
     name: str
@@ -83,9 +83,10 @@ def _early(choices: Choices) -> dict[str, Any]:
 
 
 def _fitted(work: Work, progress: Progress) -> Work:
-    choices, fits = work.choices, dict(list(work.fits.items())[-8:])
-    fits |= {key: fit for key, fit in work.fits.items() if key[1] == "refined" and work.stack is None}
+    choices = work.choices
     pair = choices.pair or suggestion(list(work.ranking)).pair
+    # A refinement is costly, and without the raw images it cannot be made again.
+    fits = {key: fit for key, fit in work.fits.items() if key[0] == pair or key[1] == "refined"}
     if (pair, choices.method) not in fits:
         try:
             start = fits[pair, "paper"] = fits.get((pair, "paper")) or pspr_core.reconstruct(work.decomposition, pair)

@@ -73,9 +73,10 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
     rounding = 2e-3 * np.sqrt(decomposition.pixel_variance.mean())  # differences of float32 squares
 
     def limit(values: Floats) -> float:
-        """About five standard deviations, more for a long tail, and unmoved by a tenth of bad shots."""
-        middle, high = np.quantile(values[kept], [0.5, 0.9])
-        return float(middle + (4 + 20 / count) * (high - middle))
+        """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
+        middle, high, tail = np.quantile(values[kept], [0.5, 0.9, 0.98])
+        reach = np.clip(1.9 * (tail - middle), 3.3 * (high - middle), 5 * (high - middle))
+        return float(middle + reach * (1 + 12 / count))
 
     def for_new_shots(values: Floats, used: int) -> float:
         """The components hold some of their own shots' noise, so a new shot is further from them."""

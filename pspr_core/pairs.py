@@ -25,6 +25,7 @@ class Ring:
     coverage : the share of the circle that the points cover.
     movement : the two components look like the mean image sliding about.
     phases : the number of distinct phases if there are fewer than five, else 0.
+    lopsided : a broad cloud with a dense middle and long tails, which a ring does not have.
     score : lower is better.
     """
 
@@ -35,12 +36,13 @@ class Ring:
     coverage: float = 0.0
     movement: bool = False
     phases: int = 0
+    lopsided: bool = False
     score: float = np.inf
 
     @property
     def is_ring(self) -> bool:
         false_arc = self.coverage < (SHORT_ARC if self.movement else SHORT_ARC / 2)
-        return self.blur < BLOB_BLUR and not false_arc and not self.phases
+        return self.blur < BLOB_BLUR and not (false_arc or self.lopsided or self.phases)
 
 
 def rank_pairs(decomposition: Decomposition) -> list[Ring]:
@@ -72,7 +74,9 @@ def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Float
     variances = decomposition.variances
     weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
     score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
-    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, score)
+    squares = np.sum((points[used] / points[used].std(axis=0)) ** 2, axis=1)
+    lopsided = blur > 0.35 and bool(np.mean(squares**2) > 2.4 * np.mean(squares) ** 2)  # 1 for a ring, 2 for noise
+    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, score)
 
 
 def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:

@@ -178,8 +178,8 @@ def _survey_whole_frames(
         raise PSPRError("Hardly any pixel has a value in all frames; check the files, or choose another region.")
     if missing := int(found.frame_gaps[kept].sum()):
         notes.append(
-            f"{missing:,} values are NaN or infinite: {dropped:,} pixels that often lack one are masked, "
-            "and any other gap takes its pixel's mean."
+            f"Values that are NaN or infinite: {missing:,}. Pixels masked for often lacking one: {dropped:,}. "
+            "Any other gap takes its pixel's mean."
         )
     return kept, found, tuple(notes)
 

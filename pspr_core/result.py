@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from .angles import Alignment, align, angle_difference, wrap
 from .arrays import Flags, Floats
@@ -18,6 +19,7 @@ from .refinement import Refinement
 from .verdict import NO_FRINGE, Verdict
 
 _LARGEST_TRUSTED_STD = 0.5
+_CERTAIN_STD = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,8 @@ class Result:
     def mask(self) -> Flags:
         """True where the signal is too weak to trust γ, and so everywhere if there is no fringe."""
         trusted = self.gamma_std < _LARGEST_TRUSTED_STD
+        # One pixel of pure noise in seven passes that test, so a marginal pixel needs its neighbours' support.
+        trusted &= (self.gamma_std < _CERTAIN_STD) | (uniform_filter(trusted.astype(np.float32), 5) > 0.6)
         if self.verdict == NO_FRINGE or not trusted.any():
             return np.ones(trusted.shape, bool)
         strong = np.where(trusted, self.amplitude, 0)

@@ -46,7 +46,7 @@ def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
         reasons = [f"{name} draws an arc, but its components are the cloud moving across the camera, not a fringe."]
     elif ring.ellipse is None:
         reasons = [f"The points of {name} lie on a line or an open curve, not on an ellipse."]
-    elif ring.blur < BLOB_BLUR:
+    elif ring.blur < BLOB_BLUR and not ring.lopsided:
         reasons = [f"{name} covers only {ring.coverage:.0%} of an ellipse; scan at least half a period."]
     else:
         reasons = [f"The points of {name} fill a blob instead of lying on a ring."]
@@ -73,16 +73,18 @@ def judge(
     remarks: list[str] = []
     if refined:
         (remarks if refined == GOOD else doubts).extend(refined.reasons)
-    if ring.blur > _SHARP_BLUR and not refined:
+    if ring.blur > _SHARP_BLUR:
         doubts.append(
-            f"The ring is broad, so θ may be off by about {ring.blur:.1f} rad; try the refined method, "
+            "The ring is so broad that the refinement may have settled on a wrong answer; check it against a scan."
+            if refined
+            else f"The ring is broad, so θ may be off by about {ring.blur:.1f} rad; try the refined method, "
             "or a region closer round the clouds."
         )
     elif count < 40 and (count == 5 or ring.blur**2 * (count - 5) / chdtri(count - 5, 1 - 3e-4) > BLOB_BLUR**2):
         doubts.append(f"With only {count} shots, a ring this sharp can arise by chance; record more shots.")
     if ring.movement:
         doubts.append("The two components resemble the cloud moving across the camera; check that they show a fringe.")
-    if ring.coverage < SHORT_ARC or (ring.coverage < 0.75 and ring.blur > 0.25 and not refined):
+    if ring.coverage < SHORT_ARC or (ring.coverage < 0.75 and ring.blur > 0.25):
         doubts.append(
             f"The shots cover only {ring.coverage:.0%} of a period, which fixes the ellipse badly; scan further."
         )

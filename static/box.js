@@ -27,5 +27,6 @@ export function render({model}) {
   }
   model.on(["title", "note", "cover", "shown", "variables"], refresh)
   refresh()
+  if (model.announce) setTimeout(() => model.send_msg("drawn"), 50)
   return box
 }

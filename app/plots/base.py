@@ -3,7 +3,16 @@
 from typing import Any
 
 from bokeh.events import DoubleTap
-from bokeh.models import CustomJS, CustomJSTickFormatter, FixedTicker, PanTool, WheelZoomTool
+from bokeh.models import (
+    ColorBar,
+    CustomJS,
+    CustomJSTicker,
+    CustomJSTickFormatter,
+    FixedTicker,
+    LinearColorMapper,
+    PanTool,
+    WheelZoomTool,
+)
 from bokeh.plotting import figure
 
 from ..assets import asset_text
@@ -26,10 +35,18 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
 
 
 def number_format() -> CustomJSTickFormatter:
-    """Tick labels of at most six characters, so that a frame keeps its size."""
+    """Short tick labels, so that a frame keeps its size."""
     return CustomJSTickFormatter(code=asset_text("short_ticks.js"))
 
 
+def colour_bar(mapper: LinearColorMapper) -> ColorBar:
+    ticker = CustomJSTicker(major_code=asset_text("bar_ticks.js"))
+    return ColorBar(
+        color_mapper=mapper, ticker=ticker, formatter=number_format(), width=9, padding=0, margin=7,
+        label_standoff=4, title_standoff=2, title_text_font_style="normal",
+    )  # fmt: skip
+
+
 def phase_ticks() -> dict[str, Any]:
-    """The properties that give an axis or a colour bar its ticks in π."""
+    """The properties that give an axis its ticks in π."""
     return {"ticker": FixedTicker(ticks=list(PHASE_TICKS)), "major_label_overrides": dict(PHASE_TICKS)}

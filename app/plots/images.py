@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 from bokeh.models import (
-    BasicTicker,
-    ColorBar,
     ColumnDataSource,
     CrosshairTool,
     CustomJS,
@@ -20,7 +18,7 @@ from pspr_core.arrays import Box
 from pspr_core.grid import Grid
 
 from ..assets import asset_text
-from .base import blank_figure, number_format, phase_ticks
+from .base import blank_figure, colour_bar
 from .maps import Map
 from .style import MASKED, MUTED, PALETTES, SERIES
 
@@ -72,12 +70,8 @@ class ImagePlot:
             HoverTool(renderers=[image], tooltips=tooltips, formatters={"@image": "printf"}),
             CrosshairTool(overlay=tuple(viewport.crosshair)),
         )
-        self.bar = ColorBar(
-            color_mapper=self.mapper, width=9, padding=0, margin=7, label_standoff=4, title_standoff=2,
-            title_text_font_style="normal", formatter=number_format(), ticker=BasicTicker(desired_num_ticks=4),
-        )  # fmt: skip
+        self.bar = colour_bar(self.mapper)
         plot.add_layout(self.bar, "right")
-        self._tickers = {False: {"ticker": self.bar.ticker, "major_label_overrides": {}}, True: phase_ticks()}
         self._palette = "linear"
 
     def show(self, drawn: Map | None) -> None:
@@ -89,7 +83,6 @@ class ImagePlot:
         if drawn.palette != self._palette:
             self._palette = drawn.palette
             self.mapper.palette = list(PALETTES[drawn.palette])
-            self.bar.update(**self._tickers[drawn.palette == "cyclic"])
         self.mapper.update(low=drawn.low, high=drawn.high)
         self.bar.title = drawn.unit
         self.source.data = image_data(drawn.reduced(self.most_pixels))

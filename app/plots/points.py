@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper, PlainText
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper, PlainText
 from bokeh.transform import transform
 
 from pspr_core import Result
@@ -13,7 +13,7 @@ from pspr_core.arrays import Array, Flags, Floats
 from pspr_core.pca import Decomposition
 from pspr_core.verdict import NO_FRINGE
 
-from .base import blank_figure, number_format, phase_ticks
+from .base import blank_figure, colour_bar, number_format, phase_ticks
 from .style import ACCENT, FIT, LIVE, MUTED, PALETTES, WARNING
 
 
@@ -74,7 +74,7 @@ def as_numbers(column: Array) -> Floats:
 class PointPlot:
     """`Points`, updated in place: left-out shots as grey crosses, flagged ones ringed in red."""
 
-    def __init__(self, phase_x: bool = False, phase_y: bool = False, colour_bar: bool = False) -> None:
+    def __init__(self, phase_x: bool = False, phase_y: bool = False, with_bar: bool = False) -> None:
         self.figure = plot = blank_figure(
             x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
             min_border_left=76, min_border_bottom=58, min_border_top=8, min_border_right=14,
@@ -101,12 +101,8 @@ class PointPlot:
         for axis, is_phase in ((plot.xaxis[0], phase_x), (plot.yaxis[0], phase_y)):
             axis.update(**phase_ticks() if is_phase else {})
         plot.yaxis.formatter = number_format()
-        self.bar = ColorBar(
-            color_mapper=self.mapper, width=9, padding=0, margin=7, label_standoff=4, title_standoff=2, visible=False,
-            title_text_font_style="normal", formatter=number_format(),
-        )  # fmt: skip
-        self._tickers = {False: {"ticker": self.bar.ticker, "major_label_overrides": {}}, True: phase_ticks()}
-        if colour_bar:
+        self.bar = colour_bar(self.mapper)
+        if with_bar:
             plot.add_layout(self.bar, "right")
         self.points: Points | None = None
         self._palette = "linear"
@@ -127,7 +123,6 @@ class PointPlot:
             if points.palette != self._palette:
                 self._palette = points.palette
                 self.mapper.palette = list(PALETTES[points.palette])
-                self.bar.update(**self._tickers[points.palette == "cyclic"])
             known = points.colour[np.isfinite(points.colour)]
             low, high = (-np.pi, np.pi) if points.palette == "cyclic" or not known.size else (known.min(), known.max())
             self.mapper.update(low=float(low), high=float(high if high > low else low + 1))

@@ -23,7 +23,7 @@ class Series:
 
 
 def cut(result: Result, fit: Wavefront, axis: int, through: tuple[float, float] | None) -> Series:
-    """A port's phase and its fit along a row (axis 1) or a column, through a pixel in the port or else its centre."""
+    """A port's phase less its piston along a row (axis 1) or column, through a pixel in it or else its centre."""
     grid = result.decomposition.grid
     first, last = fit.box[2 - 2 * axis : 4 - 2 * axis]
     wanted = through[1 - axis] if through and first - 0.5 <= through[1 - axis] < last - 0.5 else (first + last - 1) / 2
@@ -31,6 +31,7 @@ def cut(result: Result, fit: Wavefront, axis: int, through: tuple[float, float] 
     phase, residual, std = (image.take(line, 1 - axis) for image in (fit.unwrapped, fit.residual, result.gamma_std))
     known = np.isfinite(phase)
     x = grid.centres[axis][known]
+    phase = phase - fit.terms["piston"]
     return Series(x, phase[known], std[known], (x, (phase - residual)[known]))
 
 
@@ -48,7 +49,7 @@ class SeriesPlot:
             plot.scatter("x", "y", source=points, size=4, color=colour, line_color=None, alpha=0.55)
             line = plot.line("x", "y", source=curve, color=colour, line_width=2)
             self._labels.append(LegendItem(label=f"port {number}", renderers=[line], visible=False))
-        legend = Legend(items=self._labels, orientation="horizontal", location="right", padding=0, margin=0)
+        legend = Legend(items=self._labels, orientation="horizontal", location="right", padding=3, margin=2)
         plot.add_layout(legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
 

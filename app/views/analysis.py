@@ -24,6 +24,7 @@ def analysis_page(state: State) -> Any:
     viewport = Viewport()
     components = [Picture(viewport), Picture(viewport)]
     phase = Picture(viewport, "card picture-card", axes=True, most_pixels=270_000)
+    phase.plot.source.name = "phase"
     shown: list[tuple[Decomposition, int] | None] = [None, None]
 
     def refresh() -> None:
@@ -84,7 +85,7 @@ def _gallery(state: State) -> Any:
 
 
 def _scatter(state: State) -> Any:
-    plot = PointPlot(colour_bar=True)
+    plot = PointPlot(with_bar=True)
     switch = Fragment("switch", pick=lambda name: state.show(corrected=name == "corrected"))
     card = Box("card", chart(plot.figure), title="Ellipse", tools=[switch])
 

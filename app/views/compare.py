@@ -21,8 +21,8 @@ PAGE = "Compare"
 def compare_page(state: State, exports: Exports) -> Any:
     # The reference may be of another size, so it cannot share a viewport.
     viewport = Viewport()
-    phases = [Picture(side, "card picture-card", axes=True, most_pixels=140_000) for side in (Viewport(), viewport)]
-    difference = Picture(viewport, "card picture-card", axes=True, most_pixels=140_000)
+    phases = [Picture(side, "card picture-card", most_pixels=140_000) for side in (Viewport(), viewport)]
+    difference = Picture(viewport, "card picture-card", most_pixels=140_000)
     rings = [PointPlot(), PointPlot()]
     ring_cards = [Box("card", chart(plot.figure)) for plot in rings]
     summary = Fragment("comparison")

@@ -21,6 +21,7 @@ _SHOT_TITLES = ("Raw image", "Model", "Residual", "Full phase θ + γ")
 def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, list[Picture]]:
     """Four images: the model's other maps, or else the tapped shot."""
     pictures = [Picture(viewport) for _ in _SHOT_TITLES]
+    pictures[0].plot.source.name = "raw"
 
     def pick(name: str) -> None:
         state.shot = None if name == "maps" else state.shot or 0

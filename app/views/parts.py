@@ -28,6 +28,7 @@ class Box(JSComponent):
     cover = param.String(doc="Text that stands in for the children.")
     shown = param.Integer(-1, doc="The only child to show, -1 for all, or -2 for nothing at all.")
     variables = param.Dict({}, doc="CSS variables.")
+    announce = param.Boolean(doc="Call `on_msg` callbacks once the browser has drawn the box.")
     tools = Children()
     items = Children()
 

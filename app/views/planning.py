@@ -19,7 +19,7 @@ _MOST_IMAGES = 20_000
 
 
 def planning_page(state: State) -> Any:
-    truth_map, error_map = (Picture(viewport, "card picture-card", axes=True) for viewport in [Viewport()] * 2)
+    truth_map, error_map = (Picture(viewport, "card picture-card") for viewport in [Viewport()] * 2)
     plot, summary = PointPlot(phase_x=True), Fragment("plan")
     card = Box("card", chart(plot.figure), title="θ: reconstruction minus truth")
 

@@ -39,7 +39,10 @@ class _WavefrontPage:
         self.redraw = button("Redraw the ports", self._toggle_drawing)
         self.find = button("Find them", self._find_ports)
         self.size = Control(
-            pmui.FloatInput, lambda size: state.choose(pixel_size=size or None), label="Pixel size (µm)", value=None
+            pmui.FloatInput,
+            lambda size: state.choose(pixel_size=size or None),
+            label="Pixel size in µm, or 0",
+            value=None,
         )
         for picture in self.pictures:
             picture.plot.figure.on_event(Tap, lambda tap: setattr(state, "pixel", (tap.y, tap.x)))
@@ -98,7 +101,7 @@ class _WavefrontPage:
         for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
             name = "yx"[axis]
             series = [cut(result, fit, axis, pixel) for fit in self.fits] if result else []
-            plot.show(series, f"{name} (px)", "γ (rad)")
+            plot.show(series, f"{name} (px)", "γ less piston (rad)")
             card.param.update(title=f"Cut along {name}", note="tap a map to move it", cover="" if series else why)
 
     def _toggle_drawing(self) -> None:

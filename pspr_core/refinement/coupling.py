@@ -16,6 +16,7 @@ from .model import THETA, ImageModel, harmonics
 from .shots import fitted, solve_each
 
 _NODES = 48
+_LONGEST_JOINT_STEP = 0.06  # rad RMS of θ
 _PIXELS_AT_ONCE = 8192
 _PORT_IMBALANCE = 0.02
 
@@ -92,10 +93,37 @@ def joint_system(
     return coupling.information + np.diag(prior), pull
 
 
-def joint_step(coupling: Coupling, system: tuple[Floats, Floats], matrix: Floats, pull: Floats) -> Floats:
-    """Each shot's own step, with its share of the joint directions replaced by their joint solution."""
-    alone = np.linalg.solve(coupling.gather_matrix(matrix), coupling.gather(pull))
-    return np.asarray(solve_each(matrix, pull) + coupling.spread(np.linalg.solve(*system) - alone))
+class JointSteps:
+    """Each shot's own step, with its share of the joint directions replaced by their joint solution.
+
+    Those directions curve, most of all on a short arc, so the joint step is damped whenever it swings back.
+    """
+
+    def __init__(self) -> None:
+        self._damping = 0.0
+        self._last: Floats | None = None
+
+    def __call__(self, coupling: Coupling, system: tuple[Floats, Floats], matrix: Floats, pull: Floats) -> Floats:
+        own = coupling.gather_matrix(matrix)
+
+        def solved(damping: float) -> Floats:
+            return coupling.spread(np.linalg.solve(system[0] + damping * own, system[1]))
+
+        joint = solved(self._damping)
+        if self._last is not None:
+            echo = joint[:, THETA] @ self._last / (self._last @ self._last + 1e-30)
+            if echo < -0.4:
+                vector = coupling.gather(joint) / len(joint)
+                self._damping = 2 * self._damping + 1.5 * (vector @ system[0] @ vector) / (vector @ own @ vector)
+            elif echo > 0.6:
+                self._damping /= 2
+        damping = self._damping
+        while (joint := solved(damping))[:, THETA].std() > _LONGEST_JOINT_STEP:
+            damping = 3 * damping + 1e-5
+        self._last = joint[:, THETA]
+        return np.asarray(
+            solve_each(matrix, pull) - coupling.spread(np.linalg.solve(own, coupling.gather(pull))) + joint
+        )
 
 
 def conserving_atoms(

@@ -17,6 +17,9 @@ from ..noise import NoiseLaw
 THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET = range(5)
 """The columns of a table of shots. The scale is a logarithm, and shifts are in the model's pixels."""
 
+STRENGTH = 5
+"""A further derivative: by a factor on the fringe alone. It is never fitted, but shows whether a shot's θ is right."""
+
 _ORDERS = [(across, total - across) for total in range(4) for across in range(total, -1, -1)]
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it barely filters the maps' noise
 
@@ -44,31 +47,19 @@ class ImageModel:
         """The maps and their derivatives, as (orders × 3, pixels)."""
         derivatives = {(0, 0): self.maps.astype(np.float32)}
         for across, down in _ORDERS[1:]:
-            lower, axis = ((across - 1, down), 2) if across else ((across, down - 1), 1)
+            lower, axis = _one_less(across, down)
             derivatives[across, down] = correlate1d(derivatives[lower], _SLOPE, axis, mode="nearest")
         return np.concatenate(list(derivatives.values())).reshape(3 * len(_ORDERS), -1)
 
     def images(self, shots: Floats, slope: int | None = None) -> Array:
-        """The model without its offset as (shots, pixels), or its derivative by θ or by a shift."""
-        rest = whole_shifts(shots) - shots[:, [SHIFT_X, SHIFT_Y]]
-        series = np.zeros((len(shots), len(_ORDERS)))
-        for index, (across, down) in enumerate(_ORDERS):
-            across, down = across - (slope == SHIFT_X), down - (slope == SHIFT_Y)
-            if min(across, down) >= 0:
-                series[:, index] = rest[:, 0] ** across * rest[:, 1] ** down / (factorial(across) * factorial(down))
-        weights = harmonics(shots)
-        if slope == THETA:
-            weights = np.column_stack([0 * weights[:, 0], -weights[:, 2], weights[:, 1]])
-        elif slope is not None:
-            weights = -weights
-        terms = (series[:, :, None] * weights[:, None, :]).reshape(len(shots), -1).astype(np.float32)
-        used = 3 * (np.flatnonzero(series.any(axis=0)).max() + 1)  # without shifts, three maps do
-        return np.asarray(terms[:, :used] @ self.basis[:used])
+        """The model without its offset as (shots, pixels), or its derivative by θ, a shift or the strength."""
+        terms = factors(shots, slope)
+        return np.asarray(terms @ self.basis[: terms.shape[1]])
 
     def slopes(self, shots: Floats, images: Array, out: Array) -> None:
-        """Fill (shots, 5, pixels) with the model's derivatives by each column of `shots`."""
+        """Fill (shots, 6, pixels) with the model's derivatives by each column of `shots`, and by the strength."""
         out[:, SCALE], out[:, OFFSET] = images, 1
-        for column in (THETA, SHIFT_X, SHIFT_Y):
+        for column in (THETA, SHIFT_X, SHIFT_Y, STRENGTH):
             out[:, column] = self.images(shots, column)
 
     def weights(self, images: Array) -> Array:
@@ -77,6 +68,39 @@ class ImageModel:
         np.maximum(variance, 0, out=variance)
         variance += self.floor.ravel().astype(np.float32)
         return np.asarray(np.divide(self.trust.ravel().astype(np.float32), variance, out=variance))
+
+
+def factors(shots: Floats, slope: int | None = None) -> Array:
+    """Each shot's factors on the first rows of `ImageModel.basis`, as many as it needs."""
+    rest = whole_shifts(shots) - shots[:, [SHIFT_X, SHIFT_Y]]
+    series = np.zeros((len(shots), len(_ORDERS)))
+    for index, (across, down) in enumerate(_ORDERS):
+        across, down = across - (slope == SHIFT_X), down - (slope == SHIFT_Y)
+        if min(across, down) >= 0:
+            series[:, index] = rest[:, 0] ** across * rest[:, 1] ** down / (factorial(across) * factorial(down))
+    weights = harmonics(shots)
+    if slope == THETA:
+        weights = np.column_stack([0 * weights[:, 0], -weights[:, 2], weights[:, 1]])
+    elif slope == STRENGTH:
+        weights[:, 0] = 0
+    elif slope is not None:
+        weights = -weights
+    terms = (series[:, :, None] * weights[:, None, :]).reshape(len(shots), -1).astype(np.float32)
+    return terms[:, : 3 * (np.flatnonzero(series.any(axis=0)).max() + 1)]
+
+
+def onto_maps(on_basis: Floats, shape: tuple[int, ...]) -> Floats:
+    """A gradient by the rows of `ImageModel.basis`, as one by the maps."""
+    parts = dict(zip(_ORDERS, on_basis.reshape(-1, 3, *shape).copy(), strict=True))
+    for order in reversed(_ORDERS[1:]):
+        lower, axis = _one_less(*order)
+        parts[lower] -= correlate1d(parts[order], _SLOPE, axis, mode="constant")
+    return np.asarray(parts[0, 0].reshape(3, -1))
+
+
+def _one_less(across: int, down: int) -> tuple[tuple[int, int], int]:
+    """The derivative from which this one follows, and along which axis of the maps."""
+    return ((across - 1, down), 2) if across else ((across, down - 1), 1)
 
 
 def harmonics(shots: Floats) -> Floats:

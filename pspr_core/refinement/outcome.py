@@ -11,7 +11,7 @@ from ..noise import NoiseLaw
 from ..progress import Progress
 from ..verdict import DOUBTFUL, GOOD, Verdict
 from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel, moved, whole_shifts
-from .shots import fitted, limited, solve_each, theta_variance, with_prior
+from .shots import fitted, free_fringe, limited, solve_each, theta_variance, with_jumps, with_prior
 from .sums import shot_sums
 
 _TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset"}
@@ -33,6 +33,7 @@ class Refinement:
     theta_change, gamma_change : RMS difference from the paper's method in rad, γ weighted by the fringe's power.
     residual : RMS difference between the images and the model, in the images' unit.
     residual_ratio : RMS residual over that of the paper's method, each pixel weighted by its noise.
+    ring_scatter : RMS change of the fringe's strength from shot to shot, beyond what noise explains.
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
     """
 
@@ -44,6 +45,7 @@ class Refinement:
     gamma_change: float
     residual: float
     residual_ratio: float
+    ring_scatter: float
     rounds: int
     conserved_atoms: bool
     _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like `_gamma_modes`
@@ -66,11 +68,15 @@ class Refinement:
         ]
         if self.conserved_atoms:
             reasons.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
-        typical = float(np.nanmedian(fit.theta_std))
-        if typical > 0.25 or self.theta_change > 0.5:
-            doubt = f"θ is uncertain by {max(typical, self.theta_change):.1f} rad; use more atoms, contrast or shots."
-            return Verdict(DOUBTFUL, [doubt, *reasons])
-        return Verdict(GOOD, reasons)
+        doubts = []
+        if (uncertainty := max(np.sqrt(np.nanmean(fit.theta_std**2)), self.theta_change - 0.2)) > 0.25:
+            doubts.append(f"θ is uncertain by {uncertainty:.1f} rad; use more atoms, contrast or shots.")
+        if self.ring_scatter > 0.15:
+            doubts.append(
+                f"The fringe's strength varies by {self.ring_scatter:.0%} from shot to shot, which the model does not "
+                "allow for; look for a changing contrast or wavefront."
+            )
+        return Verdict(DOUBTFUL if doubts else GOOD, doubts + reasons)
 
     def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
         if np.isnan(fit.theta[frame]):
@@ -96,9 +102,10 @@ class Refinement:
                 break
             sums = shot_sums(passes, self._model, shots, active, "Fitting each shot", progress)
             matrix, pull = with_prior(sums.normal[active], sums.gradient[active], shots[active], self._spreads)
-            step = limited(solve_each(matrix, pull))
+            fringe = free_fringe(sums.normal[active], sums.gradient[active], shots[active], self._spreads)
+            step = with_jumps(limited(solve_each(matrix, pull)), *fringe)
             shots[active] += step
-            variance[active] = theta_variance(matrix, sums.chi_square[active], self._chi_square)
+            variance[active] = theta_variance(matrix, fringe, sums.chi_square[active] / self._chi_square)
             active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-3
         return shots[:, THETA], bounded_std(variance + self._theta_shared_variance)
 

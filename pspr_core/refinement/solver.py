@@ -15,10 +15,19 @@ from ..noise import NoiseLaw
 from ..pca import Decomposition
 from ..ports import find_ports
 from ..progress import Progress
-from .coupling import Coupling, conserving_atoms, couple, invert_pixels, joint_step, joint_system, shared_errors
+from .coupling import Coupling, JointSteps, conserving_atoms, couple, invert_pixels, joint_system, shared_errors
 from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel
 from .outcome import NotRefined, Refinement, maps_of
-from .shots import fitted, limited, supported_spreads, theta_variance, widest_spreads, with_prior
+from .shots import (
+    fitted,
+    free_fringe,
+    limited,
+    supported_spreads,
+    theta_variance,
+    widest_spreads,
+    with_jumps,
+    with_prior,
+)
 from .sums import PixelSums, pixel_sums, shot_sums
 
 _MOST_ROUNDS = 40
@@ -61,6 +70,7 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
     count, shape = int(kept.sum()), model.trust.shape
     spreads = widest = widest_spreads(count, shape)
     ports, conserved, previous = _twin_ports(model), False, np.inf
+    joint_step = JointSteps()
     for turn in range(_MOST_ROUNDS):
         label = f"Refining, round {turn + 1}"
         pixels = pixel_sums(passes, model, shots, kept, label, lambda text, share: progress(text, share / 2))
@@ -79,6 +89,8 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
             conserved = conserved or surprise < 12
             system = conserving if conserved else system
         step = limited(joint_step(coupling, system, matrix, pull))
+        if turn > 0:
+            step = with_jumps(step, *free_fringe(normal, gradient, shots[kept], spreads))
         shots[kept] += step
         shots[:, ~fitted(spreads)] = 0
         if not np.isfinite(shots).all():
@@ -107,7 +119,8 @@ def _finish(
     progress: Progress,
 ) -> tuple[Fit, Refinement]:
     kept, shots, spreads = decomposition.kept, solution.shots, solution.spreads
-    if solution.residual_ratio > 1.02:
+    # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves a little more.
+    if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
         raise NotRefined("it fits the images worse")
     # The maps must match the last step of the shots, and the shots the maps that are kept for new ones.
     pixels = pixel_sums(coarse, solution.model, shots, kept, "Refining the maps", progress)
@@ -119,10 +132,13 @@ def _finish(
         pixels = pixel_sums(passes, fine, shots * [1, 1, binning, binning, 1], kept, "Refining each pixel", progress)
         fine = _with_better_maps(fine, pixels)
 
+    free = free_fringe(sums.normal[kept], sums.gradient[kept], shots[kept], spreads)
+    strength_noise = free[1][:, 0, 0]
+    excess = np.mean((free[0][:, 0] - 1) ** 2 / strength_noise) - 1 - 2 * np.sqrt(2 / kept.sum())
     typical = float(np.median(sums.chi_square[kept]))
     shared, modes = shared_errors(solution.coupling, solution.joint_matrix, matrix, model.maps[1] - 1j * model.maps[2])
     theta_std = np.full(len(kept), np.nan)
-    theta_std[kept] = bounded_std(theta_variance(matrix, sums.chi_square[kept], typical) + shared)
+    theta_std[kept] = bounded_std(theta_variance(matrix, free, sums.chi_square[kept] / typical) + shared)
     shape = start.fringe.shape
     fringe = fine.maps[1] - 1j * fine.maps[2]
     covariance = invert_pixels(pixels.normal)[:, 1:, 1:].transpose(1, 2, 0) * _misfit(pixels, prior_shots=4)
@@ -151,6 +167,7 @@ def _finish(
         gamma_change=float(np.sqrt(np.nansum(gamma_change**2 * power) / np.nansum(power))),
         residual=float(np.sqrt(squares.sum() / pixels.count.sum())) * model.unit,
         residual_ratio=float(solution.residual_ratio),
+        ring_scatter=float(np.sqrt(max(excess, 0) / np.mean(1 / strength_noise))),
         rounds=solution.rounds,
         conserved_atoms=solution.conserved_atoms,
         _model=model,

@@ -10,7 +10,7 @@ from ..arrays import Array, Flags, Floats
 from ..blocks import Passes
 from ..grid import bin_pixels
 from ..progress import Progress
-from .model import OFFSET, ImageModel, harmonics, moved, whole_shifts
+from .model import OFFSET, ImageModel, factors, harmonics, moved, onto_maps, whole_shifts
 
 _BLOCK_FRAMES = 64
 _UPPER = np.triu_indices(3)
@@ -34,7 +34,7 @@ class PixelSums:
 
 @dataclass(frozen=True, eq=False)
 class ShotSums:
-    """Normal equations (shots, 5, 5) and (shots, 5) for each shot, and the maps' gradient (3, pixels)."""
+    """Normal equations (shots, 6, 6) and (shots, 6) for each shot, the strength last, and the maps' gradient (3, pixels)."""
 
     normal: Floats
     gradient: Floats
@@ -59,7 +59,7 @@ def pixel_sums(
 
 
 def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress) -> ShotSums:
-    products, map_gradient = np.zeros((len(shots), 6, 6)), np.zeros((3, model.trust.size))
+    products, map_gradient = np.zeros((len(shots), 7, 7)), np.zeros(model.basis.shape)
     for block, (part, gradient), share in passes.run(
         lambda block: partial(_shot_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
         _BLOCK_FRAMES,
@@ -67,7 +67,9 @@ def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, ste
         products[block.frames] = part
         map_gradient += gradient
         progress(step, share)
-    return ShotSums(products[:, :5, :5], products[:, :5, 5], products[:, 5, 5], map_gradient)
+    # Through the shifts too: on a short arc, the little that they add would otherwise bias the joint step.
+    map_gradient = onto_maps(map_gradient, model.trust.shape)
+    return ShotSums(products[:, :6, :6], products[:, :6, 6], products[:, 6, 6], map_gradient)
 
 
 def _residuals(
@@ -96,10 +98,10 @@ def _residuals(
 def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
     by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
     for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        factors = harmonics(shots[some]).T.astype(np.float32)
+        terms = harmonics(shots[some]).T.astype(np.float32)
         weighted = weights * residuals
-        by_pixel[:6] += (factors[_UPPER[0]] * factors[_UPPER[1]]) @ weights
-        by_pixel[6:9] += factors @ weighted
+        by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ weights
+        by_pixel[6:9] += terms @ weighted
         by_pixel[9] += np.einsum("ij,ij->j", weighted, residuals)
         by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
         by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
@@ -117,12 +119,13 @@ def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw
 
 
 def _shot_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Floats, Array]:
-    products, map_gradient = np.zeros((len(shots), 6, 6)), np.zeros((3, model.trust.size), np.float32)
+    products, map_gradient = np.zeros((len(shots), 7, 7)), np.zeros_like(model.basis)
     for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        columns = np.empty((len(some), 6, model.trust.size), np.float32)
+        columns = np.empty((len(some), 7, model.trust.size), np.float32)
         model.slopes(shots[some], images, columns)
-        columns[:, 5] = residuals
+        columns[:, 6] = residuals
         weighted = columns * weights[:, None]
         products[some] = weighted @ columns.transpose(0, 2, 1)
-        map_gradient += harmonics(shots[some]).T.astype(np.float32) @ weighted[:, 5]
+        terms = factors(shots[some])
+        map_gradient[: terms.shape[1]] += terms.T @ weighted[:, 6]
     return products, map_gradient

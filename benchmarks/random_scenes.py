@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from pspr_core import simulate
+from pspr_core import Result, simulate
+from pspr_core.arrays import Flags, Floats
+from pspr_core.simulation import Simulation
 
 
-def rms(values):
+def rms(values: Floats) -> float:
     return float(np.sqrt(np.nanmean(np.square(values))))
 
 
-def bright(simulation, share=0.1):
-    return simulation.density > share * simulation.density.max()
+def bright(simulation: Simulation, share: float = 0.1) -> Flags:
+    return np.asarray(simulation.density > share * simulation.density.max())
 
 
-def rms_errors(simulation, result):
+def rms_errors(simulation: Simulation, result: Result) -> tuple[float, float]:
     theta, gamma = simulation.errors(result.theta, result.gamma)
     return rms(theta), rms(gamma[bright(simulation)])
 
 
-def random_scene(seed):
+def random_scene(seed: int) -> tuple[Simulation, str]:
     """A simulation and its kind: a full scan, half a period, a flat phase, or no contrast."""
     random = np.random.default_rng([seed, 1])
     kind = random.choice(["full", "half", "flat", "dark"], p=[0.55, 0.25, 0.08, 0.12])
 
-    def between(low, high):
+    def between(low: float, high: float) -> float:
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
     terms = random.standard_normal(5) * between(0.7, 3)
