@@ -5,17 +5,21 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from pspr_core import PSPRError
 from pspr_core.progress import Progress
 
 Outcome = TypeVar("Outcome")
-Schedule = Callable[[Callable[[], None]], None]
-"""Has a function called soon on the page's own thread. It may be called from any thread."""
 
 _QUIET_SECONDS = 0.25
 logger = logging.getLogger(__name__)
+
+
+class Schedule(Protocol):
+    """Has an action run on the page's own thread, soon or after a delay. It may be called from any thread."""
+
+    def __call__(self, action: Callable[[], None], delay_ms: int = 0) -> None: ...
 
 
 class Cancelled(BaseException):

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 from panel.io.state import set_curdoc
+from panel_material_ui.template.base import Page
 
 from .assets import asset_path
 from .server.tab import Tab
@@ -73,7 +73,7 @@ def make_page(tab: Tab) -> Any:
     state.begin()
     state.follow(turn, "page")
     icon = asset_path("icon.svg")
-    return pmui.Page(
+    return Page(
         title="PSPR",
         logo=icon,
         favicon=icon,
@@ -100,10 +100,12 @@ class _Scheduler:
         self._waiting: list[Callable[[], None]] | None = []
         self._lock = threading.Lock()
 
-    def __call__(self, action: Callable[[], None]) -> None:
+    def __call__(self, action: Callable[[], None], delay_ms: int = 0) -> None:
         with self._lock:
             if self._waiting is not None:
                 self._waiting.append(action)
+            elif delay_ms and not self._tab.closed:
+                self._document.add_timeout_callback(partial(self._run, action), delay_ms)
             elif not self._tab.closed:
                 self._document.add_next_tick_callback(partial(self._run, action))
 

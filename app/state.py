@@ -30,8 +30,8 @@ class Display:
     """Choices that change what is shown but no number. `colour_by` and `x_axis` name per-shot columns."""
 
     corrected: bool = False
-    colour_by: str | None = None
-    x_axis: str | None = None
+    colour_by: str = ""
+    x_axis: str = ""
     title: str = ""
     notes: str = ""
 
@@ -42,31 +42,36 @@ class Notice:
     is_error: bool = True
 
 
+_LATER_MS = 90
 _KEPT_ON_RELOAD = ("work", "display", "page", "opening", "earlier_exclusions", "saved", "reference", "needed_files")
+
+
+def _value(default: Any = None) -> Any:
+    return param.Parameter(default)
 
 
 class State(param.Parameterized):
     """Every value is immutable, so a reloaded or duplicated tab can start from them without sharing anything."""
 
-    work: Work | None = param.Parameter()
-    display: Display = param.Parameter(Display())
-    page: str = param.Parameter("Data")
-    opening: Opening | None = param.Parameter(doc="Files that were chosen, whether or not they have been read yet.")
-    earlier_exclusions: tuple[tuple[int, ...], ...] = param.Parameter(())
-    saved: Saved | None = param.Parameter(doc="The saved analysis that the work came from, or last went to.")
-    reference: Work | None = param.Parameter(doc="The analysis to compare with.")
-    needed_files: tuple[Path, ...] = param.Parameter((), doc="The files behind the work.")
-    shot: int | None = param.Parameter()
-    pixel: tuple[float, float] | None = param.Parameter(doc="(row, column) in camera pixels.")
-    selection: tuple[int, ...] = param.Parameter(())
-    drawing_region: bool = param.Parameter(False)
-    live: Live | None = param.Parameter()
-    task: Task | None = param.Parameter()
-    notice: Notice | None = param.Parameter()
-    workspace_changes: int = param.Parameter(0)
+    work: Work | None = _value()
+    display: Display = _value(Display())
+    page: str = _value("Data")
+    opening: Opening | None = _value()  # Files that were chosen, whether or not they have been read yet.
+    earlier_exclusions: tuple[tuple[int, ...], ...] = _value(())
+    saved: Saved | None = _value()  # The saved analysis that the work came from, or last went to.
+    reference: Work | None = _value()  # The analysis to compare with.
+    needed_files: tuple[Path, ...] = _value(())  # The files behind the work.
+    shot: int | None = _value()
+    pixel: tuple[float, float] | None = _value()  # (row, column) in camera pixels.
+    selection: tuple[int, ...] = _value(())
+    drawing_region: bool = _value(False)
+    live: Live | None = _value()
+    task: Task | None = _value()
+    notice: Notice | None = _value()
+    workspace_changes: int = _value(0)
 
     def __init__(self, tab: Tab, schedule: Schedule) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.tab, self.schedule = tab, schedule
         self.workspace = Workspace(tab.settings.workspace)
         self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
@@ -96,8 +101,11 @@ class State(param.Parameterized):
         """The result, if it has phases that may be shown."""
         return self.result if has_fringe(self.result) else None
 
-    def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None) -> None:
-        """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front."""
+    def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None, later: bool = False) -> None:
+        """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front.
+
+        With `later`, it waits until the browser has had time to paint what the user is waiting for.
+        """
         stale, queued = True, False
 
         def run() -> None:
@@ -112,7 +120,7 @@ class State(param.Parameterized):
             stale = stale or any(event.name in names and event.new is not event.old for event in events)
             if stale and not queued:
                 queued = True
-                self.schedule(run)
+                self.schedule(run, _LATER_MS if later else 0)
 
         self.param.watch(changed, list({*names, "page"}))
         run()

@@ -15,7 +15,7 @@ from .errors import PSPRError
 from .fit import UNKNOWN, Fit
 from .health import calibrate
 from .pairs import Ring, assess_pair, rank_pairs
-from .paper_method import pair_errors, paper_fit
+from .paper_method import PairErrors, pair_errors, paper_fit
 from .pca import Decomposition, decompose
 from .progress import Progress, silent
 from .refinement import NotRefined, refine_fit
@@ -89,22 +89,24 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
         ring = assess_pair(decomposition, choices.pair) if choices.pair else suggestion(rank_pairs(decomposition))
         if ring.phases:
             raise PSPRError(too_few_phases(ring))
-        ellipse, shear, excess = ring.ellipse, np.zeros((2, 2)), 0.0
+        ellipse, errors = ring.ellipse, PairErrors(np.full(len(decomposition.kept), np.inf), np.zeros((2, 2)), 0.0)
         fit = Fit.empty(len(decomposition.kept), decomposition.mean.shape)
         if ellipse:
             fixed = convention(ellipse.fringe(decomposition.patterns(ring.pair)))
             ellipse = ellipse.turned(fixed.sign, fixed.offset)
-            errors = pair_errors(decomposition, ring.pair, ellipse, ring.scatter)
-            fit, shear, excess = paper_fit(decomposition, ring.pair, ellipse, errors), errors.shear, errors.excess
+            errors = pair_errors(decomposition, ring.pair, ellipse, ring.scatter) if ring.is_ring else errors
+            fit = paper_fit(decomposition, ring.pair, ellipse, errors)
         health = calibrate(decomposition, ring.pair, ellipse, ring.scatter)
     if ring.is_ring:
-        verdict = judge(decomposition, ring, health.thresholds.exceeded(health.shots) & decomposition.kept, excess)
+        verdict = judge(
+            decomposition, ring, health.thresholds.exceeded(health.shots) & decomposition.kept, errors.excess
+        )
     else:
         verdict = without_fringe(decomposition, ring)
-        fit = replace(fit, theta_std=0 * fit.theta + UNKNOWN, gamma_std=0 * fit.gamma_std + UNKNOWN)
+        fit = replace(fit, gamma_std=0 * fit.gamma_std + UNKNOWN)
     chosen = choices.pair or ring.pair
     return Result(
-        decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, shear
+        decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, errors.shear
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[Any]  # real numbers; NumPy's stubs lose their precision in almost every operation
 Flags: TypeAlias = NDArray[np.bool_]
 
 Box: TypeAlias = tuple[int, int, int, int]

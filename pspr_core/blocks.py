@@ -69,7 +69,7 @@ def images_of(stack: Any) -> Any:
     if isinstance(images, str | os.PathLike):
         raise PSPRError("This is a path, not a stack of images; open it with pspr_core.load first.")
     if isinstance(images, np.ma.MaskedArray):
-        images = images.astype(float).filled(np.nan)
+        images = np.ma.filled(images.astype(float), np.nan)
     if not isinstance(images, np.ndarray) and not hasattr(images, "dask"):
         try:
             images = np.asarray(images)

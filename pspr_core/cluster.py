@@ -17,7 +17,8 @@ _JOBS_AT_ONCE = 64  # bounds the outcomes that are held, and lets progress move
 def dask_runner(scheduler: str | None) -> Iterator[Runner]:
     """A runner on the cluster at `scheduler`, or on Dask's current scheduler."""
     try:
-        import dask
+        from dask.base import compute
+        from dask.delayed import delayed
         from distributed import Client
     except ImportError as error:
         raise PSPRError("Dask is not installed; install PSPR with its `dask` extra.") from error
@@ -47,8 +48,8 @@ def dask_runner(scheduler: str | None) -> Iterator[Runner]:
         def run(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
             for start in range(0, len(jobs), _JOBS_AT_ONCE):
                 batch = jobs[start : start + _JOBS_AT_ONCE]
-                tasks = [dask.delayed(_call)(function, block(images, index)) for index, function in batch]
-                yield from dask.compute(*tasks, scheduler=client)
+                tasks = [delayed(_call)(function, block(images, index)) for index, function in batch]
+                yield from compute(*tasks, scheduler=client)
 
         yield run
 

@@ -20,9 +20,9 @@ def convention(fringe: Array) -> Alignment:
     reference = np.sum(fringe * (preference / preference.max()) ** 48)
 
     rise = 0.0
-    for later, earlier, weight in [(np.s_[1:], np.s_[:-1], 1.0), (np.s_[:, 1:], np.s_[:, :-1], 0.6)]:
-        step = (fringe[later] * fringe[earlier].conj()).imag
-        outward = (amplitude[earlier] - amplitude[later]) / (amplitude[earlier] + amplitude[later] + 1e-300)
+    for lines, strength, weight in ((fringe, amplitude, 1.0), (fringe.T, amplitude.T, 0.6)):
+        step = (lines[1:] * lines[:-1].conj()).imag
+        outward = (strength[:-1] - strength[1:]) / (strength[:-1] + strength[1:] + 1e-300)
         # A pattern without tilt is made to rise away from the cloud's centre.
         rise += np.sum(step * (weight + 0.5 * outward))
     rise += 1e-4 * np.sum((fringe * reference.conj()).imag * amplitude) / abs(reference)  # flat, separate ports

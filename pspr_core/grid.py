@@ -90,7 +90,7 @@ def bin_pixels(images: Array, binning: int, dtype: DTypeLike = np.float64) -> Ar
         for column in range(1, binning):
             total += tall[..., column::binning]
     total /= binning**2
-    return total
+    return np.asarray(total)
 
 
 def enlarged(images: Array, binning: int, shape: tuple[int, ...]) -> Array:
@@ -98,4 +98,4 @@ def enlarged(images: Array, binning: int, shape: tuple[int, ...]) -> Array:
     rows, columns = (
         np.minimum(np.arange(size) // binning, last - 1) for size, last in zip(shape, images.shape[-2:], strict=True)
     )
-    return images.take(rows, axis=-2).take(columns, axis=-1)
+    return np.asarray(images.take(rows, axis=-2).take(columns, axis=-1))

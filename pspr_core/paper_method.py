@@ -11,7 +11,7 @@ from .fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
 from .noise import NoiseLaw
 from .pca import Decomposition
 
-_REFITS = 24
+_REFITS = 20
 
 
 @dataclass(frozen=True, eq=False)

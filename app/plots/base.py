@@ -4,7 +4,6 @@ from typing import Any
 
 from bokeh.events import DoubleTap
 from bokeh.models import (
-    ColorBar,
     CustomJS,
     CustomJSTicker,
     CustomJSTickFormatter,
@@ -13,6 +12,7 @@ from bokeh.models import (
     PanTool,
     WheelZoomTool,
 )
+from bokeh.models.annotations.legends import ColorBar
 from bokeh.plotting import figure
 
 from ..assets import asset_text

@@ -11,8 +11,8 @@ from bokeh.models import (
     HoverTool,
     LinearColorMapper,
     Range1d,
-    Span,
 )
+from bokeh.models.annotations.geometry import Span
 
 from pspr_core.arrays import Box
 from pspr_core.grid import Grid
@@ -29,7 +29,7 @@ class Viewport:
     """The part of the camera's frame that a group of images shows. Rows count downwards."""
 
     def __init__(self) -> None:
-        self.x, self.y = Range1d(0, 1), Range1d(1, 0)
+        self.x, self.y = Range1d(start=0, end=1), Range1d(start=1, end=0)
         self.crosshair = [Span(dimension=way, line_color=MUTED, syncable=False) for way in ("width", "height")]
         self.aspect = 1.0
         self._region: tuple[int, ...] = ()
@@ -64,18 +64,19 @@ class ImagePlot:
             min_border_left=left, min_border_bottom=bottom, min_border_right=70, min_border_top=8,
         )  # fmt: skip
         plot.axis.visible, plot.grid.visible = axes, False
+        for axis in plot.axis:
+            axis.ticker.min_interval = 1
         image = plot.image("image", x="x", y="y", dw="width", dh="height", source=self.source, color_mapper=self.mapper)
         tooltips = [("x, y", "$x{0}, $y{0}"), ("value", "@image{%.4g}")]
         plot.add_tools(
             HoverTool(renderers=[image], tooltips=tooltips, formatters={"@image": "printf"}),
-            CrosshairTool(overlay=tuple(viewport.crosshair)),
+            CrosshairTool(overlay=(viewport.crosshair[0], viewport.crosshair[1])),
         )
         self.bar = colour_bar(self.mapper)
         plot.add_layout(self.bar, "right")
         self._palette = "linear"
 
     def show(self, drawn: Map | None) -> None:
-        self.bar.visible = drawn is not None
         if drawn is None:
             self.source.data = dict(_NOTHING)
             return

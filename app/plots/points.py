@@ -95,12 +95,12 @@ class PointPlot:
         plot.scatter("x", "y", source=self.live, marker="diamond", size=11, color=LIVE, line_color="white")
         plot.scatter("x", "y", source=self.marker, size=15, fill_color=None, line_color=MUTED, line_width=2.5)
         tooltips = [("shot", "$index"), ("x", "@x{%.4g}"), ("y", "@y{%.4g}")]
-        formats = {"@x": "printf", "@y": "printf"}
+        formats: Any = {"@x": "printf", "@y": "printf"}
         self.hover = HoverTool(renderers=[self.dots], tooltips=tooltips, formatters=formats, limit=1)
         plot.add_tools(self.hover)
         for axis, is_phase in ((plot.xaxis[0], phase_x), (plot.yaxis[0], phase_y)):
             axis.update(**phase_ticks() if is_phase else {})
-        plot.yaxis.formatter = number_format()
+        plot.axis.formatter = number_format()
         self.bar = colour_bar(self.mapper)
         if with_bar:
             plot.add_layout(self.bar, "right")
@@ -139,7 +139,7 @@ class PointPlot:
 
     def mark(self, shot: int | None) -> None:
         chosen = [] if shot is None or self.points is None else [shot]
-        x, y = (self.points.x[chosen], self.points.y[chosen]) if self.points else ([], [])
+        x, y = (self.points.x[chosen], self.points.y[chosen]) if self.points else np.zeros((2, 0))
         if len(x) or len(self.marker.data["x"]):
             self.marker.data = {"x": x, "y": y}
 
@@ -164,7 +164,7 @@ class PointPlot:
         if self._labels.get(owner) != text:
             self._labels[owner] = text
             # Bokeh typesets a plain string with such marks, and the text may be a user's column name.
-            setattr(owner, name, PlainText(text) if "$" in text or "\\" in text else text)
+            setattr(owner, name, PlainText(text=text) if "$" in text or "\\" in text else text)
 
 
 def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, Legend, LegendItem
+from bokeh.models import ColumnDataSource, DataRange1d
+from bokeh.models.annotations.legends import Legend, LegendItem
 
 from pspr_core import Result
 from pspr_core.arrays import Floats
@@ -28,7 +29,9 @@ def cut(result: Result, fit: Wavefront, axis: int, through: tuple[float, float] 
     first, last = fit.box[2 - 2 * axis : 4 - 2 * axis]
     wanted = through[1 - axis] if through and first - 0.5 <= through[1 - axis] < last - 0.5 else (first + last - 1) / 2
     line = int(np.argmin(np.abs(grid.centres[1 - axis] - wanted)))
-    phase, residual, std = (image.take(line, 1 - axis) for image in (fit.unwrapped, fit.residual, result.gamma_std))
+    phase, residual, std = (
+        np.asarray(image.take(line, 1 - axis)) for image in (fit.unwrapped, fit.residual, result.gamma_std)
+    )
     known = np.isfinite(phase)
     x = grid.centres[axis][known]
     phase = phase - fit.terms["piston"]
@@ -49,7 +52,8 @@ class SeriesPlot:
             plot.scatter("x", "y", source=points, size=4, color=colour, line_color=None, alpha=0.55)
             line = plot.line("x", "y", source=curve, color=colour, line_width=2)
             self._labels.append(LegendItem(label=f"port {number}", renderers=[line], visible=False))
-        legend = Legend(items=self._labels, orientation="horizontal", location="right", padding=3, margin=2)
+        legend = Legend(items=self._labels, orientation="horizontal", location="right")
+        legend.update(padding=3, margin=2)
         plot.add_layout(legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
 

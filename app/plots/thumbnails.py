@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
-from pspr_core.arrays import Array, Floats
+from pspr_core.arrays import Floats
 
 from .maps import Map
 from .style import ACCENT, MASKED, PALETTES
@@ -16,8 +16,10 @@ from .style import ACCENT, MASKED, PALETTES
 def map_png(drawn: Map, most_pixels: int = 16_000) -> bytes:
     values = drawn.reduced(most_pixels).values
     with np.errstate(invalid="ignore"):
-        levels = np.clip((values - drawn.low) / (drawn.high - drawn.low) * 256, 0, 255)
-    return _png(Image.fromarray(_colours(drawn.palette)[np.nan_to_num(levels, nan=256).astype(int)]))
+        levels = np.clip((values - drawn.low) / (drawn.high - drawn.low) * 64, 0, 63)
+    image = Image.fromarray(np.nan_to_num(levels, nan=64).astype(np.uint8))
+    image.putpalette(_colours(drawn.palette), "RGBA")
+    return _png(image)
 
 
 def scatter_png(points: Floats, size: int = 200) -> bytes:
@@ -39,8 +41,10 @@ def data_url(png: bytes) -> str:
 
 
 @cache
-def _colours(palette: str) -> Array:
-    return np.array([ImageColor.getcolor(colour, "RGBA") for colour in [*PALETTES[palette], MASKED]], np.uint8)
+def _colours(palette: str) -> bytes:
+    """64 steps and the mask's colour, which keep a noisy picture small."""
+    colours = [*PALETTES[palette][2::4], MASKED]
+    return np.array([ImageColor.getcolor(colour, "RGBA") for colour in colours], np.uint8).tobytes()
 
 
 def _png(image: Image.Image) -> bytes:

@@ -82,6 +82,10 @@ class Gate(BokehTornado):
             return self.get_handler_delegate(request, NewTabHandler, {"tabs": self._tabs})
         return super().find_handler(request, **kwargs)
 
+    def new_connection(self, protocol: Any, socket: Any, *arguments: Any) -> ServerConnection:
+        socket.set_nodelay(True)  # an update is several small writes, each of which would wait 40 ms for the last
+        return super().new_connection(protocol, socket, *arguments)
+
     def client_lost(self, connection: ServerConnection) -> None:
         # The tab's snapshot outlives its page, so the page and its running work can go at once.
         if connection in self._clients:

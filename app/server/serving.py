@@ -10,7 +10,6 @@ import webbrowser
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +29,7 @@ from tornado.netutil import bind_sockets
 from pspr_core.errors import PSPRError
 
 from .gate import Gate
+from .memory import tune_memory
 from .settings import Settings
 from .tab import Tab
 from .tabs import BROWSER_COOKIE, Tabs, text_arguments
@@ -41,6 +41,7 @@ def serve(settings: Settings, make_page: Callable[[Tab], Viewable]) -> None:
     """Show `make_page(tab)` in each browser tab until SIGINT or SIGTERM, then remove all temporary files."""
     settings.check()
     sockets = _listen(settings)
+    tune_memory()
     with _temporary_folder() as temporary:
         asyncio.run(_run(Tabs(settings, temporary), make_page, sockets))
 
@@ -85,7 +86,7 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
             tab.close()
             raise
         if isinstance(page, Page):
-            tab.on_close(partial(_unlink_busy, page))
+            _unlink_busy(page)
         return page
 
     silence(EMPTY_LAYOUT, True)
@@ -93,7 +94,7 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
 
 
 def _unlink_busy(page: Page) -> None:
-    """A Page follows the global `pn.state.busy`, whose watcher would keep it and all its data alive for ever."""
+    """A Page follows the global `pn.state.busy`, which slows every click in any tab and keeps the page for ever."""
     with edit_readonly(page):
         page.busy = False
 

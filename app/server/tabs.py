@@ -6,17 +6,14 @@ browser's cookie, so a link copied from the address bar gives a colleague nothin
 """
 
 import asyncio
-import ctypes
-import gc
 import secrets
-import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlencode
 
 from tornado.web import RequestHandler
 
+from .memory import release_memory
 from .settings import Settings
 from .tab import Tab
 
@@ -68,14 +65,7 @@ class Tabs:
         # A collection stalls every page, so tabs that go together share one.
         if self._collection:
             self._collection.cancel()
-        self._collection = asyncio.get_running_loop().call_later(1, _release_memory)
-
-
-def _release_memory() -> None:
-    gc.collect()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # only glibc has it, and only glibc hoards freed memory
-            ctypes.CDLL(None).malloc_trim(0)
+        self._collection = asyncio.get_running_loop().call_later(1, release_memory)
 
 
 def text_arguments(arguments: Mapping[str, list[bytes]]) -> dict[str, str]:

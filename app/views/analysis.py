@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.events import Tap
 
+from pspr_core.arrays import Floats
 from pspr_core.pca import Decomposition
 
 from ..plots import maps
@@ -34,12 +35,17 @@ def analysis_page(state: State) -> Any:
         why = work.result.verdict.reasons[0] if work.result else work.problem
         phase.show(maps.phase_map(result) if result else None, "Phase map γ", f"No phase map. {why}")
         phase.box.note = "" if not result else "doubtful: see why" if result.verdict != "good" else "tap a pixel"
+
+    def refresh_components() -> None:
+        if (work := state.work) is None:
+            return
         for side, number in enumerate(work.pair):
             if shown[side] != (work.decomposition, number):
                 shown[side] = work.decomposition, number
                 components[side].show(maps.component_map(work.decomposition, number))
 
     state.follow(refresh, "work", page=PAGE)
+    state.follow(refresh_components, "work", page=PAGE, later=True)
     scatter, trace = _scatter(state), _trace(state)
     details, detail_pictures = image_details(state, viewport, PAGE)
     plots = [picture.plot for picture in (*components, phase, *detail_pictures)]
@@ -72,7 +78,7 @@ def _gallery(state: State) -> Any:
             drawn = [maps.component_map(found, number + 1) for number in range(len(found.components))]
             pictures.clear()
             pictures[found] = [data_url(map_png(one, 9000)) for one in (maps.mean_map(found), *drawn)]
-        gallery.show(pictures=pictures[found], shares=found.explained_variance, pair=work.pair, first=first)
+        gallery.fill(pictures=pictures[found], shares=found.explained_variance, pair=work.pair, first=first)
 
     def start_afresh() -> None:
         nonlocal first
@@ -99,18 +105,19 @@ def _scatter(state: State) -> Any:
             points = replace(points, colour=colour, colour_label=display.colour_by, palette="linear")
         plot.show(points)
         names = ["raw", "corrected"] if state.ring_result else []
-        switch.show(names=names, current="corrected" if display.corrected else "raw")
+        switch.fill(names=names, current="corrected" if display.corrected else "raw")
         card.param.update(title="Ellipse" if state.ring_result else "No ellipse", note="tap or lasso shots")
 
     def refresh_live() -> None:
-        result, live, points = state.ring_result, state.live, np.zeros((0, 2))
+        result, live = state.ring_result, state.live
+        points: Floats = np.zeros((0, 2))
         if result and result.ellipse and live and live.shots and live.result is result:
             places = result.ellipse.corrected(live.shots.points)
             points = np.column_stack([places.real, places.imag]) if state.display.corrected else live.shots.points
         plot.show_live(*points.T)
 
-    state.follow(refresh, "work", "display", page=PAGE)
-    state.follow(refresh_live, "work", "display", "live", page=PAGE)
+    state.follow(refresh, "work", "display", page=PAGE, later=True)
+    state.follow(refresh_live, "work", "display", "live", page=PAGE, later=True)
     select_shots(state, plot, PAGE)
     return card
 
@@ -121,7 +128,7 @@ def _trace(state: State) -> Any:
 
     def turn(name: str) -> None:
         card.shown = names.index(name)
-        switch.show(names=names, current=name)
+        switch.fill(names=names, current=name)
 
     def refresh() -> None:
         result, column = state.ring_result, state.display.x_axis
@@ -145,8 +152,8 @@ def _trace(state: State) -> Any:
 
     switch = Fragment("switch", pick=turn)
     card = Box("card", chart(plot.figure), pixel_plot(state, PAGE), title="Phase θ", tools=[switch])
-    state.follow(refresh, "work", "display", page=PAGE)
-    state.follow(refresh_live, "work", "display", "live", page=PAGE)
+    state.follow(refresh, "work", "display", page=PAGE, later=True)
+    state.follow(refresh_live, "work", "display", "live", page=PAGE, later=True)
     state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)
     select_shots(state, plot, PAGE)
     return card

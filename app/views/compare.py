@@ -49,10 +49,12 @@ def compare_page(state: State, exports: Exports) -> Any:
         if second and comparison and comparison.difference is not None:
             drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
         difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
-        summary.show(comparison=comparison)
+        summary.fill(comparison=comparison)
         download.disabled = comparison is None
 
-    saved = Control(pmui.Select, lambda id: id and state.compare_with(id), label="Saved analysis", options={"": ""})
+    saved = Control(
+        pmui.Select, lambda id: state.compare_with(id) if id else None, label="Saved analysis", options={"": ""}
+    )
 
     def list_saved() -> None:
         entries = state.workspace.list()

@@ -32,9 +32,9 @@ _EXAMPLES = {
 
 def data_page(state: State) -> Any:
     examples = Fragment("examples", open=lambda name: state.simulate(_EXAMPLES[name][0], EXAMPLES[name]))
-    examples.show(examples=[(name, *texts, _example_picture(name)) for name, texts in _EXAMPLES.items()])
+    examples.fill(examples=[(name, *texts, _example_picture(name)) for name, texts in _EXAMPLES.items()])
     introduction = Fragment("introduction")
-    state.follow(lambda: introduction.show(wanted=state.opening is None), "opening", page=PAGE)
+    state.follow(lambda: introduction.fill(wanted=state.opening is None), "opening", page=PAGE)
     cards = [preview_card(state, PAGE), Box("card", examples, title="Examples", note="all simulated")]
     folder = _browsable_folder(state)
     return Box("data", introduction, *cards, *([_browser(state, folder)] if folder else []))
@@ -71,7 +71,7 @@ def _browser(state: State, root: Path) -> Any:
         place, parts = relative, PurePosixPath(relative).parts
         trail = [(root.resolve().name, ""), *((part, "/".join(parts[: depth + 1])) for depth, part in enumerate(parts))]
         more = max(len(entries) - _MOST_ENTRIES, 0)
-        listing.show(trail=trail, entries=entries[:_MOST_ENTRIES], more=more, can_watch=state.ring_result is not None)
+        listing.fill(trail=trail, entries=entries[:_MOST_ENTRIES], more=more, can_watch=state.ring_result is not None)
 
     def watch(relative: str) -> None:
         if result := state.ring_result:

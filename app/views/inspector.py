@@ -30,7 +30,7 @@ def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, lis
         if (work := state.work) is None:
             return
         result, shot = state.ring_result, state.shot
-        switch.show(names=["maps", "one shot"], current="maps" if shot is None else "one shot")
+        switch.fill(names=["maps", "one shot"], current="maps" if shot is None else "one shot")
         if shot is None:
             makers = (maps.contrast_map, maps.error_map, maps.background_map, maps.amplitude_map)
             card.param.update(title="Model", note="", cover="" if result else "No model without a ring.")
@@ -45,7 +45,8 @@ def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, lis
 
     switch = Fragment("switch", pick=pick)
     card = Box("card quarters", *(picture.box for picture in pictures), tools=[switch])
-    state.follow(refresh, "work", "shot", page=page)
+    state.follow(refresh, "shot", page=page)
+    state.follow(refresh, "work", page=page, later=True)
     return card, pictures
 
 
@@ -104,5 +105,5 @@ def pixel_plot(state: State, page: str) -> Any:
 
         return state.jobs.start("pixel", read, lambda points: show(points, note))
 
-    state.follow(refresh, "work", "pixel", page=page)
+    state.follow(refresh, "work", "pixel", page=page, later=True)
     return box

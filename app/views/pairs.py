@@ -30,8 +30,8 @@ def pairs_page(state: State) -> Any:
                 ring.pair: data_url(scatter_png(found.points(ring.pair)[found.kept])) for ring in work.ranking
             }
         chosen = tuple(sorted(work.pair))
-        grid.show(work=work, pictures=pictures[found], chosen=chosen, count=len(found.components))
-        ranking.show(work=work, chosen=chosen, shares=found.explained_variance)
+        grid.fill(work=work, pictures=pictures[found], chosen=chosen, count=len(found.components))
+        ranking.fill(work=work, chosen=chosen, shares=found.explained_variance)
 
     grid, ranking = Fragment("pair_grid", pick=pick), Fragment("ranking", pick=pick, more=more)
     state.follow(refresh, "work", page=PAGE)

@@ -9,7 +9,8 @@ import jinja2
 import panel as pn
 import panel_material_ui as pmui
 import param
-from panel.custom import Children, JSComponent
+from panel.custom import JSComponent
+from panel.viewable import Children
 
 from ..assets import asset_text
 from ..plots.images import ImagePlot, Viewport
@@ -38,6 +39,12 @@ class Box(JSComponent):
     def __init__(self, kind: str, *items: Any, **params: Any) -> None:
         super().__init__(kind=kind, items=list(items), margin=0, **params)  # type: ignore[no-untyped-call]
 
+    @classmethod
+    def _patch_datamodel_ref(cls, props: Any, ref: str) -> None:
+        """Tag this model alone. Panel would walk every figure below it at each change; they tag themselves."""
+        if f"__ref:{ref}" not in props.tags:
+            props.tags.append(f"__ref:{ref}")
+
 
 class Fragment(JSComponent):
     """A macro of fragments.html, in which all values are escaped.
@@ -54,9 +61,8 @@ class Fragment(JSComponent):
         super().__init__(margin=0, sizing_mode="stretch_width")  # type: ignore[no-untyped-call]
         self._macro, self._actions = macro, actions
 
-    def show(self, **values: Any) -> "Fragment":
+    def fill(self, **values: Any) -> None:
         self.html = str(getattr(_macros(), self._macro)(**values))
-        return self
 
     def _handle_msg(self, data: Any) -> None:
         self._actions[data["action"]](str(data["value"]))

@@ -36,7 +36,7 @@ def planning_page(state: State) -> Any:
             error_map.show(None, "γ: reconstruction minus truth", " ")
             plot.show(None)
             card.cover = why
-            summary.show(rows=[])
+            summary.fill(rows=[])
             return
         found, (theta, gamma) = work.decomposition, truth.errors(result.theta, result.gamma)
         truth_map.show(maps.cyclic("True γ", maps.trusted(result, truth.gamma), found.grid))
@@ -53,7 +53,7 @@ def planning_page(state: State) -> Any:
             [maps.trusted(result, v) for v in (gamma, result.gamma_std, limits[1])],
         ]
         rms = [[1e3 * float(np.sqrt(np.nanmean(np.square(values)))) for values in column] for column in columns]
-        summary.show(
+        summary.fill(
             rows=list(zip(("True error", "Error bar", "Projection-noise limit"), *rms, strict=True)),
             method=result.method,
         )

@@ -56,7 +56,7 @@ def preview_card(state: State, page: str) -> Any:
             return
         preview = opening.preview
         samples = [(name, _thumbnail(frame)) for name, frame in preview.samples] if preview else []
-        facts.show(opening=opening, preview=preview, samples=samples)
+        facts.fill(opening=opening, preview=preview, samples=samples)
         guesses.items = _guesses(state, opening, preview) if preview else []
         absorption.show(bool(opening.options.get("absorption")))
         analyse.disabled, card.note = preview is None, opening.name

@@ -61,10 +61,10 @@ def _files(state: State, exports: Exports) -> Any:
         for widget in (*files, *formats):
             widget.disabled = state.result is None
         state.jobs.cancel("compression")
-        saving.show(compression=None)
+        saving.fill(compression=None)
         if result := state.ring_result:
             state.jobs.start(
-                "compression", lambda _: pspr_core.compression(result), lambda found: saving.show(compression=found)
+                "compression", lambda _: pspr_core.compression(result), lambda found: saving.fill(compression=found)
             )
 
     state.follow(refresh, "work", page=PAGE)
@@ -83,7 +83,7 @@ def _saved_list(state: State) -> Any:
 
     def refresh() -> None:
         entries = [(saved, data_url(saved.thumbnail)) for saved in state.workspace.list()]
-        listing.show(entries=entries, current=state.saved, can_compare=state.work is not None)
+        listing.fill(entries=entries, current=state.saved, can_compare=state.work is not None)
 
     state.follow(refresh, "page", "saved", "workspace_changes", page=PAGE)
     return Box("card scroll", listing, title="Saved analyses", note="a link opens a copy; only “Replace” changes one")
@@ -95,7 +95,7 @@ def _recipe(state: State) -> Any:
 
     def refresh() -> None:
         if result := state.result:
-            lines.show(command=recipe.command_line(result), python=recipe.python_lines(result))
+            lines.fill(command=recipe.command_line(result), python=recipe.python_lines(result))
         card.cover = "" if result else "Open some data first."
 
     state.follow(refresh, "work", page=PAGE)

@@ -83,11 +83,11 @@ def _series(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list
 
 def _columns(state: State) -> Any:
     def control(label: str, changed: Any) -> Control:
-        return Control(pmui.Select, lambda name: changed(name or None), label=label, options={"none": _NO_COLUMN})
+        return Control(pmui.Select, changed, label=label, options={"none": _NO_COLUMN})
 
     colour = control("Colour the ellipse by", lambda name: state.show(colour_by=name))
     axis = control("Plot shots against", lambda name: state.show(x_axis=name))
-    scan = control("Scanned phase", lambda name: state.choose(scan=name))
+    scan = control("Scanned phase", lambda name: state.choose(scan=name or None))
     unit = Control(
         pmui.Select, lambda name: state.choose(scan_unit=name), label="Unit of the scan", options=list(SCAN_UNITS)
     )
@@ -99,8 +99,8 @@ def _columns(state: State) -> Any:
         values, display = work.decomposition.values, state.display
         columns = {f"“{name}”": name for name in values}
         numeric = {label: name for label, name in columns.items() if values[name].dtype.kind == "f"}
-        colour.show(display.colour_by or _NO_COLUMN, {"θ": _NO_COLUMN} | columns, disabled=not columns)
-        axis.show(display.x_axis or _NO_COLUMN, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
+        colour.show(display.colour_by, {"θ": _NO_COLUMN} | columns, disabled=not columns)
+        axis.show(display.x_axis, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
         scan.show(work.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
         unit.show(work.choices.scan_unit, disabled=not work.choices.scan)
         card.note = "a scanned phase fixes sign and offset" if columns else "none; add a table of them under Data"

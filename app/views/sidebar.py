@@ -26,14 +26,18 @@ def sidebar(state: State, exports: Exports) -> Any:
     )
 
     def refresh() -> None:
-        summary.show(work=state.work, outliers=len(state.outliers), live=state.live)
+        summary.fill(work=state.work, outliers=len(state.outliers), live=state.live)
         controls.shown = -1 if state.work else -2
 
     export = pmui.MenuButton(
         label="Export", icon="download", size="small", margin=0, sizing_mode="stretch_width", variant="contained",
         disable_elevation=True, items=[{"label": label, "kind": kind} for kind, label in FILES.items()],
     )  # fmt: skip
-    export.on_click(lambda item: pn.state.execute(partial(exports.file, item["kind"]), schedule=False))
+
+    def download(item: Any) -> None:
+        pn.state.execute(partial(exports.file, item["kind"]), schedule=False)
+
+    export.on_click(download)
     controls = Box("form", *_fit_controls(state), *_selection_controls(state), export)
     state.follow(refresh, "work", "live")
     return Box("sidebar", uploader, controls, summary, sizing_mode="stretch_width")
@@ -72,7 +76,7 @@ def _fit_controls(state: State) -> list[Any]:
         mask.show(choices.mask_threshold, {f"{100 * share:g} % of peak": share for share in shares})
 
     # After a refusal, the widgets go back to the choices in force.
-    state.follow(refresh, "work", "notice")
+    state.follow(refresh, "work", "notice", later=True)
     return [
         Box("row", *(side.widget for side in sides)),
         method.widget,
@@ -102,5 +106,5 @@ def _selection_controls(state: State) -> list[Any]:
         )
         undo.disabled = not (work.choices.exclude or state.earlier_exclusions)
 
-    state.follow(refresh, "work", "selection", "drawing_region", "earlier_exclusions")
+    state.follow(refresh, "work", "selection", "drawing_region", "earlier_exclusions", later=True)
     return [Box("row", draw, whole), Box("row", leave, undo)]

@@ -12,7 +12,7 @@ def navigation(state: State, pages: list[str]) -> Any:
     row = Fragment("navigation", turn=lambda page: setattr(state, "page", page))
 
     def refresh() -> None:
-        row.show(pages=pages, current=state.page, usable=pages if state.work else _WITHOUT_WORK)
+        row.fill(pages=pages, current=state.page, usable=pages if state.work else _WITHOUT_WORK)
 
     state.follow(refresh, "page", "work")
     return row
@@ -22,6 +22,7 @@ def notices(state: State) -> Any:
     # The button stands apart from the bar, which is redrawn too often to be clicked.
     bar, cancel = Fragment("task"), Fragment("cancel", cancel=lambda _: state.cancel())
     notice = Fragment("notice", dismiss=lambda _: setattr(state, "notice", None))
-    state.follow(lambda: (bar.show(task=state.task), cancel.show(task=state.task)), "task")
-    state.follow(lambda: notice.show(notice=state.notice), "notice")
+    state.follow(lambda: bar.fill(task=state.task), "task")
+    state.follow(lambda: cancel.fill(task=state.task), "task")
+    state.follow(lambda: notice.fill(notice=state.notice), "notice")
     return Box("toasts", notice, Box("task", bar, cancel))

@@ -84,7 +84,7 @@ class _WavefrontPage:
         for outlines in self.outlines:
             outlines.show([port.box for port in ports])
         by_box = {fit.box: fit for fit in fits}
-        self.table.show(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits)
+        self.table.fill(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits)
         turn = np.linspace(-np.pi, np.pi, 121)
         shots = np.arange(len(work.decomposition.kept), dtype=float)
         series = [

@@ -114,7 +114,7 @@ class JointSteps:
             echo = joint[:, THETA] @ self._last / (self._last @ self._last + 1e-30)
             if echo < -0.4:
                 vector = coupling.gather(joint) / len(joint)
-                self._damping = 2 * self._damping + 1.5 * (vector @ system[0] @ vector) / (vector @ own @ vector)
+                self._damping = 2 * self._damping + 1.5 * float((vector @ system[0] @ vector) / (vector @ own @ vector))
             elif echo > 0.6:
                 self._damping /= 2
         damping = self._damping

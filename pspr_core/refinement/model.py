@@ -106,7 +106,7 @@ def _one_less(across: int, down: int) -> tuple[tuple[int, int], int]:
 def harmonics(shots: Floats) -> Floats:
     """Each shot's factors on the three maps."""
     theta = shots[:, THETA]
-    return np.exp(shots[:, [SCALE]]) * np.column_stack([np.ones(len(shots)), np.cos(theta), np.sin(theta)])
+    return np.asarray(np.exp(shots[:, [SCALE]]) * np.column_stack([np.ones(len(shots)), np.cos(theta), np.sin(theta)]))
 
 
 def whole_shifts(shots: Floats) -> Array:

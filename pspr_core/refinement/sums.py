@@ -34,7 +34,7 @@ class PixelSums:
 
 @dataclass(frozen=True, eq=False)
 class ShotSums:
-    """Normal equations (shots, 6, 6) and (shots, 6) for each shot, the strength last, and the maps' gradient (3, pixels)."""
+    """Normal equations (shots, 6, 6) and (shots, 6) with the strength last, and the maps' gradient (3, pixels)."""
 
     normal: Floats
     gradient: Floats
