@@ -2,10 +2,11 @@
 
 import copy
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pspr_core import Result
 from pspr_core.new_shots import Shots
@@ -35,10 +36,10 @@ class Watching:
         self._stop = threading.Event()
         self._result: Result | None = None
 
-    def start(self, folder: Path, result: Result) -> None:
+    def start(self, folder: Path, result: Result, options: Mapping[str, Any]) -> None:
         self.stop()
         self._stop, self._result = threading.Event(), result
-        threading.Thread(target=self._follow, args=(folder, result, self._stop), daemon=True).start()
+        threading.Thread(target=self._follow, args=(folder, result, options, self._stop), daemon=True).start()
 
     def measure_against(self, result: Result | None) -> None:
         """After a change of the analysis, the shots so far are measured again."""
@@ -48,12 +49,12 @@ class Watching:
         self._stop.set()
         self._show(None)
 
-    def _follow(self, folder: Path, first: Result, stop: threading.Event) -> None:
+    def _follow(self, folder: Path, first: Result, options: Mapping[str, Any], stop: threading.Event) -> None:
         def publish(live: Live) -> None:
             self._schedule(partial(self._show_unless, stop, live))
 
         try:
-            at_start = FolderWatcher(folder, first, skip_existing=True)
+            at_start = FolderWatcher(folder, first, options, skip_existing=True)
             live, watcher = Live(folder.name), None
             while not stop.is_set():
                 before, result = live, self._result

@@ -18,7 +18,6 @@ class Opening:
     """Paths with the keywords for `load`, and what a look at them gave: a preview, a question or a problem."""
 
     paths: tuple[Path, ...]
-    uploaded: bool
     options: Mapping[str, Any] = field(default_factory=dict)
     preview: Preview | None = None
     question: AmbiguousInput | None = None
@@ -36,7 +35,7 @@ class Opening:
 
     def with_options(self, **changes: Any) -> "Opening":
         options = {key: value for key, value in {**self.options, **changes}.items() if value is not None}
-        return Opening(self.paths, self.uploaded, options)
+        return Opening(self.paths, options)
 
     def looked_at(self, limits: Limits, progress: Progress) -> "Opening":
         try:

@@ -1,7 +1,7 @@
 """One browser tab's page: its state, and the views around it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from panel.io.state import set_curdoc
 from panel_material_ui.template.base import Page
 
 from .assets import asset_path
+from .saving import Saving
 from .server.tab import Tab
 from .state import State
 from .views.analysis import analysis_page
@@ -70,7 +71,7 @@ def make_page(tab: Tab) -> Any:
             slots[state.page].items = [builders[state.page]()]
         pages.shown = list(slots).index(state.page)
 
-    state.begin()
+    begin(state)
     state.follow(turn, "page")
     icon = asset_path("icon.svg")
     return Page(
@@ -87,6 +88,17 @@ def make_page(tab: Tab) -> Any:
         theme_config=_THEME,
         sx=_FRAME,
     )
+
+
+def begin(state: State) -> None:
+    """Take up the work from before a reload, a saved analysis's link, or the files named at start-up."""
+    tab = state.tab
+    if isinstance(tab.inherited, Mapping):
+        state.param.update(tab.inherited)
+    elif "saved" in tab.query:
+        Saving(state).open(tab.query["saved"])
+    elif tab.settings.inputs:
+        state.open(tab.settings.inputs, tab.settings.read_options, at_once=True)
 
 
 class _Scheduler:

@@ -1,7 +1,7 @@
 """One tab's choices and results. Views read it and write choices to it; it holds no widgets."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,10 @@ from . import work as steps
 from .jobs import Jobs, Schedule, Task
 from .live import Live, Watching
 from .opening import Opening
-from .plots.maps import phase_map
 from .plots.points import has_fringe
-from .plots.thumbnails import map_png, scatter_png
 from .server.tab import Tab
 from .work import Work
-from .workspace import Saved, Workspace
+from .workspace import Saved
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,6 @@ class State(param.Parameterized):
     def __init__(self, tab: Tab, schedule: Schedule) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.tab, self.schedule = tab, schedule
-        self.workspace = Workspace(tab.settings.workspace)
         self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
         self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
         self._wanted: Choices | None = None  # choices that are still being computed
@@ -81,16 +78,6 @@ class State(param.Parameterized):
         self.param.watch(lambda _: self.watching.measure_against(self.result), "work")
         tab.on_close(self.jobs.cancel)
         tab.on_close(self.watching.stop)
-
-    def begin(self) -> None:
-        """Take up the work from before a reload, a saved analysis's link, or the files named at start-up."""
-        settings = self.tab.settings
-        if isinstance(self.tab.inherited, Mapping):
-            self.param.update(self.tab.inherited)
-        elif "saved" in self.tab.query:
-            self.open_saved(self.tab.query["saved"])
-        elif settings.inputs:
-            self.open(settings.inputs, uploaded=False, options=settings.read_options, at_once=True)
 
     @property
     def result(self) -> Result | None:
@@ -139,19 +126,17 @@ class State(param.Parameterized):
 
     # Getting data
 
-    def open(
-        self, paths: Sequence[Path], uploaded: bool, options: Mapping[str, Any] | None = None, at_once: bool = False
-    ) -> None:
+    def open(self, paths: Sequence[Path], options: Mapping[str, Any] | None = None, at_once: bool = False) -> None:
         """Reopen a result file, or preview anything else. With `at_once`, go on if nothing needs asking."""
 
         def look(progress: Progress) -> Work | Opening:
             if len(paths) == 1 and is_result_file(paths[0]):
                 return steps.from_result_file(paths[0].name, paths[0])
-            return Opening(tuple(paths), uploaded, options or {}).looked_at(self.tab.settings.limits, progress)
+            return Opening(tuple(paths), options or {}).looked_at(self.tab.settings.limits, progress)
 
         def finish(found: Work | Opening) -> None:
             if isinstance(found, Work):
-                self._take_up(found)
+                self.take_up(found)
             else:
                 self.param.update(opening=found, page="Data", notice=None)
                 doubt = found.preview is None or (found.preview.looks_like_absorption and not found.options)
@@ -178,15 +163,16 @@ class State(param.Parameterized):
 
         def compute(progress: Progress) -> tuple[Work, bool]:
             stack = opening.read(self.tab.settings.limits, self.tab.folder.parents[1], progress)
+            dark = opening.options.get("dark")
             if before and before.stack is None and before.decomposition.source.checksum == stack.source.checksum:
                 same = before.decomposition.grid.camera_shape == stack.shape[1:]
                 if same and len(before.decomposition.kept) == len(stack):
-                    return replace(before, stack=stack), True
-            return steps.from_stack(opening.name, stack, Choices(), progress), False
+                    return replace(before, stack=stack, dark=dark), True
+            return replace(steps.from_stack(opening.name, stack, Choices(), progress), dark=dark), False
 
         def finish(outcome: tuple[Work, bool]) -> None:
             kept = {"display": self.display, "saved": self.saved} if outcome[1] else {}
-            self._take_up(outcome[0], needed_files=tuple(opening.files), **kept)
+            self.take_up(outcome[0], needed_files=tuple(opening.files), **kept)
             self.tab.release_uploads(opening.files)
 
         self.jobs.start("open", compute, finish)
@@ -195,10 +181,10 @@ class State(param.Parameterized):
         self.jobs.start(
             "open",
             lambda progress: steps.from_simulation(name, keywords, progress),
-            lambda work: self._take_up(work, page=page),
+            lambda work: self.take_up(work, page=page),
         )
 
-    def _take_up(self, work: Work, **others: Any) -> None:
+    def take_up(self, work: Work, **others: Any) -> None:
         self.jobs.cancel("choose")
         self.watching.stop()
         self._wanted = None
@@ -238,67 +224,22 @@ class State(param.Parameterized):
         *rest, last = self.earlier_exclusions or ((),)
         self.choose({"earlier_exclusions": tuple(rest)}, exclude=last)
 
+    def watch(self, folder: Path) -> None:
+        """Measure the shots that arrive in a folder from now on."""
+        work, result = self.work, self.ring_result
+        if work is None or result is None:
+            self.fail("New shots are measured against a ring; open a run that has one first.")
+        elif "dark" in work.decomposition.source.options and work.dark is None:
+            self.fail("New shots need this run's dark frame; open the run's own files with it first.")
+        else:
+            # A path in a result file is only a name here: the file may have come from anywhere.
+            self.watching.start(folder, result, {"dark": work.dark})
+            self.page = "Analysis"
+
     @property
     def outliers(self) -> list[int]:
         result = self.ring_result
         return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if result else []
-
-    # The workspace
-
-    def save(self, name: str, replace_id: str | None = None) -> None:
-        result, view = self.result, asdict(self.display)
-        if result is None or self.work is None:
-            self.fail("There is no result to save yet; open some data first.")
-            return
-        found = result.decomposition
-        summary = (
-            f"{len(found.kept):,} shots · pc{result.pair[0]}/pc{result.pair[1]} · {result.method} · {result.verdict}"
-        )
-        summary += " · simulated" * self.work.simulated
-
-        def compute(progress: Progress) -> Saved:
-            picture = map_png(phase_map(result)) if has_fringe(result) else scatter_png(found.points(result.pair))
-            return self.workspace.save(name, result.save, picture, summary, view, replace_id)
-
-        def finish(saved: Saved) -> None:
-            notice = Notice(f"Saved as “{saved.name}”.", is_error=False)
-            self.param.update(saved=saved, notice=notice, workspace_changes=self.workspace_changes + 1)
-
-        self.jobs.start("save", compute, finish)
-
-    def open_saved(self, id: str) -> None:
-        def finish(outcome: tuple[Saved, Work]) -> None:
-            saved, work = outcome
-            known = {field.name: saved.view[field.name] for field in fields(Display) if field.name in saved.view}
-            self._take_up(work, saved=saved, display=Display(**known))
-
-        self.jobs.start("open", lambda progress: self._load_saved(id), finish)
-
-    def rename_saved(self, id: str, name: str) -> None:
-        self.jobs.start(
-            f"change {id}", lambda progress: self.workspace.rename(id, name), lambda saved: self._changed(id, saved)
-        )
-
-    def delete_saved(self, id: str) -> None:
-        self.jobs.start(f"change {id}", lambda progress: self.workspace.delete(id), lambda _: self._changed(id, None))
-
-    def compare_with(self, source: str | Path) -> None:
-        """Take a saved analysis, by its id, or a result file as the reference."""
-
-        def compute(progress: Progress) -> Work:
-            return (
-                steps.from_result_file(source.name, source) if isinstance(source, Path) else self._load_saved(source)[1]
-            )
-
-        self.jobs.start("reference", compute, lambda work: self.param.update(reference=work, page="Compare"))
-
-    def _load_saved(self, id: str) -> tuple[Saved, Work]:
-        saved = self.workspace.get(id)
-        return saved, steps.from_result_file(saved.name, saved.result_path)
-
-    def _changed(self, id: str, now: Saved | None) -> None:
-        saved = now if self.saved and self.saved.id == id else self.saved
-        self.param.update(saved=saved, workspace_changes=self.workspace_changes + 1)
 
     def _keep(self, *events: Any) -> None:
         self.tab.keep({name: getattr(self, name) for name in _KEPT_ON_RELOAD})

@@ -40,6 +40,7 @@ class Work:
     problem: str
     fits: Mapping[tuple[tuple[int, int], str], Result]
     truth: Simulation | None = None
+    dark: Path | None = None
 
     @property
     def suggested(self) -> tuple[int, int] | None:
@@ -74,7 +75,7 @@ def under(work: Work, choices: Choices, progress: Progress) -> Work:
         return _fitted(replace(work, choices=choices), progress)
     if work.stack is None:
         raise PSPRError(NO_RAW_IMAGES)
-    return replace(from_stack(work.name, work.stack, choices, progress), truth=work.truth)
+    return replace(from_stack(work.name, work.stack, choices, progress), truth=work.truth, dark=work.dark)
 
 
 def _early(choices: Choices) -> dict[str, Any]:

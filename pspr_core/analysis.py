@@ -115,7 +115,7 @@ def suggestion(ranking: list[Ring]) -> Ring:
     clustered = [ring for ring in ranking if ring.phases]
     strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))
     # Beside a pair of tight clusters, a ring in weaker components is chance.
-    outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair) and ranking[0].blur > 0.1
+    outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair)
     return ranking[0] if ranking[0].is_ring and not outweighed else strongest
 
 

@@ -19,8 +19,8 @@ def wrap(phase: ArrayLike) -> Floats:
 def angle_difference(first: ArrayLike, second: ArrayLike) -> Floats:
     """The shorter way round the circle from `second` to `first`, in [−π, π).
 
-    >>> angle_difference(3.0, -3.0).round(3)
-    np.float64(-0.283)
+    >>> round(float(angle_difference(3.0, -3.0)), 3)
+    -0.283
     """
     return wrap(np.subtract(first, second))
 

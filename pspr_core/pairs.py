@@ -110,6 +110,7 @@ def _few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, i
         return 0
     places: Array = (points / spread) @ [1, 1j]
     centres = places[[np.argmax(np.abs(places))]]
+    tightest, found = 0.2, 0
     for count in (2, 3, 4):
         centres = np.append(centres, places[np.argmax(np.abs(places[:, None] - centres).min(axis=1))])
         for _ in range(3):
@@ -119,14 +120,13 @@ def _few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, i
             centres = np.where(members, totals / np.maximum(members, 1), centres)
         width = np.sqrt(np.sum(np.abs(places - centres[nearest]) ** 2) / (len(places) - count))
         gap = np.abs(centres[:, None] - centres)[np.triu_indices(count, 1)].min()
-        if width < 0.2 * gap and members.min() >= 0.03 * len(places):
-            if len(places) >= 16 and width < (0.2 if len(places) >= 40 else 0.1) * gap:
-                return count
+        if width < tightest * gap and members.min() >= 0.03 * len(places):
             # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
             noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
-            if width < 0.05 * gap and width < 1e-6 + 4 * np.sqrt(np.sum(noise / spread**2)):
-                return count
-    return 0
+            repeats = width < 0.05 * gap and width < 1e-6 + 4 * np.sqrt(np.sum(noise / spread**2))
+            if repeats or len(places) >= 40 or (len(places) >= 16 and width < 0.1 * gap):
+                tightest, found = width / gap / 3 if width > 1e-6 else 0, count
+    return found
 
 
 def _movement_likeness(decomposition: Decomposition) -> Floats:

@@ -32,9 +32,9 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def result_bytes(result: Result) -> bytes:
-    # Built in memory: HDF5 does not recover from a failed write.
+    # Built in memory, as HDF5 does not recover from a failed write. The 1.8 layout has checksums and suits MATLAB.
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
+    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             software=f"PSPR {result.version}",
@@ -93,11 +93,12 @@ def _write(group: h5py.Group, record: Any) -> None:
             plain[key] = [[name, column.dtype.kind == "f", column.tolist()] for name, column in value.items()]
         else:
             plain[key] = dict(value) if isinstance(value, Mapping) else value
-    group[_PLAIN] = np.bytes_(json.dumps(plain, default=np.generic.item))
+    text = json.dumps(plain, default=np.generic.item).encode()
+    group.create_dataset(_PLAIN, data=np.frombuffer(text, np.uint8), fletcher32=True)
 
 
 def _read(group: h5py.Group, kind: Any) -> Any:
-    plain, hints, found = json.loads(group[_PLAIN][()]), get_type_hints(kind), {}
+    plain, hints, found = json.loads(group[_PLAIN][()].tobytes()), get_type_hints(kind), {}
     for field in fields(kind):
         key, hint = field.name.lstrip("_"), hints[field.name]
         value: Any

@@ -92,6 +92,7 @@ def _gallery(state: State) -> Any:
 
 def _scatter(state: State) -> Any:
     plot = PointPlot(with_bar=True)
+    plot.source.name, plot.live.name = "ellipse", "new shots"
     switch = Fragment("switch", pick=lambda name: state.show(corrected=name == "corrected"))
     card = Box("card", chart(plot.figure), title="Ellipse", tools=[switch])
 

@@ -10,6 +10,7 @@ import pspr_core
 from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, ellipse_points, has_fringe
+from ..saving import Saving
 from ..state import State
 from .exports import Exports
 from .parts import Box, Control, Fragment, Picture, button, chart
@@ -52,17 +53,18 @@ def compare_page(state: State, exports: Exports) -> Any:
         summary.fill(comparison=comparison)
         download.disabled = comparison is None
 
+    saving = Saving(state)
     saved = Control(
-        pmui.Select, lambda id: state.compare_with(id) if id else None, label="Saved analysis", options={"": ""}
+        pmui.Select, lambda id: saving.compare_with(id) if id else None, label="Saved analysis", options={"": ""}
     )
 
     def list_saved() -> None:
-        entries = state.workspace.list()
+        entries = saving.workspace.list()
         options = {f"{number}. {entry.name}": entry.id for number, entry in enumerate(entries, 1)}
         saved.show("", {"choose one" if entries else "none saved yet": ""} | options, disabled=not entries)
 
     pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.work))
-    upload = Uploader(state.tab, lambda paths: state.compare_with(paths[0]), "Result file", compact=True, margin=0)
+    upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
     state.follow(refresh, "work", "reference", page=PAGE)
     state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
     controls = Box("card scroll", Box("form", pin, saved.widget, upload, summary, download), title="Reference")

@@ -73,16 +73,11 @@ def _browser(state: State, root: Path) -> Any:
         more = max(len(entries) - _MOST_ENTRIES, 0)
         listing.fill(trail=trail, entries=entries[:_MOST_ENTRIES], more=more, can_watch=state.ring_result is not None)
 
-    def watch(relative: str) -> None:
-        if result := state.ring_result:
-            state.watching.start(resolve_inside(root, relative), result)
-            state.page = "Analysis"
-
     listing = Fragment(
         "folder",
         enter=guarded(enter),
-        open=guarded(lambda relative: state.open([resolve_contents(root, relative)], uploaded=False)),
-        watch=guarded(watch),
+        open=guarded(lambda relative: state.open([resolve_contents(root, relative)])),
+        watch=guarded(lambda relative: state.watch(resolve_inside(root, relative))),
     )
     state.follow(lambda: guarded(enter)(place), "page", "work", page=PAGE)
     return Box("card", listing, title="Data on the server")

@@ -11,14 +11,20 @@ from pspr_core.arrays import Array
 from pspr_core.grid import Grid
 from pspr_core.readers import Preview
 
-from ..opening import Opening
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
 from ..state import State
 from .parts import Box, Control, Fragment, button
 from .uploader import Uploader
 
-_ROLES = ("atoms", "probe", "dark", "atoms_dark", "probe_dark", "ignore")
+_ROLES = {
+    "atoms": "atoms",
+    "probe": "probe",
+    "dark": "dark",
+    "dark of the atoms": "atoms_dark",
+    "dark of the probe": "probe_dark",
+    "ignore": "ignore",
+}
 
 
 def preview_card(state: State, page: str) -> Any:
@@ -57,7 +63,7 @@ def preview_card(state: State, page: str) -> Any:
         preview = opening.preview
         samples = [(name, _thumbnail(frame)) for name, frame in preview.samples] if preview else []
         facts.fill(opening=opening, preview=preview, samples=samples)
-        guesses.items = _guesses(state, opening, preview) if preview else []
+        guesses.items = _guesses(state, preview) if preview else []
         absorption.show(bool(opening.options.get("absorption")))
         analyse.disabled, card.note = preview is None, opening.name
 
@@ -76,7 +82,7 @@ def _thumbnail(frame: Array) -> str:
     )
 
 
-def _guesses(state: State, opening: Opening, preview: Preview) -> list[Any]:
+def _guesses(state: State, preview: Preview) -> list[Any]:
     """A selector for each guess that could have gone another way."""
 
     def select(label: str, value: Any, options: Mapping[str, Any], changed: Any) -> Any:
@@ -102,7 +108,6 @@ def _guesses(state: State, opening: Opening, preview: Preview) -> list[Any]:
         widgets.append(
             select("Frames run along", preview.frame_axis, axes, lambda axis: state.read_differently(frame_axis=axis))
         )
-    roles = {role.replace("_dark", "' dark" if role.startswith("atoms") else "'s dark"): role for role in _ROLES}
     for index, (group, role) in enumerate(zip(preview.groups, preview.roles, strict=False)):
-        widgets.append(select(group, role, roles, partial(set_role, index)))
+        widgets.append(select(group, role, _ROLES, partial(set_role, index)))
     return widgets

@@ -9,6 +9,7 @@ import pspr_core
 
 from ..export import recipe
 from ..plots.thumbnails import data_url
+from ..saving import Saving
 from ..state import State
 from .exports import FILES, Exports
 from .parts import Box, Control, Fragment, button
@@ -28,7 +29,7 @@ def _saving(state: State) -> Any:
 
     def save(replacing: bool) -> None:
         name = state.display.title.strip() or (state.work.name if state.work else "")
-        state.save(name, state.saved.id if replacing and state.saved else None)
+        Saving(state).save(name, state.saved.id if replacing and state.saved else None)
 
     new = button("Save as a new analysis", partial(save, False), "contained")
     again = button("Replace the saved one", partial(save, True))
@@ -73,16 +74,16 @@ def _files(state: State, exports: Exports) -> Any:
 
 
 def _saved_list(state: State) -> Any:
+    saving = Saving(state)
+
     def rename(text: str) -> None:
         id, _, name = text.partition(" ")
-        state.rename_saved(id, name)
+        saving.rename(id, name)
 
-    listing = Fragment(
-        "saved", open=state.open_saved, compare=state.compare_with, rename=rename, delete=state.delete_saved
-    )
+    listing = Fragment("saved", open=saving.open, compare=saving.compare_with, rename=rename, delete=saving.delete)
 
     def refresh() -> None:
-        entries = [(saved, data_url(saved.thumbnail)) for saved in state.workspace.list()]
+        entries = [(saved, data_url(saved.thumbnail)) for saved in saving.workspace.list()]
         listing.fill(entries=entries, current=state.saved, can_compare=state.work is not None)
 
     state.follow(refresh, "page", "saved", "workspace_changes", page=PAGE)

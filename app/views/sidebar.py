@@ -16,7 +16,7 @@ _THRESHOLDS = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
 
 
 def sidebar(state: State, exports: Exports) -> Any:
-    uploader = Uploader(state.tab, lambda paths: state.open(paths, uploaded=True), whole_page=True, margin=0)
+    uploader = Uploader(state.tab, lambda paths: state.open(paths), whole_page=True, margin=0)
     summary = Fragment(
         "summary",
         outliers=lambda _: state.leave_out(state.outliers),

@@ -11,8 +11,8 @@ from ..noise import NoiseLaw
 from ..progress import Progress
 from ..verdict import DOUBTFUL, GOOD, Verdict
 from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel, moved, whole_shifts
-from .shots import fitted, free_fringe, limited, solve_each, theta_variance, with_jumps, with_prior
-from .sums import shot_sums
+from .settling import settle
+from .shots import fitted
 
 _TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset"}
 
@@ -96,18 +96,10 @@ class Refinement:
         shots = np.zeros((len(theta), 5))
         shots[:, THETA] = theta
         passes = replace(passes, grid=passes.grid.coarser(self._binning))
-        active, variance = np.isfinite(theta), np.full(len(theta), np.nan)
-        for _ in range(30):
-            if not active.any():
-                break
-            sums = shot_sums(passes, self._model, shots, active, "Fitting each shot", progress)
-            matrix, pull = with_prior(sums.normal[active], sums.gradient[active], shots[active], self._spreads)
-            fringe = free_fringe(sums.normal[active], sums.gradient[active], shots[active], self._spreads)
-            step = with_jumps(limited(solve_each(matrix, pull)), *fringe)
-            shots[active] += step
-            variance[active] = theta_variance(matrix, fringe, sums.chi_square[active] / self._chi_square)
-            active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-3
-        return shots[:, THETA], bounded_std(variance + self._theta_shared_variance)
+        known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
+        settled = settle(passes, self._model, shots, known, self._spreads, progress)
+        variance[known] = settled.theta_variance(self._chi_square) + self._theta_shared_variance
+        return settled.shots[:, THETA], bounded_std(variance)
 
 
 def maps_of(fit: Fit, level: float, unit: float) -> Floats:

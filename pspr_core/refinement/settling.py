@@ -1,0 +1,49 @@
+"""Bringing every shot to its best fit under maps that no longer change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..blocks import Passes
+from ..progress import Progress
+from .model import ImageModel
+from .shots import free_fringe, limited, solve_each, theta_variance, with_jumps, with_prior
+from .sums import shot_sums
+
+_MOST_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """`shots` holds all frames; the rest is for those that were fitted, and as in `with_prior` and `free_fringe`."""
+
+    shots: Floats
+    matrix: Floats
+    fringe: tuple[Floats, Floats]
+    chi_square: Floats
+
+    def theta_variance(self, typical_chi_square: float) -> Floats:
+        return theta_variance(self.matrix, self.fringe, self.chi_square / typical_chi_square)
+
+
+def settle(
+    passes: Passes, model: ImageModel, start: Floats, fit: Flags, spreads: Floats, progress: Progress
+) -> Settled:
+    """Step each shot marked in `fit` until it moves by less than a hundredth of its error bars."""
+    shots, active = start.copy(), fit.copy()
+    normal, gradient, chi_square = np.zeros((len(shots), 6, 6)), np.zeros((len(shots), 6)), np.zeros(len(shots))
+    last = shots.copy()
+    for _ in range(_MOST_STEPS):
+        if not active.any():
+            break
+        sums = shot_sums(passes, model, shots, active, "Fitting each shot", progress)
+        normal[active], gradient[active] = sums.normal[active], sums.gradient[active]
+        chi_square[active], last[active] = sums.chi_square[active], shots[active]
+        equations = normal[active], gradient[active], shots[active], spreads
+        matrix, pull = with_prior(*equations)
+        step = with_jumps(limited(solve_each(matrix, pull)), *free_fringe(*equations))
+        shots[active] += step
+        active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-4
+    equations = normal[fit], gradient[fit], last[fit], spreads
+    return Settled(shots, with_prior(*equations)[0], free_fringe(*equations), chi_square[fit])

@@ -1,0 +1,78 @@
+"""What the refinement works on: how coarse its pixels are, and the model that it starts from."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from ..blocks import Passes, run_in_threads
+from ..fit import Fit
+from ..grid import Grid, bin_pixels, enlarged
+from ..noise import NoiseLaw
+from ..pca import Decomposition
+from ..ports import find_ports
+from ..progress import Progress
+from .maps import variance_floor
+from .model import ImageModel
+from .outcome import maps_of
+
+_ENOUGH_PIXELS = 8192
+_CACHE_BYTES = 200e6
+
+
+def first_model(decomposition: Decomposition, start: Fit, binning: int) -> ImageModel:
+    level, unit = float(np.nanquantile(start.background, 0.05)), float(np.nanmax(np.abs(start.fringe)))
+    maps = bin_pixels(maps_of(start, level, unit), binning)
+    law = NoiseLaw.from_maps((decomposition.mean - level) / unit, decomposition.noise_variance / unit**2)
+    noise = NoiseLaw(law.base / binning**2, law.gain / binning**2)
+    floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 1)
+    usable = np.isfinite(bin_pixels(decomposition.mean, binning))
+    measured = bin_pixels(decomposition.noise_variance, binning) / (unit * binning) ** 2
+    return ImageModel(maps, usable / np.maximum(measured / (2 * floor), 1), floor, noise, level, unit)
+
+
+def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> ImageModel:
+    shape = decomposition.mean.shape
+    maps = uniform_filter(enlarged(model.maps, binning, shape), (1, binning, binning), mode="nearest")
+    noise = NoiseLaw(model.noise.base * binning**2, model.noise.gain * binning**2)
+    floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 0.01)
+    return ImageModel(maps, np.isfinite(decomposition.mean).astype(float), floor, noise, model.level, model.unit)
+
+
+def harmless_binning(start: Fit) -> int:
+    """The binning that brings a large image down to a few thousand pixels, or less if it would wash out the fringe."""
+    fringe = np.nan_to_num(start.fringe)
+    power = np.abs(fringe) ** 2
+    noise = np.nansum(np.minimum(2 * start.gamma_std**2, 1) * power)
+    for binning in range(min(int(np.ceil(np.sqrt(fringe.size / _ENOUGH_PIXELS))), min(fringe.shape) // 8), 1, -1):
+        left = np.sum(np.abs(bin_pixels(fringe, binning, complex)) ** 2) * binning**2 - noise / binning**2
+        if left > 0.95 * (power.sum() - noise):
+            return binning
+    return 1
+
+
+def coarse_passes(passes: Passes, binning: int, progress: Progress) -> Passes:
+    """Passes over the binned frames: over a copy of them if that is small, since every round reads them twice."""
+    grid = passes.grid.coarser(binning)
+    coarse = replace(passes, grid=grid)
+    if grid.binning == 1 or 4 * len(passes.images) * grid.shape[0] * grid.shape[1] > _CACHE_BYTES:
+        return coarse
+    dtype = np.result_type(passes.images.dtype, np.float32)
+    copy = np.empty((len(passes.images), *grid.shape), dtype)
+    for block, binned, share in coarse.run(lambda block: partial(bin_pixels, binning=grid.binning, dtype=dtype), 16):
+        copy[block.frames] = binned
+        progress("Binning for the refinement", share)
+    return Passes(copy, Grid.within(grid.shape, None, 1), run_in_threads)
+
+
+def twin_ports(model: ImageModel) -> list[tuple[slice, slice]]:
+    """The ports, if there are two that lie whole in the image and hold as many atoms as each other."""
+    ports = find_ports(np.hypot(*model.maps[1:]))
+    if len(ports) != 2:
+        return []
+    edge = np.ones(model.trust.shape, bool)
+    edge[1:-1, 1:-1] = False
+    first, second = (model.maps[0][port].sum() for port in ports)
+    whole = np.quantile(model.maps[0][edge], 0.98) < 0.1 * model.maps[0].max()
+    return ports if whole and abs(first - second) < 0.15 * (first + second) / 2 else []

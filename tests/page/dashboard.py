@@ -1,0 +1,83 @@
+"""The page, as a user handles it."""
+
+import numpy as np
+from playwright.sync_api import expect
+
+import pspr_core
+
+expect.set_options(timeout=60_000)
+
+
+class Dashboard:
+    def __init__(self, browser, url, query=""):
+        self.page = page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+        self.complaints = []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: self.complaints.append(str(error)))
+        page.on("console", lambda line: line.type == "error" and self.complaints.append(line.text))
+        page.on(
+            "request", lambda asked: asked.url.startswith((url, "blob:", "data:")) or self.complaints.append(asked.url)
+        )
+        page.goto(url + query)
+        self.see("Choose files")
+
+    def see(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def click(self, name, exact=True):
+        self.page.get_by_role("button", name=name, exact=exact).first.click()
+
+    def select(self, label, option):
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+
+    def upload(self, paths, label="Drop images or a folder here"):
+        self.page.get_by_label(f"{label}: files").set_input_files(paths)
+
+    def analyse(self, paths):
+        self.upload(paths)
+        self.click("Analyse")
+        self.drawn()
+
+    def drawn(self):
+        self.see("Phase map γ")
+        self.page.wait_for_function("Bokeh.documents[0].get_model_by_name('phase') && Bokeh.documents[0].is_idle")
+
+    def download(self, label):
+        self.click("Export", exact=False)
+        with self.page.expect_download() as waiting:
+            self.page.get_by_role("menuitem", name=label).click()
+        return waiting.value
+
+    def result(self):
+        return pspr_core.load_result(self.download("Result file").path())
+
+    def image(self, name, until="image"):
+        """The pixels that a named plot holds, once the JavaScript condition on `image` is true."""
+        source = f"Bokeh.documents[0].get_model_by_name('{name}').data.image[0]"
+        self.page.wait_for_function(f"() => {{ const image = {source}; return Boolean({until}) }}")
+        found = self.page.evaluate(f"() => {{ const image = {source}; return image && [image.shape, [...image]] }}")
+        return found and np.array(found[1], float).reshape(found[0])
+
+    def on_screen(self, source, x, y):
+        """Where a point of the plot with the named source lies in the window, once the plot has stopped moving."""
+        script = """([name, x, y]) => {
+            const source = Bokeh.documents[0].get_model_by_name(name)
+            const plot = [...Bokeh.index.all_views()].find(
+                (view) => view.repainted && view.model.renderers.some((one) => one.data_source === source))
+            const box = plot.el.getBoundingClientRect()
+            return [box.x + plot.frame.x_scale.compute(x), box.y + plot.frame.y_scale.compute(y)]
+        }"""
+        before, place = None, self.page.evaluate(script, [source, x, y])
+        while place != before:
+            self.page.wait_for_timeout(250)
+            before, place = place, self.page.evaluate(script, [source, x, y])
+        return place
+
+    def drag(self, source, *points):
+        first, *rest = (self.on_screen(source, *point) for point in points)
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        for place in rest:
+            self.page.mouse.move(*place, steps=4)
+        self.page.mouse.up()
