@@ -63,7 +63,8 @@ def make_page(tab: Tab) -> Any:
     }
     slots = {name: Box("slot") for name in builders}
     pages = Box("pages", *slots.values(), announce=True)
-    pages.on_msg(lambda _: scheduler.open())
+    pages.on_msg(lambda _: scheduler.arrived("drawn"))
+    pn.state.onload(lambda: scheduler.arrived("connected"))
 
     def turn() -> None:
         """A page is built at its first visit, so that the tab opens quickly."""
@@ -95,6 +96,8 @@ def begin(state: State) -> None:
     tab = state.tab
     if isinstance(tab.inherited, Mapping):
         state.param.update(tab.inherited)
+        if state.live:
+            state.watching.resume(state.live, state.result)
     elif "saved" in tab.query:
         Saving(state).open(tab.query["saved"])
     elif tab.settings.inputs:
@@ -104,12 +107,13 @@ def begin(state: State) -> None:
 class _Scheduler:
     """Runs actions under the document's lock, without which Bokeh's models may not change.
 
-    They wait until `open`: a browser that is still building the page misses changes to a box's children.
+    They wait for the page: until it is connected Panel drops changes, and until it is drawn a box misses them.
     """
 
     def __init__(self, tab: Tab, document: Any) -> None:
         self._tab, self._document = tab, document
         self._waiting: list[Callable[[], None]] | None = []
+        self._awaited = {"connected", "drawn"}
         self._lock = threading.Lock()
 
     def __call__(self, action: Callable[[], None], delay_ms: int = 0) -> None:
@@ -121,8 +125,11 @@ class _Scheduler:
             elif not self._tab.closed:
                 self._document.add_next_tick_callback(partial(self._run, action))
 
-    def open(self) -> None:
+    def arrived(self, stage: str) -> None:
         with self._lock:
+            self._awaited.discard(stage)
+            if self._awaited:
+                return
             waiting, self._waiting = self._waiting or [], None
         for action in waiting:
             self(action)

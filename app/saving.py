@@ -44,6 +44,8 @@ class Saving:
         def finish(outcome: tuple[Saved, Work]) -> None:
             saved, work = outcome
             known = {field.name: saved.view[field.name] for field in fields(Display) if field.name in saved.view}
+            if known.get("title"):  # it may have been renamed since
+                known["title"] = saved.name
             self._state.take_up(work, saved=saved, display=Display(**known))
 
         self._state.jobs.start("open", lambda progress: self._load(id), finish)
@@ -73,5 +75,7 @@ class Saving:
         return saved, steps.from_result_file(saved.name, saved.result_path)
 
     def _changed(self, id: str, now: Saved | None) -> None:
+        if now and self._state.saved and self._state.saved.id == id:
+            self._state.show(title=now.name)  # or the next save would bring the old name back
         saved = now if self._state.saved and self._state.saved.id == id else self._state.saved
         self._state.param.update(saved=saved, workspace_changes=self._state.workspace_changes + 1)

@@ -41,7 +41,17 @@ class Notice:
 
 
 _LATER_MS = 90
-_KEPT_ON_RELOAD = ("work", "display", "page", "opening", "earlier_exclusions", "saved", "reference", "needed_files")
+_KEPT_ON_RELOAD = (
+    "work",
+    "display",
+    "page",
+    "opening",
+    "earlier_exclusions",
+    "saved",
+    "reference",
+    "needed_files",
+    "live",
+)
 
 
 def _value(default: Any = None) -> Any:
@@ -148,12 +158,15 @@ class State(param.Parameterized):
 
     def read_differently(self, **options: Any) -> None:
         if self.opening:
-            changed = self.opening.with_options(**options)
-            self.jobs.start(
-                "open",
-                lambda progress: changed.looked_at(self.tab.settings.limits, progress),
-                lambda opening: setattr(self, "opening", opening),
-            )
+            before, changed = self.opening, self.opening.with_options(**options)
+
+            def finish(opening: Opening) -> None:
+                if opening.problem and before.preview:  # back to what worked, with its selectors
+                    self.param.update(opening=replace(before), notice=Notice(opening.problem))
+                else:
+                    self.param.update(opening=opening, notice=None)
+
+            self.jobs.start("open", lambda progress: changed.looked_at(self.tab.settings.limits, progress), finish)
 
     def read(self) -> None:
         """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
@@ -164,10 +177,8 @@ class State(param.Parameterized):
         def compute(progress: Progress) -> tuple[Work, bool]:
             stack = opening.read(self.tab.settings.limits, self.tab.folder.parents[1], progress)
             dark = opening.options.get("dark")
-            if before and before.stack is None and before.decomposition.source.checksum == stack.source.checksum:
-                same = before.decomposition.grid.camera_shape == stack.shape[1:]
-                if same and len(before.decomposition.kept) == len(stack):
-                    return replace(before, stack=stack, dark=dark), True
+            if before and before.stack is None and steps.made_from(before, stack):
+                return replace(before, stack=stack, dark=dark), True
             return replace(steps.from_stack(opening.name, stack, Choices(), progress), dark=dark), False
 
         def finish(outcome: tuple[Work, bool]) -> None:
@@ -209,7 +220,10 @@ class State(param.Parameterized):
 
         def finish(changed: Work) -> None:
             self._wanted = None
-            self.param.update(work=changed, notice=None, **(then or {}))
+            result, notice = changed.result, None
+            if result and result.method != choices.method and "method" in changes:
+                notice = Notice(result.verdict.reasons[-1])
+            self.param.update(work=changed, notice=notice, **(then or {}))
 
         self.jobs.start("choose", lambda progress: steps.under(work, choices, progress), finish)
 

@@ -69,6 +69,13 @@ def from_result_file(name: str, path: Path) -> Work:
     return Work(name, result.choices, None, found, pspr_core.rank_pairs(found), result.pair, result, "", fits)
 
 
+def made_from(work: Work, stack: Stack) -> bool:
+    """Whether these are the files behind a reopened result, read in the same way."""
+    found = work.decomposition
+    same_files = (found.source.checksum, found.source.options) == (stack.source.checksum, stack.source.options)
+    return same_files and stack.shape == (len(found.kept), *found.grid.camera_shape)
+
+
 def under(work: Work, choices: Choices, progress: Progress) -> Work:
     """The work under other choices. Only what lies after a changed choice is computed again."""
     if _early(choices) == _early(work.choices):

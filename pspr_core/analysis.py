@@ -20,6 +20,7 @@ from .pca import Decomposition, decompose
 from .progress import Progress, silent
 from .refinement import NotRefined, refine_fit
 from .result import Result
+from .scan import SCAN_DOUBT, scan_doubts
 from .verdict import NO_FRINGE, Verdict, judge, too_few_phases, without_fringe
 
 VERSION = version("pspr")
@@ -137,15 +138,19 @@ def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress
             fit, refinement = refine_fit(passes, decomposition, result._fit, progress)
     except NotRefined as failure:
         reason = f"Not refined, because {failure}; this is the result of the paper's method."
+        if result.verdict != NO_FRINGE and (result.flagged & decomposition.kept).any():
+            reason += " Leaving out the flagged shots may help."
         return replace(result, choices=choices, verdict=Verdict(result.verdict, [*result.verdict.reasons, reason]))
     ring = assess_pair(decomposition, result.pair)
     verdict = judge(decomposition, ring, result.flagged & decomposition.kept, 0, refinement.remarks(fit))
-    return replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit)
+    return with_choices(replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit), choices)
 
 
 def with_choices(result: Result, choices: Choices) -> Result:
     """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
     late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size")
     changed = replace(result, choices=replace(result.choices, **{name: getattr(choices, name) for name in late}))
-    _ = changed.scan  # refuses an unknown column now, not at first use
-    return changed
+    reasons = [reason for reason in result.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
+    if changed.scan is not None and choices.scan and result.verdict != NO_FRINGE:
+        reasons[:0] = scan_doubts(changed.theta, result.decomposition.values[choices.scan], choices.scan_unit)
+    return replace(changed, verdict=Verdict(result.verdict, reasons))

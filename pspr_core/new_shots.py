@@ -50,10 +50,12 @@ def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
     if isinstance(stack, np.ndarray) and stack.ndim == 2:
         stack = stack[None]
     images = images_of(stack)
-    if not len(images) or images.shape[1:] != found.grid.camera_shape:
+    if not len(images):
+        raise PSPRError("There are no shots to measure; give at least one.")
+    if images.shape[1:] != found.grid.camera_shape:
         new, old = ("×".join(map(str, shape)) for shape in (images.shape[1:], found.grid.camera_shape))
         raise PSPRError(
-            f"Got {len(images)} shots of {new} pixels for a result made from {old}; give shots of that size."
+            f"The new shots have {new} pixels, but the result was made from {old}; give shots of that size."
         )
     pair = (min(result.pair), max(result.pair))
     with passes_over(images, found.grid) as passes:

@@ -12,14 +12,24 @@ async function copy(button) {
   }
 }
 
+// Changes only what differs. A button that is replaced between press and release would lose its click and its focus.
+function morph(old, wanted) {
+  const children = [...wanted.childNodes]
+  while (old.childNodes.length > children.length) old.lastChild.remove()
+  children.forEach((child, index) => {
+    const present = old.childNodes[index]
+    if (!present) return old.append(child)
+    if (present.nodeName !== child.nodeName) return present.replaceWith(child)
+    if (child.nodeType !== Node.ELEMENT_NODE) return present.data === child.data || (present.data = child.data)
+    for (const {name} of [...present.attributes]) if (!child.hasAttribute(name)) present.removeAttribute(name)
+    for (const {name, value} of child.attributes) if (present.getAttribute(name) !== value) present.setAttribute(name, value)
+    morph(present, child)
+  })
+}
+
 export function render({model}) {
   const root = Object.assign(document.createElement("div"), {className: "fragment"})
-  const refresh = () => {
-    const focused = root.getRootNode().activeElement?.dataset
-    root.innerHTML = model.html
-    const same = (button) => button.dataset.action === focused?.action && button.dataset.value === focused?.value
-    Array.from(root.querySelectorAll("[data-action]")).find(same)?.focus()
-  }
+  const refresh = () => morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
   root.addEventListener("click", (event) => {
     const button = event.target.closest("[data-action], [data-copy], [data-link]")
     if (!button) return

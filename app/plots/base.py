@@ -9,6 +9,7 @@ from bokeh.models import (
     CustomJSTickFormatter,
     FixedTicker,
     LinearColorMapper,
+    NoOverlap,
     PanTool,
     WheelZoomTool,
 )
@@ -28,6 +29,7 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
     for axis in plot.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
+        axis.major_label_policy = NoOverlap(min_distance=8)
         axis.ticker.desired_num_ticks = 5
     # Panning is the browser's business; the server need not hear of each step.
     plot.x_range.syncable = plot.y_range.syncable = False

@@ -89,8 +89,20 @@ def error_map(result: Result) -> Map:
 
 def contrast_map(result: Result) -> Map:
     values = trusted(result, result.contrast)
-    drawn = linear("Contrast", values, result.decomposition.grid, "B / A", from_zero=True)
+    level = stray_level(result)
+    title = f"Contrast, lowered by a background of {level:.3g}" if level else "Contrast"
+    drawn = linear(title, values, result.decomposition.grid, "B / A", from_zero=True)
     return replace(drawn, high=min(drawn.high, 1.2))
+
+
+def stray_level(result: Result) -> float:
+    """The background away from the fringe, such as a camera's offset, if it is enough to lower the contrast."""
+    background, masked = result.background.ravel()[::3], result.mask.ravel()[::3]
+    outside, inside = background[masked & np.isfinite(background)], background[~masked]
+    if outside.size < 0.05 * background.size or not inside.size:
+        return 0.0
+    level = float(np.quantile(outside, 0.25))
+    return level if level > 0.1 * inside.mean() else 0.0
 
 
 def background_map(result: Result) -> Map:

@@ -1,7 +1,7 @@
 """Plots with a point for each shot."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,9 +66,29 @@ def theta_points(result: Result) -> Points:
     return Points(frames, result.theta, "shot", "θ (rad)", result.decomposition.kept, result.flagged, result.theta_std)
 
 
-def as_numbers(column: Array) -> Floats:
-    """A per-shot column for an axis or a colour scale. Text counts up through its distinct values, in sorted order."""
-    return column if column.dtype.kind == "f" else np.unique(column, return_inverse=True)[1].astype(float)
+def column_axis(name: str, column: Array) -> tuple[Callable[[Array], Floats], str]:
+    """How to place a per-shot column's values along an axis or a colour scale, and a label that says how."""
+    if column.dtype.kind != "f":
+        kinds = np.unique(column).tolist()
+        key, places = (
+            ", ".join(f"{place} {kind}" for place, kind in enumerate(kinds)),
+            {kind: place for place, kind in enumerate(kinds)},
+        )
+        label = f"{name}: {key}" if len(key) < 24 else f"{name}, in sorted order"
+        return lambda values: np.array([places.get(value, np.nan) for value in values.tolist()], float), label
+    known, base = column[np.isfinite(column)], 0.0
+    if known.size and 0 < np.ptp(known) < 1e-3 * np.abs(known).max():  # ticks would differ only in their last digits
+        base = round(float(known.min()), -int(np.ceil(np.log10(np.ptp(known)))))
+    label = f"{name} {'−' if base > 0 else '+'} {abs(base):.15g}" if base else name
+    return lambda values: values - base if values.dtype.kind == "f" else np.full(len(values), np.nan), label
+
+
+def against_column(points: Points, values: Mapping[str, Array], name: str) -> Points:
+    """With that per-shot column as x, if there is one."""
+    if name not in values:
+        return points
+    place, label = column_axis(name, values[name])
+    return replace(points, x=place(values[name]), x_label=label)
 
 
 class PointPlot:
@@ -83,6 +103,7 @@ class PointPlot:
         self.curve, self.left_out, self.flagged, self.marker, self.live = (
             ColumnDataSource({"x": [], "y": []}) for _ in range(5)
         )
+        self.live.data["colour"] = []
         self.mapper = LinearColorMapper(palette=list(PALETTES["linear"]), low=0, high=1, nan_color=ACCENT)
         self.bars = plot.segment("x", "low", "x", "high", source=self.source, color=ACCENT, alpha=0.45)
         self.dots = plot.scatter(
@@ -92,7 +113,7 @@ class PointPlot:
         plot.scatter("x", "y", source=self.left_out, marker="x", size=7, color=MUTED)
         plot.scatter("x", "y", source=self.flagged, size=10, fill_color=None, line_color=WARNING, line_width=1.5)
         plot.line("x", "y", source=self.curve, color=FIT, line_width=2)
-        plot.scatter("x", "y", source=self.live, marker="diamond", size=11, color=LIVE, line_color="white")
+        plot.scatter("x", "y", source=self.live, marker="diamond", size=12, fill_color="colour", line_color="white")
         plot.scatter("x", "y", source=self.marker, size=15, fill_color=None, line_color=MUTED, line_width=2.5)
         tooltips = [("shot", "$index"), ("x", "@x{%.4g}"), ("y", "@y{%.4g}")]
         formats: Any = {"@x": "printf", "@y": "printf"}
@@ -133,9 +154,9 @@ class PointPlot:
         """In the order of `point_data`."""
         return self.source, self.curve, self.left_out, self.flagged
 
-    def show_live(self, x: Floats, y: Floats) -> None:
+    def show_live(self, x: Floats, y: Floats, flagged: Flags) -> None:
         if len(x) or len(self.live.data["x"]):
-            self.live.data = {"x": x, "y": y}
+            self.live.data = {"x": x, "y": y, "colour": np.where(flagged, WARNING, LIVE).tolist()}
 
     def mark(self, shot: int | None) -> None:
         chosen = [] if shot is None or self.points is None else [shot]

@@ -10,7 +10,7 @@ PALETTES: Mapping[str, Sequence[str]] = {
     "diverging": colorcet.CET_D6,
     "linear": colorcet.CET_L20,
 }
-MASKED = "#80808026"
+MASKED = "#8088954d"
 ACCENT = "#3b82c4"
 FIT = "#e8772e"
 WARNING = "#e5484d"

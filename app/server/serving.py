@@ -25,6 +25,7 @@ from panel_material_ui.template.base import Page
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
+from tornado.websocket import WebSocketClosedError
 
 from pspr_core.errors import PSPRError
 
@@ -103,6 +104,7 @@ async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[s
     loop = asyncio.get_running_loop()
     # On a small machine, a few long analyses would fill the default pool and stall every upload.
     loop.set_default_executor(ThreadPoolExecutor(max_workers=64))
+    loop.set_exception_handler(_unless_hung_up)
     gate = Gate(_application(tabs, make_page), tabs)
     # Only an upload may be large, and its route raises the limit for itself.
     http_server = HTTPServer(gate, max_body_size=2**16, chunk_size=2**20)
@@ -126,6 +128,12 @@ async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[s
             signal.signal(number, handler)
         server.stop()
         tabs.close_all()
+
+
+def _unless_hung_up(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """An update on its way to a tab that has just closed is nothing to report."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def _url(settings: Settings, port: int) -> str:

@@ -1,17 +1,21 @@
 """The main page: the components, their ellipse and the phase map, side by side."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from bokeh.events import Tap
+from bokeh.models import ColumnDataSource
 
+from pspr_core import Result
 from pspr_core.arrays import Floats
+from pspr_core.new_shots import Shots
 from pspr_core.pca import Decomposition
 
 from ..plots import maps
 from ..plots.images import Viewport
-from ..plots.points import PointPlot, as_numbers, ellipse_points, theta_points
+from ..plots.points import PointPlot, against_column, column_axis, ellipse_points, theta_points
 from ..plots.thumbnails import data_url, map_png
 from ..state import State
 from .gestures import BoxDrawing, select_shots
@@ -19,6 +23,7 @@ from .inspector import image_details, pixel_plot
 from .parts import Box, Fragment, Picture, chart
 
 PAGE = "Analysis"
+_HINT = "tap a pixel; scroll to zoom, double-click to reset"
 
 
 def analysis_page(state: State) -> Any:
@@ -34,7 +39,7 @@ def analysis_page(state: State) -> Any:
         result = state.ring_result
         why = work.result.verdict.reasons[0] if work.result else work.problem
         phase.show(maps.phase_map(result) if result else None, "Phase map γ", f"No phase map. {why}")
-        phase.box.note = "" if not result else "doubtful: see why" if result.verdict != "good" else "tap a pixel"
+        phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful: the verdict says why"
 
     def refresh_components() -> None:
         if (work := state.work) is None:
@@ -51,6 +56,13 @@ def analysis_page(state: State) -> Any:
     plots = [picture.plot for picture in (*components, phase, *detail_pictures)]
     for plot in plots:
         plot.figure.on_event(Tap, lambda tap: setattr(state, "pixel", (tap.y, tap.x)))
+    tapped = ColumnDataSource({"x": [], "y": []})
+    phase.plot.figure.scatter("x", "y", source=tapped, marker="cross", size=14, color="black", line_width=1.5)
+
+    def mark_pixel() -> None:
+        tapped.data = {"x": [state.pixel[1]], "y": [state.pixel[0]]} if state.pixel else {"x": [], "y": []}
+
+    state.follow(mark_pixel, "pixel", page=PAGE)
     drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box))
     state.follow(lambda: drawing.activate(state.drawing_region), "drawing_region", page=PAGE)
     pair = Box("card stack", *(picture.box for picture in components))
@@ -102,23 +114,21 @@ def _scatter(state: State) -> Any:
         display, values = state.display, work.decomposition.values
         points = ellipse_points(work.decomposition, work.pair, work.result, display.corrected)
         if display.colour_by in values:
-            colour = as_numbers(values[display.colour_by])
-            points = replace(points, colour=colour, colour_label=display.colour_by, palette="linear")
+            place, label = column_axis(display.colour_by, values[display.colour_by])
+            points = replace(points, colour=place(values[display.colour_by]), colour_label=label, palette="linear")
         plot.show(points)
         names = ["raw", "corrected"] if state.ring_result else []
         switch.fill(names=names, current="corrected" if display.corrected else "raw")
         card.param.update(title="Ellipse" if state.ring_result else "No ellipse", note="tap or lasso shots")
 
-    def refresh_live() -> None:
-        result, live = state.ring_result, state.live
-        points: Floats = np.zeros((0, 2))
-        if result and result.ellipse and live and live.shots and live.result is result:
-            places = result.ellipse.corrected(live.shots.points)
-            points = np.column_stack([places.real, places.imag]) if state.display.corrected else live.shots.points
-        plot.show_live(*points.T)
+    def place_live(result: Result, shots: Shots) -> Floats:
+        if not (state.display.corrected and result.ellipse):
+            return shots.points.T
+        places = result.ellipse.corrected(shots.points)
+        return np.array([places.real, places.imag])
 
     state.follow(refresh, "work", "display", page=PAGE, later=True)
-    state.follow(refresh_live, "work", "display", "live", page=PAGE, later=True)
+    _follow_live(state, plot, place_live)
     select_shots(state, plot, PAGE)
     return card
 
@@ -133,28 +143,32 @@ def _trace(state: State) -> Any:
 
     def refresh() -> None:
         result, column = state.ring_result, state.display.x_axis
-        points = theta_points(result) if result else None
-        if result and points and column in result.decomposition.values:
-            points = replace(points, x=as_numbers(result.decomposition.values[column]), x_label=column)
-        plot.show(points)
+        plot.show(against_column(theta_points(result), result.decomposition.values, column) if result else None)
         card.cover = "" if result else "No θ without a ring."
 
-    def refresh_live() -> None:
-        result, live, column = state.ring_result, state.live, state.display.x_axis
-        if result and live and live.shots and live.result is result:
-            shots = live.shots
-            x = len(result.theta) + np.arange(len(shots.theta), dtype=float)
-            if column in result.decomposition.values:
-                known = column in shots.values and shots.values[column].dtype.kind == "f"
-                x = shots.values[column] if known else x * np.nan
-            plot.show_live(x, shots.theta)
-        else:
-            plot.show_live(np.zeros(0), np.zeros(0))
+    def place_live(result: Result, shots: Shots) -> Floats:
+        column, values = state.display.x_axis, result.decomposition.values
+        x: Floats = len(result.theta) + np.arange(len(shots.theta), dtype=float)
+        if column in values:
+            x = column_axis(column, values[column])[0](shots.values.get(column, x * np.nan))
+        return np.array([x, shots.theta])
 
     switch = Fragment("switch", pick=turn)
     card = Box("card", chart(plot.figure), pixel_plot(state, PAGE), title="Phase θ", tools=[switch])
     state.follow(refresh, "work", "display", page=PAGE, later=True)
-    state.follow(refresh_live, "work", "display", "live", page=PAGE, later=True)
+    _follow_live(state, plot, place_live)
     state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)
     select_shots(state, plot, PAGE)
     return card
+
+
+def _follow_live(state: State, plot: PointPlot, place: Callable[[Result, Shots], Floats]) -> None:
+    def refresh() -> None:
+        result, live = state.ring_result, state.live
+        if result and live and live.shots and live.result is result:
+            x, y = place(result, live.shots)
+            plot.show_live(x, y, live.shots.flagged)
+        else:
+            plot.show_live(np.zeros(0), np.zeros(0), np.zeros(0, bool))
+
+    state.follow(refresh, "work", "display", "live", page=PAGE, later=True)

@@ -55,13 +55,16 @@ def compare_page(state: State, exports: Exports) -> Any:
 
     saving = Saving(state)
     saved = Control(
-        pmui.Select, lambda id: saving.compare_with(id) if id else None, label="Saved analysis", options={"": ""}
+        pmui.Select,
+        lambda id: saving.compare_with(id) if id else None,
+        label="Saved analysis",
+        options={"choose one": ""},
     )
 
     def list_saved() -> None:
         entries = saving.workspace.list()
         options = {f"{number}. {entry.name}": entry.id for number, entry in enumerate(entries, 1)}
-        saved.show("", {"choose one" if entries else "none saved yet": ""} | options, disabled=not entries)
+        saved.show("", {"choose one": ""} | options, disabled=not entries)
 
     pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.work))
     upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)

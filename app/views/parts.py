@@ -1,6 +1,7 @@
 """The building blocks of the views."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar
@@ -71,8 +72,18 @@ class Fragment(JSComponent):
 @cache
 def _macros() -> Any:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"percent": percent, "thousands": "{:,}".format, "figure": figure}
+    environment.filters |= {
+        "percent": percent,
+        "thousands": "{:,}".format,
+        "figure": figure,
+        "without_flags": _without_flags,
+    }
     return environment.from_string(asset_text("fragments.html"), {"measured": measured}).module
+
+
+def _without_flags(message: object) -> str:
+    """The readers' messages name the command's flags, which mean nothing on a page."""
+    return re.sub(r" (with --[a-z-]+(?=[.,;]|$)|\(--[a-z-]+\))", "", str(message))
 
 
 def figure(value: float, digits: int = 3) -> str:

@@ -8,6 +8,7 @@ import panel_material_ui as pmui
 import pspr_core
 
 from ..export import recipe
+from ..plots.maps import signal_unit
 from ..plots.thumbnails import data_url
 from ..saving import Saving
 from ..state import State
@@ -62,10 +63,13 @@ def _files(state: State, exports: Exports) -> Any:
         for widget in (*files, *formats):
             widget.disabled = state.result is None
         state.jobs.cancel("compression")
-        saving.fill(compression=None)
+        saving.fill(compression=None, unit="")
         if result := state.ring_result:
+            unit = signal_unit(result.decomposition)
             state.jobs.start(
-                "compression", lambda _: pspr_core.compression(result), lambda found: saving.fill(compression=found)
+                "compression",
+                lambda _: pspr_core.compression(result),
+                lambda found: saving.fill(compression=found, unit=unit),
             )
 
     state.follow(refresh, "work", page=PAGE)

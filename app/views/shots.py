@@ -1,6 +1,7 @@
 """Each shot's health, its refined values, and the per-shot columns."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import panel_material_ui as pmui
 from pspr_core import Result
 from pspr_core.arrays import Floats
 from pspr_core.choices import SCAN_UNITS
+from pspr_core.scan import best_scan_unit
 
 from ..plots.maps import percent, signal_unit
-from ..plots.points import PointPlot, Points, as_numbers
+from ..plots.points import PointPlot, Points, against_column
 from ..state import State
 from .gestures import select_shots
-from .parts import Box, Control, chart
+from .parts import Box, Control, chart, figure
 
 PAGE = "Shots"
 _NO_COLUMN = ""
@@ -32,14 +34,12 @@ def shots_page(state: State) -> Any:
                 card.param.update(title="", note="", cover="Choose a pair that forms a ring.")
             return
         found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
-        x, x_label = (as_numbers(found.values[column]), column) if column in found.values else (shots, "shot")
+        blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)
+        ends = (np.fmin.reduce(blank.x), np.fmax.reduce(blank.x), np.nan)
         for plot, card, (title, note, label, values, limits) in zip(plots, cards, _series(result), strict=True):
             card.param.update(title=title, note="" if values is None else note, cover=note if values is None else "")
-            ends = (np.nanmin(x), np.nanmax(x), np.nan)
             lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
-            plot.show(
-                None if values is None else Points(x, values, x_label, label, found.kept, result.flagged, curve=lines)
-            )
+            plot.show(None if values is None else replace(blank, y=values, y_label=label, curve=lines))
 
     state.follow(refresh, "work", "display", page=PAGE)
     for plot in plots:
@@ -51,21 +51,21 @@ def _series(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list
     """For each plot: its title, a note or why it is empty, its axis label, its values and their thresholds."""
     health, refined, unit = result.health, result.refinement, signal_unit(result.decomposition)
     limits = health.thresholds
-    note = f"the pair explains {percent(health.explained_variance)} of the variance"
+    note = f"pair explains {percent(health.explained_variance)} of the variance"
     yield "Image residual", note, f"RMS ({unit})", health.shots.image_residual, [limits.image_residual]
     bounds = [-100 * limits.ellipse_residual, 100 * limits.ellipse_residual]
-    note = f"{percent(health.ellipse_scatter)} RMS"
+    note = f"{percent(health.ellipse_scatter)} RMS; lines are thresholds"
     yield "Distance from the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
     if (miss := result.theta_minus_scan) is None:
         yield (
             "Error bar of θ",
-            f"median {1e3 * np.nanmedian(result.theta_std):.3g} mrad",
+            f"median {figure(1e3 * np.nanmedian(result.theta_std))} mrad",
             "mrad",
             1e3 * result.theta_std,
             [],
         )
     else:
-        yield "θ minus the scan", f"{1e3 * np.sqrt(np.nanmean(miss**2)):.3g} mrad RMS", "rad", miss, []
+        yield "θ minus the scan", f"{figure(1e3 * np.sqrt(np.nanmean(miss**2)))} mrad RMS", "rad", miss, []
     for term, label, name in (
         ("atom number", "relative to the typical", "scale"),
         ("x position", "px", "shift_x"),
@@ -85,9 +85,14 @@ def _columns(state: State) -> Any:
     def control(label: str, changed: Any) -> Control:
         return Control(pmui.Select, changed, label=label, options={"none": _NO_COLUMN})
 
+    def choose_scan(name: str) -> None:
+        result = state.ring_result
+        unit = best_scan_unit(result.theta, result.decomposition.values[name]) if result and name else None
+        state.choose(scan=name or None, scan_unit=unit or "rad")
+
     colour = control("Colour the ellipse by", lambda name: state.show(colour_by=name))
     axis = control("Plot shots against", lambda name: state.show(x_axis=name))
-    scan = control("Scanned phase", lambda name: state.choose(scan=name or None))
+    scan = control("Scanned phase", choose_scan)
     unit = Control(
         pmui.Select, lambda name: state.choose(scan_unit=name), label="Unit of the scan", options=list(SCAN_UNITS)
     )

@@ -68,7 +68,7 @@ def _fit_controls(state: State) -> list[Any]:
         choices, numbers = work.choices, range(1, len(work.decomposition.components) + 1)
         for side, number in zip(sides, work.pair, strict=True):
             side.show(number, {f"pc{number}": number for number in numbers})
-        method.show(choices.method)
+        method.show(work.result.method if work.result else choices.method)
         flip.show(choices.flip)
         sizes = sorted({*_BINNINGS, choices.binning})
         binning.show(choices.binning, {f"{size} × {size}" if size > 1 else "none": size for size in sizes})

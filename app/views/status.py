@@ -1,5 +1,6 @@
 """The row of pages, the progress of long work, and messages."""
 
+import itertools
 from typing import Any
 
 from ..state import State
@@ -19,10 +20,9 @@ def navigation(state: State, pages: list[str]) -> Any:
 
 
 def notices(state: State) -> Any:
-    # The button stands apart from the bar, which is redrawn too often to be clicked.
-    bar, cancel = Fragment("task"), Fragment("cancel", cancel=lambda _: state.cancel())
+    bar = Fragment("task", cancel=lambda _: state.cancel())
     notice = Fragment("notice", dismiss=lambda _: setattr(state, "notice", None))
     state.follow(lambda: bar.fill(task=state.task), "task")
-    state.follow(lambda: cancel.fill(task=state.task), "task")
-    state.follow(lambda: notice.fill(notice=state.notice), "notice")
-    return Box("toasts", notice, Box("task", bar, cancel))
+    turns = itertools.count()
+    state.follow(lambda: notice.fill(notice=state.notice, turn=next(turns)), "notice")
+    return Box("toasts", notice, bar)

@@ -34,6 +34,7 @@ class _WavefrontPage:
         self.sums_card = Box("card", chart(self.sums.figure), title="Port populations")
         self.table = Fragment("wavefront_table")
         self.fits: list[Wavefront] = []
+        self.why_empty = ""
         self.drawn: tuple[Rectangle, ...] | None = None  # the ports so far, while the user draws them
         self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port)
         self.redraw = button("Redraw the ports", self._toggle_drawing)
@@ -74,7 +75,13 @@ class _WavefrontPage:
         if work is None:
             return
         self.fits, grid = fits, work.decomposition.grid
-        why = " " if waiting else "No port has enough trusted pixels." if result else "No wavefront without a ring."
+        why = (
+            "Fitting…"
+            if waiting
+            else "No port has enough trusted pixels."
+            if result
+            else "No wavefront without a ring."
+        )
         if fits:
             self.pictures[0].show(maps.unwrapped_map(fits, grid))
             self.pictures[1].show(maps.wavefront_residual_map(fits, grid))
@@ -83,8 +90,9 @@ class _WavefrontPage:
             self.pictures[1].show(None, "Left after the fit", why)
         for outlines in self.outlines:
             outlines.show([port.box for port in ports])
+        level = maps.stray_level(result) if result else 0
         by_box = {fit.box: fit for fit in fits}
-        self.table.fill(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits)
+        self.table.fill(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits, level=level)
         turn = np.linspace(-np.pi, np.pi, 121)
         shots = np.arange(len(work.decomposition.kept), dtype=float)
         series = [
@@ -94,15 +102,18 @@ class _WavefrontPage:
         unit = maps.signal_unit(work.decomposition)
         self.sums.show(series, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result))
         self.sums_card.note = "from the components" if work.stack is None else "the usual analysis"
-        self._show_cuts(why)
+        self.why_empty = why
+        self._show_cuts()
 
-    def _show_cuts(self, why: str = "No wavefront without a ring.") -> None:
+    def _show_cuts(self) -> None:
         result, pixel = self.state.ring_result, self.state.pixel
         for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
             name = "yx"[axis]
             series = [cut(result, fit, axis, pixel) for fit in self.fits] if result else []
             plot.show(series, f"{name} (px)", "γ less piston (rad)")
-            card.param.update(title=f"Cut along {name}", note="tap a map to move it", cover="" if series else why)
+            card.param.update(
+                title=f"Cut along {name}", note="tap a map to move it", cover="" if series else self.why_empty
+            )
 
     def _toggle_drawing(self) -> None:
         self._set_drawing(() if self.drawn is None else None)

@@ -122,6 +122,8 @@ def test_flip_and_scan_set_sign_and_offset():
     scanned = analyze(stack, scan="laser", scan_unit="deg")
     assert np.abs(scanned.theta_minus_scan).max() < 1e-9
     assert np.abs(angle_difference(scanned.gamma, simulation.gamma)).max() < 1e-8
+    assert "it does in deg" in analyze(stack, scan="laser").verdict.reasons[0]
+    assert scanned.verdict.reasons == plain.verdict.reasons
     for result in (plain, flipped, scanned):
         assert result.ellipse.at(result.theta) == pytest.approx(result.decomposition.points(result.pair))
 

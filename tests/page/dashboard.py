@@ -5,14 +5,15 @@ from playwright.sync_api import expect
 
 import pspr_core
 
-expect.set_options(timeout=60_000)
+TIMEOUT = 30_000
+expect.set_options(timeout=TIMEOUT)
 
 
 class Dashboard:
     def __init__(self, browser, url, query=""):
         self.page = page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
         self.complaints = []
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(TIMEOUT)
         page.on("pageerror", lambda error: self.complaints.append(str(error)))
         page.on("console", lambda line: line.type == "error" and self.complaints.append(line.text))
         page.on(

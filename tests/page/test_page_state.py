@@ -155,7 +155,7 @@ def test_a_reload_inherits_the_work_and_then_goes_its_own_way(driver, tmp_path):
     assert not driver.settle().work.choices.flip
 
 
-def test_watched_shots_follow_a_change_of_sign(driver, tmp_path):
+def test_watched_shots_survive_a_reload_and_follow_a_change_of_sign(driver, tmp_path):
     state, folder = driver.state, tmp_path / "incoming"
     folder.mkdir()
     state.watch(folder)
@@ -163,6 +163,19 @@ def test_watched_shots_follow_a_change_of_sign(driver, tmp_path):
     np.save(folder / "shot.npy", state.work.stack.frames[7])
     driver.until(lambda: state.live.shots)
     assert state.live.shots.theta == pytest.approx([state.result.theta[7]])
+    driver.tab.close()
+    reloaded = Driver(tmp_path, predecessor=driver.tab)
+    state = reloaded.state
     state.choose(flip=True)
-    driver.until(lambda: state.live.result.choices.flip and state.live.shots)
+    reloaded.until(lambda: state.live.result.choices.flip and state.live.shots)
     assert state.live.shots.theta == pytest.approx([state.result.theta[7]])
+    reloaded.tab.close()
+
+
+def test_the_same_file_read_another_way_is_another_run(tmp_path):
+    images = {name: pspr_core.simulate(name, images=40).images for name in ("curved", "tilted")}
+    np.savez(tmp_path / "two.npz", **images)
+    pspr_core.analyze(pspr_core.load(tmp_path / "two.npz", dataset="curved")).save(tmp_path / "result.h5")
+    driver = Driver(tmp_path, inputs=(tmp_path / "result.h5",))
+    driver.settle().open([tmp_path / "two.npz"], {"dataset": "tilted"}, at_once=True)
+    np.testing.assert_array_equal(driver.settle().result.gamma, pspr_core.analyze(images["tilted"]).gamma)
