@@ -21,7 +21,7 @@ from .progress import Progress, silent
 from .refinement import NotRefined, refine_fit
 from .result import Result
 from .scan import SCAN_DOUBT, scan_doubts
-from .verdict import NO_FRINGE, Verdict, judge, too_few_phases, without_fringe
+from .verdict import NO_FRINGE, Verdict, judge, pair_name, too_few_phases, without_fringe
 
 VERSION = version("pspr")
 
@@ -106,9 +106,13 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
         verdict = without_fringe(decomposition, ring)
         fit = replace(fit, gamma_std=0 * fit.gamma_std + UNKNOWN)
     chosen = choices.pair or ring.pair
-    return Result(
+    result = Result(
         decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, errors.shear
     )
+    if ring.is_ring and result.mask.all():
+        reason = f"{pair_name(chosen)} may form a ring, but no pixel's fringe stands out of its noise; bin the pixels."
+        return replace(result, verdict=Verdict(NO_FRINGE, [reason]))
+    return result
 
 
 def suggestion(ranking: list[Ring]) -> Ring:

@@ -23,7 +23,7 @@ Job = tuple[Index, Callable[[Array], Outcome]]
 
 _BLOCK_FRAMES = 256
 _BLOCK_PIXELS = 32_768
-_TILE_VALUES = 2**19  # a converted tile stays in the processor's cache
+_TILE_VALUES = 2**20  # a converted tile stays in the processor's cache
 
 
 class Runner(Protocol):

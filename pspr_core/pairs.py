@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Array, Flags, Floats
 from .ellipse import Ellipse, fit_ellipse
+from .few_phases import few_phases
 from .grid import bin_pixels
 from .pca import Decomposition
 
@@ -26,6 +27,7 @@ class Ring:
     movement : the two components look like the mean image sliding about.
     phases : the number of distinct phases if there are fewer than five, else 0.
     lopsided : a broad cloud with a dense middle and long tails, which a ring does not have.
+    bend : the part of `scatter` that neighbouring points share, as when something drifts during a scan.
     score : lower is better.
     """
 
@@ -37,6 +39,7 @@ class Ring:
     movement: bool = False
     phases: int = 0
     lopsided: bool = False
+    bend: float = 0.0
     score: float = np.inf
 
     @property
@@ -60,7 +63,7 @@ def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
 def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:
     points = decomposition.points(pair)[decomposition.kept]
     ellipse, used = _fit_without_strays(points)
-    phases = _few_phases(points[used], decomposition, pair)
+    phases = few_phases(points[used], decomposition, pair, ellipse)
     if ellipse is None or phases:
         return Ring(pair, None, phases=phases)
     corrected = ellipse.corrected(points[used])
@@ -68,15 +71,18 @@ def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Float
     scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
     blur = scatter / float(np.sqrt(np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0]))
     coverage = _coverage(np.angle(corrected))
-    sliding, moving = likeness[:, [pair[0] - 1, pair[1] - 1]]
-    movement = bool(sliding.min() > 0.7 or (coverage < 0.75 and sliding.max() > 0.4 and moving.min() > 0.5))
+    sliding, bending, moving, reach = likeness[:, [pair[0] - 1, pair[1] - 1]]
+    movement = bool(
+        ((sliding + bending).min() > 0.7 and reach.max() < 0.5)
+        or (coverage < 0.75 and sliding.max() > 0.4 and moving.min() > 0.5)
+    )
     # With few frames nearly any pair fits, so the variance has to decide.
     variances = decomposition.variances
     weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
     score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
     squares = np.sum((points[used] / points[used].std(axis=0)) ** 2, axis=1)
     lopsided = blur > 0.35 and bool(np.mean(squares**2) > 2.4 * np.mean(squares) ** 2)  # 1 for a ring, 2 for noise
-    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, score)
+    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, _bend(corrected), score)
 
 
 def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
@@ -95,6 +101,12 @@ def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
     return ellipse, used
 
 
+def _bend(corrected: Array) -> float:
+    misses = np.abs(corrected[np.argsort(np.angle(corrected))]) - 1
+    shared = np.mean(misses * np.roll(misses, 1))
+    return float(np.sqrt(shared)) if shared > max(0.5, 3 / np.sqrt(len(misses))) * np.mean(misses**2) else 0.0
+
+
 def _coverage(theta: Floats) -> float:
     """From the shortest arc that holds nine tenths of the points."""
     angles, count = np.sort(theta), len(theta)
@@ -103,42 +115,21 @@ def _coverage(theta: Floats) -> float:
     return float(min(arcs.min() / (2 * np.pi) * count / steps, 1))
 
 
-def _few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, int]) -> int:
-    """How many tight clusters the points form, if four or fewer: countless ellipses pass through those."""
-    spread = points.std(axis=0)
-    if spread.min() == 0:
-        return 0
-    places: Array = (points / spread) @ [1, 1j]
-    centres = places[[np.argmax(np.abs(places))]]
-    tightest, found = 0.2, 0
-    for count in (2, 3, 4):
-        centres = np.append(centres, places[np.argmax(np.abs(places[:, None] - centres).min(axis=1))])
-        for _ in range(3):
-            nearest = np.abs(places[:, None] - centres).argmin(axis=1)
-            members = np.bincount(nearest, minlength=count)
-            totals = np.bincount(nearest, places.real, count) + 1j * np.bincount(nearest, places.imag, count)
-            centres = np.where(members, totals / np.maximum(members, 1), centres)
-        width = np.sqrt(np.sum(np.abs(places - centres[nearest]) ** 2) / (len(places) - count))
-        gap = np.abs(centres[:, None] - centres)[np.triu_indices(count, 1)].min()
-        if width < tightest * gap and members.min() >= 0.03 * len(places):
-            # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
-            noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
-            repeats = width < 0.05 * gap and width < 1e-6 + 4 * np.sqrt(np.sum(noise / spread**2))
-            if repeats or len(places) >= 40 or (len(places) >= 16 and width < 0.1 * gap):
-                tightest, found = width / gap / 3 if width > 1e-6 else 0, count
-    return found
-
-
 def _movement_likeness(decomposition: Decomposition) -> Floats:
-    """Each component's share in the mean image's slopes, and in those with its bends and itself, as (2, count)."""
+    """How each component compares with a movement of the mean image, as (4, count).
+
+    The rows are its share in that image's slopes, in its bends, and in those and the image itself; and its size
+    over the image's structure, which is small if slopes can describe it.
+    """
     binning = max(min(decomposition.mean.shape) // 48, 1)  # slopes of finer pixels are mostly noise
     mean = bin_pixels(np.nan_to_num(decomposition.mean, nan=float(np.nanmedian(decomposition.mean))), binning)
     components = bin_pixels(decomposition.components, binning).reshape(len(decomposition.components), -1)
     if min(mean.shape) < 4:
-        return np.zeros((2, len(components)))
+        return np.zeros((4, len(components)))
     down, across = np.gradient(mean)
     templates = [down, across, *np.gradient(across), np.gradient(down, axis=0), mean - mean.min()]
     basis = np.linalg.qr(np.reshape(templates, (len(templates), -1)).T)[0]
     shares = (components @ basis) ** 2 * binning**2
     noise_free = np.maximum((components**2).sum(axis=1) * binning**2, 0.1)
-    return np.array([shares[:, :2].sum(axis=1) / noise_free, shares.sum(axis=1) / noise_free])
+    reach = np.sqrt(decomposition.variances / (mean.var() * mean.size * binning**2 + 1e-300))
+    return np.array([*(part.sum(axis=1) / noise_free for part in (shares[:, :2], shares[:, 2:5], shares)), reach])

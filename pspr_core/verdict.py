@@ -50,15 +50,19 @@ def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
         reasons = [f"{name} covers only {ring.coverage:.0%} of an ellipse; scan at least half a period."]
     else:
         reasons = [f"The points of {name} fill a blob instead of lying on a ring."]
-    for number, values in zip(ring.pair, decomposition.points(ring.pair)[decomposition.kept].T, strict=True):
-        # A cosine of a random phase has a kurtosis of 1.5, and noise one of 3.
-        if len(values) >= 20 and np.mean(values**4) < 1.75 * np.mean(values**2) ** 2:
-            reasons.append(
-                f"pc{number} swings like a cosine, without a sine beside it. If no pair forms a ring, the phase is "
-                "flat (γ is only 0 or π), and the port populations are all there is to read."
-            )
-            break
-    return Verdict(NO_FRINGE, reasons)
+    return Verdict(NO_FRINGE, reasons + _flat_phase_hint(decomposition, ring))
+
+
+def _flat_phase_hint(decomposition: Decomposition, ring: Ring) -> list[str]:
+    swings = decomposition.points(ring.pair)[decomposition.kept]
+    # A cosine of a random phase has a kurtosis of 1.5, and noise one of 3.
+    cosines = np.mean(swings**4, axis=0) < 1.75 * np.mean(swings**2, axis=0) ** 2
+    if len(swings) < 20 or not cosines.any() or (ring.is_ring and cosines.all()):
+        return []
+    return [
+        f"pc{ring.pair[cosines.argmax()]} swings like a cosine, without a clear sine beside it. If no pair forms a "
+        "sharp ring, the phase is flat (γ is only 0 or π), and the port populations are all there is to read."
+    ]
 
 
 def judge(
@@ -80,8 +84,14 @@ def judge(
             else f"The ring is broad, so θ may be off by about {ring.blur:.1f} rad; try the refined method, "
             "or a region closer round the clouds."
         )
+        doubts += [] if refined else _flat_phase_hint(decomposition, ring)
     elif count < 40 and (count == 5 or ring.blur**2 * (count - 5) / chdtri(count - 5, 1 - 3e-4) > BLOB_BLUR**2):
         doubts.append(f"With only {count} shots, a ring this sharp can arise by chance; record more shots.")
+    if ring.bend > 0.015 and not refined:
+        doubts.append(
+            f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "
+            "detection is not linear. Try the refined method, or take the phases in random order."
+        )
     if ring.movement:
         doubts.append("The two components resemble the cloud moving across the camera; check that they show a fringe.")
     if ring.coverage < SHORT_ARC or (ring.coverage < 0.75 and ring.blur > 0.25):

@@ -17,7 +17,7 @@ from pspr_core.files import atomic_write
 from pspr_core.new_shots import Shots
 from pspr_core.readers.values import merged
 
-_REFINED_TERMS = ("scale", "shift_x", "shift_y", "offset")
+_REFINED_TERMS = ("scale", "shift_x", "shift_y", "offset", "strength")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

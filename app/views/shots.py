@@ -23,7 +23,7 @@ _NO_COLUMN = ""
 
 
 def shots_page(state: State) -> Any:
-    plots = [PointPlot() for _ in range(6)]
+    plots = [PointPlot() for _ in range(8)]
     cards = [Box("card", chart(plot.figure)) for plot in plots]
 
     def refresh() -> None:
@@ -51,11 +51,11 @@ def _series(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list
     """For each plot: its title, a note or why it is empty, its axis label, its values and their thresholds."""
     health, refined, unit = result.health, result.refinement, signal_unit(result.decomposition)
     limits = health.thresholds
-    note = f"pair explains {percent(health.explained_variance)} of the variance"
+    note = f"pair explains {percent(health.explained_variance)}"
     yield "Image residual", note, f"RMS ({unit})", health.shots.image_residual, [limits.image_residual]
     bounds = [-100 * limits.ellipse_residual, 100 * limits.ellipse_residual]
-    note = f"{percent(health.ellipse_scatter)} RMS; lines are thresholds"
-    yield "Distance from the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
+    note = f"{percent(health.ellipse_scatter)} RMS"
+    yield "Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
     if (miss := result.theta_minus_scan) is None:
         yield (
             "Error bar of θ",
@@ -67,18 +67,20 @@ def _series(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list
     else:
         yield "θ minus the scan", f"{figure(1e3 * np.sqrt(np.nanmean(miss**2)))} mrad RMS", "rad", miss, []
     for term, label, name in (
-        ("atom number", "relative to the typical", "scale"),
+        ("atom number", "relative", "scale"),
         ("x position", "px", "shift_x"),
         ("y position", "px", "shift_y"),
+        ("contrast", "relative", "strength"),
+        ("offset", unit, "offset"),
     ):
-        title = term.replace("atom", "Atom")
+        title = term if term.endswith("position") else term.capitalize()
         if refined is None:
             yield title, "Choose “Refined” to fit this for each shot.", label, None, []
         elif term not in refined.terms:
             yield title, "Not fitted: the data show no such change from shot to shot.", label, None, []
         else:
             values = getattr(refined, name)
-            yield title, f"standard deviation {np.nanstd(values):.3g}", label, values, []
+            yield title, f"spread {figure(np.nanstd(values), 2)}", label, values, []
 
 
 def _columns(state: State) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..fit import phase_gradient
-from .model import THETA, ImageModel, harmonics
+from .model import COLUMNS, STRENGTH, THETA, ImageModel, harmonics
 from .shots import fitted, solve_each
 
 _NODES = 48
@@ -44,7 +44,7 @@ class Coupling:
         return np.asarray(per_shot[:, self.terms].T @ self.basis).ravel()
 
     def spread(self, vector: Floats) -> Floats:
-        per_shot = np.zeros((len(self.basis), 5))
+        per_shot = np.zeros((len(self.basis), COLUMNS))
         per_shot[:, self.terms] = self.basis @ vector.reshape(len(self.terms), -1).T
         return per_shot
 
@@ -57,7 +57,7 @@ def couple(model: ImageModel, shots: Floats, spreads: Floats) -> Coupling:
     # A few typical shots stand for all; they only set the step's length, not where the fit ends.
     ranks = (np.arange(min(_NODES, len(shots))) + 0.5) / min(_NODES, len(shots))
     chosen = np.argsort(np.angle(np.exp(1j * shots[:, THETA])))[(ranks * len(shots)).astype(int)]
-    nodes = np.zeros((len(chosen), 5))
+    nodes = np.zeros((len(chosen), COLUMNS))
     nodes[:, THETA] = shots[chosen, THETA]
     factors, at_nodes = harmonics(nodes), basis[chosen]
     size = len(terms) * basis.shape[1]
@@ -115,8 +115,8 @@ class JointSteps:
             if echo < -0.4:
                 vector = coupling.gather(joint) / len(joint)
                 self._damping = 2 * self._damping + 1.5 * float((vector @ system[0] @ vector) / (vector @ own @ vector))
-            elif echo > 0.6:
-                self._damping /= 2
+            elif echo > 0:
+                self._damping /= 5
         damping = self._damping
         while (joint := solved(damping))[:, THETA].std() > _LONGEST_JOINT_STEP:
             damping = 3 * damping + 1e-5
@@ -184,13 +184,13 @@ def _harmonic_basis(theta: Floats) -> Floats:
 
 
 def _node_slopes(model: ImageModel, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """The model's derivatives (nodes, 5, pixels) and weights, for some pixels at a time."""
+    """The model's derivatives (nodes, columns, pixels) and weights, for some pixels at a time."""
     for start in range(0, model.trust.size, _PIXELS_AT_ONCE):
         part = slice(start, start + _PIXELS_AT_ONCE)
         basis = model.basis[:9, part].astype(float)
         factors = harmonics(nodes)
-        turned = np.column_stack([0 * factors[:, 0], -factors[:, 2], factors[:, 1]])
+        turned, stronger = (harmonics(nodes, slope) @ basis[:3] for slope in (THETA, STRENGTH))
         images = factors @ basis[:3]
-        slopes = [turned @ basis[:3], images, -factors @ basis[3:6], -factors @ basis[6:9], np.ones_like(images)]
+        slopes = [turned, images, -factors @ basis[3:6], -factors @ basis[6:9], np.ones_like(images), stronger]
         strip = replace(model, trust=model.trust.ravel()[part], floor=model.floor.ravel()[part])
         yield np.stack(slopes, axis=1), strip.weights(images)

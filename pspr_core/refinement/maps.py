@@ -46,7 +46,7 @@ def variance_floor(noise: NoiseLaw, background: Floats, count: int, share: float
     """A share of each pixel's variance, plus how uncertain the modelled variance itself is."""
     variance, one_atom = noise.variance(background), noise.gain**2
     return np.asarray(
-        share * variance + np.sqrt(one_atom * (variance + one_atom / count) / count) + 1e-6 * variance.max()
+        share * variance + np.sqrt(one_atom * (variance + one_atom / count) / count) / 2 + 1e-6 * variance.max()
     )
 
 

@@ -1,4 +1,4 @@
-"""The image of a shot: scale × (A + B·cos(θ + γ)), moved by a shift, plus an offset.
+"""The image of a shot: scale × (A + strength × B·cos(θ + γ)), moved by a shift, plus an offset.
 
 A shift is split in two. Whole pixels move the data, which leaves its noise as it is; the rest moves the model,
 as a Taylor series.
@@ -14,11 +14,11 @@ from scipy.ndimage import correlate1d
 from ..arrays import Array, Floats
 from ..noise import NoiseLaw
 
-THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET = range(5)
-"""The columns of a table of shots. The scale is a logarithm, and shifts are in the model's pixels."""
+THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET, STRENGTH = range(COLUMNS := 6)
+"""The columns of a table of shots.
 
-STRENGTH = 5
-"""A further derivative: by a factor on the fringe alone. It is never fitted, but shows whether a shot's θ is right."""
+The scale is a logarithm, shifts are in the model's pixels, and the fringe alone is multiplied by 1 + strength.
+"""
 
 _ORDERS = [(across, total - across) for total in range(4) for across in range(total, -1, -1)]
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it barely filters the maps' noise
@@ -57,7 +57,7 @@ class ImageModel:
         return np.asarray(terms @ self.basis[: terms.shape[1]])
 
     def slopes(self, shots: Floats, images: Array, out: Array) -> None:
-        """Fill (shots, 6, pixels) with the model's derivatives by each column of `shots`, and by the strength."""
+        """Fill (shots, 6, pixels) with the model's derivatives by each column of `shots`."""
         out[:, SCALE], out[:, OFFSET] = images, 1
         for column in (THETA, SHIFT_X, SHIFT_Y, STRENGTH):
             out[:, column] = self.images(shots, column)
@@ -78,15 +78,9 @@ def factors(shots: Floats, slope: int | None = None) -> Array:
         across, down = across - (slope == SHIFT_X), down - (slope == SHIFT_Y)
         if min(across, down) >= 0:
             series[:, index] = rest[:, 0] ** across * rest[:, 1] ** down / (factorial(across) * factorial(down))
-    weights = harmonics(shots)
-    if slope == THETA:
-        weights = np.column_stack([0 * weights[:, 0], -weights[:, 2], weights[:, 1]])
-    elif slope == STRENGTH:
-        weights[:, 0] = 0
-    elif slope is not None:
-        weights = -weights
+    weights = harmonics(shots, slope) * (-1 if slope in (SHIFT_X, SHIFT_Y) else 1)
     terms = (series[:, :, None] * weights[:, None, :]).reshape(len(shots), -1).astype(np.float32)
-    return terms[:, : 3 * (np.flatnonzero(series.any(axis=0)).max() + 1)]
+    return np.asarray(terms[:, : 3 * (np.flatnonzero(series.any(axis=0)).max() + 1)])
 
 
 def onto_maps(on_basis: Floats, shape: tuple[int, ...]) -> Floats:
@@ -103,10 +97,12 @@ def _one_less(across: int, down: int) -> tuple[tuple[int, int], int]:
     return ((across - 1, down), 2) if across else ((across, down - 1), 1)
 
 
-def harmonics(shots: Floats) -> Floats:
-    """Each shot's factors on the three maps."""
-    theta = shots[:, THETA]
-    return np.asarray(np.exp(shots[:, [SCALE]]) * np.column_stack([np.ones(len(shots)), np.cos(theta), np.sin(theta)]))
+def harmonics(shots: Floats, slope: int | None = None) -> Floats:
+    """Each shot's factors on the three maps, or their derivatives by θ or the strength."""
+    fringe = np.exp(shots[:, SCALE] + 1j * shots[:, THETA])
+    if slope != STRENGTH:
+        fringe *= (1 + shots[:, STRENGTH]) * (1j if slope == THETA else 1)
+    return np.column_stack([np.exp(shots[:, SCALE]) * (slope not in (THETA, STRENGTH)), fringe.real, fringe.imag])
 
 
 def whole_shifts(shots: Floats) -> Array:

@@ -10,11 +10,11 @@ from ..fit import Fit, bounded_std
 from ..noise import NoiseLaw
 from ..progress import Progress
 from ..verdict import DOUBTFUL, GOOD, Verdict
-from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel, moved, whole_shifts
+from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA, ImageModel, moved, whole_shifts
 from .settling import settle
 from .shots import fitted
 
-_TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset"}
+_TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset", STRENGTH: "contrast"}
 
 
 class NotRefined(Exception):
@@ -30,10 +30,10 @@ class Refinement:
     scale : each shot's atom number relative to the typical one.
     shift_x, shift_y : each shot's position in camera pixels, along a row and down the rows.
     offset : a level added to the whole shot, in the images' unit.
+    strength : each shot's contrast relative to the typical one.
     theta_change, gamma_change : RMS difference from the paper's method in rad, γ weighted by the fringe's power.
     residual : RMS difference between the images and the model, in the images' unit.
     residual_ratio : RMS residual over that of the paper's method, each pixel weighted by its noise.
-    ring_scatter : RMS change of the fringe's strength from shot to shot, beyond what noise explains.
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
     """
 
@@ -41,11 +41,11 @@ class Refinement:
     shift_x: Floats
     shift_y: Floats
     offset: Floats
+    strength: Floats
     theta_change: float
     gamma_change: float
     residual: float
     residual_ratio: float
-    ring_scatter: float
     rounds: int
     conserved_atoms: bool
     _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like `_gamma_modes`
@@ -68,13 +68,19 @@ class Refinement:
         ]
         if self.conserved_atoms:
             reasons.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
+        if np.isfinite(self.scale).sum() < 30:
+            reasons.append("So few shots cannot carry every per-shot term, and the error bars may be too small.")
+        if self.terms and _has_structured_background(fit):
+            reasons.append(
+                "The background has structure that the fit takes for atoms, so the error bars may be too small; "
+                "subtract a dark frame."
+            )
         doubts = []
         if (uncertainty := max(np.sqrt(np.nanmean(fit.theta_std**2)), self.theta_change - 0.2)) > 0.25:
             doubts.append(f"θ is uncertain by {uncertainty:.1f} rad; use more atoms, contrast or shots.")
-        if self.ring_scatter > 0.15:
+        if (variation := np.nanstd(self.strength)) > 0.25:
             doubts.append(
-                f"The fringe's strength varies by {self.ring_scatter:.0%} from shot to shot, which the model does not "
-                "allow for; look for a changing contrast or wavefront."
+                f"The contrast varies by {variation:.0%} between shots, so the ring says little; find the cause."
             )
         return Verdict(DOUBTFUL if doubts else GOOD, doubts + reasons)
 
@@ -85,21 +91,27 @@ class Refinement:
         maps = maps_of(fit, level, unit)
         model = ImageModel(maps, maps[0], maps[0], NoiseLaw(0, 0), level, unit)
         shift = self.shift_x[frame] / binning, self.shift_y[frame] / binning
-        shot = np.array([[fit.theta[frame], np.log(self.scale[frame]), *shift, 0]])
+        shot = np.array([[fit.theta[frame], np.log(self.scale[frame]), *shift, 0, self.strength[frame] - 1]])
         image = moved(model.images(shot).reshape(maps[0].shape).astype(float), *whole_shifts(shot)[0])
         # What moved in from outside the frame is unknown, so the unmoved model stands in.
-        image = np.where(np.isnan(image), model.images(shot * [1, 1, 0, 0, 0]).reshape(image.shape), image)
+        image = np.where(np.isnan(image), model.images(shot * [1, 1, 0, 0, 0, 1]).reshape(image.shape), image)
         return np.asarray(image * unit + level + self.offset[frame] + 0 * fit.background)
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """θ and its error bar for new shots, from a first guess, with the maps fixed."""
-        shots = np.zeros((len(theta), 5))
+        shots = np.zeros((len(theta), COLUMNS))
         shots[:, THETA] = theta
         passes = replace(passes, grid=passes.grid.coarser(self._binning))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
         settled = settle(passes, self._model, shots, known, self._spreads, progress)
         variance[known] = settled.theta_variance(self._chi_square) + self._theta_shared_variance
         return settled.shots[:, THETA], bounded_std(variance)
+
+
+def _has_structured_background(fit: Fit) -> bool:
+    amplitude = np.abs(fit.fringe)
+    empty = fit.background[(amplitude < 0.02 * np.nanmax(amplitude)) | (fit.gamma_std > 0.5)]
+    return empty.size > 20 and bool(np.ptp(np.quantile(empty, [0.2, 0.8])) > 0.1 * np.nanmax(amplitude))
 
 
 def maps_of(fit: Fit, level: float, unit: float) -> Floats:

@@ -8,7 +8,7 @@ from ..arrays import Flags, Floats
 from ..blocks import Passes
 from ..progress import Progress
 from .model import ImageModel
-from .shots import free_fringe, limited, solve_each, theta_variance, with_jumps, with_prior
+from .shots import cost_round_circle, limited, solve_each, stepped, theta_variance, with_jumps, with_prior
 from .sums import shot_sums
 
 _MOST_STEPS = 30
@@ -16,15 +16,15 @@ _MOST_STEPS = 30
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """`shots` holds all frames; the rest is for those that were fitted, and as in `with_prior` and `free_fringe`."""
+    """`shots` holds all frames. The rest is for the fitted ones, as from `with_prior` and `cost_round_circle`."""
 
     shots: Floats
     matrix: Floats
-    fringe: tuple[Floats, Floats]
+    cost: Floats
     chi_square: Floats
 
     def theta_variance(self, typical_chi_square: float) -> Floats:
-        return theta_variance(self.matrix, self.fringe, self.chi_square / typical_chi_square)
+        return theta_variance(self.matrix, self.cost, self.chi_square / typical_chi_square)
 
 
 def settle(
@@ -42,8 +42,8 @@ def settle(
         chi_square[active], last[active] = sums.chi_square[active], shots[active]
         equations = normal[active], gradient[active], shots[active], spreads
         matrix, pull = with_prior(*equations)
-        step = with_jumps(limited(solve_each(matrix, pull)), *free_fringe(*equations))
-        shots[active] += step
+        step = with_jumps(limited(solve_each(matrix, pull)), cost_round_circle(*equations))
+        shots[active] = stepped(shots[active], step)
         active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-4
     equations = normal[fit], gradient[fit], last[fit], spreads
-    return Settled(shots, with_prior(*equations)[0], free_fringe(*equations), chi_square[fit])
+    return Settled(shots, with_prior(*equations)[0], cost_round_circle(*equations), chi_square[fit])

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..fit import quadratic_form
-from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA
+from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA
 
-_LARGEST_STEP = np.array([0.5, 0.5, 1.5, 1.5, np.inf])
-_FEWEST_SHOTS = {SCALE: 10, OFFSET: 10, SHIFT_X: 30, SHIFT_Y: 30}
+_LARGEST_STEP = np.array([0.5, 0.5, 1.5, 1.5, np.inf, 0.3])
+_FEWEST_SHOTS = {SCALE: 10, OFFSET: 10, SHIFT_X: 14, SHIFT_Y: 14, STRENGTH: 20}
 
 _TURNS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
 
@@ -17,7 +17,7 @@ PINNED = 1e-9
 
 def widest_spreads(shots: int, shape: tuple[int, ...]) -> Floats:
     """Spreads that barely restrain any term that this many shots and pixels can carry. θ is always free."""
-    spreads = np.array([np.inf, 1, shape[1] / 4, shape[0] / 4, 1])
+    spreads = np.array([np.inf, 1, shape[1] / 4, shape[0] / 4, 1, 0.3])
     for column, fewest in _FEWEST_SHOTS.items():
         if shots < fewest or shape[0] * shape[1] < 16:
             spreads[column] = PINNED
@@ -28,29 +28,38 @@ def widest_spreads(shots: int, shape: tuple[int, ...]) -> Floats:
 def with_prior(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats) -> tuple[Floats, Floats]:
     """The normal equations once each term is known to scatter about zero by its spread."""
     precision = spreads**-2.0
-    return normal[:, :5, :5] + np.diag(precision + 1e-9), gradient[:, :5] - shots * precision
+    return normal + np.diag(precision + 1e-9), gradient - shots * precision
 
 
-def free_fringe(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats) -> tuple[Floats, Floats]:
-    """Each shot's fringe as factors (shots, 2) on the model's and on that a quarter turn on, with their covariance.
-
-    A shot that the model describes gives (1, 0).
-    """
-    matrix, pull = normal + 1e-9 * np.eye(6), gradient.copy()
-    matrix[:, :5, :5], pull[:, :5] = with_prior(normal, gradient, shots, spreads)
+def cost_round_circle(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats) -> Floats:
+    """χ² for each shot and each of `_TURNS` added to its θ. The model is linear in the fringe's two terms."""
+    matrix, pull = with_prior(normal, gradient, shots, np.where(np.arange(COLUMNS) == STRENGTH, np.inf, spreads))
     rows = np.linalg.inv(matrix)[:, [STRENGTH, THETA]]
-    return np.einsum("sij,sj->si", rows, pull) + np.array([1, 0]), rows[:, :, [STRENGTH, THETA]]
+    strength = 1 + shots[:, STRENGTH]
+    rows[:, 1] *= strength[:, None]
+    fringe = np.einsum("sij,sj->is", rows, pull) + np.outer([1, 0], strength)
+    covariance = rows[:, :, [STRENGTH, THETA]] * np.column_stack([np.ones_like(strength), strength])[:, None]
+    precision = np.linalg.inv(covariance).transpose(1, 2, 0)[..., None]
+    circle = np.array([np.cos(_TURNS), np.sin(_TURNS)])[:, None]
+    misses = fringe[..., None] - circle
+    outward = np.sum(circle * (precision[:, 0] * misses[0] + precision[:, 1] * misses[1]), axis=0)
+    relief = outward**2 / (quadratic_form(circle, precision) + spreads[STRENGTH] ** -2.0)  # from another strength
+    return np.asarray(quadratic_form(misses, precision) - relief)
 
 
-def with_jumps(step: Floats, fringe: Floats, covariance: Floats) -> Floats:
+def with_jumps(step: Floats, cost: Floats) -> Floats:
     """`step`, but a shot that fits clearly better elsewhere on the circle jumps there.
 
     On a thin ellipse the far side is a second minimum, out of which small steps never lead.
     """
-    cost = _cost_round_circle(fringe, covariance)
     best = _TURNS[cost.argmin(axis=1)]
     lost = (np.abs(best) > 0.15) & (cost.min(axis=1) < cost[:, np.abs(_TURNS) < 0.1].min(axis=1) - 1)
-    return np.where(lost[:, None], best[:, None] * (np.arange(5) == THETA), step)
+    return np.where(lost[:, None], best[:, None] * (np.arange(COLUMNS) == THETA), step)
+
+
+def stepped(shots: Floats, step: Floats) -> Floats:
+    """The shots after a step. A negative strength would be θ + π in disguise."""
+    return np.asarray(np.maximum(shots + step, np.where(np.arange(COLUMNS) == STRENGTH, -0.95, -np.inf)))
 
 
 def supported_spreads(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats, widest: Floats) -> Floats:
@@ -82,19 +91,12 @@ def limited(step: Floats) -> Floats:
     return np.asarray(step / np.maximum(np.abs(step / _LARGEST_STEP).max(axis=1, keepdims=True), 1))
 
 
-def theta_variance(matrix: Floats, fringe: tuple[Floats, Floats], misfit: Floats) -> Floats:
+def theta_variance(matrix: Floats, cost: Floats, misfit: Floats) -> Floats:
     """From each shot's normal equations; wider if it has a second minimum, or a χ² `misfit` times the typical."""
-    cost = _cost_round_circle(*fringe)
     odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
     local = np.linalg.inv(matrix)[:, 0, 0]
     elsewhere = np.where(16 * local[:, None] + 0.01 < _TURNS**2, odds, 0) @ _TURNS**2 / odds.sum(axis=1)
     return np.asarray(local * np.maximum(misfit / 1.2, 1) + elsewhere)
-
-
-def _cost_round_circle(fringe: Floats, covariance: Floats) -> Floats:
-    """χ² for each shot and each of `_TURNS` added to its θ."""
-    misses = np.array([np.cos(_TURNS), np.sin(_TURNS)])[:, None] - fringe.T[:, :, None]
-    return quadratic_form(misses, np.linalg.inv(covariance).transpose(1, 2, 0)[..., None])
 
 
 def fitted(spreads: Floats) -> Flags:

@@ -13,13 +13,15 @@ from ..pca import Decomposition
 from ..progress import Progress
 from .coupling import Coupling, JointSteps, conserving_atoms, couple, invert_pixels, joint_system, shared_errors
 from .maps import chi_square_left, misfit, reweighted, with_better_level, with_better_maps
-from .model import OFFSET, SCALE, SHIFT_X, SHIFT_Y, THETA, ImageModel
+from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA, ImageModel
 from .outcome import NotRefined, Refinement
 from .settling import settle
 from .shots import (
+    PINNED,
+    cost_round_circle,
     fitted,
-    free_fringe,
     limited,
+    stepped,
     supported_spreads,
     widest_spreads,
     with_jumps,
@@ -30,7 +32,7 @@ from .sums import pixel_sums, shot_sums
 
 _MOST_ROUNDS = 40
 # A dark fringe may carry its full weight only once the model is right.
-_FLOORS = (0.3, 0.1, 0.02, 0.002)
+_FLOORS = (0.3, 0.1, 0.02, 0.001)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progres
     binning = harmless_binning(start)
     coarse = coarse_passes(passes, binning, progress)
     model = first_model(decomposition, start, binning)
-    shots = np.zeros((len(kept), 5))
+    shots = np.zeros((len(kept), COLUMNS))
     shots[kept, THETA] = start.theta[kept]
     try:
         solution = _solve(coarse, model, shots, kept, progress)
@@ -64,8 +66,10 @@ def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progres
 
 def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progress: Progress) -> _Solution:
     count, shape = int(kept.sum()), model.trust.shape
-    spreads = widest = widest_spreads(count, shape)
-    ports, conserved, previous = twin_ports(model), False, np.inf
+    widest = widest_spreads(count, shape)
+    # The strength comes last, or it would take up what the start has wrong.
+    spreads = at_first = np.where(np.arange(COLUMNS) == STRENGTH, PINNED, widest)
+    ports, conserved = twin_ports(model), False
     joint_step = JointSteps()
     for turn in range(_MOST_ROUNDS):
         label = f"Refining, round {turn + 1}"
@@ -76,7 +80,7 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
         sums = shot_sums(passes, model, shots, kept, label, lambda text, share: progress(text, (1 + share) / 2))
         normal, gradient = sums.normal[kept], sums.gradient[kept]
         if turn < 8:  # then the terms are settled, so that the fit can converge
-            spreads = supported_spreads(normal, gradient, shots[kept], spreads, widest)
+            spreads = supported_spreads(normal, gradient, shots[kept], spreads, widest if turn >= 3 else at_first)
         matrix, pull = with_prior(normal, gradient, shots[kept], spreads)
         coupling = couple(model, shots[kept], spreads)
         system = joint_system(coupling, gradient, sums.map_gradient, shots[kept], spreads)
@@ -86,8 +90,8 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
             system = conserving if conserved else system
         step = limited(joint_step(coupling, system, matrix, pull))
         if turn > 0:
-            step = with_jumps(step, *free_fringe(normal, gradient, shots[kept], spreads))
-        shots[kept] += step
+            step = with_jumps(step, cost_round_circle(normal, gradient, shots[kept], spreads))
+        shots[kept] = stepped(shots[kept], step)
         shots[:, ~fitted(spreads)] = 0
         if not np.isfinite(shots).all():
             break
@@ -95,13 +99,14 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
             model = with_better_level(model, shots, kept)
         # In error bars. A few shots may hop between two whole-pixel shifts for ever.
         size = float(np.quantile(np.abs(step[:, THETA]) / np.sqrt(np.linalg.inv(matrix)[:, 0, 0]), 0.9))
-        if turn >= len(_FLOORS) and (size < 0.03 or 0.9 * previous < size < 0.2):
+        # A damped step is short however far there is to go, so the joint directions are judged by their χ².
+        to_gain, late = system[1] @ np.linalg.solve(*system), turn >= 12
+        if turn >= len(_FLOORS) and size < (0.3 if late else 0.05) and to_gain < (2 if late else 0.1):
             weights = model.weights(model.maps[0].ravel())
             before, after = (weights @ (part.squares / np.maximum(part.count, 1)) for part in (first, pixels))
             return _Solution(
                 model, shots, spreads, coupling, system[0], turn + 1, conserved, float(after / before) ** 0.5
             )
-        previous = size
     raise NotRefined("the fit did not converge")
 
 
@@ -122,14 +127,12 @@ def _finish(
     pixels = pixel_sums(coarse, solution.model, shots, kept, "Refining the maps", progress)
     model = fine = with_better_maps(solution.model, pixels)
     settled = settle(coarse, model, shots, kept, spreads, progress)
-    shots, matrix, free = settled.shots, settled.matrix, settled.fringe
+    shots, matrix = settled.shots, settled.matrix
     if binning > 1:
         fine = finer(model, decomposition, binning)
-        pixels = pixel_sums(passes, fine, shots * [1, 1, binning, binning, 1], kept, "Refining each pixel", progress)
+        pixels = pixel_sums(passes, fine, shots * [1, 1, binning, binning, 1, 1], kept, "Refining each pixel", progress)
         fine = with_better_maps(fine, pixels)
 
-    strength_noise = free[1][:, 0, 0]
-    excess = np.mean((free[0][:, 0] - 1) ** 2 / strength_noise) - 1 - 2 * np.sqrt(2 / kept.sum())
     typical = float(np.median(settled.chi_square))
     shared, modes = shared_errors(solution.coupling, solution.joint_matrix, matrix, model.maps[1] - 1j * model.maps[2])
     theta_std = np.full(len(kept), np.nan)
@@ -158,11 +161,11 @@ def _finish(
         shift_x=values[:, SHIFT_X] * binning * passes.grid.binning,
         shift_y=values[:, SHIFT_Y] * binning * passes.grid.binning,
         offset=values[:, OFFSET] * model.unit,
+        strength=1 + values[:, STRENGTH],
         theta_change=float(np.sqrt(np.nanmean(theta_change**2))),
         gamma_change=float(np.sqrt(np.nansum(gamma_change**2 * power) / np.nansum(power))),
         residual=float(np.sqrt(squares.sum() / pixels.count.sum())) * model.unit,
         residual_ratio=float(solution.residual_ratio),
-        ring_scatter=float(np.sqrt(max(excess, 0) / np.mean(1 / strength_noise))),
         rounds=solution.rounds,
         conserved_atoms=solution.conserved_atoms,
         _model=model,

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import median_filter, uniform_filter
 
 from ..blocks import Passes, run_in_threads
 from ..fit import Fit
@@ -15,7 +15,7 @@ from ..ports import find_ports
 from ..progress import Progress
 from .maps import variance_floor
 from .model import ImageModel
-from .outcome import maps_of
+from .outcome import NotRefined, maps_of
 
 _ENOUGH_PIXELS = 8192
 _CACHE_BYTES = 200e6
@@ -26,8 +26,14 @@ def first_model(decomposition: Decomposition, start: Fit, binning: int) -> Image
     maps = bin_pixels(maps_of(start, level, unit), binning)
     law = NoiseLaw.from_maps((decomposition.mean - level) / unit, decomposition.noise_variance / unit**2)
     noise = NoiseLaw(law.base / binning**2, law.gain / binning**2)
+    if not noise.variance(maps[0]).max() > 1e-12:
+        raise NotRefined("the images have no pixel noise to weigh")
+    # A hot pixel stays put while the clouds move, and its steep sides would pin every shift to zero.
+    smooth = median_filter(maps[0], 3, mode="mirror")
+    hot = maps[0] - smooth > np.maximum(0.2, smooth) + 2 * np.hypot(*maps[1:])
+    maps[0][hot] = smooth[hot]
     floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 1)
-    usable = np.isfinite(bin_pixels(decomposition.mean, binning))
+    usable = np.isfinite(bin_pixels(decomposition.mean, binning)) & ~hot
     measured = bin_pixels(decomposition.noise_variance, binning) / (unit * binning) ** 2
     return ImageModel(maps, usable / np.maximum(measured / (2 * floor), 1), floor, noise, level, unit)
 

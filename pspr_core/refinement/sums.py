@@ -34,7 +34,7 @@ class PixelSums:
 
 @dataclass(frozen=True, eq=False)
 class ShotSums:
-    """Normal equations (shots, 6, 6) and (shots, 6) with the strength last, and the maps' gradient (3, pixels)."""
+    """Normal equations (shots, 6, 6) and (shots, 6) for each shot, and the maps' gradient (3, pixels)."""
 
     normal: Floats
     gradient: Floats
@@ -83,6 +83,7 @@ def _residuals(
         data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
         data -= model.level
         data = (data / model.unit).astype(np.float32, copy=False)
+        data[:, model.trust == 0] = np.nan  # before the data move, since a bad pixel belongs to the camera
         for image, (across, down) in zip(data, whole_shifts(shots[some]), strict=True):
             if across or down:
                 image[:] = moved(image, -across, -down)

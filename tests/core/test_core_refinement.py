@@ -106,3 +106,26 @@ def test_noise_free_images_keep_their_precision():
 def test_refinement_needs_the_same_stack(buried, buried_results):
     with pytest.raises(PSPRError, match="same stack"):
         pspr_core.refine(buried_results["paper"], buried.images[1:])
+
+
+def test_a_hot_pixel_does_not_pin_the_position():
+    simulation = simulate(images=100, contrast=0.7, movement=(0.3, 0.3), random_phases=True)
+    clean = rms_errors(simulation, analyze(simulation.images, method="refined"))[0]
+    simulation.images[:, 5, 30] += 20_000
+    assert rms_errors(simulation, analyze(simulation.images, method="refined"))[0] < 1.2 * clean
+
+
+def test_a_changing_contrast_is_fitted():
+    scene, random = simulate(images=150, random_phases=True), np.random.default_rng(0)
+    strength = 1 + 0.1 * random.standard_normal(150)
+    fringe = strength[:, None, None] * np.cos(scene.theta[:, None, None] + scene.gamma)
+    result = analyze(random.poisson(scene.density * (1 + 0.6 * fringe)), method="refined")
+    assert result.refinement.terms == ("contrast",)
+    assert np.std(result.refinement.strength - strength) < 0.03
+    assert rms(scene.errors(result.theta, result.gamma)[0] / result.theta_std) < 1.5
+
+
+def test_a_structured_background_is_named(buried, buried_results):
+    stray = 60 * np.linspace(0, 1, 64) ** 2
+    assert "dark frame" in " ".join(analyze(buried.images + stray, method="refined").verdict.reasons)
+    assert "dark frame" not in " ".join(buried_results["refined"].verdict.reasons)

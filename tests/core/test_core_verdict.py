@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from accuracy import judge_scenes
 from random_scenes import rms, rms_errors
+from scipy import ndimage
 
 from pspr_core import PSPRError, analyze, angle_difference, load, simulate
 
@@ -117,3 +118,27 @@ def test_measured_mirror(shared_data, method):
     steps = np.degrees(angle_difference(result.theta[1:], result.theta[:-1]))
     assert (result.method, result.verdict) == (method, "good")
     assert abs(steps.mean()) == pytest.approx(60, abs=1)
+
+
+def test_two_phases_are_refused_although_noise_draws_them_out():
+    with pytest.raises(PSPRError, match="only 2 distinct phases"):
+        analyze(with_phases([0.3, 1.9] * 30, noise=True))
+
+
+def test_a_drift_during_the_scan_is_doubted():
+    scene = simulate(images=80, contrast=0.6)
+    drifted = [
+        ndimage.shift(image, (step / 3, step)) for image, step in zip(scene.images, np.linspace(-1, 1, 80), strict=True)
+    ]
+    verdict = analyze(drifted).verdict
+    assert verdict == "doubtful"
+    assert "bent" in verdict.reasons[0]
+
+
+def test_a_cloud_that_moves_in_a_circle_is_not_good():
+    scene = simulate(images=100, contrast=0, random_phases=True)
+    circling = [
+        ndimage.shift(image, (np.cos(turn), np.sin(turn)))
+        for image, turn in zip(scene.images, scene.theta, strict=True)
+    ]
+    assert {analyze(circling, pair).verdict for pair in (None, (1, 2), (3, 4))} <= {"doubtful", "no fringe"}

@@ -30,7 +30,7 @@ class Dashboard:
 
     def select(self, label, option):
         self.page.get_by_role("combobox", name=label).click()
-        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.get_by_role("menuitem", name=option, exact=True).click()
 
     def upload(self, paths, label="Drop images or a folder here"):
         self.page.get_by_label(f"{label}: files").set_input_files(paths)

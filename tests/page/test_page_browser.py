@@ -44,7 +44,7 @@ def test_example_pair_choice_and_every_page(visit):
     tab.click("Refined")
     tab.see("Refined with each shot's atom number")
     for page, text in [
-        ("Shots", "standard deviation"),
+        ("Shots", "spread 0."),
         ("Wavefront", "astigmatism 45°"),
         ("Plan a run", "Projection-noise limit"),
     ]:

@@ -123,12 +123,12 @@ def test_every_choice_survives_saving_and_a_link_changes_nothing(driver, tmp_pat
     state = driver.state
     state.choose(pair=(4, 2), region=(1, 31, 0, 64), binning=2, exclude=(3,), flip=True, mask_threshold=0.1)
     state.choose(method="refined", ports=((0, 32, 0, 32),), pixel_size=3.5)
-    state.show(corrected=True, title="<b>$x$</b>", notes="../=1")
-    Saving(driver.settle()).save("../night")
+    state.show(corrected=True, title="../<b>$x$</b>", notes="../=1")
+    Saving(driver.settle()).save(state.display.title)
     saved = driver.settle().saved
     colleague = Driver(tmp_path, {"saved": saved.id})
     theirs = colleague.settle()
-    assert (theirs.work.choices, theirs.display, theirs.work.name) == (state.work.choices, state.display, "../night")
+    assert (theirs.work.choices, theirs.display, theirs.work.name) == (state.work.choices, state.display, saved.name)
     np.testing.assert_array_equal(theirs.result.gamma, state.result.gamma)
     theirs.choose(pair=(1, 2))
     assert colleague.settle().result.verdict == "no fringe"
