@@ -65,6 +65,19 @@ def _flat_phase_hint(decomposition: Decomposition, ring: Ring) -> list[str]:
     ]
 
 
+def _drifts_with_scan(decomposition: Decomposition, ring: Ring) -> int:
+    """A strong component outside the pair that changes as smoothly as a scan of a few periods does, or 0."""
+    swings = decomposition.coefficients[decomposition.kept]
+    smooth = np.mean(swings[1:] * swings[:-1], axis=0) > 0.8 * decomposition.variances
+    pair = np.array(ring.pair) - 1
+    periods = np.sum(np.diff(np.sign(swings[:, pair[0]])) != 0) / 2
+    if len(swings) < 20 or not smooth[pair].all() or periods > 3:
+        return 0
+    smooth[pair] = False
+    strong = smooth & (decomposition.variances > 0.1 * decomposition.variances[pair].min())
+    return int(strong.argmax()) + 1 if strong.any() else 0
+
+
 def judge(
     decomposition: Decomposition, ring: Ring, flagged: Flags, excess: float, refined: Verdict | None = None
 ) -> Verdict:
@@ -87,10 +100,15 @@ def judge(
         doubts += [] if refined else _flat_phase_hint(decomposition, ring)
     elif count < 40 and (count == 5 or ring.blur**2 * (count - 5) / chdtri(count - 5, 1 - 3e-4) > BLOB_BLUR**2):
         doubts.append(f"With only {count} shots, a ring this sharp can arise by chance; record more shots.")
-    if ring.bend > 0.015 and not refined:
+    if ring.bend > 0.01 and not refined:
         doubts.append(
             f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "
             "detection is not linear. Try the refined method, or take the phases in random order."
+        )
+    elif not refined and (drifting := _drifts_with_scan(decomposition, ring)):
+        doubts.append(
+            f"pc{drifting} drifts in step with the scan, which imitates a wavefront. Try the refined method, or take "
+            "the phases in random order."
         )
     if ring.movement:
         doubts.append("The two components resemble the cloud moving across the camera; check that they show a fringe.")

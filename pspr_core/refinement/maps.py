@@ -35,11 +35,11 @@ def reweighted(model: ImageModel, pixels: PixelSums, count: int, floor_share: fl
     floor = variance_floor(noise, model.maps[0], count, floor_share)
     before, now = model.noise.variance(model.maps[0]) + model.floor, noise.variance(model.maps[0]) + floor
     usable = model.trust > 0
-    excess = misfit(pixels, 0.1).reshape(floor.shape) / np.where(usable, model.trust, 1) * before / now
+    excess = misfit(pixels, 0.1).reshape(floor.shape) * before / now
     # Trust falls smoothly past what chance allows, so that no pixel flickers between two weights.
     allowed = 1 + 4 * np.sqrt(2 / count)
-    trust = usable / np.clip(1 + 3 * (excess - allowed), 1, np.maximum(excess, 1))
-    return replace(model, noise=noise, floor=floor, trust=trust)
+    factor = np.clip(1 + 3 * (excess - allowed), 1, np.maximum(excess, 1))
+    return replace(model, noise=noise, floor=floor + (factor - 1) * now, trust=usable / factor)
 
 
 def variance_floor(noise: NoiseLaw, background: Floats, count: int, share: float) -> Floats:

@@ -31,8 +31,8 @@ class ImageModel:
     Attributes
     ----------
     maps : (3, rows, columns), the terms of 1, cos θ and sin θ.
-    trust : (rows, columns), each pixel's weight beside the noise law's; 0 for one without values.
-    floor : (rows, columns), a variance added so that a dark fringe cannot get a boundless weight.
+    trust : (rows, columns), the share of each pixel's variance that the noise law explains; 0 for one to ignore.
+    floor : (rows, columns), the rest of that variance, and enough that a dark fringe's weight has a bound.
     """
 
     maps: Floats
@@ -67,7 +67,7 @@ class ImageModel:
         variance += np.float32(self.noise.base)
         np.maximum(variance, 0, out=variance)
         variance += self.floor.ravel().astype(np.float32)
-        return np.asarray(np.divide(self.trust.ravel().astype(np.float32), variance, out=variance))
+        return np.asarray(np.divide(self.trust.ravel() > 0, variance, out=variance))
 
 
 def factors(shots: Floats, slope: int | None = None) -> Array:

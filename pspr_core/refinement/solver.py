@@ -31,6 +31,7 @@ from .start import coarse_passes, finer, first_model, harmless_binning, twin_por
 from .sums import pixel_sums, shot_sums
 
 _MOST_ROUNDS = 40
+_SETTLED = 8  # from this round on the weights and the terms stay as they are, so that the fit can converge
 # A dark fringe may carry its full weight only once the model is right.
 _FLOORS = (0.3, 0.1, 0.02, 0.001)
 
@@ -76,10 +77,12 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
         pixels = pixel_sums(passes, model, shots, kept, label, lambda text, share: progress(text, share / 2))
         if turn == 0:
             first = pixels
-        model = reweighted(with_better_maps(model, pixels), pixels, count, _FLOORS[min(turn, len(_FLOORS) - 1)])
+        model = with_better_maps(model, pixels)
+        if turn < _SETTLED:
+            model = reweighted(model, pixels, count, _FLOORS[min(turn, len(_FLOORS) - 1)])
         sums = shot_sums(passes, model, shots, kept, label, lambda text, share: progress(text, (1 + share) / 2))
         normal, gradient = sums.normal[kept], sums.gradient[kept]
-        if turn < 8:  # then the terms are settled, so that the fit can converge
+        if turn < _SETTLED:
             spreads = supported_spreads(normal, gradient, shots[kept], spreads, widest if turn >= 3 else at_first)
         matrix, pull = with_prior(normal, gradient, shots[kept], spreads)
         coupling = couple(model, shots[kept], spreads)

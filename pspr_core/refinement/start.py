@@ -34,8 +34,11 @@ def first_model(decomposition: Decomposition, start: Fit, binning: int) -> Image
     maps[0][hot] = smooth[hot]
     floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 1)
     usable = np.isfinite(bin_pixels(decomposition.mean, binning)) & ~hot
+    if usable.sum() < 2:
+        raise NotRefined("too few pixels have values")
     measured = bin_pixels(decomposition.noise_variance, binning) / (unit * binning) ** 2
-    return ImageModel(maps, usable / np.maximum(measured / (2 * floor), 1), floor, noise, level, unit)
+    factor = np.maximum(measured / (2 * floor), 1)
+    return ImageModel(maps, usable / factor, floor * (2 * factor - 1), noise, level, unit)
 
 
 def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> ImageModel:
@@ -43,7 +46,10 @@ def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> Imag
     maps = uniform_filter(enlarged(model.maps, binning, shape), (1, binning, binning), mode="nearest")
     noise = NoiseLaw(model.noise.base * binning**2, model.noise.gain * binning**2)
     floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 0.01)
-    return ImageModel(maps, np.isfinite(decomposition.mean).astype(float), floor, noise, model.level, model.unit)
+    hot = enlarged((model.trust == 0) & np.isfinite(bin_pixels(decomposition.mean, binning)), binning, shape)
+    return ImageModel(
+        maps, (np.isfinite(decomposition.mean) & ~hot).astype(float), floor, noise, model.level, model.unit
+    )
 
 
 def harmless_binning(start: Fit) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -76,6 +76,13 @@ def _residuals(
     model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """For a few kept frames at a time: their indices, model, residuals and weights, flat and in the model's place."""
+
+    @lru_cache(16)
+    def distrust(across: int, down: int) -> Array:
+        """A bad pixel belongs to the camera, so its low trust moves with the data."""
+        ratio = np.nan_to_num(moved(model.trust, -across, -down)) / np.maximum(model.trust, 1e-30)
+        return np.asarray(np.minimum(ratio, 1).ravel(), np.float32)
+
     frames = np.flatnonzero(kept)
     at_once = int(np.clip(2**17 // model.trust.size, 4, 64))
     for start in range(0, len(frames), at_once):
@@ -83,21 +90,22 @@ def _residuals(
         data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
         data -= model.level
         data = (data / model.unit).astype(np.float32, copy=False)
-        data[:, model.trust == 0] = np.nan  # before the data move, since a bad pixel belongs to the camera
-        for image, (across, down) in zip(data, whole_shifts(shots[some]), strict=True):
-            if across or down:
-                image[:] = moved(image, -across, -down)
         images, offsets = model.images(shots[some]), shots[some, OFFSET, None].astype(np.float32)
         expected = images + offsets
         residuals, weights = data.reshape(len(some), -1), model.weights(expected)
+        for image, weight, shift in zip(data, weights, whole_shifts(shots[some]).tolist(), strict=True):
+            if any(shift):
+                image[:] = moved(image, -shift[0], -shift[1])
+                weight *= distrust(*shift)
         residuals -= expected
-        missing = ~np.isfinite(residuals)
+        missing = ~np.isfinite(residuals) | (weights == 0)
         residuals[missing] = weights[missing] = 0
         yield some, images, residuals, weights
 
 
 def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
     by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
+    typical = (model.trust >= 0.9 * np.quantile(model.trust[model.trust > 0], 0.5)).ravel()  # these set the noise law
     for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
         terms = harmonics(shots[some]).T.astype(np.float32)
         weighted = weights * residuals
@@ -107,6 +115,8 @@ def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw
         by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
         by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
         images += shots[some, OFFSET, None].astype(np.float32)
+        weights *= typical
+        weighted *= typical
         bright = weights * images
         pairs = [
             (weights, weights),

@@ -125,7 +125,15 @@ def test_a_changing_contrast_is_fitted():
     assert rms(scene.errors(result.theta, result.gamma)[0] / result.theta_std) < 1.5
 
 
-def test_a_structured_background_is_named(buried, buried_results):
+def test_a_structured_background_is_named(buried_results):
+    images = simulate(images=150, contrast=0.6, number_noise=0.05, movement=(0.3, 0.3)).images
     stray = 60 * np.linspace(0, 1, 64) ** 2
-    assert "dark frame" in " ".join(analyze(buried.images + stray, method="refined").verdict.reasons)
+    assert "dark frame" in " ".join(analyze(images + stray, method="refined").verdict.reasons)
     assert "dark frame" not in " ".join(buried_results["refined"].verdict.reasons)
+
+
+def test_a_noisy_strip_does_not_upset_the_weights(buried, buried_results):
+    images = buried.images.astype(float)
+    images[:, :2] += 10 * np.random.default_rng(0).standard_normal(images[:, :2].shape)
+    result = analyze(images, method="refined")
+    assert rms_errors(buried, result)[0] < 1.1 * rms_errors(buried, buried_results["refined"])[0]

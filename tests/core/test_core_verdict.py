@@ -125,14 +125,16 @@ def test_two_phases_are_refused_although_noise_draws_them_out():
         analyze(with_phases([0.3, 1.9] * 30, noise=True))
 
 
-def test_a_drift_during_the_scan_is_doubted():
-    scene = simulate(images=80, contrast=0.6)
+@pytest.mark.parametrize(("strength", "pixels"), [(1, 2), (1, 3), (0.3, 1), (0.3, 3)])
+def test_a_drift_during_the_scan_is_doubted(strength, pixels):
+    scene = simulate(images=80, contrast=0.6, strength=strength)
     drifted = [
-        ndimage.shift(image, (step / 3, step)) for image, step in zip(scene.images, np.linspace(-1, 1, 80), strict=True)
+        ndimage.shift(1.0 * image, (step / 3, step))
+        for image, step in zip(scene.images, np.linspace(-pixels, pixels, 80), strict=True)
     ]
     verdict = analyze(drifted).verdict
     assert verdict == "doubtful"
-    assert "bent" in verdict.reasons[0]
+    assert "drifts" in verdict.reasons[0]
 
 
 def test_a_cloud_that_moves_in_a_circle_is_not_good():

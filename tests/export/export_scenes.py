@@ -17,9 +17,12 @@ AWKWARD = """=1+1 $x^$ $$\\bad$$ "a" 'b' ../c </script><img src="x" onerror="win
 
 @cache
 def buried():
-    """Refined and flipped, with its pair in descending order, a frame left out, and other pairs that form rings."""
+    """Refined and flipped, its pair in descending order, a frame left out, and another ring from a second harmonic."""
     keywords = dict(EXAMPLES["buried-fringe"], images=300)
-    images = simulate(**keywords).images
+    simulation = simulate(**keywords)
+    harmonic = np.zeros(simulation.images.shape)
+    harmonic[:, :2] = 20 * np.cos(2 * simulation.theta[:, None, None] + np.arange(64) * np.pi / 8)
+    images = simulation.images + harmonic
     stack = Stack(images, tuple(map(str, range(300))), source=Source(options={"simulate": keywords}))
     return analyze(stack, (4, 2), "refined", flip=True, exclude=[7], mask_threshold=0.1, pixel_size=6.5)
 

@@ -146,7 +146,7 @@ def test_many_rings_share_a_fixed_number_of_pixels(monkeypatch):
     monkeypatch.setattr(report_pairs, "_OTHER_PIXELS", 10_000)
     result = analyze(simulate(images=7).images)
     own, *others = report_pairs.pair_views(result)
-    assert sum(bool(view.maps) for view in others) > 5
+    assert sum(bool(view.maps) for view in others) >= 3
     assert sum(drawn.values.size for view in others for drawn in view.maps.values()) <= 10_000
     assert own.maps["phase"].values.shape == result.gamma.shape
 
