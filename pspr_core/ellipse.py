@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from skimage.measure import EllipseModel
 
 from .arrays import Array, Floats
 
@@ -36,18 +35,30 @@ class Ellipse:
 
 
 def fit_ellipse(points: Floats) -> Ellipse | None:
-    """Halíř and Flusser's direct fit to (count, 2) points, or None if it finds no ellipse."""
+    """Halíř and Flusser's direct fit to (count, 2) points, or None if it finds no ellipse.
+
+    scikit-image 0.26 has the same fit, but it fails on NumPy 2.5, whose eigenvectors are always complex.
+    """
     origin, spread = points.mean(axis=0), points.std(axis=0)
     if not spread.min() > 1e-9 * spread.max():
         return None
     # The fit is affine-invariant, so equal spreads change nothing but its rounding on a thin ellipse.
-    with np.errstate(all="ignore"):
-        try:
-            model = EllipseModel.from_estimate((points - origin) / spread)
-        except (TypeError, np.linalg.LinAlgError):  # scikit-image trips over complex eigenvectors
-            return None
-    if not model or not 1e-6 < min(model.axis_lengths) <= max(model.axis_lengths) < 1e4:
+    x, y = ((points - origin) / spread).T
+    terms = np.array([x * x, x * y, y * y, x, y, np.ones_like(x)])
+    sums = terms @ terms.T
+    try:
+        linear = -np.linalg.solve(sums[3:, 3:], sums[3:, :3])
+        reduced = sums[:3, :3] + sums[:3, 3:] @ linear
+        conics = np.linalg.eig(reduced[::-1] * [[0.5], [-1], [0.5]])[1].real
+        a, b, c = quadratic = conics[:, np.argmax(4 * conics[0] * conics[2] - conics[1] ** 2)]
+        d, e, f = linear @ quadratic
+        form = np.array([[a, b / 2], [b / 2, c]])
+        centre = np.linalg.solve(form, [-d / 2, -e / 2])
+    except np.linalg.LinAlgError:
         return None
-    cosine, sine = np.cos(model.theta), np.sin(model.theta)
-    axes = np.array([[cosine, -sine], [sine, cosine]]) * model.axis_lengths
-    return Ellipse(origin + spread * model.center, spread[:, None] * axes)
+    curvatures, directions = np.linalg.eigh(form)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = (centre @ form @ centre - f) / curvatures
+    if not ((squares > 1e-12) & (squares < 1e8)).all():
+        return None
+    return Ellipse(origin + spread * centre, spread[:, None] * directions * np.sqrt(squares))

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from random_scenes import bright, rms
+from skimage.measure import EllipseModel
 from sklearn.decomposition import PCA
 
 import pspr_core
@@ -192,3 +193,16 @@ def test_bad_input_gets_a_sentence(images, keywords, message):
 def test_core_imports_no_user_interface():
     code = "import sys, pspr_core; print({'panel', 'bokeh', 'matplotlib', 'param'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_ellipse_matches_scikit_image_on_noisy_points():
+    random = np.random.default_rng(0)
+    points = Ellipse(np.array([3, -1]), np.array([[5, 1], [2, -2]])).at(random.uniform(0, 4, 200))
+    points += random.normal(0, 0.2, points.shape)
+    try:
+        theirs = EllipseModel.from_estimate(points)
+    except TypeError:
+        pytest.skip("This scikit-image cannot fit an ellipse with this NumPy.")
+    ours = fit_ellipse(points)
+    assert ours.centre == pytest.approx(theirs.center)
+    assert np.linalg.svd(ours.axes)[1] == pytest.approx(theirs.axis_lengths)
