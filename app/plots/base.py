@@ -44,6 +44,7 @@ def number_format() -> CustomJSTickFormatter:
 def colour_bar(mapper: LinearColorMapper) -> ColorBar:
     ticker = CustomJSTicker(major_code=asset_text("bar_ticks.js"))
     return ColorBar(
+        title="rad",  # a title that comes only later gets no room
         color_mapper=mapper, ticker=ticker, formatter=number_format(), width=9, padding=0, margin=7,
         label_standoff=4, title_standoff=2, title_text_font_style="normal",
     )  # fmt: skip

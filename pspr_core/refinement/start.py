@@ -1,5 +1,6 @@
 """What the refinement works on: how coarse its pixels are, and the model that it starts from."""
 
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -13,12 +14,12 @@ from ..noise import NoiseLaw
 from ..pca import Decomposition
 from ..ports import find_ports
 from ..progress import Progress
+from ..readers.store import FrameStore
 from .maps import variance_floor
 from .model import ImageModel
 from .outcome import NotRefined, maps_of
 
 _ENOUGH_PIXELS = 8192
-_CACHE_BYTES = 200e6
 
 
 def first_model(decomposition: Decomposition, start: Fit, binning: int) -> ImageModel:
@@ -65,17 +66,16 @@ def harmless_binning(start: Fit) -> int:
 
 
 def coarse_passes(passes: Passes, binning: int, progress: Progress) -> Passes:
-    """Passes over the binned frames: over a copy of them if that is small, since every round reads them twice."""
+    """Passes over a binned copy of the frames, which is on disk if it is large. Every round reads it twice."""
     grid = passes.grid.coarser(binning)
-    coarse = replace(passes, grid=grid)
-    if grid.binning == 1 or 4 * len(passes.images) * grid.shape[0] * grid.shape[1] > _CACHE_BYTES:
-        return coarse
-    dtype = np.result_type(passes.images.dtype, np.float32)
-    copy = np.empty((len(passes.images), *grid.shape), dtype)
-    for block, binned, share in coarse.run(lambda block: partial(bin_pixels, binning=grid.binning, dtype=dtype), 16):
-        copy[block.frames] = binned
-        progress("Binning for the refinement", share)
-    return Passes(copy, Grid.within(grid.shape, None, 1), run_in_threads)
+    if grid.binning == 1:
+        return passes
+    task = partial(bin_pixels, binning=grid.binning, dtype=np.result_type(passes.images.dtype, np.float32))
+    with closing(FrameStore(len(passes.images))) as copy:
+        for _, binned, share in replace(passes, grid=grid).run(lambda block: task, 16):
+            copy.append(binned)
+            progress("Binning for the refinement", share)
+        return Passes(copy.frames(), Grid.within(grid.shape, None, 1), run_in_threads)
 
 
 def twin_ports(model: ImageModel) -> list[tuple[slice, slice]]:
