@@ -13,7 +13,7 @@ from pspr_core.pairs import Ring
 from pspr_core.pca import Decomposition
 from pspr_core.progress import Progress
 from pspr_core.simulation import Simulation
-from pspr_core.stack import Source, as_stack
+from pspr_core.stack import Source, as_stack, same_reading
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
 
@@ -44,7 +44,7 @@ class Work:
 
     @property
     def suggested(self) -> tuple[int, int] | None:
-        best = suggestion(list(self.ranking))
+        best = suggestion(self.ranking)
         return best.pair if best.is_ring else None
 
     @property
@@ -72,8 +72,7 @@ def from_result_file(name: str, path: Path) -> Work:
 def made_from(work: Work, stack: Stack) -> bool:
     """Whether these are the files behind a reopened result, read in the same way."""
     found = work.decomposition
-    same_files = (found.source.checksum, found.source.options) == (stack.source.checksum, stack.source.options)
-    return same_files and stack.shape == (len(found.kept), *found.grid.camera_shape)
+    return same_reading(found.source, stack.source) and stack.shape == (len(found.kept), *found.grid.camera_shape)
 
 
 def under(work: Work, choices: Choices, progress: Progress) -> Work:
@@ -92,7 +91,7 @@ def _early(choices: Choices) -> dict[str, Any]:
 
 def _fitted(work: Work, progress: Progress) -> Work:
     choices = work.choices
-    pair = choices.pair or suggestion(list(work.ranking)).pair
+    pair = choices.pair or suggestion(work.ranking).pair
     # A refinement is costly, and without the raw images it cannot be made again.
     fits = {key: fit for key, fit in work.fits.items() if key[0] == pair or key[1] == "refined"}
     if (pair, choices.method) not in fits:

@@ -1,6 +1,6 @@
 """The whole method, and its later steps one by one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -115,7 +115,7 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
     return result
 
 
-def suggestion(ranking: list[Ring]) -> Ring:
+def suggestion(ranking: Sequence[Ring]) -> Ring:
     """The best ring. Without one, the pair that best shows why there is none."""
     clustered = [ring for ring in ranking if ring.phases]
     strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))

@@ -7,6 +7,7 @@ import numpy as np
 from .angles import Alignment, align, angle_difference
 from .arrays import Floats
 from .result import Result
+from .stack import same_reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +53,7 @@ def compare(first: Result, second: Result) -> Comparison:
     if not both.any():
         return without_map("no pixel is trusted in both")
     std = np.where(both, np.hypot(first.gamma_std, second.gamma_std), np.nan)
-    same_files = bool(one.source.checksum) and (one.source.checksum, one.source.options) == (
-        other.source.checksum,
-        other.source.options,
-    )
-    same_shots = same_files or np.array_equal(one.frame_squares, other.frame_squares)
+    same_shots = same_reading(one.source, other.source) or np.array_equal(one.frame_squares, other.frame_squares)
     if same_shots and np.isfinite(first.theta + second.theta).any():
         alignment, remark = align(second.theta, first.theta), "Both come from the same shots, so they are aligned on θ."
     else:

@@ -7,6 +7,7 @@ from .arrays import Floats
 from .choices import SCAN_UNITS
 
 SCAN_DOUBT = "θ does not follow the scan"
+_ENOUGH_AGREEMENT = 0.6
 
 
 def follows(theta: Floats, scan: Floats) -> float:
@@ -20,11 +21,11 @@ def best_scan_unit(theta: Floats, column: Floats) -> str | None:
     """The unit in which θ follows the column, if there is one."""
     scores = {unit: follows(theta, column * factor) for unit, factor in SCAN_UNITS.items()}
     best = max(scores, key=scores.__getitem__)
-    return best if scores[best] > 0.6 else None
+    return best if scores[best] > _ENOUGH_AGREEMENT else None
 
 
 def scan_doubts(theta: Floats, column: Floats, unit: str) -> list[str]:
-    if follows(theta, column * SCAN_UNITS[unit]) > 0.6:
+    if follows(theta, column * SCAN_UNITS[unit]) > _ENOUGH_AGREEMENT:
         return []
     better = best_scan_unit(theta, column)
     remedy = f"it does in {better}" if better else "check the column and its unit"

@@ -26,6 +26,11 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
+def same_reading(one: Source, other: Source) -> bool:
+    """Whether both are the same files, read in the same way. Arrays that came from no file never are."""
+    return bool(one.checksum) and (one.checksum, one.options) == (other.checksum, other.options)
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     """Images of one run. `np.asarray(stack)` has the shape (frames, rows, columns).

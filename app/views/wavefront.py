@@ -75,19 +75,15 @@ class _WavefrontPage:
         if work is None:
             return
         self.fits, grid = fits, work.decomposition.grid
-        why = (
-            "Fitting…"
-            if waiting
-            else "No port has enough trusted pixels."
-            if result
-            else "No wavefront without a ring."
-        )
+        self.why_empty = "No port has enough trusted pixels." if result else "No wavefront without a ring."
+        if waiting:
+            self.why_empty = "Fitting…"
         if fits:
             self.pictures[0].show(maps.unwrapped_map(fits, grid))
             self.pictures[1].show(maps.wavefront_residual_map(fits, grid))
         else:
             self.pictures[0].show(maps.mean_map(work.decomposition))
-            self.pictures[1].show(None, "Left after the fit", why)
+            self.pictures[1].show(None, "Left after the fit", self.why_empty)
         for outlines in self.outlines:
             outlines.show([port.box for port in ports])
         level = maps.stray_level(result) if result else 0
@@ -102,7 +98,6 @@ class _WavefrontPage:
         unit = maps.signal_unit(work.decomposition)
         self.sums.show(series, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result))
         self.sums_card.note = "from the components" if work.stack is None else "the usual analysis"
-        self.why_empty = why
         self._show_cuts()
 
     def _show_cuts(self) -> None:

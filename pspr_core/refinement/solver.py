@@ -54,8 +54,8 @@ def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progres
     if np.nanmedian(start.theta_std) < 1e-5:
         raise NotRefined("the images have no noise to weigh")
     binning = harmless_binning(start)
-    coarse = coarse_passes(passes, binning, progress)
     model = first_model(decomposition, start, binning)
+    coarse = coarse_passes(passes, binning, progress)
     shots = np.zeros((len(kept), COLUMNS))
     shots[kept, THETA] = start.theta[kept]
     try:
