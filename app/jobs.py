@@ -7,8 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from pspr_core import PSPRError
-from pspr_core.progress import Progress
+from pspr_core import Progress, PSPRError
 
 Outcome = TypeVar("Outcome")
 

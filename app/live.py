@@ -8,8 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pspr_core import Result
-from pspr_core.new_shots import Shots
+from pspr_core import Result, Shots
 
 from .jobs import Schedule, sentence_for
 from .plots.points import has_fringe

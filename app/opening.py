@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pspr_core
-from pspr_core import AmbiguousInput, Limits, PSPRError, Stack
-from pspr_core.progress import Progress
-from pspr_core.readers import Preview
+from pspr_core import AmbiguousInput, Limits, Preview, Progress, PSPRError, Stack
 
 _FILE_OPTIONS = ("dark", "table")
 

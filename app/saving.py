@@ -3,7 +3,7 @@
 from dataclasses import asdict, fields
 from pathlib import Path
 
-from pspr_core.progress import Progress
+from pspr_core import Progress
 
 from . import work as steps
 from .plots.maps import phase_map

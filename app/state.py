@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import param
 
-from pspr_core import PSPRError, Result
-from pspr_core.choices import Choices
-from pspr_core.progress import Progress
-from pspr_core.result_file import is_result_file
+from pspr_core import Choices, Progress, PSPRError, Result
+from pspr_core.io import is_result_file
 
 from . import work as steps
 from .jobs import Jobs, Schedule, Task

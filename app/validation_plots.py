@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from pspr_core.files import atomic_write
+from pspr_core.io import atomic_write
 from pspr_core.simulation import PATTERNS
 
 from .validation import PAPER_A, PAPER_B, SCANS, Errors, Point, scanned

@@ -14,15 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core import PSPRError, Result, Stack, apply, load_shots
-from pspr_core.health import ShotHealth
-from pspr_core.new_shots import Shots
-from pspr_core.readers import complete_shots
-from pspr_core.readers.entries import is_junk, printable
-from pspr_core.readers.formats import FORMATS, promised_by
-from pspr_core.readers.names import natural_key, stem, suffix
-from pspr_core.result_file import is_result_file
-from pspr_core.verdict import NO_FRINGE
+from pspr_core import PSPRError, Result, ShotHealth, Shots, Stack, apply, load_shots
+from pspr_core.io import (
+    FORMATS,
+    complete_shots,
+    is_junk,
+    is_result_file,
+    natural_key,
+    printable,
+    promised_by,
+    stem,
+    suffix,
+)
+from pspr_core.quality import NO_FRINGE
 
 _STILL_SECONDS = 0.2  # a file is read once it has not changed for this long
 _PATIENCE_SECONDS = 2.5  # and is called bad if it still fails after this long

@@ -6,14 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import pspr_core
-from pspr_core import PSPRError, Result, Stack
-from pspr_core.analysis import suggestion, with_choices
-from pspr_core.choices import Choices
-from pspr_core.pairs import Ring
-from pspr_core.pca import Decomposition
-from pspr_core.progress import Progress
-from pspr_core.simulation import Simulation
-from pspr_core.stack import Source, as_stack, same_reading
+from pspr_core import Choices, Decomposition, Progress, PSPRError, Result, Ring, Simulation, Source, Stack
+from pspr_core.quality import suggestion
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
 
@@ -59,7 +53,7 @@ def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) ->
 
 def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Work:
     truth = pspr_core.simulate(**keywords, progress=progress)
-    stack = replace(as_stack(None, truth.images), source=Source(options={"simulate": dict(keywords)}))
+    stack = replace(Stack.numbered(truth.images), source=Source(options={"simulate": dict(keywords)}))
     return replace(from_stack(name, stack, Choices(), progress), truth=truth)
 
 
@@ -72,7 +66,7 @@ def from_result_file(name: str, path: Path) -> Work:
 def made_from(work: Work, stack: Stack) -> bool:
     """Whether these are the files behind a reopened result, read in the same way."""
     found = work.decomposition
-    return same_reading(found.source, stack.source) and stack.shape == (len(found.kept), *found.grid.camera_shape)
+    return found.source.same_reading(stack.source) and stack.shape == (len(found.kept), *found.grid.camera_shape)
 
 
 def under(work: Work, choices: Choices, progress: Progress) -> Work:
@@ -105,4 +99,4 @@ def _fitted(work: Work, progress: Progress) -> Work:
             if work.stack is None:
                 raise PSPRError(NO_RAW_IMAGES)
             fits[pair, "refined"] = pspr_core.refine(start, work.stack, progress=progress)
-    return replace(work, pair=pair, result=with_choices(fits[pair, choices.method], choices), problem="", fits=fits)
+    return replace(work, pair=pair, result=fits[pair, choices.method].with_choices(choices), problem="", fits=fits)

@@ -20,8 +20,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pspr_core.errors import PSPRError
-from pspr_core.files import atomic_write
+from pspr_core import PSPRError
+from pspr_core.io import atomic_write
 
 FORMAT_VERSION = 1
 ENTRY = "entry.json"

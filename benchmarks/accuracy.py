@@ -11,8 +11,8 @@ import numpy as np
 from random_scenes import bright, random_scene, rms, rms_errors
 
 import pspr_core
-from pspr_core.pca import Decomposition
-from pspr_core.simulation import EXAMPLES, PATTERNS, Pattern, Simulation
+from pspr_core import Decomposition, Simulation
+from pspr_core.simulation import EXAMPLES, PATTERNS, Pattern
 
 _USABLE = 0.5  # rad; a scene has a best pair if some pair gives θ this well
 

@@ -8,15 +8,14 @@ from pathlib import Path
 from measuring import print_machine, print_table, run_python
 from stacks import Size, add_cache_flag, cached_stack, gigabytes, size
 
-from pspr_core import load_result
-from pspr_core.choices import METHODS
+from pspr_core import Choices, load_result
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__, allow_abbrev=False)
     add_cache_flag(parser)
     parser.add_argument("--size", type=size, default=Size(10_000, 256, 512), metavar="FRAMESxROWSxCOLUMNS")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--methods", nargs="+", choices=Choices.METHODS, default=Choices.METHODS)
     flags = parser.parse_args()
     print_machine()
     stack, rows = cached_stack(flags.cache, flags.size), []

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pspr_core import Result, simulate
+from pspr_core import Result, Simulation, simulate
 from pspr_core.arrays import Flags, Floats
-from pspr_core.simulation import Simulation
 
 
 def rms(values: Floats) -> float:

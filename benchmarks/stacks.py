@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pspr_core import simulate
-from pspr_core.files import atomic_write
-from pspr_core.simulation import EXAMPLES, Simulation
+from pspr_core import Simulation, simulate
+from pspr_core.io import atomic_write
+from pspr_core.simulation import EXAMPLES
 
 ATOMS = 1e6
 SCENES = ("weak-aberration", "buried-fringe")

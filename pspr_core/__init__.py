@@ -1,31 +1,62 @@
 """Spatial phase reconstruction from images of an atom interferometer.
 
-The names in `__all__` are the public interface. The modules behind them may change.
+`method/` is the paper, and `analysis.py` joins it to the rest. The names in `__all__` are the public interface.
+The modules behind them may change.
 """
 
 from .analysis import VERSION as __version__
 from .analysis import analyze, reconstruct, refine
-from .angles import align, angle_difference
-from .comparison import compare
+from .arrays import Grid
+from .choices import Choices
+from .decomposition import Decomposition, decompose
+from .derived import (
+    Comparison,
+    Compression,
+    Population,
+    Shots,
+    Wavefront,
+    apply,
+    compare,
+    compression,
+    fit_wavefronts,
+    port_populations,
+)
 from .errors import PSPRError
-from .lossy_copy import compression
-from .new_shots import apply
-from .pairs import rank_pairs
-from .pca import decompose
-from .populations import port_populations
-from .readers import AmbiguousInput, Limits, load, load_shots, preview
-from .result import Result
-from .result_file import load_result
-from .simulation import simulate
-from .stack import Stack
-from .wavefront import fit_wavefronts
+from .io import AmbiguousInput, Limits, Preview, load, load_shots, preview
+from .method import Alignment, Ellipse, align, angle_difference
+from .progress import Progress
+from .quality import Health, Ring, ShotHealth, Thresholds, Verdict, rank_pairs
+from .refinement import Refinement
+from .result import Result, load_result
+from .simulation import Simulation, simulate
+from .stack import Source, Stack
 
 __all__ = [
+    "Alignment",
     "AmbiguousInput",
+    "Choices",
+    "Comparison",
+    "Compression",
+    "Decomposition",
+    "Ellipse",
+    "Grid",
+    "Health",
     "Limits",
     "PSPRError",
+    "Population",
+    "Preview",
+    "Progress",
+    "Refinement",
     "Result",
+    "Ring",
+    "ShotHealth",
+    "Shots",
+    "Simulation",
+    "Source",
     "Stack",
+    "Thresholds",
+    "Verdict",
+    "Wavefront",
     "__version__",
     "align",
     "analyze",

@@ -1,27 +1,27 @@
 """The whole method, and its later steps one by one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from ._blocks.passes import images_of, passes_over
+from ._blocks.threads import single_threaded_blas
 from .arrays import Box
-from .blocks import images_of, passes_over, single_threaded_blas
 from .choices import Choices
-from .convention import convention
+from .decomposition import Decomposition, decompose
 from .errors import PSPRError
 from .fit import UNKNOWN, Fit
-from .health import calibrate
-from .pairs import Ring, assess_pair, rank_pairs
-from .paper_method import PairErrors, pair_errors, paper_fit
-from .pca import Decomposition, decompose
+from .method.convention import convention
 from .progress import Progress, silent
+from .quality.error_bars import PairErrors, pair_errors, paper_fit
+from .quality.health import calibrate
+from .quality.pairs import assess_pair, rank_pairs, suggestion
+from .quality.verdict import NO_FRINGE, Verdict, judge, pair_name, too_few_phases, without_fringe
 from .refinement import NotRefined, refine_fit
 from .result import Result
-from .scan import SCAN_DOUBT, scan_doubts
-from .verdict import NO_FRINGE, Verdict, judge, pair_name, too_few_phases, without_fringe
 
 VERSION = version("pspr")
 
@@ -76,7 +76,7 @@ def analyze(
         scheduler=scheduler,
         progress=progress,
     )
-    result = with_choices(reconstruct(decomposition, choices.pair), choices)
+    result = reconstruct(decomposition, choices.pair).with_choices(choices)
     return refine(result, stack, scheduler=scheduler, progress=progress) if method == "refined" else result
 
 
@@ -115,15 +115,6 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
     return result
 
 
-def suggestion(ranking: Sequence[Ring]) -> Ring:
-    """The best ring. Without one, the pair that best shows why there is none."""
-    clustered = [ring for ring in ranking if ring.phases]
-    strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))
-    # Beside a pair of tight clusters, a ring in weaker components is chance.
-    outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair)
-    return ranking[0] if ranking[0].is_ring and not outweighed else strongest
-
-
 def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress: Progress = silent) -> Result:
     """Fit the image model to `stack` by weighted likelihood, starting from a result of the paper's method on it.
 
@@ -147,14 +138,4 @@ def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress
         return replace(result, choices=choices, verdict=Verdict(result.verdict, [*result.verdict.reasons, reason]))
     ring = assess_pair(decomposition, result.pair)
     verdict = judge(decomposition, ring, result.flagged & decomposition.kept, 0, refinement.remarks(fit))
-    return with_choices(replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit), choices)
-
-
-def with_choices(result: Result, choices: Choices) -> Result:
-    """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
-    late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size")
-    changed = replace(result, choices=replace(result.choices, **{name: getattr(choices, name) for name in late}))
-    reasons = [reason for reason in result.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
-    if changed.scan is not None and choices.scan and result.verdict != NO_FRINGE:
-        reasons[:0] = scan_doubts(changed.theta, result.decomposition.values[choices.scan], choices.scan_unit)
-    return replace(changed, verdict=Verdict(result.verdict, reasons))
+    return replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit).with_choices(choices)

@@ -1,20 +1,20 @@
 """Everything that a user decides about an analysis."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .arrays import Box
 from .errors import PSPRError
 
-METHODS = ("paper", "refined")
-SCAN_UNITS = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
-
 
 @dataclass(frozen=True)
 class Choices:
     """The keywords of `analyze` that made a result: `analyze(stack, **vars(result.choices))` repeats it."""
+
+    METHODS: ClassVar = ("paper", "refined")
+    SCAN_UNITS: ClassVar = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
 
     pair: tuple[int, int] | None = None
     method: str = "paper"
@@ -47,12 +47,12 @@ class Choices:
             raise PSPRError(f"{self.pair} is no pair; choose two different components, counted from 1.")
         if not 2 <= self.components <= 32:
             raise PSPRError(f"Cannot work with {self.components} components; choose from 2 to 32.")
-        if self.method not in METHODS:
+        if self.method not in self.METHODS:
             raise PSPRError(f"There is no method {self.method!r}; choose 'paper' or 'refined'.")
         if not 0 <= self.mask_threshold <= 1:
             raise PSPRError(f"The mask threshold cannot be {self.mask_threshold:g}; choose a share from 0 to 1.")
-        if self.scan_unit not in SCAN_UNITS:
-            raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(SCAN_UNITS)}.")
+        if self.scan_unit not in self.SCAN_UNITS:
+            raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(self.SCAN_UNITS)}.")
         if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
             raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
 

@@ -1,22 +1,24 @@
 """What an analysis gives."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from .angles import Alignment, align, angle_difference, wrap
 from .arrays import Flags, Floats
-from .choices import SCAN_UNITS, Choices
-from .ellipse import Ellipse
+from .choices import Choices
+from .decomposition import Decomposition
 from .errors import PSPRError
 from .fit import Fit
-from .health import Health
-from .pca import Decomposition
+from .io.result_file import read_result, save_result
+from .method.alignment import Alignment, align, angle_difference, wrap
+from .method.ellipse import Ellipse
+from .quality.health import Health
+from .quality.scan import SCAN_DOUBT, scan_doubts
+from .quality.verdict import NO_FRINGE, Verdict
 from .refinement import Refinement
-from .verdict import NO_FRINGE, Verdict
 
 _LARGEST_TRUSTED_STD = 0.5
 _CERTAIN_STD = 0.15
@@ -124,7 +126,7 @@ class Result:
         if name not in numeric:
             remedy = f"choose one of {', '.join(numeric)}" if numeric else "load a table of per-shot values"
             raise PSPRError(f"No per-shot column of numbers is called {name!r}; {remedy}.")
-        return np.asarray(values[name] * SCAN_UNITS[self.choices.scan_unit])
+        return np.asarray(values[name] * Choices.SCAN_UNITS[self.choices.scan_unit])
 
     @property
     def theta_minus_scan(self) -> Floats | None:
@@ -140,10 +142,17 @@ class Result:
             return self.refinement.rebuild(self._fit, frame, self.decomposition.grid.binning)
         return np.asarray(self.background + np.nan_to_num(self.amplitude * np.cos(self.phase(frame))))
 
+    def with_choices(self, choices: Choices) -> "Result":
+        """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
+        late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size")
+        changed = replace(self, choices=replace(self.choices, **{name: getattr(choices, name) for name in late}))
+        reasons = [reason for reason in self.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
+        if changed.scan is not None and choices.scan and self.verdict != NO_FRINGE:
+            reasons[:0] = scan_doubts(changed.theta, self.decomposition.values[choices.scan], choices.scan_unit)
+        return replace(changed, verdict=Verdict(self.verdict, reasons))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a result file, atomically. `load_result` reads it back whole."""
-        from .result_file import save_result
-
         save_result(self, path)
 
     @cached_property
@@ -152,3 +161,9 @@ class Result:
         scan, theta = self.scan, self._fit.theta
         fixed = align(theta, scan) if scan is not None and np.isfinite(theta + scan).any() else Alignment()
         return Alignment(-fixed.sign, -fixed.offset) if self.choices.flip else fixed
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file that `Result.save` wrote, in this or any earlier version."""
+    result: Result = read_result(path, Result)
+    return result

@@ -25,10 +25,9 @@ class Source:
     checksum: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
 
-
-def same_reading(one: Source, other: Source) -> bool:
-    """Whether both are the same files, read in the same way. Arrays that came from no file never are."""
-    return bool(one.checksum) and (one.checksum, one.options) == (other.checksum, other.options)
+    def same_reading(self, other: "Source") -> bool:
+        """Whether both are the same files, read in the same way. Arrays that came from no file never are."""
+        return bool(self.checksum) and (self.checksum, self.options) == (other.checksum, other.options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Stack:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.frames, dtype=dtype, copy=copy)
 
-
-def as_stack(given: Any, images: NDArray[Any]) -> Stack:
-    """`given` if it is a stack, or else one of its images whose frames are named by number."""
-    return given if isinstance(given, Stack) else Stack(images, tuple(map(str, range(len(images)))))
+    @classmethod
+    def numbered(cls, frames: NDArray[Any]) -> "Stack":
+        """Bare images, with their numbers for names."""
+        return cls(frames, tuple(map(str, range(len(frames)))))

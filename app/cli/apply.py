@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pspr_core import PSPRError, Result, apply, load_result, load_shots
-from pspr_core.new_shots import Shots
-from pspr_core.readers.problems import counted, listing
+from pspr_core import PSPRError, Result, Shots, apply, load_result, load_shots
+from pspr_core.io import counted, listing
 
 from ..export.tables import write_new_shots
 from ..watcher import FolderWatcher, joined, reading_options

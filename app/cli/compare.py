@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
-from pspr_core.files import atomic_write
-from pspr_core.verdict import pair_name
+from pspr_core.io import atomic_write
+from pspr_core.quality import pair_name
 
 from .outputs import FIGURES, check_output
 from .terminal import angle, say, say_table, size

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 
 from pspr_core import PSPRError
-from pspr_core.result_file import is_result_file
+from pspr_core.io import is_result_file
 
 FIGURES = (".pdf", ".png", ".svg")
 

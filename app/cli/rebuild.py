@@ -5,9 +5,8 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, compression, load_result
-from pspr_core.files import atomic_write
-from pspr_core.readers.problems import counted
-from pspr_core.verdict import NO_FRINGE
+from pspr_core.io import atomic_write, counted
+from pspr_core.quality import NO_FRINGE
 
 from .outputs import check_output
 from .terminal import progress_bar, say, size

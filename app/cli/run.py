@@ -4,12 +4,10 @@ from argparse import Namespace
 
 import numpy as np
 
-from pspr_core import PSPRError, Result, analyze, fit_wavefronts, load, preview
-from pspr_core.choices import Choices
-from pspr_core.populations import port_boxes
-from pspr_core.readers import Preview
-from pspr_core.readers.problems import counted, listing
-from pspr_core.verdict import NO_FRINGE, pair_name
+from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
+from pspr_core.derived import port_boxes
+from pspr_core.io import counted, listing
+from pspr_core.quality import NO_FRINGE, pair_name
 
 from ..export.tables import write_maps, write_result_shots
 from .flags import READING, given

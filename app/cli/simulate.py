@@ -6,8 +6,7 @@ from inspect import signature
 import numpy as np
 
 from pspr_core import PSPRError, simulate
-from pspr_core.files import atomic_write
-from pspr_core.readers.problems import counted
+from pspr_core.io import atomic_write, counted
 from pspr_core.simulation import EXAMPLES
 
 from .flags import given

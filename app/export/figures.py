@@ -7,9 +7,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from pspr_core import PSPRError, Result, compare, port_populations
-from pspr_core.angles import Alignment
-from pspr_core.verdict import DOUBTFUL, pair_name
+from pspr_core import Alignment, PSPRError, Result, compare, port_populations
+from pspr_core.quality import DOUBTFUL, pair_name
 
 from ..plots.maps import (
     Map,

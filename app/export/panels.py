@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pspr_core import Result
-from pspr_core.verdict import DOUBTFUL, GOOD, NO_FRINGE
+from pspr_core.quality import DOUBTFUL, GOOD, NO_FRINGE
 
 from ..plots.maps import Map
 from ..plots.points import Points, point_data

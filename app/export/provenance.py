@@ -4,7 +4,7 @@ from pathlib import PurePath
 
 from pspr_core import Result
 from pspr_core.arrays import Box
-from pspr_core.verdict import pair_name
+from pspr_core.quality import pair_name
 
 
 def is_simulated(result: Result) -> bool:

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from pspr_core import Result
-from pspr_core.choices import Choices
+from pspr_core import Choices, Result
 
 _SIMULATED = "simulated.npz"
 _UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file

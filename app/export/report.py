@@ -10,10 +10,9 @@ from bokeh.document import Document
 from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
-from pspr_core import Result
-from pspr_core.files import atomic_write
-from pspr_core.pca import Decomposition
-from pspr_core.verdict import pair_name
+from pspr_core import Decomposition, Result
+from pspr_core.io import atomic_write
+from pspr_core.quality import pair_name
 
 from ..assets import asset_text
 from ..plots.images import ImagePlot, Viewport, image_data

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pspr_core import PSPRError, Result, rank_pairs, reconstruct
-from pspr_core.analysis import with_choices
+from pspr_core import PSPRError, Result, Verdict, rank_pairs, reconstruct
 from pspr_core.arrays import Box
-from pspr_core.verdict import Verdict, without_fringe
+from pspr_core.quality import without_fringe
 
 from ..plots.maps import Map, contrast_map, error_map, phase_map, wavefront_residual_map
 from ..plots.points import Points, ellipse_points, has_fringe, theta_points
@@ -48,7 +47,7 @@ def pair_views(result: Result) -> Iterator[PairView]:
     other_pixels = min((share - phase_pixels) // (len(MAPS) - 1), _OWN_PIXELS)
     for ring in others:
         if ring.is_ring:
-            yield _view(with_choices(reconstruct(found, ring.pair), result.choices), phase_pixels, other_pixels)
+            yield _view(reconstruct(found, ring.pair).with_choices(result.choices), phase_pixels, other_pixels)
         else:
             yield PairView(ring.pair, without_fringe(found, ring), ellipse_points(found, ring.pair, None))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pspr_core import PSPRError
-from pspr_core.files import atomic_write
+from pspr_core.io import atomic_write
 
 FORMATS = (".png", ".svg", ".pdf")
 INK, QUIET = "#1b2430", "#5b6572"

@@ -10,12 +10,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from pspr_core import Result, angle_difference
+from pspr_core import Choices, Result, Shots, angle_difference
 from pspr_core.arrays import Array
-from pspr_core.choices import SCAN_UNITS
-from pspr_core.files import atomic_write
-from pspr_core.new_shots import Shots
-from pspr_core.readers.values import merged
+from pspr_core.io import atomic_write, merged
 
 _REFINED_TERMS = ("scale", "shift_x", "shift_y", "offset", "strength")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
@@ -72,7 +69,7 @@ def _context(result: Result, shots: Shots) -> dict[str, Array]:
         columns |= dict.fromkeys(_REFINED_TERMS, unknown)
     if result.choices.scan is not None:
         scan = shots.values.get(result.choices.scan, unknown)
-        radians = (scan if scan.dtype.kind == "f" else unknown) * SCAN_UNITS[result.choices.scan_unit]
+        radians = (scan if scan.dtype.kind == "f" else unknown) * Choices.SCAN_UNITS[result.choices.scan_unit]
         columns["theta_minus_scan"] = angle_difference(shots.theta, radians)
     return columns
 

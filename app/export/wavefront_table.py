@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from pspr_core import PSPRError, Result, fit_wavefronts
-from pspr_core.wavefront import TERMS, Wavefront
+from pspr_core import PSPRError, Result, Wavefront, fit_wavefronts
+from pspr_core.derived import TERMS
 
 Row = tuple[str, str, list[str]]
 """A quantity, its unit, and its value in each port."""

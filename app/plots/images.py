@@ -14,8 +14,8 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.geometry import Span
 
+from pspr_core import Grid
 from pspr_core.arrays import Box
-from pspr_core.grid import Grid
 
 from ..assets import asset_text
 from .base import blank_figure, colour_bar

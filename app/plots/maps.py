@@ -6,11 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from pspr_core import Result
-from pspr_core.arrays import Array
-from pspr_core.grid import Grid, bin_pixels
-from pspr_core.pca import Decomposition
-from pspr_core.wavefront import Wavefront
+from pspr_core import Decomposition, Grid, Result, Wavefront
+from pspr_core.arrays import Array, bin_pixels
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,9 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper, PlainText
 from bokeh.transform import transform
 
-from pspr_core import Result
+from pspr_core import Decomposition, Result
 from pspr_core.arrays import Array, Flags, Floats
-from pspr_core.pca import Decomposition
-from pspr_core.verdict import NO_FRINGE
+from pspr_core.quality import NO_FRINGE
 
 from .base import blank_figure, colour_bar, number_format, phase_ticks
 from .style import ACCENT, FIT, LIVE, MUTED, PALETTES, WARNING

@@ -7,9 +7,8 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d
 from bokeh.models.annotations.legends import Legend, LegendItem
 
-from pspr_core import Result
+from pspr_core import Result, Wavefront
 from pspr_core.arrays import Floats
-from pspr_core.wavefront import Wavefront
 
 from .base import blank_figure, number_format, phase_ticks
 from .style import SERIES

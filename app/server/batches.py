@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
-from pspr_core.errors import PSPRError
-from pspr_core.readers.limits import Limits
+from pspr_core import Limits, PSPRError
 
 
 @dataclass(eq=False)

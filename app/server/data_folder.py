@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 
 @dataclass(frozen=True)

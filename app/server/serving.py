@@ -27,7 +27,7 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.websocket import WebSocketClosedError
 
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 from .gate import Gate
 from .memory import tune_memory

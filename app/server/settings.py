@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pspr_core.errors import PSPRError
-from pspr_core.readers.limits import Limits
+from pspr_core import Limits, PSPRError
 
 LOCAL_NAMES = ("localhost", "127.0.0.1", "::1")
 

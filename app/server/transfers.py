@@ -13,7 +13,7 @@ from tornado.http1connection import HTTP1Connection
 from tornado.iostream import StreamClosedError
 from tornado.web import Finish, HTTPError, RequestHandler, stream_request_body
 
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 from .batches import Batch, storage_failure
 from .tabs import Tabs, text_arguments

@@ -8,10 +8,8 @@ import numpy as np
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
-from pspr_core import Result
+from pspr_core import Decomposition, Result, Shots
 from pspr_core.arrays import Floats
-from pspr_core.new_shots import Shots
-from pspr_core.pca import Decomposition
 
 from ..plots import maps
 from ..plots.images import Viewport

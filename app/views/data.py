@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 import pspr_core
-from pspr_core import PSPRError
-from pspr_core.grid import Grid
+from pspr_core import Grid, PSPRError
 from pspr_core.simulation import EXAMPLES
 
 from ..plots import maps

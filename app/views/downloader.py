@@ -9,7 +9,7 @@ from pathlib import Path
 
 from panel.custom import JSComponent
 
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 from ..assets import asset_text
 from ..server.tab import Tab

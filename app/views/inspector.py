@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core import Result
-from pspr_core.progress import Progress
+from pspr_core import Progress, Result
 
 from ..plots import maps
 from ..plots.images import Viewport

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pspr_core.pca import Decomposition
+from pspr_core import Decomposition
 
 from ..plots.thumbnails import data_url, scatter_png
 from ..state import State

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
+from pspr_core import Grid, Preview
 from pspr_core.arrays import Array
-from pspr_core.grid import Grid
-from pspr_core.readers import Preview
 
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import panel_material_ui as pmui
 
-from pspr_core import Result
+from pspr_core import Choices, Result
 from pspr_core.arrays import Floats
-from pspr_core.choices import SCAN_UNITS
-from pspr_core.scan import best_scan_unit
+from pspr_core.quality import best_scan_unit
 
 from ..plots.maps import percent, signal_unit
 from ..plots.points import PointPlot, Points, against_column
@@ -96,7 +95,10 @@ def _columns(state: State) -> Any:
     axis = control("Plot shots against", lambda name: state.show(x_axis=name))
     scan = control("Scanned phase", choose_scan)
     unit = Control(
-        pmui.Select, lambda name: state.choose(scan_unit=name), label="Unit of the scan", options=list(SCAN_UNITS)
+        pmui.Select,
+        lambda name: state.choose(scan_unit=name),
+        label="Unit of the scan",
+        options=list(Choices.SCAN_UNITS),
     )
     card = Box("card fields", colour.widget, axis.widget, scan.widget, unit.widget, title="Per-shot values")
 

@@ -9,7 +9,7 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 from ..assets import asset_text
 from ..server.tab import Tab

@@ -7,10 +7,9 @@ import panel_material_ui as pmui
 from bokeh.events import Tap
 
 import pspr_core
+from pspr_core import Population, Progress, Wavefront
 from pspr_core.arrays import Box as Rectangle
-from pspr_core.populations import Population
-from pspr_core.progress import Progress
-from pspr_core.wavefront import TERMS, Wavefront
+from pspr_core.derived import TERMS
 
 from ..plots import maps
 from ..plots.images import Outlines, Viewport

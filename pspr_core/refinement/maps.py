@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..noise import NoiseLaw
+from ..quality.noise import NoiseLaw
 from .coupling import invert_pixels
 from .model import OFFSET, SCALE, ImageModel
 from .sums import PixelSums

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ..arrays import Array, Floats
-from ..noise import NoiseLaw
+from ..quality.noise import NoiseLaw
 
 THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET, STRENGTH = range(COLUMNS := 6)
 """The columns of a table of shots.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._blocks.passes import Passes
 from ..arrays import Floats
-from ..blocks import Passes
 from ..fit import Fit, bounded_std
-from ..noise import NoiseLaw
 from ..progress import Progress
-from ..verdict import DOUBTFUL, GOOD, Verdict
+from ..quality.noise import NoiseLaw
+from ..quality.verdict import DOUBTFUL, GOOD, Verdict
 from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA, ImageModel, moved, whole_shifts
 from .settling import settle
 from .shots import fitted

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks.passes import Passes
 from ..arrays import Flags, Floats
-from ..blocks import Passes
 from ..progress import Progress
 from .model import ImageModel
 from .shots import cost_round_circle, limited, solve_each, stepped, theta_variance, with_jumps, with_prior

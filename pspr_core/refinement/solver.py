@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..angles import align, angle_difference
-from ..arrays import Flags, Floats
-from ..blocks import Passes
+from .._blocks.passes import Passes
+from ..arrays import Flags, Floats, enlarged
+from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std, phase_gradient, quadratic_form
-from ..grid import enlarged
-from ..pca import Decomposition
+from ..method.alignment import align, angle_difference
 from ..progress import Progress
 from .coupling import Coupling, JointSteps, conserving_atoms, couple, invert_pixels, joint_system, shared_errors
 from .maps import chi_square_left, misfit, reweighted, with_better_level, with_better_maps

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter
 
-from ..blocks import Passes, run_in_threads
+from .._blocks.passes import Passes
+from .._blocks.store import FrameStore
+from .._blocks.threads import run_in_threads
+from ..arrays import Grid, bin_pixels, enlarged, find_ports
+from ..decomposition import Decomposition
 from ..fit import Fit
-from ..grid import Grid, bin_pixels, enlarged
-from ..noise import NoiseLaw
-from ..pca import Decomposition
-from ..ports import find_ports
 from ..progress import Progress
-from ..readers.store import FrameStore
+from ..quality.noise import NoiseLaw
 from .maps import variance_floor
 from .model import ImageModel
 from .outcome import NotRefined, maps_of

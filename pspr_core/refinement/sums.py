@@ -6,9 +6,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats
-from ..blocks import Passes
-from ..grid import bin_pixels
+from .._blocks.passes import Passes
+from ..arrays import Array, Flags, Floats, bin_pixels
 from ..progress import Progress
 from .model import OFFSET, ImageModel, factors, harmonics, moved, onto_maps, whole_shifts
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from pspr_app.export.recipe import command_line, python_lines
-from pspr_core import Stack, analyze, load, load_result, simulate
-from pspr_core.stack import Source
+from pspr_core import Source, Stack, analyze, load, load_result, simulate
 
 ODD = "-<b>'\"$HOME `x` a=b"
 

@@ -4,8 +4,7 @@ import numpy as np
 from csv_columns import numbers, read_columns
 
 from pspr_app.export.tables import write_maps, write_result_shots, write_shots
-from pspr_core import analyze, apply, load_result
-from pspr_core.new_shots import Shots
+from pspr_core import Shots, analyze, apply, load_result
 
 
 def test_text_stays_text_and_numbers_stay_numbers(saved, truth, tmp_path):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pspr_core
-from pspr_core.simulation import EXAMPLES, Simulation
+from pspr_core import Simulation
+from pspr_core.simulation import EXAMPLES
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,13 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize(
-    "name", ["pspr_core.analysis", "pspr_core.angles", "pspr_core.simulation", "pspr_app.export.wavefront_table"]
+    "name",
+    [
+        "pspr_core.analysis",
+        "pspr_core.method.alignment",
+        "pspr_core.simulation.scenes",
+        "pspr_app.export.wavefront_table",
+    ],
 )
 def test_docstring_examples(name):
     outcome = doctest.testmod(importlib.import_module(name))

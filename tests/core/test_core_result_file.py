@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import pspr_core
-from pspr_core import PSPRError, Stack, analyze, load_result
-from pspr_core.stack import Source
+from pspr_core import PSPRError, Source, Stack, analyze, load_result
 
 
 def assert_same(one, other, where="result"):

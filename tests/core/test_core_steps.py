@@ -10,9 +10,10 @@ from skimage.measure import EllipseModel
 from sklearn.decomposition import PCA
 
 import pspr_core
-from pspr_core import PSPRError, align, analyze, angle_difference, decompose, pca, simulate
-from pspr_core.angles import wrap
-from pspr_core.ellipse import Ellipse, fit_ellipse
+from pspr_core import Ellipse, PSPRError, align, analyze, angle_difference, decompose, simulate
+from pspr_core import decomposition as pca
+from pspr_core.method import wrap
+from pspr_core.method.ellipse import fit_ellipse
 from pspr_core.simulation import PATTERNS
 
 

@@ -8,9 +8,8 @@ from PIL import Image, ImageColor
 from scipy import ndimage
 
 from pspr_app.plots.style import PALETTES
-from pspr_core import Stack, analyze, simulate
+from pspr_core import Source, Stack, analyze, simulate
 from pspr_core.simulation import EXAMPLES
-from pspr_core.stack import Source
 
 AWKWARD = """=1+1 $x^$ $$\\bad$$ "a" 'b' ../c </script><img src="x" onerror="window.ran=1"> <!-- {{ 7*7 }} &amp;"""
 

@@ -12,7 +12,6 @@ from pspr_app.export.report import write_report
 from pspr_app.export.wavefront_table import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
 from pspr_core import PSPRError, analyze, fit_wavefronts, rank_pairs, reconstruct, simulate
-from pspr_core.analysis import with_choices
 
 PLOT = """const view = Object.values(Bokeh.index).find(({el}) => el.parentElement.id === `${name}-plot`)"""
 
@@ -90,7 +89,7 @@ def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
         low, high = np.sort(found.points(others[0].pair)[:, 0])[[0, -1]]
         in_sight = f"view.model.x_range.start < {low} && view.model.x_range.end > {high}"
         page.wait_for_function(f"name => {{ {PLOT}; return {in_sight} }}", arg="scatter")
-        assert_shows(page, with_choices(reconstruct(found, others[0].pair), result.choices))
+        assert_shows(page, reconstruct(found, others[0].pair).with_choices(result.choices))
         expect(page.locator(".standing:visible")).to_contain_text("Not the author’s choice, and not refined")
 
         page.get_by_label("Second component").select_option("8")

@@ -13,7 +13,7 @@ from random_scenes import rms_errors
 
 import pspr_core
 from pspr_app.plots.style import PALETTES
-from pspr_core.simulation import Simulation
+from pspr_core import Simulation
 
 AWKWARD = "<img src=x onerror=\"window.ran=1\"> $$x$$ 'a'"
 

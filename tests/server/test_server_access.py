@@ -11,7 +11,7 @@ import requests
 
 from pspr_app.server import Settings, serve
 from pspr_app.server.hosts import foreign_request
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 PASSWORD = " très secret "
 WEBSOCKET = {

@@ -3,8 +3,7 @@ import shutil
 import pytest
 
 from pspr_app.server.batches import Uploads, storage_failure
-from pspr_core.errors import PSPRError
-from pspr_core.readers.limits import Limits
+from pspr_core import Limits, PSPRError
 
 
 @pytest.fixture

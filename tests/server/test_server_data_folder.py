@@ -1,7 +1,7 @@
 import pytest
 
 from pspr_app.server.data_folder import list_folder, resolve_contents, resolve_inside
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 
 @pytest.fixture

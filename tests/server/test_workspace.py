@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from pspr_app.workspace import Workspace
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 VERSION_1 = Path(__file__).with_name("workspace-version-1")
 ODD_NAME = """../<b>"θ"</b> $='1'"""

@@ -12,7 +12,7 @@ import panel_material_ui as material
 from pspr_app.server import Settings, serve
 from pspr_app.views.downloader import Downloader
 from pspr_app.views.uploader import Uploader
-from pspr_core.errors import PSPRError
+from pspr_core import PSPRError
 
 
 def make_page(tab):

@@ -1,0 +1,54 @@
+"""Runs the blocks of a pass in this process's threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from ..arrays import Array
+
+Outcome = TypeVar("Outcome")
+Index = tuple[slice, slice, slice]
+Job = tuple[Index, Callable[[Array], Outcome]]
+
+
+class Runner(Protocol):
+    """Calls each job's function on its part of the images, and yields the outcomes in order."""
+
+    def __call__(self, images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]: ...
+
+
+class _SingleThreadedBlas:
+    """BLAS's threads would fight ours. Its limit is process-wide, so overlapping passes share one."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._restore.close()
+
+
+_controller = cache(ThreadpoolController)
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def run_in_threads(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with single_threaded_blas(), ThreadPoolExecutor(min(cores, 8)) as pool:
+        yield from pool.map(lambda job: job[1](images[job[0]]), jobs)

@@ -1,0 +1,67 @@
+"""Two analyses, with the sign and offset between them removed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..method.alignment import Alignment, align, angle_difference
+from ..result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The second analysis against the first.
+
+    Attributes
+    ----------
+    gamma : the second's γ, in the first's sign and offset where they could be aligned.
+    difference, difference_std : second minus first, NaN where either is masked. None if there is no such map.
+    remark : how the two were aligned, or why there is no difference map.
+    """
+
+    gamma: Floats
+    difference: Floats | None
+    difference_std: Floats | None
+    alignment: Alignment
+    remark: str
+
+    @property
+    def rms(self) -> float:
+        return np.nan if self.difference is None else float(np.sqrt(np.nanmean(self.difference**2)))
+
+    @property
+    def expected_rms(self) -> float:
+        """What noise alone would give, if the two runs are independent."""
+        return np.nan if self.difference_std is None else float(np.sqrt(np.nanmean(self.difference_std**2)))
+
+
+def compare(first: Result, second: Result) -> Comparison:
+    """The difference of γ where both are trusted. The same shots are aligned on θ, and separate runs on γ."""
+    one, other = first.decomposition, second.decomposition
+
+    def without_map(reason: str) -> Comparison:
+        return Comparison(second.gamma, None, None, Alignment(), f"There is no difference map, because {reason}.")
+
+    if first.gamma.shape != second.gamma.shape:
+        sizes = ["×".join(map(str, result.gamma.shape)) for result in (first, second)]
+        return without_map(f"the maps differ in size ({sizes[0]} and {sizes[1]} pixels)")
+    if (one.grid.region, one.grid.binning) != (other.grid.region, other.grid.binning):
+        return without_map("the maps cover different camera pixels; choose the same region and binning")
+    both = ~first.mask & ~second.mask
+    if not both.any():
+        return without_map("no pixel is trusted in both")
+    std = np.where(both, np.hypot(first.gamma_std, second.gamma_std), np.nan)
+    same_shots = one.source.same_reading(other.source) or np.array_equal(one.frame_squares, other.frame_squares)
+    if same_shots and np.isfinite(first.theta + second.theta).any():
+        alignment, remark = align(second.theta, first.theta), "Both come from the same shots, so they are aligned on θ."
+    else:
+        weights = np.maximum(std, 1e-6) ** -2
+        on_gamma = align(second.gamma, first.gamma, weights)
+        alignment = Alignment(on_gamma.sign, -on_gamma.offset)
+        remark = "The runs share no θ, so they are aligned on γ: the difference has no mean."
+        agreement = [abs(np.nansum(weights * np.exp(1j * (first.gamma - sign * second.gamma)))) for sign in (1, -1)]
+        if min(agreement) > 0.98 * max(agreement) or max(agreement) < 0.3 * np.nansum(weights):
+            remark += " Either sign fits about as well, so the relative sign is a guess."
+    gamma = alignment.gamma(second.gamma)
+    return Comparison(gamma, np.where(both, angle_difference(gamma, first.gamma), np.nan), std, alignment, remark)

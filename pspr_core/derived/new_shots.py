@@ -1,0 +1,82 @@
+"""Phases and health figures for new shots, from a saved result and without a new PCA."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._blocks.centred import Centred
+from .._blocks.passes import images_of, passes_over
+from ..arrays import Array, Flags, Floats
+from ..errors import PSPRError
+from ..progress import Progress, silent
+from ..quality.health import ShotHealth, shot_health
+from ..quality.verdict import NO_FRINGE
+from ..result import Result
+from ..stack import Stack
+
+
+@dataclass(frozen=True, eq=False)
+class Shots:
+    """One entry for each shot. `points` are its coefficients on the result's pair, as (shots, 2)."""
+
+    names: tuple[str, ...]
+    theta: Floats
+    theta_std: Floats
+    points: Floats
+    health: ShotHealth
+    flagged: Flags
+    values: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, result: Result) -> "Shots":
+        """The shots that the result was made from."""
+        found = result.decomposition
+        points = found.points(result.pair)
+        return cls(
+            found.names, result.theta, result.theta_std, points, result.health.shots, result.flagged, found.values
+        )
+
+
+def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
+    """Give each frame of a `Stack`, an array of frames or one image its θ, error bar and health figures.
+
+    θ has the result's sign and offset. A shot past the thresholds that the result's own run set is flagged.
+    """
+    found, ellipse = result.decomposition, result._ellipse
+    if result.verdict == NO_FRINGE or ellipse is None:
+        raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")
+    if isinstance(stack, np.ndarray) and stack.ndim == 2:
+        stack = stack[None]
+    images = images_of(stack)
+    if not len(images):
+        raise PSPRError("There are no shots to measure; give at least one.")
+    if images.shape[1:] != found.grid.camera_shape:
+        new, old = ("×".join(map(str, shape)) for shape in (images.shape[1:], found.grid.camera_shape))
+        raise PSPRError(
+            f"The new shots have {new} pixels, but the result was made from {old}; give shots of that size."
+        )
+    pair = (min(result.pair), max(result.pair))
+    with passes_over(images, found.grid) as passes:
+        centred = Centred(passes, found.mean.ravel(), gaps=images.dtype.kind == "f")
+        patterns = found.components.reshape(len(found.components), -1)
+        coefficients, squares = centred.times(patterns, "Projecting the shots", progress)
+        theta = np.angle(ellipse.corrected(coefficients[:, [pair[0] - 1, pair[1] - 1]]))
+        # A frame without any value sits exactly on the mean.
+        theta[squares == 0] = np.nan
+        if result.refinement:
+            theta, theta_std = result.refinement.phases(passes, theta, progress)
+        else:
+            theta_std = np.interp(theta, result._fit.theta[found.kept], result.theta_std[found.kept], period=2 * np.pi)
+    health = shot_health(found, pair, ellipse, coefficients, squares)
+    known = stack if isinstance(stack, Stack) else Stack.numbered(images)
+    return Shots(
+        names=known.names,
+        theta=result._alignment.theta(theta),
+        theta_std=theta_std,
+        points=coefficients[:, [result.pair[0] - 1, result.pair[1] - 1]],
+        health=health,
+        flagged=result.health.thresholds.exceeded(health) | np.isnan(theta),
+        values=known.values,
+    )

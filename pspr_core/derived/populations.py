@@ -1,0 +1,78 @@
+"""The usual analysis: each port summed over a box, against θ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._blocks.centred import Centred
+from .._blocks.passes import images_of, passes_over
+from ..arrays import Box, Floats, find_ports
+from ..errors import PSPRError
+from ..progress import Progress, silent
+from ..quality.verdict import NO_FRINGE
+from ..result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """One port's box sum for each shot, and the cosine `mean`·(1 + `contrast`·cos(θ + `phase`)) through it.
+
+    `pixel_contrast` is what `contrast` would be if γ were flat across the box.
+    """
+
+    box: Box
+    counts: Floats
+    mean: float
+    contrast: float
+    phase: float
+    pixel_contrast: float
+
+    def cosine(self, theta: Floats) -> Floats:
+        return np.asarray(self.mean * (1 + self.contrast * np.cos(theta + self.phase)))
+
+
+def port_boxes(result: Result) -> tuple[Box, ...]:
+    """The ports in camera pixels: the chosen ones, or else those found in the images."""
+    found = result.decomposition
+    if result.choices.ports is None:
+        signal = np.where(result.mask, 0, result.amplitude) if not result.mask.all() else found.pixel_variance**0.5
+        return tuple(found.grid.box(*port) for port in find_ports(signal))
+    for box in result.choices.ports:
+        if not found.mean[found.grid.slices(box)].size:
+            raise PSPRError(f"The port {box} holds no pixel of the analysed region; draw it over a cloud.")
+    return result.choices.ports
+
+
+def port_populations(result: Result, stack: Any = None, *, progress: Progress = silent) -> list[Population]:
+    """Sum each port for each shot, from `stack` or, without it, from the components.
+
+    Without a fringe there is no θ, and only `counts` and `mean` have values.
+    """
+    found, boxes = result.decomposition, port_boxes(result)
+    inside = np.zeros((len(boxes), *found.mean.shape))
+    for indicator, box in zip(inside, boxes, strict=True):
+        indicator[found.grid.slices(box)] = found.grid.binning**2
+    inside = (inside * np.isfinite(found.mean)).reshape(len(boxes), found.mean.size)
+    if stack is None or not boxes:
+        swings = found.coefficients @ (found.components.reshape(-1, found.mean.size) @ inside.T)
+    else:
+        with passes_over(images_of(stack), found.grid) as passes:
+            centred = Centred(passes, found.mean.ravel(), gaps=passes.images.dtype.kind == "f")
+            swings, _ = centred.times(inside, "Summing the ports", progress)
+    counts = np.where(found.kept, (swings + inside @ np.nan_to_num(found.mean).ravel()).T, np.nan)
+    if result.verdict == NO_FRINGE:
+        return [
+            Population(box, row, float(np.nanmean(row)), *[np.nan] * 3) for box, row in zip(boxes, counts, strict=True)
+        ]
+
+    theta = result.theta[found.kept]
+    design = np.column_stack([np.ones_like(theta), np.cos(theta), -np.sin(theta)])
+    means, cosines, sines = np.linalg.lstsq(design, counts[:, found.kept].T)[0]
+    # Noise alone gives every pixel some amplitude, which a sum of them would count as contrast.
+    amplitude = result.amplitude * np.sqrt(np.maximum(1 - result.gamma_std**2, 0))
+    resolved = inside @ np.nan_to_num(amplitude).ravel()
+    return [
+        Population(box, row, float(mean), float(abs(swing) / mean), float(np.angle(swing)), float(flat / mean))
+        for box, row, mean, swing, flat in zip(boxes, counts, means, cosines + 1j * sines, resolved, strict=True)
+    ]

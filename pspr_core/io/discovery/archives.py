@@ -1,0 +1,157 @@
+"""The members of zip and tar archives. None is ever written under its own name."""
+
+import bz2
+import gzip
+import lzma
+import re
+import stat
+import tarfile
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from ..._blocks.store import BLOCK_BYTES, Spool
+from ...errors import PSPRError
+from ..formats.registry import HEAD_BYTES
+from ..limits import Limits
+from ..names import suffix
+from ..problems import Unreadable, decoding
+
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_LONGEST_TAR_HEADER = 2**20
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file in an archive. A link has no `stream`. `share` is how much of the archive has been listed."""
+
+    name: PurePosixPath
+    size: int
+    modified: float
+    head: bytes
+    stream: Callable[[ExitStack], IO[bytes]] | None
+    share: float
+
+
+def is_archive(path: Path, head: bytes) -> bool:
+    if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return head[257:262] == b"ustar" or head.startswith(tuple(_COMPRESSIONS))
+    if suffix(path.name) in (".xlsx", ".docx", ".pptx", ".ods", ".odt"):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except Exception:  # Whichever reader gets the file will say what is wrong with it.
+        return suffix(path.name) != ".npz"
+    return suffix(path.name) == ".zip" or not all(name.endswith(".npy") for name in names)
+
+
+def members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
+    is_zip = head.startswith(b"PK") and head[257:262] != b"ustar"
+    with decoding(path.name, "zip" if is_zip else "tar"):
+        yield from _zip_members(path, closing, limits) if is_zip else _tar_members(path, head, closing, limits)
+
+
+def _inside(archive: Path, name: str) -> PurePosixPath:
+    path = PurePosixPath(name.replace("\\", "/"))
+    if path.is_absolute() or ".." in path.parts or re.match(r"[A-Za-z]:/", str(path)):
+        raise PSPRError(
+            f"{archive.name} has the entry {name!r}, which leaves its folder; pack the images again without it."
+        )
+    return path
+
+
+def _copy(source: IO[bytes], size: int, spool: Spool) -> None:
+    while size > 0:
+        if not (chunk := source.read(min(size, BLOCK_BYTES))):
+            raise EOFError
+        spool.write(chunk)
+        size -= len(chunk)
+
+
+def _unpacked(source: IO[bytes], size: int, closing: ExitStack) -> IO[bytes]:
+    spool = Spool(size)
+    closing.callback(spool.close)
+    _copy(source, size, spool)
+    return spool.file
+
+
+def _zip_members(path: Path, closing: ExitStack, limits: Limits) -> Iterator[Member]:
+    archive = closing.enter_context(zipfile.ZipFile(path))
+    items = archive.infolist()
+    limits.check_files(path.name, len(items))
+    limits.check_bytes(path.name, sum(item.file_size for item in items))
+
+    def unpacked(item: zipfile.ZipInfo, closing: ExitStack) -> IO[bytes]:
+        with archive.open(item) as source:
+            return _unpacked(source, item.file_size, closing)
+
+    for number, item in enumerate(items):
+        name = _inside(path, item.filename)
+        if item.flag_bits & 1:
+            raise Unreadable(path.name, "is protected by a password", "unpack it first")
+        if item.compress_type == 9:
+            raise Unreadable(path.name, "is packed with Deflate64", "unpack it first")
+        if not item.is_dir():
+            try:
+                with archive.open(item) as source:
+                    head = source.read(HEAD_BYTES)
+            except Exception:  # One damaged member is left out by name when its turn comes.
+                head = b""
+            stream = None if stat.S_ISLNK(item.external_attr >> 16) else partial(unpacked, item)
+            modified = time.mktime((*item.date_time, 0, 0, -1))
+            yield Member(name, item.file_size, modified, head, stream, number / len(items))
+
+
+class _TarHeader(tarfile.TarInfo):
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        # tarfile reads a long name or an extended header whole, whatever size it claims.
+        if self.size < 0 or (self.type in b"LKxgX" and self.size > _LONGEST_TAR_HEADER):
+            raise ValueError("oversized header")
+        return super()._proc_member(archive)  # type: ignore[misc,no-any-return]
+
+
+def _tar_members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
+    file, length = closing.enter_context(path.open("rb")), path.stat().st_size
+    opener = next((opener for magic, opener in _COMPRESSIONS.items() if head.startswith(magic)), None)
+    source: IO[bytes] = closing.enter_context(opener(file)) if opener else file
+    if source.read(262)[257:] != b"ustar":
+        raise Unreadable(path.name, "is compressed, but no tar archive", "unpack it first")
+    source.seek(0)
+    # A compressed tar can only be read from its start, so its members are unpacked once, end to end.
+    spool = Spool(length)
+    closing.callback(spool.close)
+
+    def unpacked(offset: int, size: int, closing: ExitStack) -> IO[bytes]:
+        holder = spool.file if opener else file
+        holder.seek(offset)
+        return _unpacked(holder, size, closing)
+
+    total = 0
+    with tarfile.open(fileobj=source, mode="r:", tarinfo=_TarHeader) as archive:
+        for number, item in enumerate(archive, 1):
+            name, total = _inside(path, item.name), total + item.size
+            limits.check_files(path.name, number)
+            limits.check_bytes(path.name, total)
+            if item.isfile() and not item.issparse():
+                source.seek(item.offset_data)
+                head, offset = source.read(min(item.size, HEAD_BYTES)), spool.size if opener else item.offset_data
+                if opener:
+                    spool.write(head)
+                    _copy(source, item.size - len(head), spool)
+                stream = partial(unpacked, offset, item.size)
+                yield Member(name, item.size, item.mtime, head, stream, file.tell() / length)
+            elif not item.isdir():
+                yield Member(name, 0, 0, b"", None, file.tell() / length)
+        # tarfile takes a damaged header for the end, which a whole archive marks with zeros.
+        if not opener:
+            file.seek(archive.offset)
+            if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+                raise EOFError
+    while opener and (rest := source.read(BLOCK_BYTES)):  # The checksum comes last.
+        limits.check_bytes(path.name, total := total + len(rest))

@@ -1,0 +1,70 @@
+"""One input file, on disk or in an archive."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from ..formats.contents import Contents, OpenFile
+from ..formats.registry import Format, promised_by
+from ..limits import Limits
+from ..names import suffix
+from ..problems import NoImages, Unreadable, decoding
+
+
+@dataclass(eq=False)
+class Entry:
+    """A file that may hold images.
+
+    Attributes
+    ----------
+    path : where it is; for a member of an archive, the archive's path and then its own.
+    origin : the file on disk that holds it.
+    unpack : copies it out of its archive, for as long as the given stack is open.
+    name : what messages call it: its path from the folder that all inputs share.
+    """
+
+    path: Path
+    origin: Path
+    size: int
+    modified: float
+    format: Format | None
+    unpack: Callable[[ExitStack], IO[bytes]] | None = None
+    name: str = ""
+
+    @property
+    def kind(self) -> str:
+        format = self.format or promised_by(suffix(self.path.name))
+        return format.name if format else "unknown"
+
+    def stream(self, closing: ExitStack) -> IO[bytes]:
+        return self.unpack(closing) if self.unpack else closing.enter_context(self.path.open("rb"))
+
+    def open(self, closing: ExitStack, limits: Limits) -> tuple[OpenFile, Contents]:
+        with decoding(self.name, self.kind):
+            stream = self.stream(closing)
+            if not (size := stream.seek(0, os.SEEK_END)):
+                raise Unreadable(self.name, "is empty")
+            if self.format is None and self.kind != "unknown":
+                raise Unreadable(self.name, "is truncated, damaged or of an unknown format")
+            if self.format is None:
+                raise NoImages(self.name, "is of an unknown format", "save the images as TIFF, HDF5, FITS or NumPy")
+            stream.seek(0)
+            file = OpenFile(self.name, stream, size, limits, closing)
+            return file, self.format.read(file)
+
+
+def printable(name: str) -> str:
+    """A name without the stray bytes that a file system may allow, but that no page or result file can hold."""
+    return name.encode(errors="replace").decode()
+
+
+def is_junk(path: Path) -> bool:
+    """Whether this is an operating system's or an editor's own file. `path` is relative to the input."""
+    return (
+        any(part.startswith((".", "~$")) or part == "__MACOSX" for part in path.parts)
+        or path.name.lower() in ("thumbs.db", "desktop.ini")
+        or suffix(path.name) in (".tmp", ".part", ".partial", ".lock")
+    )

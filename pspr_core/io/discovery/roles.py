@@ -1,0 +1,127 @@
+"""Which frames of an absorption shot are the atoms, the probe and the dark."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import PSPRError
+from ..problems import AmbiguousInput
+
+ROLES = ("atoms", "probe", "dark", "atoms_dark", "probe_dark", "ignore")
+TRIPLE = ROLES[:3]
+PAIR = ROLES[:2]
+TWO_DARKS = (*PAIR, "atoms_dark", "probe_dark")
+_USUAL = {2: PAIR, 3: TRIPLE, 4: TWO_DARKS}
+
+_PROBE = r"no ?atom|with ?out|w ?o ?atom|pwoa|probe|light|laser|beam|bright|flat"
+_ATOMS = r"atom|pwa|shadow|cloud|signal|\b(image|img|abs|absorption)\b"
+_DARK = r"dark|no ?(light|probe|laser|beam)|bias"
+_EITHER = r"ref|back ?g|\b(bg|bkg|bkgd|bgd|back)\b"  # the dark in one lab, the probe in another
+
+
+def named_roles(labels: Sequence[str]) -> list[str | None]:
+    """The role that each label names, if any. Words that all of them share say nothing."""
+    words = [re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()) for label in labels]
+    shared = [word for word in words[0] if all(word in other for other in words)]
+    for own in words:
+        for word in set(shared):
+            if len(own) > 1 or len({len(other) for other in words}) == 1:
+                own.remove(word)
+    texts = [" ".join(own) for own in words]
+    roles: list[str | None] = []
+    for text in texts:
+        rest = re.sub(f"{_DARK}|{_EITHER}", "", text)
+        light = "probe" if re.search(_PROBE, rest) else "atoms" if re.search(_ATOMS, rest) else None
+        if light and rest != text:
+            roles.append(f"{light}_dark")
+        else:
+            roles.append("dark" if re.search(_DARK, text) else light)
+    if ("atoms_dark" in roles) != ("probe_dark" in roles):
+        roles = ["dark" if role and role.endswith("_dark") else role for role in roles]
+    for index in sorted(range(len(texts)), key=lambda index: "ref" not in texts[index]):
+        if roles[index] is None and re.search(_EITHER, texts[index]):
+            roles[index] = "dark" if "probe" in roles else "probe"
+    return [role if roles.count(role) == 1 else None for role in roles]
+
+
+def names_a_dark(name: str) -> bool:
+    return re.search(f"{_DARK}|{_EITHER}", re.sub("[^a-z]+", " ", name.lower())) is not None
+
+
+def in_role_order(labels: Sequence[str]) -> list[str]:
+    """Atoms first, as far as the names tell. Labels that tell nothing keep their order."""
+    roles = dict(zip(labels, roles_by_name(labels) or ["ignore"] * len(labels), strict=True))
+    return sorted(labels, key=lambda label: ROLES.index(roles[label]))
+
+
+def roles_by_name(labels: Sequence[str]) -> tuple[str, ...] | None:
+    """The named roles, with the unnamed groups filling in what is missing. None if that makes no shot."""
+    named = named_roles(labels)
+    wanted = PAIR if {"atoms_dark", "probe_dark"} & set(named) else TRIPLE
+    missing = [role for role in wanted if role not in named]
+    if not any(named) or (named.count(None) > len(missing) > 0 and missing != ["dark"]):
+        return None
+    roles = tuple(role or (missing.pop(0) if missing else "ignore") for role in named)
+    return roles if _is_shot(roles) else None
+
+
+def look_like_absorption(labels: Sequence[str]) -> bool:
+    """Whether the names alone say so. An image and its background could as well be fluorescence."""
+    named = named_roles(labels)
+    certain = len(labels) > 2 or any(re.search(_PROBE, label.lower()) for label in labels)
+    return certain and "probe" in named and sum(map(bool, named)) > 1 and roles_by_name(labels) is not None
+
+
+def roles_by_brightness(means: Sequence[float], period: int | None = None) -> tuple[str, ...] | None:
+    """Recognise the rhythm of lit and dark frames in the mean counts of a run's first frames."""
+    for length in (period,) if period else (3, 4, 2):
+        if length not in _USUAL or len(means) < length:
+            continue
+        shots = np.reshape(means[: len(means) // length * length], (-1, length))
+        order = np.argsort(np.median(shots, axis=0), kind="stable")
+        if length == 2:
+            if np.all(shots[:, 0] < shots[:, 1]):
+                return PAIR
+            continue
+        dark, lit = shots[:, order[:-2]], shots[:, order[-2:]]
+        # The darks are alike, and far below both lit frames. Atoms and probe in turn must not pass for that.
+        gap = lit.min(1) - dark.max(1)
+        if (
+            np.mean((gap > np.ptp(lit, axis=1) / 4) & (gap > 0.1 * np.abs(lit.min(1))) & (gap > np.ptp(dark, axis=1)))
+            > 0.7
+        ):
+            if length == 4 and not period and set(order[:2]) == {0, 2}:
+                continue
+            names = {True: iter(PAIR), False: iter(_USUAL[length][2:])}
+            return tuple(next(names[place in order[-2:]]) for place in range(length))
+    return None
+
+
+def usual_roles(name: str, groups: int | None, frames: int) -> tuple[str, ...]:
+    """The customary order, for frames whose names and brightness tell nothing."""
+    if groups in _USUAL:
+        return _USUAL[groups or 0]
+    if groups is None and (frames % 2 or frames < 2):
+        return TRIPLE
+    if groups is None and frames % 3:
+        return PAIR
+    padding = ("ignore",) * ((groups or 0) - 3)
+    ways = [TRIPLE + padding, padding + TRIPLE] if groups else [TRIPLE, PAIR, TWO_DARKS]
+    choices = {",".join(way): way for way in ways}
+    message = f"The frames of {name} could be {' or '.join(choices)} in turn; choose with --roles."
+    raise AmbiguousInput(message, "roles", choices)
+
+
+def checked_roles(roles: Sequence[str]) -> tuple[str, ...]:
+    roles = tuple(role.strip() for role in (roles.split(",") if isinstance(roles, str) else roles))
+    if not _is_shot(roles):
+        raise PSPRError(
+            f"The roles {','.join(roles)} make no shot; give one atoms, one probe, and either no dark, one dark, "
+            "or atoms_dark and probe_dark, and mark any others as ignore."
+        )
+    return roles
+
+
+def _is_shot(roles: Sequence[str]) -> bool:
+    return sorted(role for role in roles if role != "ignore") in [sorted(usual) for usual in _USUAL.values()]

@@ -1,0 +1,72 @@
+"""An array of a file, seen as a series of grey frames."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..formats.contents import NUMERIC, Array, OpenFile, Transposed
+from ..problems import Unreadable, decoding
+from .axes import find_axes
+
+
+class Series:
+    """Frames that are read on demand, as (frames, rows, columns) in native byte order."""
+
+    def __init__(self, file: OpenFile, kind: str, array: Array, frame_axis: int | None, absorption: bool) -> None:
+        if array.problem:
+            raise array.problem
+        self.name, self._kind, self.data = file.name, kind, array.data
+        with decoding(self.name, kind):
+            shape = self.data.shape
+            if self.data.dtype.kind not in NUMERIC:
+                cause = f"holds values of type {self.data.dtype.name}, not real numbers"
+                raise Unreadable(self.name, cause, "save the images as integers or floats")
+            if not math.prod(shape):
+                raise Unreadable(self.name, "holds an empty image")
+            file.check_claim(shape, self.data.dtype)
+            if len(array.sides) > 1:  # Whichever axis counts the frames, they are no smaller than this.
+                file.limits.check_frame(self.name, *array.sides[-2:])
+            self.axes = axes = find_axes(self.name, array, frame_axis, absorption)
+        self.frame_shape = shape[axes.rows], shape[axes.columns]
+        file.limits.check_frame(self.name, *self.frame_shape)
+        self.may_be_planes = axes.colour is not None and not array.colour
+        self.planes = 1 if axes.planes is None else shape[axes.planes]
+        self.count = self.planes * (1 if axes.frames is None else shape[axes.frames])
+        self.frame_bytes = math.prod(shape) * self.data.dtype.itemsize // self.count
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        axes, first = self.axes, start // self.planes
+        index = [slice(None)] * len(self.data.shape)
+        if axes.frames is not None:
+            index[axes.frames] = slice(first, -(-stop // self.planes))
+        order = [axis for axis in (axes.frames, axes.planes, axes.rows, axes.columns, axes.colour) if axis is not None]
+        with decoding(self.name, self._kind):
+            block = np.moveaxis(self.data[tuple(index)], order, range(len(order)))
+            block = block.reshape(-1, *self.frame_shape, 1 if axes.colour is None else self.data.shape[axes.colour])
+            block = _grey(block[start - first * self.planes : stop - first * self.planes])
+            if len(block) != stop - start:
+                raise EOFError
+            wider = {"b1": "u1", "f2": "f4", "f16": "f8"}.get(block.dtype.str[1:])
+            return block.astype(wider or block.dtype.newbyteorder("="), copy=False)
+
+    def mapped(self) -> NDArray[Any] | None:
+        """All frames as a mapping of the file itself, if they lie there just as they are needed."""
+        data, axes = self.data.stored if isinstance(self.data, Transposed) else self.data, self.axes
+        if not isinstance(data, np.memmap) or axes.colour is not None or axes.planes is not None:
+            return None
+        frames = self.read(0, self.count) if self.read(0, 1).dtype == data.dtype else None
+        usable = isinstance(frames, np.memmap) and frames.flags.c_contiguous and frames.flags.aligned
+        return frames if usable else None
+
+
+def _grey(block: NDArray[Any]) -> NDArray[Any]:
+    """The mean of red, green and blue. Alpha is no light."""
+    if block.shape[-1] < 3:
+        return block[..., 0]
+    red, green, blue = block[..., 0], block[..., 1], block[..., 2]
+    if np.array_equal(red, green) and np.array_equal(red, blue):
+        return red
+    mean: NDArray[Any] = (red.astype(np.result_type(block.dtype, np.float32)) + green + blue) / 3
+    return mean

@@ -1,0 +1,1 @@
+"""One reader for each file format, all behind the signature in `registry.py`."""

@@ -1,0 +1,156 @@
+"""What a format hands over: arrays whose shape is known and whose pixels are read on demand."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import IO, Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..._blocks.store import view
+from ...errors import PSPRError
+from ..limits import Limits
+from ..problems import Unreadable
+
+NUMERIC = "biuf"
+Index = tuple[slice, ...]
+
+
+class Data(Protocol):
+    """The part of an ndarray that the readers use. An index holds one slice for each axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, index: Index, /) -> NDArray[Any]: ...
+
+
+@dataclass(frozen=True)
+class Array:
+    """One array of a file.
+
+    Attributes
+    ----------
+    frames_first : the format says that any axes before the rows count frames, so there is nothing to guess.
+    frames_last : the format's users tend to put the frames last.
+    colour : the format says that the last axis holds colour channels.
+    planar : an axis before the rows is marked as colour, as some writers mark any three planes.
+    problem : why it cannot be read, raised only if it is chosen.
+    """
+
+    data: Data
+    frames_first: bool = False
+    frames_last: bool = False
+    colour: bool = False
+    planar: bool = False
+    problem: Unreadable | None = None
+
+    @classmethod
+    def refused(cls, problem: Unreadable) -> "Array":
+        return cls(np.empty(0), problem=problem)
+
+    @property
+    def sides(self) -> list[int]:
+        """The lengths of the axes that count, longest first."""
+        return sorted((side for side in self.data.shape if side != 1), reverse=True)
+
+    def whole(self) -> NDArray[Any]:
+        return np.asarray(self.data[(slice(None),) * len(self.data.shape)])
+
+
+@dataclass
+class Contents:
+    """The arrays of a file by name ("" if it has no names), and what it says about its shot.
+
+    `all_images` means that each array is known to be a camera image, so that none is passed over for its shape.
+    """
+
+    arrays: dict[str, Array]
+    values: dict[str, float | str] = field(default_factory=dict)
+    time: datetime | None = None
+    all_images: bool = False
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file on disk or in an archive, as a format's reader gets it. `closing` runs when the reading is over."""
+
+    name: str
+    stream: IO[bytes]
+    size: int
+    limits: Limits
+    closing: ExitStack
+
+    def check_claim(self, shape: Sequence[int], dtype: DTypeLike) -> int:
+        """Return the size in bytes that a header claims, if it is within the limits and could be true."""
+        if any(side < 0 for side in shape):
+            raise Unreadable(self.name, "has a damaged header")
+        size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+        self.limits.check_bytes(self.name, size)
+        if size > max(2**28, 5000 * self.size):  # No compression packs real images that tightly.
+            raise Unreadable(self.name, "is truncated: its header claims far more data than it holds")
+        return size
+
+    def require(self, end: int) -> None:
+        if end > self.size:
+            raise Unreadable(self.name, f"is truncated ({self.size:,} of {end:,} bytes)")
+
+    def mapped(self, offset: int, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """The array that lies uncompressed and in C order at `offset`."""
+        size = self.check_claim(shape, dtype)
+        self.require(offset + size)
+        return view(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
+
+
+@dataclass(frozen=True)
+class Pages:
+    """An array that is decoded one index of its first axis at a time."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    page: Callable[[int], NDArray[Any]]
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        return np.stack([self.page(number)[index[1:]] for number in range(self.shape[0])[index[0]]])
+
+
+@dataclass(frozen=True)
+class Transposed:
+    """An array that is stored with its axes reversed, as Fortran and MATLAB do."""
+
+    stored: Data
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stored.shape[::-1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.stored.dtype
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        return np.asanyarray(self.stored[index[::-1]]).T
+
+
+def stacked(arrays: Sequence[Array]) -> Array | None:
+    """Join images of one size along a new first axis. An empty one, a missed shot, becomes a blank frame."""
+    images = [array for array in arrays if 0 not in array.data.shape]
+    if not images or any(len(image.sides) < 2 or image.data.shape != images[0].data.shape for image in images):
+        return None
+    shape, dtype = images[0].data.shape, np.result_type(*{image.data.dtype for image in images})
+
+    def page(number: int) -> NDArray[Any]:
+        return np.zeros(shape, dtype) if 0 in arrays[number].data.shape else arrays[number].whole().astype(dtype)
+
+    return Array(Pages((len(arrays), *shape), dtype, page), frames_first=True)
+
+
+def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
+    return PSPRError(
+        f"The frames have different sizes ({name} is {'×'.join(map(str, shape))} pixels, {other} is "
+        f"{'×'.join(map(str, other_shape))}); remove the odd ones or load them separately."
+    )

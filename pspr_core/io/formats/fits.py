@@ -1,0 +1,65 @@
+"""FITS. The first row in the file is row 0, as astropy gives it."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
+from numpy.typing import NDArray
+
+from ..problems import Unreadable
+from .contents import Array, Contents, Index, OpenFile
+
+_RECORD_BYTES = 2880
+
+
+def read(file: OpenFile) -> Contents:
+    contents, end = Contents({}), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AstropyWarning)  # Cameras write sloppy headers.
+        units = file.closing.enter_context(fits.open(file.stream, memmap=False))
+        for number, unit in enumerate(units):
+            place = unit.fileinfo()
+            if place["datSpan"] < 0:  # astropy would walk backwards for ever.
+                raise ValueError("negative size")
+            end = place["datLoc"] + place["datSpan"]
+            if unit.is_image and unit.shape:
+                file.check_claim(unit.shape, unit.section.dtype)
+                if not isinstance(unit, fits.CompImageHDU):
+                    file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
+                name = unit.name.lower()
+                name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
+                contents.arrays[name] = Array(_Section(unit.section))
+        for key in ("DATE-OBS", "FRAME", "DATE"):  # FRAME is Andor's.
+            with suppress(ValueError, fits.VerifyError):
+                contents.time = contents.time or datetime.fromisoformat(str(units[0].header.get(key)))
+    file.stream.seek(end)
+    if file.stream.read(_RECORD_BYTES).strip(b"\0 \r\n")[:8] in (b"XTENSION"[:length] for length in range(1, 9)):
+        raise Unreadable(file.name, "is a truncated or damaged FITS file")
+    return contents
+
+
+@dataclass(frozen=True)
+class _Section:
+    """A part of an image, scaled by BZERO and BSCALE."""
+
+    section: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.section.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = np.dtype(self.section.dtype)
+        return dtype
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        # astropy reads pixel by pixel unless the cut is along the first axis only.
+        if all(part == slice(None) for part in index[1:]):
+            return np.asarray(self.section[index[0]])
+        return np.asarray(self.section.hdu.data[index])

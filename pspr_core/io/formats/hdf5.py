@@ -1,0 +1,169 @@
+"""HDF5: plain files, labscript shots, ARTIQ results and MATLAB v7.3."""
+
+import math
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from typing import IO, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problems import NoImages, Unreadable
+from .contents import NUMERIC, Array, Contents, Index, OpenFile, Transposed, stacked
+from .matlab import cells_in_order
+
+_MOST_OPEN = 50
+
+
+def read(file: OpenFile) -> Contents:
+    matlab = file.stream.read(6) == b"MATLAB"
+    # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
+    root = file.closing.enter_context(h5py.File(_Checked(file.stream), "r", rdcc_nbytes=2**27, rdcc_nslots=4001))
+    if "format_version" in root.attrs and {"theta", "gamma"} <= set(root):
+        raise NoImages(file.name, "is a PSPR result, not a stack of images", "open it as a result instead")
+    if matlab:
+        return Contents(dict(_walk(file, root, "", matlab=True)))
+    if _group(root, "globals") is not None and (_group(root, "images") is not None or "run time" in root.attrs):
+        return _labscript(file, root)
+    if "artiq_version" in root and (datasets := _group(root, "datasets")) is not None:
+        return Contents(dict(_walk(file, datasets, "datasets/")))
+    return Contents(dict(_walk(file, root, "")))
+
+
+def _group(parent: h5py.Group, name: str) -> h5py.Group | None:
+    if isinstance(parent.get(name, getlink=True), h5py.HardLink) and isinstance(parent[name], h5py.Group):
+        return parent[name]
+    return None
+
+
+def _labscript(file: OpenFile, root: h5py.File) -> Contents:
+    contents = Contents({}, all_images=True)
+    images = _group(root, "images")
+    if images is None:
+        raise Unreadable(file.name, "is a shot without images", "choose shots that ran")
+    for name, array in _walk(file, images, "images/"):
+        orientation = _group(images, name.split("/")[1])
+        if orientation is not None and orientation.attrs.get("failed_shot", False):
+            array = Array.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))
+        elif not array.problem and 0 in array.data.shape:
+            array = Array.refused(Unreadable(file.name, f"has an empty image at {name}", "choose other shots"))
+        contents.arrays[name] = replace(array, frames_first=True)
+    for attributes, names in ((root["globals"].attrs, None), (root.attrs, ("run number", "run repeat", "run time"))):
+        for name in names or attributes:
+            if name in attributes and (value := _scalar(attributes[name])) is not None:
+                contents.values[name] = value
+    with suppress(ValueError):
+        text = str(contents.values.get("run time"))
+        contents.time = datetime.strptime(text, "%Y%m%dT%H%M%S.%f" if "." in text else "%Y%m%dT%H%M%S")
+    return contents
+
+
+def _scalar(value: Any) -> float | str | None:
+    if isinstance(value, h5py.Reference):  # labscript's None
+        return math.nan
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    array = np.asarray(value)
+    if array.dtype.kind not in NUMERIC or array.size > 16:
+        return None
+    return float(array.item()) if array.size == 1 else str(array.tolist())
+
+
+def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, Array]]:
+    """Follow hard links only: a soft link adds no data, and its path may run through another file."""
+    pending, seen = [(prefix, top)], {top.id}
+    while pending:
+        prefix, group = pending.pop()
+        for name in group:
+            link = group.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                yield prefix + name, _elsewhere(file)
+            elif isinstance(link, h5py.HardLink) and not (matlab and name.startswith("#")):
+                item = group[name]
+                if item.id in seen:
+                    continue
+                if isinstance(item, h5py.Group):
+                    seen.add(item.id)
+                    pending.append((f"{prefix}{name}/", item))
+                elif isinstance(item, h5py.Dataset) and (array := (_variable if matlab else _array)(file, item)):
+                    yield prefix + name, array
+
+
+def _elsewhere(file: OpenFile) -> Array:
+    cause = "links to data in another file, which is never followed"
+    return Array.refused(Unreadable(file.name, cause, "load the file that holds the images"))
+
+
+def _array(file: OpenFile, dataset: h5py.Dataset) -> Array:
+    if dataset.is_virtual or dataset.external:
+        return _elsewhere(file)
+    if dataset.shape is None:
+        return Array(np.empty(0))
+    if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
+        return Array(_Small(dataset))
+    if dataset.dtype.kind in NUMERIC:
+        offset = dataset.id.get_offset()
+        # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
+        if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
+            return Array(file.mapped(offset, dataset.shape, dataset.dtype))
+    return Array(dataset)
+
+
+def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> Array | None:
+    """A MATLAB variable, with its axes as MATLAB shows them."""
+    array = _array(file, dataset)
+    if array.problem:
+        return array
+    if dataset.attrs.get("MATLAB_empty", 0):
+        return Array(np.empty(0))
+    if h5py.check_ref_dtype(dataset.dtype) and not in_cell:
+        file.limits.check_files(file.name, dataset.size)
+        items = [dataset.file[reference] for reference in cells_in_order(dataset[()].T)]
+        cells = [_variable(file, item, in_cell=True) for item in items if isinstance(item, h5py.Dataset)]
+        return stacked([cell for cell in cells if cell]) if all(cells) else None
+    if dataset.attrs.get("MATLAB_class") == b"char":
+        return None
+    return Array(Transposed(array.data), frames_last=True)
+
+
+class _Checked:
+    """A file that checks each heap of strings as it is read. The HDF5 library loops for ever on a damaged one."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream: Any = stream
+        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._stream.readinto(buffer)
+        head = bytes(memoryview(buffer)[:16])
+        if head.startswith(b"GCOL\x01") and count >= 16:
+            start = self.tell() - count
+            place, end = start + 16, start + int.from_bytes(head[8:], "little")
+            while place + 16 <= end:
+                self.seek(place)
+                index, size = struct.unpack("<H6xQ", self.read(16))
+                step = 16 + size + -size % 8 if index else size  # Object 0 is the free space.
+                if not 16 <= step <= end - place:
+                    raise OSError("damaged heap")
+                place += step
+            self.seek(start + count)
+        return count
+
+
+class _Small:
+    """A dataset that is open only while it is read: each open one keeps a cache, and a file may hold thousands."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self._is_text = h5py.check_string_dtype(dataset.dtype) is not None
+        self.shape, self.dtype = dataset.shape, np.dtype(str) if self._is_text else dataset.dtype
+        self._root, self._reference = dataset.file, dataset.ref
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        dataset = self._root[self._reference]
+        return np.asarray((dataset.asstr("utf-8", "replace") if self._is_text else dataset)[index], self.dtype)

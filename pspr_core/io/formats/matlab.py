@@ -1,0 +1,122 @@
+"""MATLAB v5 to v7. Version 7.3 is HDF5."""
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._blocks.store import BLOCK_BYTES, Spool
+from .contents import NUMERIC, Array, Contents, OpenFile, Transposed, stacked
+
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _CHARACTERS, _NUMBERS = 1, 2, 4, range(6, 16)
+_EMPTY_BODY = 0
+
+
+def read(file: OpenFile) -> Contents:
+    from scipy.io import loadmat
+
+    header = file.stream.read(128)
+    order = "<" if header[126:] == b"IM" else ">"
+    arrays: dict[str, Array] = {}
+    while tag := file.stream.read(8):
+        kind, size = struct.unpack(order + "II", tag)
+        file.require(file.stream.tell() + size)
+        variable = _unpack(file, header + (b"" if kind == _COMPRESSED else tag), size, kind == _COMPRESSED)
+        variable.file.seek(len(header))
+        if _is_plain(variable.file, order, variable.size):
+            variable.file.seek(0)
+            for name, value in loadmat(variable.file).items():
+                if not name.startswith("__"):
+                    arrays.update(_arrays(name, value))
+        variable.close()
+    return Contents(arrays)
+
+
+def cells_in_order(cells: NDArray[Any]) -> NDArray[Any]:
+    """MATLAB counts down the columns, but an n×3 cell array holds one shot in each row."""
+    return cells.ravel("C" if cells.shape[-1] <= 4 < cells.shape[0] else "F")
+
+
+def _unpack(file: OpenFile, start: bytes, size: int, compressed: bool) -> Spool:
+    """Copy the next variable into an uncompressed file of its own."""
+    spool, inflater = Spool(size), zlib.decompressobj()
+    file.closing.callback(spool.close)
+    spool.write(start)
+    while size:
+        chunk = file.stream.read(min(size, BLOCK_BYTES))
+        size -= len(chunk) or size
+        while chunk:
+            spool.write(inflater.decompress(chunk, BLOCK_BYTES) if compressed else chunk)
+            file.limits.check_bytes(file.name, spool.size)
+            chunk = inflater.unconsumed_tail
+    if compressed:
+        spool.write(inflater.flush())
+    return spool
+
+
+def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
+    """Check the matrix that starts here, and say whether it is made of numbers, text, cells and structs only.
+
+    SciPy trusts the type codes and sizes in a file, and crashes the interpreter on wrong ones.
+    """
+    kind, size = struct.unpack(order + "II", stream.read(8))
+    if kind != _MATRIX or stream.tell() + size > end:
+        raise ValueError("not a matrix")
+    end = stream.tell() + size
+    if size == _EMPTY_BODY:
+        return True
+    flags = struct.unpack(order + "II", _element(stream, order, end))[0]
+    category, is_complex = flags & 0xFF, bool(flags & 0x800)
+    plain = category in (_CELL, _STRUCT, _CHARACTERS, *_NUMBERS)
+    if plain:
+        count = math.prod(np.frombuffer(_element(stream, order, end), order + "u4").tolist())
+        if count > size:
+            raise ValueError("more elements than bytes")
+        _element(stream, order, end)  # the name
+        if category == _STRUCT:
+            (length,) = struct.unpack(order + "I", _element(stream, order, end))
+            count *= len(_element(stream, order, end)) // length
+        if category in (_CELL, _STRUCT):
+            plain = all(_is_plain(stream, order, end) for _ in range(count))
+        else:
+            for _ in range(1 + is_complex):
+                _element(stream, order, end, skip=True)
+        if plain and stream.tell() != end:
+            raise ValueError("stray bytes")
+    stream.seek(end)
+    return plain
+
+
+def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> bytes:
+    tag = stream.read(8)
+    kind, size = struct.unpack(order + "II", tag)
+    if kind & 0xFFFF not in _PLAIN_TYPES or stream.tell() + (0 if kind >> 16 else size) > end:
+        raise ValueError("damaged element")
+    if kind >> 16:  # Up to four bytes sit in the tag itself.
+        return tag[4 : 4 + (kind >> 16)]
+    data = b"" if skip else stream.read(size)
+    stream.seek(size - len(data) + -size % 8, io.SEEK_CUR)
+    return data
+
+
+def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, Array]]:
+    if value.dtype.names:
+        for field in value.dtype.names:
+            yield from _arrays(f"{name}/{field}", value[field].item() if value.size == 1 else value[field])
+    elif value.dtype.hasobject:
+        cells = list(cells_in_order(value))
+        if not all(isinstance(cell, np.ndarray) and cell.dtype.kind in NUMERIC + "U" for cell in cells):
+            return
+        if all(cell.size == 1 for cell in cells):
+            yield name, Array(np.array([cell.item() for cell in cells]))
+        elif array := stacked([Array(cell) for cell in cells]):
+            yield name, array
+    else:
+        yield name, Array(Transposed(value.T), frames_last=True)

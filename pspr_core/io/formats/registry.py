@@ -1,0 +1,64 @@
+"""The formats that are read. A new one is a function from `OpenFile` to `Contents`, and a line here."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from ..text import is_text
+from .contents import Contents, OpenFile
+
+HEAD_BYTES = 4104
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format's signature, which the start of a file must match, and its reader as "module.function"."""
+
+    name: str
+    signature: bytes
+    reader: str
+    suffixes: str
+
+    def read(self, file: OpenFile) -> Contents:
+        module, function = self.reader.split(".")
+        read: Callable[[OpenFile], Contents] = getattr(import_module(f".{module}", __package__), function)
+        return read(file)
+
+
+NPZ = Format("NumPy .npz", rb"PK\x03\x04", "numpy.read_npz", ".npz")
+SPE = Format("Princeton .spe", rb".{2996}\x67\x45\x23\x01", "princeton.read", ".spe")
+TEXT = Format("text", rb"(?!)", "text.read", ".asc .csv .dat .tsv .txt")
+
+# Where a folder holds the same shots in two formats, the earlier one here is taken.
+FORMATS = (
+    Format("NumPy .npy", rb"\x93NUMPY", "numpy.read_npy", ".npy"),
+    NPZ,
+    Format("HDF5", rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", "hdf5.read", ".h5 .hdf5 .hdf"),
+    Format("MATLAB", rb"MATLAB.{118}(\x00\x01IM|\x01\x00MI)", "matlab.read", ".mat"),
+    Format("FITS", rb"SIMPLE  =", "fits.read", ".fits .fit .fts"),
+    Format("Andor .sif", rb"Andor Technology Multi-Channel File", "andor.read", ".sif"),
+    Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff.read", ".tif .tiff"),
+    Format("PNG", rb"\x89PNG", "pictures.read_png", ".png"),
+    Format("PGM", rb"P[2356]\s+[#0-9]", "netpbm.read", ".pgm .ppm .pnm"),
+    Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "pictures.read_bmp", ".bmp"),
+    Format("JPEG", rb"\xff\xd8\xff", "pictures.read_jpeg", ".jpg .jpeg"),
+    SPE,
+    Format("pickle", rb"\x80[\x02-\x05]", "numpy.read_pickle", ""),
+    TEXT,
+)
+
+
+def identify(head: bytes, suffix: str) -> Format | None:
+    """Go by the content. Only .spe files, whose signature is optional, are also known by their extension."""
+    for format in FORMATS:
+        if re.match(format.signature, head, re.DOTALL):
+            return format
+    if is_text(head):
+        return TEXT
+    return SPE if suffix == ".spe" and head else None
+
+
+def promised_by(suffix: str) -> Format | None:
+    """The format that a file of this extension should have. It places files that are too damaged to tell."""
+    return next((format for format in FORMATS if suffix in format.suffixes.split()), None)

@@ -1,0 +1,126 @@
+"""One text matrix a frame, and Andor's .asc."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..names import suffix
+from ..problems import NoImages, Unreadable
+from ..text import MISSING, decimal_mark, decode, is_number, to_number
+from .contents import Array, Contents, OpenFile
+
+_LONGEST_PIXEL = 32  # bytes of text
+_SMALLEST_SIDE = 4
+
+
+def read(file: OpenFile) -> Contents:
+    if file.size > file.limits.frame_pixels * _LONGEST_PIXEL:
+        raise NoImages(file.name, "is too large for one text frame", "save the stack as .npy or HDF5")
+    lines = decode(file.stream.read()).split("\n")
+    matrix = _matrix(file.name, {number: line for number, line in enumerate(lines, 1) if line.strip(' \t,;"')})
+    frames = _without_index(matrix, andor=suffix(file.name) == ".asc")
+    if min(frames.shape[1:]) < _SMALLEST_SIDE:
+        raise _no_matrix(file.name)
+    return Contents({"": Array(frames, frames_first=True)})
+
+
+def _no_matrix(name: str) -> NoImages:
+    return NoImages(name, "is text, but no matrix of pixels", "choose the image files instead")
+
+
+def _delimiter(line: str) -> str | None:
+    """None stands for runs of white space."""
+    bare = re.sub(r'"[^"]*"', "0", line)
+    for delimiter in "\t;|":
+        if delimiter in bare.strip():
+            return delimiter
+    # In "1,5 2,5" the commas are decimal marks.
+    return "," if "," in bare and not re.search(r"\w +[-+\w]", bare) else None
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return line.replace('"', " ").split()
+    return (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not line.casefold().startswith(tuple(word for word in MISSING if "#" in word))
+
+
+def _is_numeric(line: str, delimiter: str | None) -> bool:
+    cells = [cell for cell in _cells(line[:400], delimiter)[:8] if cell.strip().casefold() not in MISSING]
+    numbers = sum(map(is_number, cells))
+    # A row with one bad cell is still a row, to be refused, and must not pass for a title.
+    return numbers == len(cells) > 1 or numbers >= max(3, len(cells) - 1)
+
+
+def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
+    """The numbers between any title above them and any notes below them."""
+    longest = sorted(lines.values(), key=lambda line: len(line) * _is_numeric(line, _delimiter(line[:400])))[-9:]
+    if not longest:
+        raise _no_matrix(name)
+    delimiter = Counter(map(_delimiter, reversed(longest))).most_common(1)[0][0]
+    numeric = [number for number, line in lines.items() if _is_numeric(line, delimiter)]
+    if len(numeric) < 2:
+        raise _no_matrix(name)
+    body = {n: line for n, line in lines.items() if numeric[0] <= n <= numeric[-1] and not _is_comment(line)}
+    if (last := max(lines)) > numeric[-1] and is_number(lines[last].strip(",;")):
+        body[last] = lines[last]  # a row that was cut short
+    if delimiter in (",", None):  # No dot in such a file groups digits, so NumPy's fast parser can be trusted.
+        with suppress(ValueError):
+            return np.loadtxt(list(body.values()), delimiter=delimiter, comments=None, ndmin=2)
+    rows = {number: _cells(line, delimiter) for number, line in body.items()}
+    top = [cell.strip() for cell in rows.get(numeric[0], [])]
+    if top[1:4] in (["0", "1", "2"], ["1", "2", "3"]) and not is_number(top[0]):
+        del rows[numeric[0]]  # a header that numbers the columns
+    filled = [[column for column, cell in enumerate(row) if cell.strip()] or [0] for row in rows.values()]
+    start, stop = min(row[0] for row in filled), max(row[-1] for row in filled) + 1
+    for number, row in rows.items():
+        if len(row) < stop:
+            raise Unreadable(name, f"is truncated or ragged: line {number} has {len(row)} values of {stop}")
+    cells = [cell for row in rows.values() for cell in row[start:stop]]
+    mark = decimal_mark(cells) or _likely_mark(name, cells)
+    try:
+        if mark == "," and not any("." in line for line in body.values()):
+            cells, mark = [cell.replace(",", ".") for cell in cells], "."
+        with suppress(ValueError):
+            if mark == ".":
+                return np.array(cells, float).reshape(len(rows), -1)
+        return np.array([to_number(cell, mark) for cell in cells]).reshape(len(rows), -1)
+    except ValueError as error:
+        cause = f"has the text {str(error)[:20]!r} among its numbers"
+        raise NoImages(name, cause, "save the frame as a plain matrix") from error
+
+
+def _likely_mark(name: str, cells: list[str]) -> str:
+    """Settle the mark where each number that has one looks like 1,234."""
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if marked and sum(map(is_number, cells)) > len(marked):
+        cause = f"has numbers like {marked[0].strip()}, whose mark could be decimal or group thousands"
+        raise Unreadable(name, cause, "save it without thousands separators")
+    return "," if marked and "," in marked[0] else "."
+
+
+def _without_index(matrix: NDArray[np.float64], andor: bool) -> NDArray[np.float64]:
+    """Drop a column or row that only counts pixels. Andor's count starts again with each frame of a series."""
+
+    def counts(line: NDArray[np.float64]) -> bool:
+        return len(line) > 1 and bool(np.all(np.diff(line) == 1))
+
+    if min(matrix.shape) < 3:
+        return matrix[None]
+    if matrix[0, 1] in (0, 1, 2) and counts(matrix[0, 1:]) and not counts(matrix[1, 1:]):
+        matrix = matrix[1:]
+    index = matrix[:, 0]
+    rows = int(np.argmax(np.append(np.diff(index), 0) != 1)) + 1
+    is_index = andor or (index[0] in (0, 1) and not counts(matrix[:rows, 1]))
+    if is_index and rows >= _SMALLEST_SIDE and np.array_equal(index, np.resize(index[:rows], len(index))):
+        return matrix[:, 1:].reshape(-1, rows, matrix.shape[1] - 1)
+    return matrix[None]

@@ -1,0 +1,1 @@
+"""Per-shot values, from logs and from the image files themselves."""

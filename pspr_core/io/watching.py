@@ -1,0 +1,68 @@
+"""Splitting the files of a growing folder into shots."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import PSPRError
+from .discovery import grouping
+from .discovery.entries import Entry, is_junk
+from .discovery.inputs import file_entry, name_entries
+from .discovery.opening import Opener
+from .discovery.plan import Options
+from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
+from .formats.registry import TEXT, promised_by
+from .limits import Limits
+from .names import pattern, suffix
+
+
+def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ...]]:
+    """Split the files seen so far into groups that `load_shots` can read one by one, with the same options.
+
+    A group is one file or, with absorption, the files of one shot. Incomplete groups are held back, and files that are
+    no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
+    """
+    settings = Options(**options)
+    entries = _images(files, settings)
+    if not settings.absorption or not entries:
+        return [(entry.path,) for entry in entries]
+    paths: dict[str | None, Path] = {entry.name: entry.path for entry in entries}
+    names = [entry.name for entry in entries]
+    named = grouping.by_names(names)
+    if not (named and look_like_absorption(named.labels)):
+        match _frames_in_a_file(entries, settings):
+            case 0:
+                return []
+            case frames if frames > 1:
+                return [(entry.path,) for entry in entries]
+    period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
+    if named is None:
+        named = grouping.in_turn(names, period)
+    elif len(named.labels) < period and (settings.roles or len(named.shots) < 3):
+        return []
+    return [tuple(paths[name] for name in shot) for shot in named.shots if all(shot)]
+
+
+def _images(files: Sequence[Path], settings: Options) -> list[Entry]:
+    """The files that have the commonest extension of an image format."""
+    aside = {Path(path).absolute() for path in (settings.dark, settings.table) if path is not None}
+    paths = [path for path in map(Path, files) if not is_junk(Path(path.name)) and path.absolute() not in aside]
+    paths = [path for path in paths if "__MACOSX" not in path.parts and promised_by(suffix(path.name))]
+    # Text counts only if it is numbered, and for less, since notes and fits are text too.
+    paths = [path for path in paths if promised_by(suffix(path.name)) is not TEXT or "*" in pattern(path.name)]
+    counts = Counter(suffix(path.name) for path in paths)
+    if not counts:
+        return []
+    main = max(counts, key=lambda found: counts[found] / (2.5 if promised_by(found) is TEXT else 1))
+    return name_entries([Entry(path, path, 0, 0, None) for path in paths if suffix(path.name) == main])
+
+
+def _frames_in_a_file(entries: list[Entry], settings: Options) -> int:
+    """Look into the first file that can be read; 0 if there is none yet."""
+    opener = Opener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
+    for entry in entries:
+        with suppress(PSPRError), opener.open(file_entry(entry.path)[0]) as opened:
+            return sum(series.count for series in opened.series)
+    return 0

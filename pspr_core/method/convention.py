@@ -1,0 +1,30 @@
+"""One fixed choice of the sign and offset that images leave free."""
+
+import numpy as np
+
+from ..arrays import Array
+from .alignment import Alignment
+
+
+def convention(fringe: Array) -> Alignment:
+    """What makes γ zero where the fringe is strongest, and rise towards the bottom of the image.
+
+    It depends on the map B·exp(iγ) alone, so not on the solver, the order of frames or the order of the pair.
+    Every rule is a smooth sum, so that a last digit cannot tip it.
+    """
+    rows, columns = fringe.shape
+    down, across = np.linspace(0, 1, rows)[:, None], np.linspace(0, 1, columns)[None, :]
+    amplitude = np.abs(fringe)
+    # Of two equal ports, the left one sets the zero, or else the upper one.
+    preference = amplitude * (1 - 0.3 * across - 0.2 * down)
+    reference = np.sum(fringe * (preference / preference.max()) ** 48)
+
+    rise = 0.0
+    for lines, strength, weight in ((fringe, amplitude, 1.0), (fringe.T, amplitude.T, 0.6)):
+        step = (lines[1:] * lines[:-1].conj()).imag
+        outward = (strength[:-1] - strength[1:]) / (strength[:-1] + strength[1:] + 1e-300)
+        # A pattern without tilt is made to rise away from the cloud's centre.
+        rise += np.sum(step * (weight + 0.5 * outward))
+    rise += 1e-4 * np.sum((fringe * reference.conj()).imag * amplitude) / abs(reference)  # flat, separate ports
+    sign = 1 if rise >= 0 else -1
+    return Alignment(sign, sign * float(np.angle(reference)))

@@ -1,0 +1,22 @@
+"""Whether to believe a result: the pairs' ranking, the shots' health, the error bars and the verdict."""
+
+from .health import Health, ShotHealth, Thresholds
+from .pairs import Ring, rank_pairs, suggestion
+from .scan import best_scan_unit
+from .verdict import DOUBTFUL, GOOD, NO_FRINGE, Verdict, pair_name, without_fringe
+
+__all__ = [
+    "DOUBTFUL",
+    "GOOD",
+    "NO_FRINGE",
+    "Health",
+    "Ring",
+    "ShotHealth",
+    "Thresholds",
+    "Verdict",
+    "best_scan_unit",
+    "pair_name",
+    "rank_pairs",
+    "suggestion",
+    "without_fringe",
+]

@@ -1,0 +1,93 @@
+"""The paper's two health figures, and the thresholds past which a shot is flagged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..decomposition import Decomposition
+from ..method.ellipse import Ellipse
+
+
+@dataclass(frozen=True, eq=False)
+class ShotHealth:
+    """Figures for each shot.
+
+    Attributes
+    ----------
+    image_residual : RMS difference between the image and its rebuilding from the pair, in the images' unit.
+    ellipse_residual : distance from the ellipse, as a share of its radius; positive outside.
+    novelty : like `image_residual`, but with all components. It shows what no shot of the run did, such as a new
+        wavefront, which the run's own movement would hide in `image_residual`.
+    """
+
+    image_residual: Floats
+    ellipse_residual: Floats
+    novelty: Floats
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The largest healthy value of each figure; for `ellipse_residual`, of its size."""
+
+    image_residual: float
+    ellipse_residual: float
+    novelty: float
+
+    def exceeded(self, shots: ShotHealth) -> Flags:
+        return np.asarray(
+            (shots.image_residual > self.image_residual)
+            | (np.abs(shots.ellipse_residual) > self.ellipse_residual)
+            | (shots.novelty > self.novelty)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Health:
+    """`explained_variance` is the pair's share of the stack's variance, and `ellipse_scatter` the ring's RMS width."""
+
+    explained_variance: float
+    ellipse_scatter: float
+    shots: ShotHealth
+    thresholds: Thresholds
+
+
+def shot_health(
+    decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None, coefficients: Floats, squares: Floats
+) -> ShotHealth:
+    """The figures of any shots, from their coefficients and their squared distances from the mean."""
+    points = coefficients[:, [pair[0] - 1, pair[1] - 1]]
+    pixels = np.isfinite(decomposition.mean).sum()
+    by_pair, by_all = (
+        np.sqrt(np.maximum(squares - (part**2).sum(axis=1), 0) / pixels) for part in (points, coefficients)
+    )
+    radius = np.abs(ellipse.corrected(points)) if ellipse else np.full(len(points), np.nan)
+    return ShotHealth(by_pair, radius - 1, by_all)
+
+
+def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None, scatter: float) -> Health:
+    kept = decomposition.kept
+    shots = shot_health(decomposition, pair, ellipse, decomposition.coefficients, decomposition.frame_squares)
+    count, components = int(kept.sum()), len(decomposition.components)
+    noise = np.sqrt(decomposition.noise_variance[np.isfinite(decomposition.mean)].mean())
+    rounding = 2e-3 * np.sqrt(decomposition.pixel_variance.mean())  # differences of float32 squares
+
+    def limit(values: Floats) -> float:
+        """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
+        middle, high, tail = np.quantile(values[kept], [0.5, 0.9, 0.98])
+        reach = np.clip(1.9 * (tail - middle), 3.3 * (high - middle), 5 * (high - middle))
+        return float(middle + reach * (1 + 12 / count))
+
+    def for_new_shots(values: Floats, used: int) -> float:
+        """The components hold some of their own shots' noise, so a new shot is further from them."""
+        if count - 1 - used < 5:
+            return float(np.inf) if used > 2 else max(limit(values), 2 * noise, rounding)
+        return float(max(limit(values) * np.sqrt((count + 1 + used) / (count - 1 - used)), rounding))
+
+    thresholds = Thresholds(
+        image_residual=for_new_shots(shots.image_residual, 2),
+        ellipse_residual=max(limit(np.abs(shots.ellipse_residual)), 5 * scatter * (count < 30), 1e-3),
+        novelty=for_new_shots(shots.novelty, components),
+    )
+    explained = float(decomposition.explained_variance[[pair[0] - 1, pair[1] - 1]].sum())
+    return Health(explained, scatter, shots, thresholds)

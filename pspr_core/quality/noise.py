@@ -1,0 +1,42 @@
+"""The camera's noise in the data's own unit: read noise plus gain × signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats
+
+
+@dataclass(frozen=True)
+class NoiseLaw:
+    """variance = base + gain × intensity. A camera's offset can make `base` negative."""
+
+    base: float
+    gain: float
+
+    def variance(self, intensity: Array) -> Array:
+        return np.asarray(np.maximum(self.base + self.gain * intensity, 0))
+
+    @classmethod
+    def from_sums(cls, sums: Floats) -> "NoiseLaw":
+        """From the weighted sums of 1, I, I², r² and r²·I over residuals r."""
+        intensity, square, residual, product = sums[1:] / sums[0]
+        spread = square - intensity**2
+        gain = max((product - intensity * residual) / spread, 0) if spread > 1e-6 * square else 0
+        return cls(float(residual - gain * intensity), float(gain))
+
+    @classmethod
+    def from_maps(cls, mean: Floats, variance: Floats) -> "NoiseLaw":
+        """From each pixel's mean and noise variance."""
+        usable = np.isfinite(mean) & (variance > 0)
+        if not usable.any():
+            return cls(0.0, 0.0)
+        thinning = -(-int(usable.sum()) // 20_000) | 1
+        origin = float(mean[usable].min())
+        intensity, noise = mean[usable][::thinning] - origin, variance[usable][::thinning]
+        terms = np.array([np.ones_like(noise), intensity, intensity**2, noise, noise * intensity])
+        law = cls.from_sums(terms.sum(axis=1))
+        for _ in range(3):
+            expected = np.maximum(law.variance(intensity), noise / 2) / noise.mean() + 0.01
+            law = cls.from_sums(terms @ expected**-2)
+        return cls(law.base - law.gain * origin, law.gain)

@@ -1,0 +1,144 @@
+"""How much like a fringe's ring each pair of components looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array, Flags, Floats, bin_pixels
+from ..decomposition import Decomposition
+from ..method.ellipse import Ellipse, fit_ellipse
+from .few_phases import few_phases
+
+BLOB_BLUR = 0.55  # points without any structure reach about 0.7
+SHORT_ARC = 0.4  # half a period covers 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Ring:
+    """The ellipse through one pair, and the evidence that it is a fringe.
+
+    Attributes
+    ----------
+    scatter : RMS distance of the corrected points from the unit circle.
+    blur : `scatter` over the narrow extent of those points. Any blob lies near some huge ellipse, but is not thin.
+    coverage : the share of the circle that the points cover.
+    movement : the two components look like the mean image sliding about.
+    phases : the number of distinct phases if there are fewer than five, else 0.
+    lopsided : a broad cloud with a dense middle and long tails, which a ring does not have.
+    bend : the part of `scatter` that neighbouring points share, as when something drifts during a scan.
+    score : lower is better.
+    """
+
+    pair: tuple[int, int]
+    ellipse: Ellipse | None
+    scatter: float = np.inf
+    blur: float = np.inf
+    coverage: float = 0.0
+    movement: bool = False
+    phases: int = 0
+    lopsided: bool = False
+    bend: float = 0.0
+    score: float = np.inf
+
+    @property
+    def is_ring(self) -> bool:
+        false_arc = self.coverage < (SHORT_ARC if self.movement else SHORT_ARC / 2)
+        return self.blur < BLOB_BLUR and not (false_arc or self.lopsided or self.phases)
+
+
+def rank_pairs(decomposition: Decomposition) -> list[Ring]:
+    """Every pair of components, the most fringe-like first."""
+    likeness = _movement_likeness(decomposition)
+    pairs = combinations(range(1, len(decomposition.components) + 1), 2)
+    rings = [_assess(decomposition, pair, likeness) for pair in pairs]
+    return sorted(rings, key=lambda ring: (not ring.is_ring, ring.score))
+
+
+def suggestion(ranking: Sequence[Ring]) -> Ring:
+    """The best ring. Without one, the pair that best shows why there is none."""
+    clustered = [ring for ring in ranking if ring.phases]
+    strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))
+    # Beside a pair of tight clusters, a ring in weaker components is chance.
+    outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair)
+    return ranking[0] if ranking[0].is_ring and not outweighed else strongest
+
+
+def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
+    return _assess(decomposition, (min(pair), max(pair)), _movement_likeness(decomposition))
+
+
+def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:
+    points = decomposition.points(pair)[decomposition.kept]
+    ellipse, used = _fit_without_strays(points)
+    phases = few_phases(points[used], decomposition, pair, ellipse)
+    if ellipse is None or phases:
+        return Ring(pair, None, phases=phases)
+    corrected = ellipse.corrected(points[used])
+    count = len(corrected)
+    scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
+    blur = scatter / float(np.sqrt(np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0]))
+    coverage = _coverage(np.angle(corrected))
+    sliding, bending, moving, reach = likeness[:, [pair[0] - 1, pair[1] - 1]]
+    movement = bool(
+        ((sliding + bending).min() > 0.7 and reach.max() < 0.5)
+        or (coverage < 0.75 and sliding.max() > 0.4 and moving.min() > 0.5)
+    )
+    # With few frames nearly any pair fits, so the variance has to decide.
+    variances = decomposition.variances
+    weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
+    score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
+    squares = np.sum((points[used] / points[used].std(axis=0)) ** 2, axis=1)
+    lopsided = blur > 0.35 and bool(np.mean(squares**2) > 2.4 * np.mean(squares) ** 2)  # 1 for a ring, 2 for noise
+    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, _bend(corrected), score)
+
+
+def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
+    """One wild shot would drag the direct fit anywhere, so points far off the ring do not steer it."""
+    used = np.ones(len(points), bool)
+    if len(points) < 20:
+        return fit_ellipse(points), used
+    low, high = np.quantile(points, [0.05, 0.95], axis=0)
+    near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)
+    ellipse = fit_ellipse(points[near])
+    if ellipse is not None:
+        distance = np.abs(np.abs(ellipse.corrected(points)) - 1)
+        used = distance <= max(4 * np.quantile(distance, 0.9), 0.05)
+        if (used != near).any():
+            ellipse = fit_ellipse(points[used])
+    return ellipse, used
+
+
+def _bend(corrected: Array) -> float:
+    misses = np.abs(corrected[np.argsort(np.angle(corrected))]) - 1
+    shared = np.mean(misses * np.roll(misses, 1))
+    return float(np.sqrt(shared)) if shared > max(0.5, 3 / np.sqrt(len(misses))) * np.mean(misses**2) else 0.0
+
+
+def _coverage(theta: Floats) -> float:
+    """From the shortest arc that holds nine tenths of the points."""
+    angles, count = np.sort(theta), len(theta)
+    steps = int(np.ceil(0.9 * count)) - 1
+    arcs = np.concatenate([angles, angles + 2 * np.pi])[steps : steps + count] - angles
+    return float(min(arcs.min() / (2 * np.pi) * count / steps, 1))
+
+
+def _movement_likeness(decomposition: Decomposition) -> Floats:
+    """How each component compares with a movement of the mean image, as (4, count).
+
+    The rows are its share in that image's slopes, in its bends, and in those and the image itself; and its size
+    over the image's structure, which is small if slopes can describe it.
+    """
+    binning = max(min(decomposition.mean.shape) // 48, 1)  # slopes of finer pixels are mostly noise
+    mean = bin_pixels(np.nan_to_num(decomposition.mean, nan=float(np.nanmedian(decomposition.mean))), binning)
+    components = bin_pixels(decomposition.components, binning).reshape(len(decomposition.components), -1)
+    if min(mean.shape) < 4:
+        return np.zeros((4, len(components)))
+    down, across = np.gradient(mean)
+    templates = [down, across, *np.gradient(across), np.gradient(down, axis=0), mean - mean.min()]
+    basis = np.linalg.qr(np.reshape(templates, (len(templates), -1)).T)[0]
+    shares = (components @ basis) ** 2 * binning**2
+    noise_free = np.maximum((components**2).sum(axis=1) * binning**2, 0.1)
+    reach = np.sqrt(decomposition.variances / (mean.var() * mean.size * binning**2 + 1e-300))
+    return np.array([*(part.sum(axis=1) / noise_free for part in (shares[:, :2], shares[:, 2:5], shares)), reach])
