@@ -12,6 +12,7 @@ from random_scenes import bright, random_scene, rms, rms_errors
 
 import pspr_core
 from pspr_core import Decomposition, Simulation
+from pspr_core.method import corrected_coefficients
 from pspr_core.simulation import EXAMPLES, PATTERNS, Pattern
 
 _USABLE = 0.5  # rad; a scene has a best pair if some pair gives θ this well
@@ -22,7 +23,7 @@ def pair_errors(simulation: Simulation, found: Decomposition) -> dict[tuple[int,
     errors = {}
     for ring in pspr_core.rank_pairs(found):
         if ring.ellipse:
-            theta = np.angle(ring.ellipse.corrected(found.points(ring.pair)))
+            theta = np.angle(corrected_coefficients(found.points(ring.pair), ring.ellipse))
             errors[ring.pair] = rms(simulation.errors(theta, simulation.gamma)[0])
     return errors
 

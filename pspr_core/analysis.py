@@ -14,7 +14,7 @@ from .choices import Choices
 from .decomposition import Decomposition, decompose
 from .errors import PSPRError
 from .fit import UNKNOWN, Fit
-from .method.convention import convention
+from .method import convention, corrected_components
 from .progress import Progress, silent
 from .quality.error_bars import PairErrors, pair_errors, paper_fit
 from .quality.health import calibrate
@@ -44,22 +44,39 @@ def analyze(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Reconstruct θ and γ from a `Stack`, or from a NumPy or Dask array of shape (frames, rows, columns).
+    """Reconstruct θ and γ of I(i, x, y) = A + B·cos(θ(i) + γ(x, y)) from the images alone.
 
     Parameters
     ----------
-    pair : the two components that form the ellipse, counted from 1. None takes the suggestion.
-    method : "paper", or "refined" to go on to a weighted fit with each shot's atom number and position.
-    region, binning, exclude, components, scheduler : as for `decompose`.
-    flip : reverse the sign of θ and γ, which images cannot tell.
-    mask_threshold : mask pixels whose fringe amplitude is below this share of its peak.
-    scan, scan_unit : a per-shot column that holds the scanned phase, in "rad", "deg" or "turns". It fixes sign
-        and offset.
-    ports : boxes (top, bottom, left, right) in camera pixels, for the wavefront. None finds them.
-    pixel_size : the size of a camera pixel at the atoms, in µm.
+    stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
+        The images, in any unit. NaN marks a missing value.
+    pair : (int, int), optional
+        The two components that form the ellipse, counted from 1. None takes the suggestion.
+    method : {"paper", "refined"}
+        "refined" goes on to a weighted fit with whatever changes from shot to shot; see `refine`.
+    region, binning, exclude, components, scheduler, progress
+        As for `decompose`.
+    flip : bool
+        Reverse the sign of θ and γ, which images cannot tell.
+    mask_threshold : float
+        Mask pixels whose fringe amplitude is below this share of its peak.
+    scan : str, optional
+        A per-shot column that holds the scanned phase. It fixes sign and offset.
+    scan_unit : {"rad", "deg", "turns"}
+        That column's unit.
+    ports : sequence of (top, bottom, left, right), optional
+        Boxes in camera pixels, for the wavefront. None finds them.
+    pixel_size : float, optional
+        The size of a camera pixel at the atoms, in µm.
 
-    >>> from pspr_core import simulate
-    >>> result = analyze(simulate(images=100).images)
+    Returns
+    -------
+    Result
+        With `theta` (frames,) and `gamma` (rows, columns) in rad, their error bars, and a verdict.
+
+    Examples
+    --------
+    >>> result = pspr_core.analyze(pspr_core.simulate(images=100).images)
     >>> result.pair, result.verdict, result.gamma.shape
     ((1, 2), 'good', (32, 64))
     """
@@ -81,7 +98,26 @@ def analyze(
 
 
 def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = None) -> Result:
-    """The paper's method on one pair of components, or on the suggested one. It needs no raw images."""
+    """The paper's steps 3 to 5 on one pair of components, with error bars and a verdict. It needs no raw images.
+
+    Parameters
+    ----------
+    decomposition : Decomposition
+        From `decompose`, or from an earlier result.
+    pair : (int, int), optional
+        The two components, counted from 1. None takes the suggestion.
+
+    Returns
+    -------
+    Result
+        With `theta` (frames,) and `gamma` (rows, columns) in rad.
+
+    Examples
+    --------
+    >>> found = pspr_core.decompose(pspr_core.simulate(images=100).images)
+    >>> pspr_core.reconstruct(found, (1, 2)).verdict, pspr_core.reconstruct(found, (3, 4)).verdict
+    ('good', 'no fringe')
+    """
     choices = replace(decomposition.choices, pair=pair)
     count = len(decomposition.components)
     if choices.pair and max(choices.pair) > count:
@@ -93,7 +129,7 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
         ellipse, errors = ring.ellipse, PairErrors(np.full(len(decomposition.kept), np.inf), np.zeros((2, 2)), 0.0)
         fit = Fit.empty(len(decomposition.kept), decomposition.mean.shape)
         if ellipse:
-            fixed = convention(ellipse.fringe(decomposition.patterns(ring.pair)))
+            fixed = convention(corrected_components(decomposition.patterns(ring.pair), ellipse))
             ellipse = ellipse.turned(fixed.sign, fixed.offset)
             errors = pair_errors(decomposition, ring.pair, ellipse, ring.scatter) if ring.is_ring else errors
             fit = paper_fit(decomposition, ring.pair, ellipse, errors)
@@ -104,7 +140,7 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
         )
     else:
         verdict = without_fringe(decomposition, ring)
-        fit = replace(fit, gamma_std=0 * fit.gamma_std + UNKNOWN)
+        fit = replace(fit, gamma_std=np.where(np.isnan(fit.gamma_std), np.nan, UNKNOWN))
     chosen = choices.pair or ring.pair
     result = Result(
         decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, errors.shear
@@ -116,9 +152,30 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
 
 
 def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress: Progress = silent) -> Result:
-    """Fit the image model to `stack` by weighted likelihood, starting from a result of the paper's method on it.
+    """Fit the image model by weighted likelihood, with whatever the data show to change from shot to shot.
 
-    If the fit does not converge or is worse, the result stays the paper's, and its verdict says why.
+    Parameters
+    ----------
+    result : Result
+        Of the paper's method, to start from.
+    stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
+        The images that `result` was made from.
+    scheduler : str, optional
+        The address of a Dask cluster to work on.
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    Result
+        With new phases in rad, and the per-shot terms in `refinement`. If the fit does not converge or is worse, the
+        result stays the paper's, and its verdict says why.
+
+    Examples
+    --------
+    >>> images = pspr_core.simulate(images=100, contrast=0.7, number_noise=0.05).images
+    >>> pspr_core.refine(pspr_core.analyze(images), images).refinement.terms
+    ('atom number',)
     """
     decomposition, images = result.decomposition, images_of(stack)
     if images.shape != (len(decomposition.kept), *decomposition.grid.camera_shape):

@@ -1,4 +1,4 @@
-"""Step 2 of the paper: principal components, by block Lanczos iteration over the stack."""
+"""A stack as its mean and principal components: the paper's steps 1 and 2, for any size and with gaps."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ._blocks.centred import Centred, Survey, survey
+from ._blocks.centred import Centred, Moments, moments
+from ._blocks.lanczos import EXTRA_PROBES, numerical_rank, random_probes, streamed_components
 from ._blocks.passes import Passes, images_of, passes_over
 from .arrays import Array, Box, Flags, Floats, Grid
 from .choices import Choices
 from .errors import PSPRError
+from .method import as_rows, principal_components
 from .progress import Progress, silent
 from .stack import Source, Stack
 
 FEWEST_FRAMES = 5
-_SMALL_STACK = 2**24  # values; up to here passes cost nothing, so work in float64 and converge fully
-_MOST_ROUNDS = 12
+# An exact SVD costs about frames × pixels × the smaller of the two. Up to here it takes a fifth of a second.
+_LARGEST_EXACT_COST = 2**29
+_LARGEST_EXACT_VALUES = 2**22
+_MOST_FLOAT64_VALUES = 2**24  # up to here, passes in float32 would save no time worth having
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,30 +89,57 @@ def decompose(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Decomposition:
-    """Find the leading principal components of a `Stack`, or of a NumPy or Dask array (frames, rows, columns).
+    """Find a stack's leading principal components: I = Ī + Σ wⱼ(i)·pcⱼ(x, y).
 
     Parameters
     ----------
-    region : (top, bottom, left, right) in camera pixels.
-    binning : average squares of this many pixels a side.
-    exclude : frames to leave out, counted from 0.
-    components : how many to find; fewer come back if the images hold no more.
-    scheduler : the address of a Dask cluster to work on.
+    stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
+        The images, in any unit. NaN marks a missing value.
+    region : (top, bottom, left, right), optional
+        In camera pixels, without the bottom row and the right column.
+    binning : int
+        Average squares of this many pixels a side.
+    exclude : iterable of int
+        Frames to leave out, counted from 0.
+    components : int
+        How many to find, from 2 to 32. Fewer come back if the images hold no more.
+    scheduler : str, optional
+        The address of a Dask cluster to work on.
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    Decomposition
+        With orthonormal `components` (count, rows, columns), and `coefficients` (frames, count) in the images' unit.
+
+    Examples
+    --------
+    >>> found = pspr_core.decompose(pspr_core.simulate(images=50).images, binning=2)
+    >>> found.components.shape, found.coefficients.shape
+    ((8, 16, 32), (50, 8))
     """
     images = images_of(stack)
     choices = Choices(region=region, binning=binning, exclude=tuple(exclude), components=components)
     kept = _kept_frames(len(images), choices.exclude)
     grid, count = Grid.within(images.shape[1:], choices.region, choices.binning), choices.components
-    small = len(images) * grid.shape[0] * grid.shape[1] <= _SMALL_STACK
-    guess = _guess_mean(images, kept, grid, small)
-    probes = _probes(grid.shape, count + 8).astype(guess.dtype)
+    frames, pixels = len(images), grid.shape[0] * grid.shape[1]
+    exact = frames * pixels <= min(_LARGEST_EXACT_VALUES, _LARGEST_EXACT_COST / min(frames, pixels))
+    guess = _guess_mean(images, kept, grid)
+    probes = random_probes(grid.shape, count + EXTRA_PROBES).astype(guess.dtype)
     with passes_over(images, grid, scheduler) as passes:
-        kept, found, notes = _survey_whole_frames(passes, kept, guess, probes, progress)
+        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, progress)
         variance = found.pixel_squares / (kept.sum() - 1)
         if variance.sum() <= 1e-28 * np.nansum(found.mean**2):
             raise PSPRError("All frames are alike, so there is no phase to find; use shots with different phases.")
         centred = Centred(passes, found.mean.astype(guess.dtype), bool(found.frame_gaps.any()))
-        patterns, coefficients, squares = _lanczos(centred, kept, found.sketch, variance, count, small, progress)
+        if exact:
+            patterns, coefficients, squares = _exact_components(centred, kept, count)
+        else:
+            patterns, coefficients, squares = streamed_components(
+                centred, kept, found.sketch, variance, count, progress
+            )
+    patterns, coefficients = _in_standard_form(patterns, coefficients)
     known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     return Decomposition(
         mean=centred.mean.astype(float).reshape(grid.shape),
@@ -141,7 +172,7 @@ def _kept_frames(count: int, exclude: Iterable[int]) -> Flags:
     return kept
 
 
-def _guess_mean(images: Any, kept: Flags, grid: Grid, small: bool) -> Array:
+def _guess_mean(images: Any, kept: Flags, grid: Grid) -> Array:
     """The mean of a few frames, flat, in the precision that the passes will use."""
     frames = np.flatnonzero(kept)
     sample = np.stack([grid.sample(images[int(frame)]) for frame in frames[:: -(-len(frames) // 5)]])
@@ -149,29 +180,23 @@ def _guess_mean(images: Any, kept: Flags, grid: Grid, small: bool) -> Array:
     guess = np.where(present, sample, 0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
     # float32 needs squares that stay in range, and must not round away digits that the input has.
     precise = images.dtype.kind == "f" and images.dtype.itemsize > 4
-    single = not small and not precise and 1e-6 < np.abs(guess).max() < 2**23
+    large = len(images) * guess.size > _MOST_FLOAT64_VALUES
+    single = large and not precise and 1e-6 < np.abs(guess).max() < 2**23
     return np.asarray(guess.ravel(), np.float32 if single else np.float64)
 
 
-def _probes(shape: tuple[int, int], count: int) -> Array:
-    """Random images to start from: coarse ones, as signals mostly are. They do not depend on the frames' order."""
-    cells = [np.arange(size) * min(size, 24) // size for size in shape]
-    coarse = np.random.default_rng(0).standard_normal((count, 24, 24), np.float32)
-    return coarse.take(cells[1], axis=2).take(cells[0], axis=1).reshape(count, -1)
-
-
-def _survey_whole_frames(
+def _moments_of_whole_frames(
     passes: Passes, kept: Flags, guess: Array, probes: Array, progress: Progress
-) -> tuple[Flags, Survey, tuple[str, ...]]:
+) -> tuple[Flags, Moments, tuple[str, ...]]:
     """The first pass, repeated without any frame that is mostly gaps."""
-    found = survey(passes, kept, guess, probes, progress)
+    found = moments(passes, kept, guess, probes, progress)
     present = guess.size - found.frame_gaps
     empty = kept & (present < np.median(present[kept]) / 2)
     notes = []
     if empty.any():
         notes.append(f"Left out for having hardly any values: frame {', '.join(map(str, np.flatnonzero(empty)))}.")
         kept = _kept_frames(len(kept), np.flatnonzero(empty | ~kept))
-        found = survey(passes, kept, guess, probes, progress)
+        found = moments(passes, kept, guess, probes, progress)
     dropped = int(np.isnan(found.mean).sum())
     if dropped > guess.size - 2:
         raise PSPRError("Hardly any pixel has a value in all frames; check the files, or choose another region.")
@@ -183,61 +208,21 @@ def _survey_whole_frames(
     return kept, found, tuple(notes)
 
 
-def _lanczos(
-    centred: Centred, kept: Flags, sketch: Floats, variance: Floats, count: int, small: bool, progress: Progress
-) -> tuple[Floats, Floats, Floats]:
-    """Components (count, pixels), coefficients and frames' squares, from a growing basis of combinations of frames."""
-    frames = int(kept.sum())
-    basis = np.where(kept, frames**-0.5, 0)[:, None]  # the mean's direction, to which the rest stay orthogonal
-    fresh = _new_directions(np.eye(len(kept)) if len(kept) <= 2 * sketch.shape[1] else sketch, basis, kept)
-    images: list[Array] = []
-    products = np.zeros((len(kept), 0))
-    rounding = float(np.finfo(centred.mean.dtype).eps)
-    for turn in range(1, _MOST_ROUNDS + 1):
-        step = f"Finding components, round {turn}"
-        basis = np.hstack([basis, fresh])
-        images.append(centred.combined(fresh, step, lambda text, share: progress(text, share / 2)))
-        latest, squares = centred.times(images[-1], step, lambda text, share: progress(text, (1 + share) / 2))
-        products = np.hstack([products, latest])
-        values, vectors = (part[..., ::-1] for part in np.linalg.eigh(basis[:, 1:].T @ products, UPLO="U"))
-        real = min(count, int((values > max(1e-13, 100 * rounding**2) * values[0]).sum()))
-        leading = vectors[:, :real] / np.sqrt(values[:real])
-        misfit = np.linalg.norm((products @ leading - basis[:, 1:] @ leading * values[:real])[kept], axis=0)
-        if frames - 1 == len(values) or (
-            turn > 1 and _converged(values, misfit / np.sqrt(values[:real]), variance, frames, small, rounding)
-        ):
-            break
-        fresh = _new_directions(latest, basis, kept)
-    parts = np.split(leading.astype(centred.mean.dtype), np.cumsum([len(part) for part in images])[:-1])
-    patterns = np.asarray(sum(part.T @ image for part, image in zip(parts, images, strict=True)), float)
-    # Rounding leaves weak components slightly skew; straighten them, and turn each one's largest lobe upwards.
-    repair = np.linalg.inv(np.linalg.cholesky(patterns @ patterns.T))
-    ramp = np.linspace(1.1, 1, patterns.shape[1])  # breaks the tie between two equal lobes
-    repair *= np.where((patterns * patterns * patterns) @ ramp < 0, -1, 1)[:, None]
-    patterns, coefficients = repair @ patterns, products @ leading @ repair.T
-    if real == 1:  # a flat phase without noise; a second, empty component lets the line be seen and named
-        return np.vstack([patterns, 0 * patterns]), np.hstack([coefficients, 0 * coefficients]), squares
-    return patterns, coefficients, squares
+def _exact_components(centred: Centred, kept: Flags, count: int) -> tuple[Floats, Floats, Floats]:
+    """Components, every frame's coefficients, and every frame's squared distance from the mean."""
+    rows = as_rows(centred.whole())
+    components, coefficients = principal_components(rows[kept], min(count, int(kept.sum()) - 1, rows.shape[1]))
+    components = components[: numerical_rank(coefficients.var(axis=0), float(np.finfo(float).eps))]
+    components = components * rows[kept].any(axis=0)  # exactly zero, not rounding noise, where nothing changes
+    return components, rows @ components.T, np.vecdot(rows, rows)
 
 
-def _new_directions(candidates: Floats, basis: Floats, kept: Flags) -> Floats:
-    """Orthonormal combinations of kept frames, outside `basis`, that span what the candidates add to it."""
-    directions, known = candidates[kept], basis[kept]
-    room = len(known) - known.shape[1]
-    for _ in range(3):  # where a candidate adds only rounding noise, once is not enough
-        directions = directions - known @ (known.T @ directions)
-        directions = np.linalg.svd(directions, full_matrices=False)[0][:, :room]
-    full = np.zeros((len(kept), directions.shape[1]))
-    full[kept] = directions
-    return full
-
-
-def _converged(values: Floats, misfit: Floats, variance: Floats, frames: int, small: bool, rounding: float) -> bool:
-    """Whether each component that stands clear of the noise is known far better than the noise allows."""
-    leading, floor = values[: len(misfit)], max(values[min(len(misfit) + 4, len(values) - 1)], 0)
-    clear = leading > (1.2 if small else 1.5) * floor
-    # The coefficients come from one more product, which shrinks the Ritz vector's error by floor / value.
-    error = misfit[clear] / (leading[clear] - floor) * (1 if small else floor / leading[clear])
-    noise = max(variance.sum() * (frames - 1) - leading.sum(), 0) / np.count_nonzero(variance) / leading[clear]
-    allowed = (1e-4 if small else 0.03) * np.sqrt(noise) + 100 * rounding * np.sqrt(values[0] / leading[clear])
-    return bool((error <= allowed).all())
+def _in_standard_form(components: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """With each component's largest lobe upwards, whatever the solver chose, and with at least two of them."""
+    ramp = np.linspace(1.1, 1, components.shape[1])  # breaks the tie between two equal lobes
+    signs = np.where((components * components * components) @ ramp < 0, -1, 1)
+    components *= signs[:, None]
+    coefficients = coefficients * signs
+    if len(components) == 1:  # a flat phase without noise; an empty second component lets the line be seen and named
+        return np.pad(components, [(0, 1), (0, 0)]), np.pad(coefficients, [(0, 0), (0, 1)])
+    return components, coefficients

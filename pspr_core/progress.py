@@ -9,3 +9,8 @@ Progress: TypeAlias = Callable[[str, float], None]
 
 def silent(step: str, share: float) -> None:
     """Report nothing."""
+
+
+def part_of(progress: Progress, part: int, parts: int) -> Progress:
+    """For one of several equal parts of a step, counted from 0."""
+    return lambda step, share: progress(step, (part + share) / parts)

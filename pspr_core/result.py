@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -12,9 +13,10 @@ from .choices import Choices
 from .decomposition import Decomposition
 from .errors import PSPRError
 from .fit import Fit
-from .io.result_file import read_result, save_result
-from .method.alignment import Alignment, align, angle_difference, wrap
-from .method.ellipse import Ellipse
+from .io.atomic import atomic_write
+from .io.result_file import container, schema
+from .io.result_file.migrations import FORMAT_VERSION, migrated
+from .method import Alignment, Ellipse, align, angle_difference, spatial_phase, wrap
 from .quality.health import Health
 from .quality.scan import SCAN_DOUBT, scan_doubts
 from .quality.verdict import NO_FRINGE, Verdict
@@ -64,7 +66,7 @@ class Result:
     @cached_property
     def gamma(self) -> Floats:
         """The spatial phase, NaN where it cannot be computed. Trust it only outside `mask`."""
-        return self._alignment.gamma(np.angle(self._fit.fringe))
+        return self._alignment.gamma(spatial_phase(self._fit.fringe))
 
     @property
     def theta_std(self) -> Floats:
@@ -153,7 +155,9 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a result file, atomically. `load_result` reads it back whole."""
-        save_result(self, path)
+        content = result_file_content(self)
+        with atomic_write(path) as file:
+            file.write(content)
 
     @cached_property
     def _alignment(self) -> Alignment:
@@ -163,7 +167,59 @@ class Result:
         return Alignment(-fixed.sign, -fixed.offset) if self.choices.flip else fixed
 
 
+def result_file_content(result: Result) -> bytes:
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "software": f"PSPR {result.version}",
+        "pair": result.pair,
+        "method": result.method,
+        "verdict": str(result.verdict),
+        "reasons": "\n".join(result.verdict.reasons),
+    }
+    answers = {name: getattr(result, name) for name in schema.ANSWERS}
+    return container.file_content(attributes, answers, schema.ANALYSIS.write(result))
+
+
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result file that `Result.save` wrote, in this or any earlier version."""
-    result: Result = read_result(path, Result)
+    """Open a result file that `Result.save` wrote, in this or any earlier version.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Result
+        Whole, with the same numbers. A result file holds no raw images.
+
+    Examples
+    --------
+    >>> pspr_core.analyze(pspr_core.simulate(images=50).images).save("run.h5")
+    >>> pspr_core.load_result("run.h5").theta.shape
+    (50,)
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise PSPRError(f"There is no file {path.name}; check the path.")
+    if not container.is_result_file(path):
+        raise PSPRError(f"{path.name} is not a whole PSPR result file; export it again, or make one with `pspr run`.")
+    try:
+        if (version := container.read_version(path)) > FORMAT_VERSION:
+            raise PSPRError(f"{path.name} was written by a newer PSPR; upgrade to open it.")
+        result = Result(**schema.ANALYSIS.read(migrated(container.read_analysis(path), version)))
+        _check_shapes(result)
+    except PSPRError:
+        raise
+    except Exception as error:  # a damaged file fails in as many ways as it has bytes
+        raise PSPRError(f"{path.name} is damaged; export it again, or make it anew with `pspr run`.") from error
     return result
+
+
+def _check_shapes(result: Result) -> None:
+    found = result.decomposition
+    per_shot = [result.theta, result.theta_std, result.flagged, found.kept, found.points(result.pair)]
+    maps = [result.gamma, result.mask, result.contrast, found.mean, found.noise_variance, *found.components]
+    if {len(values) for values in [*per_shot, *found.values.values()]} != {len(found.names)}:
+        raise ValueError("shots")
+    if {values.shape for values in maps} != {found.grid.shape}:
+        raise ValueError("maps")

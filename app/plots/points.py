@@ -10,6 +10,7 @@ from bokeh.transform import transform
 
 from pspr_core import Decomposition, Result
 from pspr_core.arrays import Array, Flags, Floats
+from pspr_core.method import corrected_coefficients
 from pspr_core.quality import NO_FRINGE
 
 from .base import blank_figure, colour_bar, number_format, phase_ticks
@@ -51,7 +52,7 @@ def ellipse_points(
     turn = np.linspace(-np.pi, np.pi, 181)
     curve = result.ellipse.at(turn)
     if corrected:
-        places = result.ellipse.corrected(found.points(pair))
+        places = corrected_coefficients(found.points(pair), result.ellipse)
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
         curve = np.column_stack([np.cos(turn), np.sin(turn)])
     return Points(

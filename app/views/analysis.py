@@ -10,6 +10,7 @@ from bokeh.models import ColumnDataSource
 
 from pspr_core import Decomposition, Result, Shots
 from pspr_core.arrays import Floats
+from pspr_core.method import corrected_coefficients
 
 from ..plots import maps
 from ..plots.images import Viewport
@@ -122,7 +123,7 @@ def _scatter(state: State) -> Any:
     def place_live(result: Result, shots: Shots) -> Floats:
         if not (state.display.corrected and result.ellipse):
             return shots.points.T
-        places = result.ellipse.corrected(shots.points)
+        places = corrected_coefficients(shots.points, result.ellipse)
         return np.array([places.real, places.imag])
 
     state.follow(refresh, "work", "display", page=PAGE, later=True)

@@ -19,6 +19,13 @@ class Centred:
     mean: Array
     gaps: bool
 
+    def whole(self) -> Array:
+        """The matrix itself, for a stack that is small enough."""
+        matrix = np.empty((len(self.passes.images), self.mean.size), self.mean.dtype)
+        for block, part, _ in self.passes.on_tiles(_join, self.mean, self.gaps, lambda block: ()):
+            matrix[block.frames, block.pixels] = part
+        return matrix
+
     def times(self, patterns: Array, step: str, progress: Progress) -> tuple[Floats, Floats]:
         """Every frame's product with each row of `patterns`, as (frames, patterns), and its product with itself."""
         total = np.zeros((len(self.passes.images), len(patterns) + 1))
@@ -43,7 +50,7 @@ class Centred:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Moments:
     """What the first pass finds.
 
     `pixel_squares` sums the squared distance from the mean over the kept frames.
@@ -56,12 +63,12 @@ class Survey:
     sketch: Floats
 
 
-def survey(passes: Passes, kept: Flags, guess: Array, probes: Array, progress: Progress) -> Survey:
+def moments(passes: Passes, kept: Flags, guess: Array, probes: Array, progress: Progress) -> Moments:
     """Sum the stack about `guess`, a flat image close to the mean."""
     by_pixel, by_frame = np.zeros((3, guess.size)), np.zeros((len(kept), 1 + len(probes)))
     weights = kept.astype(guess.dtype)
     for block, (pixels, frames), share in passes.on_tiles(
-        _survey, guess, False, lambda block: (weights[block.frames], probes[:, block.pixels])
+        _moments, guess, False, lambda block: (weights[block.frames], probes[:, block.pixels])
     ):
         by_pixel[:, block.pixels] += pixels
         by_frame[block.frames] += frames
@@ -69,12 +76,16 @@ def survey(passes: Passes, kept: Flags, guess: Array, probes: Array, progress: P
     total, squares, gaps = by_pixel
     count = np.maximum(kept.sum() - gaps, 1)
     usable = gaps <= _MOST_GAPS * kept.sum()
-    return Survey(
+    return Moments(
         mean=np.where(usable, guess + total / count, np.nan),
         pixel_squares=np.where(usable, np.maximum(squares - total**2 / count, 0), 0),
         frame_gaps=by_frame[:, 0],
         sketch=by_frame[:, 1:],
     )
+
+
+def _join(tiles: Tiles) -> Array:
+    return np.hstack([tile.copy() for _, tile in tiles])
 
 
 def _project(tiles: Tiles, patterns: Array) -> Floats:
@@ -86,7 +97,7 @@ def _combine(tiles: Tiles, weights: Array) -> Array:
     return np.concatenate([weights @ tile for _, tile in tiles], axis=1)
 
 
-def _survey(tiles: Tiles, kept: Array, probes: Array) -> tuple[Array, Floats]:
+def _moments(tiles: Tiles, kept: Array, probes: Array) -> tuple[Array, Floats]:
     by_pixel = np.zeros((3, probes.shape[1]), kept.dtype)
     by_frame = np.zeros((len(kept), 1 + len(probes)))
     for part, tile in tiles:

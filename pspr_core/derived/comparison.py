@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..method.alignment import Alignment, align, angle_difference
+from ..method import Alignment, align, angle_difference
 from ..result import Result
+
+_SIGNS_ALIKE = 0.98  # the worse sign's resultant over the better's
+_POOR_AGREEMENT = 0.3  # the better resultant, where 1 is a perfect match
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,24 @@ class Comparison:
 
 
 def compare(first: Result, second: Result) -> Comparison:
-    """The difference of γ where both are trusted. The same shots are aligned on θ, and separate runs on γ."""
+    """The difference of γ where both results trust it. The same shots are aligned on θ, and separate runs on γ.
+
+    Parameters
+    ----------
+    first, second : Result
+
+    Returns
+    -------
+    Comparison
+        With `difference` and `difference_std` (rows, columns) in rad, second minus first.
+
+    Examples
+    --------
+    >>> one, other = (pspr_core.analyze(pspr_core.simulate(images=100, seed=seed).images) for seed in (0, 1))
+    >>> comparison = pspr_core.compare(one, other)
+    >>> 0.8 < comparison.rms / comparison.expected_rms < 1.2
+    True
+    """
     one, other = first.decomposition, second.decomposition
 
     def without_map(reason: str) -> Comparison:
@@ -61,7 +81,7 @@ def compare(first: Result, second: Result) -> Comparison:
         alignment = Alignment(on_gamma.sign, -on_gamma.offset)
         remark = "The runs share no θ, so they are aligned on γ: the difference has no mean."
         agreement = [abs(np.nansum(weights * np.exp(1j * (first.gamma - sign * second.gamma)))) for sign in (1, -1)]
-        if min(agreement) > 0.98 * max(agreement) or max(agreement) < 0.3 * np.nansum(weights):
+        if min(agreement) > _SIGNS_ALIKE * max(agreement) or max(agreement) < _POOR_AGREEMENT * np.nansum(weights):
             remark += " Either sign fits about as well, so the relative sign is a guess."
     gamma = alignment.gamma(second.gamma)
     return Comparison(gamma, np.where(both, angle_difference(gamma, first.gamma), np.nan), std, alignment, remark)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..io.result_file import result_bytes
-from ..result import Result
+from ..result import Result, result_file_content
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,23 @@ class Compression:
 
 
 def compression(result: Result) -> Compression:
+    """How well a result stands in for its images, through `Result.rebuild`.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Compression
+        With ratios of bytes, and the RMS `residual` and `noise` in the images' unit.
+
+    Examples
+    --------
+    >>> copy = pspr_core.compression(pspr_core.analyze(pspr_core.simulate(images=300).images))
+    >>> round(copy.model_ratio), round(copy.residual / copy.noise, 1)
+    (48, 1.0)
+    """
     found, ellipse = result.decomposition, result.ellipse
     frames, usable = len(found.kept), np.isfinite(found.mean)
     raw = frames * found.mean.size * found.grid.binning**2 * found.value_bytes
@@ -38,5 +54,5 @@ def compression(result: Result) -> Compression:
         residual = float(np.sqrt(np.nanmean(result.health.shots.image_residual**2 + off_ring)))
     model = 4 * (3 * found.mean.size + terms * frames)
     return Compression(
-        raw / len(result_bytes(result)), raw / model, residual, float(found.noise_variance[usable].mean() ** 0.5)
+        raw / len(result_file_content(result)), raw / model, residual, float(found.noise_variance[usable].mean() ** 0.5)
     )

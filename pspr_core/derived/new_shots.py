@@ -10,6 +10,7 @@ from .._blocks.centred import Centred
 from .._blocks.passes import images_of, passes_over
 from ..arrays import Array, Flags, Floats
 from ..errors import PSPRError
+from ..method import corrected_coefficients, shot_phases
 from ..progress import Progress, silent
 from ..quality.health import ShotHealth, shot_health
 from ..quality.verdict import NO_FRINGE
@@ -40,9 +41,28 @@ class Shots:
 
 
 def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
-    """Give each frame of a `Stack`, an array of frames or one image its θ, error bar and health figures.
+    """Measure new shots against a result, without a new PCA.
 
-    θ has the result's sign and offset. A shot past the thresholds that the result's own run set is flagged.
+    Parameters
+    ----------
+    result : Result
+        One with a fringe.
+    stack : Stack, an array of shape (frames, rows, columns), or one image
+        Whole camera frames, in the unit of the result's own.
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    Shots
+        With `theta` and `theta_std` (frames,) in rad, in the result's sign and offset. A shot past the thresholds that
+        the result's own run set is `flagged`.
+
+    Examples
+    --------
+    >>> result = pspr_core.analyze(pspr_core.simulate(images=100).images)
+    >>> pspr_core.apply(result, pspr_core.simulate(images=2, contrast=0.3).images).flagged
+    array([ True,  True])
     """
     found, ellipse = result.decomposition, result._ellipse
     if result.verdict == NO_FRINGE or ellipse is None:
@@ -62,7 +82,7 @@ def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
         centred = Centred(passes, found.mean.ravel(), gaps=images.dtype.kind == "f")
         patterns = found.components.reshape(len(found.components), -1)
         coefficients, squares = centred.times(patterns, "Projecting the shots", progress)
-        theta = np.angle(ellipse.corrected(coefficients[:, [pair[0] - 1, pair[1] - 1]]))
+        theta = shot_phases(corrected_coefficients(coefficients[:, [pair[0] - 1, pair[1] - 1]], ellipse))
         # A frame without any value sits exactly on the mean.
         theta[squares == 0] = np.nan
         if result.refinement:

@@ -45,9 +45,27 @@ def port_boxes(result: Result) -> tuple[Box, ...]:
 
 
 def port_populations(result: Result, stack: Any = None, *, progress: Progress = silent) -> list[Population]:
-    """Sum each port for each shot, from `stack` or, without it, from the components.
+    """Sum each port over its box in each shot, and fit mean·(1 + contrast·cos(θ + phase)).
 
-    Without a fringe there is no θ, and only `counts` and `mean` have values.
+    Parameters
+    ----------
+    result : Result
+    stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns), optional
+        The images that `result` was made from. Without them, the sums come from the components.
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    list of Population
+        One for each port, with `counts` (frames,) in the images' unit. Without a fringe there is no θ, and only
+        `counts` and `mean` have values.
+
+    Examples
+    --------
+    >>> left, right = pspr_core.port_populations(pspr_core.analyze(pspr_core.simulate(images=100).images))
+    >>> round(left.contrast, 1), round(left.pixel_contrast, 1)
+    (0.5, 1.0)
     """
     found, boxes = result.decomposition, port_boxes(result)
     inside = np.zeros((len(boxes), *found.mean.shape))

@@ -58,9 +58,23 @@ class Wavefront:
 
 
 def fit_wavefronts(result: Result) -> list[Wavefront]:
-    """One fit for each port that has enough trusted pixels, weighted by γ's error bars.
+    """Unwrap γ in each port, and fit it with 1, x, y, x² + y², x² − y² and 2xy, weighted by its error bars.
 
-    The uncertainties count the errors that pixels share, which do not average out.
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    list of Wavefront
+        One for each port that has enough trusted pixels. Terms are in rad per power of px, or of mm with a pixel size.
+        Their uncertainties count the errors that pixels share, which do not average out.
+
+    Examples
+    --------
+    >>> left, right = pspr_core.fit_wavefronts(pspr_core.analyze(pspr_core.simulate("tilted", images=100).images))
+    >>> round(left.terms["tilt y"], 2), left.unit("tilt y")
+    (0.25, 'rad/px')
     """
     if result.mask.all():
         return []

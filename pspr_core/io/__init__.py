@@ -8,7 +8,7 @@ from .loading import load, load_shots
 from .names import natural_key, stem, suffix
 from .previewing import Preview, preview
 from .problems import AmbiguousInput, counted, listing
-from .result_file import is_result_file
+from .result_file.container import is_result_file
 from .tables.values import merged
 from .watching import complete_shots
 

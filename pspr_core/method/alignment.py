@@ -17,9 +17,21 @@ def wrap(phase: ArrayLike) -> Floats:
 
 
 def angle_difference(first: ArrayLike, second: ArrayLike) -> Floats:
-    """The shorter way round the circle from `second` to `first`, in [−π, π).
+    """The shorter way round the circle from `second` to `first`: mod(first − second + π, 2π) − π.
 
-    >>> round(float(angle_difference(3.0, -3.0)), 3)
+    Parameters
+    ----------
+    first, second : array_like
+        Phases in rad, of shapes that broadcast.
+
+    Returns
+    -------
+    ndarray
+        In rad, within [−π, π).
+
+    Examples
+    --------
+    >>> round(float(pspr_core.angle_difference(3.0, -3.0)), 3)
     -0.283
     """
     return wrap(np.subtract(first, second))
@@ -42,10 +54,23 @@ class Alignment:
 def align(theta: ArrayLike, reference: ArrayLike, weights: ArrayLike = 1.0) -> Alignment:
     """The sign and offset that bring `theta` closest to `reference`, in the closed form of the paper's appendix.
 
-    Entries that are NaN in either are ignored.
+    Parameters
+    ----------
+    theta, reference : array_like
+        Phases in rad, of one shape. Entries that are NaN in either are ignored.
+    weights : array_like, optional
+        For each entry.
 
-    >>> align([0.0, -1.0, -2.5], [0.5, 1.5, 3.0]).sign
-    -1
+    Returns
+    -------
+    Alignment
+        With `sign`, ±1, and `offset` in rad, such that sign·θ + offset is close to the reference.
+
+    Examples
+    --------
+    >>> found = pspr_core.align([0.0, -1.0, -2.5], [0.5, 1.5, 3.0])
+    >>> found.sign, round(found.offset, 3)
+    (-1, 0.5)
     """
     theta, reference = np.asarray(theta, dtype=float), np.asarray(reference, dtype=float)
     if theta.shape != reference.shape or not np.isfinite(theta + reference).any():

@@ -5,6 +5,8 @@ import numpy as np
 from ..arrays import Array
 from .alignment import Alignment
 
+_PEAK_SHARPNESS = 48  # this power weighs the top few per cent of the amplitude
+
 
 def convention(fringe: Array) -> Alignment:
     """What makes γ zero where the fringe is strongest, and rise towards the bottom of the image.
@@ -17,7 +19,7 @@ def convention(fringe: Array) -> Alignment:
     amplitude = np.abs(fringe)
     # Of two equal ports, the left one sets the zero, or else the upper one.
     preference = amplitude * (1 - 0.3 * across - 0.2 * down)
-    reference = np.sum(fringe * (preference / preference.max()) ** 48)
+    reference = np.sum(fringe * (preference / preference.max()) ** _PEAK_SHARPNESS)
 
     rise = 0.0
     for lines, strength, weight in ((fringe, amplitude, 1.0), (fringe.T, amplitude.T, 0.6)):

@@ -7,8 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..decomposition import Decomposition
 from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
-from ..method.alignment import angle_difference
-from ..method.ellipse import Ellipse, fit_ellipse
+from ..method import Ellipse, angle_difference, corrected_coefficients, corrected_components, fit_ellipse, shot_phases
 from .noise import NoiseLaw
 
 _REFITS = 20
@@ -32,9 +31,9 @@ class PairErrors:
 
 def paper_fit(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, errors: PairErrors) -> Fit:
     patterns, kept = decomposition.patterns(pair), decomposition.kept
-    corrected = ellipse.corrected(decomposition.points(pair))
+    corrected = corrected_coefficients(decomposition.points(pair), ellipse)
     varies = decomposition.pixel_variance > 0
-    fringe = np.where(varies, ellipse.fringe(patterns), np.nan)
+    fringe = np.where(varies, corrected_components(patterns, ellipse), np.nan)
 
     # Each pixel's fringe is its regression on the corrected points, and all else in it acts as noise.
     count = int(kept.sum())
@@ -44,7 +43,7 @@ def paper_fit(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
     variance = residual * quadratic_form(phase_gradient(fringe), design)
     variance += quadratic_form(_doubled(fringe), errors.shear)
     return Fit(
-        theta=np.where(kept, np.angle(corrected), np.nan),
+        theta=np.where(kept, shot_phases(corrected), np.nan),
         theta_std=np.where(kept, bounded_std(errors.theta_variance), np.nan),
         background=decomposition.mean + np.tensordot(ellipse.centre, patterns, 1),
         fringe=fringe,
@@ -55,7 +54,7 @@ def paper_fit(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
 def pair_errors(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, scatter: float) -> PairErrors:
     """Carry the pixel noise into θ, add the ring's unexplained width, and refit the ellipse to see its share."""
     kept, points = decomposition.kept, decomposition.points(pair)
-    theta = np.angle(ellipse.corrected(points))
+    theta = shot_phases(corrected_coefficients(points, ellipse))
     patterns = decomposition.patterns(pair).reshape(2, -1)
     readers = np.linalg.inv(ellipse.axes) @ patterns  # the images that read cos θ and sin θ off a frame
     products = readers[:, None] * readers[None, :]
@@ -120,7 +119,7 @@ def _refit_errors(theta: Floats, along: Floats, outward: Floats) -> tuple[Floats
             stretch = refit.axes @ refit.axes.T
             values, vectors = np.linalg.eigh(stretch)
             unturned = Ellipse(refit.centre, (vectors * np.sqrt(values)) @ vectors.T)
-            error = angle_difference(np.angle(unturned.corrected(circle)), theta)
+            error = angle_difference(shot_phases(corrected_coefficients(circle, unturned)), theta)
             distortions.append((error - error.mean()) ** 2)
             shears.append(np.array([-stretch[0, 1], (stretch[1, 1] - stretch[0, 0]) / 2]) / np.trace(stretch))
     if not shears:

@@ -1,10 +1,24 @@
 """Noticing shots that repeat fewer than five phases, through which countless ellipses pass."""
 
-import numpy as np
+import warnings
 
-from ..arrays import Array, Floats
+import numpy as np
+from scipy.cluster.vq import kmeans2
+from scipy.spatial.distance import cdist, pdist
+
+from ..arrays import Floats
 from ..decomposition import Decomposition
-from ..method.ellipse import Ellipse
+from ..method import Ellipse, corrected_coefficients, shot_phases
+
+# Lengths are in units of each component's spread. The thresholds were set on simulated runs.
+_CELL = 2 / 3
+_CROWDED_CELLS, _CROWDED_SHARE = 12, 0.85  # four clusters put at least this share of the points into this many cells
+_WIDEST_CLUSTER = 0.2  # over the gap to the nearest other one
+_SMALLEST_CLUSTER = 0.03  # as a share of the shots
+_NOISELESS = 1e-6
+_SHOTS_AGAINST_CHANCE = 40  # this many distinct phases do not fall into tight clusters by chance
+_STROKE_GAP = 0.4  # between two strokes, as a share of the component's range
+_WIDEST_STROKE = 0.15
 
 
 def few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None) -> int:
@@ -17,29 +31,29 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
     spread = points.std(axis=0)
     if spread.min() == 0:
         return 0
-    places: Array = (points / spread) @ [1, 1j]
-    _, crowds = np.unique(np.floor(points / spread * 1.5) @ [1, 1e6], return_counts=True)
-    if np.sort(crowds)[-12:].sum() < 0.85 * len(places):  # too spread out to be worth the search
+    places, shots = points / spread, len(points)
+    _, crowds = np.unique(np.floor(places / _CELL) @ [1, 1j], return_counts=True)
+    if np.sort(crowds)[-_CROWDED_CELLS:].sum() < _CROWDED_SHARE * shots:  # too spread out to be worth the search
         return 0
-    centres = places[[np.argmax(np.abs(places))]]
-    tightest, found = 0.2, 0
+    centres = places[[np.argmax(np.linalg.norm(places, axis=1))]]
+    widest, found = _WIDEST_CLUSTER, 0
     for count in (2, 3, 4):
-        centres = np.append(centres, places[np.argmax(np.abs(places[:, None] - centres).min(axis=1))])
-        for _ in range(3):
-            nearest = np.abs(places[:, None] - centres).argmin(axis=1)
-            members = np.bincount(nearest, minlength=count)
-            totals = np.bincount(nearest, places.real, count) + 1j * np.bincount(nearest, places.imag, count)
-            centres = np.where(members, totals / np.maximum(members, 1), centres)
-        width = np.sqrt(np.sum(np.abs(places - centres[nearest]) ** 2) / (len(places) - count))
-        gap = np.abs(centres[:, None] - centres)[np.triu_indices(count, 1)].min()
-        if width < tightest * gap and members.min() >= 0.03 * len(places):
-            if count > 2 and len(places) >= 16 and width > 1e-6 and _distance(points, ellipse) < 0.1 * width:
-                continue  # clusters that are drawn out along the ellipse hold more than one phase each
-            # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
-            noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
-            repeats = width < 0.05 * gap and width < 1e-6 + 4 * np.sqrt(np.sum(noise / spread**2))
-            if repeats or len(places) >= 40 or (len(places) >= 16 and width < 0.1 * gap):
-                tightest, found = width / gap / 3 if width > 1e-6 else 0, count
+        # k-means, with the new cluster started at the point that is furthest from the others.
+        centres = np.vstack([centres, places[cdist(places, centres).min(axis=1).argmax()]])
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # it warns of an empty cluster
+            centres, nearest = kmeans2(places, centres, iter=3, minit="matrix")
+        width = np.sqrt(np.sum((places - centres[nearest]) ** 2) / (shots - count))
+        gap = pdist(centres).min()
+        if not width < widest * gap or np.bincount(nearest, minlength=count).min() < _SMALLEST_CLUSTER * shots:
+            continue
+        if count > 2 and shots >= 16 and width > _NOISELESS and _distance(points, ellipse) < width / 10:
+            continue  # clusters that are drawn out along the ellipse hold more than one phase each
+        # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
+        noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
+        repeats = width < gap / 20 and width < _NOISELESS + 4 * np.sqrt(np.sum(noise / spread**2))
+        if repeats or shots >= _SHOTS_AGAINST_CHANCE or (shots >= 16 and width < gap / 10):
+            found = count
+            widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter
     return found
 
 
@@ -47,8 +61,8 @@ def _distance(points: Floats, ellipse: Ellipse | None) -> float:
     """The points' RMS distance from the ellipse, in units of each component's spread."""
     if ellipse is None:
         return np.inf
-    corrected = ellipse.corrected(points)
-    normals = np.column_stack([np.cos(np.angle(corrected)), np.sin(np.angle(corrected))])
+    corrected = corrected_coefficients(points, ellipse)
+    normals = np.column_stack([np.cos(shot_phases(corrected)), np.sin(shot_phases(corrected))])
     slopes = np.linalg.norm(normals @ np.linalg.inv(ellipse.axes) * points.std(axis=0), axis=1)
     return float(np.sqrt(np.sum(((np.abs(corrected) - 1) / slopes) ** 2) / max(len(points) - 5, 1)))
 
@@ -64,10 +78,12 @@ def _two_phases(points: Floats, ellipse: Ellipse | None) -> int:
     places = points / spread
     for split, other in (places.T, places.T[::-1]):
         upper = split > (split.min() + split.max()) / 2
-        if min(upper.sum(), (~upper).sum()) < 3 or split[upper].min() - split[~upper].max() < 0.4 * np.ptp(split):
+        if min(upper.sum(), (~upper).sum()) < 3 or split[upper].min() - split[~upper].max() < _STROKE_GAP * np.ptp(
+            split
+        ):
             continue
         strokes = np.column_stack([upper, ~upper, upper * other, ~upper * other])
         misses = split - strokes @ np.linalg.lstsq(strokes, split)[0]
-        if np.sqrt(np.sum(misses**2) / (len(points) - 4)) < min(1.5 * _distance(points, ellipse), 0.15):
+        if np.sqrt(np.sum(misses**2) / (len(points) - 4)) < min(1.5 * _distance(points, ellipse), _WIDEST_STROKE):
             return 2
     return 0

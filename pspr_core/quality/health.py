@@ -6,7 +6,10 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..decomposition import Decomposition
-from ..method.ellipse import Ellipse
+from ..method import Ellipse, corrected_coefficients
+
+_ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
+_FEW_SHOTS = 30  # the ellipse hugs so few that their quantiles are too small for new ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ def shot_health(
     by_pair, by_all = (
         np.sqrt(np.maximum(squares - (part**2).sum(axis=1), 0) / pixels) for part in (points, coefficients)
     )
-    radius = np.abs(ellipse.corrected(points)) if ellipse else np.full(len(points), np.nan)
+    radius = np.abs(corrected_coefficients(points, ellipse)) if ellipse else np.full(len(points), np.nan)
     return ShotHealth(by_pair, radius - 1, by_all)
 
 
@@ -70,11 +73,12 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
     shots = shot_health(decomposition, pair, ellipse, decomposition.coefficients, decomposition.frame_squares)
     count, components = int(kept.sum()), len(decomposition.components)
     noise = np.sqrt(decomposition.noise_variance[np.isfinite(decomposition.mean)].mean())
-    rounding = 2e-3 * np.sqrt(decomposition.pixel_variance.mean())  # differences of float32 squares
+    rounding = _ROUNDING * np.sqrt(decomposition.pixel_variance.mean())
 
     def limit(values: Floats) -> float:
         """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
         middle, high, tail = np.quantile(values[kept], [0.5, 0.9, 0.98])
+        # For a normal distribution, these quantiles lie 1.28 and 2.05 standard deviations out.
         reach = np.clip(1.9 * (tail - middle), 3.3 * (high - middle), 5 * (high - middle))
         return float(middle + reach * (1 + 12 / count))
 
@@ -86,7 +90,7 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
 
     thresholds = Thresholds(
         image_residual=for_new_shots(shots.image_residual, 2),
-        ellipse_residual=max(limit(np.abs(shots.ellipse_residual)), 5 * scatter * (count < 30), 1e-3),
+        ellipse_residual=max(limit(np.abs(shots.ellipse_residual)), 5 * scatter * (count < _FEW_SHOTS), 1e-3),
         novelty=for_new_shots(shots.novelty, components),
     )
     explained = float(decomposition.explained_variance[[pair[0] - 1, pair[1] - 1]].sum())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Flags, Floats, bin_pixels
 from ..decomposition import Decomposition
-from ..method.ellipse import Ellipse, fit_ellipse
+from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from .few_phases import few_phases
 
 BLOB_BLUR = 0.55  # points without any structure reach about 0.7
@@ -49,7 +49,23 @@ class Ring:
 
 
 def rank_pairs(decomposition: Decomposition) -> list[Ring]:
-    """Every pair of components, the most fringe-like first."""
+    """Fit an ellipse to every pair of components, and judge how much like a fringe's ring each is.
+
+    Parameters
+    ----------
+    decomposition : Decomposition
+
+    Returns
+    -------
+    list of Ring
+        One for each pair, the most fringe-like first. `blur` and `coverage` are shares, without a unit.
+
+    Examples
+    --------
+    >>> best = pspr_core.rank_pairs(pspr_core.decompose(pspr_core.simulate(images=50).images))[0]
+    >>> best.pair, best.is_ring
+    ((1, 2), True)
+    """
     likeness = _movement_likeness(decomposition)
     pairs = combinations(range(1, len(decomposition.components) + 1), 2)
     rings = [_assess(decomposition, pair, likeness) for pair in pairs]
@@ -75,11 +91,11 @@ def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Float
     phases = few_phases(points[used], decomposition, pair, ellipse)
     if ellipse is None or phases:
         return Ring(pair, None, phases=phases)
-    corrected = ellipse.corrected(points[used])
+    corrected = corrected_coefficients(points[used], ellipse)
     count = len(corrected)
     scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
     blur = scatter / float(np.sqrt(np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0]))
-    coverage = _coverage(np.angle(corrected))
+    coverage = _coverage(shot_phases(corrected))
     sliding, bending, moving, reach = likeness[:, [pair[0] - 1, pair[1] - 1]]
     movement = bool(
         ((sliding + bending).min() > 0.7 and reach.max() < 0.5)
@@ -103,7 +119,7 @@ def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
     near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)
     ellipse = fit_ellipse(points[near])
     if ellipse is not None:
-        distance = np.abs(np.abs(ellipse.corrected(points)) - 1)
+        distance = np.abs(np.abs(corrected_coefficients(points, ellipse)) - 1)
         used = distance <= max(4 * np.quantile(distance, 0.9), 0.05)
         if (used != near).any():
             ellipse = fit_ellipse(points[used])
@@ -111,7 +127,7 @@ def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
 
 
 def _bend(corrected: Array) -> float:
-    misses = np.abs(corrected[np.argsort(np.angle(corrected))]) - 1
+    misses = np.abs(corrected[np.argsort(shot_phases(corrected))]) - 1
     shared = np.mean(misses * np.roll(misses, 1))
     return float(np.sqrt(shared)) if shared > max(0.5, 3 / np.sqrt(len(misses))) * np.mean(misses**2) else 0.0
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..choices import Choices
-from ..method.alignment import align, angle_difference
+from ..method import align, angle_difference
 
 SCAN_DOUBT = "θ does not follow the scan"
 _ENOUGH_AGREEMENT = 0.6

@@ -2,5 +2,6 @@
 
 from .outcome import NotRefined, Refinement
 from .solver import refine_fit
+from .terms import PER_SHOT_TERMS, SIGNAL, Term
 
-__all__ = ["NotRefined", "Refinement", "refine_fit"]
+__all__ = ["PER_SHOT_TERMS", "SIGNAL", "NotRefined", "Refinement", "Term", "refine_fit"]

@@ -6,14 +6,15 @@ uncertain becomes the part of the error bars that all pixels share.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, Floats
 from ..fit import phase_gradient
-from .model import COLUMNS, STRENGTH, THETA, ImageModel, harmonics
+from .model import ImageModel, jacobian
 from .shots import fitted, solve_each
+from .terms import TERMS, THETA
 
 _NODES = 48
 _LONGEST_JOINT_STEP = 0.06  # rad RMS of θ
@@ -44,7 +45,7 @@ class Coupling:
         return np.asarray(per_shot[:, self.terms].T @ self.basis).ravel()
 
     def spread(self, vector: Floats) -> Floats:
-        per_shot = np.zeros((len(self.basis), COLUMNS))
+        per_shot = np.zeros((len(self.basis), len(TERMS)))
         per_shot[:, self.terms] = self.basis @ vector.reshape(len(self.terms), -1).T
         return per_shot
 
@@ -57,14 +58,13 @@ def couple(model: ImageModel, shots: Floats, spreads: Floats) -> Coupling:
     # A few typical shots stand for all; they only set the step's length, not where the fit ends.
     ranks = (np.arange(min(_NODES, len(shots))) + 0.5) / min(_NODES, len(shots))
     chosen = np.argsort(np.angle(np.exp(1j * shots[:, THETA])))[(ranks * len(shots)).astype(int)]
-    nodes = np.zeros((len(chosen), COLUMNS))
+    nodes = np.zeros((len(chosen), len(TERMS)))
     nodes[:, THETA] = shots[chosen, THETA]
-    factors, at_nodes = harmonics(nodes), basis[chosen]
+    factors, at_nodes = model.render(nodes).map_factors, basis[chosen]
     size = len(terms) * basis.shape[1]
     own, absorbed, responses = np.zeros((size, size)), np.zeros((size, size)), []
-    for slopes, weights in _node_slopes(model, nodes):
+    for slopes, weights in _node_slopes(model, nodes, terms):
         weights = weights * len(shots) / len(nodes)
-        slopes = slopes[:, terms]
         weighted = slopes * weights[:, None]
         own += _gather_matrix(weighted @ slopes.transpose(0, 2, 1), at_nodes)
         mixed = np.tensordot(weighted, factors[:, :, None] * at_nodes[:, None, :], (0, 0))
@@ -183,14 +183,9 @@ def _harmonic_basis(theta: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-def _node_slopes(model: ImageModel, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _node_slopes(model: ImageModel, nodes: Floats, terms: Array) -> Iterator[tuple[Floats, Floats]]:
     """The model's derivatives (nodes, columns, pixels) and weights, for some pixels at a time."""
     for start in range(0, model.trust.size, _PIXELS_AT_ONCE):
         part = slice(start, start + _PIXELS_AT_ONCE)
-        basis = model.basis[:9, part].astype(float)
-        factors = harmonics(nodes)
-        turned, stronger = (harmonics(nodes, slope) @ basis[:3] for slope in (THETA, STRENGTH))
-        images = factors @ basis[:3]
-        slopes = [turned, images, -factors @ basis[3:6], -factors @ basis[6:9], np.ones_like(images), stronger]
-        strip = replace(model, trust=model.trust.ravel()[part], floor=model.floor.ravel()[part])
-        yield np.stack(slopes, axis=1), strip.weights(images)
+        rendering = model.render(nodes, part)
+        yield jacobian(rendering, terms.tolist()).astype(float), model.weights(rendering.atoms, part).astype(float)

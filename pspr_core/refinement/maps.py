@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..quality.noise import NoiseLaw
 from .coupling import invert_pixels
-from .model import OFFSET, SCALE, ImageModel
+from .model import ImageModel
 from .sums import PixelSums
+from .terms import OFFSET, SCALE
 
 
 def with_better_maps(model: ImageModel, pixels: PixelSums) -> ImageModel:

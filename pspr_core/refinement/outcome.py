@@ -1,5 +1,6 @@
 """What a refinement leaves behind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,12 @@ from .._blocks.passes import Passes
 from ..arrays import Floats
 from ..fit import Fit, bounded_std
 from ..progress import Progress
-from ..quality.noise import NoiseLaw
 from ..quality.verdict import DOUBTFUL, GOOD, Verdict
-from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA, ImageModel, moved, whole_shifts
+from .model import ImageModel, expected_images, maps_of
 from .settling import settle
-from .shots import fitted
-
-_TERMS = {SCALE: "atom number", SHIFT_X: "x position", SHIFT_Y: "y position", OFFSET: "offset", STRENGTH: "contrast"}
+from .shifts import moved
+from .shots import PINNED
+from .terms import NAMES, PER_SHOT_TERMS, SHIFT_X, SHIFT_Y, SIGNAL, TERMS, THETA
 
 
 class NotRefined(Exception):
@@ -37,11 +37,6 @@ class Refinement:
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
     """
 
-    scale: Floats
-    shift_x: Floats
-    shift_y: Floats
-    offset: Floats
-    strength: Floats
     theta_change: float
     gamma_change: float
     residual: float
@@ -50,7 +45,8 @@ class Refinement:
     conserved_atoms: bool
     _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like `_gamma_modes`
     _binning: int
-    _spreads: Floats
+    _values: Mapping[str, Floats]
+    _spreads: Mapping[str, float]  # of the fitted terms
     _chi_square: float
     _theta_shared_variance: float
     _gamma_modes: Floats
@@ -58,7 +54,17 @@ class Refinement:
     @property
     def terms(self) -> tuple[str, ...]:
         """What the data supported fitting for each shot, beside θ."""
-        return tuple(name for column, name in _TERMS.items() if fitted(self._spreads)[column])
+        return tuple(term.label for term in PER_SHOT_TERMS if term.name in self._spreads)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """Each term's values by its name, which is also an attribute."""
+        return {term.name: self._values[term.name] for term in PER_SHOT_TERMS if term.name in self._values}
+
+    def __getattr__(self, name: str) -> Floats:
+        if name in NAMES and name in self._values:
+            return self._values[name]
+        raise AttributeError(f"A refinement has no {name!r}")
 
     def remarks(self, fit: Fit) -> Verdict:
         fitted_terms = f"with each shot's {', '.join(self.terms)}" if self.terms else "with no need for per-shot terms"
@@ -89,21 +95,29 @@ class Refinement:
             return np.full_like(fit.background, np.nan)
         level, unit = self._model.level, self._model.unit
         maps = maps_of(fit, level, unit)
-        model = ImageModel(maps, maps[0], maps[0], NoiseLaw(0, 0), level, unit)
-        shift = self.shift_x[frame] / binning, self.shift_y[frame] / binning
-        shot = np.array([[fit.theta[frame], np.log(self.scale[frame]), *shift, 0, self.strength[frame] - 1]])
-        image = moved(model.images(shot).reshape(maps[0].shape).astype(float), *whole_shifts(shot)[0])
+        model = replace(self._model, maps=maps, pixel=binning)
+        shot = np.zeros((1, len(TERMS)))
+        shot[0, THETA] = fit.theta[frame]
+        for column, term in enumerate(TERMS):
+            if term.name in self._values:
+                shot[0, column] = term.from_reported(
+                    self._values[term.name][frame] / (unit if term.unit == SIGNAL else 1)
+                )
+        rendering = model.render(shot)
+        image = moved(expected_images(rendering).reshape(maps[0].shape).astype(float), *rendering.whole_shifts[0])
         # What moved in from outside the frame is unknown, so the unmoved model stands in.
-        image = np.where(np.isnan(image), model.images(shot * [1, 1, 0, 0, 0, 1]).reshape(image.shape), image)
-        return np.asarray(image * unit + level + self.offset[frame] + 0 * fit.background)
+        shot[:, [SHIFT_X, SHIFT_Y]] = 0
+        image = np.where(np.isnan(image), expected_images(model.render(shot)).reshape(image.shape), image)
+        return np.where(np.isnan(fit.background), np.nan, image * unit + level)
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """θ and its error bar for new shots, from a first guess, with the maps fixed."""
-        shots = np.zeros((len(theta), COLUMNS))
+        shots = np.zeros((len(theta), len(TERMS)))
         shots[:, THETA] = theta
         passes = replace(passes, grid=passes.grid.coarser(self._binning))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
-        settled = settle(passes, self._model, shots, known, self._spreads, progress)
+        spreads = np.array([np.inf, *(self._spreads.get(name, PINNED) for name in NAMES[1:])])
+        settled = settle(passes, self._model, shots, known, spreads, progress)
         variance[known] = settled.theta_variance(self._chi_square) + self._theta_shared_variance
         return settled.shots[:, THETA], bounded_std(variance)
 
@@ -114,6 +128,10 @@ def _has_structured_background(fit: Fit) -> bool:
     return empty.size > 20 and bool(np.ptp(np.quantile(empty, [0.2, 0.8])) > 0.1 * np.nanmax(amplitude))
 
 
-def maps_of(fit: Fit, level: float, unit: float) -> Floats:
-    """A fit's maps in a model's units. A pixel without values takes the level."""
-    return np.asarray(np.nan_to_num([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit)
+def reported_values(shots: Floats, signal_unit: float) -> dict[str, Floats]:
+    """A table of shots as users see it, by name and without θ."""
+    values = {
+        term.name: term.reported(column) * (signal_unit if term.unit == SIGNAL else 1)
+        for term, column in zip(PER_SHOT_TERMS, shots.T[1:], strict=True)
+    }
+    return dict(sorted(values.items()))

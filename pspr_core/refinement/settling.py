@@ -32,7 +32,7 @@ def settle(
 ) -> Settled:
     """Step each shot marked in `fit` until it moves by less than a hundredth of its error bars."""
     shots, active = start.copy(), fit.copy()
-    normal, gradient, chi_square = np.zeros((len(shots), 6, 6)), np.zeros((len(shots), 6)), np.zeros(len(shots))
+    normal, gradient, chi_square = np.zeros((*shots.shape, shots.shape[1])), np.zeros(shots.shape), np.zeros(len(shots))
     last = shots.copy()
     for _ in range(_MOST_STEPS):
         if not active.any():
@@ -42,7 +42,7 @@ def settle(
         chi_square[active], last[active] = sums.chi_square[active], shots[active]
         equations = normal[active], gradient[active], shots[active], spreads
         matrix, pull = with_prior(*equations)
-        step = with_jumps(limited(solve_each(matrix, pull)), cost_round_circle(*equations))
+        step = with_jumps(limited(solve_each(matrix, pull), model.pixel), cost_round_circle(*equations))
         shots[active] = stepped(shots[active], step)
         active[active] = np.einsum("si,sij,sj->s", step, matrix, step) > 1e-4
     equations = normal[fit], gradient[fit], last[fit], spreads

@@ -4,10 +4,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..fit import quadratic_form
-from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA
-
-_LARGEST_STEP = np.array([0.5, 0.5, 1.5, 1.5, np.inf, 0.3])
-_FEWEST_SHOTS = {SCALE: 10, OFFSET: 10, SHIFT_X: 14, SHIFT_Y: 14, STRENGTH: 20}
+from .terms import SHIFT_X, SHIFT_Y, STRENGTH, TERMS, THETA
 
 _TURNS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
 
@@ -15,13 +12,13 @@ PINNED = 1e-9
 """The spread of a term that is not fitted."""
 
 
-def widest_spreads(shots: int, shape: tuple[int, ...]) -> Floats:
+def widest_spreads(shots: int, shape: tuple[int, ...], pixel: int) -> Floats:
     """Spreads that barely restrain any term that this many shots and pixels can carry. θ is always free."""
-    spreads = np.array([np.inf, 1, shape[1] / 4, shape[0] / 4, 1, 0.3])
-    for column, fewest in _FEWEST_SHOTS.items():
-        if shots < fewest or shape[0] * shape[1] < 16:
-            spreads[column] = PINNED
-    spreads[[SHIFT_X, SHIFT_Y]] = np.where(np.array(shape[::-1]) < 8, PINNED, spreads[[SHIFT_X, SHIFT_Y]])
+    spreads = np.array([term.widest_spread if shots >= term.fewest_shots else PINNED for term in TERMS])
+    for column, size in ((SHIFT_X, shape[1]), (SHIFT_Y, shape[0])):
+        spreads[column] = size * pixel / 4 if size >= 8 and spreads[column] > PINNED else PINNED
+    if shape[0] * shape[1] < 16:
+        spreads[1:] = PINNED
     return spreads
 
 
@@ -33,7 +30,7 @@ def with_prior(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats)
 
 def cost_round_circle(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats) -> Floats:
     """χ² for each shot and each of `_TURNS` added to its θ. The model is linear in the fringe's two terms."""
-    matrix, pull = with_prior(normal, gradient, shots, np.where(np.arange(COLUMNS) == STRENGTH, np.inf, spreads))
+    matrix, pull = with_prior(normal, gradient, shots, np.where(np.arange(len(TERMS)) == STRENGTH, np.inf, spreads))
     rows = np.linalg.inv(matrix)[:, [STRENGTH, THETA]]
     strength = 1 + shots[:, STRENGTH]
     rows[:, 1] *= strength[:, None]
@@ -54,12 +51,12 @@ def with_jumps(step: Floats, cost: Floats) -> Floats:
     """
     best = _TURNS[cost.argmin(axis=1)]
     lost = (np.abs(best) > 0.15) & (cost.min(axis=1) < cost[:, np.abs(_TURNS) < 0.1].min(axis=1) - 1)
-    return np.where(lost[:, None], best[:, None] * (np.arange(COLUMNS) == THETA), step)
+    return np.where(lost[:, None], best[:, None] * (np.arange(len(TERMS)) == THETA), step)
 
 
 def stepped(shots: Floats, step: Floats) -> Floats:
     """The shots after a step. A negative strength would be θ + π in disguise."""
-    return np.asarray(np.maximum(shots + step, np.where(np.arange(COLUMNS) == STRENGTH, -0.95, -np.inf)))
+    return np.asarray(np.maximum(shots + step, np.where(np.arange(len(TERMS)) == STRENGTH, -0.95, -np.inf)))
 
 
 def supported_spreads(normal: Floats, gradient: Floats, shots: Floats, spreads: Floats, widest: Floats) -> Floats:
@@ -86,9 +83,10 @@ def solve_each(matrix: Floats, pull: Floats) -> Floats:
     return np.asarray(np.linalg.solve(matrix, pull[..., None])[..., 0])
 
 
-def limited(step: Floats) -> Floats:
+def limited(step: Floats, pixel: int) -> Floats:
     """Each shot's step, shortened to where the linearised model still holds."""
-    return np.asarray(step / np.maximum(np.abs(step / _LARGEST_STEP).max(axis=1, keepdims=True), 1))
+    largest = np.array([term.largest_step * (pixel if term.unit == "px" else 1) for term in TERMS])
+    return np.asarray(step / np.maximum(np.abs(step / largest).max(axis=1, keepdims=True), 1))
 
 
 def theta_variance(matrix: Floats, cost: Floats, misfit: Floats) -> Floats:

@@ -8,12 +8,12 @@ from .._blocks.passes import Passes
 from ..arrays import Flags, Floats, enlarged
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std, phase_gradient, quadratic_form
-from ..method.alignment import align, angle_difference
+from ..method import align, angle_difference
 from ..progress import Progress
 from .coupling import Coupling, JointSteps, conserving_atoms, couple, invert_pixels, joint_system, shared_errors
 from .maps import chi_square_left, misfit, reweighted, with_better_level, with_better_maps
-from .model import COLUMNS, OFFSET, SCALE, SHIFT_X, SHIFT_Y, STRENGTH, THETA, ImageModel
-from .outcome import NotRefined, Refinement
+from .model import ImageModel
+from .outcome import NotRefined, Refinement, reported_values
 from .settling import settle
 from .shots import (
     PINNED,
@@ -28,6 +28,7 @@ from .shots import (
 )
 from .start import coarse_passes, finer, first_model, harmless_binning, twin_ports
 from .sums import pixel_sums, shot_sums
+from .terms import NAMES, OFFSET, SCALE, TERMS, THETA
 
 _MOST_ROUNDS = 40
 _SETTLED = 8  # from this round on the weights and the terms stay as they are, so that the fit can converge
@@ -55,7 +56,7 @@ def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progres
     binning = harmless_binning(start)
     model = first_model(decomposition, start, binning)
     coarse = coarse_passes(passes, binning, progress)
-    shots = np.zeros((len(kept), COLUMNS))
+    shots = np.zeros((len(kept), len(TERMS)))
     shots[kept, THETA] = start.theta[kept]
     try:
         solution = _solve(coarse, model, shots, kept, progress)
@@ -66,9 +67,9 @@ def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progres
 
 def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progress: Progress) -> _Solution:
     count, shape = int(kept.sum()), model.trust.shape
-    widest = widest_spreads(count, shape)
-    # The strength comes last, or it would take up what the start has wrong.
-    spreads = at_first = np.where(np.arange(COLUMNS) == STRENGTH, PINNED, widest)
+    widest = widest_spreads(count, shape, model.pixel)
+    first_rounds = np.array([term.first_round for term in TERMS])
+    spreads = np.where(first_rounds == 0, widest, PINNED)
     ports, conserved = twin_ports(model), False
     joint_step = JointSteps()
     for turn in range(_MOST_ROUNDS):
@@ -82,7 +83,9 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
         sums = shot_sums(passes, model, shots, kept, label, lambda text, share: progress(text, (1 + share) / 2))
         normal, gradient = sums.normal[kept], sums.gradient[kept]
         if turn < _SETTLED:
-            spreads = supported_spreads(normal, gradient, shots[kept], spreads, widest if turn >= 3 else at_first)
+            spreads = supported_spreads(
+                normal, gradient, shots[kept], spreads, np.where(first_rounds <= turn, widest, PINNED)
+            )
         matrix, pull = with_prior(normal, gradient, shots[kept], spreads)
         coupling = couple(model, shots[kept], spreads)
         system = joint_system(coupling, gradient, sums.map_gradient, shots[kept], spreads)
@@ -90,7 +93,7 @@ def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progre
             conserving, surprise = conserving_atoms(coupling, system, model, ports)
             conserved = conserved or surprise < 12
             system = conserving if conserved else system
-        step = limited(joint_step(coupling, system, matrix, pull))
+        step = limited(joint_step(coupling, system, matrix, pull), model.pixel)
         if turn > 0:
             step = with_jumps(step, cost_round_circle(normal, gradient, shots[kept], spreads))
         shots[kept] = stepped(shots[kept], step)
@@ -132,7 +135,7 @@ def _finish(
     shots, matrix = settled.shots, settled.matrix
     if binning > 1:
         fine = finer(model, decomposition, binning)
-        pixels = pixel_sums(passes, fine, shots * [1, 1, binning, binning, 1, 1], kept, "Refining each pixel", progress)
+        pixels = pixel_sums(passes, fine, shots, kept, "Refining each pixel", progress)
         fine = with_better_maps(fine, pixels)
 
     typical = float(np.median(settled.chi_square))
@@ -159,11 +162,7 @@ def _finish(
     squares = pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30)
     values = np.where(kept[:, None], shots, np.nan)
     return fit, Refinement(
-        scale=np.exp(values[:, SCALE]),
-        shift_x=values[:, SHIFT_X] * binning * passes.grid.binning,
-        shift_y=values[:, SHIFT_Y] * binning * passes.grid.binning,
-        offset=values[:, OFFSET] * model.unit,
-        strength=1 + values[:, STRENGTH],
+        _values=reported_values(values, model.unit),
         theta_change=float(np.sqrt(np.nanmean(theta_change**2))),
         gamma_change=float(np.sqrt(np.nansum(gamma_change**2 * power) / np.nansum(power))),
         residual=float(np.sqrt(squares.sum() / pixels.count.sum())) * model.unit,
@@ -172,7 +171,7 @@ def _finish(
         conserved_atoms=solution.conserved_atoms,
         _model=model,
         _binning=binning,
-        _spreads=spreads,
+        _spreads={NAMES[column]: float(spreads[column]) for column in np.flatnonzero(fitted(spreads))[1:]},
         _chi_square=typical,
         _theta_shared_variance=float(shared.mean()),
         _gamma_modes=modes,

@@ -16,8 +16,8 @@ from ..fit import Fit
 from ..progress import Progress
 from ..quality.noise import NoiseLaw
 from .maps import variance_floor
-from .model import ImageModel
-from .outcome import NotRefined, maps_of
+from .model import ImageModel, maps_of
+from .outcome import NotRefined
 
 _ENOUGH_PIXELS = 8192
 
@@ -39,7 +39,9 @@ def first_model(decomposition: Decomposition, start: Fit, binning: int) -> Image
         raise NotRefined("too few pixels have values")
     measured = bin_pixels(decomposition.noise_variance, binning) / (unit * binning) ** 2
     factor = np.maximum(measured / (2 * floor), 1)
-    return ImageModel(maps, usable / factor, floor * (2 * factor - 1), noise, level, unit)
+    return ImageModel(
+        maps, usable / factor, floor * (2 * factor - 1), noise, level, unit, binning * decomposition.grid.binning
+    )
 
 
 def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> ImageModel:
@@ -49,7 +51,13 @@ def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> Imag
     floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 0.01)
     hot = enlarged((model.trust == 0) & np.isfinite(bin_pixels(decomposition.mean, binning)), binning, shape)
     return ImageModel(
-        maps, (np.isfinite(decomposition.mean) & ~hot).astype(float), floor, noise, model.level, model.unit
+        maps,
+        (np.isfinite(decomposition.mean) & ~hot).astype(float),
+        floor,
+        noise,
+        model.level,
+        model.unit,
+        decomposition.grid.binning,
     )
 
 

@@ -9,7 +9,10 @@ import numpy as np
 from .._blocks.passes import Passes
 from ..arrays import Array, Flags, Floats, bin_pixels
 from ..progress import Progress
-from .model import OFFSET, ImageModel, factors, harmonics, moved, onto_maps, whole_shifts
+from .model import ImageModel, expected_images, jacobian
+from .rendering import Rendering
+from .shifts import moved, onto_maps
+from .terms import TERMS
 
 _BLOCK_FRAMES = 64
 _UPPER = np.triu_indices(3)
@@ -33,7 +36,7 @@ class PixelSums:
 
 @dataclass(frozen=True, eq=False)
 class ShotSums:
-    """Normal equations (shots, 6, 6) and (shots, 6) for each shot, and the maps' gradient (3, pixels)."""
+    """Normal equations (shots, terms, terms) and (shots, terms) for each shot, and the maps' gradient (3, pixels)."""
 
     normal: Floats
     gradient: Floats
@@ -58,7 +61,7 @@ def pixel_sums(
 
 
 def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress) -> ShotSums:
-    products, map_gradient = np.zeros((len(shots), 7, 7)), np.zeros(model.basis.shape)
+    products, map_gradient = np.zeros((len(shots), len(TERMS) + 1, len(TERMS) + 1)), np.zeros(model.basis.shape)
     for block, (part, gradient), share in passes.run(
         lambda block: partial(_shot_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
         _BLOCK_FRAMES,
@@ -68,12 +71,12 @@ def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, ste
         progress(step, share)
     # Through the shifts too: on a short arc, the little that they add would otherwise bias the joint step.
     map_gradient = onto_maps(map_gradient, model.trust.shape)
-    return ShotSums(products[:, :6, :6], products[:, :6, 6], products[:, 6, 6], map_gradient)
+    return ShotSums(products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1], map_gradient)
 
 
 def _residuals(
     model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array
-) -> Iterator[tuple[Array, Array, Array, Array]]:
+) -> Iterator[tuple[Array, Rendering, Array, Array, Array]]:
     """For a few kept frames at a time: their indices, model, residuals and weights, flat and in the model's place."""
 
     @lru_cache(16)
@@ -89,31 +92,30 @@ def _residuals(
         data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
         data -= model.level
         data = (data / model.unit).astype(np.float32, copy=False)
-        images, offsets = model.images(shots[some]), shots[some, OFFSET, None].astype(np.float32)
-        expected = images + offsets
+        rendering = model.render(shots[some])
+        expected = expected_images(rendering)
         residuals, weights = data.reshape(len(some), -1), model.weights(expected)
-        for image, weight, shift in zip(data, weights, whole_shifts(shots[some]).tolist(), strict=True):
+        for image, weight, shift in zip(data, weights, rendering.whole_shifts.tolist(), strict=True):
             if any(shift):
                 image[:] = moved(image, -shift[0], -shift[1])
                 weight *= distrust(*shift)
         residuals -= expected
         missing = ~np.isfinite(residuals) | (weights == 0)
         residuals[missing] = weights[missing] = 0
-        yield some, images, residuals, weights
+        yield some, rendering, expected, residuals, weights
 
 
 def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
     by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
     typical = (model.trust >= 0.9 * np.quantile(model.trust[model.trust > 0], 0.5)).ravel()  # these set the noise law
-    for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        terms = harmonics(shots[some]).T.astype(np.float32)
+    for _, rendering, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
+        terms = rendering.map_factors.T.astype(np.float32)
         weighted = weights * residuals
         by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ weights
         by_pixel[6:9] += terms @ weighted
         by_pixel[9] += np.einsum("ij,ij->j", weighted, residuals)
         by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
         by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
-        images += shots[some, OFFSET, None].astype(np.float32)
         weights *= typical
         weighted *= typical
         bright = weights * images
@@ -129,13 +131,11 @@ def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw
 
 
 def _shot_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Floats, Array]:
-    products, map_gradient = np.zeros((len(shots), 7, 7)), np.zeros_like(model.basis)
-    for some, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        columns = np.empty((len(some), 7, model.trust.size), np.float32)
-        model.slopes(shots[some], images, columns)
-        columns[:, 6] = residuals
+    products, map_gradient = np.zeros((len(shots), len(TERMS) + 1, len(TERMS) + 1)), np.zeros_like(model.basis)
+    for some, rendering, _, residuals, weights in _residuals(model, shots, kept, binning, raw):
+        columns = np.concatenate([jacobian(rendering, range(len(TERMS))), residuals[:, None]], axis=1)
         weighted = columns * weights[:, None]
         products[some] = weighted @ columns.transpose(0, 2, 1)
-        terms = factors(shots[some])
-        map_gradient[: terms.shape[1]] += terms.T @ weighted[:, 6]
+        terms = rendering.basis_factors(rendering.map_factors)
+        map_gradient[: terms.shape[1]] += terms.T @ weighted[:, -1]
     return products, map_gradient

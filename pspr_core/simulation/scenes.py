@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..errors import PSPRError
-from ..method.alignment import align, angle_difference, wrap
+from ..method import align, angle_difference, wrap
 from ..progress import Progress, silent
 
 Pattern: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -80,17 +80,37 @@ def simulate(
 
     Parameters
     ----------
-    pattern : "curved" (2x² + 4y), "tilted" (4x + 4y), "gentle" (4(0.2x)² + 2y), or a function γ(x, y).
+    pattern : str or callable
+        "curved" (2x² + 4y), "tilted" (4x + 4y), "gentle" (4(0.2x)² + 2y), or a function γ(x, y) in rad.
         Each port spans [−1, 1]² about its own centre; x runs along a row and y down the rows.
-    strength : a factor on the pattern.
-    shot_noise : draw each atom's pixel at random. Without any noise the images are exact, in float64.
-    random_phases, span : θ is spread over [0, span) rad, evenly or at random.
-    number_noise : relative standard deviation of the atom number.
-    movement : standard deviation of the camera's position along x and y, in pixels.
-    read_noise : standard deviation of the camera's noise, in counts of one atom.
-    loss : share of the atoms in two faint clouds between the ports.
+    images, atoms, contrast, shape
+        The number of shots, of atoms in each, the fringe's contrast from 0 to 1, and (rows, columns).
+    strength : float
+        A factor on the pattern.
+    shot_noise : bool
+        Draw each atom's pixel at random. Without any noise the images are exact, in float64.
+    random_phases, span
+        θ is spread over [0, span) rad, evenly or at random.
+    number_noise : float
+        The relative standard deviation of the atom number.
+    movement : (float, float)
+        The standard deviation of the camera's position along x and y, in pixels. Cloud and fringe move together.
+    read_noise : float
+        The standard deviation of the camera's noise, in counts of one atom.
+    loss : float
+        The share of the atoms in two faint clouds between the ports.
+    seed : int
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
 
-    >>> simulate("tilted", images=20).images.shape
+    Returns
+    -------
+    Simulation
+        With `images` (shots, rows, columns) in atoms, and the true `theta` (shots,) and `gamma` in rad.
+
+    Examples
+    --------
+    >>> pspr_core.simulate("tilted", images=20).images.shape
     (20, 32, 64)
     """
     if isinstance(pattern, str) and pattern not in PATTERNS:

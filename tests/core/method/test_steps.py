@@ -12,7 +12,7 @@ from sklearn.decomposition import PCA
 import pspr_core
 from pspr_core import Ellipse, PSPRError, align, analyze, angle_difference, decompose, simulate
 from pspr_core import decomposition as pca
-from pspr_core.method import wrap
+from pspr_core.method import corrected_coefficients, paper_method, wrap
 from pspr_core.method.ellipse import fit_ellipse
 from pspr_core.simulation import PATTERNS
 
@@ -42,7 +42,7 @@ def test_ellipse_gives_back_the_phases(angle, axes, span):
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     theta = np.linspace(0, span, 40)
     points = Ellipse(3 * np.array(axes), turn * axes).at(theta)
-    corrected = fit_ellipse(points).corrected(points)
+    corrected = corrected_coefficients(points, fit_ellipse(points))
     assert np.abs(corrected) == pytest.approx(1, abs=1e-7)
     assert rms(angle_difference(align(np.angle(corrected), theta).theta(np.angle(corrected)), theta)) < 1e-7
 
@@ -71,7 +71,8 @@ def test_background_is_not_the_mean_of_an_uneven_scan():
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_components_match_scikit_learn(buried, monkeypatch, precision):
     if precision == "float32":
-        monkeypatch.setattr(pca, "_SMALL_STACK", 0)
+        monkeypatch.setattr(pca, "_MOST_FLOAT64_VALUES", 0)
+        monkeypatch.setattr(pca, "_LARGEST_EXACT_VALUES", 0)
     images = (buried.images + np.float32(60_000)).astype(np.float32)
     found, flat = decompose(images), images.reshape(len(images), -1).astype(float)
     exact = PCA(8, svd_solver="full").fit(flat)
@@ -83,7 +84,7 @@ def test_components_match_scikit_learn(buried, monkeypatch, precision):
 
 
 def test_large_noise_free_float64_keeps_its_precision(monkeypatch):
-    monkeypatch.setattr(pca, "_SMALL_STACK", 0)
+    monkeypatch.setattr(pca, "_MOST_FLOAT64_VALUES", 0)
     simulation = simulate("gentle", images=300, shape=(128, 300), shot_noise=False)
     result = analyze(simulation.images)
     assert np.abs(simulation.errors(result.theta, result.gamma)[0]).max() < 1e-13
@@ -207,3 +208,12 @@ def test_ellipse_matches_scikit_image_on_noisy_points():
     ours = fit_ellipse(points)
     assert ours.centre == pytest.approx(theirs.center)
     assert np.linalg.svd(ours.axes)[1] == pytest.approx(theirs.axis_lengths)
+
+
+def test_analyze_is_the_papers_five_steps():
+    images = simulate(images=80, contrast=0.6, number_noise=0.02, random_phases=True).images
+    theta, gamma = paper_method(images)
+    result = analyze(images)
+    alignment = align(theta, result.theta)
+    assert np.abs(angle_difference(alignment.theta(theta), result.theta)).max() < 1e-9
+    assert np.abs(angle_difference(alignment.gamma(gamma), result.gamma)[~result.mask]).max() < 1e-9

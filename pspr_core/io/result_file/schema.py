@@ -1,0 +1,107 @@
+"""What the current format version holds, key by key.
+
+The keys are listed here, not taken from the dataclasses, so a new field changes no file until it is given a key.
+A new key needs a migration that fills it in. Terms of the refinement are stored by name, and need neither.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Grid
+from ...choices import Choices
+from ...decomposition import Decomposition
+from ...fit import Fit
+from ...method import Ellipse
+from ...quality import Health, ShotHealth, Thresholds, Verdict
+from ...quality.noise import NoiseLaw
+from ...refinement import Refinement
+from ...refinement.model import ImageModel
+from ...stack import Source
+from .container import Group
+
+ANSWERS = ("theta", "theta_std", "flagged", "gamma", "gamma_std", "mask", "background", "amplitude", "contrast")
+"""The datasets at the root, for other programs. PSPR itself reads only /analysis."""
+
+
+@dataclass(frozen=True)
+class Codec:
+    """From a value to what is stored, and back."""
+
+    write: Callable[[Any], Any]
+    read: Callable[[Any], Any]
+
+
+def _record(build: Callable[..., Any], plain: str = "", **others: Codec) -> Codec:
+    """A group with the attributes named in `plain`, which are stored as they are, and the `others`.
+
+    A key is its attribute's name without any leading underscore.
+    """
+    codecs = dict.fromkeys(plain.split(), _PLAIN) | others
+    return Codec(
+        lambda value: Group({name.lstrip("_"): codec.write(getattr(value, name)) for name, codec in codecs.items()}),
+        lambda group: build(**{name: codec.read(group[name.lstrip("_")]) for name, codec in codecs.items()}),
+    )
+
+
+def _optional(codec: Codec) -> Codec:
+    return Codec(
+        lambda value: None if value is None else codec.write(value),
+        lambda stored: None if stored is None else codec.read(stored),
+    )
+
+
+def _write_columns(columns: Mapping[str, Array]) -> list[Any]:
+    """As JSON, since a column's name is the user's text and may be no valid key."""
+    return [[name, column.dtype.kind == "f", column.tolist()] for name, column in columns.items()]
+
+
+def _read_columns(stored: list[Any]) -> dict[str, Array]:
+    return {name: np.array(column, float if numeric else str) for name, numeric, column in stored}
+
+
+_PLAIN = Codec(lambda value: value, lambda stored: tuple(stored) if isinstance(stored, list) else stored)
+_JSON_MAPPING = Codec(dict, dict)
+_ARRAYS_BY_NAME = Codec(Group, lambda group: dict(sorted(group.items())))
+_VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored: Verdict(stored[0], stored[1:]))
+
+_CHOICES = _record(
+    Choices, "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size"
+)
+_DECOMPOSITION = _record(
+    Decomposition,
+    "mean components coefficients kept pixel_variance frame_squares names notes value_bytes",
+    grid=_record(Grid, "camera_shape region binning"),
+    choices=_CHOICES,
+    values=Codec(_write_columns, _read_columns),
+    source=_record(Source, "paths files checksum", options=_JSON_MAPPING),
+)
+_HEALTH = _record(
+    Health,
+    "explained_variance ellipse_scatter",
+    shots=_record(ShotHealth, "image_residual ellipse_residual novelty"),
+    thresholds=_record(Thresholds, "image_residual ellipse_residual novelty"),
+)
+_REFINEMENT = _record(
+    Refinement,
+    "theta_change gamma_change residual residual_ratio rounds conserved_atoms "
+    "_binning _chi_square _theta_shared_variance _gamma_modes",
+    _values=_ARRAYS_BY_NAME,
+    _spreads=_JSON_MAPPING,
+    _model=_record(ImageModel, "maps trust floor level unit pixel", noise=_record(NoiseLaw, "base gain")),
+)
+
+ANALYSIS = _record(
+    dict,
+    "pair version _shear",
+    decomposition=_DECOMPOSITION,
+    choices=_CHOICES,
+    verdict=_VERDICT,
+    health=_HEALTH,
+    refinement=_optional(_REFINEMENT),
+    _ellipse=_optional(_record(Ellipse, "centre axes")),
+    _fit=_record(Fit, "theta theta_std background fringe gamma_std"),
+)
+"""Writes a `Result`, and reads the keywords that build one."""

@@ -1,0 +1,64 @@
+"""Moving maps by a fraction of a pixel, and images by whole ones.
+
+A shift is split in two. Whole pixels move the data, which leaves its noise as it is. The rest, d, moves the model
+as a Taylor series to third order: M(x − d) = Σ (−dx)ᵃ·(−dy)ᵇ / (a!·b!) · ∂xᵃ ∂yᵇ M.
+"""
+
+from math import factorial
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from ..arrays import Array, Floats
+
+_ORDERS = [(across, total - across) for total in range(4) for across in range(total, -1, -1)]
+_SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it barely filters the maps' noise
+
+
+def derivatives_of(maps: Floats) -> Array:
+    """Maps (count, rows, columns) and their derivatives, as (orders × count, pixels)."""
+    derivatives = {(0, 0): maps.astype(np.float32)}
+    for across, down in _ORDERS[1:]:
+        lower, axis = _one_order_less(across, down)
+        derivatives[across, down] = correlate1d(derivatives[lower], _SLOPE, axis, mode="nearest")
+    return np.concatenate(list(derivatives.values())).reshape(len(maps) * len(_ORDERS), -1)
+
+
+def onto_maps(on_derivatives: Floats, shape: tuple[int, ...]) -> Floats:
+    """The adjoint of `derivatives_of`: a gradient by its rows, as one by the maps (count, pixels)."""
+    parts = dict(zip(_ORDERS, on_derivatives.reshape(len(_ORDERS), -1, *shape).copy(), strict=True))
+    for order in reversed(_ORDERS[1:]):
+        lower, axis = _one_order_less(*order)
+        parts[lower] -= correlate1d(parts[order], _SLOPE, axis, mode="constant")
+    return np.asarray(parts[0, 0].reshape(len(parts[0, 0]), -1))
+
+
+def taylor_factors(shifts: Floats, along: str = "") -> Floats:
+    """The series' factors (shots, orders) for shifts (shots, 2), or their derivatives `along` "x" or "y".
+
+    Trailing orders that no shot needs are left off.
+    """
+    factors = np.zeros((len(shifts), len(_ORDERS)))
+    for index, (across, down) in enumerate(_ORDERS):
+        across, down = across - (along == "x"), down - (along == "y")
+        if min(across, down) >= 0:
+            powers = (-shifts[:, 0]) ** across * (-shifts[:, 1]) ** down
+            factors[:, index] = powers / (factorial(across) * factorial(down))
+    needed = np.flatnonzero(factors.any(axis=0)).max() + 1
+    return factors[:, :needed] * (-1 if along else 1)
+
+
+def moved(image: Array, across: int, down: int) -> Array:
+    """The image moved by whole pixels, with NaN where nothing moved in."""
+    result = np.full_like(image, np.nan)
+    rows, columns = image.shape
+    if abs(down) < rows and abs(across) < columns:
+        result[max(down, 0) : rows + min(down, 0), max(across, 0) : columns + min(across, 0)] = image[
+            max(-down, 0) : rows + min(-down, 0), max(-across, 0) : columns + min(-across, 0)
+        ]
+    return result
+
+
+def _one_order_less(across: int, down: int) -> tuple[tuple[int, int], int]:
+    """The derivative from which this one follows, and along which axis of the maps."""
+    return ((across - 1, down), 2) if across else ((across, down - 1), 1)
