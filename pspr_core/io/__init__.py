@@ -1,16 +1,16 @@
 """Read what labs save into a `Stack`. A format's library is imported when the first such file is met."""
 
 from .atomic import atomic_write
-from .discovery.entries import is_junk, printable
+from .common.limits import Limits
+from .common.names import natural_key, stem, suffix
+from .common.problems import AmbiguousInput, counted, listing
+from .discovery.input_file import is_junk, printable
 from .formats.registry import FORMATS, promised_by
-from .limits import Limits
+from .growing_folder import complete_shots
 from .loading import load, load_shots
-from .names import natural_key, stem, suffix
 from .previewing import Preview, preview
-from .problems import AmbiguousInput, counted, listing
 from .result_file import is_result_file
-from .tables.values import merged
-from .watching import complete_shots
+from .tables.embedded import merged
 
 __all__ = [
     "FORMATS",

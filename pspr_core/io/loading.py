@@ -16,17 +16,17 @@ from ..errors import PSPRError
 from ..progress import Progress, silent
 from ..stack import Source, Stack
 from .absorption import IMAGE, signal
+from .common.limits import Limits
+from .common.problems import Unreadable, counted, decoding, listing
 from .discovery.datasets import FEWEST_FRAMES
-from .discovery.entries import Entry, printable
-from .discovery.inputs import PathLike, Paths, as_paths
-from .discovery.plan import Options, Plan, Shots, Unit, planned
+from .discovery.gathering import PathLike, Paths, as_paths
+from .discovery.input_file import InputFile, printable
+from .discovery.plan import FileSet, ReadOptions, ReadPlan, ShotReader, planned
 from .discovery.roles import TRIPLE
 from .formats.registry import TEXT
-from .limits import Limits
-from .problems import Unreadable, counted, decoding, listing
-from .survey import Survey
-from .tables.table import read_table
-from .tables.values import Row, columns_of, merged, rows_of
+from .pixel_statistics import PixelStatistics
+from .tables.csv_table import read_table
+from .tables.embedded import Row, columns_of, merged, rows_of
 
 _SETTLING_SECONDS = 2
 _MOST_NAMED = 50
@@ -62,33 +62,33 @@ def load(
     AmbiguousInput : if an option is needed to choose between two readings.
     PSPRError : for any other input that gives no stack of at least five different frames.
     """
-    options = Options(absorption, dataset, frame_axis, roles, dark, table)
+    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table)
     return _load(as_paths(paths), options, limits, progress, whole_run=True)
 
 
 def load_shots(paths: Paths, *, limits: Limits | None = None, progress: Progress = silent, **options: Any) -> Stack:
     """Read new shots with the `Source.options` of an earlier run. Unlike `load`, accept few frames, or alike ones."""
-    return _load(as_paths(paths), Options(**options), limits, progress, whole_run=False)
+    return _load(as_paths(paths), ReadOptions(**options), limits, progress, whole_run=False)
 
 
 class _Reading:
     """The shots read so far. `names` and `rows` also count those that failed, which `stored` leaves out."""
 
-    def __init__(self, plan: Plan, whole_run: bool, progress: Progress) -> None:
+    def __init__(self, plan: ReadPlan, whole_run: bool, progress: Progress) -> None:
         self.plan, self.whole_run, self.progress = plan, whole_run, progress
         self.expected = len(plan.units) * max(1, plan.model.series[0].count // plan.period)
-        self.store, self.survey = FrameStore(self.expected), Survey()
+        self.store, self.survey = FrameStore(self.expected), PixelStatistics()
         self.mapped: NDArray[Any] | None = None
         self.names: list[list[str]] = []
         self.rows: list[Row] = []
         self.stored: list[int] = []
         self.failed: set[int] = set()
         self.problems: list[Unreadable] = []
-        self.files: list[Entry] = []
+        self.files: list[InputFile] = []
         self.notes: list[str] = []
         self._bytes = 0
 
-    def add(self, number: int, unit: Unit) -> None:
+    def add(self, number: int, unit: FileSet) -> None:
         entries, first = [entry for entry in unit if entry], len(self.names)
         try:
             with self.plan.open(unit) as shots:
@@ -104,7 +104,7 @@ class _Reading:
                 self.rows.append({})
             self.failed.update(range(first, len(self.names)))
 
-    def _read(self, shots: Shots, number: int, first: int) -> None:
+    def _read(self, shots: ShotReader, number: int, first: int) -> None:
         plan, series = self.plan, shots.main.series[0]
         self._bytes += series.frame_bytes * series.count
         plan.opener.limits.check_bytes(plan.name, self._bytes)
@@ -127,7 +127,7 @@ class _Reading:
             self.progress("Reading frames", (number + stop / len(shots)) / len(plan.units))
 
 
-def _check_finished(entry: Entry) -> None:
+def _check_finished(entry: InputFile) -> None:
     """Text has no header to tell its length, but a file that was cut within a line lacks the last line ending."""
     if entry.format is TEXT and abs(time.time() - entry.modified) < _SETTLING_SECONDS:
         with ExitStack() as closing, decoding(entry.name, entry.kind):
@@ -137,7 +137,7 @@ def _check_finished(entry: Entry) -> None:
                 raise Unreadable(entry.name, "seems to be still being written", "try again in a moment")
 
 
-def _load(paths: list[Path], options: Options, limits: Limits | None, progress: Progress, whole_run: bool) -> Stack:
+def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress, whole_run: bool) -> Stack:
     with planned(paths, options, limits, progress) as plan, ExitStack() as closing:
         extras = [plan.beside(options.dark)] if options.dark is not None else []
         table = None
@@ -200,7 +200,7 @@ def problem_notes(skipped: list[str], problems: list[Unreadable]) -> list[str]:
     return notes
 
 
-def _check_count(plan: Plan, count: int, problems: list[Unreadable], whole_run: bool) -> None:
+def _check_count(plan: ReadPlan, count: int, problems: list[Unreadable], whole_run: bool) -> None:
     if problems and not count:
         raise problems[0]
     if not count:
@@ -239,7 +239,7 @@ def _checksum(paths: list[Path], progress: Progress) -> str:
     return digest.hexdigest()
 
 
-def _recorded(options: Options, plan: Plan) -> dict[str, Any]:
+def _recorded(options: ReadOptions, plan: ReadPlan) -> dict[str, Any]:
     """The options that differ from their defaults. Unusual roles too: one new shot is too few to guess them."""
     recorded = {
         "absorption": True if options.absorption else None,

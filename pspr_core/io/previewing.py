@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from ..progress import Progress, silent
 from .absorption import signal
+from .common.limits import Limits
+from .common.names import suffix
+from .common.problems import Unreadable, counted
 from .discovery.datasets import FEWEST_FRAMES
-from .discovery.entries import Entry
-from .discovery.inputs import PathLike, Paths, as_paths
-from .discovery.plan import Options, Plan, Shots, planned
+from .discovery.gathering import PathLike, Paths, as_paths
+from .discovery.input_file import InputFile
+from .discovery.plan import ReadOptions, ReadPlan, ShotReader, planned
 from .formats.registry import TEXT
-from .limits import Limits
 from .loading import problem_notes
-from .names import suffix
-from .problems import Unreadable, counted
-from .tables.table import read_table
+from .tables.csv_table import read_table
 
 _SAMPLES = 4
 _OPENED_UNITS = 16
@@ -73,7 +73,7 @@ def preview(
     progress: Progress = silent,
 ) -> Preview:
     """Read the headers and a few frames, and say how `load` would take the input. The options are those of `load`."""
-    options = Options(absorption, dataset, frame_axis, roles, dark, table)
+    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table)
     with planned(as_paths(paths), options, limits, progress) as plan:
         shots, samples, problems = _first_shots(plan, absorption)
         notes = (
@@ -105,7 +105,7 @@ def preview(
         )
 
 
-def _first_shots(plan: Plan, absorption: bool) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
+def _first_shots(plan: ReadPlan, absorption: bool) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
     """Count the shots in the first files, and take the other files to hold as many each."""
     counts: list[int] = []
     samples: list[tuple[str, NDArray[Any]]] = []
@@ -131,17 +131,17 @@ def _first_shots(plan: Plan, absorption: bool) -> tuple[int, list[tuple[str, NDA
     return sum(counts), samples, problems
 
 
-def _by_role(shots: Shots) -> list[tuple[str, NDArray[Any]]]:
+def _by_role(shots: ShotReader) -> list[tuple[str, NDArray[Any]]]:
     frames = shots.read(0, 1)
     shown = [(role, np.array(frames[role][0])) for role in ("atoms", "probe", "dark", "atoms_dark") if role in frames]
     return [*shown, ("optical density", signal(frames)[0])]
 
 
-def _is_csv(entry: Entry) -> bool:
+def _is_csv(entry: InputFile) -> bool:
     return suffix(entry.name) in (".csv", ".tsv")
 
 
-def _is_table(entry: Entry) -> bool:
+def _is_table(entry: InputFile) -> bool:
     """Whether the file has rows and numbers, unlike a page of notes."""
     with suppress(Unreadable):
         columns = read_table(entry).columns.values()

@@ -17,10 +17,10 @@ from typing import IO, Any
 
 from ..._blocks.store import BLOCK_BYTES, Spool
 from ...errors import PSPRError
+from ..common.limits import Limits
+from ..common.names import suffix
+from ..common.problems import Unreadable, decoding
 from ..formats.registry import HEAD_BYTES
-from ..limits import Limits
-from ..names import suffix
-from ..problems import Unreadable, decoding
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _LONGEST_TAR_HEADER = 2**20

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import PSPRError
-from ..formats.contents import Array, Data, Transposed
-from ..problems import AmbiguousInput, NoImages
+from ..common.problems import AmbiguousInput, NoImages
+from ..formats.contents import LazyArray, StoredArray, Transposed
 
 MOST_PLANES = 4
 
@@ -32,7 +32,7 @@ class Axes:
     choices: tuple[int, ...] = ()
 
 
-def find_axes(name: str, array: Array, frame_axis: int | None, absorption: bool) -> Axes:
+def find_axes(name: str, array: StoredArray, frame_axis: int | None, absorption: bool) -> Axes:
     shape = array.data.shape
     axes = [axis for axis, side in enumerate(shape) if side != 1]
     colour = axes.pop() if array.colour else None
@@ -72,7 +72,7 @@ def find_axes(name: str, array: Array, frame_axis: int | None, absorption: bool)
     return Axes(rows, columns, frame_axis, extra, colour, choices)
 
 
-def _guess(name: str, array: Array, axes: list[int]) -> int:
+def _guess(name: str, array: StoredArray, axes: list[int]) -> int:
     """Weigh the first axis against the last by shape, custom and the data. Positive votes are for the first."""
     first, middle, last = (array.data.shape[axis] for axis in axes)
     # Frames tend to be nearly square, and often exactly so.
@@ -97,7 +97,7 @@ def _guess(name: str, array: Array, axes: list[int]) -> int:
     raise AmbiguousInput(message, "frame_axis", choices)
 
 
-def _evidence(data: Data, axes: list[int], by_shape: float, usual: int) -> float:
+def _evidence(data: LazyArray, axes: list[int], by_shape: float, usual: int) -> float:
     if isinstance(data, Transposed):  # Sample in the order of storage.
         end = len(data.shape) - 1
         return -_evidence(data.stored, [end - axis for axis in reversed(axes)], -by_shape, end - usual)
@@ -111,7 +111,7 @@ def _evidence(data: Data, axes: list[int], by_shape: float, usual: int) -> float
     return _vote(_sample(data, axes, starts.tolist()), usual == axes[0])
 
 
-def _sample(data: Data, axes: list[int], starts: list[int]) -> NDArray[np.float64]:
+def _sample(data: LazyArray, axes: list[int], starts: list[int]) -> NDArray[np.float64]:
     """Pairs of neighbours along the first axis, as (pairs, 2, some of the middle axis, last axis)."""
     index, pairs = [slice(None)] * len(data.shape), []
     thinned = [slice(None) if axis in axes else slice(1) for axis in range(len(data.shape))]

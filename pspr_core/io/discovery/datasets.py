@@ -3,16 +3,16 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ..formats.contents import NUMERIC, Array, Contents, stacked
-from ..names import natural_key, pattern
-from ..problems import AmbiguousInput, NoImages, listing
+from ..common.names import natural_key, pattern
+from ..common.problems import AmbiguousInput, NoImages, listing
+from ..formats.contents import NUMERIC, Contents, StoredArray, stacked
 from .roles import in_role_order, look_like_absorption, roles_by_name
 
 FEWEST_FRAMES = 5
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenArrays:
     """The arrays to read: one, or one for each role. `label` is the value of `dataset` that chooses them."""
 
     names: tuple[str, ...]
@@ -21,7 +21,7 @@ class Choice:
     looks_like_absorption: bool = False
 
 
-def with_series(contents: Contents) -> dict[str, Array]:
+def with_numbered_joined(contents: Contents) -> dict[str, StoredArray]:
     """The arrays of a file, and its numbered images joined: "shot_*" for shot_1, shot_2 and so on."""
     arrays = dict(contents.arrays)
     families = defaultdict(list)
@@ -36,7 +36,7 @@ def with_series(contents: Contents) -> dict[str, Array]:
     return arrays
 
 
-def _rank(array: Array) -> int:
+def _rank(array: StoredArray) -> int:
     """3 for a stack, 2 for an image, 1 for any other matrix, else 0."""
     sides = array.sides
     if len(sides) < 2 or 0 in sides or array.data.dtype.kind not in NUMERIC + "c":
@@ -44,12 +44,14 @@ def _rank(array: Array) -> int:
     return 3 if len(sides) > 2 and sides[2] >= FEWEST_FRAMES else 2 if sides[1] >= 4 else 1
 
 
-def choose(file: str, arrays: dict[str, Array], all_images: bool, dataset: str | None, absorption: bool) -> Choice:
+def choose(
+    file: str, arrays: dict[str, StoredArray], all_images: bool, dataset: str | None, absorption: bool
+) -> ChosenArrays:
     if list(arrays) == [""]:
         if not _rank(arrays[""]) and arrays[""].data.dtype.kind in NUMERIC:
             cause = f"holds an array of shape {arrays[''].data.shape}, which is no image"
             raise NoImages(file, cause, "save the stack as frames × rows × columns")
-        return Choice(("",), None, ())
+        return ChosenArrays(("",), None, ())
     ranks = {name: 3 if all_images else _rank(arrays[name]) for name in sorted(arrays, key=natural_key)}
     best = max([1, *ranks.values()])
     offered = names = [name for name, rank in ranks.items() if rank == best]
@@ -87,11 +89,11 @@ def choose(file: str, arrays: dict[str, Array], all_images: bool, dataset: str |
         raise AmbiguousInput(message, "dataset", {f"{label} ({shapes[label]})": label for label in choices})
     (label,) = choices
     if label in shots:
-        return Choice(tuple(in_role_order(shots[label])), label, candidates, True)
-    return Choice((label,), label, candidates, label in folder_of)
+        return ChosenArrays(tuple(in_role_order(shots[label])), label, candidates, True)
+    return ChosenArrays((label,), label, candidates, label in folder_of)
 
 
-def _is_shot(names: list[str], arrays: dict[str, Array], absorption: bool) -> bool:
+def _is_shot(names: list[str], arrays: dict[str, StoredArray], absorption: bool) -> bool:
     """Whether these arrays of one group are the frames of an absorption shot."""
     shapes = {arrays[name].data.shape for name in names if not arrays[name].problem}
     if not 2 <= len(names) <= 6 or len(shapes) > 1:

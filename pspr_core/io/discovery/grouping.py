@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..names import numbers, pattern
+from ..common.names import numbers, pattern
 from .roles import in_role_order, named_roles
 
 

@@ -15,26 +15,26 @@ from ..._blocks.store import BLOCK_BYTES
 from ...errors import PSPRError
 from ...progress import Progress
 from ..absorption import IMAGE
+from ..common.limits import Limits
+from ..common.problems import Unreadable, counted
 from ..formats.contents import different_sizes
 from ..formats.registry import TEXT
-from ..limits import Limits
-from ..problems import Unreadable, counted
 from . import grouping, roles
 from .axes import MOST_PLANES
 from .datasets import FEWEST_FRAMES
-from .entries import Entry, printable
-from .inputs import PathLike, as_paths, file_entry, gather, name_entries
-from .opening import Opened, Opener
-from .selection import select
+from .frame_file import FrameFile, FrameFileOpener
+from .gathering import PathLike, as_paths, file_on_disk, gather, named_in_order
+from .input_file import InputFile, printable
+from .run_files import select
 
 _RHYTHM_FRAMES = 12
 
-Unit = Sequence[Entry | None]
+FileSet = Sequence[InputFile | None]
 """Files that can be read without any others: one, or one for each role, with None for a missing one."""
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The keywords of `load` that say how to read."""
 
     absorption: bool = False
@@ -46,10 +46,10 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Shots:
+class ShotReader:
     """The shots in one unit. `period` frames in turn make a shot if all roles share one series."""
 
-    files: list[Opened]
+    files: list[FrameFile]
     roles: tuple[str, ...]
     period: int
     dark: NDArray[Any] | None
@@ -58,7 +58,7 @@ class Shots:
         return self.files[0].series[0].count // self.period
 
     @property
-    def main(self) -> Opened:
+    def main(self) -> FrameFile:
         """The file that gives the shots their names."""
         return self.files[self.roles.index("atoms") if len(self.files) > 1 else 0]
 
@@ -85,18 +85,18 @@ class Shots:
 
 
 @dataclass
-class Plan:
+class ReadPlan:
     """What `load` and `preview` both work from. `model` is an open, sound file that the others must resemble.
 
     `others` are the files that are no shots.
     """
 
     name: str
-    opener: Opener
-    model: Opened
-    units: list[Unit]
+    opener: FrameFileOpener
+    model: FrameFile
+    units: list[FileSet]
     skipped: list[str]
-    others: list[Entry]
+    others: list[InputFile]
     groups: tuple[str, ...] = ()
     roles: tuple[str, ...] = (IMAGE,)
     period: int = 1
@@ -104,13 +104,13 @@ class Plan:
     looks_like_absorption: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def beside(self, path: PathLike) -> Entry:
+    def beside(self, path: PathLike) -> InputFile:
         """The dark frame or the table, which may lie in one of the archives."""
         (wanted,) = as_paths(path)
-        return next((entry for entry in self.others if entry.path == wanted), None) or file_entry(wanted)[0]
+        return next((entry for entry in self.others if entry.path == wanted), None) or file_on_disk(wanted)[0]
 
     @contextmanager
-    def open(self, unit: Unit) -> Iterator[Shots]:
+    def open(self, unit: FileSet) -> Iterator[ShotReader]:
         present = [entry for entry in unit if entry]
         if missing := [label for label, entry in zip(self.groups, unit, strict=False) if entry is None]:
             raise Unreadable(present[0].name, f"has no matching {' or '.join(missing)}", "add the missing files")
@@ -130,11 +130,11 @@ class Plan:
                 ):
                     cause = f"has {counted(one.count, 'frame')}, which does not fit the roles {','.join(self.roles)}"
                     raise Unreadable(one.name, cause, "check the roles, or turn absorption off")
-            yield Shots(files, self.roles, self.period, self.dark)
+            yield ShotReader(files, self.roles, self.period, self.dark)
 
 
 @contextmanager
-def planned(paths: list[Path], options: Options, limits: Limits | None, progress: Progress) -> Iterator[Plan]:
+def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress) -> Iterator[ReadPlan]:
     limits = limits or Limits.from_environment()
     name = printable(paths[0].name) + (f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else "")
     with ExitStack() as closing:
@@ -143,15 +143,15 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
         entries = [entry for entry in found if not aside or os.path.realpath(entry.path) not in aside]
         if not entries:
             raise PSPRError(f"{name} holds no image files; choose the folder or the files with the frames.")
-        opener = Opener(limits, options.dataset or None, options.frame_axis, options.absorption)
+        opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, options.absorption)
         closing.callback(opener.close)
         entries, model, others = select(entries, opener)
         opener.follow(model)
         skipped += [f"{entry.name}: {why}" for entry, why in others.items()]
-        entries = name_entries(entries)
+        entries = named_in_order(entries)
         frames = set(entries)
         rest = [entry for entry in found if entry not in frames]
-        plan = Plan(name, opener, model, [[entry] for entry in entries], skipped, rest)
+        plan = ReadPlan(name, opener, model, [[entry] for entry in entries], skipped, rest)
         if options.absorption:
             _arrange(plan, entries, options)
         else:
@@ -166,7 +166,7 @@ def planned(paths: list[Path], options: Options, limits: Limits | None, progress
         yield plan
 
 
-def _means(opener: Opener, entries: Sequence[Entry]) -> list[float]:
+def _means(opener: FrameFileOpener, entries: Sequence[InputFile]) -> list[float]:
     """The mean counts of the first frames, up to the first that cannot be read."""
     means: list[float] = []
     with suppress(Unreadable), np.errstate(all="ignore"):
@@ -183,28 +183,28 @@ def _means(opener: Opener, entries: Sequence[Entry]) -> list[float]:
     return means
 
 
-def _looks_like_absorption(plan: Plan, entries: list[Entry]) -> bool:
+def _looks_like_absorption(plan: ReadPlan, entries: list[InputFile]) -> bool:
     if plan.model.choice.looks_like_absorption:
         return True
     named = grouping.by_names([entry.name for entry in entries])
     if named and roles.look_like_absorption(named.labels):
         return True
     if named and len(named.labels) > 2:
-        by_name: dict[str | None, Entry] = {entry.name: entry for entry in entries}
+        by_name: dict[str | None, InputFile] = {entry.name: entry for entry in entries}
         entries = [by_name[name] for shot in named.shots[:4] if all(shot) for name in shot]
     opener, series = plan.opener, plan.model.series[0]
     if series.may_be_planes:  # What was taken for colour may be atoms, probe and dark.
-        opener = Opener(opener.limits, opener.dataset, opener.frame_axis, absorption=True)
+        opener = FrameFileOpener(opener.limits, opener.dataset, opener.frame_axis, absorption=True)
     means = _means(opener, entries)
     enough = len(means) >= 9 or len(means) == 3 * len(entries)
     return enough and roles.roles_by_brightness(means) in (roles.TRIPLE, roles.TWO_DARKS)
 
 
-def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
+def _arrange(plan: ReadPlan, entries: list[InputFile], options: ReadOptions) -> None:
     """Find the groups of an absorption run, and their roles."""
     given = roles.checked_roles(options.roles) if options.roles else None
     series, names = plan.model.series[0], [entry.name for entry in entries]
-    by_name: dict[str | None, Entry] = {entry.name: entry for entry in entries}
+    by_name: dict[str | None, InputFile] = {entry.name: entry for entry in entries}
     named = grouping.by_names(names)
     # Files of several frames hold whole shots, unless their names say otherwise.
     if named and series.count > 1 and not (roles.roles_by_name(named.labels) and series.count >= FEWEST_FRAMES):
@@ -249,11 +249,11 @@ def _arrange(plan: Plan, entries: list[Entry], options: Options) -> None:
         plan.notes.append("The dark frame is brighter than the probe frame; check the roles (--roles).")
 
 
-def _dark_frame(plan: Plan, entry: Entry, limits: Limits) -> NDArray[Any]:
+def _dark_frame(plan: ReadPlan, entry: InputFile, limits: Limits) -> NDArray[Any]:
     """One dark for the whole run. Several frames in its file are averaged."""
     if any(role.endswith("dark") for role in plan.roles):
         raise PSPRError(f"Each shot has its own dark frame; drop {entry.name} (--dark) or set their role to ignore.")
-    with Opener(limits, None, None, absorption=False).open(entry) as opened:
+    with FrameFileOpener(limits, None, None, absorption=False).open(entry) as opened:
         series, model = opened.series[0], plan.model.series[0]
         if series.frame_shape != model.frame_shape:
             raise different_sizes(f"the dark {entry.name}", series.frame_shape, model.name, model.frame_shape)

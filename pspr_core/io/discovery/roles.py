@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import PSPRError
-from ..problems import AmbiguousInput
+from ..common.problems import AmbiguousInput
 
 ROLES = ("atoms", "probe", "dark", "atoms_dark", "probe_dark", "ignore")
 TRIPLE = ROLES[:3]

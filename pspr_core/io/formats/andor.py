@@ -6,14 +6,14 @@ from typing import IO
 # The public functions allocate what the header claims; this one only parses it.
 from sif_parser._sif_open import _open as parse_header
 
-from .contents import Array, Contents, OpenFile
+from .contents import Contents, OpenFile, StoredArray
 
 
 def read(file: OpenFile) -> Contents:
     _, (columns, rows), count, header = parse_header(_Header(file.stream))
     data = file.mapped(header["offset"], (count, rows, columns), "<f4")
     time = datetime.fromtimestamp(header["ExperimentTime"], UTC)
-    return Contents({"": Array(data, frames_first=True)}, time=time)
+    return Contents({"": StoredArray(data, frames_first=True)}, time=time)
 
 
 class _Header:

@@ -12,14 +12,14 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..._blocks.store import view
 from ...errors import PSPRError
-from ..limits import Limits
-from ..problems import Unreadable
+from ..common.limits import Limits
+from ..common.problems import Unreadable
 
 NUMERIC = "biuf"
 Index = tuple[slice, ...]
 
 
-class Data(Protocol):
+class LazyArray(Protocol):
     """The part of an ndarray that the readers use. An index holds one slice for each axis."""
 
     @property
@@ -30,7 +30,7 @@ class Data(Protocol):
 
 
 @dataclass(frozen=True)
-class Array:
+class StoredArray:
     """One array of a file.
 
     Attributes
@@ -42,7 +42,7 @@ class Array:
     problem : why it cannot be read, raised only if it is chosen.
     """
 
-    data: Data
+    data: LazyArray
     frames_first: bool = False
     frames_last: bool = False
     colour: bool = False
@@ -50,7 +50,7 @@ class Array:
     problem: Unreadable | None = None
 
     @classmethod
-    def refused(cls, problem: Unreadable) -> "Array":
+    def refused(cls, problem: Unreadable) -> "StoredArray":
         return cls(np.empty(0), problem=problem)
 
     @property
@@ -69,7 +69,7 @@ class Contents:
     `all_images` means that each array is known to be a camera image, so that none is passed over for its shape.
     """
 
-    arrays: dict[str, Array]
+    arrays: dict[str, StoredArray]
     values: dict[str, float | str] = field(default_factory=dict)
     time: datetime | None = None
     all_images: bool = False
@@ -122,7 +122,7 @@ class Pages:
 class Transposed:
     """An array that is stored with its axes reversed, as Fortran and MATLAB do."""
 
-    stored: Data
+    stored: LazyArray
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,7 +136,7 @@ class Transposed:
         return np.asanyarray(self.stored[index[::-1]]).T
 
 
-def stacked(arrays: Sequence[Array]) -> Array | None:
+def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
     """Join images of one size along a new first axis. An empty one, a missed shot, becomes a blank frame."""
     images = [array for array in arrays if 0 not in array.data.shape]
     if not images or any(len(image.sides) < 2 or image.data.shape != images[0].data.shape for image in images):
@@ -146,7 +146,7 @@ def stacked(arrays: Sequence[Array]) -> Array | None:
     def page(number: int) -> NDArray[Any]:
         return np.zeros(shape, dtype) if 0 in arrays[number].data.shape else arrays[number].whole().astype(dtype)
 
-    return Array(Pages((len(arrays), *shape), dtype, page), frames_first=True)
+    return StoredArray(Pages((len(arrays), *shape), dtype, page), frames_first=True)
 
 
 def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:

@@ -11,8 +11,8 @@ from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 from numpy.typing import NDArray
 
-from ..problems import Unreadable
-from .contents import Array, Contents, Index, OpenFile
+from ..common.problems import Unreadable
+from .contents import Contents, Index, OpenFile, StoredArray
 
 _RECORD_BYTES = 2880
 
@@ -33,7 +33,7 @@ def read(file: OpenFile) -> Contents:
                     file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
-                contents.arrays[name] = Array(_Section(unit.section))
+                contents.arrays[name] = StoredArray(_Section(unit.section))
         for key in ("DATE-OBS", "FRAME", "DATE"):  # FRAME is Andor's.
             with suppress(ValueError, fits.VerifyError):
                 contents.time = contents.time or datetime.fromisoformat(str(units[0].header.get(key)))

@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problems import NoImages, Unreadable
-from .contents import NUMERIC, Array, Contents, Index, OpenFile, Transposed, stacked
+from ..common.problems import NoImages, Unreadable
+from .contents import NUMERIC, Contents, Index, OpenFile, StoredArray, Transposed, stacked
 from .matlab import cells_in_order
 
 _MOST_OPEN = 50
@@ -48,9 +48,9 @@ def _labscript(file: OpenFile, root: h5py.File) -> Contents:
     for name, array in _walk(file, images, "images/"):
         orientation = _group(images, name.split("/")[1])
         if orientation is not None and orientation.attrs.get("failed_shot", False):
-            array = Array.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))
+            array = StoredArray.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))
         elif not array.problem and 0 in array.data.shape:
-            array = Array.refused(Unreadable(file.name, f"has an empty image at {name}", "choose other shots"))
+            array = StoredArray.refused(Unreadable(file.name, f"has an empty image at {name}", "choose other shots"))
         contents.arrays[name] = replace(array, frames_first=True)
     for attributes, names in ((root["globals"].attrs, None), (root.attrs, ("run number", "run repeat", "run time"))):
         for name in names or attributes:
@@ -75,7 +75,7 @@ def _scalar(value: Any) -> float | str | None:
     return float(array.item()) if array.size == 1 else str(array.tolist())
 
 
-def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, Array]]:
+def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, StoredArray]]:
     """Follow hard links only: a soft link adds no data, and its path may run through another file."""
     pending, seen = [(prefix, top)], {top.id}
     while pending:
@@ -95,33 +95,33 @@ def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) ->
                     yield prefix + name, array
 
 
-def _elsewhere(file: OpenFile) -> Array:
+def _elsewhere(file: OpenFile) -> StoredArray:
     cause = "links to data in another file, which is never followed"
-    return Array.refused(Unreadable(file.name, cause, "load the file that holds the images"))
+    return StoredArray.refused(Unreadable(file.name, cause, "load the file that holds the images"))
 
 
-def _array(file: OpenFile, dataset: h5py.Dataset) -> Array:
+def _array(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
     if dataset.is_virtual or dataset.external:
         return _elsewhere(file)
     if dataset.shape is None:
-        return Array(np.empty(0))
+        return StoredArray(np.empty(0))
     if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
-        return Array(_Small(dataset))
+        return StoredArray(_Small(dataset))
     if dataset.dtype.kind in NUMERIC:
         offset = dataset.id.get_offset()
         # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
         if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
-            return Array(file.mapped(offset, dataset.shape, dataset.dtype))
-    return Array(dataset)
+            return StoredArray(file.mapped(offset, dataset.shape, dataset.dtype))
+    return StoredArray(dataset)
 
 
-def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> Array | None:
+def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> StoredArray | None:
     """A MATLAB variable, with its axes as MATLAB shows them."""
     array = _array(file, dataset)
     if array.problem:
         return array
     if dataset.attrs.get("MATLAB_empty", 0):
-        return Array(np.empty(0))
+        return StoredArray(np.empty(0))
     if h5py.check_ref_dtype(dataset.dtype) and not in_cell:
         file.limits.check_files(file.name, dataset.size)
         items = [dataset.file[reference] for reference in cells_in_order(dataset[()].T)]
@@ -129,7 +129,7 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> A
         return stacked([cell for cell in cells if cell]) if all(cells) else None
     if dataset.attrs.get("MATLAB_class") == b"char":
         return None
-    return Array(Transposed(array.data), frames_last=True)
+    return StoredArray(Transposed(array.data), frames_last=True)
 
 
 class _Checked:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._blocks.store import BLOCK_BYTES, Spool
-from .contents import NUMERIC, Array, Contents, OpenFile, Transposed, stacked
+from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -24,7 +24,7 @@ def read(file: OpenFile) -> Contents:
 
     header = file.stream.read(128)
     order = "<" if header[126:] == b"IM" else ">"
-    arrays: dict[str, Array] = {}
+    arrays: dict[str, StoredArray] = {}
     while tag := file.stream.read(8):
         kind, size = struct.unpack(order + "II", tag)
         file.require(file.stream.tell() + size)
@@ -106,7 +106,7 @@ def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> byt
     return data
 
 
-def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, Array]]:
+def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, StoredArray]]:
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _arrays(f"{name}/{field}", value[field].item() if value.size == 1 else value[field])
@@ -115,8 +115,8 @@ def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, Array]]:
         if not all(isinstance(cell, np.ndarray) and cell.dtype.kind in NUMERIC + "U" for cell in cells):
             return
         if all(cell.size == 1 for cell in cells):
-            yield name, Array(np.array([cell.item() for cell in cells]))
-        elif array := stacked([Array(cell) for cell in cells]):
+            yield name, StoredArray(np.array([cell.item() for cell in cells]))
+        elif array := stacked([StoredArray(cell) for cell in cells]):
             yield name, array
     else:
-        yield name, Array(Transposed(value.T), frames_last=True)
+        yield name, StoredArray(Transposed(value.T), frames_last=True)

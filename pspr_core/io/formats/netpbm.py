@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .contents import Array, Contents, OpenFile
+from .contents import Contents, OpenFile, StoredArray
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++([0-9]+)"
 HEADER = re.compile(rb"P([2356])" + 3 * _FIELD + rb"\s")
@@ -23,4 +23,4 @@ def read(file: OpenFile) -> Contents:
     else:
         file.stream.seek(header.end())
         data = np.array(file.stream.read().split(), dtype).reshape(shape)
-    return Contents({"": Array(data, frames_first=True, colour=colour)})
+    return Contents({"": StoredArray(data, frames_first=True, colour=colour)})

@@ -9,8 +9,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ..._blocks.store import BLOCK_BYTES, Spool, view
-from ..problems import NoImages, Unreadable
-from .contents import Array, Contents, Index, OpenFile, Transposed
+from ..common.problems import NoImages, Unreadable
+from .contents import Contents, Index, OpenFile, StoredArray, Transposed
 
 
 def read_npy(file: OpenFile) -> Contents:
@@ -18,7 +18,7 @@ def read_npy(file: OpenFile) -> Contents:
     if dtype.hasobject:
         raise pickled(file.name)
     data = file.mapped(file.stream.tell(), shape, dtype)
-    return Contents({"": Array(Transposed(data) if fortran else data)})
+    return Contents({"": StoredArray(Transposed(data) if fortran else data)})
 
 
 def read_npz(file: OpenFile) -> Contents:
@@ -35,12 +35,12 @@ def read_npz(file: OpenFile) -> Contents:
             start = stream.tell()
         name = member.filename.removesuffix(".npy")
         if dtype.hasobject:
-            arrays[name] = Array.refused(pickled(file.name))
+            arrays[name] = StoredArray.refused(pickled(file.name))
         elif start + file.check_claim(shape, dtype) != member.file_size:
             raise Unreadable(file.name, "is truncated or has a damaged header")
         else:
             data = _Member(file, archive, member, start, shape, dtype)
-            arrays[name] = Array(Transposed(data) if fortran else data)
+            arrays[name] = StoredArray(Transposed(data) if fortran else data)
     return Contents(arrays)
 
 

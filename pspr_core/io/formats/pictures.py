@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import BmpImagePlugin, ImageFile, ImageMode, JpegImagePlugin, PngImagePlugin
 
-from .contents import Array, Contents, OpenFile, Pages
+from .contents import Contents, OpenFile, Pages, StoredArray
 
 _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # offsets in a PNG file
 
@@ -24,7 +24,7 @@ def read_png(file: OpenFile) -> Contents:
 
     file.limits.check_frame(file.name, image.height, image.width)
     file.stream.seek(0)
-    return Contents({"": Array(png_decode(file.stream.read()), frames_first=True, colour=True)})
+    return Contents({"": StoredArray(png_decode(file.stream.read()), frames_first=True, colour=True)})
 
 
 def read_jpeg(file: OpenFile) -> Contents:
@@ -45,4 +45,4 @@ def _contents(file: OpenFile, image: ImageFile.ImageFile) -> Contents:
         return np.asarray(image.convert("RGB") if colour else image)
 
     dtype = np.dtype(ImageMode.getmode(image.mode).typestr)
-    return Contents({"": Array(Pages(shape, dtype, decoded), frames_first=True, colour=colour)})
+    return Contents({"": StoredArray(Pages(shape, dtype, decoded), frames_first=True, colour=colour)})

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from imageio.plugins.spe import Spec
 
-from .contents import Array, Contents, OpenFile
+from .contents import Contents, OpenFile, StoredArray
 
 
 def read(file: OpenFile) -> Contents:
@@ -21,4 +21,4 @@ def read(file: OpenFile) -> Contents:
         stride = (header["xml_footer_offset"] - Spec.data_start) // count
         records = file.mapped(Spec.data_start, (count, stride), "u1")
         data = records[:, : data[0].nbytes].view(dtype).reshape(data.shape)
-    return Contents({"": Array(data, frames_first=True)})
+    return Contents({"": StoredArray(data, frames_first=True)})

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from ..text import is_text
+from ..common.text import is_text
 from .contents import Contents, OpenFile
 
 HEAD_BYTES = 4104
@@ -28,7 +28,7 @@ class Format:
 
 NPZ = Format("NumPy .npz", rb"PK\x03\x04", "numpy.read_npz", ".npz")
 SPE = Format("Princeton .spe", rb".{2996}\x67\x45\x23\x01", "princeton.read", ".spe")
-TEXT = Format("text", rb"(?!)", "text.read", ".asc .csv .dat .tsv .txt")
+TEXT = Format("text", rb"(?!)", "text_matrix.read", ".asc .csv .dat .tsv .txt")
 
 # Where a folder holds the same shots in two formats, the earlier one here is taken.
 FORMATS = (

@@ -9,8 +9,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..problems import Unreadable
-from .contents import Array, Contents, Data, OpenFile, Pages, different_sizes
+from ..common.problems import Unreadable
+from .contents import Contents, LazyArray, OpenFile, Pages, StoredArray, different_sizes
 
 
 def read(file: OpenFile) -> Contents:
@@ -42,7 +42,7 @@ def read(file: OpenFile) -> Contents:
     shape = _saved_shape(tiff, count)
     # Large ImageJ stacks have one page only, and the other frames follow its pixels.
     follows = last.dataoffsets[0] == first.dataoffsets[0] + (count - 1) * first.nbytes
-    data: Data
+    data: LazyArray
     if first.is_final and follows and last.dtype == first.dtype:
         data = file.mapped(first.dataoffsets[0], shape, first.dtype.newbyteorder(tiff.byteorder))
     elif math.prod(shape) != count * first.size:
@@ -54,7 +54,7 @@ def read(file: OpenFile) -> Contents:
         data = Pages((count, *first.shape), first.dtype, decoded)
     colour = first.axes.endswith("S") and first.shape[-1] <= 4 and data.shape[-1] == first.shape[-1]
     # tifffile cuts any NumPy array into pages along its first axis, so its own files may have the frames last.
-    return Contents({"": Array(data, colour or not tiff.is_shaped, colour=colour, planar=first.axes == "SYX")})
+    return Contents({"": StoredArray(data, colour or not tiff.is_shaped, colour=colour, planar=first.axes == "SYX")})
 
 
 def _page_numbers(file: OpenFile, tiff: tifffile.TiffFile) -> list[int]:

@@ -251,10 +251,10 @@ def test_terabyte_claims_are_refused_under_a_memory_cap(tmp_path):
     code = """if True:
         import resource, sys
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
-        from pspr_core import PSPRError, readers
+        from pspr_core import PSPRError, load
         for path in sys.argv[1:]:
             try:
-                readers.load(path)
+                load(path)
             except PSPRError as error:
                 print(error)
     """

@@ -9,12 +9,12 @@ from typing import TypeAlias
 
 from ...errors import PSPRError
 from ...progress import Progress
+from ..common.limits import Limits
+from ..common.names import natural_key, suffix
+from ..common.problems import Unreadable, decoding
 from ..formats.registry import HEAD_BYTES, identify
-from ..limits import Limits
-from ..names import natural_key, suffix
-from ..problems import Unreadable, decoding
 from . import archives
-from .entries import Entry, is_junk, printable
+from .input_file import InputFile, is_junk, printable
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
@@ -27,7 +27,7 @@ def as_paths(paths: Paths) -> list[Path]:
     return [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 - links keep their own names
 
 
-def file_entry(path: Path) -> tuple[Entry, bytes]:
+def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
     """Describe a file on disk, and return its first bytes too."""
     name = printable(path.name)
     with decoding(name, "input"):
@@ -37,10 +37,10 @@ def file_entry(path: Path) -> tuple[Entry, bytes]:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
     format = identify(head, suffix(path.name))
-    return Entry(path, path, status.st_size, status.st_mtime, format, name=name), head
+    return InputFile(path, path, status.st_size, status.st_mtime, format, name=name), head
 
 
-def name_entries(entries: list[Entry]) -> list[Entry]:
+def named_in_order(entries: list[InputFile]) -> list[InputFile]:
     """Name the files from the folder that they share, and put them in natural order."""
     levels = zip(*{entry.path.parts[:-1] for entry in entries}, strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
@@ -49,9 +49,11 @@ def name_entries(entries: list[Entry]) -> list[Entry]:
     return sorted(entries, key=lambda entry: natural_key(entry.name))
 
 
-def gather(paths: list[Path], closing: ExitStack, limits: Limits, progress: Progress) -> tuple[list[Entry], list[str]]:
+def gather(
+    paths: list[Path], closing: ExitStack, limits: Limits, progress: Progress
+) -> tuple[list[InputFile], list[str]]:
     """Return the files under these paths, and "name: why" for each that is not even looked at."""
-    entries: list[Entry] = []
+    entries: list[InputFile] = []
     skipped: list[str] = []
     files: dict[Path, None] = {}
     for path in paths:
@@ -71,7 +73,7 @@ def gather(paths: list[Path], closing: ExitStack, limits: Limits, progress: Prog
         if number % 200 == 0:
             progress("Listing files", number / len(files))
         try:
-            entry, head = file_entry(path)
+            entry, head = file_on_disk(path)
             if not archives.is_archive(path, head):
                 entries.append(entry)
                 continue
@@ -82,7 +84,7 @@ def gather(paths: list[Path], closing: ExitStack, limits: Limits, progress: Prog
                     skipped.append(f"{member.name}: is a {'hidden or system file' if member.stream else 'link'}")
                     continue
                 format = identify(member.head, suffix(member.name.name))
-                found.append(Entry(path / member.name, path, member.size, member.modified, format, member.stream))
+                found.append(InputFile(path / member.name, path, member.size, member.modified, format, member.stream))
                 limits.check_bytes(path.name, unpacked := unpacked + member.size)
             entries += found
             limits.check_files(path.name, len(entries))
@@ -98,7 +100,7 @@ def gather(paths: list[Path], closing: ExitStack, limits: Limits, progress: Prog
     needed.update(paths)
     skipped += [f"{path.name}: is also here unpacked" for path in sorted({entry.origin for entry in entries} - needed)]
     entries = [entry for entry in entries if entry.origin in needed]
-    return name_entries(entries), [printable(line) for line in skipped]
+    return named_in_order(entries), [printable(line) for line in skipped]
 
 
 def _walk(folder: Path, skipped: list[str]) -> Iterator[Path]:

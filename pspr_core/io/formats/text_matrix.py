@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ..names import suffix
-from ..problems import NoImages, Unreadable
-from ..text import MISSING, decimal_mark, decode, is_number, to_number
-from .contents import Array, Contents, OpenFile
+from ..common.names import suffix
+from ..common.problems import NoImages, Unreadable
+from ..common.text import MISSING, decimal_mark, decode, is_number, to_number
+from .contents import Contents, OpenFile, StoredArray
 
 _LONGEST_PIXEL = 32  # bytes of text
 _SMALLEST_SIDE = 4
@@ -25,7 +25,7 @@ def read(file: OpenFile) -> Contents:
     frames = _without_index(matrix, andor=suffix(file.name) == ".asc")
     if min(frames.shape[1:]) < _SMALLEST_SIDE:
         raise _no_matrix(file.name)
-    return Contents({"": Array(frames, frames_first=True)})
+    return Contents({"": StoredArray(frames, frames_first=True)})
 
 
 def _no_matrix(name: str) -> NoImages:

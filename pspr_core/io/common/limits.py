@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Self
 
-from ..errors import PSPRError
+from ...errors import PSPRError
 
 GIGABYTE = 10**9
 _SETTINGS = {

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discovery.plan import Shots
+from ..common.problems import Unreadable, decoding
+from ..discovery.plan import ShotReader
 from ..formats.contents import NUMERIC
-from ..problems import Unreadable, decoding
 
 Row = dict[str, float | str]
 _TIMES = ("time", "file time")
 
 
-def rows_of(shots: Shots, one_of_many: bool) -> list[Row]:
+def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
     """One row for each shot: the file's globals and time, and its arrays that have one value a shot."""
     file = shots.main
     shared: Row = dict(file.contents.values)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ..errors import PSPRError
+from ...errors import PSPRError
 
 
 class AmbiguousInput(PSPRError):

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import PSPRError
+from .common.limits import Limits
+from .common.names import pattern, suffix
 from .discovery import grouping
-from .discovery.entries import Entry, is_junk
-from .discovery.inputs import file_entry, name_entries
-from .discovery.opening import Opener
-from .discovery.plan import Options
+from .discovery.frame_file import FrameFileOpener
+from .discovery.gathering import file_on_disk, named_in_order
+from .discovery.input_file import InputFile, is_junk
+from .discovery.plan import ReadOptions
 from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
 from .formats.registry import TEXT, promised_by
-from .limits import Limits
-from .names import pattern, suffix
 
 
 def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ...]]:
@@ -24,7 +24,7 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     A group is one file or, with absorption, the files of one shot. Incomplete groups are held back, and files that are
     no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
     """
-    settings = Options(**options)
+    settings = ReadOptions(**options)
     entries = _images(files, settings)
     if not settings.absorption or not entries:
         return [(entry.path,) for entry in entries]
@@ -45,7 +45,7 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     return [tuple(paths[name] for name in shot) for shot in named.shots if all(shot)]
 
 
-def _images(files: Sequence[Path], settings: Options) -> list[Entry]:
+def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
     """The files that have the commonest extension of an image format."""
     aside = {Path(path).absolute() for path in (settings.dark, settings.table) if path is not None}
     paths = [path for path in map(Path, files) if not is_junk(Path(path.name)) and path.absolute() not in aside]
@@ -56,13 +56,13 @@ def _images(files: Sequence[Path], settings: Options) -> list[Entry]:
     if not counts:
         return []
     main = max(counts, key=lambda found: counts[found] / (2.5 if promised_by(found) is TEXT else 1))
-    return name_entries([Entry(path, path, 0, 0, None) for path in paths if suffix(path.name) == main])
+    return named_in_order([InputFile(path, path, 0, 0, None) for path in paths if suffix(path.name) == main])
 
 
-def _frames_in_a_file(entries: list[Entry], settings: Options) -> int:
+def _frames_in_a_file(entries: list[InputFile], settings: ReadOptions) -> int:
     """Look into the first file that can be read; 0 if there is none yet."""
-    opener = Opener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
+    opener = FrameFileOpener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
     for entry in entries:
-        with suppress(PSPRError), opener.open(file_entry(entry.path)[0]) as opened:
+        with suppress(PSPRError), opener.open(file_on_disk(entry.path)[0]) as opened:
             return sum(series.count for series in opened.series)
     return 0

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discovery.entries import Entry
-from ..names import stem
-from ..problems import Unreadable, counted, decoding, listing
-from ..text import MISSING, decimal_mark, decode, is_number, is_text, is_unicode, to_number
-from .values import merged
+from ..common.names import stem
+from ..common.problems import Unreadable, counted, decoding, listing
+from ..common.text import MISSING, decimal_mark, decode, is_number, is_text, is_unicode, to_number
+from ..discovery.input_file import InputFile
+from .embedded import merged
 
 _LARGEST_BYTES = 2**27
 
@@ -74,7 +74,7 @@ def _rows_by_name(cells: NDArray[Any], shots: Sequence[Sequence[str]], column: s
     return np.array([next((row for row in candidates if row >= 0), -1) for candidates in found], np.intp)
 
 
-def read_table(entry: Entry) -> Table:
+def read_table(entry: InputFile) -> Table:
     name = entry.name
     with decoding(name, "CSV"), ExitStack() as closing:
         stream = entry.stream(closing)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from ..common.limits import Limits
+from ..common.names import suffix
+from ..common.problems import NoImages, Unreadable, decoding
 from ..formats.contents import Contents, OpenFile
 from ..formats.registry import Format, promised_by
-from ..limits import Limits
-from ..names import suffix
-from ..problems import NoImages, Unreadable, decoding
 
 
 @dataclass(eq=False)
-class Entry:
+class InputFile:
     """A file that may hold images.
 
     Attributes

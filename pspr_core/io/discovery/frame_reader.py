@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formats.contents import NUMERIC, Array, OpenFile, Transposed
-from ..problems import Unreadable, decoding
+from ..common.problems import Unreadable, decoding
+from ..formats.contents import NUMERIC, OpenFile, StoredArray, Transposed
 from .axes import find_axes
 
 
-class Series:
+class FrameReader:
     """Frames that are read on demand, as (frames, rows, columns) in native byte order."""
 
-    def __init__(self, file: OpenFile, kind: str, array: Array, frame_axis: int | None, absorption: bool) -> None:
+    def __init__(self, file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, absorption: bool) -> None:
         if array.problem:
             raise array.problem
         self.name, self._kind, self.data = file.name, kind, array.data

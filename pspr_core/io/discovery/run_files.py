@@ -3,12 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from ..common.names import pattern, stem, suffix
+from ..common.problems import AmbiguousInput, NoImages, Unreadable
 from ..formats.registry import FORMATS, TEXT, promised_by
-from ..names import pattern, stem, suffix
-from ..problems import AmbiguousInput, NoImages, Unreadable
 from .datasets import FEWEST_FRAMES
-from .entries import Entry
-from .opening import Opened, Opener
+from .frame_file import FrameFile, FrameFileOpener
+from .input_file import InputFile
 from .roles import names_a_dark
 
 _MOST_FAMILIES = 40
@@ -19,12 +19,12 @@ _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
 class _Family:
     """Files of one format and one pattern of names, and one of them that opens, or else why none does."""
 
-    entries: list[Entry]
-    sample: Opened | Unreadable | AmbiguousInput
+    entries: list[InputFile]
+    sample: FrameFile | Unreadable | AmbiguousInput
 
     @property
     def frames_each(self) -> int:
-        return self.sample.series[0].count if isinstance(self.sample, Opened) else 1
+        return self.sample.series[0].count if isinstance(self.sample, FrameFile) else 1
 
     @property
     def weight(self) -> tuple[float, int]:
@@ -34,7 +34,9 @@ class _Family:
         return frames / (2.5 if entry.format is TEXT else 1), _PREFERENCE[entry.kind]
 
 
-def select(entries: list[Entry], opener: Opener) -> tuple[list[Entry], Opened, dict[Entry, str]]:
+def select(
+    entries: list[InputFile], opener: FrameFileOpener
+) -> tuple[list[InputFile], FrameFile, dict[InputFile, str]]:
     """Return the run's files, a sound one of them that is open, and why each other file is skipped.
 
     Damaged files of the run stay in it, so that they keep their place among the shots.
@@ -48,9 +50,9 @@ def select(entries: list[Entry], opener: Opener) -> tuple[list[Entry], Opened, d
         problems = [family.sample for family in families if isinstance(family.sample, Unreadable)]
         raise next((problem for problem in problems if not isinstance(problem, NoImages)), problems[0])
     main = max(usable, key=lambda family: family.weight)
-    if not isinstance(main.sample, Opened):
+    if not isinstance(main.sample, FrameFile):
         raise main.sample
-    skipped: dict[Entry, str] = {}
+    skipped: dict[InputFile, str] = {}
     for family in families:
         if family is not main and (why := _why_not(family, main, main.sample, opener.absorption)):
             skipped.update(dict.fromkeys(family.entries, why))
@@ -58,7 +60,7 @@ def select(entries: list[Entry], opener: Opener) -> tuple[list[Entry], Opened, d
         return [entry for entry in entries if entry not in skipped], model, skipped
 
 
-def _families(entries: list[Entry]) -> list[list[Entry]]:
+def _families(entries: list[InputFile]) -> list[list[InputFile]]:
     by_pattern, by_kind = defaultdict(list), defaultdict(list)
     for entry in entries:
         by_pattern[entry.kind, pattern(entry.name)].append(entry)
@@ -69,7 +71,7 @@ def _families(entries: list[Entry]) -> list[list[Entry]]:
     return list(by_kind.values())
 
 
-def _sample(entries: list[Entry], opener: Opener, keep: bool) -> Opened | Unreadable | AmbiguousInput:
+def _sample(entries: list[InputFile], opener: FrameFileOpener, keep: bool) -> FrameFile | Unreadable | AmbiguousInput:
     """Open a file of typical size, since a failed or truncated one is smaller."""
     typical = sorted(entry.size for entry in entries)[len(entries) // 2]
     likely = [entry for entry in entries if entry.size >= typical] + [
@@ -87,7 +89,7 @@ def _sample(entries: list[Entry], opener: Opener, keep: bool) -> Opened | Unread
     return problems[0]
 
 
-def _why_not(family: _Family, main: _Family, model: Opened, absorption: bool) -> str | None:
+def _why_not(family: _Family, main: _Family, model: FrameFile, absorption: bool) -> str | None:
     entry, sample = family.entries[0], family.sample
     same_names = pattern(entry.name) == pattern(model.entry.name)
     same_format = entry.kind == model.entry.kind

@@ -228,5 +228,5 @@ def test_a_scan_with_repeats_is_one_series(tmp_path):
 
 
 def test_importing_needs_no_format_library():
-    code = "import sys, pspr_core.readers; print({'astropy', 'tifffile', 'PIL', 'sif_parser'} & set(sys.modules))"
+    code = "import sys, pspr_core.io; print({'astropy', 'tifffile', 'PIL', 'sif_parser'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 _FULL_SCALES = {scale for bits in (8, 10, 12, 14, 16) for scale in (2**bits - 1, (2**bits - 1) << (16 - bits))}
 
 
-class Survey:
+class PixelStatistics:
     """Statistics that are gathered block by block."""
 
     def __init__(self) -> None:

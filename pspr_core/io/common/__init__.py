@@ -1,0 +1,1 @@
+"""What every layer of the reading uses: limits, names, text and errors. It imports none of those layers."""
