@@ -95,7 +95,7 @@ class Jobs:
 def sentence_for(error: Exception) -> str:
     """What to tell the user. Anything but bad input is a fault of ours, and goes to the log."""
     if isinstance(error, PSPRError):
-        return str(error)
+        return error.worded_for("page")
     if isinstance(error, MemoryError):
         return "The server ran out of memory; choose a smaller region or bin the pixels."
     logger.error("A job failed", exc_info=error)

@@ -43,7 +43,7 @@ class Opening:
         except AmbiguousInput as question:
             return replace(self, question=question.with_traceback(None))
         except PSPRError as error:
-            return replace(self, problem=str(error))
+            return replace(self, problem=error.worded_for("page"))
 
     def read(self, limits: Limits, temporary: Path, progress: Progress) -> Stack:
         """The stack, with uploads under their own names: their place under `temporary` means nothing to the user."""

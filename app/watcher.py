@@ -244,7 +244,8 @@ class FolderWatcher:
         if path not in self._reported and path.exists() and not is_result_file(path):
             self._reported.add(path)
             name = printable(path.relative_to(self.folder).as_posix())
-            self.problems.append(str(error) if str(error).startswith(name) else f"{name}: {error}")
+            sentence = error.worded_for("command")
+            self.problems.append(sentence if sentence.startswith(name) else f"{name}: {sentence}")
 
 
 def _digests(stack: Stack) -> list[bytes]:

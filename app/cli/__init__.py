@@ -18,7 +18,7 @@ def main(words: Sequence[str] | None = None) -> int:
         try:
             return import_module(f".{flags.command}", __name__).run(flags) or 0
         except PSPRError as error:
-            complain(str(error))
+            complain(error.worded_for("command"))
         except MemoryError:
             complain("There is not enough memory for this; close other programs, or work on fewer or binned pixels.")
         return 2

@@ -3,7 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..errors import PSPRError
 
-MEMORY_BYTES = 192 * 2**20
-BLOCK_BYTES = 16 * 2**20
+MEMORY_BYTES = 192 * 2**20  # More than this goes to the disk.
+BLOCK_BYTES = 16 * 2**20  # what is decoded or copied at once
 
 
 @contextmanager
@@ -24,6 +24,11 @@ def _writing() -> Iterator[None]:
             f"The decoded frames do not fit into the temporary folder ({(error.strerror or 'no space').lower()}); "
             "free some space or set TMPDIR to a larger disk."
         ) from error
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # On a full disk, closing fails again on the bytes that could not be written.
+        file.close()
 
 
 class Spool:
@@ -49,18 +54,33 @@ class Spool:
     def close(self) -> None:
         """Let go of the bytes. Arrays that were made of them stay valid."""
         if not isinstance(self.file, io.BytesIO):
-            with suppress(OSError):
-                self.file.close()
+            _discard(self.file)
 
 
-def view(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+@contextmanager
+def on_disk(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """The file itself or, if it is held in memory, a temporary copy, for a library that needs a file descriptor."""
+    if not isinstance(file, io.BytesIO):
+        yield file
+        return
+    with ExitStack() as closing:
+        with _writing():
+            copy = tempfile.TemporaryFile()  # noqa: SIM115 - `closing` closes it
+            closing.callback(_discard, copy)
+            copy.write(file.getvalue())
+            copy.seek(0)
+        yield copy
+
+
+def array_on(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """A read-only array on the bytes of an open file, which outlives that file."""
     if isinstance(file, io.BytesIO):
         return np.ndarray(shape, dtype, file.getvalue(), offset)
     return np.memmap(file, dtype, "r", offset, shape)
 
 
-def blocks(frames: NDArray[Any]) -> Iterator[slice]:
+def frame_blocks(frames: NDArray[Any]) -> Iterator[slice]:
+    """Cut a stack into runs of whole frames, of about `BLOCK_BYTES` each."""
     step = max(1, BLOCK_BYTES // frames[0].nbytes)
     return (slice(start, start + step) for start in range(0, len(frames), step))
 
@@ -81,7 +101,7 @@ class FrameStore:
             self.close()
             self._spool, self._dtype = Spool(self._expected * block[0].size * dtype.itemsize), dtype
             if earlier is not None:
-                for part in blocks(earlier):
+                for part in frame_blocks(earlier):
                     self._write(earlier[part])
         self._write(block)
         self._shape = (self._shape[0] + len(block), *block.shape[1:])
@@ -92,7 +112,7 @@ class FrameStore:
     def frames(self) -> NDArray[Any]:
         if isinstance(self._spool.file, io.BytesIO):
             return np.ndarray(self._shape, self._dtype, self._spool.file.getbuffer())
-        return view(self._spool.file, 0, self._shape, self._dtype)
+        return array_on(self._spool.file, 0, self._shape, self._dtype)
 
     def close(self) -> None:
         self._spool.close()

@@ -1,16 +1,25 @@
-"""Read what labs save into a `Stack`. A format's library is imported when the first such file is met."""
+"""Read what labs save into a `Stack`. A format's library is imported when the first such file is met.
 
+Each layer imports only from those above it:
+
+    common/       limits, names, text and errors
+    formats/      one file's bytes to arrays, with one reader for each format
+    discovery/    which files, arrays and axes are the frames, and which frames make a shot: a `ReadPlan`
+    tables/       per-shot values
+    loading.py, previewing.py and the other modules here carry out a plan
+"""
+
+from ..errors import AmbiguousInput
 from .atomic import atomic_write
 from .common.limits import Limits
-from .common.names import natural_key, stem, suffix
-from .common.problems import AmbiguousInput, counted, listing
-from .discovery.input_file import is_junk, printable
+from .common.names import is_junk, natural_key, printable, stem, suffix
+from .common.wording import counted, listing
 from .formats.registry import FORMATS, promised_by
 from .growing_folder import complete_shots
 from .loading import load, load_shots
 from .previewing import Preview, preview
 from .result_file import is_result_file
-from .tables.embedded import merged
+from .tables.columns import merged
 
 __all__ = [
     "FORMATS",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-IMAGE = "image"  # the only role without absorption
+from .discovery.roles import IMAGE
 
 
 def signal(frames: Mapping[str, NDArray[Any]]) -> NDArray[Any]:

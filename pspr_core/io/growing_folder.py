@@ -8,14 +8,17 @@ from typing import Any
 
 from ..errors import PSPRError
 from .common.limits import Limits
-from .common.names import pattern, suffix
+from .common.names import is_junk, pattern, suffix
 from .discovery import grouping
 from .discovery.frame_file import FrameFileOpener
-from .discovery.gathering import file_on_disk, named_in_order
-from .discovery.input_file import InputFile, is_junk
+from .discovery.gathering import named_in_order
+from .discovery.input_file import InputFile, file_on_disk
 from .discovery.plan import ReadOptions
 from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
+from .discovery.run_files import weighted_count
 from .formats.registry import TEXT, promised_by
+
+_SHOTS_TO_TRUST_PAIRS = 3  # Until then, a third group of files may only be late.
 
 
 def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ...]]:
@@ -25,22 +28,22 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
     """
     settings = ReadOptions(**options)
-    entries = _images(files, settings)
-    if not settings.absorption or not entries:
-        return [(entry.path,) for entry in entries]
-    paths: dict[str | None, Path] = {entry.name: entry.path for entry in entries}
-    names = [entry.name for entry in entries]
+    images = _images(files, settings)
+    if not settings.absorption or not images:
+        return [(file.path,) for file in images]
+    paths: dict[str | None, Path] = {file.name: file.path for file in images}
+    names = [file.name for file in images]
     named = grouping.by_names(names)
     if not (named and look_like_absorption(named.labels)):
-        match _frames_in_a_file(entries, settings):
+        match _frames_in_a_file(images, settings):
             case 0:
                 return []
             case frames if frames > 1:
-                return [(entry.path,) for entry in entries]
+                return [(file.path,) for file in images]
     period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
     if named is None:
         named = grouping.in_turn(names, period)
-    elif len(named.labels) < period and (settings.roles or len(named.shots) < 3):
+    elif len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS):
         return []
     return [tuple(paths[name] for name in shot) for shot in named.shots if all(shot)]
 
@@ -55,14 +58,15 @@ def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
     counts = Counter(suffix(path.name) for path in paths)
     if not counts:
         return []
-    main = max(counts, key=lambda found: counts[found] / (2.5 if promised_by(found) is TEXT else 1))
-    return named_in_order([InputFile(path, path, 0, 0, None) for path in paths if suffix(path.name) == main])
+    main = max(counts, key=lambda found: weighted_count(counts[found], promised_by(found)))
+    paths = [path for path in paths if suffix(path.name) == main]
+    return named_in_order([InputFile(path, path, size=0, modified=0, format=None) for path in paths])
 
 
-def _frames_in_a_file(entries: list[InputFile], settings: ReadOptions) -> int:
+def _frames_in_a_file(images: list[InputFile], settings: ReadOptions) -> int:
     """Look into the first file that can be read; 0 if there is none yet."""
     opener = FrameFileOpener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
-    for entry in entries:
-        with suppress(PSPRError), opener.open(file_on_disk(entry.path)[0]) as opened:
-            return sum(series.count for series in opened.series)
+    for file in images:
+        with suppress(PSPRError), opener.open(file_on_disk(file.path)[0]) as opened:
+            return sum(reader.count for reader in opened.readers)
     return 0

@@ -7,10 +7,19 @@ from numpy.typing import NDArray
 
 # The largest count of a camera with 8 to 16 bits, also where its bits sit at the top of 16.
 _FULL_SCALES = {scale for bits in (8, 10, 12, 14, 16) for scale in (2**bits - 1, (2**bits - 1) << (16 - bits))}
+# One pixel at 4095 is more likely the brightest of a 16-bit camera than a saturated one.
+_FEWEST_SATURATED = 3
 
 
 class PixelStatistics:
-    """Statistics that are gathered block by block."""
+    """Statistics that are gathered block by block.
+
+    Attributes
+    ----------
+    blank : for each frame, whether all its finite pixels are zero.
+    missing : for each frame, the number of pixels that are not finite.
+    has_structure : whether any frame has two different values.
+    """
 
     def __init__(self) -> None:
         self.blank: list[bool] = []
@@ -42,8 +51,8 @@ class PixelStatistics:
         self.has_structure = self.has_structure or bool(np.any(lowest != highest))
 
     def saturation_notes(self) -> list[str]:
-        # One pixel at 4095 is more likely the brightest of a 16-bit camera than a saturated one.
-        if self._at_largest < (1 if self._largest == 2**16 - 1 else 3):
+        fewest = 1 if self._largest == max(_FULL_SCALES) else _FEWEST_SATURATED
+        if self._at_largest < fewest:
             return []
         share = np.format_float_positional(100 * self._at_largest / self._pixels, 2, fractional=False, trim="-")
         return [

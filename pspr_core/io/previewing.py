@@ -11,19 +11,21 @@ from numpy.typing import NDArray
 
 from ..progress import Progress, silent
 from .absorption import signal
-from .common.limits import Limits
+from .common.limits import FEWEST_FRAMES, Limits
 from .common.names import suffix
-from .common.problems import Unreadable, counted
-from .discovery.datasets import FEWEST_FRAMES
+from .common.problems import Unreadable
+from .common.wording import counted
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
-from .discovery.plan import ReadOptions, ReadPlan, ShotReader, planned
+from .discovery.plan import ReadOptions, ReadPlan
+from .discovery.planning import planned
+from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
-from .loading import problem_notes
+from .notes import left_out_notes
 from .tables.csv_table import read_table
 
-_SAMPLES = 4
-_OPENED_UNITS = 16
+_SAMPLES = 4  # as many as an absorption shot shows
+_MOST_OPENED = 16  # shots' files, and tables, so that a long run takes no longer than a short one
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +34,47 @@ class Preview:
 
     Attributes
     ----------
-    shots : how many there are. Of many files only the first are opened, so failed shots among the rest still count.
-    dtype : the type of the pixels in the files.
-    samples : up to four labelled frames; with absorption, the first shot's frames and its optical density.
-    dataset, datasets : the array that is read, and those that could be.
-    frame_axis, frame_axes : the axis of `array_shape` that counts the frames, and those that could.
-    groups, roles : with absorption, the groups of frames and the role of each.
-    tables : files among the inputs that could be passed as `table`; one in an archive is "run.zip/log.csv".
-    skipped : "name: why" for each file that is not part of the run.
+    shots : int
+        How many there are. Of many files only the first are opened, so failed shots among the rest still count.
+    frame_shape : (int, int)
+        Rows and columns, in camera pixels.
+    dtype, format : str
+        The type of the pixels in the files, and the name of the files' format.
+    samples : tuple of (str, ndarray of shape (rows, columns))
+        Up to four labelled frames, in counts. With absorption, the first shot's frames and then its optical density.
+    dataset : str or None
+        The array that is read, in files whose arrays have names.
+    datasets : tuple of str
+        Those that could be.
+    frame_axis : int or None
+        The axis of `array_shape` that counts the frames. None for one frame a file.
+    frame_axes : tuple of int
+        Those that could; empty where the format leaves no doubt.
+    array_shape : tuple of int
+        The shape of the array in one file.
+    groups, roles : tuple of str
+        With absorption, the groups of frames and the role of each.
+    looks_like_absorption : bool
+        Whether absorption is on, or the names or the brightness of the frames say that it should be.
+    tables : tuple of Path
+        Files among the inputs that could be passed as `table`; one in an archive is "run.zip/log.csv".
+    skipped : tuple of str
+        "name: why" for each file that is not part of the run.
+    notes : tuple of str
+        What is left out or suspicious, one sentence each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pspr_core import preview
+    >>> atoms, probe, dark = (np.full((6, 40, 48), counts) for counts in (600, 1100, 100))
+    >>> np.savez("absorption.npz", atoms=atoms, probe=probe, dark=dark)
+    >>> seen = preview("absorption.npz", absorption=True)
+    >>> seen.roles
+    ('atoms', 'probe', 'dark')
+    >>> label, frame = seen.samples[-1]
+    >>> label, round(float(frame.mean()), 3)
+    ('optical density', 0.693)
     """
 
     shots: int
@@ -72,34 +107,61 @@ def preview(
     limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Preview:
-    """Read the headers and a few frames, and say how `load` would take the input. The options are those of `load`."""
+    """Read the headers and a few frames, and say how `load` would take the input.
+
+    Parameters
+    ----------
+    paths : path or sequence of paths
+        Files, folders, and zip or tar archives.
+    absorption, dataset, frame_axis, roles, dark, table, limits, progress
+        As for `load`.
+
+    Returns
+    -------
+    Preview
+        The number and size of the frames, a few of them, each guess with its alternatives, and the skipped files.
+
+    Raises
+    ------
+    AmbiguousInput
+        If an option is needed to choose between two readings.
+    PSPRError
+        If no shot can be read. Too few shots only get a note.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pspr_core import preview
+    >>> np.save("frames_last.npy", np.random.default_rng(0).poisson(100, (48, 48, 6)).astype("uint16"))
+    >>> seen = preview("frames_last.npy")
+    >>> seen.shots, seen.frame_shape, seen.dtype, seen.frame_axis
+    (6, (48, 48), 'uint16', 2)
+    """
     options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table)
     with planned(as_paths(paths), options, limits, progress) as plan:
         shots, samples, problems = _first_shots(plan, absorption)
-        notes = (
-            plan.notes
-            + problem_notes([], problems)
-            + (read_table(plan.beside(table)).notes if table is not None else [])
-        )
+        notes = plan.notes + left_out_notes(problems)
+        if table is not None:
+            notes += read_table(plan.side_file(table)).notes
         if shots < FEWEST_FRAMES:
             notes.append(f"This gives only {counted(shots, 'shot')}, but an ellipse needs at least five.")
-        texts = sorted((entry for entry in plan.others if entry.format is TEXT), key=lambda entry: not _is_csv(entry))
-        model, series = plan.model, plan.model.series[0]
+        texts = sorted((file for file in plan.others if file.format is TEXT), key=lambda file: not _is_csv(file))
+        exemplar, reader = plan.exemplar, plan.exemplar.first
         return Preview(
             shots=shots,
-            frame_shape=series.frame_shape,
-            dtype=series.data.dtype.name,
-            format=model.entry.kind,
+            frame_shape=reader.frame_shape,
+            dtype=reader.data.dtype.name,
+            format=exemplar.file.kind,
             samples=tuple(samples),
-            dataset=model.choice.label,
-            datasets=model.choice.candidates,
-            frame_axis=series.axes.frames,
-            frame_axes=series.axes.choices,
-            array_shape=series.data.shape,
+            dataset=exemplar.chosen.label,
+            datasets=exemplar.chosen.candidates,
+            frame_axis=reader.axes.frames,
+            frame_axes=reader.axes.choices,
+            array_shape=reader.data.shape,
             groups=plan.groups,
             roles=plan.roles if absorption else (),
             looks_like_absorption=plan.looks_like_absorption,
-            tables=tuple(entry.path for entry in texts[:_OPENED_UNITS] if _is_table(entry)),
+            tables=tuple(file.path for file in texts[:_MOST_OPENED] if _is_table(file)),
             skipped=tuple(plan.skipped),
             notes=tuple(notes),
         )
@@ -111,13 +173,13 @@ def _first_shots(plan: ReadPlan, absorption: bool) -> tuple[int, list[tuple[str,
     samples: list[tuple[str, NDArray[Any]]] = []
     problems: list[Unreadable] = []
     opened = 0
-    for unit in plan.units:
-        if all(unit) and opened >= _OPENED_UNITS and counts:
+    for file_set in plan.file_sets:
+        if all(file_set) and opened >= _MOST_OPENED and counts:
             counts.append(counts[0])
             continue
         opened += 1
         try:
-            with plan.open(unit) as shots:
+            with plan.open(file_set) as shots:
                 if absorption:
                     samples = samples or _by_role(shots)
                 else:
@@ -137,13 +199,13 @@ def _by_role(shots: ShotReader) -> list[tuple[str, NDArray[Any]]]:
     return [*shown, ("optical density", signal(frames)[0])]
 
 
-def _is_csv(entry: InputFile) -> bool:
-    return suffix(entry.name) in (".csv", ".tsv")
+def _is_csv(file: InputFile) -> bool:
+    return suffix(file.name) in (".csv", ".tsv")
 
 
-def _is_table(entry: InputFile) -> bool:
+def _is_table(file: InputFile) -> bool:
     """Whether the file has rows and numbers, unlike a page of notes."""
     with suppress(Unreadable):
-        columns = read_table(entry).columns.values()
-        return _is_csv(entry) or any(c.dtype.kind == "f" and len(c) > 1 for c in columns)
+        columns = read_table(file).columns.values()
+        return _is_csv(file) or any(column.dtype.kind == "f" and len(column) > 1 for column in columns)
     return False

@@ -116,7 +116,7 @@ def test_roles_can_be_changed(tmp_path):
 
 def test_a_series_without_rhythm_asks(tmp_path):
     np.save(tmp_path / "run.npy", np.random.default_rng(0).uniform(1, 2, (18, 30, 30)))
-    with pytest.raises(AmbiguousInput, match="--roles") as caught:
+    with pytest.raises(AmbiguousInput, match="`roles`") as caught:
         load(tmp_path, absorption=True)
     assert len(load(tmp_path, True, roles=caught.value.choices["atoms,probe"])) == 9
 

@@ -314,3 +314,33 @@ def test_corruption_gives_a_result_or_a_message(tmp_path, layout):
             assert load_shots(path).frames.ndim == 3
         except PSPRError as error:
             assert path.name in str(error) or ".tif" in str(error)
+
+
+@pytest.mark.parametrize("mode", ["w", "w:gz"])
+@pytest.mark.parametrize("format", [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+def test_a_tar_may_have_long_names_but_no_oversized_header(tmp_path, mode, format):
+    np.save(tmp_path / "run.npy", FRAMES)
+    for name, length in (("long.tar", 300), ("oversized.tar", 2**21)):
+        with tarfile.open(tmp_path / name, mode, format=format) as archive:
+            archive.add(tmp_path / "run.npy", "a" * length + ".npy")
+    np.testing.assert_array_equal(load(tmp_path / "long.tar").frames, FRAMES)
+    assert "damaged tar" in refusal(tmp_path / "oversized.tar")
+
+
+def test_a_tar_member_of_negative_size_is_no_endless_loop(tmp_path):
+    first, backwards = tarfile.TarInfo("a.tif"), tarfile.TarInfo("b.tif")
+    backwards.size = -512
+    (tmp_path / "run.tar").write_bytes(first.tobuf() + backwards.tobuf(tarfile.GNU_FORMAT) + bytes(2048))
+    assert "damaged tar" in refusal(tmp_path / "run.tar")
+
+
+def test_a_damaged_tar_header_is_not_taken_for_the_end(tmp_path):
+    path = write_layout(tmp_path, "run.tar", FRAMES)
+    path.write_bytes(path.read_bytes().replace(b"run/9.tif", b"run/9.tiF"))
+    assert "damaged tar" in refusal(path)
+
+
+def test_a_sif_that_claims_terabytes_is_refused(tmp_path):
+    path = write_layout(tmp_path, "andor.sif", FRAMES)
+    path.write_bytes(path.read_bytes().replace(b"\n65538 1 20 28 ", b"\n65538 1 1000000 1000000 "))
+    assert "andor.sif is truncated" in refusal(path)

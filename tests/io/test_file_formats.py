@@ -47,7 +47,7 @@ def test_large_input_goes_block_by_block_to_a_nameless_file(tmp_path, monkeypatc
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
     monkeypatch.setattr(store, "MEMORY_BYTES", 3000)
-    monkeypatch.setattr("pspr_core.io.discovery.plan.BLOCK_BYTES", 5000)
+    monkeypatch.setattr("pspr_core.io.discovery.shot_reader.BLOCK_BYTES", 5000)
     frames = load(path).frames
     assert isinstance(frames, np.memmap)
     np.testing.assert_array_equal(frames, FRAMES)
@@ -168,7 +168,7 @@ def test_arrays_of_the_stacks_length_become_values(tmp_path):
 def test_several_candidates_ask_and_the_answer_is_recorded(tmp_path):
     hdf5(path := tmp_path / "run.h5", {"side/images": FRAMES, "top/images": FRAMES[::-1]})
     for read in (load, preview):
-        with pytest.raises(AmbiguousInput, match=r"^run\.h5 .*side/images, top/images.*--dataset") as caught:
+        with pytest.raises(AmbiguousInput, match=r"^run\.h5 .*side/images, top/images.*`dataset`") as caught:
             read(path)
     assert (caught.value.option, list(caught.value.choices.values())) == ("dataset", ["side/images", "top/images"])
     assert preview(path, dataset="top").datasets == ("side/images", "top/images")
@@ -212,7 +212,7 @@ def test_shape_and_data_that_disagree_ask(tmp_path):
 def test_a_cube_that_tells_nothing_asks(tmp_path):
     cube = np.random.default_rng(0).random((16, 16, 16))
     np.save(path := tmp_path / "cube.npy", cube)
-    with pytest.raises(AmbiguousInput, match=r"^cube\.npy .*axis 0.*axis 2.*--frame-axis") as caught:
+    with pytest.raises(AmbiguousInput, match=r"^cube\.npy .*axis 0.*axis 2.*`frame_axis`") as caught:
         load(path)
     assert (caught.value.option, list(caught.value.choices.values())) == ("frame_axis", [0, 2])
     for axis in (0, 1, 2, -1):
@@ -230,3 +230,19 @@ def test_a_scan_with_repeats_is_one_series(tmp_path):
 def test_importing_needs_no_format_library():
     code = "import sys, pspr_core.io; print({'astropy', 'tifffile', 'PIL', 'sif_parser'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_sif_in_an_archive(tmp_path):
+    pack(tmp_path / "run.zip", {"andor.sif": write_layout(tmp_path, "andor.sif", FRAMES).read_bytes()})
+    np.testing.assert_array_equal(load(tmp_path / "run.zip").frames, FRAMES)
+
+
+def test_the_shape_that_an_old_tifffile_noted(tmp_path):
+    tifffile.imwrite(tmp_path / "old.tif", FRAMES, description="shape=(6, 2, 20, 28)", metadata=None)
+    assert preview(tmp_path / "old.tif").array_shape == (6, 2, 20, 28)
+
+
+def test_natural_order():
+    names = ["2.tif", "10.tif", "a9.tif", "A10.tif", "cm²_1.tif", "cm²_02.tif", "run.h5", "run_rep1.h5", "z.h5", "é.h5"]
+    shuffled = np.random.default_rng(0).permutation(names).tolist()
+    assert sorted(shuffled, key=pspr_core.io.natural_key) == names

@@ -1,14 +1,17 @@
 """Order and patterns in the names of files and datasets."""
 
 import re
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
-_NUMBER = re.compile(r"([0-9]{1,40})")
+_NUMBER = re.compile(r"([0-9]{1,40})")  # bounded, as `int` refuses thousands of digits
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
-    """Sort 2.tif before 10.tif, and run.h5 before its repeat run_rep00001.h5."""
-    parts = _NUMBER.split(stem(name).casefold())
+    """Sort 2.tif before 10.tif, and run.h5 before its repeat run_rep00001.h5.
+
+    natsort would reorder the shots of saved runs: it takes the "²" of "cm²" for a number, and sorts "é" with "e".
+    """
+    parts = _NUMBER.split(stem(name).casefold())  # text and numbers in turn
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
@@ -29,3 +32,17 @@ def numbers(name: str) -> tuple[int, ...]:
 def pattern(name: str) -> str:
     """What the files of one series have in common: "Image_*" for Image_2020_11_24_0145.tiff."""
     return re.sub(r"[0-9]+(?:[-_. ]+[0-9]+)*", "*", stem(name))
+
+
+def printable(name: str) -> str:
+    """A name without the stray bytes that a file system may allow, but that no page or result file can hold."""
+    return name.encode(errors="replace").decode()
+
+
+def is_junk(path: Path) -> bool:
+    """Whether this is an operating system's or an editor's own file. `path` is relative to the input."""
+    return (
+        any(part.startswith((".", "~$")) or part == "__MACOSX" for part in path.parts)
+        or path.name.lower() in ("thumbs.db", "desktop.ini")
+        or suffix(path.name) in (".tmp", ".part", ".partial", ".lock")
+    )

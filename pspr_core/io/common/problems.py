@@ -1,34 +1,23 @@
-"""What can go wrong with an input."""
+"""What can go wrong with one file of an input."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...errors import PSPRError
-
-
-class AmbiguousInput(PSPRError):
-    """The input could be read in several ways.
-
-    Attributes
-    ----------
-    option : the keyword of `load` that settles it.
-    choices : a label for each way, and the value of that keyword.
-    """
-
-    def __init__(self, message: str, option: str = "", choices: Mapping[str, object] | None = None) -> None:
-        super().__init__(message)
-        self.option = option
-        self.choices: Mapping[str, object] = dict(choices or {})
+from ...errors import PSPRError, Remedy
+from .wording import dimensions
 
 
 class Unreadable(PSPRError):
     """One file is damaged. Alone it is refused; among many it is left out."""
 
-    def __init__(self, name: str, cause: str, remedy: str = "save or copy it again") -> None:
-        super().__init__(f"{name} {cause}; {remedy}.")
+    def __init__(self, name: str, cause: str, remedy: str | Remedy = "save or copy it again") -> None:
+        if isinstance(remedy, Remedy):
+            super().__init__(f"{name} {cause}", remedy=remedy)
+        else:
+            super().__init__(f"{name} {cause}; {remedy}.")
         self.name, self.cause, self.remedy = name, cause, remedy
 
-    def __reduce__(self) -> tuple[type, tuple[str, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (self.name, self.cause, self.remedy)
 
 
@@ -38,7 +27,10 @@ class NoImages(Unreadable):
 
 @contextmanager
 def decoding(name: str, kind: str) -> Iterator[None]:
-    """Turn whatever a format's library raises on a corrupt file into `Unreadable`. Never report progress in here."""
+    """Turn whatever a format's library raises on a corrupt file into `Unreadable`.
+
+    Never report progress in here: an exception that cancels the work would pass for damage.
+    """
     try:
         yield
     except PSPRError:
@@ -51,10 +43,8 @@ def decoding(name: str, kind: str) -> Iterator[None]:
         raise Unreadable(name, f"is a truncated or damaged {kind} file") from error
 
 
-def listing(items: list[str], most: int = 8) -> str:
-    """Join the first few items, and count the rest."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
+    return PSPRError(
+        f"The frames have different sizes ({name} is {dimensions(shape)} pixels, {other} is "
+        f"{dimensions(other_shape)}); remove the odd ones or load them separately."
+    )

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-# Spaces and apostrophes that group digits, and the typographic minus.
+# Spaces and apostrophes that group digits, the typographic minus, and full-width signs and digits.
 _SPELLING = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "'": "", "’": "", " ": ""})
-_SPELLING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
+_SPELLING |= str.maketrans({wide: unicodedata.normalize("NFKC", wide) for wide in "＋，－．／０１２３４５６７８９"})
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9][0-9.,]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|nan)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
 MISSING = {"", "-", "na", "n/a", "none", "null", "#n/a", "#div/0!", "#num!", "#value!", "#ref!", "#name?"}
@@ -18,13 +18,16 @@ def encoding_of(data: bytes) -> str:
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for name, start in (("utf-16-le", 1), ("utf-16-be", 0)):
-        if data[start:200:2].count(0) > len(data[:200]) / 3 and 0 not in data[1 - start : 200 : 2]:
+    # Without a byte-order mark: in UTF-16, every other byte of Latin text is zero.
+    head = data[:200]
+    for name, high_bytes, low_bytes in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high_bytes.count(0) > len(head) / 3 and 0 not in low_bytes:
             return name
     return "utf-8-sig"
 
 
 def is_text(head: bytes) -> bool:
+    """Whether the start of a file is free of control characters, but for white space, Ctrl-Z and Escape."""
     return bool(head) and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", head.decode(encoding_of(head), "ignore"))
 
 
@@ -52,7 +55,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         if ("," in cell or "." in cell) and is_number(cell):
             cell = cell.strip().translate(_SPELLING)
-            mark, other = ",." if cell.rfind(",") > cell.rfind(".") else ".,"
+            mark, other = (",", ".") if cell.rfind(",") > cell.rfind(".") else (".", ",")  # the last mark first
             if cell.count(mark) > 1:
                 if _GROUPED[mark].fullmatch(cell):
                     return other

@@ -23,7 +23,10 @@ from ..common.problems import Unreadable, decoding
 from ..formats.registry import HEAD_BYTES
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_LONGEST_TAR_HEADER = 2**20
+_ZIP_ENCRYPTED, _ZIP_DEFLATE64 = 0x1, 9  # a flag bit and a compression method of the zip specification
+_TAR_BLOCK_BYTES = 512
+_TAR_MAGIC_AT = slice(257, 262)
+_LONGEST_TAR_HEADER = 2**20  # bytes, far beyond any real name or list of attributes
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Member:
 
 def is_archive(path: Path, head: bytes) -> bool:
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return head[257:262] == b"ustar" or head.startswith(tuple(_COMPRESSIONS))
+        return _is_tar(head) or head.startswith(tuple(_COMPRESSIONS))
     if suffix(path.name) in (".xlsx", ".docx", ".pptx", ".ods", ".odt"):
         return False
     try:
@@ -52,9 +55,13 @@ def is_archive(path: Path, head: bytes) -> bool:
 
 
 def members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
-    is_zip = head.startswith(b"PK") and head[257:262] != b"ustar"
+    is_zip = head.startswith(b"PK") and not _is_tar(head)
     with decoding(path.name, "zip" if is_zip else "tar"):
         yield from _zip_members(path, closing, limits) if is_zip else _tar_members(path, head, closing, limits)
+
+
+def _is_tar(head: bytes) -> bool:
+    return head[_TAR_MAGIC_AT] == b"ustar"
 
 
 def _inside(archive: Path, name: str) -> PurePosixPath:
@@ -93,9 +100,9 @@ def _zip_members(path: Path, closing: ExitStack, limits: Limits) -> Iterator[Mem
 
     for number, item in enumerate(items):
         name = _inside(path, item.filename)
-        if item.flag_bits & 1:
+        if item.flag_bits & _ZIP_ENCRYPTED:
             raise Unreadable(path.name, "is protected by a password", "unpack it first")
-        if item.compress_type == 9:
+        if item.compress_type == _ZIP_DEFLATE64:
             raise Unreadable(path.name, "is packed with Deflate64", "unpack it first")
         if not item.is_dir():
             try:
@@ -108,19 +115,28 @@ def _zip_members(path: Path, closing: ExitStack, limits: Limits) -> Iterator[Mem
             yield Member(name, item.file_size, modified, head, stream, number / len(items))
 
 
-class _TarHeader(tarfile.TarInfo):
-    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
-        # tarfile reads a long name or an extended header whole, whatever size it claims.
-        if self.size < 0 or (self.type in b"LKxgX" and self.size > _LONGEST_TAR_HEADER):
+class _TarHeaders:
+    """The stream as tarfile gets it, which reads only headers from it.
+
+    tarfile would read a long name or an extended header whole, whatever size it claims.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        self.last_read = b""
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= _LONGEST_TAR_HEADER:
             raise ValueError("oversized header")
-        return super()._proc_member(archive)  # type: ignore[misc,no-any-return]
+        self.last_read = self._stream.read(size)
+        return self.last_read
 
 
 def _tar_members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
     file, length = closing.enter_context(path.open("rb")), path.stat().st_size
-    opener = next((opener for magic, opener in _COMPRESSIONS.items() if head.startswith(magic)), None)
-    source: IO[bytes] = closing.enter_context(opener(file)) if opener else file
-    if source.read(262)[257:] != b"ustar":
+    decompress = next((decompress for magic, decompress in _COMPRESSIONS.items() if head.startswith(magic)), None)
+    source: IO[bytes] = closing.enter_context(decompress(file)) if decompress else file
+    if not _is_tar(source.read(_TAR_MAGIC_AT.stop)):
         raise Unreadable(path.name, "is compressed, but no tar archive", "unpack it first")
     source.seek(0)
     # A compressed tar can only be read from its start, so its members are unpacked once, end to end.
@@ -128,30 +144,32 @@ def _tar_members(path: Path, head: bytes, closing: ExitStack, limits: Limits) ->
     closing.callback(spool.close)
 
     def unpacked(offset: int, size: int, closing: ExitStack) -> IO[bytes]:
-        holder = spool.file if opener else file
+        holder = spool.file if decompress else file
         holder.seek(offset)
         return _unpacked(holder, size, closing)
 
     total = 0
-    with tarfile.open(fileobj=source, mode="r:", tarinfo=_TarHeader) as archive:
+    headers: Any = _TarHeaders(source)
+    with tarfile.open(fileobj=headers, mode="r:") as archive:
         for number, item in enumerate(archive, 1):
+            if item.size < 0:  # tarfile would walk backwards for ever.
+                raise ValueError("negative size")
             name, total = _inside(path, item.name), total + item.size
             limits.check_files(path.name, number)
             limits.check_bytes(path.name, total)
             if item.isfile() and not item.issparse():
                 source.seek(item.offset_data)
-                head, offset = source.read(min(item.size, HEAD_BYTES)), spool.size if opener else item.offset_data
-                if opener:
+                head = source.read(min(item.size, HEAD_BYTES))
+                offset = spool.size if decompress else item.offset_data
+                if decompress:
                     spool.write(head)
                     _copy(source, item.size - len(head), spool)
                 stream = partial(unpacked, offset, item.size)
                 yield Member(name, item.size, item.mtime, head, stream, file.tell() / length)
             elif not item.isdir():
                 yield Member(name, 0, 0, b"", None, file.tell() / length)
-        # tarfile takes a damaged header for the end, which a whole archive marks with zeros.
-        if not opener:
-            file.seek(archive.offset)
-            if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
-                raise EOFError
-    while opener and (rest := source.read(BLOCK_BYTES)):  # The checksum comes last.
+    # tarfile takes a damaged header for the end, which a whole archive marks with zeros.
+    if not decompress and headers.last_read != bytes(_TAR_BLOCK_BYTES):
+        raise EOFError
+    while decompress and (rest := source.read(BLOCK_BYTES)):  # The checksum comes last.
         limits.check_bytes(path.name, total := total + len(rest))

@@ -2,13 +2,26 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from enum import IntEnum
 
+from ...errors import AmbiguousInput, Remedy
+from ..common.limits import FEWEST_FRAMES
 from ..common.names import natural_key, pattern
-from ..common.problems import AmbiguousInput, NoImages, listing
-from ..formats.contents import NUMERIC, Contents, StoredArray, stacked
-from .roles import in_role_order, look_like_absorption, roles_by_name
+from ..common.problems import NoImages
+from ..common.wording import dimensions, listing
+from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
+from .roles import MOST_GROUPS, in_role_order, look_like_absorption, roles_by_name
 
-FEWEST_FRAMES = 5
+_MOST_OFFERED = 20  # names in one sentence
+
+
+class _Rank(IntEnum):
+    """How much an array looks like the run. Only those of the highest rank in a file are offered."""
+
+    OTHER = 0
+    MATRIX = 1
+    IMAGE = 2
+    STACK = 3
 
 
 @dataclass(frozen=True)
@@ -26,8 +39,8 @@ def with_numbered_joined(contents: Contents) -> dict[str, StoredArray]:
     arrays = dict(contents.arrays)
     families = defaultdict(list)
     for name in sorted(arrays, key=natural_key):
-        if _rank(arrays[name]) < 3 and not arrays[name].problem:
-            families[pattern(name + ".x")].append(name)
+        if _rank(arrays[name]) < _Rank.STACK and not arrays[name].problem:
+            families[pattern(name + ".x")].append(name)  # `pattern` drops an extension, and a dataset has none.
     for family, names in families.items():
         if len(names) >= FEWEST_FRAMES and (array := stacked([arrays[name] for name in names])):
             for name in names:
@@ -36,37 +49,46 @@ def with_numbered_joined(contents: Contents) -> dict[str, StoredArray]:
     return arrays
 
 
-def _rank(array: StoredArray) -> int:
-    """3 for a stack, 2 for an image, 1 for any other matrix, else 0."""
+def _rank(array: StoredArray) -> _Rank:
     sides = array.sides
+    # Complex images count, so that they are refused as such.
     if len(sides) < 2 or 0 in sides or array.data.dtype.kind not in NUMERIC + "c":
-        return 0
-    return 3 if len(sides) > 2 and sides[2] >= FEWEST_FRAMES else 2 if sides[1] >= 4 else 1
+        return _Rank.OTHER
+    if len(sides) > 2 and sides[2] >= FEWEST_FRAMES:
+        return _Rank.STACK
+    return _Rank.IMAGE if sides[1] >= SMALLEST_SIDE else _Rank.MATRIX
 
 
-def choose(
+def _matching(dataset: str, ranks: dict[str, _Rank]) -> list[str]:
+    """The array of this path, or else the best of those that have it as a part of theirs."""
+    wanted = dataset.strip("/")
+    if wanted in ranks:
+        return [wanted]
+    found = {name: rank for name, rank in ranks.items() if not wanted or f"/{wanted}/" in f"/{name}/"}
+    best = max(found.values(), default=_Rank.OTHER)
+    return [name for name, rank in found.items() if rank == best]
+
+
+def choose_arrays(
     file: str, arrays: dict[str, StoredArray], all_images: bool, dataset: str | None, absorption: bool
 ) -> ChosenArrays:
+    """Take the user's `dataset`, or else the only stack in the file, or else its only image."""
     if list(arrays) == [""]:
-        if not _rank(arrays[""]) and arrays[""].data.dtype.kind in NUMERIC:
+        if _rank(arrays[""]) == _Rank.OTHER and arrays[""].data.dtype.kind in NUMERIC:
             cause = f"holds an array of shape {arrays[''].data.shape}, which is no image"
             raise NoImages(file, cause, "save the stack as frames × rows × columns")
         return ChosenArrays(("",), None, ())
-    ranks = {name: 3 if all_images else _rank(arrays[name]) for name in sorted(arrays, key=natural_key)}
-    best = max([1, *ranks.values()])
-    offered = names = [name for name, rank in ranks.items() if rank == best]
-    if dataset is not None:
-        wanted = dataset.strip("/")
-        found = [name for name in ranks if name == wanted] or [
-            n for n in ranks if f"/{wanted}/" in f"/{n}/" or not wanted
-        ]
-        names = [name for name in found if ranks[name] == max(map(ranks.__getitem__, found))]
-        if not names and offered:
-            raise NoImages(file, f"has no dataset {dataset!r}", f"set --dataset to one of {listing(offered)}")
+    ranks = {name: _Rank.STACK if all_images else _rank(arrays[name]) for name in sorted(arrays, key=natural_key)}
+    best = max([_Rank.MATRIX, *ranks.values()])
+    offered = [name for name, rank in ranks.items() if rank == best]
+    names = offered if dataset is None else _matching(dataset, ranks)
+    if not names and offered:
+        raise NoImages(file, f"has no dataset {dataset!r}", Remedy("set ", "dataset", f" to one of {listing(offered)}"))
     if not names:
         problems = (array.problem for array in arrays.values() if array.problem)
         raise next(problems, NoImages(file, "holds no array of images", "choose the file with the frames"))
 
+    # The arrays of one absorption shot are chosen together, by the name of their folder in the file.
     siblings = defaultdict(list)
     for name in offered:
         siblings[name.rpartition("/")[0] or "/"].append(name)
@@ -82,11 +104,12 @@ def choose(
     elif len(names) > 1 and len({folder_of.get(name, name) for name in names}) == 1:
         choices = in_role_order(names)[:1]  # The atoms, with a hint that absorption is off.
     if len(choices) > 1:
-        message = (
-            f"{file} holds several arrays that could be the images ({listing(choices, 20)}); choose with --dataset."
+        shapes = {label: dimensions(arrays[shots.get(label, [label])[0]].data.shape) for label in choices}
+        raise AmbiguousInput(
+            f"{file} holds several arrays that could be the images ({listing(choices, _MOST_OFFERED)})",
+            choices={f"{label} ({shapes[label]})": label for label in choices},
+            remedy=Remedy("choose with ", "dataset", on_page="choose"),
         )
-        shapes = {label: "×".join(map(str, arrays[shots.get(label, [label])[0]].data.shape)) for label in choices}
-        raise AmbiguousInput(message, "dataset", {f"{label} ({shapes[label]})": label for label in choices})
     (label,) = choices
     if label in shots:
         return ChosenArrays(tuple(in_role_order(shots[label])), label, candidates, True)
@@ -96,12 +119,10 @@ def choose(
 def _is_shot(names: list[str], arrays: dict[str, StoredArray], absorption: bool) -> bool:
     """Whether these arrays of one group are the frames of an absorption shot."""
     shapes = {arrays[name].data.shape for name in names if not arrays[name].problem}
-    if not 2 <= len(names) <= 6 or len(shapes) > 1:
+    if not 2 <= len(names) <= MOST_GROUPS or len(shapes) > 1:
         return False
-    return look_like_absorption(names) or (
-        absorption and (len(names) > 2 or len(arrays[names[0]].sides) < 3 or _pair(names))
-    )
-
-
-def _pair(names: list[str]) -> bool:
-    return roles_by_name(names) is not None
+    if look_like_absorption(names):
+        return True
+    # Two stacks are more likely two cameras, unless their names give them roles.
+    two_stacks = len(names) == 2 and len(arrays[names[0]].sides) >= 3
+    return absorption and (not two_stacks or roles_by_name(names) is not None)

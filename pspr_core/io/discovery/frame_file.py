@@ -1,4 +1,4 @@
-"""Opening one file as series of frames."""
+"""A file that is open, with a reader for the frames of each array that was chosen from it."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,19 +7,23 @@ from dataclasses import dataclass
 from ..common.limits import Limits
 from ..common.problems import Unreadable, decoding
 from ..formats.contents import Contents, StoredArray
-from .datasets import ChosenArrays, choose, with_numbered_joined
+from .datasets import ChosenArrays, choose_arrays, with_numbered_joined
 from .frame_reader import FrameReader
 from .input_file import InputFile
 
 
 @dataclass(frozen=True)
 class FrameFile:
-    """A file's chosen arrays as `series`: one, or one for each role."""
+    """`readers` has one entry or, where a file holds an array for each role, one for each."""
 
-    entry: InputFile
+    file: InputFile
     contents: Contents
-    choice: ChosenArrays
-    series: list[FrameReader]
+    chosen: ChosenArrays
+    readers: list[FrameReader]
+
+    @property
+    def first(self) -> FrameReader:
+        return self.readers[0]
 
 
 class FrameFileOpener:
@@ -27,50 +31,53 @@ class FrameFileOpener:
 
     def __init__(self, limits: Limits, dataset: str | None, frame_axis: int | None, absorption: bool) -> None:
         self.limits, self.dataset, self.frame_axis, self.absorption = limits, dataset, frame_axis, absorption
-        self._model: FrameFile | None = None
-        self._kept: dict[InputFile, tuple[ExitStack, FrameFile]] = {}
+        self._exemplar: FrameFile | None = None
+        self._kept: dict[InputFile, FrameFile] = {}
+        self._closing_kept = ExitStack()
 
-    def follow(self, model: FrameFile) -> None:
+    def follow(self, exemplar: FrameFile) -> None:
         """Read all later files like this one, so that no guess comes out differently halfway through a run."""
-        self._model = model
+        self._exemplar = exemplar
 
     def close(self) -> None:
-        while self._kept:
-            self._kept.popitem()[1][0].close()
+        self._kept.clear()
+        self._closing_kept.close()
 
     @contextmanager
-    def open(self, entry: InputFile, keep: bool = False) -> Iterator[FrameFile]:
+    def open(self, file: InputFile, keep: bool = False) -> Iterator[FrameFile]:
         """With `keep`, the file stays open until `close`, and is not parsed again."""
-        if entry in self._kept:
-            yield self._kept[entry][1]
+        if file in self._kept:
+            yield self._kept[file]
             return
         with ExitStack() as closing:
-            opened = self._open(entry, closing)
+            opened = self._open(file, closing)
             if keep:
-                self._kept[entry] = closing.pop_all(), opened
+                self._kept[file] = opened
+                self._closing_kept.enter_context(closing.pop_all())
             yield opened
 
-    def _open(self, entry: InputFile, closing: ExitStack) -> FrameFile:
-        file, contents = entry.open(closing, self.limits)
-        model = self._model if self._model and self._model.entry.format == entry.format else None
-        with decoding(entry.name, entry.kind):
+    def _open(self, file: InputFile, closing: ExitStack) -> FrameFile:
+        open_file, contents = file.open(closing, self.limits)
+        exemplar = self._exemplar if self._exemplar and self._exemplar.file.format == file.format else None
+        with decoding(file.name, file.kind):
             arrays = with_numbered_joined(contents)
-            if model and all(name in arrays for name in model.choice.names):
-                choice = model.choice
-            elif model and (len(model.choice.candidates) > 1 or len(model.series) > 1 or contents.all_images):
-                missing = next(name for name in model.choice.names if name not in arrays)
-                raise Unreadable(entry.name, f"has no image at {missing}", "remove it")
+            missing = [name for name in exemplar.chosen.names if name not in arrays] if exemplar else []
+            if exemplar and not missing:
+                chosen = exemplar.chosen
+            elif exemplar and (len(exemplar.chosen.candidates) > 1 or len(exemplar.readers) > 1 or contents.all_images):
+                # Another array of this file may be another camera's. Only a lone one may change its name.
+                raise Unreadable(file.name, f"has no image at {missing[0]}", "remove it")
             else:
-                choice = choose(entry.name, arrays, contents.all_images, self.dataset, self.absorption)
-            series: list[FrameReader] = []
-            for name in choice.names:
-                like = series[0] if series else model.series[0] if model else None
-                series.append(
-                    FrameReader(file, entry.kind, arrays[name], self._axis(arrays[name], like), self.absorption)
-                )
-        return FrameFile(entry, contents, choice, series)
+                chosen = choose_arrays(file.name, arrays, contents.all_images, self.dataset, self.absorption)
+            readers: list[FrameReader] = []
+            for name in chosen.names:
+                earlier = readers or (exemplar.readers if exemplar else [])
+                axis = self._frame_axis(arrays[name], earlier[0] if earlier else None)
+                readers.append(FrameReader(open_file, file.kind, arrays[name], axis, self.absorption))
+        return FrameFile(file, contents, chosen, readers)
 
-    def _axis(self, array: StoredArray, like: FrameReader | None) -> int | None:
+    def _frame_axis(self, array: StoredArray, like: FrameReader | None) -> int | None:
+        """The user's axis, or else the one that was guessed for an earlier array with as many axes."""
         if self.frame_axis is None and like and like.axes.choices and len(like.data.shape) == len(array.data.shape):
             return like.axes.frames
         return self.frame_axis

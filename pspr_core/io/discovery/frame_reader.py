@@ -1,4 +1,4 @@
-"""An array of a file, seen as a series of grey frames."""
+"""An array of a file, seen as grey frames."""
 
 import math
 from typing import Any
@@ -10,9 +10,20 @@ from ..common.problems import Unreadable, decoding
 from ..formats.contents import NUMERIC, OpenFile, StoredArray, Transposed
 from .axes import find_axes
 
+# By kind and size in bytes: booleans, half and extended precision, which the later steps do not take.
+_WORKING_TYPES = {"b1": "u1", "f2": "f4", "f16": "f8"}
+
 
 class FrameReader:
-    """Frames that are read on demand, as (frames, rows, columns) in native byte order."""
+    """Frames that are read on demand, as (frames, rows, columns) in native byte order.
+
+    Attributes
+    ----------
+    count : the number of frames, planes included.
+    planes : how many of them share one index of the frame axis.
+    frame_bytes : the size of one in the file's type, with all its colours.
+    may_be_planes : an axis was taken for colour, though the format does not say so.
+    """
 
     def __init__(self, file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, absorption: bool) -> None:
         if array.problem:
@@ -40,7 +51,7 @@ class FrameReader:
         axes, first = self.axes, start // self.planes
         index = [slice(None)] * len(self.data.shape)
         if axes.frames is not None:
-            index[axes.frames] = slice(first, -(-stop // self.planes))
+            index[axes.frames] = slice(first, math.ceil(stop / self.planes))
         order = [axis for axis in (axes.frames, axes.planes, axes.rows, axes.columns, axes.colour) if axis is not None]
         with decoding(self.name, self._kind):
             block = np.moveaxis(self.data[tuple(index)], order, range(len(order)))
@@ -48,13 +59,13 @@ class FrameReader:
             block = _grey(block[start - first * self.planes : stop - first * self.planes])
             if len(block) != stop - start:
                 raise EOFError
-            wider = {"b1": "u1", "f2": "f4", "f16": "f8"}.get(block.dtype.str[1:])
-            return block.astype(wider or block.dtype.newbyteorder("="), copy=False)
+            dtype = _WORKING_TYPES.get(f"{block.dtype.kind}{block.dtype.itemsize}", block.dtype.newbyteorder("="))
+            return block.astype(dtype, copy=False)
 
     def mapped(self) -> NDArray[Any] | None:
         """All frames as a mapping of the file itself, if they lie there just as they are needed."""
-        data, axes = self.data.stored if isinstance(self.data, Transposed) else self.data, self.axes
-        if not isinstance(data, np.memmap) or axes.colour is not None or axes.planes is not None:
+        data = self.data.stored if isinstance(self.data, Transposed) else self.data
+        if not isinstance(data, np.memmap) or self.axes.colour is not None or self.axes.planes is not None:
             return None
         frames = self.read(0, self.count) if self.read(0, 1).dtype == data.dtype else None
         usable = isinstance(frames, np.memmap) and frames.flags.c_contiguous and frames.flags.aligned

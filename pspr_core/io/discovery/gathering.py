@@ -10,14 +10,16 @@ from typing import TypeAlias
 from ...errors import PSPRError
 from ...progress import Progress
 from ..common.limits import Limits
-from ..common.names import natural_key, suffix
-from ..common.problems import Unreadable, decoding
-from ..formats.registry import HEAD_BYTES, identify
+from ..common.names import is_junk, natural_key, printable, suffix
+from ..common.problems import Unreadable
+from ..formats.registry import identify
 from . import archives
-from .input_file import InputFile, is_junk, printable
+from .input_file import InputFile, file_on_disk
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
+
+_FILES_PER_REPORT = 200  # Reporting progress may take longer than looking at a file.
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -27,80 +29,76 @@ def as_paths(paths: Paths) -> list[Path]:
     return [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 - links keep their own names
 
 
-def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
-    """Describe a file on disk, and return its first bytes too."""
-    name = printable(path.name)
-    with decoding(name, "input"):
-        status = path.stat()
-        if not path.is_file():
-            raise Unreadable(name, "is no regular file", "choose a file")
-        with path.open("rb") as file:
-            head = file.read(HEAD_BYTES)
-    format = identify(head, suffix(path.name))
-    return InputFile(path, path, status.st_size, status.st_mtime, format, name=name), head
-
-
-def named_in_order(entries: list[InputFile]) -> list[InputFile]:
+def named_in_order(files: list[InputFile]) -> list[InputFile]:
     """Name the files from the folder that they share, and put them in natural order."""
-    levels = zip(*{entry.path.parts[:-1] for entry in entries}, strict=False)
+    levels = zip(*{file.path.parts[:-1] for file in files}, strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    for entry in entries:
-        entry.name = printable("/".join(entry.path.parts[shared:]))
-    return sorted(entries, key=lambda entry: natural_key(entry.name))
+    for file in files:
+        file.name = printable("/".join(file.path.parts[shared:]))
+    return sorted(files, key=lambda file: natural_key(file.name))
 
 
 def gather(
     paths: list[Path], closing: ExitStack, limits: Limits, progress: Progress
 ) -> tuple[list[InputFile], list[str]]:
-    """Return the files under these paths, and "name: why" for each that is not even looked at."""
-    entries: list[InputFile] = []
+    """Return the files under these paths and in their archives, and "name: why" for each that is not even looked at."""
+    files: list[InputFile] = []
     skipped: list[str] = []
-    files: dict[Path, None] = {}
+    on_disk = _paths_of_files(paths, limits, skipped)
+    unpacked_bytes = 0
+    for number, path in enumerate(on_disk):
+        if number % _FILES_PER_REPORT == 0:
+            progress("Listing files", number / len(on_disk))
+        try:
+            file, head = file_on_disk(path)
+            if not archives.is_archive(path, head):
+                files.append(file)
+                continue
+            packed = []  # An archive that turns out to be damaged gives none of its members.
+            for member in archives.members(path, head, closing, limits):
+                progress("Listing files", (number + min(member.share, 1)) / len(on_disk))
+                if member.stream is None or is_junk(Path(member.name)):
+                    skipped.append(f"{member.name}: is a {'hidden or system file' if member.stream else 'link'}")
+                    continue
+                format = identify(member.head, suffix(member.name.name))
+                packed.append(InputFile(path / member.name, path, member.size, member.modified, format, member.stream))
+                unpacked_bytes += member.size
+                limits.check_bytes(path.name, unpacked_bytes)
+            files += packed
+            limits.check_files(path.name, len(files))
+        except Unreadable as problem:
+            if len(on_disk) == 1:
+                raise
+            skipped.append(f"{problem.name}: {problem.cause}")
+    doubles = _archives_also_unpacked(files) - set(paths)  # An archive that the user named is read in any case.
+    skipped += [f"{path.name}: is also here unpacked" for path in sorted(doubles)]
+    return named_in_order([file for file in files if file.origin not in doubles]), [printable(line) for line in skipped]
+
+
+def _paths_of_files(paths: list[Path], limits: Limits, skipped: list[str]) -> list[Path]:
+    """Each file on disk that these paths name or hold, once."""
+    found: dict[Path, None] = {}
     for path in paths:
         if os.path.isdir(path):  # noqa: PTH112 - never raises
-            for file in _walk(path, skipped):
-                files[file] = None
-                limits.check_files(path.name, len(files))
+            for inside in _walk(path, skipped):
+                found[inside] = None
+                limits.check_files(path.name, len(found))
         elif not os.path.exists(path):  # noqa: PTH110
             raise Unreadable(printable(path.name), "does not exist", "check the name")
         elif len(paths) > 1 and is_junk(Path(path.name)):
             skipped.append(f"{path.name}: is a hidden or system file")
         else:
-            files[path] = None
-            limits.check_files(path.name, len(files))
-    unpacked = 0
-    for number, path in enumerate(files):
-        if number % 200 == 0:
-            progress("Listing files", number / len(files))
-        try:
-            entry, head = file_on_disk(path)
-            if not archives.is_archive(path, head):
-                entries.append(entry)
-                continue
-            found = []
-            for member in archives.members(path, head, closing, limits):
-                progress("Listing files", (number + min(member.share, 1)) / len(files))
-                if member.stream is None or is_junk(Path(member.name)):
-                    skipped.append(f"{member.name}: is a {'hidden or system file' if member.stream else 'link'}")
-                    continue
-                format = identify(member.head, suffix(member.name.name))
-                found.append(InputFile(path / member.name, path, member.size, member.modified, format, member.stream))
-                limits.check_bytes(path.name, unpacked := unpacked + member.size)
-            entries += found
-            limits.check_files(path.name, len(entries))
-        except Unreadable as problem:
-            if len(files) == 1:
-                raise
-            skipped.append(f"{problem.name}: {problem.cause}")
-    # An archive beside its unpacked files would double every shot.
-    loose = {(entry.path.name, entry.size) for entry in entries if entry.origin == entry.path}
-    needed = {
-        entry.origin for entry in entries if entry.origin == entry.path or (entry.path.name, entry.size) not in loose
-    }
-    needed.update(paths)
-    skipped += [f"{path.name}: is also here unpacked" for path in sorted({entry.origin for entry in entries} - needed)]
-    entries = [entry for entry in entries if entry.origin in needed]
-    return named_in_order(entries), [printable(line) for line in skipped]
+            found[path] = None
+            limits.check_files(path.name, len(found))
+    return list(found)
+
+
+def _archives_also_unpacked(files: list[InputFile]) -> set[Path]:
+    """The archives all of whose members also lie loose, by name and size. They would double every shot."""
+    loose = {(file.path.name, file.size) for file in files if file.origin == file.path}
+    packed = [file for file in files if file.origin != file.path]
+    needed = {file.origin for file in packed if (file.path.name, file.size) not in loose}
+    return {file.origin for file in packed} - needed
 
 
 def _walk(folder: Path, skipped: list[str]) -> Iterator[Path]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ..common.names import numbers, pattern
-from .roles import in_role_order, named_roles
+from .roles import MOST_GROUPS, in_role_order, named_roles
+
+_MOST_MARKS = 4  # A number that marks a role counts at most to atoms, probe and two darks.
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def _by_word(names: list[str]) -> Grouping | None:
     groups: dict[str, list[str]] = defaultdict(list)
     for name in names:
         groups[pattern(name)].append(name)
-    if not 2 <= len(groups) <= 6:
+    if not 2 <= len(groups) <= MOST_GROUPS:
         return None
     labels = in_role_order(list(groups))
     keyed = [{numbers(name): name for name in groups[label]} for label in labels]
@@ -59,9 +61,8 @@ def _by_word(names: list[str]) -> Grouping | None:
     # Each file has a number or a time of its own, so a shot ends where a group comes round again.
     shots: list[list[str | None]] = []
     opener = min(names, key=numbers)
-    for _, place, name in sorted(
-        (key, place, name) for place, group in enumerate(keyed) for key, name in group.items()
-    ):
+    by_number = sorted((key, place, name) for place, group in enumerate(keyed) for key, name in group.items())
+    for _, place, name in by_number:
         if not shots or shots[-1][place] or pattern(name) == pattern(opener):
             shots.append([None] * len(labels))
         shots[-1][place] = name
@@ -72,9 +73,9 @@ def _by_number(names: list[str]) -> Grouping | None:
     counters = [numbers(name) for name in names]
     if len({len(counter) for counter in counters}) > 1 or len(counters[0]) < 2:
         return None
-    for position in (len(counters[0]) - 1, 0):
+    for position in (len(counters[0]) - 1, 0):  # A leading number is more often a run's, so more is asked of it.
         marks = sorted({counter[position] for counter in counters})
-        if not 2 <= len(marks) <= 4 or marks[-1] > 4 or (position == 0 and len(marks) != 3):
+        if not 2 <= len(marks) <= _MOST_MARKS or marks[-1] > _MOST_MARKS or (position == 0 and len(marks) != 3):
             continue
         shots: dict[tuple[int, ...], list[str | None]] = {}
         for name, counter in zip(names, counters, strict=True):

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import IO
 
 from ..common.limits import Limits
-from ..common.names import suffix
+from ..common.names import printable, suffix
 from ..common.problems import NoImages, Unreadable, decoding
 from ..formats.contents import Contents, OpenFile
-from ..formats.registry import Format, promised_by
+from ..formats.registry import HEAD_BYTES, Format, identify, promised_by
 
 
 @dataclass(eq=False)
@@ -22,6 +22,8 @@ class InputFile:
     ----------
     path : where it is; for a member of an archive, the archive's path and then its own.
     origin : the file on disk that holds it.
+    modified : in seconds since 1970.
+    format : as its first bytes show; None if they show none.
     unpack : copies it out of its archive, for as long as the given stack is open.
     name : what messages call it: its path from the folder that all inputs share.
     """
@@ -36,6 +38,7 @@ class InputFile:
 
     @property
     def kind(self) -> str:
+        """The name of its format, by the extension if the content does not tell."""
         format = self.format or promised_by(suffix(self.path.name))
         return format.name if format else "unknown"
 
@@ -56,15 +59,14 @@ class InputFile:
             return file, self.format.read(file)
 
 
-def printable(name: str) -> str:
-    """A name without the stray bytes that a file system may allow, but that no page or result file can hold."""
-    return name.encode(errors="replace").decode()
-
-
-def is_junk(path: Path) -> bool:
-    """Whether this is an operating system's or an editor's own file. `path` is relative to the input."""
-    return (
-        any(part.startswith((".", "~$")) or part == "__MACOSX" for part in path.parts)
-        or path.name.lower() in ("thumbs.db", "desktop.ini")
-        or suffix(path.name) in (".tmp", ".part", ".partial", ".lock")
-    )
+def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
+    """Describe a file on disk, and return its first bytes too."""
+    name = printable(path.name)
+    with decoding(name, "input"):
+        status = path.stat()
+        if not path.is_file():
+            raise Unreadable(name, "is no regular file", "choose a file")
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+    format = identify(head, suffix(path.name))
+    return InputFile(path, path, status.st_size, status.st_mtime, format, name=name), head

@@ -4,15 +4,22 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...errors import PSPRError
-from ..common.problems import AmbiguousInput
+from ...errors import AmbiguousInput, PSPRError, Remedy
 
+IMAGE = "image"  # the only role without absorption
 ROLES = ("atoms", "probe", "dark", "atoms_dark", "probe_dark", "ignore")
 TRIPLE = ROLES[:3]
 PAIR = ROLES[:2]
 TWO_DARKS = (*PAIR, "atoms_dark", "probe_dark")
 _USUAL = {2: PAIR, 3: TRIPLE, 4: TWO_DARKS}
+MOST_GROUPS = 6  # the four frames of `TWO_DARKS`, and two to ignore
+
+# How far a shot's darks must lie below both lit frames, and in how many of the shots. These are empirical.
+_GAP_PER_LIT_SPREAD = 0.25
+_GAP_PER_LIT_COUNTS = 0.1
+_SHARE_OF_SHOTS = 0.7  # lets one of four fail
 
 _PROBE = r"no ?atom|with ?out|w ?o ?atom|pwoa|probe|light|laser|beam|bright|flat"
 _ATOMS = r"atom|pwa|shadow|cloud|signal|\b(image|img|abs|absorption)\b"
@@ -84,24 +91,30 @@ def roles_by_brightness(means: Sequence[float], period: int | None = None) -> tu
             if np.all(shots[:, 0] < shots[:, 1]):
                 return PAIR
             continue
-        dark, lit = shots[:, order[:-2]], shots[:, order[-2:]]
-        # The darks are alike, and far below both lit frames. Atoms and probe in turn must not pass for that.
-        gap = lit.min(1) - dark.max(1)
-        if (
-            np.mean((gap > np.ptp(lit, axis=1) / 4) & (gap > 0.1 * np.abs(lit.min(1))) & (gap > np.ptp(dark, axis=1)))
-            > 0.7
-        ):
-            if length == 4 and not period and set(order[:2]) == {0, 2}:
-                continue
-            names = {True: iter(PAIR), False: iter(_USUAL[length][2:])}
-            return tuple(next(names[place in order[-2:]]) for place in range(length))
+        darks, lit = order[:-2], order[-2:]
+        # Dark, lit, dark, lit are two shots of two frames, unless the layout says that a shot has four.
+        alternates = length == 4 and not period and set(darks) == {0, 2}
+        if _are_darks(shots[:, darks], shots[:, lit]) and not alternates:
+            lit_roles, dark_roles = iter(PAIR), iter(_USUAL[length][2:])
+            return tuple(next(lit_roles if place in lit else dark_roles) for place in range(length))
     return None
+
+
+def _are_darks(dark: NDArray[np.float64], lit: NDArray[np.float64]) -> bool:
+    """Darks are alike, and far below both lit frames. Both arrays hold mean counts, with one row for each shot."""
+    gap = lit.min(1) - dark.max(1)
+    is_clear = (
+        (gap > _GAP_PER_LIT_SPREAD * np.ptp(lit, axis=1))
+        & (gap > _GAP_PER_LIT_COUNTS * np.abs(lit.min(1)))
+        & (gap > np.ptp(dark, axis=1))
+    )
+    return bool(np.mean(is_clear) > _SHARE_OF_SHOTS)
 
 
 def usual_roles(name: str, groups: int | None, frames: int) -> tuple[str, ...]:
     """The customary order, for frames whose names and brightness tell nothing."""
-    if groups in _USUAL:
-        return _USUAL[groups or 0]
+    if groups is not None and groups in _USUAL:
+        return _USUAL[groups]
     if groups is None and (frames % 2 or frames < 2):
         return TRIPLE
     if groups is None and frames % 3:
@@ -109,8 +122,10 @@ def usual_roles(name: str, groups: int | None, frames: int) -> tuple[str, ...]:
     padding = ("ignore",) * ((groups or 0) - 3)
     ways = [TRIPLE + padding, padding + TRIPLE] if groups else [TRIPLE, PAIR, TWO_DARKS]
     choices = {",".join(way): way for way in ways}
-    message = f"The frames of {name} could be {' or '.join(choices)} in turn; choose with --roles."
-    raise AmbiguousInput(message, "roles", choices)
+    remedy = Remedy("choose with ", "roles", on_page="choose")
+    raise AmbiguousInput(
+        f"The frames of {name} could be {' or '.join(choices)} in turn", choices=choices, remedy=remedy
+    )
 
 
 def checked_roles(roles: Sequence[str]) -> tuple[str, ...]:

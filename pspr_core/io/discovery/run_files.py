@@ -3,15 +3,18 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from ...errors import AmbiguousInput
+from ..common.limits import FEWEST_FRAMES
 from ..common.names import pattern, stem, suffix
-from ..common.problems import AmbiguousInput, NoImages, Unreadable
-from ..formats.registry import FORMATS, TEXT, promised_by
-from .datasets import FEWEST_FRAMES
+from ..common.problems import NoImages, Unreadable
+from ..formats.registry import FORMATS, TEXT, Format, promised_by
 from .frame_file import FrameFile, FrameFileOpener
 from .input_file import InputFile
 from .roles import names_a_dark
 
-_MOST_FAMILIES = 40
+_MOST_FAMILIES = 40  # A file of each is opened, so this bounds the wait.
+_FIRST_TRIES, _SPREAD_TRIES = 5, 15  # files of a family that are tried before it counts as unreadable
+_TEXT_DISCOUNT = 2.5  # Numbers in text are as often fits as images: two such files a shot must not outweigh its frame.
 _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
 
 
@@ -19,31 +22,36 @@ _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
 class _Family:
     """Files of one format and one pattern of names, and one of them that opens, or else why none does."""
 
-    entries: list[InputFile]
+    files: list[InputFile]
     sample: FrameFile | Unreadable | AmbiguousInput
 
     @property
     def frames_each(self) -> int:
-        return self.sample.series[0].count if isinstance(self.sample, FrameFile) else 1
+        return self.sample.first.count if isinstance(self.sample, FrameFile) else 1
 
     @property
     def weight(self) -> tuple[float, int]:
-        entry = self.entries[0]
-        frames = len(self.entries) * (FEWEST_FRAMES if isinstance(self.sample, AmbiguousInput) else self.frames_each)
-        # Numbers in a text file are as often a table of fits as an image.
-        return frames / (2.5 if entry.format is TEXT else 1), _PREFERENCE[entry.kind]
+        """The heaviest family is the run: the one with the most frames, and then the preferred format."""
+        file = self.files[0]
+        frames = len(self.files) * (FEWEST_FRAMES if isinstance(self.sample, AmbiguousInput) else self.frames_each)
+        return weighted_count(frames, file.format), _PREFERENCE[file.kind]
 
 
-def select(
-    entries: list[InputFile], opener: FrameFileOpener
+def weighted_count(frames: int, format: Format | None) -> float:
+    """How much so many frames of this format speak for being the run."""
+    return frames / _TEXT_DISCOUNT if format is TEXT else frames
+
+
+def select_run(
+    files: list[InputFile], opener: FrameFileOpener
 ) -> tuple[list[InputFile], FrameFile, dict[InputFile, str]]:
     """Return the run's files, a sound one of them that is open, and why each other file is skipped.
 
     Damaged files of the run stay in it, so that they keep their place among the shots.
     """
-    groups = _families(entries)
+    groups = _families(files)
     # The largest is most likely the run, and stays open, as it may be slow to open again.
-    largest = max(groups, key=lambda members: sum(entry.size for entry in members))
+    largest = max(groups, key=lambda members: sum(file.size for file in members))
     families = [_Family(members, _sample(members, opener, keep=members is largest)) for members in groups]
     usable = [family for family in families if not isinstance(family.sample, Unreadable)]
     if not usable:
@@ -55,15 +63,15 @@ def select(
     skipped: dict[InputFile, str] = {}
     for family in families:
         if family is not main and (why := _why_not(family, main, main.sample, opener.absorption)):
-            skipped.update(dict.fromkeys(family.entries, why))
-    with opener.open(main.sample.entry, keep=True) as model:
-        return [entry for entry in entries if entry not in skipped], model, skipped
+            skipped.update(dict.fromkeys(family.files, why))
+    with opener.open(main.sample.file, keep=True) as exemplar:
+        return [file for file in files if file not in skipped], exemplar, skipped
 
 
-def _families(entries: list[InputFile]) -> list[list[InputFile]]:
+def _families(files: list[InputFile]) -> list[list[InputFile]]:
     by_pattern, by_kind = defaultdict(list), defaultdict(list)
-    for entry in entries:
-        by_pattern[entry.kind, pattern(entry.name)].append(entry)
+    for file in files:
+        by_pattern[file.kind, pattern(file.name)].append(file)
     if len(by_pattern) <= _MOST_FAMILIES:
         return list(by_pattern.values())
     for (kind, _), members in by_pattern.items():  # Names without a pattern: opening them all would take too long.
@@ -71,16 +79,14 @@ def _families(entries: list[InputFile]) -> list[list[InputFile]]:
     return list(by_kind.values())
 
 
-def _sample(entries: list[InputFile], opener: FrameFileOpener, keep: bool) -> FrameFile | Unreadable | AmbiguousInput:
+def _sample(files: list[InputFile], opener: FrameFileOpener, keep: bool) -> FrameFile | Unreadable | AmbiguousInput:
     """Open a file of typical size, since a failed or truncated one is smaller."""
-    typical = sorted(entry.size for entry in entries)[len(entries) // 2]
-    likely = [entry for entry in entries if entry.size >= typical] + [
-        entry for entry in entries if entry.size < typical
-    ]
+    typical = sorted(file.size for file in files)[len(files) // 2]
+    likely = sorted(files, key=lambda file: file.size < typical)
     problems = []
-    for entry in dict.fromkeys(likely[:5] + likely[:: max(1, len(likely) // 15)]):
+    for file in dict.fromkeys(likely[:_FIRST_TRIES] + likely[:: max(1, len(likely) // _SPREAD_TRIES)]):
         try:
-            with opener.open(entry, keep) as opened:
+            with opener.open(file, keep) as opened:
                 return opened
         except Unreadable as problem:
             problems.append(problem)
@@ -89,27 +95,28 @@ def _sample(entries: list[InputFile], opener: FrameFileOpener, keep: bool) -> Fr
     return problems[0]
 
 
-def _why_not(family: _Family, main: _Family, model: FrameFile, absorption: bool) -> str | None:
-    entry, sample = family.entries[0], family.sample
-    same_names = pattern(entry.name) == pattern(model.entry.name)
-    same_format = entry.kind == model.entry.kind
+def _why_not(family: _Family, main: _Family, exemplar: FrameFile, absorption: bool) -> str | None:
+    """Why this family is no part of the run, or None if it is."""
+    file, sample = family.files[0], family.sample
+    same_names = pattern(file.name) == pattern(exemplar.file.name)
+    same_format = file.kind == exemplar.file.kind
     if isinstance(sample, Unreadable):
-        same_suffix = suffix(entry.name) == suffix(model.entry.name)
-        damaged = not isinstance(sample, NoImages) or promised_by(suffix(entry.name)) not in (None, TEXT, entry.format)
+        same_suffix = suffix(file.name) == suffix(exemplar.file.name)
+        damaged = not isinstance(sample, NoImages) or promised_by(suffix(file.name)) not in (None, TEXT, file.format)
         return None if same_suffix and (same_names or (damaged and absorption)) else sample.cause
     if isinstance(sample, AmbiguousInput):
         return None if same_format and same_names else "holds other arrays than the run's files"
-    if not same_format and stem(entry.name) in {stem(other.name) for other in main.entries}:
-        return f"has the name of one of the {model.entry.kind} files"
+    if not same_format and stem(file.name) in {stem(other.name) for other in main.files}:
+        return f"has the name of one of the {exemplar.file.kind} files"
     is_stack = family.frames_each >= FEWEST_FRAMES
     if main.frames_each >= FEWEST_FRAMES and not is_stack and not same_names:
         return "is a single image beside a stack"
-    alone = len(family.entries) == 1 and len(main.entries) >= FEWEST_FRAMES
-    if alone and not is_stack and names_a_dark(entry.name) and not names_a_dark(model.entry.name):
+    alone = len(family.files) == 1 and len(main.files) >= FEWEST_FRAMES
+    if alone and not is_stack and names_a_dark(file.name) and not names_a_dark(exemplar.file.name):
         return "is named like a dark frame, which is subtracted only if it is chosen as such (--dark)"
-    same_size = sample.series[0].frame_shape == model.series[0].frame_shape
+    same_size = sample.first.frame_shape == exemplar.first.frame_shape
     if same_format:  # Images of another size are refused later, but text of another size is a table.
-        return None if same_size or entry.format is not TEXT else "is a table, not a frame"
-    if same_size and (same_names or is_stack or len(family.entries) == len(main.entries) > 1):
+        return None if same_size or file.format is not TEXT else "is a table, not a frame"
+    if same_size and (same_names or is_stack or len(family.files) == len(main.files) > 1):
         return None
-    return f"is not one of the {model.entry.kind} frames"
+    return f"is not one of the {exemplar.file.kind} frames"

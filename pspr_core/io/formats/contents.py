@@ -10,13 +10,17 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._blocks.store import view
-from ...errors import PSPRError
+from ..._blocks.store import array_on
 from ..common.limits import Limits
 from ..common.problems import Unreadable
 
-NUMERIC = "biuf"
+NUMERIC = "biuf"  # NumPy's kinds of real numbers
+SMALLEST_SIDE = 4  # pixels; a narrower matrix is a table
 Index = tuple[slice, ...]
+
+# No compression packs real images more tightly than this. A small claim is harmless, and may be blank frames.
+_HIGHEST_COMPRESSION = 5000
+_HARMLESS_CLAIM_BYTES = 2**28
 
 
 class LazyArray(Protocol):
@@ -91,11 +95,12 @@ class OpenFile:
             raise Unreadable(self.name, "has a damaged header")
         size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
         self.limits.check_bytes(self.name, size)
-        if size > max(2**28, 5000 * self.size):  # No compression packs real images that tightly.
+        if size > max(_HARMLESS_CLAIM_BYTES, _HIGHEST_COMPRESSION * self.size):
             raise Unreadable(self.name, "is truncated: its header claims far more data than it holds")
         return size
 
     def require(self, end: int) -> None:
+        """Refuse the file if it is shorter than `end` bytes."""
         if end > self.size:
             raise Unreadable(self.name, f"is truncated ({self.size:,} of {end:,} bytes)")
 
@@ -103,7 +108,7 @@ class OpenFile:
         """The array that lies uncompressed and in C order at `offset`."""
         size = self.check_claim(shape, dtype)
         self.require(offset + size)
-        return view(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
+        return array_on(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
 
 
 @dataclass(frozen=True)
@@ -147,10 +152,3 @@ def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
         return np.zeros(shape, dtype) if 0 in arrays[number].data.shape else arrays[number].whole().astype(dtype)
 
     return StoredArray(Pages((len(arrays), *shape), dtype, page), frames_first=True)
-
-
-def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
-    return PSPRError(
-        f"The frames have different sizes ({name} is {'×'.join(map(str, shape))} pixels, {other} is "
-        f"{'×'.join(map(str, other_shape))}); remove the odd ones or load them separately."
-    )

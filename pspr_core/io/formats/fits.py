@@ -33,7 +33,7 @@ def read(file: OpenFile) -> Contents:
                     file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
-                contents.arrays[name] = StoredArray(_Section(unit.section))
+                contents.arrays[name] = StoredArray(_Section(unit))
         for key in ("DATE-OBS", "FRAME", "DATE"):  # FRAME is Andor's.
             with suppress(ValueError, fits.VerifyError):
                 contents.time = contents.time or datetime.fromisoformat(str(units[0].header.get(key)))
@@ -47,19 +47,19 @@ def read(file: OpenFile) -> Contents:
 class _Section:
     """A part of an image, scaled by BZERO and BSCALE."""
 
-    section: Any
+    unit: Any
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.section.shape)
+        return tuple(self.unit.section.shape)
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        dtype: np.dtype[Any] = np.dtype(self.section.dtype)
+        dtype: np.dtype[Any] = np.dtype(self.unit.section.dtype)
         return dtype
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
         # astropy reads pixel by pixel unless the cut is along the first axis only.
         if all(part == slice(None) for part in index[1:]):
-            return np.asarray(self.section[index[0]])
-        return np.asarray(self.section.hdu.data[index])
+            return np.asarray(self.unit.section[index[0]])
+        return np.asarray(self.unit.data[index])

@@ -16,13 +16,16 @@ from ..common.problems import NoImages, Unreadable
 from .contents import NUMERIC, Contents, Index, OpenFile, StoredArray, Transposed, stacked
 from .matlab import cells_in_order
 
-_MOST_OPEN = 50
+_MOST_OPEN = 50  # A dataset stays open only if it takes at least one such part of the file.
+_CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
+_LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
 
 
 def read(file: OpenFile) -> Contents:
     matlab = file.stream.read(6) == b"MATLAB"
     # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
-    root = file.closing.enter_context(h5py.File(_Checked(file.stream), "r", rdcc_nbytes=2**27, rdcc_nslots=4001))
+    root = h5py.File(_HeapCheckingStream(file.stream), "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=_CACHE_SLOTS)
+    file.closing.enter_context(root)
     if "format_version" in root.attrs and {"theta", "gamma"} <= set(root):
         raise NoImages(file.name, "is a PSPR result, not a stack of images", "open it as a result instead")
     if matlab:
@@ -70,7 +73,7 @@ def _scalar(value: Any) -> float | str | None:
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
     array = np.asarray(value)
-    if array.dtype.kind not in NUMERIC or array.size > 16:
+    if array.dtype.kind not in NUMERIC or array.size > _LONGEST_GLOBAL:
         return None
     return float(array.item()) if array.size == 1 else str(array.tolist())
 
@@ -106,7 +109,7 @@ def _array(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
     if dataset.shape is None:
         return StoredArray(np.empty(0))
     if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
-        return StoredArray(_Small(dataset))
+        return StoredArray(_ClosedDataset(dataset))
     if dataset.dtype.kind in NUMERIC:
         offset = dataset.id.get_offset()
         # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
@@ -132,7 +135,7 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> S
     return StoredArray(Transposed(array.data), frames_last=True)
 
 
-class _Checked:
+class _HeapCheckingStream:
     """A file that checks each heap of strings as it is read. The HDF5 library loops for ever on a damaged one."""
 
     def __init__(self, stream: IO[bytes]) -> None:
@@ -141,6 +144,7 @@ class _Checked:
 
     def readinto(self, buffer: Any) -> int:
         count: int = self._stream.readinto(buffer)
+        # A global heap and each of its objects start with 16 bytes that end in a size. Objects are padded to 8.
         head = bytes(memoryview(buffer)[:16])
         if head.startswith(b"GCOL\x01") and count >= 16:
             start = self.tell() - count
@@ -156,7 +160,7 @@ class _Checked:
         return count
 
 
-class _Small:
+class _ClosedDataset:
     """A dataset that is open only while it is read: each open one keeps a cache, and a file may hold thousands."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:

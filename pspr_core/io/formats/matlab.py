@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from ..._blocks.store import BLOCK_BYTES, Spool
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 
+# The codes of data types, array classes and flags in the MAT-file format.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHARACTERS, _NUMBERS = 1, 2, 4, range(6, 16)
+_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
 _EMPTY_BODY = 0
 
 
@@ -73,7 +75,7 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
     if size == _EMPTY_BODY:
         return True
     flags = struct.unpack(order + "II", _element(stream, order, end))[0]
-    category, is_complex = flags & 0xFF, bool(flags & 0x800)
+    category, is_complex = flags & _CLASS_BITS, bool(flags & _COMPLEX_BIT)
     plain = category in (_CELL, _STRUCT, _CHARACTERS, *_NUMBERS)
     if plain:
         count = math.prod(np.frombuffer(_element(stream, order, end), order + "u4").tolist())

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..._blocks.store import BLOCK_BYTES, Spool, view
+from ..._blocks.store import BLOCK_BYTES, Spool, array_on
 from ..common.problems import NoImages, Unreadable
 from .contents import Contents, Index, OpenFile, StoredArray, Transposed
 
@@ -94,5 +94,5 @@ class _Member:
             stream.seek(self._start)
             while chunk := stream.read(BLOCK_BYTES):
                 spool.write(chunk)
-            self._unpacked = view(spool.file, 0, self.shape, self.dtype)
+            self._unpacked = array_on(spool.file, 0, self.shape, self.dtype)
         return self._unpacked[index]

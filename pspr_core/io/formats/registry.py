@@ -8,7 +8,7 @@ from importlib import import_module
 from ..common.text import is_text
 from .contents import Contents, OpenFile
 
-HEAD_BYTES = 4104
+HEAD_BYTES = 4096 + 8  # reaches the farthest signature: HDF5's, behind a user block
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Format:
 
 NPZ = Format("NumPy .npz", rb"PK\x03\x04", "numpy.read_npz", ".npz")
 SPE = Format("Princeton .spe", rb".{2996}\x67\x45\x23\x01", "princeton.read", ".spe")
-TEXT = Format("text", rb"(?!)", "text_matrix.read", ".asc .csv .dat .tsv .txt")
+_NO_SIGNATURE = rb"(?!)"  # matches nothing
+TEXT = Format("text", _NO_SIGNATURE, "text_matrix.read", ".asc .csv .dat .tsv .txt")
 
 # Where a folder holds the same shots in two formats, the earlier one here is taken.
 FORMATS = (

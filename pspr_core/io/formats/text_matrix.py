@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 from ..common.names import suffix
 from ..common.problems import NoImages, Unreadable
 from ..common.text import MISSING, decimal_mark, decode, is_number, to_number
-from .contents import Contents, OpenFile, StoredArray
+from .contents import SMALLEST_SIDE, Contents, OpenFile, StoredArray
 
 _LONGEST_PIXEL = 32  # bytes of text
-_SMALLEST_SIDE = 4
+# A line is judged by its start, and the delimiter by the longest lines of numbers, so that large frames stay fast.
+_JUDGED_CHARACTERS, _JUDGED_CELLS, _JUDGED_LINES = 400, 8, 9
 
 
 def read(file: OpenFile) -> Contents:
@@ -23,7 +25,7 @@ def read(file: OpenFile) -> Contents:
     lines = decode(file.stream.read()).split("\n")
     matrix = _matrix(file.name, {number: line for number, line in enumerate(lines, 1) if line.strip(' \t,;"')})
     frames = _without_index(matrix, andor=suffix(file.name) == ".asc")
-    if min(frames.shape[1:]) < _SMALLEST_SIDE:
+    if min(frames.shape[1:]) < SMALLEST_SIDE:
         raise _no_matrix(file.name)
     return Contents({"": StoredArray(frames, frames_first=True)})
 
@@ -55,18 +57,27 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_numeric(line: str, delimiter: str | None) -> bool:
-    cells = [cell for cell in _cells(line[:400], delimiter)[:8] if cell.strip().casefold() not in MISSING]
+    cells = [
+        cell
+        for cell in _cells(line[:_JUDGED_CHARACTERS], delimiter)[:_JUDGED_CELLS]
+        if cell.strip().casefold() not in MISSING
+    ]
     numbers = sum(map(is_number, cells))
     # A row with one bad cell is still a row, to be refused, and must not pass for a title.
     return numbers == len(cells) > 1 or numbers >= max(3, len(cells) - 1)
 
 
+def _usual_delimiter(lines: Iterable[str]) -> str | None:
+    def length_if_numeric(line: str) -> int:
+        return len(line) if _is_numeric(line, _delimiter(line[:_JUDGED_CHARACTERS])) else 0
+
+    longest = sorted(lines, key=length_if_numeric)[-_JUDGED_LINES:]
+    return Counter(map(_delimiter, reversed(longest))).most_common(1)[0][0] if longest else None
+
+
 def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
-    """The numbers between any title above them and any notes below them."""
-    longest = sorted(lines.values(), key=lambda line: len(line) * _is_numeric(line, _delimiter(line[:400])))[-9:]
-    if not longest:
-        raise _no_matrix(name)
-    delimiter = Counter(map(_delimiter, reversed(longest))).most_common(1)[0][0]
+    """The numbers between any title above them and any notes below them. `lines` are keyed by their numbers."""
+    delimiter = _usual_delimiter(lines.values())
     numeric = [number for number, line in lines.items() if _is_numeric(line, delimiter)]
     if len(numeric) < 2:
         raise _no_matrix(name)
@@ -121,6 +132,6 @@ def _without_index(matrix: NDArray[np.float64], andor: bool) -> NDArray[np.float
     index = matrix[:, 0]
     rows = int(np.argmax(np.append(np.diff(index), 0) != 1)) + 1
     is_index = andor or (index[0] in (0, 1) and not counts(matrix[:rows, 1]))
-    if is_index and rows >= _SMALLEST_SIDE and np.array_equal(index, np.resize(index[:rows], len(index))):
+    if is_index and rows >= SMALLEST_SIDE and np.array_equal(index, np.resize(index[:rows], len(index))):
         return matrix[:, 1:].reshape(-1, rows, matrix.shape[1] - 1)
     return matrix[None]

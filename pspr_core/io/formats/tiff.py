@@ -1,5 +1,6 @@
 """TIFF: single, multi-page, BigTIFF and ImageJ."""
 
+import json
 import logging
 import math
 import threading
@@ -9,8 +10,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..common.problems import Unreadable
-from .contents import Contents, LazyArray, OpenFile, Pages, StoredArray, different_sizes
+from ..common.problems import Unreadable, different_sizes
+from .contents import Contents, LazyArray, OpenFile, Pages, StoredArray
 
 
 def read(file: OpenFile) -> Contents:
@@ -73,7 +74,7 @@ def _saved_shape(tiff: tifffile.TiffFile, count: int) -> tuple[int, ...]:
     """The shape that the writer noted, or else pages × rows × columns."""
     first = tiff.pages.first
     if first.shaped_description:
-        shape = tuple(tifffile.tifffile.shaped_description_metadata(first.shaped_description)["shape"])
+        shape = _described_shape(first.shaped_description)
         if math.prod(shape) >= count * first.size:  # Less: each page was appended by itself.
             return shape
     elif noted := tiff.imagej_metadata:
@@ -81,6 +82,16 @@ def _saved_shape(tiff: tifffile.TiffFile, count: int) -> tuple[int, ...]:
         if 1 < channels < count and count % channels == 0:
             return (count // channels, channels, *first.shape)
     return (count, *first.shape)
+
+
+def _described_shape(description: str) -> tuple[int, ...]:
+    """Parse tifffile's note: JSON, or in old files "shape=(12, 480, 640)".
+
+    `TiffFile.shaped_metadata` would do this, but builds the series first.
+    """
+    if description.startswith("shape="):
+        return tuple(map(int, description.removeprefix("shape=")[1:-1].split(",")))
+    return tuple(json.loads(description)["shape"])
 
 
 def _mute_logging(file: OpenFile) -> None:

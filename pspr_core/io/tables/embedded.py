@@ -1,7 +1,7 @@
 """Per-shot values that the image files themselves carry."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,20 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.problems import Unreadable, decoding
-from ..discovery.plan import ShotReader
+from ..discovery.shot_reader import ShotReader
 from ..formats.contents import NUMERIC
+from .columns import merged
 
 Row = dict[str, float | str]
-_TIMES = ("time", "file time")
+# Times that span less tell nothing. Files that were copied together still differ a little in their own times.
+_SHORTEST_SPAN_SECONDS = {"time": 1e-6, "file time": 1 + 1e-6}
+_CLOCK = "\0"  # starts the key of a time in a row, which so cannot be the name of one of the file's own values
 
 
 def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
     """One row for each shot: the file's globals and time, and its arrays that have one value a shot."""
-    file = shots.main
-    shared: Row = dict(file.contents.values)
+    opened = shots.main
+    shared: Row = dict(opened.contents.values)
     rows: list[Row] = [{} for _ in range(len(shots))]
-    for name, array in file.contents.arrays.items():
-        with suppress(Unreadable), decoding(file.entry.name, file.entry.kind):
+    for name, array in opened.contents.arrays.items():
+        with suppress(Unreadable), decoding(opened.file.name, opened.file.kind):
             size, label = math.prod(array.data.shape), name.removeprefix("datasets/")
             if len(array.sides) > 1 or array.data.dtype.kind not in NUMERIC + "US" or array.problem:
                 continue
@@ -31,11 +34,11 @@ def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
                     column = array.whole().astype(float if array.data.dtype.kind in NUMERIC else str).ravel()
                 for row, value in zip(rows, np.broadcast_to(column, len(rows)).tolist(), strict=True):
                     row[label] = value
-    if file.contents.time and (one_of_many or len(shots) == 1):
+    if opened.contents.time and (one_of_many or len(shots) == 1):
         with suppress(ValueError, OverflowError, OSError):
-            shared["\0time"] = file.contents.time.timestamp()
+            shared[_CLOCK + "time"] = opened.contents.time.timestamp()
     elif one_of_many:
-        shared["\0file time"] = file.entry.modified
+        shared[_CLOCK + "file time"] = opened.file.modified
     return [shared | row for row in rows]
 
 
@@ -45,25 +48,17 @@ def columns_of(rows: Sequence[Row]) -> dict[str, NDArray[Any]]:
     for name in dict.fromkeys(name for row in rows for name in row):
         cells = [row.get(name, math.nan) for row in rows]
         if any(isinstance(cell, str) for cell in cells):
-            columns[name] = np.array(
-                [cell if isinstance(cell, str) else "" if math.isnan(cell) else f"{cell:.15g}" for cell in cells]
-            )
+            columns[name] = np.array([_as_text(cell) for cell in cells])
         else:
             columns[name] = np.array(cells, float)
-    for name in _TIMES:
-        if (times := columns.pop(f"\0{name}", None)) is not None and np.nanmax(times) - np.nanmin(times) >= (
-            name != "time"
-        ) + 1e-6:
+    for name, shortest_span in _SHORTEST_SPAN_SECONDS.items():
+        times = columns.pop(_CLOCK + name, None)
+        if times is not None and np.nanmax(times) - np.nanmin(times) >= shortest_span:
             columns = merged(columns, {name: times - np.nanmin(times)})
     return columns
 
 
-def merged(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """All columns of both, with a number after a name that is taken."""
-    result = dict(columns)
-    for name, column in more.items():
-        free = next(
-            label for n in range(1, len(result) + 2) if (label := name if n == 1 else f"{name} ({n})") not in result
-        )
-        result[free] = column
-    return result
+def _as_text(cell: float | str) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else f"{cell:.15g}"

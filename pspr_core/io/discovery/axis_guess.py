@@ -1,0 +1,134 @@
+"""Whether the first or the last of three axes counts the frames, where neither the format nor the user says.
+
+Shape, custom and the pixels each give a vote, in which one unit is a weak hint. The weights are empirical, and the
+tests hold them to stacks of many shapes with random and with scanned phases.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import AmbiguousInput, Remedy
+from ..formats.contents import LazyArray, StoredArray, Transposed
+
+MOST_PLANES = 4  # red, green, blue and alpha; or atoms, probe and two darks
+
+# Votes.
+_WEAK = 1.0
+_FOR_SQUARE = 0.7
+_FOR_NUMPY_CUSTOM, _FOR_MATLAB_CUSTOM = 0.5, 1.0
+_TO_BREAK_TIE = 0.5  # what the pixels must give where both axes have the same length
+_TO_OVERRULE_CUSTOM = 1.5
+_STRONG = 3.5
+_DECISIVE_SHAPE = 5.0  # beyond this the pixels are not even read
+_CERTAIN = 9.0
+_FOR_SMOOTHNESS, _FOR_SMOOTHNESS_WITHOUT_CLOUD = 3.0, 1.5
+
+_NARROWEST_USUAL_IMAGE = 24  # pixels
+# The sample of pixels: pairs of neighbours along the first axis, and so many places along the other two.
+_SAMPLE_PAIRS, _SAMPLE_MIDDLE, _SAMPLE_LAST = 24, 24, 8192
+_NO_VARIANCE = 1e-28  # rounding errors, in a sample that is scaled to at most 1
+_CHANCE_CORRELATION, _CLEAR_CORRELATION_ABOVE = 0.15, 0.3
+# Shares of the sample's variance.
+_PROFILE_FLOOR, _CLOUD_PROFILE = 0.01, 0.03
+_COMPARABLE_VARIANCE = 0.1
+
+
+def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
+    """Return `axes[0]` or `axes[2]`, or raise `AmbiguousInput` if the votes are too close."""
+    first, middle, last = (array.data.shape[axis] for axis in axes)
+    by_shape = _shape_vote(first, middle, last)
+    if min(first, last) <= MOST_PLANES < max(first, last) and abs(by_shape) > _WEAK:
+        return axes[0] if by_shape > 0 else axes[2]
+
+    usual, unusual = (axes[2], axes[0]) if array.frames_last else (axes[0], axes[2])
+    by_pixels = _pixel_vote(array.data, axes, by_shape, usual) if abs(by_shape) < _DECISIVE_SHAPE else 0.0
+    if array.frames_last:  # From here on, positive votes are for the usual axis.
+        by_shape, by_pixels = -by_shape, -by_pixels
+    vote = by_shape + by_pixels + (_FOR_MATLAB_CUSTOM if array.frames_last else _FOR_NUMPY_CUSTOM)
+    pixels_object = by_pixels < -_WEAK
+    is_tie = first == last and abs(by_pixels) < _TO_BREAK_TIE
+    if vote >= (_WEAK if pixels_object else 0) and not is_tie:
+        return usual
+    if vote <= -(_WEAK if pixels_object else _TO_OVERRULE_CUSTOM):
+        return unusual
+    choices = {
+        f"{first} frames of {middle}×{last} (axis {axes[0]})": axes[0],
+        f"{last} frames of {first}×{middle} (axis {axes[2]})": axes[2],
+    }
+    remedy = Remedy("choose the axis with ", "frame_axis", on_page="choose the axis")
+    raise AmbiguousInput(f"{name} could be {' or '.join(choices)}", choices=choices, remedy=remedy)
+
+
+def _shape_vote(first: int, middle: int, last: int) -> float:
+    """Positive for the first axis."""
+    # Frames tend to be nearly square, and often exactly so.
+    vote = abs(math.log(first / middle)) - abs(math.log(last / middle))
+    vote += _FOR_SQUARE * ((middle == last) - (middle == first))
+    # A run of a dozen frames is common, and an image a dozen pixels wide is not.
+    return vote + math.log(min(last, _NARROWEST_USUAL_IMAGE) / min(first, _NARROWEST_USUAL_IMAGE))
+
+
+def _pixel_vote(data: LazyArray, axes: list[int], by_shape: float, usual: int) -> float:
+    """Positive for the first axis."""
+    if isinstance(data, Transposed):  # Sample in the order of storage.
+        end = len(data.shape) - 1
+        return -_pixel_vote(data.stored, [end - axis for axis in reversed(axes)], -by_shape, end - usual)
+    length = data.shape[axes[0]]
+    if length > 2 * _SAMPLE_PAIRS and not isinstance(data, np.ndarray) and by_shape > -_FOR_NUMPY_CUSTOM:
+        # A compressed array is slow to cross, and its start often tells.
+        vote = _sample_vote(_sample(data, axes, list(range(0, _SAMPLE_PAIRS, 2))), first_is_usual=None)
+        if vote >= _STRONG:
+            return vote
+    even_starts = np.unique(np.linspace(0, length - 2, _SAMPLE_PAIRS).astype(int) // 2 * 2)
+    return _sample_vote(_sample(data, axes, even_starts.tolist()), first_is_usual=usual == axes[0])
+
+
+def _sample(data: LazyArray, axes: list[int], starts: list[int]) -> NDArray[np.float64]:
+    """Pairs of neighbours along the first axis, as (pairs, 2, some of the middle axis, last axis), at most 1."""
+    index, pairs = [slice(None)] * len(data.shape), []
+    thinned = [slice(None) if axis in axes else slice(1) for axis in range(len(data.shape))]
+    thinned[axes[1]] = slice(None, None, math.ceil(data.shape[axes[1]] / _SAMPLE_MIDDLE))
+    thinned[axes[2]] = slice(_SAMPLE_LAST)
+    for start in starts:
+        index[axes[0]] = slice(start, start + 2)
+        pair = np.asarray(data[tuple(index)][tuple(thinned)], float)
+        pairs.append(pair.reshape(2, -1, pair.shape[axes[2]]))
+    sample: NDArray[np.float64] = np.stack(pairs)
+    finite = np.isfinite(sample)
+    sample = np.where(finite, sample, np.median(sample[finite]) if finite.any() else 0)
+    sample /= np.abs(sample).max() or 1
+    return sample
+
+
+def _sample_vote(sample: NDArray[np.float64], first_is_usual: bool | None) -> float:
+    """Shots of random phase are unlike their neighbours, and a cloud has a profile in space but not in time."""
+    first_variance = sample.reshape(-1, *sample.shape[2:]).var(0, ddof=1).mean()
+    last_variance = sample.var(-1, ddof=1).mean()
+    if first_is_usual is not None and (first_variance if first_is_usual else last_variance) < _NO_VARIANCE:
+        return _CERTAIN if first_is_usual else -_CERTAIN  # Identical frames, which are to be refused as such.
+    smaller_variance, larger_variance = sorted((first_variance, last_variance))
+    if smaller_variance < _NO_VARIANCE:
+        return 0.0
+    last_is_smoother = _smoothness(sample, -1, last_variance) - _smoothness(sample, 1, first_variance)
+
+    def profile_variance(one: NDArray[Any], neighbour: NDArray[Any]) -> float:
+        """The covariance of a mean profile with itself one step on, to which noise adds nothing."""
+        return max(0.0, float(np.mean(one * neighbour))) + _PROFILE_FLOOR * float(sample.var())
+
+    first, middle, last = (sample.mean(others) - sample.mean() for others in ((2, 3), (0, 1, 3), (0, 1, 2)))
+    if profile_variance(middle[1:], middle[:-1]) > _CLOUD_PROFILE * sample.var():
+        by_profile = math.log(profile_variance(last[1:], last[:-1]) / profile_variance(first[:, 0], first[:, 1]))
+        return _FOR_SMOOTHNESS * last_is_smoother + float(np.clip(by_profile, -_STRONG, _STRONG))
+    # Without a cloud, a scanned phase looks just like a fringe, and noise along a fringe like random phases.
+    if smaller_variance > _COMPARABLE_VARIANCE * larger_variance:
+        return _FOR_SMOOTHNESS_WITHOUT_CLOUD * last_is_smoother
+    return 0.0
+
+
+def _smoothness(sample: NDArray[np.float64], axis: int, variance: float) -> float:
+    """From 0 to 1, by the lag-one autocorrelation ρ = 1 − ⟨(xᵢ₊₁ − xᵢ)²⟩ / 2σ² along this axis."""
+    correlation = 1 - np.mean(np.diff(sample, axis=axis) ** 2) / 2 / variance
+    return float(np.clip((abs(correlation) - _CHANCE_CORRELATION) / _CLEAR_CORRELATION_ABOVE, 0, 1))

@@ -1,0 +1,59 @@
+"""The frames of open files, sorted into shots and roles."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._blocks.store import BLOCK_BYTES
+from .frame_file import FrameFile
+
+
+@dataclass(frozen=True)
+class ShotReader:
+    """Reads the shots in one set of files.
+
+    Attributes
+    ----------
+    period : how many frames in turn make a shot, if all roles share one array; else 1.
+    dark : the whole run's dark frame, of the shape (1, rows, columns).
+    """
+
+    files: list[FrameFile]
+    roles: tuple[str, ...]
+    period: int
+    dark: NDArray[Any] | None
+
+    def __len__(self) -> int:
+        return self.files[0].first.count // self.period
+
+    @property
+    def main(self) -> FrameFile:
+        """The file that gives the shots their names."""
+        return self.files[self.roles.index("atoms") if len(self.files) > 1 else 0]
+
+    def names(self) -> list[str]:
+        name = self.main.file.name
+        return [name] if len(self) == 1 else [f"{name}[{index}]" for index in range(len(self))]
+
+    def blocks(self) -> Iterator[tuple[int, int]]:
+        """The start and stop of each block of shots that is small enough to read at once."""
+        frame_bytes = self.main.first.frame_bytes
+        if len(self.roles) > 1:  # The optical density is worked out in floats, which may be wider than the counts.
+            frame_bytes = max(frame_bytes, math.prod(self.main.first.frame_shape) * np.dtype(np.float32).itemsize)
+        step = max(1, BLOCK_BYTES // (frame_bytes * len(self.roles)))
+        return ((start, min(start + step, len(self))) for start in range(0, len(self), step))
+
+    def read(self, start: int, stop: int) -> dict[str, NDArray[Any]]:
+        """These shots' frames by role, each of the shape (shots, rows, columns)."""
+        readers = [reader for opened in self.files for reader in opened.readers]
+        if self.period > 1:
+            block = readers[0].read(start * self.period, stop * self.period)
+            parts = [block[place :: self.period] for place in range(self.period)]
+        else:
+            parts = [reader.read(start, stop) for reader in readers]
+        frames = {role: part for role, part in zip(self.roles, parts, strict=True) if role != "ignore"}
+        return frames if self.dark is None else {**frames, "dark": self.dark}

@@ -1,0 +1,22 @@
+"""The sentences that say what was left out of a run."""
+
+from .common.problems import Unreadable
+from .common.wording import counted, listing
+
+MOST_NAMED = 50  # Nobody reads a longer list.
+
+
+def left_out_notes(problems: list[Unreadable]) -> list[str]:
+    """The cause for each of the first shots that could not be read, and the names of all others."""
+    notes = [f"Left out a shot: {problem.name} {problem.cause}." for problem in problems[:MOST_NAMED]]
+    if rest := problems[MOST_NAMED:]:
+        notes.append(f"Also left out {listing([problem.name for problem in rest], len(rest))}.")
+    return notes
+
+
+def skipped_notes(skipped: list[str]) -> list[str]:
+    """The first files that are no part of the run, and a count of the others."""
+    notes = [f"Skipped {line}." for line in skipped[:MOST_NAMED]]
+    if rest := skipped[MOST_NAMED:]:
+        notes.append(f"Skipped {counted(len(rest), 'more file')}.")
+    return notes

@@ -1,0 +1,50 @@
+"""The record of where a stack came from, with which it can be recognised and read again."""
+
+import hashlib
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from .._blocks.store import BLOCK_BYTES
+from ..progress import Progress
+from ..stack import Source
+from .common.names import printable
+from .common.problems import decoding
+from .discovery.input_file import InputFile
+from .discovery.plan import ReadOptions
+from .discovery.roles import TRIPLE
+
+
+def source_of(
+    paths: list[Path], files: list[InputFile], options: ReadOptions, roles: tuple[str, ...], progress: Progress
+) -> Source:
+    """`paths` are what the user gave, and `files` those that were read."""
+    on_disk = list(dict.fromkeys(file.origin for file in files))
+    names = tuple(file.name for file in files)
+    return Source(tuple(map(str, paths)), names, _checksum(on_disk, progress), _recorded(options, roles))
+
+
+def _checksum(paths: list[Path], progress: Progress) -> str:
+    digest = hashlib.sha256()
+    for number, path in enumerate(paths):
+        with ExitStack() as closing:
+            with decoding(printable(path.name), "input"):
+                stream, size = closing.enter_context(path.open("rb")), path.stat().st_size
+            for start in range(0, size, BLOCK_BYTES):
+                progress("Computing the checksum", (number + start / size) / len(paths))
+                with decoding(printable(path.name), "input"):
+                    digest.update(stream.read(min(BLOCK_BYTES, size - start)))
+    return digest.hexdigest()
+
+
+def _recorded(options: ReadOptions, roles: tuple[str, ...]) -> dict[str, Any]:
+    """The options that differ from their defaults. Unusual roles too: one new shot is too few to guess them."""
+    recorded = {
+        "absorption": True if options.absorption else None,
+        "dataset": options.dataset or None,
+        "frame_axis": None if options.frame_axis is None else int(options.frame_axis),
+        "roles": list(roles) if options.absorption and (options.roles or roles != TRIPLE) else None,
+        "dark": None if options.dark is None else str(Path(options.dark).absolute()),
+        "table": None if options.table is None else str(Path(options.table).absolute()),
+    }
+    return {name: value for name, value in recorded.items() if value is not None}
