@@ -10,16 +10,20 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._blocks.store import view
-from ...errors import PSPRError
-from ..limits import Limits
-from ..problems import Unreadable
+from ..._blocks.store import array_on
+from ..common.limits import Limits
+from ..common.problems import Unreadable
 
-NUMERIC = "biuf"
+NUMERIC = "biuf"  # NumPy's kinds of real numbers
+SMALLEST_SIDE = 4  # pixels; a narrower matrix is a table
 Index = tuple[slice, ...]
 
+# No compression packs real images more tightly than this. A small claim is harmless, and may be blank frames.
+_HIGHEST_COMPRESSION = 5000
+_HARMLESS_CLAIM_BYTES = 2**28
 
-class Data(Protocol):
+
+class LazyArray(Protocol):
     """The part of an ndarray that the readers use. An index holds one slice for each axis."""
 
     @property
@@ -30,7 +34,7 @@ class Data(Protocol):
 
 
 @dataclass(frozen=True)
-class Array:
+class StoredArray:
     """One array of a file.
 
     Attributes
@@ -42,7 +46,7 @@ class Array:
     problem : why it cannot be read, raised only if it is chosen.
     """
 
-    data: Data
+    data: LazyArray
     frames_first: bool = False
     frames_last: bool = False
     colour: bool = False
@@ -50,7 +54,7 @@ class Array:
     problem: Unreadable | None = None
 
     @classmethod
-    def refused(cls, problem: Unreadable) -> "Array":
+    def refused(cls, problem: Unreadable) -> "StoredArray":
         return cls(np.empty(0), problem=problem)
 
     @property
@@ -69,7 +73,7 @@ class Contents:
     `all_images` means that each array is known to be a camera image, so that none is passed over for its shape.
     """
 
-    arrays: dict[str, Array]
+    arrays: dict[str, StoredArray]
     values: dict[str, float | str] = field(default_factory=dict)
     time: datetime | None = None
     all_images: bool = False
@@ -91,11 +95,12 @@ class OpenFile:
             raise Unreadable(self.name, "has a damaged header")
         size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
         self.limits.check_bytes(self.name, size)
-        if size > max(2**28, 5000 * self.size):  # No compression packs real images that tightly.
+        if size > max(_HARMLESS_CLAIM_BYTES, _HIGHEST_COMPRESSION * self.size):
             raise Unreadable(self.name, "is truncated: its header claims far more data than it holds")
         return size
 
     def require(self, end: int) -> None:
+        """Refuse the file if it is shorter than `end` bytes."""
         if end > self.size:
             raise Unreadable(self.name, f"is truncated ({self.size:,} of {end:,} bytes)")
 
@@ -103,7 +108,7 @@ class OpenFile:
         """The array that lies uncompressed and in C order at `offset`."""
         size = self.check_claim(shape, dtype)
         self.require(offset + size)
-        return view(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
+        return array_on(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ class Pages:
 class Transposed:
     """An array that is stored with its axes reversed, as Fortran and MATLAB do."""
 
-    stored: Data
+    stored: LazyArray
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,7 +141,7 @@ class Transposed:
         return np.asanyarray(self.stored[index[::-1]]).T
 
 
-def stacked(arrays: Sequence[Array]) -> Array | None:
+def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
     """Join images of one size along a new first axis. An empty one, a missed shot, becomes a blank frame."""
     images = [array for array in arrays if 0 not in array.data.shape]
     if not images or any(len(image.sides) < 2 or image.data.shape != images[0].data.shape for image in images):
@@ -146,11 +151,4 @@ def stacked(arrays: Sequence[Array]) -> Array | None:
     def page(number: int) -> NDArray[Any]:
         return np.zeros(shape, dtype) if 0 in arrays[number].data.shape else arrays[number].whole().astype(dtype)
 
-    return Array(Pages((len(arrays), *shape), dtype, page), frames_first=True)
-
-
-def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
-    return PSPRError(
-        f"The frames have different sizes ({name} is {'×'.join(map(str, shape))} pixels, {other} is "
-        f"{'×'.join(map(str, other_shape))}); remove the odd ones or load them separately."
-    )
+    return StoredArray(Pages((len(arrays), *shape), dtype, page), frames_first=True)

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from ...arrays import Array
-from ..limits import Limits
+from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
 _MOST_EXPANSION = 1000  # about what deflate can reach
