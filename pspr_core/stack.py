@@ -36,7 +36,7 @@ class Stack:
 
     Attributes
     ----------
-    frames : the images, in memory or mapped from a file. NaN marks a pixel without a value.
+    frames : the images, a private copy in memory or in a temporary file. NaN marks a pixel without a value.
     names : one name for each frame.
     values : per-shot columns, each float64 (NaN where missing) or text.
     notes : what was skipped, left out or suspicious, one sentence each.

@@ -3,7 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -51,32 +51,25 @@ class Spool:
             self.file.flush()
         self.size += len(data)
 
+    def copy(self, source: IO[bytes], size: int) -> None:
+        """Append the next `size` bytes of a stream, or raise EOFError."""
+        while size > 0:
+            if not (chunk := source.read(min(size, BLOCK_BYTES))):
+                raise EOFError
+            self.write(chunk)
+            size -= len(chunk)
+
     def close(self) -> None:
         """Let go of the bytes. Arrays that were made of them stay valid."""
         if not isinstance(self.file, io.BytesIO):
             _discard(self.file)
 
 
-@contextmanager
-def on_disk(file: IO[bytes]) -> Iterator[IO[bytes]]:
-    """The file itself or, if it is held in memory, a temporary copy, for a library that needs a file descriptor."""
-    if not isinstance(file, io.BytesIO):
-        yield file
-        return
-    with ExitStack() as closing:
-        with _writing():
-            copy = tempfile.TemporaryFile()  # noqa: SIM115 - `closing` closes it
-            closing.callback(_discard, copy)
-            copy.write(file.getvalue())
-            copy.seek(0)
-        yield copy
-
-
-def array_on(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A read-only array on the bytes of an open file, which outlives that file."""
+def array_on(file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A read-only array on a spool's file, which outlives it. Never map a file that another program can reach."""
     if isinstance(file, io.BytesIO):
-        return np.ndarray(shape, dtype, file.getvalue(), offset)
-    return np.memmap(file, dtype, "r", offset, shape)
+        return np.ndarray(shape, dtype, file.getvalue())
+    return np.memmap(file, dtype, "r", 0, shape)
 
 
 def frame_blocks(frames: NDArray[Any]) -> Iterator[slice]:
@@ -90,29 +83,36 @@ class FrameStore:
 
     def __init__(self, expected_frames: int) -> None:
         self._expected = expected_frames
-        self._spool = Spool()
+        self._room: bytearray | Spool = bytearray()  # Python 3.13 complains of a BytesIO that an array outlives.
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
         self._shape: tuple[int, ...] = (0,)
 
     def append(self, block: NDArray[Any]) -> None:
+        count = self._shape[0] + len(block)
         dtype = np.result_type(self._dtype, block.dtype) if self._shape[0] else block.dtype
-        if dtype != self._dtype or not self._shape[0]:
+        size = max(count, self._expected) * block[0].size * dtype.itemsize
+        if dtype != self._dtype or (size > MEMORY_BYTES and isinstance(self._room, bytearray)):
             earlier = self.frames() if self._shape[0] else None
             self.close()
-            self._spool, self._dtype = Spool(self._expected * block[0].size * dtype.itemsize), dtype
+            self._room, self._dtype = Spool(size) if size > MEMORY_BYTES else bytearray(), dtype
             if earlier is not None:
                 for part in frame_blocks(earlier):
                     self._write(earlier[part])
         self._write(block)
-        self._shape = (self._shape[0] + len(block), *block.shape[1:])
+        self._shape = (count, *block.shape[1:])
 
     def _write(self, block: NDArray[Any]) -> None:
-        self._spool.write(np.ascontiguousarray(block, self._dtype).data.cast("B"))
+        data = np.ascontiguousarray(block, self._dtype).data.cast("B")
+        if isinstance(self._room, Spool):
+            self._room.write(data)
+        else:
+            self._room += data
 
     def frames(self) -> NDArray[Any]:
-        if isinstance(self._spool.file, io.BytesIO):
-            return np.ndarray(self._shape, self._dtype, self._spool.file.getbuffer())
-        return array_on(self._spool.file, 0, self._shape, self._dtype)
+        if isinstance(self._room, Spool):
+            return array_on(self._room.file, self._shape, self._dtype)
+        return np.ndarray(self._shape, self._dtype, self._room)
 
     def close(self) -> None:
-        self._spool.close()
+        if isinstance(self._room, Spool):
+            self._room.close()

@@ -46,7 +46,6 @@ class RunReader:
         self.problems: list[Unreadable] = []
         self.notes: list[str] = []
         self._store = FrameStore(len(plan.file_sets) * max(1, plan.exemplar.first.count // plan.period))
-        self._mapped: NDArray[Any] | None = None  # the file itself, where it can stand in for the store
         self._stored_shots: list[int] = []  # the shot of each stored frame
         self._failed_shots: set[int] = set()
         self._decoded_bytes = 0
@@ -79,7 +78,7 @@ class RunReader:
 
     def kept_frames(self) -> NDArray[Any]:
         """Their frames, with NaN in place of infinity."""
-        frames = self._store.frames() if self._mapped is None else self._mapped
+        frames = self._store.frames()
         is_kept = self._is_kept()
         if is_kept.all() and not self.statistics.has_infinity:
             return frames
@@ -114,8 +113,6 @@ class RunReader:
         if not self.whole_run:
             for opened in shots.files:
                 _check_finished(opened.file)
-        elif len(plan.file_sets) == 1 and plan.roles == (IMAGE,) and plan.dark is None:
-            self._mapped = reader.mapped()
         if spare := reader.count % shots.period:
             self.notes.append(f"Left out the last {counted(spare, 'frame')} of {reader.name}: no whole shot.")
         for start, stop in shots.blocks():
@@ -124,8 +121,7 @@ class RunReader:
                 self.statistics.add_counts(frames[role])
             block = signal(frames)
             self.statistics.add_signal(block)
-            if self._mapped is None:
-                self._store.append(block)
+            self._store.append(block)
             self._stored_shots += range(first_shot + start, first_shot + stop)
             self._progress("Reading frames", (set_number + stop / len(shots)) / len(plan.file_sets))
 

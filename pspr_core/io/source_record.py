@@ -19,20 +19,21 @@ def source_of(
     paths: list[Path], files: list[InputFile], options: ReadOptions, roles: tuple[str, ...], progress: Progress
 ) -> Source:
     """`paths` are what the user gave, and `files` those that were read."""
-    on_disk = list(dict.fromkeys(file.origin for file in files))
+    on_disk = list({file.origin: file for file in files}.values())
     names = tuple(file.name for file in files)
     return Source(tuple(map(str, paths)), names, _checksum(on_disk, progress), _recorded(options, roles))
 
 
-def _checksum(paths: list[Path], progress: Progress) -> str:
+def _checksum(files: list[InputFile], progress: Progress) -> str:
     digest = hashlib.sha256()
-    for number, path in enumerate(paths):
-        with ExitStack() as closing:
-            with decoding(printable(path.name), "input"):
-                stream, size = closing.enter_context(path.open("rb")), path.stat().st_size
+    for number, file in enumerate(files):
+        name = printable(file.origin.name)
+        with file.unchanged(), ExitStack() as closing:
+            with decoding(name, "input"):
+                stream, size = closing.enter_context(file.origin.open("rb")), file.origin.stat().st_size
             for start in range(0, size, BLOCK_BYTES):
-                progress("Computing the checksum", (number + start / size) / len(paths))
-                with decoding(printable(path.name), "input"):
+                progress("Computing the checksum", (number + start / size) / len(files))
+                with decoding(name, "input"):
                     digest.update(stream.read(min(BLOCK_BYTES, size - start)))
     return digest.hexdigest()
 

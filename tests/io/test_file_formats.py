@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -40,7 +39,8 @@ def test_layout_gives_the_same_frames_and_phases(tmp_path, layout, reference):
 
 
 @pytest.mark.parametrize(
-    "layout", ["compressed.npz", "last.npz", "gzip.h5", "zlib.tif", "v7.mat", "run.tar.gz", ".png"]
+    "layout",
+    ["plain.npy", "last.npy", "compressed.npz", "last.npz", "gzip.h5", "zlib.tif", "v7.mat", "run.tar.gz", ".png"],
 )
 def test_large_input_goes_block_by_block_to_a_nameless_file(tmp_path, monkeypatch, layout):
     path = write_layout(tmp_path, layout, FRAMES)
@@ -52,13 +52,6 @@ def test_large_input_goes_block_by_block_to_a_nameless_file(tmp_path, monkeypatc
     assert isinstance(frames, np.memmap)
     np.testing.assert_array_equal(frames, FRAMES)
     assert not list(scratch.iterdir())
-
-
-@pytest.mark.parametrize("layout", ["plain.npy", "plain.h5", "plain.tif"])
-def test_plain_layouts_are_mapped_read_only(tmp_path, layout):
-    frames = load(write_layout(tmp_path, layout, FRAMES)).frames
-    assert isinstance(frames, np.memmap)
-    assert (Path(frames.filename), frames.dtype, frames.flags.writeable) == (tmp_path / layout, np.uint16, False)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 60_000), (1e-12, 0), (1e12, 0)])

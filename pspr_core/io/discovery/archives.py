@@ -9,7 +9,7 @@ import tarfile
 import time
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -19,11 +19,12 @@ from ..._blocks.store import BLOCK_BYTES, Spool
 from ...errors import PSPRError
 from ..common.limits import Limits
 from ..common.names import suffix
-from ..common.problems import Unreadable, decoding
+from ..common.problems import Damaged, Unreadable, decoding
 from ..formats.registry import HEAD_BYTES
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP_ENCRYPTED, _ZIP_DEFLATE64 = 0x1, 9  # a flag bit and a compression method of the zip specification
+_MOST_OPEN = 12  # zips; enough for one for each role of two ports
 _TAR_BLOCK_BYTES = 512
 _TAR_MAGIC_AT = slice(257, 262)
 _LONGEST_TAR_HEADER = 2**20  # bytes, far beyond any real name or list of attributes
@@ -54,10 +55,32 @@ def is_archive(path: Path, head: bytes) -> bool:
     return suffix(path.name) == ".zip" or not all(name.endswith(".npy") for name in names)
 
 
-def members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
-    is_zip = head.startswith(b"PK") and not _is_tar(head)
-    with decoding(path.name, "zip" if is_zip else "tar"):
-        yield from _zip_members(path, closing, limits) if is_zip else _tar_members(path, head, closing, limits)
+class Archives:
+    """Lists and unpacks any number of archives with a few open files, as macOS allows a process only 256."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._zips: dict[Path, zipfile.ZipFile] = {}  # the latest, since opening one reads its whole index
+        self._spool = Spool()  # A compressed tar can only be read from its start, so it is unpacked once, into this.
+
+    def close(self) -> None:
+        while self._zips:
+            self._zips.popitem()[1].close()
+        self._spool.close()
+
+    def members(self, path: Path, head: bytes) -> Iterator[Member]:
+        is_zip = head.startswith(b"PK") and not _is_tar(head)
+        with decoding(path.name, "zip" if is_zip else "tar"), ExitStack() as closing:
+            if is_zip:
+                yield from _zip_members(path, partial(self._zip, path), self._limits)
+            else:
+                yield from _tar_members(path, head, self._spool, closing, self._limits)
+
+    def _zip(self, path: Path) -> zipfile.ZipFile:
+        self._zips[path] = self._zips.pop(path) if path in self._zips else zipfile.ZipFile(path)
+        if len(self._zips) > _MOST_OPEN:
+            self._zips.pop(next(iter(self._zips))).close()
+        return self._zips[path]
 
 
 def _is_tar(head: bytes) -> bool:
@@ -73,29 +96,20 @@ def _inside(archive: Path, name: str) -> PurePosixPath:
     return path
 
 
-def _copy(source: IO[bytes], size: int, spool: Spool) -> None:
-    while size > 0:
-        if not (chunk := source.read(min(size, BLOCK_BYTES))):
-            raise EOFError
-        spool.write(chunk)
-        size -= len(chunk)
-
-
 def _unpacked(source: IO[bytes], size: int, closing: ExitStack) -> IO[bytes]:
     spool = Spool(size)
     closing.callback(spool.close)
-    _copy(source, size, spool)
+    spool.copy(source, size)
     return spool.file
 
 
-def _zip_members(path: Path, closing: ExitStack, limits: Limits) -> Iterator[Member]:
-    archive = closing.enter_context(zipfile.ZipFile(path))
-    items = archive.infolist()
+def _zip_members(path: Path, archive: Callable[[], zipfile.ZipFile], limits: Limits) -> Iterator[Member]:
+    items = archive().infolist()
     limits.check_files(path.name, len(items))
     limits.check_bytes(path.name, sum(item.file_size for item in items))
 
     def unpacked(item: zipfile.ZipInfo, closing: ExitStack) -> IO[bytes]:
-        with archive.open(item) as source:
+        with archive().open(item) as source:
             return _unpacked(source, item.file_size, closing)
 
     for number, item in enumerate(items):
@@ -105,11 +119,9 @@ def _zip_members(path: Path, closing: ExitStack, limits: Limits) -> Iterator[Mem
         if item.compress_type == _ZIP_DEFLATE64:
             raise Unreadable(path.name, "is packed with Deflate64", "unpack it first")
         if not item.is_dir():
-            try:
-                with archive.open(item) as source:
-                    head = source.read(HEAD_BYTES)
-            except Exception:  # One damaged member is left out by name when its turn comes.
-                head = b""
+            head = b""  # One damaged member is left out by name when its turn comes.
+            with suppress(Unreadable), decoding(path.name, "zip"), archive().open(item) as source:
+                head = source.read(HEAD_BYTES)
             stream = None if stat.S_ISLNK(item.external_attr >> 16) else partial(unpacked, item)
             modified = time.mktime((*item.date_time, 0, 0, -1))
             yield Member(name, item.file_size, modified, head, stream, number / len(items))
@@ -127,33 +139,30 @@ class _TarHeaders:
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= _LONGEST_TAR_HEADER:
-            raise ValueError("oversized header")
+            raise Damaged("oversized header")
         self.last_read = self._stream.read(size)
         return self.last_read
 
 
-def _tar_members(path: Path, head: bytes, closing: ExitStack, limits: Limits) -> Iterator[Member]:
+def _tar_members(path: Path, head: bytes, spool: Spool, closing: ExitStack, limits: Limits) -> Iterator[Member]:
     file, length = closing.enter_context(path.open("rb")), path.stat().st_size
     decompress = next((decompress for magic, decompress in _COMPRESSIONS.items() if head.startswith(magic)), None)
     source: IO[bytes] = closing.enter_context(decompress(file)) if decompress else file
     if not _is_tar(source.read(_TAR_MAGIC_AT.stop)):
         raise Unreadable(path.name, "is compressed, but no tar archive", "unpack it first")
     source.seek(0)
-    # A compressed tar can only be read from its start, so its members are unpacked once, end to end.
-    spool = Spool(length)
-    closing.callback(spool.close)
 
     def unpacked(offset: int, size: int, closing: ExitStack) -> IO[bytes]:
-        holder = spool.file if decompress else file
-        holder.seek(offset)
-        return _unpacked(holder, size, closing)
+        with nullcontext(spool.file) if decompress else path.open("rb") as holder:
+            holder.seek(offset)
+            return _unpacked(holder, size, closing)
 
     total = 0
     headers: Any = _TarHeaders(source)
     with tarfile.open(fileobj=headers, mode="r:") as archive:
         for number, item in enumerate(archive, 1):
             if item.size < 0:  # tarfile would walk backwards for ever.
-                raise ValueError("negative size")
+                raise Damaged("negative size")
             name, total = _inside(path, item.name), total + item.size
             limits.check_files(path.name, number)
             limits.check_bytes(path.name, total)
@@ -163,7 +172,7 @@ def _tar_members(path: Path, head: bytes, closing: ExitStack, limits: Limits) ->
                 offset = spool.size if decompress else item.offset_data
                 if decompress:
                     spool.write(head)
-                    _copy(source, item.size - len(head), spool)
+                    spool.copy(source, item.size - len(head))
                 stream = partial(unpacked, offset, item.size)
                 yield Member(name, item.size, item.mtime, head, stream, file.tell() / length)
             elif not item.isdir():

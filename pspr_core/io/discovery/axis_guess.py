@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...errors import AmbiguousInput, Remedy
 from ..formats.contents import LazyArray, StoredArray, Transposed
+from ..formats.raw import RawArray
 
 MOST_PLANES = 4  # red, green, blue and alpha; or atoms, probe and two darks
 
@@ -77,7 +78,8 @@ def _pixel_vote(data: LazyArray, axes: list[int], by_shape: float, usual: int) -
         end = len(data.shape) - 1
         return -_pixel_vote(data.stored, [end - axis for axis in reversed(axes)], -by_shape, end - usual)
     length = data.shape[axes[0]]
-    if length > 2 * _SAMPLE_PAIRS and not isinstance(data, np.ndarray) and by_shape > -_FOR_NUMPY_CUSTOM:
+    is_plain = isinstance(data, np.ndarray) or (isinstance(data, RawArray) and not data.is_packed)
+    if length > 2 * _SAMPLE_PAIRS and not is_plain and by_shape > -_FOR_NUMPY_CUSTOM:
         # A compressed array is slow to cross, and its start often tells.
         vote = _sample_vote(_sample(data, axes, list(range(0, _SAMPLE_PAIRS, 2))), first_is_usual=None)
         if vote >= _STRONG:

@@ -46,11 +46,8 @@ class FrameFileOpener:
     @contextmanager
     def open(self, file: InputFile, keep: bool = False) -> Iterator[FrameFile]:
         """With `keep`, the file stays open until `close`, and is not parsed again."""
-        if file in self._kept:
-            yield self._kept[file]
-            return
-        with ExitStack() as closing:
-            opened = self._open(file, closing)
+        with file.unchanged(), ExitStack() as closing:
+            opened = self._kept.get(file) or self._open(file, closing)
             if keep:
                 self._kept[file] = opened
                 self._closing_kept.enter_context(closing.pop_all())

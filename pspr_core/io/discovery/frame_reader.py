@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.problems import Unreadable, decoding
-from ..formats.contents import NUMERIC, OpenFile, StoredArray, Transposed
+from ..formats.contents import NUMERIC, OpenFile, StoredArray
 from .axes import find_axes
 
 # By kind and size in bytes: booleans, half and extended precision, which the later steps do not take.
@@ -61,15 +61,6 @@ class FrameReader:
                 raise EOFError
             dtype = _WORKING_TYPES.get(f"{block.dtype.kind}{block.dtype.itemsize}", block.dtype.newbyteorder("="))
             return block.astype(dtype, copy=False)
-
-    def mapped(self) -> NDArray[Any] | None:
-        """All frames as a mapping of the file itself, if they lie there just as they are needed."""
-        data = self.data.stored if isinstance(self.data, Transposed) else self.data
-        if not isinstance(data, np.memmap) or self.axes.colour is not None or self.axes.planes is not None:
-            return None
-        frames = self.read(0, self.count) if self.read(0, 1).dtype == data.dtype else None
-        usable = isinstance(frames, np.memmap) and frames.flags.c_contiguous and frames.flags.aligned
-        return frames if usable else None
 
 
 def _grey(block: NDArray[Any]) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from ..common.limits import Limits
 from ..common.names import is_junk, natural_key, printable, suffix
 from ..common.problems import Unreadable
 from ..formats.registry import identify
-from . import archives
+from .archives import Archives, Member, is_archive
 from .input_file import InputFile, file_on_disk
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -45,25 +45,26 @@ def gather(
     files: list[InputFile] = []
     skipped: list[str] = []
     on_disk = _paths_of_files(paths, limits, skipped)
-    unpacked_bytes = 0
+    archives, unpacked_bytes = Archives(limits), 0
+    closing.callback(archives.close)
     for number, path in enumerate(on_disk):
         if number % _FILES_PER_REPORT == 0:
             progress("Listing files", number / len(on_disk))
         try:
             file, head = file_on_disk(path)
-            if not archives.is_archive(path, head):
+            if not is_archive(path, head):
                 files.append(file)
                 continue
             packed = []  # An archive that turns out to be damaged gives none of its members.
-            for member in archives.members(path, head, closing, limits):
-                progress("Listing files", (number + min(member.share, 1)) / len(on_disk))
-                if member.stream is None or is_junk(Path(member.name)):
-                    skipped.append(f"{member.name}: is a {'hidden or system file' if member.stream else 'link'}")
-                    continue
-                format = identify(member.head, suffix(member.name.name))
-                packed.append(InputFile(path / member.name, path, member.size, member.modified, format, member.stream))
-                unpacked_bytes += member.size
-                limits.check_bytes(path.name, unpacked_bytes)
+            with file.unchanged():
+                for member in archives.members(path, head):
+                    progress("Listing files", (number + min(member.share, 1)) / len(on_disk))
+                    if member.stream is None or is_junk(Path(member.name)):
+                        skipped.append(f"{member.name}: is a {'hidden or system file' if member.stream else 'link'}")
+                        continue
+                    packed.append(_packed_file(file, member))
+                    unpacked_bytes += member.size
+                    limits.check_bytes(path.name, unpacked_bytes)
             files += packed
             limits.check_files(path.name, len(files))
         except Unreadable as problem:
@@ -73,6 +74,11 @@ def gather(
     doubles = _archives_also_unpacked(files) - set(paths)  # An archive that the user named is read in any case.
     skipped += [f"{path.name}: is also here unpacked" for path in sorted(doubles)]
     return named_in_order([file for file in files if file.origin not in doubles]), [printable(line) for line in skipped]
+
+
+def _packed_file(archive: InputFile, member: Member) -> InputFile:
+    format, path = identify(member.head, suffix(member.name.name)), archive.path / member.name
+    return InputFile(path, archive.path, member.size, member.modified, format, member.stream, archive.version)
 
 
 def _paths_of_files(paths: list[Path], limits: Limits, skipped: list[str]) -> list[Path]:

@@ -1,12 +1,13 @@
 """One input file, on disk or in an archive."""
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from ...errors import PSPRError
 from ..common.limits import Limits
 from ..common.names import printable, suffix
 from ..common.problems import NoImages, Unreadable, decoding
@@ -25,6 +26,7 @@ class InputFile:
     modified : in seconds since 1970.
     format : as its first bytes show; None if they show none.
     unpack : copies it out of its archive, for as long as the given stack is open.
+    version : of `origin`, when it was listed.
     name : what messages call it: its path from the folder that all inputs share.
     """
 
@@ -34,6 +36,7 @@ class InputFile:
     modified: float
     format: Format | None
     unpack: Callable[[ExitStack], IO[bytes]] | None = None
+    version: tuple[int, ...] = ()
     name: str = ""
 
     @property
@@ -41,6 +44,26 @@ class InputFile:
         """The name of its format, by the extension if the content does not tell."""
         format = self.format or promised_by(suffix(self.path.name))
         return format.name if format else "unknown"
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuse what is read in here, and any complaint about it, if the file is no longer the one that was listed."""
+        try:
+            yield
+        except PSPRError:
+            self._check_version()
+            raise
+        self._check_version()
+
+    def _check_version(self) -> None:
+        name = self.name if self.origin == self.path else printable(self.origin.name)
+        with decoding(name, self.kind):
+            try:
+                is_same = _version(self.origin.stat()) == self.version
+            except FileNotFoundError as error:
+                raise Unreadable(name, "was removed while it was being read", "put it back and try again") from error
+        if not is_same:
+            raise Unreadable(name, "has changed while it was being read", "try again once it is written")
 
     def stream(self, closing: ExitStack) -> IO[bytes]:
         return self.unpack(closing) if self.unpack else closing.enter_context(self.path.open("rb"))
@@ -69,4 +92,9 @@ def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
     format = identify(head, suffix(path.name))
-    return InputFile(path, path, status.st_size, status.st_mtime, format, name=name), head
+    return InputFile(path, path, status.st_size, status.st_mtime, format, None, _version(status), name), head
+
+
+def _version(status: os.stat_result) -> tuple[int, ...]:
+    """A writer can put the modification time back, as `cp -p` does, but not the time of the last change of status."""
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

@@ -3,10 +3,8 @@
 from datetime import UTC, datetime
 from typing import IO
 
-import sif_parser
+from sif_parser.sif_open import _open as read_header
 
-from ..._blocks.store import on_disk
-from ..common.problems import Unreadable
 from .contents import Contents, OpenFile, StoredArray
 
 # Both are far beyond a real header, which has some hundred short fields and is read byte by byte.
@@ -15,16 +13,10 @@ _MOST_READS = 100_000
 
 
 def read(file: OpenFile) -> Contents:
-    with on_disk(file.stream) as stream:
-        guarded = _GuardedStream(stream)
-        try:
-            # Unless it maps the frames, sif_parser allocates whatever the header claims.
-            frames, header = sif_parser.np_open(guarded, lazy="memmap")
-        except ValueError as error:
-            if guarded.header_is_read:
-                raise Unreadable(file.name, "is truncated") from error
-            raise
-    data = file.mapped(header["offset"], frames.shape, frames.dtype)
+    # sif_parser's public readers either map the file or allocate whatever its header claims.
+    _, (columns, rows), count, header = read_header(_GuardedStream(file.stream))
+    file.require(header["offset"] + count * rows * columns * 4)
+    data = file.array_at(header["offset"], (count, rows, columns), "<f4")
     time = datetime.fromtimestamp(header["ExperimentTime"], UTC)
     return Contents({"": StoredArray(data, frames_first=True)}, time=time)
 
@@ -35,7 +27,6 @@ class _GuardedStream:
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
         self._reads_left = _MOST_READS
-        self.header_is_read = False
 
     def read(self, size: int) -> bytes:
         self._reads_left -= 1
@@ -49,8 +40,3 @@ class _GuardedStream:
         if not (line := self._stream.readline(_LONGEST_FIELD_BYTES)):
             raise EOFError
         return line
-
-    def fileno(self) -> int:
-        """Asked for only to map the frames."""
-        self.header_is_read = True
-        return self._stream.fileno()

@@ -10,9 +10,9 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._blocks.store import array_on
 from ..common.limits import Limits
 from ..common.problems import Unreadable
+from .raw import RawArray
 
 NUMERIC = "biuf"  # NumPy's kinds of real numbers
 SMALLEST_SIDE = 4  # pixels; a narrower matrix is a table
@@ -104,11 +104,10 @@ class OpenFile:
         if end > self.size:
             raise Unreadable(self.name, f"is truncated ({self.size:,} of {end:,} bytes)")
 
-    def mapped(self, offset: int, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    def array_at(self, offset: int, shape: tuple[int, ...], dtype: DTypeLike) -> RawArray:
         """The array that lies uncompressed and in C order at `offset`."""
-        size = self.check_claim(shape, dtype)
-        self.require(offset + size)
-        return array_on(self.stream, offset, shape, np.dtype(dtype)) if size else np.empty(shape, dtype)
+        self.require(offset + self.check_claim(shape, dtype))
+        return RawArray(lambda: self.stream, offset, shape, np.dtype(dtype), self.closing)
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 from numpy.typing import NDArray
 
-from ..common.problems import Unreadable
+from ..common.problems import Damaged, Unreadable
 from .contents import Contents, Index, OpenFile, StoredArray
 
 _RECORD_BYTES = 2880
 
 
 def read(file: OpenFile) -> Contents:
+    file.require(_RECORD_BYTES)
     contents, end = Contents({}), 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)  # Cameras write sloppy headers.
@@ -25,12 +26,11 @@ def read(file: OpenFile) -> Contents:
         for number, unit in enumerate(units):
             place = unit.fileinfo()
             if place["datSpan"] < 0:  # astropy would walk backwards for ever.
-                raise ValueError("negative size")
+                raise Damaged("negative size")
             end = place["datLoc"] + place["datSpan"]
             if unit.is_image and unit.shape:
                 file.check_claim(unit.shape, unit.section.dtype)
-                if not isinstance(unit, fits.CompImageHDU):
-                    file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
+                file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
                 contents.arrays[name] = StoredArray(_Section(unit))

@@ -18,10 +18,12 @@ from .matlab import cells_in_order
 
 _MOST_OPEN = 50  # A dataset stays open only if it takes at least one such part of the file.
 _CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
+_SUPERBLOCK_BYTES = 96
 _LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
 
 
 def read(file: OpenFile) -> Contents:
+    file.require(_SUPERBLOCK_BYTES)
     matlab = file.stream.read(6) == b"MATLAB"
     # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
     root = h5py.File(_HeapCheckingStream(file.stream), "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=_CACHE_SLOTS)
@@ -114,7 +116,7 @@ def _array(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
         offset = dataset.id.get_offset()
         # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
         if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
-            return StoredArray(file.mapped(offset, dataset.shape, dataset.dtype))
+            return StoredArray(file.array_at(offset, dataset.shape, dataset.dtype))
     return StoredArray(dataset)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._blocks.store import BLOCK_BYTES, Spool
+from ..common.problems import Damaged
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 
 # The codes of data types, array classes and flags in the MAT-file format.
@@ -70,7 +71,7 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
     """
     kind, size = struct.unpack(order + "II", stream.read(8))
     if kind != _MATRIX or stream.tell() + size > end:
-        raise ValueError("not a matrix")
+        raise Damaged("not a matrix")
     end = stream.tell() + size
     if size == _EMPTY_BODY:
         return True
@@ -80,7 +81,7 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
     if plain:
         count = math.prod(np.frombuffer(_element(stream, order, end), order + "u4").tolist())
         if count > size:
-            raise ValueError("more elements than bytes")
+            raise Damaged("more elements than bytes")
         _element(stream, order, end)  # the name
         if category == _STRUCT:
             (length,) = struct.unpack(order + "I", _element(stream, order, end))
@@ -91,7 +92,7 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
             for _ in range(1 + is_complex):
                 _element(stream, order, end, skip=True)
         if plain and stream.tell() != end:
-            raise ValueError("stray bytes")
+            raise Damaged("stray bytes")
     stream.seek(end)
     return plain
 
@@ -100,7 +101,7 @@ def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> byt
     tag = stream.read(8)
     kind, size = struct.unpack(order + "II", tag)
     if kind & 0xFFFF not in _PLAIN_TYPES or stream.tell() + (0 if kind >> 16 else size) > end:
-        raise ValueError("damaged element")
+        raise Damaged("damaged element")
     if kind >> 16:  # Up to four bytes sit in the tag itself.
         return tag[4 : 4 + (kind >> 16)]
     data = b"" if skip else stream.read(size)

@@ -1,23 +1,22 @@
 """NumPy's .npy and .npz. Only their headers are interpreted, so nothing is ever unpickled."""
 
-import math
 import zipfile
+from functools import cache, partial
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from ..._blocks.store import BLOCK_BYTES, Spool, array_on
 from ..common.problems import NoImages, Unreadable
-from .contents import Contents, Index, OpenFile, StoredArray, Transposed
+from .contents import Contents, OpenFile, StoredArray, Transposed
+from .raw import RawArray
 
 
 def read_npy(file: OpenFile) -> Contents:
     shape, fortran, dtype = _header(file.stream)
     if dtype.hasobject:
         raise pickled(file.name)
-    data = file.mapped(file.stream.tell(), shape, dtype)
+    data = file.array_at(file.stream.tell(), shape, dtype)
     return Contents({"": StoredArray(Transposed(data) if fortran else data)})
 
 
@@ -28,6 +27,10 @@ def read_npz(file: OpenFile) -> Contents:
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
         raise NoImages(file.name, "is an office document or an archive within an archive", "unpack or export it first")
+
+    def opened(member: zipfile.ZipInfo) -> IO[bytes]:
+        return file.closing.enter_context(archive.open(member))
+
     arrays = {}
     for member in members:
         with archive.open(member) as stream:
@@ -39,7 +42,7 @@ def read_npz(file: OpenFile) -> Contents:
         elif start + file.check_claim(shape, dtype) != member.file_size:
             raise Unreadable(file.name, "is truncated or has a damaged header")
         else:
-            data = _Member(file, archive, member, start, shape, dtype)
+            data = RawArray(cache(partial(opened, member)), start, shape, dtype, file.closing, is_packed=True)
             arrays[name] = StoredArray(Transposed(data) if fortran else data)
     return Contents(arrays)
 
@@ -59,40 +62,3 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, fortran, dtype = read(stream)
     return shape[::-1] if fortran else shape, fortran, dtype
-
-
-class _Member:
-    """An array in a zip. It streams along its first axis, and is unpacked whole only to be cut along another."""
-
-    def __init__(
-        self,
-        file: OpenFile,
-        archive: zipfile.ZipFile,
-        member: zipfile.ZipInfo,
-        start: int,
-        shape: tuple[int, ...],
-        dtype: np.dtype[Any],
-    ) -> None:
-        self.shape, self.dtype = shape, dtype
-        self._archive, self._member = archive, member
-        self._closing, self._start = file.closing, start
-        self._stream: IO[bytes] | None = None
-        self._unpacked: NDArray[Any] | None = None
-
-    def __getitem__(self, index: Index) -> NDArray[Any]:
-        stream = self._stream = self._stream or self._closing.enter_context(self._archive.open(self._member))
-        spans = [range(side)[part] for side, part in zip(self.shape, index, strict=True)]
-        shape = tuple(map(len, spans))
-        lead = next((axis for axis, side in enumerate(self.shape) if side != 1), 0)
-        if self._unpacked is None and shape[lead + 1 :] == self.shape[lead + 1 :]:
-            first = spans[lead].start * math.prod(shape[lead + 1 :]) if spans else 0
-            stream.seek(self._start + first * self.dtype.itemsize)
-            return np.frombuffer(stream.read(math.prod(shape) * self.dtype.itemsize), self.dtype).reshape(shape)
-        if self._unpacked is None:
-            spool = Spool(math.prod(self.shape) * self.dtype.itemsize)
-            self._closing.callback(spool.close)
-            stream.seek(self._start)
-            while chunk := stream.read(BLOCK_BYTES):
-                spool.write(chunk)
-            self._unpacked = array_on(spool.file, 0, self.shape, self.dtype)
-        return self._unpacked[index]

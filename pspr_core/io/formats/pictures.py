@@ -12,6 +12,7 @@ _BIT_DEPTH, _COLOUR_TYPE = 24, 25  # offsets in a PNG file
 
 
 def read_png(file: OpenFile) -> Contents:
+    file.require(_COLOUR_TYPE + 1)
     header = file.stream.read(26)
     file.stream.seek(0)
     PngImagePlugin.PngImageFile(file.stream).verify()  # the checksums, and that the file reaches its end

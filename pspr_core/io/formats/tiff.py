@@ -45,7 +45,7 @@ def read(file: OpenFile) -> Contents:
     follows = last.dataoffsets[0] == first.dataoffsets[0] + (count - 1) * first.nbytes
     data: LazyArray
     if first.is_final and follows and last.dtype == first.dtype:
-        data = file.mapped(first.dataoffsets[0], shape, first.dtype.newbyteorder(tiff.byteorder))
+        data = file.array_at(first.dataoffsets[0], shape, first.dtype.newbyteorder(tiff.byteorder))
     elif math.prod(shape) != count * first.size:
         raise Unreadable(file.name, "is truncated")
     elif count > 1 and shape[-first.ndim :] == first.shape and len(shape) == first.ndim + 2:

@@ -33,20 +33,21 @@ def file_content(attributes: Mapping[str, Any], answers: Mapping[str, Array], an
 
 
 def is_result_file(path: str | os.PathLike[str]) -> bool:
+    """HDF5's lock is not taken, as it would keep the experiment from writing to one of its shots."""
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(path, "r", locking=False) as file:
             return "format_version" in file.attrs and {"theta", "gamma"} <= set(file)
     except (OSError, KeyError, RuntimeError, ValueError):
         return False
 
 
 def read_version(path: Path) -> int:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         return int(file.attrs["format_version"])
 
 
 def read_analysis(path: Path) -> Group:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         _check_self_contained(
             file, min(path.stat().st_size * _MOST_EXPANSION, Limits.from_environment().unpacked_bytes)
         )

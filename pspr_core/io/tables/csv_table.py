@@ -73,7 +73,7 @@ def _rows_by_name(cells: NDArray[Any], shots: Sequence[Sequence[str]], column: s
 
 def read_table(file: InputFile) -> Table:
     name = file.name
-    with decoding(name, "CSV"), ExitStack() as closing:
+    with file.unchanged(), decoding(name, "CSV"), ExitStack() as closing:
         stream = file.stream(closing)
         stream.seek(0)
         data = stream.read(_LARGEST_BYTES + 1)
