@@ -1,1 +1,1 @@
-"""Styles, scripts, the icon and page templates."""
+"""Styles, scripts and templates: for the page, the report, the login, and the plots that page and report share."""

@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pspr_core import PSPRError, Result, Shots, apply, load_result, load_shots
+from pspr_core.derived import join_shots
 from pspr_core.io import counted, listing
 
 from ..export.tables import write_new_shots
-from ..watcher import FolderWatcher, joined, reading_options
+from ..state.folder_watcher import FolderWatcher, reading_options
 from .flags import READING, given
 from .outputs import check_output
 from .terminal import complain, progress_bar, say
@@ -52,7 +53,7 @@ def _watch(result: Result, watchers: list[FolderWatcher], out: Path) -> Shots | 
         while not stop:
             new = [found for watcher in watchers if (found := watcher.poll())]
             if new:
-                shots, unsaved = joined([shots, *new] if shots else new), True
+                shots, unsaved = join_shots([shots, *new] if shots else new), True
             if shots and unsaved:
                 try:
                     write_new_shots(result, shots, out)

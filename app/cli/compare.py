@@ -8,8 +8,9 @@ from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write
 from pspr_core.quality import pair_name
 
+from ..formatting import angle, size
 from .outputs import FIGURES, check_output
-from .terminal import angle, say, say_table, size
+from .terminal import say, say_table
 
 
 def run(flags: Namespace) -> None:

@@ -8,8 +8,9 @@ from pspr_core import PSPRError, compression, load_result
 from pspr_core.io import atomic_write, counted
 from pspr_core.quality import NO_FRINGE
 
+from ..formatting import size
 from .outputs import check_output
-from .terminal import progress_bar, say, size
+from .terminal import progress_bar, say
 
 
 def run(flags: Namespace) -> None:

@@ -5,14 +5,15 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
-from pspr_core.derived import port_boxes
+from pspr_core.derived import outliers, port_boxes, scan_rms, typical_theta_std
 from pspr_core.io import counted, listing
 from pspr_core.quality import NO_FRINGE, pair_name
 
 from ..export.tables import write_maps, write_result_shots
+from ..formatting import angle, size
 from .flags import READING, given
 from .outputs import check_output
-from .terminal import angle, progress_bar, say, say_table, size
+from .terminal import progress_bar, say, say_table
 
 
 def run(flags: Namespace) -> None:
@@ -82,13 +83,13 @@ def _say_result(result: Result, suggested: bool) -> None:
         say(explained)
         return
     say(f"{explained}, and the shots lie {health.ellipse_scatter:.2%} RMS off the ellipse")
-    if flagged := [str(frame) for frame in np.flatnonzero(result.flagged & found.kept)]:
+    if flagged := [str(frame) for frame in outliers(result)]:
         say(f"Flagged frames (--exclude leaves them out): {listing(flagged, 20)}")
     trusted = result.gamma_std[~result.mask]
     gamma = f"γ ± {angle(np.median(trusted))} over {counted(trusted.size, 'trusted pixel')}" if trusted.size else ""
-    say(f"Median error bars: θ ± {angle(np.nanmedian(result.theta_std))}, {gamma or 'no pixel of γ is trusted'}")
+    say(f"Median error bars: θ ± {angle(typical_theta_std(result))}, {gamma or 'no pixel of γ is trusted'}")
     if result.theta_minus_scan is not None:
-        say(f"θ minus the scan: {angle(np.sqrt(np.nanmean(result.theta_minus_scan**2)))} RMS")
+        say(f"θ minus the scan: {angle(scan_rms(result))} RMS")
 
 
 def _say_wavefronts(result: Result) -> None:

@@ -28,6 +28,6 @@ def run(flags: Namespace) -> None:
         **given(flags, ("address", "port", "prefix", "workspace")),
     )
     settings.check()
-    from ..page import make_page  # slow, so only once the flags are known to be good
+    from ..pages.dashboard import make_page
 
     serve(settings, make_page)

@@ -9,9 +9,10 @@ from pspr_core import PSPRError, simulate
 from pspr_core.io import atomic_write, counted
 from pspr_core.simulation import EXAMPLES
 
+from ..formatting import size
 from .flags import given
 from .outputs import check_output
-from .terminal import progress_bar, say, size
+from .terminal import progress_bar, say
 
 
 def run(flags: Namespace) -> None:

@@ -24,15 +24,6 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def angle(radians: float) -> str:
-    """A small angle, to three digits."""
-    return f"{1e3 * radians:.3g} mrad" if radians < 0.9995 else f"{radians:.3g} rad"
-
-
-def size(shape: Sequence[int]) -> str:
-    return "×".join(map(str, shape))
-
-
 def _legible(text: str, stream: TextIO) -> str:
     """Text that this stream can encode, and in which no file name can start a line or steer the terminal."""
 

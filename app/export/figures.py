@@ -8,8 +8,10 @@ from types import MappingProxyType
 import numpy as np
 
 from pspr_core import Alignment, PSPRError, Result, compare, port_populations
+from pspr_core.derived import has_fringe, typical_theta_std
 from pspr_core.quality import DOUBTFUL, pair_name
 
+from ..formatting import percent, rough_angle
 from ..plots.maps import (
     Map,
     component_map,
@@ -17,15 +19,15 @@ from ..plots.maps import (
     cyclic,
     diverging,
     error_map,
-    percent,
     phase_map,
     trusted,
     unwrapped_map,
     wavefront_residual_map,
 )
-from ..plots.points import ellipse_points, has_fringe, theta_points
-from ..plots.style import SERIES
-from .panels import (
+from ..plots.points import ellipse_points, theta_points
+from ..plots.style import PORT_COLOURS
+from .canvas import QUIET, Area, Canvas, canvas_for
+from .drawing import (
     draw_absence,
     draw_heading,
     draw_map,
@@ -37,7 +39,6 @@ from .panels import (
     shape_of,
 )
 from .provenance import default_title, describe, method_name
-from .sheet import QUIET, Area, Sheet, sheet_for
 from .wavefront_table import fitted_ports, wavefront_rows
 
 PLOTS: Mapping[str, str] = MappingProxyType(
@@ -69,13 +70,13 @@ def write_figure(result: Result, path: str | os.PathLike[str], plot: str = "summ
             "choose another pair, or the summary, which gives the reason."
         )
     title = title.strip() or (default_title(result) if plot == "summary" else "")
-    with sheet_for(path, *_size(result, plot, bool(title))) as sheet:
-        area = draw_heading(sheet, sheet.area, title, 28 if plot == "summary" else 24) if title else sheet.area
-        area = draw_verdict(sheet, area, result, _remark(result, plot))
+    with canvas_for(path, *_size(result, plot, bool(title))) as canvas:
+        area = draw_heading(canvas, canvas.area, title, 28 if plot == "summary" else 24) if title else canvas.area
+        area = draw_verdict(canvas, area, result, _remark(result, plot))
         if plot in _MAPS:
-            draw_map(sheet, area, _MAPS[plot](result))
+            draw_map(canvas, area, _MAPS[plot](result))
         else:
-            _DRAWINGS[plot](sheet, area, result)
+            _DRAWINGS[plot](canvas, area, result)
 
 
 def write_comparison(
@@ -83,44 +84,45 @@ def write_comparison(
 ) -> None:
     """A slide with each analysis's ellipse and phase map, and their difference or the reason that there is none."""
     comparison = compare(first, second)
-    with sheet_for(path, *_SLIDE) as sheet:
+    with canvas_for(path, *_SLIDE) as canvas:
         if comparison.difference is None:
-            body = sheet.area.inset(bottom=0.65)
-            sheet.paragraph(sheet.area.inset(top=body.height + 0.1), comparison.remark, 16, 2, color=QUIET)
+            body = canvas.area.inset(bottom=0.65)
+            canvas.paragraph(canvas.area.inset(top=body.height + 0.1), comparison.remark, 16, 2, color=QUIET)
             sides = body.columns(1, 1, gap=0.4)
         else:
-            *sides, last = sheet.area.columns(1, 1, 1, gap=0.25)
-        _side(sheet, sides[0], names[0], first, Alignment())
-        lower = _side(sheet, sides[1], names[1], second, comparison.alignment)
+            *sides, last = canvas.area.columns(1, 1, 1, gap=0.25)
+        _side(canvas, sides[0], names[0], first, Alignment())
+        lower = _side(canvas, sides[1], names[1], second, comparison.alignment)
         if comparison.difference is not None:
-            draw_heading(sheet, last, "Difference", 24)
-            size = f"RMS {_angle(comparison.rms)}; independent noise would give {_angle(comparison.expected_rms)}."
-            taken = sheet.paragraph(last.inset(top=0.76), size, 18, 3)
-            sheet.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
+            draw_heading(canvas, last, "Difference", 24)
+            found, expected = rough_angle(comparison.rms), rough_angle(comparison.expected_rms)
+            size = f"RMS {found}; independent noise would give {expected}."
+            taken = canvas.paragraph(last.inset(top=0.76), size, 18, 3)
+            canvas.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
             difference = diverging("Second − first", comparison.difference, first.decomposition.grid, "rad")
-            draw_map(sheet, lower._replace(left=last.left), difference, axes=False)
+            draw_map(canvas, lower._replace(left=last.left), difference, axes=False)
 
 
-def _side(sheet: Sheet, area: Area, name: str, result: Result, alignment: Alignment) -> Area:
+def _side(canvas: Canvas, area: Area, name: str, result: Result, alignment: Alignment) -> Area:
     """One of two compared analyses, in the sign and offset of the first. Returns the area of its map."""
-    draw_heading(sheet, area, name, 24)
-    below = draw_verdict(sheet, area.inset(top=0.7), result, "")
+    draw_heading(canvas, area, name, 24)
+    below = draw_verdict(canvas, area.inset(top=0.7), result, "")
     phase = cyclic("Phase map γ", trusted(result, alignment.gamma(result.gamma)), result.decomposition.grid)
     if shape_of(phase) < 0.7 and area.width > 5:
         ellipse, lower = below.columns(1.6, 1)
     else:
         ellipse, lower = below.rows(1.3 if shape_of(phase) > 1.4 else 1, 1)
     caption = f"{result.decomposition.kept.sum()} shots" + (", refined" if result.refinement else "")
-    _ellipse(sheet, ellipse, result, caption, alignment)
+    _ellipse(canvas, ellipse, result, caption, alignment)
     if has_fringe(result):
-        draw_map(sheet, lower, phase, axes=False)
+        draw_map(canvas, lower, phase, axes=False)
     else:
-        draw_absence(sheet, lower, "No phase map", result.verdict.reasons[0])
+        draw_absence(canvas, lower, "No phase map", result.verdict.reasons[0])
     return lower
 
 
 def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
-    """A sheet that the plot fills."""
+    """The size in inches of a canvas that the plot fills."""
     if plot == "summary":
         return _SLIDE
     heading, shape = 1.7 if titled else 1.2, shape_of(phase_map(result))
@@ -143,11 +145,7 @@ def _remark(result: Result, plot: str) -> str:
     return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
 
 
-def _angle(radians: float) -> str:
-    return f"{radians:.2f} rad" if radians >= 0.0995 else f"{1e3 * radians:#.2g}".rstrip(".") + " mrad"
-
-
-def _summary(sheet: Sheet, area: Area, result: Result) -> None:
+def _summary(canvas: Canvas, area: Area, result: Result) -> None:
     phase = phase_map(result)
     shape = shape_of(phase)
     if shape > 1.4:
@@ -161,13 +159,13 @@ def _summary(sheet: Sheet, area: Area, result: Result) -> None:
         ellipse, theta = middle.rows(1.6, 1) if has_fringe(result) else (middle, middle)
         large = right
     for part, drawn in zip(components, _component_maps(result), strict=True):
-        draw_map(sheet, part, drawn, axes=False)
-    _ellipse(sheet, ellipse, result)
+        draw_map(canvas, part, drawn, axes=False)
+    _ellipse(canvas, ellipse, result)
     if has_fringe(result):
-        draw_map(sheet, large, phase)
-        draw_points(sheet, theta, theta_points(result), "Phase θ of each shot", phase_y=True)
+        draw_map(canvas, large, phase)
+        draw_points(canvas, theta, theta_points(result), "Phase θ of each shot", phase_y=True)
     else:
-        draw_absence(sheet, right, "No phase map", " ".join(result.verdict.reasons))
+        draw_absence(canvas, right, "No phase map", " ".join(result.verdict.reasons))
 
 
 def _component_maps(result: Result) -> list[Map]:
@@ -178,48 +176,48 @@ def _component_maps(result: Result) -> list[Map]:
     ]
 
 
-def _components(sheet: Sheet, area: Area, result: Result) -> None:
+def _components(canvas: Canvas, area: Area, result: Result) -> None:
     for part, number in zip(area.columns(1, 1), result.pair, strict=True):
-        draw_map(sheet, part, component_map(result.decomposition, number))
+        draw_map(canvas, part, component_map(result.decomposition, number))
 
 
 def _ellipse(
-    sheet: Sheet, area: Area, result: Result, caption: str = "Coefficients", alignment: Alignment | None = None
+    canvas: Canvas, area: Area, result: Result, caption: str = "Coefficients", alignment: Alignment | None = None
 ) -> None:
     points = ellipse_points(result.decomposition, result.pair, result)
     if alignment and points.colour is not None:
         points = replace(points, colour=alignment.theta(points.colour))
     # A very long or very high frame would make any ring look like a line.
     across, down = max(area.width - 1.7 * area.height, 0) / 2, max(area.height - area.width, 0) / 2
-    draw_points(sheet, area.inset(across, down, across, down), points, caption)
+    draw_points(canvas, area.inset(across, down, across, down), points, caption)
 
 
-def _theta(sheet: Sheet, area: Area, result: Result) -> None:
-    caption = f"θ of each shot, typically ± {_angle(np.nanmedian(result.theta_std))}"
-    draw_points(sheet, area, theta_points(result), caption, phase_y=True)
+def _theta(canvas: Canvas, area: Area, result: Result) -> None:
+    caption = f"θ of each shot, typically ± {rough_angle(typical_theta_std(result))}"
+    draw_points(canvas, area, theta_points(result), caption, phase_y=True)
 
 
-def _wavefront(sheet: Sheet, area: Area, result: Result) -> None:
+def _wavefront(canvas: Canvas, area: Area, result: Result) -> None:
     fits, grid = fitted_ports(result), result.decomposition.grid
     maps, table = area.rows(1.3, 1)
     for part, drawn in zip(
         maps.columns(1, 1), (unwrapped_map(fits, grid), wavefront_residual_map(fits, grid)), strict=True
     ):
-        plot = draw_map(sheet, part, drawn)
+        plot = draw_map(canvas, part, drawn)
         for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
             plot.text(left, top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
-    draw_table(sheet, table, wavefront_rows(fits))
+    draw_table(canvas, table, wavefront_rows(fits))
 
 
-def _populations(sheet: Sheet, area: Area, result: Result) -> None:
+def _populations(canvas: Canvas, area: Area, result: Result) -> None:
     """Against θ with each port's cosine, or against the shot where there is no θ."""
     ports, fringe = port_populations(result), has_fringe(result)
     if not ports:
         raise PSPRError("No port was found in these images; draw a box over each cloud.")
     frame = area.inset(1.1, 0.35 * -(-len(ports) // 2) + 0.1, 0.1, 0.65)
-    plot, turn = sheet.axes(frame), np.linspace(-np.pi, np.pi, 181)
+    plot, turn = canvas.axes(frame), np.linspace(-np.pi, np.pi, 181)
     for number, port in enumerate(ports):
-        colour = SERIES[number % len(SERIES)]
+        colour = PORT_COLOURS[number % len(PORT_COLOURS)]
         label = f"Port {number + 1}" + (f", contrast {port.contrast:.3f}" if fringe else "")
         across = result.theta if fringe else np.arange(len(port.counts))
         plot.scatter(across, port.counts, 22, colour, alpha=0.6, linewidths=0, label=label)

@@ -1,10 +1,9 @@
 """Where a result came from, in words."""
 
-from pathlib import PurePath
-
 from pspr_core import Result
-from pspr_core.arrays import Box
 from pspr_core.quality import pair_name
+
+from ..formatting import box_in_words, name_of_run, size
 
 
 def is_simulated(result: Result) -> bool:
@@ -12,10 +11,8 @@ def is_simulated(result: Result) -> bool:
 
 
 def default_title(result: Result) -> str:
-    paths = [PurePath(path) for path in result.decomposition.source.paths]
-    if not paths:
-        return "Spatial phase reconstruction"
-    return (paths[0].name or str(paths[0])) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    paths = result.decomposition.source.paths
+    return name_of_run(paths) if paths else "Spatial phase reconstruction"
 
 
 def method_name(result: Result) -> str:
@@ -23,8 +20,7 @@ def method_name(result: Result) -> str:
 
 
 def describe(result: Result) -> str:
-    rows, columns = result.gamma.shape
-    return f"{result.decomposition.kept.sum()} shots of {rows}×{columns} pixels"
+    return f"{result.decomposition.kept.sum()} shots of {size(result.gamma.shape)} pixels"
 
 
 def provenance(result: Result) -> dict[str, str]:
@@ -34,19 +30,14 @@ def provenance(result: Result) -> dict[str, str]:
     options = [f"{name} = {value}" for name, value in found.source.options.items() if name != "simulate"]
     sign = f"fixed by the column “{choices.scan}” ({choices.scan_unit})" if choices.scan else "by convention"
     return {
-        "Images": "{} frames of {}×{} pixels".format(len(found.kept), *found.grid.camera_shape),
+        "Images": f"{len(found.kept)} frames of {size(found.grid.camera_shape)} pixels",
         "Read with": ", ".join(options) or "no options",
-        "Region": f"{_box(found.grid.region)}, binning {found.grid.binning}",
+        "Region": f"{box_in_words(found.grid.region)}, binning {found.grid.binning}",
         "Frames left out": left_out or "none",
         "Pair": f"{pair_name(result.pair)} of {len(found.components)} components, {method_name(result)}",
         "Sign and offset": sign + (", then flipped" if choices.flip else ""),
         "Mask": f"amplitude below {100 * choices.mask_threshold:g} % of its peak, or too large an error bar",
-        "Ports": "found in the images" if choices.ports is None else "; ".join(map(_box, choices.ports)),
+        "Ports": "found in the images" if choices.ports is None else "; ".join(map(box_in_words, choices.ports)),
         "Pixel size": f"{choices.pixel_size:g} µm" if choices.pixel_size else "not given",
         "Version": f"PSPR {result.version}",
     }
-
-
-def _box(box: Box) -> str:
-    top, bottom, left, right = box
-    return f"rows {top}–{bottom - 1}, columns {left}–{right - 1}"

@@ -15,8 +15,9 @@ from pspr_core.io import atomic_write
 from pspr_core.quality import pair_name
 
 from ..assets import asset_text
+from ..formatting import percent
 from ..plots.images import ImagePlot, Viewport, image_data
-from ..plots.maps import Map, component_map, mean_map, percent
+from ..plots.maps import Map, component_map, mean_map
 from ..plots.points import PointPlot, Points, point_data
 from ..plots.thumbnails import data_url, map_png
 from .packing import Packer
@@ -35,7 +36,7 @@ def write_report(result: Result, path: str | os.PathLike[str], title: str = "", 
     images, points = _plots(views, components[0])
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys left in order
-    page = environment.from_string(asset_text("report.html")).render(
+    page = environment.from_string(asset_text("report/report.html")).render(
         title=title.strip() or default_title(result),
         notes=notes.strip(),
         description=describe(result),

@@ -6,10 +6,11 @@ from typing import Any
 
 from pspr_core import PSPRError, Result, Verdict, rank_pairs, reconstruct
 from pspr_core.arrays import Box
+from pspr_core.derived import has_fringe
 from pspr_core.quality import without_fringe
 
 from ..plots.maps import Map, contrast_map, error_map, phase_map, wavefront_residual_map
-from ..plots.points import Points, ellipse_points, has_fringe, theta_points
+from ..plots.points import Points, ellipse_points, theta_points
 from .wavefront_table import Row, fitted_ports, wavefront_rows
 
 MAPS = ("phase", "error", "contrast", "residual")

@@ -10,8 +10,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from pspr_core import Choices, Result, Shots, angle_difference
+from pspr_core import Result, Shots
 from pspr_core.arrays import Array
+from pspr_core.derived import shots_minus_scan
 from pspr_core.io import atomic_write, merged
 
 _REFINED_TERMS = ("scale", "shift_x", "shift_y", "offset", "strength")
@@ -67,10 +68,8 @@ def _context(result: Result, shots: Shots) -> dict[str, Array]:
     columns: dict[str, Array] = {"verdict": np.full(len(shots.names), str(result.verdict))}
     if result.refinement:
         columns |= dict.fromkeys(_REFINED_TERMS, unknown)
-    if result.choices.scan is not None:
-        scan = shots.values.get(result.choices.scan, unknown)
-        radians = (scan if scan.dtype.kind == "f" else unknown) * Choices.SCAN_UNITS[result.choices.scan_unit]
-        columns["theta_minus_scan"] = angle_difference(shots.theta, radians)
+    if (difference := shots_minus_scan(shots, result.choices)) is not None:
+        columns["theta_minus_scan"] = difference
     return columns
 
 

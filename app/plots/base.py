@@ -25,7 +25,7 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     pan, zoom = PanTool(), WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
     plot: Any = figure(tools=[pan, zoom], toolbar_location=None, sizing_mode="stretch_both", **options)
     plot.toolbar.update(active_drag=pan, active_scroll=zoom, logo=None)
-    plot.js_on_event(DoubleTap, CustomJS(args={"plot": plot}, code=asset_text("reset_plot.js")))
+    plot.js_on_event(DoubleTap, CustomJS(args={"plot": plot}, code=asset_text("plots/reset_plot.js")))
     plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
     for axis in plot.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
@@ -38,11 +38,11 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
 
 def number_format() -> CustomJSTickFormatter:
     """Short tick labels, so that a frame keeps its size."""
-    return CustomJSTickFormatter(code=asset_text("short_ticks.js"))
+    return CustomJSTickFormatter(code=asset_text("plots/short_ticks.js"))
 
 
 def colour_bar(mapper: LinearColorMapper) -> ColorBar:
-    ticker = CustomJSTicker(major_code=asset_text("bar_ticks.js"))
+    ticker = CustomJSTicker(major_code=asset_text("plots/bar_ticks.js"))
     return ColorBar(
         title="rad",  # a title that comes only later gets no room
         color_mapper=mapper, ticker=ticker, formatter=number_format(), width=9, padding=0, margin=7,

@@ -20,7 +20,7 @@ from pspr_core.arrays import Box
 from ..assets import asset_text
 from .base import blank_figure, colour_bar
 from .maps import Map
-from .style import MASKED, MUTED, PALETTES, SERIES
+from .style import MASKED, MUTED, PALETTES, PORT_COLOURS
 
 _NOTHING: dict[str, list[Any]] = {name: [] for name in ("image", "x", "y", "width", "height")}
 
@@ -35,7 +35,7 @@ class Viewport:
         self._region: tuple[int, ...] = ()
         for side in (self.x, self.y):
             for end in ("reset_start", "reset_end"):
-                side.js_on_change(end, CustomJS(code=asset_text("follow_reset.js")))
+                side.js_on_change(end, CustomJS(code=asset_text("plots/follow_reset.js")))
 
     def cover(self, grid: Grid) -> None:
         """Show all of a grid. The user's zoom stays for as long as the region does."""
@@ -96,7 +96,7 @@ def image_data(drawn: Map) -> dict[str, Any]:
 
 
 class Outlines:
-    """The ports' boxes on an image, in their series' colours."""
+    """The ports' boxes on an image, in their colours."""
 
     def __init__(self, plot: ImagePlot) -> None:
         self.source = ColumnDataSource({name: [] for name in ("top", "bottom", "left", "right", "colour")})
@@ -106,5 +106,5 @@ class Outlines:
 
     def show(self, boxes: Sequence[Box]) -> None:
         edges = np.reshape(boxes, (-1, 4)).T - 0.5
-        colours = [SERIES[index % len(SERIES)] for index in range(len(boxes))]
+        colours = [PORT_COLOURS[index % len(PORT_COLOURS)] for index in range(len(boxes))]
         self.source.data = dict(zip(("top", "bottom", "left", "right", "colour"), [*edges, colours], strict=True))

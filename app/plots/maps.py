@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from pspr_core import Decomposition, Grid, Result, Wavefront
 from pspr_core.arrays import Array, bin_pixels
+from pspr_core.derived import port_residuals, scaled_component, stray_level, unwrapped_ports
+
+from ..formatting import percent
+
+_HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a background that was subtracted too well
+_COLOUR_QUANTILES = (0.001, 0.999)  # a few hot pixels must not set the colour scale
+_COLOUR_SAMPLE = 16_000  # pixels, enough for those quantiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +75,8 @@ def mean_map(decomposition: Decomposition) -> Map:
 
 
 def component_map(decomposition: Decomposition, number: int) -> Map:
-    """A component times its coefficients' standard deviation, so that it has the images' unit."""
-    values = decomposition.components[number - 1] * np.sqrt(decomposition.variances[number - 1])
     title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])} of the variance"
-    return diverging(title, values, decomposition.grid, signal_unit(decomposition))
+    return diverging(title, scaled_component(decomposition, number), decomposition.grid, signal_unit(decomposition))
 
 
 def phase_map(result: Result) -> Map:
@@ -89,17 +93,7 @@ def contrast_map(result: Result) -> Map:
     level = stray_level(result)
     title = f"Contrast, lowered by a background of {level:.3g}" if level else "Contrast"
     drawn = linear(title, values, result.decomposition.grid, "B / A", from_zero=True)
-    return replace(drawn, high=min(drawn.high, 1.2))
-
-
-def stray_level(result: Result) -> float:
-    """The background away from the fringe, such as a camera's offset, if it is enough to lower the contrast."""
-    background, masked = result.background.ravel()[::3], result.mask.ravel()[::3]
-    outside, inside = background[masked & np.isfinite(background)], background[~masked]
-    if outside.size < 0.05 * background.size or not inside.size:
-        return 0.0
-    level = float(np.quantile(outside, 0.25))
-    return level if level > 0.1 * inside.mean() else 0.0
+    return replace(drawn, high=min(drawn.high, _HIGHEST_CONTRAST))
 
 
 def background_map(result: Result) -> Map:
@@ -112,24 +106,18 @@ def amplitude_map(result: Result) -> Map:
 
 
 def unwrapped_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
-    """Each port less its piston, so that two ports π apart share one scale."""
-    values = reduce(np.fmax, [fit.unwrapped - fit.terms["piston"] for fit in fits])
-    return diverging("γ unwrapped, less each port's piston", values, grid, "rad")
+    return diverging("γ unwrapped, less each port's piston", unwrapped_ports(fits), grid, "rad")
 
 
 def wavefront_residual_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
-    return diverging("Left after the fit", 1e3 * reduce(np.fmax, [fit.residual for fit in fits]), grid, "mrad")
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.0f} %" if share >= 0.0995 else f"{100 * share:.2g} %" if share >= 1e-4 else "< 0.01 %"
+    return diverging("Left after the fit", 1e3 * port_residuals(fits), grid, "mrad")
 
 
 def _span(values: Array) -> tuple[float, float]:
     """The range of the values, less a few hot pixels."""
-    sample = values.ravel()[:: values.size // 16_000 | 1]
+    sample = values.ravel()[:: values.size // _COLOUR_SAMPLE | 1]  # an odd step, or it might keep to a few columns
     sample = sample[np.isfinite(sample)]
     if not sample.size:
         return 0.0, 0.0
-    low, high = np.quantile(sample, [0.001, 0.999])
+    low, high = np.quantile(sample, _COLOUR_QUANTILES)
     return float(low), float(high)

@@ -10,10 +10,13 @@ from bokeh.transform import transform
 
 from pspr_core import Decomposition, Result
 from pspr_core.arrays import Array, Flags, Floats
-from pspr_core.quality import NO_FRINGE
+from pspr_core.derived import has_fringe
 
 from .base import blank_figure, colour_bar, number_format, phase_ticks
 from .style import ACCENT, FIT, LIVE, MUTED, PALETTES, WARNING
+
+_LONGEST_KEY = 24  # characters of a text column's key that fit in an axis label
+_NARROW_RANGE = 1e-3  # of the values; ticks would then differ only in their last digits, so a base is subtracted
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +37,6 @@ class Points:
     colour: Floats | None = None
     colour_label: str = ""
     palette: str = "linear"
-
-
-def has_fringe(result: Result | None) -> bool:
-    return result is not None and result.verdict != NO_FRINGE
 
 
 def ellipse_points(
@@ -68,15 +67,12 @@ def theta_points(result: Result) -> Points:
 def column_axis(name: str, column: Array) -> tuple[Callable[[Array], Floats], str]:
     """How to place a per-shot column's values along an axis or a colour scale, and a label that says how."""
     if column.dtype.kind != "f":
-        kinds = np.unique(column).tolist()
-        key, places = (
-            ", ".join(f"{place} {kind}" for place, kind in enumerate(kinds)),
-            {kind: place for place, kind in enumerate(kinds)},
-        )
-        label = f"{name}: {key}" if len(key) < 24 else f"{name}, in sorted order"
+        places = {kind: place for place, kind in enumerate(np.unique(column).tolist())}
+        key = ", ".join(f"{place} {kind}" for kind, place in places.items())
+        label = f"{name}: {key}" if len(key) < _LONGEST_KEY else f"{name}, in sorted order"
         return lambda values: np.array([places.get(value, np.nan) for value in values.tolist()], float), label
     known, base = column[np.isfinite(column)], 0.0
-    if known.size and 0 < np.ptp(known) < 1e-3 * np.abs(known).max():  # ticks would differ only in their last digits
+    if known.size and 0 < np.ptp(known) < _NARROW_RANGE * np.abs(known).max():
         base = round(float(known.min()), -int(np.ceil(np.log10(np.ptp(known)))))
     label = f"{name} {'−' if base > 0 else '+'} {abs(base):.15g}" if base else name
     return lambda values: values - base if values.dtype.kind == "f" else np.full(len(values), np.nan), label

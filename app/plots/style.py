@@ -16,6 +16,6 @@ FIT = "#e8772e"
 WARNING = "#e5484d"
 MUTED = "#8b929c"
 LIVE = "#12a594"
-SERIES = (ACCENT, FIT, LIVE, "#a56de2")
+PORT_COLOURS = (ACCENT, FIT, LIVE, "#a56de2")
 
 PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0: "0", np.pi / 2: "π/2", np.pi: "π"}

@@ -2,29 +2,35 @@
 
 import base64
 import io
+import math
 from functools import cache
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
+from pspr_core import Result
 from pspr_core.arrays import Floats
+from pspr_core.derived import has_fringe
 
-from .maps import Map
+from .maps import Map, phase_map
 from .style import ACCENT, MASKED, PALETTES
+
+_LEVELS = 64  # colours in a thumbnail; few of them keep a noisy picture's PNG small
+_MOST_POINTS = 1500
 
 
 def map_png(drawn: Map, most_pixels: int = 16_000) -> bytes:
     values = drawn.reduced(most_pixels).values
     with np.errstate(invalid="ignore"):
-        levels = np.clip((values - drawn.low) / (drawn.high - drawn.low) * 64, 0, 63)
-    image = Image.fromarray(np.nan_to_num(levels, nan=64).astype(np.uint8))
+        levels = np.clip((values - drawn.low) / (drawn.high - drawn.low) * _LEVELS, 0, _LEVELS - 1)
+    image = Image.fromarray(np.nan_to_num(levels, nan=_LEVELS).astype(np.uint8))
     image.putpalette(_colours(drawn.palette), "RGBA")
     return _png(image)
 
 
 def scatter_png(points: Floats, size: int = 200) -> bytes:
     """Points on a clear ground, each axis filling the square."""
-    points = points[:: -(-len(points) // 1500)]
+    points = points[:: math.ceil(len(points) / _MOST_POINTS)]
     low, high = points.min(axis=0), points.max(axis=0)
     places = (points - (low + high) / 2) / np.where(high > low, high - low, 1) * [0.9, -0.9] * size + size / 2
     radius = float(np.clip(50 / np.sqrt(len(points)), 1.4, 5))
@@ -36,14 +42,22 @@ def scatter_png(points: Floats, size: int = 200) -> bytes:
     return _png(image)
 
 
+def result_png(result: Result) -> bytes:
+    """The phase map, or the pair's scatter if there is no fringe."""
+    if has_fringe(result):
+        return map_png(phase_map(result))
+    return scatter_png(result.decomposition.points(result.pair))
+
+
 def data_url(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 @cache
 def _colours(palette: str) -> bytes:
-    """64 steps and the mask's colour, which keep a noisy picture small."""
-    colours = [*PALETTES[palette][2::4], MASKED]
+    """The middle colour of each level, and then the mask's."""
+    step = len(PALETTES[palette]) // _LEVELS
+    colours = [*PALETTES[palette][step // 2 :: step], MASKED]
     return np.array([ImageColor.getcolor(colour, "RGBA") for colour in colours], np.uint8).tobytes()
 
 

@@ -1,17 +1,17 @@
 """Browsing the data folder named at start-up, and nothing outside it."""
 
 import os
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from pspr_core import PSPRError
+from pspr_core.io import natural_key
 
 
 @dataclass(frozen=True)
-class Entry:
+class FolderItem:
     """A file or folder. `relative` is what `list_folder` and `resolve_inside` take; a folder's `size` is 0."""
 
     name: str
@@ -49,7 +49,7 @@ def resolve_contents(root: Path, relative: str | Path) -> Path:
     return path
 
 
-def list_folder(root: Path, relative: str | Path = "") -> list[Entry]:
+def list_folder(root: Path, relative: str | Path = "") -> list[FolderItem]:
     """Folders, then files, in natural order. Hidden names and links that lead outside are left out."""
     folder = resolve_inside(root, relative)
     try:
@@ -64,10 +64,5 @@ def list_folder(root: Path, relative: str | Path = "") -> list[Entry]:
             status = (resolve_inside(root, inside) if path.is_symlink() else path).stat()
             is_folder = path.is_dir()
             modified = datetime.fromtimestamp(status.st_mtime, UTC)
-            entries.append(Entry(path.name, inside, is_folder, 0 if is_folder else status.st_size, modified))
-    return sorted(entries, key=lambda entry: (not entry.is_folder, _padded(entry.name)))
-
-
-def _padded(name: str) -> str:
-    """Sorts shot9 before shot10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+            entries.append(FolderItem(path.name, inside, is_folder, 0 if is_folder else status.st_size, modified))
+    return sorted(entries, key=lambda entry: (not entry.is_folder, natural_key(entry.name)))

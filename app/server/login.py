@@ -82,4 +82,6 @@ class LoginHandler(RequestHandler):
             self.redirect(with_query(self.login.settings.base_path, self.request), status=303)
         else:
             self.set_status(403 if wrong else 200)
-            self.finish(Template(asset_text("login.html")).generate(style=asset_text("login.css"), wrong=wrong))
+            self.finish(
+                Template(asset_text("login/login.html")).generate(style=asset_text("login/login.css"), wrong=wrong)
+            )

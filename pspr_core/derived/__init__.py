@@ -1,22 +1,42 @@
 """What follows from a result: ports, wavefronts, comparisons, new shots and compression."""
 
+from .against_truth import TrueErrors, true_errors
+from .closeups import PhaseCut, PixelFringe, phase_cut, pixel_fringe, port_residuals, scaled_component, unwrapped_ports
 from .comparison import Comparison, compare
 from .compression import Compression, compression
 from .new_shots import Shots, apply
 from .populations import Population, port_boxes, port_populations
+from .shot_batches import join_shots, shots_minus_scan
+from .summaries import has_fringe, outliers, scan_rms, stray_level, typical_theta_std
 from .wavefront import TERMS, Wavefront, fit_wavefronts
 
 __all__ = [
     "TERMS",
     "Comparison",
     "Compression",
+    "PhaseCut",
+    "PixelFringe",
     "Population",
     "Shots",
+    "TrueErrors",
     "Wavefront",
     "apply",
     "compare",
     "compression",
     "fit_wavefronts",
+    "has_fringe",
+    "join_shots",
+    "outliers",
+    "phase_cut",
+    "pixel_fringe",
     "port_boxes",
     "port_populations",
+    "port_residuals",
+    "scaled_component",
+    "scan_rms",
+    "shots_minus_scan",
+    "stray_level",
+    "true_errors",
+    "typical_theta_std",
+    "unwrapped_ports",
 ]

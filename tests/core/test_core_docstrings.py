@@ -18,7 +18,7 @@ DOCS = Path(__file__).parents[2] / "docs"
         "pspr_core.analysis",
         "pspr_core.method.alignment",
         "pspr_core.simulation.scenes",
-        "pspr_app.export.wavefront_table",
+        "pspr_app.formatting",
     ],
 )
 def test_docstring_examples(name):

@@ -10,8 +10,8 @@ import numpy as np
 import panel_material_ui as material
 
 from pspr_app.server import Settings, serve
-from pspr_app.views.downloader import Downloader
-from pspr_app.views.uploader import Uploader
+from pspr_app.widgets.downloader import Downloader
+from pspr_app.widgets.uploader import Uploader
 from pspr_core import PSPRError
 
 

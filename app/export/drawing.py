@@ -1,0 +1,182 @@
+"""Maps, points, verdicts and tables on a Matplotlib canvas, in the page's colours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pspr_core import Result
+from pspr_core.quality import DOUBTFUL, GOOD, NO_FRINGE
+
+from ..formatting import true_minus
+from ..plots.maps import Map
+from ..plots.points import Points, point_data
+from ..plots.style import ACCENT, FIT, MASKED, MUTED, PALETTES, PHASE_TICKS, WARNING
+from .canvas import QUIET, Area, Canvas
+from .provenance import is_simulated
+from .wavefront_table import Row
+
+_VERDICT_COLOURS = {GOOD: "#17753f", DOUBTFUL: "#a85a00", NO_FRINGE: "#bb2a30"}
+_SIMULATED = "#6b46b0"
+_CAPTION = 0.38  # inches above a frame
+_BAR = 1.0  # inches beside a frame, for a colour bar with its ticks
+
+
+def shape_of(drawn: Map) -> float:
+    """Width over height. As on the page, pixels are square unless that would leave a mere line."""
+    rows, columns = drawn.values.shape
+    return float(np.clip(columns / rows, 1 / 8, 8))
+
+
+def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True) -> Any:
+    """As large as fits the area, with its caption and colour bar."""
+    room = area.inset(0.85 if axes else 0, _CAPTION, _BAR, 0.65 if axes else 0.1)
+    width = min(room.width, room.height * shape_of(drawn))
+    height = width / shape_of(drawn)
+    frame = Area(room.left + (room.width - width) / 2, room.top + (room.height - height) / 2, width, height)
+    plot = canvas.axes(frame)
+    drawn = drawn.reduced(2_000_000)
+    top, bottom, left, right = drawn.edges
+    image = plot.imshow(
+        drawn.values, _colours(drawn.palette), vmin=drawn.low, vmax=drawn.high, extent=(left, right, bottom, top),
+        origin="upper", aspect="auto", interpolation="nearest",
+    )  # fmt: skip
+    if axes:
+        plot.set(xlabel="x (px)", ylabel="y (px)")
+        _number_ticks(plot.xaxis, width / 0.8, integer=True)
+        _number_ticks(plot.yaxis, height / 0.5, integer=True)
+    else:
+        plot.set(xticks=[], yticks=[])
+    _caption(canvas, area, frame, drawn.title, drawn.unit)
+    _colour_bar(canvas, frame, image, drawn.palette)
+    return plot
+
+
+def draw_points(canvas: Canvas, area: Area, points: Points, caption: str, phase_y: bool = False) -> Any:
+    """Left-out shots are grey crosses, and flagged ones are ringed in red."""
+    frame = area.inset(1.0, _CAPTION, 0.1 if points.colour is None else 0.85, 0.65)
+    plot = canvas.axes(frame)
+    shots, curve, left_out, flagged = point_data(points)
+    many = len(points.x) > 5000  # would make a vector file slow to open
+    if points.y_std is not None:
+        plot.vlines(shots["x"], shots["low"], shots["high"], ACCENT, alpha=0.45, rasterized=many)
+    size = (shots["size"][0] * np.clip(frame.height / 3, 0.8, 1.3)) ** 2
+    paint: dict[str, Any] = {"color": ACCENT}
+    if points.colour is not None:
+        paint = {"c": points.colour, "cmap": _colours(points.palette), "vmin": -np.pi, "vmax": np.pi}
+    dots = plot.scatter(shots["x"], shots["y"], size, linewidths=0, rasterized=many, **paint)
+    for label, some, look in (
+        ("left out", left_out, {"s": 45, "color": MUTED, "marker": "x"}),
+        ("flagged", flagged, {"s": 110, "facecolors": "none", "edgecolors": WARNING, "linewidths": 1.5}),
+    ):
+        if np.isfinite(some["y"]).any():
+            plot.scatter(some["x"], some["y"], label=label, **look)
+            if frame.height > 2:
+                plot.legend(loc="center" if many else "best", fontsize=13, handletextpad=0.1, borderpad=0.25)
+    plot.plot(curve["x"], curve["y"], color=FIT, linewidth=1.5)
+    plot.set(xlabel=points.x_label, ylabel=points.y_label)
+    dress(plot, frame)
+    if phase_y:
+        plot.set_ylim(-3.5, 3.5)
+        phase_ticks(plot.yaxis, frame.height)
+    _caption(canvas, area, frame, caption, points.colour_label)
+    if points.colour is not None:
+        _colour_bar(canvas, frame, dots, points.palette)
+    return plot
+
+
+def draw_heading(canvas: Canvas, area: Area, title: str, size: float) -> Area:
+    """A title that shrinks, wraps and at last is cut short. Returns the area below it."""
+    fits = len(canvas.wrap(title, area.width, size, 2)) == 1
+    return area.inset(top=canvas.paragraph(area, title, size if fits else 0.75 * size, 2) + 0.1)
+
+
+def draw_verdict(canvas: Canvas, area: Area, result: Result, text: str) -> Area:
+    """Badges for the verdict and for simulated data, and a text beside them. Returns the area below."""
+    badges = {str(result.verdict): _VERDICT_COLOURS[result.verdict]}
+    beside = area.inset(top=0.06)
+    for word, colour in (badges | ({"simulated": _SIMULATED} if is_simulated(result) else {})).items():
+        width, middle = canvas.measure(word, 16, "bold"), beside.top + 0.11
+        canvas.rule(
+            beside.left + 0.18, beside.left + width + 0.1, middle, color=colour, linewidth=26, solid_capstyle="round"
+        )
+        canvas.text(beside.left + 0.14, middle + 0.075, word, color="white", weight="bold", va="baseline")
+        beside = beside.inset(left=width + 0.42)
+    return area.inset(top=max(canvas.paragraph(beside, text, 16, 3, color=QUIET), 0.3) + 0.22)
+
+
+def draw_absence(canvas: Canvas, area: Area, heading: str, reason: str) -> None:
+    """Words in the place of a plot that would mislead."""
+    inner = area.inset(0.3, right=0.1)
+    most_lines = int((area.height - 0.6) / 0.32)
+    height = 0.55 + 0.32 * len(canvas.wrap(reason, inner.width, 18, most_lines))
+    inner = inner.inset(top=max(area.height - height, 0) / 2.4)
+    canvas.paragraph(inner, heading, 22, 1)
+    canvas.paragraph(inner.inset(top=0.55), reason, 18, most_lines, color=QUIET)
+
+
+def draw_table(canvas: Canvas, area: Area, rows: Sequence[Row]) -> None:
+    ports = len(rows[0][2])
+    label, *columns = area.columns(1.7, *[1] * ports)
+    size, step = min(16, 52 / (ports + 1)), area.height / (len(rows) + 1)
+    lines = [("Wavefront fit, ± 1σ", [f"Port {number + 1}" for number in range(ports)])]
+    lines += [(f"{name} ({unit})", values) for name, unit, values in rows]
+    for place, (name, values) in enumerate(lines):
+        y, weight = area.top + (place + 0.7) * step, "normal" if place else "bold"
+        canvas.text(label.left, y, name, size, weight=weight, va="baseline")
+        for column, value in zip(columns, values, strict=True):
+            canvas.text(column.left + column.width, y, value, size, weight=weight, va="baseline", ha="right")
+    for place in (1, len(lines) - 2):
+        canvas.rule(area.left, area.left + area.width, area.top + place * step, color=MUTED, linewidth=0.8)
+
+
+def dress(plot: Any, frame: Area) -> None:
+    """The frame, grid and ticks of a plot of points."""
+    plot.spines[["top", "right"]].set_visible(False)
+    plot.grid(color="#e8ebef")
+    plot.set_axisbelow(True)
+    _number_ticks(plot.xaxis, frame.width / 0.8)
+    _number_ticks(plot.yaxis, frame.height / 0.45)
+
+
+def phase_ticks(axis: Any, inches: float) -> None:
+    ticks = list(PHASE_TICKS)[:: 1 if inches > 1.5 else 2]
+    axis.set_ticks(ticks, [PHASE_TICKS[tick] for tick in ticks])
+
+
+def _number_ticks(axis: Any, count: float, integer: bool = False) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    bins = int(np.clip(count, 2, 6))
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 5, 10], integer=integer, min_n_ticks=1 if integer else 2))
+    axis.set_major_formatter(lambda tick, _: _short(tick))
+
+
+def _short(tick: float) -> str:
+    """As short_ticks.js writes it."""
+    scale, prefix = (1e6, "M") if 1e6 <= abs(tick) < 1e9 else (1e3, "k") if 1e4 <= abs(tick) < 1e6 else (1, "")
+    return true_minus(f"{tick / scale:z.4g}{prefix}".replace("e-0", "e-").replace("e+0", "e"))
+
+
+def _caption(canvas: Canvas, area: Area, frame: Area, text: str, unit: str) -> None:
+    """A caption that ends before the colour bar, above which the unit stands."""
+    end, line = frame.left + frame.width, frame.top - 0.17
+    size = 18 * min((end - area.left) / canvas.measure(text, 18), 1)
+    canvas.text(min(frame.left, end - canvas.measure(text, size)), line, text, size, va="baseline")
+    canvas.text(end + 0.1, line, unit, 14, va="baseline", color=QUIET)
+
+
+def _colour_bar(canvas: Canvas, frame: Area, painted: Any, palette: str) -> None:
+    height = max(frame.height, 0.7)
+    strip = canvas.axes(Area(frame.left + frame.width + 0.1, frame.top, 0.14, height))
+    canvas.figure.colorbar(painted, cax=strip).outline.set_visible(False)
+    if palette == "cyclic":
+        phase_ticks(strip.yaxis, height)
+    else:
+        _number_ticks(strip.yaxis, height / 0.4)
+
+
+def _colours(palette: str) -> Any:
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(list(PALETTES[palette])).with_extremes(bad=MASKED)

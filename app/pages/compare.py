@@ -1,0 +1,82 @@
+"""The work on screen beside another analysis, and their difference."""
+
+from functools import partial
+from typing import Any
+
+import panel_material_ui as pmui
+
+import pspr_core
+from pspr_core.derived import has_fringe
+
+from ..plots import maps
+from ..plots.images import Viewport
+from ..plots.points import PointPlot, ellipse_points
+from ..state.saving import Saving
+from ..state.tab_state import State
+from ..widgets.container import Container
+from ..widgets.controls import Control, button
+from ..widgets.fragment import Fragment
+from ..widgets.picture import Picture, chart
+from ..widgets.uploader import Uploader
+from .exports import Exports
+
+PAGE = "Compare"
+
+
+def compare_page(state: State, exports: Exports) -> Any:
+    # The reference may be of another size, so it cannot share a viewport.
+    viewport = Viewport()
+    phases = [Picture(side, "card picture-card", most_pixels=140_000) for side in (Viewport(), viewport)]
+    difference = Picture(viewport, "card picture-card", most_pixels=140_000)
+    rings = [PointPlot(), PointPlot()]
+    ring_cards = [Container("card", chart(plot.figure)) for plot in rings]
+    summary = Fragment("comparison")
+    download = button("Download the figure", partial(exports.comparison, "png"))
+
+    def refresh() -> None:
+        first, second = (analysis.result if analysis else None for analysis in (state.reference, state.analysis))
+        comparison = pspr_core.compare(first, second) if first and second else None
+        sides = zip(
+            ("Reference", "On screen"), (state.reference, state.analysis), phases, rings, ring_cards, strict=True
+        )
+        for role, analysis, picture, ring, card in sides:
+            result, missing = (
+                analysis.result if analysis else None,
+                "No phase map without a ring." if analysis else "Choose a reference.",
+            )
+            drawn = maps.phase_map(result) if result and has_fringe(result) else None
+            if drawn and result and comparison and role == "On screen":
+                drawn = maps.cyclic("", maps.trusted(result, comparison.gamma), drawn.grid)
+            picture.show(drawn, f"{role}: γ", missing)
+            picture.box.note = analysis.name if analysis else ""
+            ring.show(ellipse_points(analysis.decomposition, analysis.pair, result) if analysis else None)
+            note = f"{result.method}, {result.verdict}" if result else ""
+            card.param.update(title=f"{role}: ellipse", note=note, cover="" if analysis else " ")
+        drawn = None
+        if second and comparison and comparison.difference is not None:
+            drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
+        difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
+        summary.fill(comparison=comparison)
+        download.disabled = comparison is None
+
+    saving = Saving(state)
+    saved = Control(
+        pmui.Select,
+        lambda id: saving.compare_with(id) if id else None,
+        label="Saved analysis",
+        options={"choose one": ""},
+    )
+
+    def list_saved() -> None:
+        entries = saving.workspace.list()
+        options = {f"{number}. {entry.name}": entry.id for number, entry in enumerate(entries, 1)}
+        saved.show("", {"choose one": ""} | options, disabled=not entries)
+
+    pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.analysis))
+    upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
+    state.follow(refresh, "analysis", "reference", page=PAGE)
+    state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
+    controls = Container(
+        "card scroll", Container("form", pin, saved.widget, upload, summary, download), title="Reference"
+    )
+    return Container("compare", *(picture.box for picture in phases), difference.box, *ring_cards, controls)

@@ -1,0 +1,79 @@
+"""Downloads of the work on screen."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from pspr_core import PSPRError, Result
+
+from ..export import tables
+from ..state.jobs import Task, sentence_for
+from ..state.tab_state import State
+from ..widgets.downloader import Downloader
+
+FILES = {
+    "report": "Report (.html)",
+    "slide": "Summary slide (.png)",
+    "result": "Result file (.h5)",
+    "shots": "Table of shots (.csv)",
+    "maps": "Maps (.npz)",
+}
+
+
+class Exports:
+    def __init__(self, state: State, downloader: Downloader) -> None:
+        self._state, self._downloader = state, downloader
+
+    async def file(self, kind: str) -> None:
+        """One of `FILES`."""
+        from ..export.report import write_report
+
+        title, notes = self._title, self._state.display.notes
+        if kind == "slide":
+            await self.figure("summary", "png")
+        elif kind == "report":
+            await self._send("report.html", lambda result, path: write_report(result, path, title, notes))
+        elif kind == "result":
+            await self._send("result.h5", Result.save)
+        elif kind == "shots":
+            await self._send("shots.csv", tables.write_result_shots)
+        else:
+            await self._send("maps.npz", tables.write_maps)
+
+    async def figure(self, plot: str, suffix: str) -> None:
+        from ..export.figures import write_figure
+
+        title = self._title if plot == "summary" else self._state.display.title
+        await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title))
+
+    async def comparison(self, suffix: str) -> None:
+        from ..export.figures import write_comparison
+
+        analysis, reference = self._state.analysis, self._state.reference
+        if analysis and reference and (first := reference.result):
+            names = (reference.name, analysis.name)
+            await self._send(f"comparison.{suffix}", lambda result, path: write_comparison(first, result, path, names))
+
+    async def new_shots(self) -> None:
+        live = self._state.live
+        if live and (shots := live.shots) and (measured := live.result):
+            await self._send("new-shots.csv", lambda _, path: tables.write_new_shots(measured, shots, path))
+
+    @property
+    def _title(self) -> str:
+        return self._state.display.title or (self._state.analysis.name if self._state.analysis else "")
+
+    async def _send(self, ending: str, write: Callable[[Result, Path], object]) -> None:
+        state, result = self._state, self._state.result
+        stem = re.sub(r"\W+", "-", re.sub(r"\.\w{1,4}(?= and |$)", "", self._title)).strip("-")[:60] or "pspr"
+        task = Task(f"Writing the {ending.split('.')[0].replace('-', ' ')}", 0)
+        try:
+            if result is None:
+                raise PSPRError("There is no result to export; open some data, and choose a pair that gives one.")
+            state.task = state.task or task
+            await self._downloader.send(f"{stem}-{ending}", lambda path: write(result, path))
+        except Exception as error:
+            state.fail(sentence_for(error))
+        finally:
+            if state.task is task:
+                state.task = None

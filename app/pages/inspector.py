@@ -1,0 +1,110 @@
+"""A closer look at one shot or one pixel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pspr_core import Progress, Result
+from pspr_core.derived import pixel_fringe
+
+from ..formatting import significant, true_minus
+from ..plots import maps
+from ..plots.images import Viewport
+from ..plots.points import PointPlot, Points
+from ..state.analysis import NO_RAW_IMAGES, Analysis
+from ..state.tab_state import State
+from ..widgets.container import Container
+from ..widgets.fragment import Fragment
+from ..widgets.picture import Picture, chart
+
+_SHOT_TITLES = ("Raw image", "Model", "Residual", "Full phase θ + γ")
+
+
+def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, list[Picture]]:
+    """Four images: the model's other maps, or else the tapped shot."""
+    pictures = [Picture(viewport) for _ in _SHOT_TITLES]
+    pictures[0].plot.source.name = "raw"
+
+    def pick(name: str) -> None:
+        state.shot = None if name == "maps" else state.shot or 0
+
+    def refresh() -> None:
+        if (analysis := state.analysis) is None:
+            return
+        result, shot = state.ring_result, state.shot
+        switch.fill(names=["maps", "one shot"], current="maps" if shot is None else "one shot")
+        if shot is None:
+            makers = (maps.contrast_map, maps.error_map, maps.background_map, maps.amplitude_map)
+            card.param.update(title="Model", note="", cover="" if result else "No model without a ring.")
+            for picture, make in zip(pictures, makers, strict=True):
+                picture.show(make(result) if result else None)
+            return
+        card.param.update(title=f"Shot {shot}", note=_describe(analysis, result, shot), cover="")
+        no_model = "This shot is left out." if result else "No model without a ring."
+        for picture, title, drawn in zip(pictures, _SHOT_TITLES, _shot_maps(analysis, result, shot), strict=True):
+            needs_raw = analysis.stack is None and title in ("Raw image", "Residual")
+            picture.show(drawn, title, "Not in a result file." if needs_raw else no_model)
+
+    switch = Fragment("switch", pick=pick)
+    card = Container("card quarters", *(picture.box for picture in pictures), tools=[switch])
+    state.follow(refresh, "shot", page=page)
+    state.follow(refresh, "analysis", page=page, later=True)
+    return card, pictures
+
+
+def _describe(analysis: Analysis, result: Result | None, shot: int) -> str:
+    name = analysis.decomposition.names[shot]
+    parts = [name] if name != str(shot) else []
+    if result and np.isfinite(result.theta[shot]):
+        parts.insert(0, true_minus(f"θ = {result.theta[shot]:.4f} ± {significant(result.theta_std[shot], 2)} rad"))
+        parts += ["flagged"] * bool(result.flagged[shot])
+    return " · ".join(parts)
+
+
+def _shot_maps(analysis: Analysis, result: Result | None, shot: int) -> list[maps.Map | None]:
+    found = analysis.decomposition
+    grid, unit = found.grid, maps.signal_unit(found)
+    raw = None if analysis.stack is None else maps.linear("", grid.sample(analysis.stack.frames[shot]), grid, unit)
+    if result is None or not found.kept[shot]:
+        return [raw, None, None, None]
+    model = maps.linear("", result.rebuild(shot), grid, unit)
+    phase = maps.cyclic("", maps.trusted(result, result.phase(shot)), grid)
+    if raw is None:
+        return [None, model, None, phase]
+    residual = maps.diverging("", raw.values - model.values, grid, unit)
+    return [raw, replace(model, low=raw.low, high=raw.high), residual, phase]
+
+
+def pixel_plot(state: State, page: str) -> Any:
+    """The tapped pixel's intensity against θ, with its cosine."""
+    plot = PointPlot(phase_x=True)
+    box = Container("plain", chart(plot.figure))
+
+    def show(points: Points | None, note: str = "", cover: str = "") -> None:
+        plot.show(points)
+        box.param.update(note=note, cover=cover)
+
+    def refresh() -> None:
+        analysis, result, pixel = state.analysis, state.ring_result, state.pixel
+        state.jobs.cancel("pixel")
+        place = analysis.decomposition.grid.pixel_at(*pixel) if analysis and pixel else None
+        if analysis is None or result is None or place is None:
+            return show(None, cover="Tap a pixel in any image to see its fringe.")
+        if (stack := analysis.stack) is None:
+            return show(None, cover=NO_RAW_IMAGES)
+        grid = analysis.decomposition.grid
+        top, _, left, _ = grid.box(slice(place[0], place[0] + 1), slice(place[1], place[1] + 1))
+        label = f"intensity ({maps.signal_unit(analysis.decomposition)})"
+        known = f"γ = {significant(result.gamma[place])} ± {significant(result.gamma_std[place], 2)} rad"
+        note = f"x {left}, y {top} · {'masked' if result.mask[place] else known}"
+
+        def read(progress: Progress) -> Points:
+            fringe, turn = pixel_fringe(result, stack, place), np.linspace(-np.pi, np.pi, 121)
+            curve = np.column_stack([turn, fringe.cosine(turn)])
+            return Points(result.theta, fringe.intensity, "θ (rad)", label, analysis.decomposition.kept, curve=curve)
+
+        return state.jobs.start("pixel", read, lambda points: show(points, note))
+
+    state.follow(refresh, "analysis", "pixel", page=page, later=True)
+    return box

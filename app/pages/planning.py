@@ -1,0 +1,97 @@
+"""The simulator: what errors to expect of a run before taking it."""
+
+from typing import Any
+
+import panel_material_ui as pmui
+
+from pspr_core.derived import true_errors
+
+from ..plots import maps
+from ..plots.images import Viewport
+from ..plots.points import PointPlot, Points
+from ..state.tab_state import State
+from ..widgets.container import Container
+from ..widgets.controls import Control, button
+from ..widgets.fragment import Fragment
+from ..widgets.picture import Picture, chart
+
+PAGE = "Plan a run"
+_PATTERNS = {"2x² + 4y": "curved", "4x + 4y": "tilted", "4(0.2x)² + 2y": "gentle"}
+_MOST_IMAGES = 20_000
+
+
+def planning_page(state: State) -> Any:
+    truth_map, error_map = (Picture(viewport, "card picture-card") for viewport in [Viewport()] * 2)
+    plot, summary = PointPlot(phase_x=True), Fragment("plan")
+    card = Container("card", chart(plot.figure), title="θ: reconstruction minus truth")
+
+    def refresh() -> None:
+        analysis, result = state.analysis, state.ring_result
+        truth = analysis.truth if analysis else None
+        if analysis is None or result is None or truth is None or result.gamma.shape != truth.gamma.shape:
+            why = (
+                "Simulate a run to see its errors."
+                if truth is None
+                else "This needs a ring, and the whole image unbinned."
+            )
+            truth_map.show(None, "True γ", " ")
+            error_map.show(None, "γ: reconstruction minus truth", " ")
+            plot.show(None)
+            card.cover = why
+            summary.fill(rows=[])
+            return
+        found = analysis.decomposition
+        errors = true_errors(result, truth, found.source.options["simulate"].get("contrast", 1.0))
+        truth_map.show(maps.cyclic("True γ", maps.trusted(result, truth.gamma), found.grid))
+        error_map.show(maps.diverging("γ: reconstruction minus truth", 1e3 * errors.gamma, found.grid, "mrad"))
+        labels = "true θ (rad)", "error (mrad)"
+        plot.show(Points(truth.theta, 1e3 * errors.theta, *labels, found.kept, y_std=1e3 * result.theta_std))
+        card.cover = ""
+        rows = {"True error": errors.rms, "Error bar": errors.error_bar, "Projection-noise limit": errors.limit}
+        in_mrad = [(label, 1e3 * theta, 1e3 * gamma) for label, (theta, gamma) in rows.items()]
+        summary.fill(rows=in_mrad, method=result.method)
+
+    state.follow(refresh, "analysis", page=PAGE)
+    side = Container(
+        "card scroll", Container("form", *_form(state), summary), title="Simulator", note="two ports, 32 × 64 pixels"
+    )
+    return Container("planning", side, truth_map.box, error_map.box, card)
+
+
+def _form(state: State) -> list[Any]:
+    def field(kind: Any, label: str, value: Any, **params: Any) -> Any:
+        return Control(kind, lambda _: None, label=label, value=value, **params).widget
+
+    pattern = field(pmui.Select, "Pattern", "curved", options=_PATTERNS)
+    atoms = field(pmui.IntInput, "Atoms a shot", 100_000, start=1, step=10_000)
+    images = field(pmui.IntInput, "Images", 1000, start=5, end=_MOST_IMAGES, step=100)
+    contrast = field(pmui.FloatInput, "Contrast", 0.8, start=0, end=1, step=0.05)
+    number = field(pmui.FloatInput, "Number noise (%)", 4, start=0, end=100, step=1)
+    movement = field(pmui.FloatInput, "Movement (px)", 0.15, start=0, end=10, step=0.05)
+    read = field(pmui.FloatInput, "Read noise (atoms)", 1, start=0, step=0.5)
+    loss = field(pmui.FloatInput, "Loss clouds (%)", 0, start=0, end=100, step=1)
+
+    def run() -> None:
+        keywords = {
+            "pattern": pattern.value,
+            "atoms": atoms.value or 0,
+            "images": min(images.value or 0, _MOST_IMAGES),
+            "contrast": contrast.value or 0,
+            "random_phases": True,
+            "number_noise": (number.value or 0) / 100,
+            "movement": (movement.value or 0,) * 2,
+            "read_noise": read.value or 0,
+            "loss": (loss.value or 0) / 100,
+        }
+        state.simulate("Planned run", keywords, PAGE)
+
+    simulate = button("Simulate", run, "contained")
+
+    def warn() -> None:
+        simulate.label = (
+            "Simulate, in place of the open data" if state.analysis and not state.analysis.simulated else "Simulate"
+        )
+
+    state.follow(warn, "analysis", page=PAGE)
+    rows = [(pattern, contrast), (atoms, images), (number, movement), (read, loss)]
+    return [*(Container("row", *row) for row in rows), simulate]

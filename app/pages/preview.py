@@ -1,0 +1,116 @@
+"""How the chosen files will be read, and the means to have them read otherwise."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel_material_ui as pmui
+
+from pspr_core import Grid, Preview
+from pspr_core.arrays import Array
+
+from ..plots import maps
+from ..plots.thumbnails import data_url, map_png
+from ..state.tab_state import State
+from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ..widgets.controls import Control, button
+from ..widgets.fragment import Fragment
+from ..widgets.uploader import Uploader
+
+_ROLES = {
+    "atoms": "atoms",
+    "probe": "probe",
+    "dark": "dark",
+    "dark of the atoms": "atoms_dark",
+    "dark of the probe": "probe_dark",
+    "ignore": "ignore",
+}
+
+
+def preview_card(state: State, page: str) -> Any:
+    def answer(index: str) -> None:
+        if state.chosen_files and (question := state.chosen_files.question):
+            state.read_differently(**{question.option: list(question.choices.values())[int(index)]})
+
+    def use_table(index: str) -> None:
+        if state.chosen_files and state.chosen_files.preview:
+            state.read_differently(table=state.chosen_files.preview.tables[int(index)])
+
+    def forget(option: str) -> None:
+        state.read_differently(
+            **dict.fromkeys([option] if option else state.chosen_files.options if state.chosen_files else [])
+        )
+
+    facts = Fragment("preview", answer=answer, table=use_table, forget=forget)
+    guesses = Container("fields")
+    absorption = Control(
+        pmui.Switch,
+        lambda on: state.read_differently(absorption=on or None, roles=None, dark=None),
+        label="Absorption imaging",
+    )
+    extras = [
+        Uploader(state.tab, partial(_add_file, state, option), label, compact=True, margin=0)
+        for option, label in (("dark", "Dark frame"), ("table", "Table of per-shot values"))
+    ]
+    analyse = button("Analyse", state.read, "contained", size="medium")
+    form = Container("form", facts, guesses, Container("fields", absorption.widget, *extras, analyse))
+    card = Container("card", form, title="Preview")
+    holder = Container("plain", card, shown=SHOW_NOTHING)
+
+    def refresh() -> None:
+        chosen_files = state.chosen_files
+        holder.shown = SHOW_ALL if chosen_files else SHOW_NOTHING
+        if chosen_files is None:
+            return
+        preview = chosen_files.preview
+        samples = [(name, _thumbnail(frame)) for name, frame in preview.samples] if preview else []
+        facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
+        guesses.items = _guesses(state, preview) if preview else []
+        absorption.show(bool(chosen_files.options.get("absorption")))
+        analyse.disabled, card.note = preview is None, chosen_files.name
+
+    state.follow(refresh, "chosen_files", page=page)
+    return holder
+
+
+def _add_file(state: State, option: str, paths: list[Any]) -> None:
+    state.read_differently(**{option: paths[0]})
+
+
+def _thumbnail(frame: Array) -> str:
+    rows, columns = frame.shape
+    return data_url(
+        map_png(maps.linear("", frame.astype(np.float32), Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000)
+    )
+
+
+def _guesses(state: State, preview: Preview) -> list[Any]:
+    """A selector for each guess that could have gone another way."""
+
+    def select(label: str, value: Any, options: Mapping[str, Any], changed: Any) -> Any:
+        return Control(pmui.Select, changed, label=label, value=value, options=dict(options)).widget
+
+    def set_role(index: int, role: str) -> None:
+        roles = list(preview.roles)
+        if role in roles and role != "ignore":  # two groups trade places
+            roles[roles.index(role)] = roles[index]
+        roles[index] = role
+        state.read_differently(roles=roles)
+
+    widgets = []
+    if len(preview.datasets) > 1 and preview.dataset in preview.datasets:
+        names = {name: name for name in preview.datasets}
+        widgets.append(
+            select(
+                "Dataset", preview.dataset, names, lambda name: state.read_differently(dataset=name, frame_axis=None)
+            )
+        )
+    if len(preview.frame_axes) > 1 and preview.frame_axis in preview.frame_axes:
+        axes = {f"axis {axis}, of {preview.array_shape[axis]:,}": axis for axis in preview.frame_axes}
+        widgets.append(
+            select("Frames run along", preview.frame_axis, axes, lambda axis: state.read_differently(frame_axis=axis))
+        )
+    for index, (group, role) in enumerate(zip(preview.groups, preview.roles, strict=False)):
+        widgets.append(select(group, role, _ROLES, partial(set_role, index)))
+    return widgets

@@ -1,0 +1,122 @@
+"""Each shot's health, its refined values, and the per-shot columns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import panel_material_ui as pmui
+
+from pspr_core import Choices, Result
+from pspr_core.arrays import Floats
+from pspr_core.derived import scan_rms, typical_theta_std
+from pspr_core.quality import best_scan_unit
+
+from ..formatting import percent, significant
+from ..plots.maps import signal_unit
+from ..plots.points import PointPlot, Points, against_column
+from ..state.tab_state import State
+from ..widgets.container import Container
+from ..widgets.controls import Control
+from ..widgets.gestures import select_shots
+from ..widgets.picture import chart
+
+PAGE = "Shots"
+_NO_COLUMN = ""
+
+
+def shots_page(state: State) -> Any:
+    plots = [PointPlot() for _ in range(8)]
+    cards = [Container("card", chart(plot.figure)) for plot in plots]
+
+    def refresh() -> None:
+        result, column = state.ring_result, state.display.x_axis
+        if result is None:
+            for plot, card in zip(plots, cards, strict=True):
+                plot.show(None)
+                card.param.update(title="", note="", cover="Choose a pair that forms a ring.")
+            return
+        found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
+        blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)
+        ends = (np.fmin.reduce(blank.x), np.fmax.reduce(blank.x), np.nan)
+        for plot, card, (title, note, label, values, limits) in zip(plots, cards, _shot_plots(result), strict=True):
+            card.param.update(title=title, note="" if values is None else note, cover=note if values is None else "")
+            lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
+            plot.show(None if values is None else replace(blank, y=values, y_label=label, curve=lines))
+
+    state.follow(refresh, "analysis", "display", page=PAGE)
+    for plot in plots:
+        select_shots(state, plot, PAGE)
+    return Container("shots", _columns(state), *cards)
+
+
+def _shot_plots(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list[float]]]:
+    """For each plot: its title, a note or why it is empty, its axis label, its values and their thresholds."""
+    health, refined, unit = result.health, result.refinement, signal_unit(result.decomposition)
+    limits = health.thresholds
+    note = f"pair explains {percent(health.explained_variance)}"
+    yield "Image residual", note, f"RMS ({unit})", health.shots.image_residual, [limits.image_residual]
+    bounds = [-100 * limits.ellipse_residual, 100 * limits.ellipse_residual]
+    note = f"{percent(health.ellipse_scatter)} RMS"
+    yield "Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
+    if (miss := result.theta_minus_scan) is None:
+        yield (
+            "Error bar of θ",
+            f"median {significant(1e3 * typical_theta_std(result))} mrad",
+            "mrad",
+            1e3 * result.theta_std,
+            [],
+        )
+    else:
+        yield "θ minus the scan", f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss, []
+    for term, label, name in (
+        ("atom number", "relative", "scale"),
+        ("x position", "px", "shift_x"),
+        ("y position", "px", "shift_y"),
+        ("contrast", "relative", "strength"),
+        ("offset", unit, "offset"),
+    ):
+        title = term if term.endswith("position") else term.capitalize()
+        if refined is None:
+            yield title, "Choose “Refined” to fit this for each shot.", label, None, []
+        elif term not in refined.terms:
+            yield title, "Not fitted: the data show no such change from shot to shot.", label, None, []
+        else:
+            values = getattr(refined, name)
+            yield title, f"spread {significant(np.nanstd(values), 2)}", label, values, []
+
+
+def _columns(state: State) -> Any:
+    def control(label: str, changed: Any) -> Control:
+        return Control(pmui.Select, changed, label=label, options={"none": _NO_COLUMN})
+
+    def choose_scan(name: str) -> None:
+        result = state.ring_result
+        unit = best_scan_unit(result.theta, result.decomposition.values[name]) if result and name else None
+        state.choose(scan=name or None, scan_unit=unit or "rad")
+
+    colour = control("Colour the ellipse by", lambda name: state.change_display(colour_by=name))
+    axis = control("Plot shots against", lambda name: state.change_display(x_axis=name))
+    scan = control("Scanned phase", choose_scan)
+    unit = Control(
+        pmui.Select,
+        lambda name: state.choose(scan_unit=name),
+        label="Unit of the scan",
+        options=list(Choices.SCAN_UNITS),
+    )
+    card = Container("card fields", colour.widget, axis.widget, scan.widget, unit.widget, title="Per-shot values")
+
+    def refresh() -> None:
+        if (analysis := state.analysis) is None:
+            return
+        values, display = analysis.decomposition.values, state.display
+        columns = {f"“{name}”": name for name in values}
+        numeric = {label: name for label, name in columns.items() if values[name].dtype.kind == "f"}
+        colour.show(display.colour_by, {"θ": _NO_COLUMN} | columns, disabled=not columns)
+        axis.show(display.x_axis, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
+        scan.show(analysis.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
+        unit.show(analysis.choices.scan_unit, disabled=not analysis.choices.scan)
+        card.note = "a scanned phase fixes sign and offset" if columns else "none; add a table of them under Data"
+
+    state.follow(refresh, "analysis", "display", "notice", page=PAGE)
+    return card

@@ -1,0 +1,60 @@
+"""Files on their way to an analysis: looked at first, then read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pspr_core
+from pspr_core import AmbiguousInput, Limits, Preview, Progress, PSPRError, Stack
+
+from ..formatting import name_of_run
+
+_FILE_OPTIONS = ("dark", "table")
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenFiles:
+    """Paths with the keywords for `load`, and what a look at them gave: a preview, a question or a problem."""
+
+    paths: tuple[Path, ...]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    preview: Preview | None = None
+    question: AmbiguousInput | None = None
+    problem: str = ""
+
+    @property
+    def name(self) -> str:
+        return name_of_run(self.paths)
+
+    @property
+    def all_paths(self) -> list[Path]:
+        """Everything that must stay on disk for it."""
+        return [*self.paths, *(Path(self.options[key]) for key in _FILE_OPTIONS if key in self.options)]
+
+    def with_options(self, **changes: Any) -> "ChosenFiles":
+        options = {key: value for key, value in {**self.options, **changes}.items() if value is not None}
+        return ChosenFiles(self.paths, options)
+
+    def previewed(self, limits: Limits, progress: Progress) -> "ChosenFiles":
+        try:
+            return replace(
+                self, preview=pspr_core.preview(self.paths, **self.options, limits=limits, progress=progress)
+            )
+        except AmbiguousInput as question:
+            return replace(self, question=question.with_traceback(None))
+        except PSPRError as error:
+            return replace(self, problem=str(error))
+
+    def read(self, limits: Limits, temporary: Path, progress: Progress) -> Stack:
+        """The stack, with uploads under their own names: their place under `temporary` means nothing to the user."""
+        stack = pspr_core.load(self.paths, **self.options, limits=limits, progress=progress)
+
+        def shown(path: str) -> str:
+            inside = Path(path).relative_to(temporary).parts if Path(path).is_relative_to(temporary) else ()
+            return str(Path(*inside[2:])) if inside else path  # below uploads/<batch>
+
+        options = {key: shown(value) if key in _FILE_OPTIONS else value for key, value in stack.source.options.items()}
+        return replace(
+            stack, source=replace(stack.source, paths=tuple(map(shown, stack.source.paths)), options=options)
+        )

@@ -1,0 +1,264 @@
+"""One tab's choices and results. Views read it and write choices to it; it holds no widgets."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import param
+
+from pspr_core import Choices, Progress, PSPRError, Result
+from pspr_core.derived import has_fringe, outliers
+from pspr_core.io import is_result_file
+
+from ..server.tab import Tab
+from . import analysis as steps
+from .analysis import Analysis
+from .chosen_files import ChosenFiles
+from .jobs import Jobs, Schedule, Task
+from .live import Live, Watching
+from .workspace import Saved
+
+
+@dataclass(frozen=True)
+class Display:
+    """Choices that change what is shown but no number. `colour_by` and `x_axis` name per-shot columns."""
+
+    corrected: bool = False
+    colour_by: str = ""
+    x_axis: str = ""
+    title: str = ""
+    notes: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    text: str
+    is_error: bool = True
+
+
+PAGES = ("Data", "Analysis", "All pairs", "Shots", "Wavefront", "Compare", "Save and share", "Plan a run")
+
+_LATER_MS = 90  # about what the browser takes to paint the phase map
+_KEPT_ON_RELOAD = (
+    "analysis",
+    "display",
+    "page",
+    "chosen_files",
+    "earlier_exclusions",
+    "saved",
+    "reference",
+    "needed_files",
+    "live",
+)
+
+
+def _instance_of(kind: type, doc: str, default: Any = None) -> Any:
+    """A parameter that may be None only if that is its default. Values never change, so the default is not copied."""
+    return param.ClassSelector(class_=kind, default=default, instantiate=False, doc=doc)
+
+
+class State(param.Parameterized):
+    """Every value is immutable, so a reloaded or duplicated tab can start from them without sharing anything."""
+
+    # The data and the numbers
+    chosen_files: ChosenFiles | None = _instance_of(ChosenFiles, "The files in the preview, read already or not.")
+    analysis: Analysis | None = _instance_of(Analysis, "The analysis on screen, with its choices and its result.")
+    needed_files: tuple[Path, ...] = _instance_of(tuple, "The files that the analysis reads its images from.", ())
+    earlier_exclusions: tuple[tuple[int, ...], ...] = _instance_of(tuple, "The shots left out before each step.", ())
+    reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
+    live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
+
+    # What the user is looking at
+    page: param.Selector[str] = param.Selector(default="Data", objects=list(PAGES), doc="The page in front.")
+    display: Display = _instance_of(Display, "Choices that change no number.", Display())
+    shot = param.Integer(None, bounds=(0, None), allow_None=True, doc="The tapped shot, counted from 0.")
+    pixel: tuple[float, float] | None = _instance_of(tuple, "The tapped (row, column), in camera pixels.")
+    selection: tuple[int, ...] = _instance_of(tuple, "The shots in the lasso.", ())
+    drawing_region = param.Boolean(False, doc="Whether a drag on an image draws the region, instead of panning.")
+
+    # Saving, and word to the user
+    saved: Saved | None = _instance_of(Saved, "The saved analysis that this one came from, or last went to.")
+    workspace_changes = param.Integer(0, doc="Counts this tab's changes to the workspace, so that lists can follow.")
+    task: Task | None = _instance_of(Task, "The long job that the progress bar shows.")
+    notice: Notice | None = _instance_of(Notice, "The message at the foot of the page.")
+
+    def __init__(self, tab: Tab, schedule: Schedule) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.tab, self.schedule = tab, schedule
+        self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
+        self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
+        self._wanted: Choices | None = None  # choices that are still being computed
+        self.param.watch(self._keep, list(_KEPT_ON_RELOAD))
+        self.param.watch(lambda _: self.watching.measure_against(self.result), "analysis")
+        tab.on_close(self.jobs.cancel)
+        tab.on_close(self.watching.stop)
+
+    @property
+    def result(self) -> Result | None:
+        return self.analysis.result if self.analysis else None
+
+    @property
+    def ring_result(self) -> Result | None:
+        """The result, if it has phases that may be shown."""
+        return self.result if has_fringe(self.result) else None
+
+    def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None, later: bool = False) -> None:
+        """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front.
+
+        With `later`, it waits until the browser has had time to paint what the user is waiting for.
+        """
+        stale, queued = True, False
+
+        def run() -> None:
+            nonlocal stale, queued
+            queued = False
+            if stale and page in (None, self.page):
+                stale = False
+                refresh()
+
+        def changed(*events: Any) -> None:
+            nonlocal stale, queued
+            stale = stale or any(event.name in names and event.new is not event.old for event in events)
+            if stale and not queued:
+                queued = True
+                self.schedule(run, _LATER_MS if later else 0)
+
+        self.param.watch(changed, list({*names, "page"}))
+        run()
+
+    def fail(self, text: str) -> None:
+        self._wanted = None
+        self.notice = Notice(text)
+
+    def cancel(self) -> None:
+        self.jobs.cancel()
+        self._wanted = None
+        self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
+
+    def change_display(self, **changes: Any) -> None:
+        self.display = replace(self.display, **changes)
+
+    # Getting data
+
+    def open(self, paths: Sequence[Path], options: Mapping[str, Any] | None = None, at_once: bool = False) -> None:
+        """Reopen a result file, or preview anything else. With `at_once`, go on if nothing needs asking."""
+
+        def look(progress: Progress) -> Analysis | ChosenFiles:
+            if len(paths) == 1 and is_result_file(paths[0]):
+                return steps.from_result_file(paths[0].name, paths[0])
+            return ChosenFiles(tuple(paths), options or {}).previewed(self.tab.settings.limits, progress)
+
+        def finish(found: Analysis | ChosenFiles) -> None:
+            if isinstance(found, Analysis):
+                self.replace_analysis(found)
+            else:
+                self.param.update(chosen_files=found, page="Data", notice=None)
+                doubt = found.preview is None or (found.preview.looks_like_absorption and not found.options)
+                if at_once and not doubt:
+                    self.read()
+            self.tab.release_uploads([*self.needed_files, *(self.chosen_files.all_paths if self.chosen_files else ())])
+
+        self.jobs.start("open", look, finish)
+
+    def read_differently(self, **options: Any) -> None:
+        if self.chosen_files:
+            before, changed = self.chosen_files, self.chosen_files.with_options(**options)
+
+            def finish(chosen_files: ChosenFiles) -> None:
+                if chosen_files.problem and before.preview:  # back to what worked, with its selectors
+                    self.param.update(chosen_files=replace(before), notice=Notice(chosen_files.problem))
+                else:
+                    self.param.update(chosen_files=chosen_files, notice=None)
+
+            self.jobs.start("open", lambda progress: changed.previewed(self.tab.settings.limits, progress), finish)
+
+    def read(self) -> None:
+        """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
+        chosen_files, before = self.chosen_files, self.analysis
+        if chosen_files is None:
+            return
+
+        def compute(progress: Progress) -> tuple[Analysis, bool]:
+            stack = chosen_files.read(self.tab.settings.limits, self.tab.folder.parents[1], progress)
+            dark = chosen_files.options.get("dark")
+            if before and before.stack is None and steps.made_from(before, stack):
+                return replace(before, stack=stack, dark=dark), True
+            return replace(steps.from_stack(chosen_files.name, stack, Choices(), progress), dark=dark), False
+
+        def finish(outcome: tuple[Analysis, bool]) -> None:
+            kept = {"display": self.display, "saved": self.saved} if outcome[1] else {}
+            self.replace_analysis(outcome[0], needed_files=tuple(chosen_files.all_paths), **kept)
+            self.tab.release_uploads(chosen_files.all_paths)
+
+        self.jobs.start("open", compute, finish)
+
+    def simulate(self, name: str, keywords: Mapping[str, Any], page: str = "Analysis") -> None:
+        self.jobs.start(
+            "open",
+            lambda progress: steps.from_simulation(name, keywords, progress),
+            lambda analysis: self.replace_analysis(analysis, page=page),
+        )
+
+    def replace_analysis(self, analysis: Analysis, **others: Any) -> None:
+        """Put another data set on screen, and forget what belonged to the last. `others` are further values to set."""
+        self.jobs.cancel("choose")
+        self.watching.stop()
+        self._wanted = None
+        fresh = {"display": Display(), "saved": None, "needed_files": (), "page": "Analysis", **others}
+        cleared = {"shot": None, "pixel": None, "selection": (), "earlier_exclusions": (), "notice": None}
+        self.param.update(analysis=analysis, drawing_region=False, **cleared, **fresh)
+
+    # Choosing
+
+    def choose(self, then: Mapping[str, Any] | None = None, **changes: Any) -> None:
+        """Change choices, and set the values in `then` with the outcome. On failure, nothing changes."""
+        analysis = self.analysis
+        if analysis is None:
+            return
+        if "pair" in changes:  # a click must answer at once, so it does not start a refinement
+            changes["method"] = "paper"
+        try:
+            choices = self._wanted = replace(self._wanted or analysis.choices, **changes)
+        except PSPRError as error:
+            self.fail(str(error))
+            return
+
+        def finish(changed: Analysis) -> None:
+            self._wanted = None
+            result, notice = changed.result, None
+            if result and result.method != choices.method and "method" in changes:
+                notice = Notice(result.verdict.reasons[-1])
+            self.param.update(analysis=changed, notice=notice, **(then or {}))
+
+        self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
+
+    def leave_out(self, shots: Iterable[int]) -> None:
+        if self.analysis:
+            before = (self._wanted or self.analysis.choices).exclude
+            then = {"earlier_exclusions": (*self.earlier_exclusions, before), "selection": ()}
+            self.choose(then, exclude=(*before, *shots))
+
+    def undo_leaving_out(self) -> None:
+        """Go back one step; in a reopened analysis, whose steps are unknown, to all shots."""
+        *rest, last = self.earlier_exclusions or ((),)
+        self.choose({"earlier_exclusions": tuple(rest)}, exclude=last)
+
+    def watch(self, folder: Path) -> None:
+        """Measure the shots that arrive in a folder from now on."""
+        analysis, result = self.analysis, self.ring_result
+        if analysis is None or result is None:
+            self.fail("New shots are measured against a ring; open a run that has one first.")
+        elif "dark" in analysis.decomposition.source.options and analysis.dark is None:
+            self.fail("New shots need this run's dark frame; open the run's own files with it first.")
+        else:
+            # A path in a result file is only a name here: the file may have come from anywhere.
+            self.watching.start(folder, result, {"dark": analysis.dark})
+            self.page = "Analysis"
+
+    @property
+    def outliers(self) -> list[int]:
+        return outliers(self.result) if self.result else []
+
+    def _keep(self, *events: Any) -> None:
+        self.tab.keep({name: getattr(self, name) for name in _KEPT_ON_RELOAD})

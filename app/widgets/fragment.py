@@ -1,0 +1,56 @@
+"""Pieces of HTML that are filled from templates, and that pass clicks back to Python."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+import jinja2
+import param
+from panel.custom import JSComponent
+
+from ..assets import asset_text
+from ..formatting import box_in_words, concise_uncertainty, percent, significant
+
+
+class Fragment(JSComponent):
+    """A macro of fragments.html, in which all values are escaped.
+
+    A click on an element with `data-action` calls the function of that name with the element's `data-value`.
+    """
+
+    html = param.String()
+
+    _esm = asset_text("page/fragment.js")
+    _stylesheets: ClassVar = [asset_text("page/fragments.css")]
+
+    def __init__(self, macro: str, **actions: Callable[[str], object]) -> None:
+        super().__init__(margin=0, sizing_mode="stretch_width")  # type: ignore[no-untyped-call]
+        self._macro, self._actions = macro, actions
+        self.on_msg(self._clicked)
+
+    def fill(self, **values: Any) -> None:
+        self.html = str(getattr(_macros(), self._macro)(**values))
+
+    def _clicked(self, event: Any) -> None:
+        self._actions[event.data["action"]](str(event.data["value"]))
+
+
+@cache
+def _macros() -> Any:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {
+        "percent": percent,
+        "thousands": "{:,}".format,
+        "significant": significant,
+        "box_in_words": box_in_words,
+        "without_flags": _without_flags,
+    }
+    return environment.from_string(
+        asset_text("page/fragments.html"), {"concise_uncertainty": concise_uncertainty}
+    ).module
+
+
+def _without_flags(message: object) -> str:
+    """The readers' messages name the command's flags, which mean nothing on a page."""
+    return re.sub(r" (with --[a-z-]+(?=[.,;]|$)|\(--[a-z-]+\))", "", str(message))

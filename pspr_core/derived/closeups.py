@@ -1,0 +1,119 @@
+"""A result in detail: one component, one pixel, or one line across a port."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..arrays import Floats
+from ..decomposition import Decomposition
+from ..result import Result
+from ..stack import Stack
+from .wavefront import Wavefront
+
+
+def scaled_component(decomposition: Decomposition, number: int) -> Floats:
+    """A component, counted from 1, times its coefficients' standard deviation. That gives it the images' unit."""
+    return np.asarray(decomposition.components[number - 1] * np.sqrt(decomposition.variances[number - 1]))
+
+
+@dataclass(frozen=True, eq=False)
+class PixelFringe:
+    """One pixel's `intensity` in each shot, and the terms of its model A + B·cos(θ + γ)."""
+
+    intensity: Floats
+    background: float
+    amplitude: float
+    gamma: float
+
+    def cosine(self, theta: Floats) -> Floats:
+        return np.asarray(self.background + self.amplitude * np.cos(theta + self.gamma))
+
+
+def pixel_fringe(result: Result, stack: Stack, pixel: tuple[int, int]) -> PixelFringe:
+    """Read one pixel from every frame.
+
+    Parameters
+    ----------
+    result, stack : a result and the images that it was made from.
+    pixel : (row, column) in the result's maps. With binning, its camera pixels are averaged.
+
+    Returns
+    -------
+    PixelFringe : in the images' unit, with `intensity` as (frames,).
+
+    Examples
+    --------
+    >>> from pspr_core import Stack, analyze, simulate
+    >>> stack = Stack.numbered(simulate(images=20, shot_noise=False).images)
+    >>> result = analyze(stack)
+    >>> fringe = pixel_fringe(result, stack, (16, 16))
+    >>> np.allclose(fringe.intensity, fringe.cosine(result.theta))
+    True
+    """
+    row, column = pixel
+    top, bottom, left, right = result.decomposition.grid.box(slice(row, row + 1), slice(column, column + 1))
+    intensity = stack.frames[:, top:bottom, left:right].mean(axis=(1, 2), dtype=float)
+    return PixelFringe(intensity, result.background[pixel], result.amplitude[pixel], result.gamma[pixel])
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseCut:
+    """A port's unwrapped γ less its piston, with its error bar and its fit, in rad, at `position` in camera pixels."""
+
+    position: Floats
+    phase: Floats
+    phase_std: Floats
+    fitted: Floats
+
+
+def phase_cut(result: Result, port: Wavefront, axis: int, through: tuple[float, float] | None = None) -> PhaseCut:
+    """Follow a port's phase along one row or column.
+
+    Parameters
+    ----------
+    result, port : a result and one of its `fit_wavefronts`.
+    axis : the axis that the cut runs along: 0 for y, 1 for x.
+    through : (row, column) in camera pixels. If it is None or misses the port, the cut goes through the port's centre.
+
+    Returns
+    -------
+    PhaseCut : one entry for each trusted pixel on the line.
+
+    Examples
+    --------
+    >>> from pspr_core import analyze, fit_wavefronts, simulate
+    >>> result = analyze(simulate("tilted", images=20, shot_noise=False).images)
+    >>> cut = phase_cut(result, fit_wavefronts(result)[0], axis=1)
+    >>> np.allclose(cut.phase, cut.fitted)
+    True
+    """
+    across = 1 - axis
+    top, bottom, left, right = port.box
+    start, stop = (top, bottom) if across == 0 else (left, right)
+    hits_port = through is not None and start - 0.5 <= through[across] < stop - 0.5
+    wanted = through[across] if through and hits_port else (start + stop - 1) / 2
+    centres = result.decomposition.grid.centres
+    line = int(np.argmin(np.abs(centres[across] - wanted)))
+    phase, residual, std = (
+        np.asarray(image.take(line, across)) for image in (port.unwrapped, port.residual, result.gamma_std)
+    )
+    known = np.isfinite(phase)
+    phase = phase - port.terms["piston"]
+    return PhaseCut(centres[axis][known], phase[known], std[known], (phase - residual)[known])
+
+
+def unwrapped_ports(ports: Sequence[Wavefront]) -> Floats:
+    """All ports' unwrapped γ in one map, in rad. Each is less its piston, so that ports π apart share one scale."""
+    return _overlay([port.unwrapped - port.terms["piston"] for port in ports])
+
+
+def port_residuals(ports: Sequence[Wavefront]) -> Floats:
+    """What the wavefront fits leave of γ in all ports, in one map, in rad."""
+    return _overlay([port.residual for port in ports])
+
+
+def _overlay(maps: Sequence[Floats]) -> Floats:
+    """Each map is NaN outside its own port, and `fmax` passes over NaN."""
+    return np.asarray(reduce(np.fmax, maps))

@@ -1,0 +1,41 @@
+"""Shots that were measured apart from the run: joining their batches, and holding them against the scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..choices import Choices
+from ..method import angle_difference
+from ..quality import ShotHealth
+from .new_shots import Shots
+
+
+def join_shots(parts: Sequence[Shots]) -> Shots:
+    """The shots of one or more parts in turn. A per-shot value that a part lacks is NaN, or empty text."""
+    values = {}
+    for name in dict.fromkeys(name for part in parts for name in part.values):
+        columns = [part.values.get(name, np.full(len(part.names), np.nan)) for part in parts]
+        if any(column.dtype.kind != "f" for column in columns):
+            columns = [np.where(np.isnan(c), "", c.astype(str)) if c.dtype.kind == "f" else c for c in columns]
+        values[name] = np.concatenate(columns)
+    health = {name: np.concatenate([getattr(part.health, name) for part in parts]) for name in vars(parts[0].health)}
+    return Shots(
+        names=tuple(name for part in parts for name in part.names),
+        theta=np.concatenate([part.theta for part in parts]),
+        theta_std=np.concatenate([part.theta_std for part in parts]),
+        points=np.concatenate([part.points for part in parts]),
+        health=ShotHealth(**health),
+        flagged=np.concatenate([part.flagged for part in parts]),
+        values=values,
+    )
+
+
+def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
+    """Each shot's θ minus its scanned phase in rad, or None if no scan was chosen. A shot without one gives NaN."""
+    if choices.scan is None:
+        return None
+    scan = shots.values.get(choices.scan)
+    if scan is None or scan.dtype.kind != "f":
+        return np.full(len(shots.names), np.nan)
+    return angle_difference(shots.theta, scan * Choices.SCAN_UNITS[choices.scan_unit])

@@ -1,0 +1,139 @@
+import html
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from PIL import Image
+from scenes import AWKWARD, assert_corner_in_place, buried, cornered, doubtful, from_awkward_files, no_fringe
+
+from pspr_app.export.figures import NEED_FRINGE, PLOTS, write_comparison, write_figure
+from pspr_app.formatting import with_uncertainty
+from pspr_app.plots.maps import component_map, contrast_map, phase_map
+from pspr_core import PSPRError
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def words_in(svg):
+    """Matplotlib draws letters as outlines, and puts each line of text in a comment before them."""
+    parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
+    comments = ElementTree.parse(svg, parser).iter(ElementTree.Comment)
+    return html.unescape(" ".join(comment.text.strip() for comment in comments))
+
+
+def rasterised(path, request):
+    picture = path.with_suffix(".png")
+    if path.suffix == ".svg":
+        with request.getfixturevalue("browser").new_page(viewport={"width": 1280, "height": 900}) as page:
+            page.goto(path.as_uri())
+            page.screenshot(path=picture)
+    elif path.suffix == ".pdf":
+        if not shutil.which("pdftoppm"):
+            pytest.skip("pdftoppm, which turns a PDF into pixels, is not installed.")
+        subprocess.run(["pdftoppm", "-png", "-singlefile", "-r", "100", path, path.with_suffix("")], check=True)
+    return picture
+
+
+@pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])
+@pytest.mark.parametrize(("plot", "drawn"), [("summary", phase_map), ("contrast", contrast_map)])
+def test_a_bright_corner_stays_in_place(plot, drawn, suffix, tmp_path, request):
+    path = tmp_path / f"figure{suffix}"
+    write_figure(cornered(), path, plot)
+    assert_corner_in_place(rasterised(path, request), drawn(cornered()))
+
+
+@pytest.mark.parametrize("shape", [(12, 60), (24, 24), (48, 20)])
+def test_the_summary_is_a_slide_for_any_shape_of_image(shape, tmp_path):
+    write_figure(cornered(shape), tmp_path / "slide.png", title="A long title " * 40)
+    assert_corner_in_place(tmp_path / "slide.png", phase_map(cornered(shape)))
+    pixels = np.array(Image.open(tmp_path / "slide.png").convert("L"))
+    assert pixels.shape == (1080, 1920)
+    pixels[8:-8, 8:-8] = 255
+    assert pixels.min() == 255, "something runs off the slide"
+
+
+def test_components_and_comparisons_have_the_same_orientation(tmp_path):
+    write_figure(cornered(), tmp_path / "components.png", "components")
+    assert_corner_in_place(tmp_path / "components.png", component_map(cornered().decomposition, 1))
+    write_comparison(cornered(), cornered(), tmp_path / "comparison.png")
+    assert_corner_in_place(tmp_path / "comparison.png", phase_map(cornered()))
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_every_plot_shows_a_doubt(plot, tmp_path):
+    write_figure(doubtful(), tmp_path / "figure.svg", plot)
+    words = words_in(tmp_path / "figure.svg")
+    assert "doubtful" in words
+    assert doubtful().verdict.reasons[0] in words
+    assert "simulated" not in words
+
+
+def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):
+    for plot in NEED_FRINGE:
+        with pytest.raises(PSPRError, match="shows no fringe"):
+            write_figure(no_fringe(), tmp_path / "refused.png", plot)
+    assert not list(tmp_path.iterdir())
+    for plot in ("populations", "summary"):
+        write_figure(no_fringe(), tmp_path / "figure.svg", plot)
+        words = words_in(tmp_path / "figure.svg")
+        assert "no fringe" in words
+        assert not {"γ", "θ"} & set(words.split())
+    assert no_fringe().verdict.reasons[0] in words
+
+
+def test_a_comparison_has_a_difference_or_the_reason_for_none(tmp_path):
+    write_comparison(buried(), doubtful(), tmp_path / "both.svg", ("2ħk", "$6^$"))
+    words = words_in(tmp_path / "both.svg")
+    assert all(part in words for part in ("2ħk", "$6^$", "simulated", "doubtful", "Second − first", "aligned on γ"))
+    write_comparison(cornered((48, 20)), no_fringe(), tmp_path / "apart.svg")
+    words = words_in(tmp_path / "apart.svg")
+    assert "the maps differ in size" in words
+    assert words.count("Phase map γ") == 1
+
+
+def test_titles_and_file_names_stay_text(tmp_path):
+    write_figure(doubtful(), tmp_path / "figure.svg", "phase", AWKWARD + " 原\0\udcff")
+    assert AWKWARD.replace("--", "- -") + " ���" in words_in(tmp_path / "figure.svg")
+    assert "<img" not in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+    write_figure(from_awkward_files(doubtful()), tmp_path / "$a$ = 'b'.svg")
+    assert 'onerror="window.ran=1"' in words_in(tmp_path / "$a$ = 'b'.svg")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "plot", "message"),
+    [("a.jpg", "phase", r"\.png, \.svg or \.pdf"), ("a.png", "phse", "choose one of"), ("no/a.png", "phase", "write")],
+)
+def test_bad_requests_get_a_sentence(name, plot, message, tmp_path):
+    with pytest.raises(PSPRError, match=message):
+        write_figure(cornered(), tmp_path / name, plot)
+    assert not list(tmp_path.iterdir())
+
+
+def test_threads_and_the_users_settings_change_nothing(tmp_path):
+    paths = [tmp_path / f"{number}.png" for number in range(4)]
+    write_figure(cornered(), paths[0], "phase")
+    with matplotlib.rc_context({"text.usetex": True, "savefig.bbox": "tight", "figure.facecolor": "black"}):
+        before = dict(matplotlib.rcParams.copy())
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(lambda path: write_figure(cornered(), path, "phase"), paths[1:]))
+        assert dict(matplotlib.rcParams.copy()) == before
+    assert len({path.read_bytes() for path in paths}) == 1
+
+
+@pytest.mark.parametrize(
+    ("value", "std", "text"),
+    [
+        (-0.123456, 0.00996, "−0.123 ± 0.010"),
+        (3.14159e-5, 2.5e-7, "(3.142 ± 0.025)e−5"),
+        (-1e-9, 0.25, "0.00 ± 0.25"),
+        (1234.56, 12.3, "1235 ± 12"),
+        (2.0, 0.0, "2"),
+    ],
+)
+def test_a_value_is_rounded_to_its_uncertainty(value, std, text):
+    assert with_uncertainty(value, std) == text

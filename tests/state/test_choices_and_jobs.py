@@ -1,0 +1,185 @@
+"""A tab's state, driven without a browser."""
+
+import queue
+import threading
+
+import numpy as np
+import pytest
+
+import pspr_core
+from pspr_app.server import Settings, Tab
+from pspr_app.state import analysis as analysis
+from pspr_app.state.saving import Saving
+from pspr_app.state.startup import restore_or_open
+from pspr_app.state.tab_state import State
+from pspr_core.simulation import EXAMPLES
+
+BURIED = {**EXAMPLES["buried-fringe"], "images": 300}
+
+
+class Driver:
+    """Stands in for the page's thread."""
+
+    def __init__(self, folder, query=None, predecessor=None, **settings):
+        self.actions = queue.Queue()
+        self.tab = Tab(Settings(workspace=folder / "workspace", **settings), folder, query, predecessor)
+        self.state = State(self.tab, lambda action, delay_ms=0: self.actions.put(action))
+        restore_or_open(self.state)
+
+    def until(self, done):
+        while not done():
+            self.actions.get(timeout=60)()
+        return self.state
+
+    def settle(self):
+        return self.until(lambda: not self.state.jobs.busy and self.actions.empty())
+
+
+@pytest.fixture
+def driver(tmp_path):
+    driver = Driver(tmp_path)
+    driver.state.simulate("Buried", BURIED)
+    driver.settle()
+    yield driver
+    driver.tab.close()
+
+
+def test_a_choice_recomputes_only_what_lies_after_it(driver):
+    state, first = driver.state, driver.state.analysis
+    assert first.pair == first.suggested == (2, 4)
+    state.choose(flip=True)
+    assert driver.settle().result._fit is first.result._fit
+    state.choose(pair=(1, 2))
+    assert driver.settle().analysis.decomposition is first.decomposition
+    assert state.ring_result is None
+    state.choose(binning=2)
+    assert driver.settle().analysis.pair == (1, 2)
+    assert state.result.gamma.shape == (16, 32)
+
+
+def test_quick_choices_all_count(driver):
+    state = driver.state
+    state.choose(binning=2)
+    state.choose(method="refined")
+    state.leave_out([1, 2])
+    state.choose(flip=True)
+    expected = pspr_core.analyze(state.analysis.stack, method="refined", binning=2, exclude=[1, 2], flip=True)
+    np.testing.assert_array_equal(driver.settle().result.gamma, expected.gamma)
+
+
+def test_leaving_out_is_undone_step_by_step(driver):
+    state = driver.state
+    for shots in ([5], [6, 7]):
+        state.leave_out(shots)
+        driver.settle()
+    for left in ((5,), ()):
+        state.undo_leaving_out()
+        assert driver.settle().analysis.choices.exclude == left
+
+
+def test_failures_leave_the_work_as_it_is(driver, tmp_path):
+    state, before = driver.state, driver.state.analysis
+    state.leave_out(range(298))
+    assert "at least five" in driver.settle().notice.text
+    (tmp_path / "broken.npy").write_bytes(b"\x93NUMPY broken")
+    state.open([tmp_path / "broken.npy"])
+    assert "broken.npy" in driver.settle().chosen_files.problem
+    np.save(tmp_path / "alike.npy", np.ones((9, 30, 30)))
+    state.open([tmp_path / "alike.npy"], at_once=True)
+    assert "alike" in driver.settle().notice.text
+    assert state.analysis is before
+    state.choose(flip=True)
+    assert driver.settle().analysis.choices.exclude == ()
+
+
+def test_cancelling_stops_the_thread_and_keeps_the_work(driver, monkeypatch):
+    started, ended = threading.Event(), threading.Event()
+
+    def endless(current, choices, progress):
+        started.set()
+        try:
+            while not ended.wait(0.01):
+                progress("Working", 0.5)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(analysis, "with_choices", endless)
+    state, before = driver.state, driver.state.analysis
+    state.choose(binning=2)
+    assert driver.until(lambda: state.task).task.step == "Working"
+    state.cancel()
+    assert ended.wait(30)
+    assert (driver.settle().analysis, state.task) == (before, None)
+
+
+def test_four_phases_show_their_scatter_and_no_result(tmp_path):
+    np.save(tmp_path / "four.npy", np.tile(pspr_core.simulate(images=4).images, (10, 1, 1)))
+    state = Driver(tmp_path, inputs=(tmp_path / "four.npy",)).settle()
+    assert state.result is None
+    assert "4 distinct phases" in state.analysis.problem
+
+
+def test_every_choice_survives_saving_and_a_link_changes_nothing(driver, tmp_path):
+    state = driver.state
+    state.choose(pair=(4, 2), region=(1, 31, 0, 64), binning=2, exclude=(3,), flip=True, mask_threshold=0.1)
+    state.choose(method="refined", ports=((0, 32, 0, 32),), pixel_size=3.5)
+    state.change_display(corrected=True, title="../<b>$x$</b>", notes="../=1")
+    Saving(driver.settle()).save(state.display.title, lambda result: b"")
+    saved = driver.settle().saved
+    colleague = Driver(tmp_path, {"saved": saved.id})
+    theirs = colleague.settle()
+    assert (theirs.analysis.choices, theirs.display, theirs.analysis.name) == (
+        state.analysis.choices,
+        state.display,
+        saved.name,
+    )
+    np.testing.assert_array_equal(theirs.result.gamma, state.result.gamma)
+    theirs.choose(pair=(1, 2))
+    assert colleague.settle().result.verdict == "no fringe"
+    theirs.choose(binning=1)
+    assert "no raw images" in colleague.settle().notice.text
+    assert Driver(tmp_path, {"saved": saved.id}).settle().analysis.pair == (4, 2)
+
+
+def test_the_runs_files_join_a_reopened_result(tmp_path):
+    np.save(tmp_path / "run.npy", pspr_core.simulate(images=40).images)
+    pspr_core.analyze(pspr_core.load(tmp_path / "run.npy"), (2, 1), flip=True).save(tmp_path / "result.h5")
+    driver = Driver(tmp_path, inputs=(tmp_path / "result.h5",))
+    assert driver.settle().analysis.stack is None
+    driver.state.open([tmp_path / "run.npy"], at_once=True)
+    state = driver.settle()
+    assert (len(state.analysis.stack), state.analysis.pair, state.analysis.choices.flip) == (40, (2, 1), True)
+
+
+def test_a_reload_inherits_the_work_and_then_goes_its_own_way(driver, tmp_path):
+    reloaded = Driver(tmp_path, predecessor=driver.tab)
+    assert reloaded.state.analysis is driver.state.analysis
+    reloaded.state.choose(flip=True)
+    assert reloaded.settle().analysis.choices.flip
+    assert not driver.settle().analysis.choices.flip
+
+
+def test_watched_shots_survive_a_reload_and_follow_a_change_of_sign(driver, tmp_path):
+    state, folder = driver.state, tmp_path / "incoming"
+    folder.mkdir()
+    state.watch(folder)
+    driver.until(lambda: state.live)
+    np.save(folder / "shot.npy", state.analysis.stack.frames[7])
+    driver.until(lambda: state.live.shots)
+    assert state.live.shots.theta == pytest.approx([state.result.theta[7]])
+    driver.tab.close()
+    reloaded = Driver(tmp_path, predecessor=driver.tab)
+    state = reloaded.state
+    state.choose(flip=True)
+    reloaded.until(lambda: state.live.result.choices.flip and state.live.shots)
+    assert state.live.shots.theta == pytest.approx([state.result.theta[7]])
+    reloaded.tab.close()
+
+
+def test_the_same_file_read_another_way_is_another_run(tmp_path):
+    images = {name: pspr_core.simulate(name, images=40).images for name in ("curved", "tilted")}
+    np.savez(tmp_path / "two.npz", **images)
+    pspr_core.analyze(pspr_core.load(tmp_path / "two.npz", dataset="curved")).save(tmp_path / "result.h5")
+    driver = Driver(tmp_path, inputs=(tmp_path / "result.h5",))
+    driver.settle().open([tmp_path / "two.npz"], {"dataset": "tilted"}, at_once=True)
+    np.testing.assert_array_equal(driver.settle().result.gamma, pspr_core.analyze(images["tilted"]).gamma)

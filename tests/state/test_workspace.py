@@ -1,0 +1,145 @@
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from pspr_app.state.workspace import Workspace
+from pspr_core import PSPRError
+
+VERSION_1 = Path(__file__).with_name("workspace-version-1")
+ODD_NAME = """../<b>"θ"</b> $='1'"""
+
+
+def save(workspace, name="Monday", theta=(1.0, 2.0), replace_id=None, thumbnail=b"\x89PNG"):
+    def write(path):
+        with path.open("w+b") as stream, h5py.File(stream, "w") as file:
+            file["theta"] = theta
+
+    return workspace.save(name, write, thumbnail, "2 shots", {"pair": [2, 4]}, replace_id)
+
+
+def theta_of(saved):
+    with h5py.File(saved.result_path) as file:
+        return list(file["theta"])
+
+
+def files_of(workspace):
+    return {path: path.is_file() and path.read_bytes() for path in workspace.folder.rglob("*")}
+
+
+def exit_code(function, *args):
+    process = multiprocessing.get_context("spawn").Process(target=function, args=args)
+    process.start()
+    process.join()
+    return process.exitcode
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path / "workspace")
+
+
+def test_saves_survive_a_restart_newest_first(workspace):
+    assert workspace.list() == []
+    first, second = save(workspace, ODD_NAME), save(workspace)
+    assert Workspace(workspace.folder).list() == [second, first]
+    assert (first.name, first.view, first.thumbnail, theta_of(first)) == (
+        ODD_NAME,
+        {"pair": [2, 4]},
+        b"\x89PNG",
+        [1, 2],
+    )
+    assert not any("θ" in str(path) for path in workspace.folder.parent.rglob("*"))
+
+
+def test_the_id_outlives_renaming_and_saving_again(workspace):
+    first = save(workspace)
+    workspace.rename(first.id, "Tuesday")
+    assert (workspace.get(first.id).name, workspace.get(first.id).saved_at) == ("Tuesday", first.saved_at)
+    save(workspace, theta=[3.0], replace_id=first.id)
+    assert theta_of(workspace.get(first.id)) == [3]
+    assert len(list(workspace.folder.rglob("*.h5"))) == 1
+    workspace.delete(first.id)
+    assert files_of(workspace) == {}
+    with pytest.raises(PSPRError, match="may have been deleted"):
+        workspace.get(first.id)
+
+
+@pytest.mark.parametrize("identifier", ["", ".", "..", "../workspace", "a\0"])
+def test_an_id_is_never_a_path(workspace, identifier):
+    saved = save(workspace)
+    with pytest.raises(PSPRError, match="not in this workspace"):
+        workspace.delete(identifier)
+    assert workspace.list() == [saved]
+
+
+def test_an_empty_name_is_refused(workspace):
+    with pytest.raises(PSPRError, match="name is empty"):
+        save(workspace, "  ")
+
+
+@pytest.mark.parametrize(
+    ("text", "sentence"),
+    [("", "damaged"), ("[]", "damaged"), ('{"format_version": 1}', "damaged"), ('{"format_version": 2}', "newer PSPR")],
+)
+def test_an_unreadable_entry_does_not_hide_the_rest(workspace, text, sentence):
+    good, bad = save(workspace), save(workspace)
+    bad.result_path.with_name("entry.json").write_text(text)
+    assert workspace.list() == [good]
+    with pytest.raises(PSPRError, match=sentence):
+        workspace.get(bad.id)
+
+
+def test_version_1_still_opens():
+    (saved,) = Workspace(VERSION_1).list()
+    assert (saved.id, saved.name, saved.summary) == ("0123456789abcdef", "Monday, 6ħk", "2 shots")
+    assert (saved.saved_at, saved.view) == (datetime(2026, 1, 5, 9, tzinfo=UTC), {"pair": [2, 4]})
+    assert saved.thumbnail.startswith(b"\x89PNG")
+    assert theta_of(saved) == [1, 2]
+
+
+def die_at_rename(workspace, identifier, count):
+    renames = []
+
+    def audit(event, arguments):
+        if event == "os.rename" and str(workspace.folder) in str(arguments[0]):
+            renames.append(arguments)
+            if len(renames) == count:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(audit)
+    save(workspace, "Never", [9.0], identifier)
+
+
+@pytest.mark.parametrize("count", [1, 2], ids=["before the result moves", "before the entry moves"])
+def test_killing_a_save_leaves_the_earlier_version(workspace, count):
+    earlier = save(workspace)
+    assert exit_code(die_at_rename, workspace, earlier.id, count) == -signal.SIGKILL
+    assert workspace.list() == [earlier]
+    assert theta_of(earlier) == [1, 2]
+    for leftover in workspace.folder.glob(".saving-*"):
+        os.utime(leftover, (0, 0))
+    save(workspace, replace_id=earlier.id)
+    assert len(files_of(workspace)) == 3
+
+
+def fill_the_disk(workspace, identifier):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+    for too_large in ({"theta": np.ones(100_000)}, {"thumbnail": bytes(100_000)}):
+        for replace_id in (identifier, None):
+            with pytest.raises(PSPRError, match=r"Could not save the analysis \(file too large\)"):
+                save(workspace, "Never", replace_id=replace_id, **too_large)
+
+
+def test_a_full_disk_gives_a_sentence_and_loses_nothing(workspace):
+    earlier = save(workspace)
+    before = files_of(workspace)
+    assert exit_code(fill_the_disk, workspace, earlier.id) == 0
+    assert files_of(workspace) == before
