@@ -11,6 +11,9 @@ from typing import BinaryIO
 
 from pspr_core import Limits, PSPRError
 
+# Tabs share batches. The upload routes run on the event loop and, from Bokeh 3.10 on, the pages in worker threads.
+_holding = threading.Lock()
+
 
 @dataclass(eq=False)
 class Batch:
@@ -54,9 +57,10 @@ class Uploads:
         self._batches: dict[str, Batch] = {}
 
     def inherit(self, other: "Uploads") -> None:
-        for key, batch in other._batches.items():
-            if batch.whole:
-                self._hold(key, batch)
+        with _holding:
+            for key, batch in other._batches.items():
+                if batch.whole:
+                    self._hold(key, batch)
 
     def begin(self, files: int, size: int) -> str:
         """Make room for a batch and return its key, or refuse before a byte is sent."""
@@ -67,7 +71,7 @@ class Uploads:
                 f"{files:,} files are more than the limit of {self._limits.files:,}; "
                 "upload fewer, or raise PSPR_MAX_FILES on the server."
             )
-        held = sum(batch.size for batch in self._batches.values())
+        held = sum(batch.size for batch in list(self._batches.values()))
         if size + held > self._limits.upload_bytes:
             earlier = f", with the {_amount(held)} that this tab holds," if held else ""
             raise PSPRError(
@@ -82,7 +86,8 @@ class Uploads:
             )
         key = secrets.token_hex(8)
         (self._folder / key).mkdir()
-        self._hold(key, Batch(self._folder / key, files, size))
+        with _holding:
+            self._hold(key, Batch(self._folder / key, files, size))
         return key
 
     def unfinished(self, key: str) -> Batch:
@@ -126,10 +131,11 @@ class Uploads:
         batch.holders.add(self)
 
     def _let_go(self, key: str) -> None:
-        batch = self._batches.pop(key)
-        batch.holders.remove(self)
-        if not batch.holders:
-            batch.delete()
+        with _holding:
+            if batch := self._batches.pop(key, None):
+                batch.holders.remove(self)
+                if not batch.holders:
+                    batch.delete()
 
 
 def storage_failure(error: OSError) -> str:

@@ -41,6 +41,7 @@ class Gate(BokehTornado):
     def __init__(self, page: Application, tabs: Tabs) -> None:
         self._tabs = tabs
         self._login = Login(tabs.settings)
+        self._sockets: dict[ServerConnection, Any] = {}
         super().__init__(
             page,
             prefix=tabs.settings.base_path,
@@ -84,10 +85,14 @@ class Gate(BokehTornado):
 
     def new_connection(self, protocol: Any, socket: Any, *arguments: Any) -> ServerConnection:
         socket.set_nodelay(True)  # an update is several small writes, each of which would wait 40 ms for the last
-        return super().new_connection(protocol, socket, *arguments)
+        connection = super().new_connection(protocol, socket, *arguments)
+        self._sockets[connection] = socket
+        return connection
 
     def client_lost(self, connection: ServerConnection) -> None:
-        # The tab's snapshot outlives its page, so the page and its running work can go at once.
-        if connection in self._clients:
+        if socket := self._sockets.pop(connection, None):
+            # The tab's snapshot outlives its page, so the page and its running work can go at once.
             connection.session.request_expiration()
+            # At shutdown Bokeh 3.10 drops connections whose sockets are open, and fails when those close after all.
+            socket.connection = None
         super().client_lost(connection)

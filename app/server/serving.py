@@ -14,14 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
+import panel_material_ui as pmui
 from bokeh.application import Application
 from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
-from panel.util.parameters import edit_readonly
 from panel.viewable import Viewable
-from panel_material_ui.template.base import Page
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
@@ -44,7 +43,7 @@ def serve(settings: Settings, make_page: Callable[[Tab], Viewable]) -> None:
     sockets = _listen(settings)
     tune_memory()
     with _temporary_folder() as temporary:
-        asyncio.run(_run(Tabs(settings, temporary), make_page, sockets))
+        asyncio.run(_run(settings, temporary, make_page, sockets))
 
 
 def _listen(settings: Settings) -> list[socket.socket]:
@@ -86,7 +85,7 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
         except Exception:
             tab.close()
             raise
-        if isinstance(page, Page):
+        if isinstance(page, pmui.Page):  # type: ignore[attr-defined]
             _unlink_busy(page)
         return page
 
@@ -94,14 +93,19 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
     return build_applications(open_page, title="PSPR")["/"]
 
 
-def _unlink_busy(page: Page) -> None:
-    """A Page follows the global `pn.state.busy`, which slows every click in any tab and keeps the page for ever."""
-    with edit_readonly(page):
-        page.busy = False
+def _unlink_busy(page: Any) -> None:
+    """Before panel-material-ui 0.17, a Page holds a reference to the global `pn.state.busy`, and so lives for ever.
+
+    Giving a parameter a plain value drops its reference.
+    """
+    page.param.busy.readonly = page.param.busy.constant = False
+    page.busy = False
 
 
-async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[socket.socket]) -> None:
-    loop = asyncio.get_running_loop()
+async def _run(
+    settings: Settings, temporary: Path, make_page: Callable[[Tab], Viewable], sockets: list[socket.socket]
+) -> None:
+    loop, tabs = asyncio.get_running_loop(), Tabs(settings, temporary)
     # On a small machine, a few long analyses would fill the default pool and stall every upload.
     loop.set_default_executor(ThreadPoolExecutor(max_workers=64))
     loop.set_exception_handler(_unless_hung_up)
@@ -117,9 +121,9 @@ async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[s
     for number in STOP_SIGNALS:
         if number.name != "SIGHUP" or earlier[number] != signal.SIG_IGN:  # nohup asks to outlive the terminal
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    url = _url(tabs.settings, sockets[0].getsockname()[1])
+    url = _url(settings, sockets[0].getsockname()[1])
     print(f"PSPR is running at {url} (press Ctrl+C to stop)", flush=True)
-    if tabs.settings.open_browser:
+    if settings.open_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     try:
         await stop.wait()
@@ -127,6 +131,8 @@ async def _run(tabs: Tabs, make_page: Callable[[Tab], Viewable], sockets: list[s
         for number, handler in earlier.items():
             signal.signal(number, handler)
         server.stop()
+        if hasattr(server, "wait_until_stopped"):  # from Bokeh 3.10 on, `stop` only begins the shutdown
+            await server.wait_until_stopped()
         tabs.close_all()
 
 

@@ -8,6 +8,7 @@ browser's cookie, so a link copied from the address bar gives a colleague nothin
 import asyncio
 import secrets
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -23,10 +24,14 @@ REDIRECT_SECONDS = 60
 
 
 class Tabs:
-    """The open tabs, and the closed ones within their grace period."""
+    """The open tabs, and the closed ones within their grace period.
+
+    Make it on the event loop. From Bokeh 3.10 on, `open` is called in a worker thread, and a tab may close there.
+    """
 
     def __init__(self, settings: Settings, temporary: Path) -> None:
         self.settings = settings
+        self._loop = asyncio.get_running_loop()
         self._temporary = temporary
         self._tabs: dict[tuple[str, str], Tab] = {}
         self._predecessor_keys: dict[str, str] = {}
@@ -35,7 +40,7 @@ class Tabs:
     def reserve(self, predecessor_key: str) -> str:
         key = secrets.token_hex(6)
         self._predecessor_keys[key] = predecessor_key
-        asyncio.get_running_loop().call_later(REDIRECT_SECONDS, self._predecessor_keys.pop, key, None)
+        self._loop.call_later(REDIRECT_SECONDS, self._predecessor_keys.pop, key, None)
         return key
 
     def is_reserved(self, key: str) -> bool:
@@ -48,24 +53,27 @@ class Tabs:
             browser = secrets.token_hex(16)
         predecessor = self._tabs.get((browser, self._predecessor_keys.pop(key, "")))
         tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor)
-        tab.on_close(
-            lambda: asyncio.get_running_loop().call_later(self.settings.grace_seconds, self._forget, (browser, key))
-        )
+        forget_later = partial(self._loop.call_later, self.settings.grace_seconds, self._forget, (browser, key))
+        tab.on_close(lambda: self._loop.call_soon_threadsafe(forget_later))
         return tab
 
     def with_token(self, token: str) -> Tab | None:
-        return next((tab for tab in self._tabs.values() if secrets.compare_digest(tab.token, token)), None)
+        return next((tab for tab in self._all() if secrets.compare_digest(tab.token, token)), None)
 
     def close_all(self) -> None:
-        for tab in self._tabs.values():
+        for tab in self._all():
             tab.close()
+
+    def _all(self) -> list[Tab]:
+        """A copy, since another thread may open a tab meanwhile."""
+        return list(self._tabs.values())
 
     def _forget(self, identity: tuple[str, str]) -> None:
         self._tabs.pop(identity).discard()
         # A collection stalls every page, so tabs that go together share one.
         if self._collection:
             self._collection.cancel()
-        self._collection = asyncio.get_running_loop().call_later(1, release_memory)
+        self._collection = self._loop.call_later(1, release_memory)
 
 
 def text_arguments(arguments: Mapping[str, list[bytes]]) -> dict[str, str]:
