@@ -12,17 +12,20 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problems import NoImages, Unreadable
-from .contents import NUMERIC, Array, Contents, Index, OpenFile, Transposed, stacked
+from ..common.problems import NoImages, Unreadable
+from .contents import NUMERIC, Contents, Index, OpenFile, StoredArray, Transposed, stacked
 from .matlab import cells_in_order
 
-_MOST_OPEN = 50
+_MOST_OPEN = 50  # A dataset stays open only if it takes at least one such part of the file.
+_CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
+_LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
 
 
 def read(file: OpenFile) -> Contents:
     matlab = file.stream.read(6) == b"MATLAB"
     # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
-    root = file.closing.enter_context(h5py.File(_Checked(file.stream), "r", rdcc_nbytes=2**27, rdcc_nslots=4001))
+    root = h5py.File(_HeapCheckingStream(file.stream), "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=_CACHE_SLOTS)
+    file.closing.enter_context(root)
     if "format_version" in root.attrs and {"theta", "gamma"} <= set(root):
         raise NoImages(file.name, "is a PSPR result, not a stack of images", "open it as a result instead")
     if matlab:
@@ -48,9 +51,9 @@ def _labscript(file: OpenFile, root: h5py.File) -> Contents:
     for name, array in _walk(file, images, "images/"):
         orientation = _group(images, name.split("/")[1])
         if orientation is not None and orientation.attrs.get("failed_shot", False):
-            array = Array.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))
+            array = StoredArray.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))
         elif not array.problem and 0 in array.data.shape:
-            array = Array.refused(Unreadable(file.name, f"has an empty image at {name}", "choose other shots"))
+            array = StoredArray.refused(Unreadable(file.name, f"has an empty image at {name}", "choose other shots"))
         contents.arrays[name] = replace(array, frames_first=True)
     for attributes, names in ((root["globals"].attrs, None), (root.attrs, ("run number", "run repeat", "run time"))):
         for name in names or attributes:
@@ -70,12 +73,12 @@ def _scalar(value: Any) -> float | str | None:
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
     array = np.asarray(value)
-    if array.dtype.kind not in NUMERIC or array.size > 16:
+    if array.dtype.kind not in NUMERIC or array.size > _LONGEST_GLOBAL:
         return None
     return float(array.item()) if array.size == 1 else str(array.tolist())
 
 
-def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, Array]]:
+def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, StoredArray]]:
     """Follow hard links only: a soft link adds no data, and its path may run through another file."""
     pending, seen = [(prefix, top)], {top.id}
     while pending:
@@ -95,33 +98,33 @@ def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) ->
                     yield prefix + name, array
 
 
-def _elsewhere(file: OpenFile) -> Array:
+def _elsewhere(file: OpenFile) -> StoredArray:
     cause = "links to data in another file, which is never followed"
-    return Array.refused(Unreadable(file.name, cause, "load the file that holds the images"))
+    return StoredArray.refused(Unreadable(file.name, cause, "load the file that holds the images"))
 
 
-def _array(file: OpenFile, dataset: h5py.Dataset) -> Array:
+def _array(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
     if dataset.is_virtual or dataset.external:
         return _elsewhere(file)
     if dataset.shape is None:
-        return Array(np.empty(0))
+        return StoredArray(np.empty(0))
     if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
-        return Array(_Small(dataset))
+        return StoredArray(_ClosedDataset(dataset))
     if dataset.dtype.kind in NUMERIC:
         offset = dataset.id.get_offset()
         # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
         if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
-            return Array(file.mapped(offset, dataset.shape, dataset.dtype))
-    return Array(dataset)
+            return StoredArray(file.mapped(offset, dataset.shape, dataset.dtype))
+    return StoredArray(dataset)
 
 
-def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> Array | None:
+def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> StoredArray | None:
     """A MATLAB variable, with its axes as MATLAB shows them."""
     array = _array(file, dataset)
     if array.problem:
         return array
     if dataset.attrs.get("MATLAB_empty", 0):
-        return Array(np.empty(0))
+        return StoredArray(np.empty(0))
     if h5py.check_ref_dtype(dataset.dtype) and not in_cell:
         file.limits.check_files(file.name, dataset.size)
         items = [dataset.file[reference] for reference in cells_in_order(dataset[()].T)]
@@ -129,10 +132,10 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> A
         return stacked([cell for cell in cells if cell]) if all(cells) else None
     if dataset.attrs.get("MATLAB_class") == b"char":
         return None
-    return Array(Transposed(array.data), frames_last=True)
+    return StoredArray(Transposed(array.data), frames_last=True)
 
 
-class _Checked:
+class _HeapCheckingStream:
     """A file that checks each heap of strings as it is read. The HDF5 library loops for ever on a damaged one."""
 
     def __init__(self, stream: IO[bytes]) -> None:
@@ -141,6 +144,7 @@ class _Checked:
 
     def readinto(self, buffer: Any) -> int:
         count: int = self._stream.readinto(buffer)
+        # A global heap and each of its objects start with 16 bytes that end in a size. Objects are padded to 8.
         head = bytes(memoryview(buffer)[:16])
         if head.startswith(b"GCOL\x01") and count >= 16:
             start = self.tell() - count
@@ -156,7 +160,7 @@ class _Checked:
         return count
 
 
-class _Small:
+class _ClosedDataset:
     """A dataset that is open only while it is read: each open one keeps a cache, and a file may hold thousands."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:

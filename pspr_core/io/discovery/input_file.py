@@ -1,0 +1,72 @@
+"""One input file, on disk or in an archive."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from ..common.limits import Limits
+from ..common.names import printable, suffix
+from ..common.problems import NoImages, Unreadable, decoding
+from ..formats.contents import Contents, OpenFile
+from ..formats.registry import HEAD_BYTES, Format, identify, promised_by
+
+
+@dataclass(eq=False)
+class InputFile:
+    """A file that may hold images.
+
+    Attributes
+    ----------
+    path : where it is; for a member of an archive, the archive's path and then its own.
+    origin : the file on disk that holds it.
+    modified : in seconds since 1970.
+    format : as its first bytes show; None if they show none.
+    unpack : copies it out of its archive, for as long as the given stack is open.
+    name : what messages call it: its path from the folder that all inputs share.
+    """
+
+    path: Path
+    origin: Path
+    size: int
+    modified: float
+    format: Format | None
+    unpack: Callable[[ExitStack], IO[bytes]] | None = None
+    name: str = ""
+
+    @property
+    def kind(self) -> str:
+        """The name of its format, by the extension if the content does not tell."""
+        format = self.format or promised_by(suffix(self.path.name))
+        return format.name if format else "unknown"
+
+    def stream(self, closing: ExitStack) -> IO[bytes]:
+        return self.unpack(closing) if self.unpack else closing.enter_context(self.path.open("rb"))
+
+    def open(self, closing: ExitStack, limits: Limits) -> tuple[OpenFile, Contents]:
+        with decoding(self.name, self.kind):
+            stream = self.stream(closing)
+            if not (size := stream.seek(0, os.SEEK_END)):
+                raise Unreadable(self.name, "is empty")
+            if self.format is None and self.kind != "unknown":
+                raise Unreadable(self.name, "is truncated, damaged or of an unknown format")
+            if self.format is None:
+                raise NoImages(self.name, "is of an unknown format", "save the images as TIFF, HDF5, FITS or NumPy")
+            stream.seek(0)
+            file = OpenFile(self.name, stream, size, limits, closing)
+            return file, self.format.read(file)
+
+
+def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
+    """Describe a file on disk, and return its first bytes too."""
+    name = printable(path.name)
+    with decoding(name, "input"):
+        status = path.stat()
+        if not path.is_file():
+            raise Unreadable(name, "is no regular file", "choose a file")
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+    format = identify(head, suffix(path.name))
+    return InputFile(path, path, status.st_size, status.st_mtime, format, name=name), head

@@ -1,0 +1,72 @@
+"""Splitting the files of a growing folder into shots."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import PSPRError
+from .common.limits import Limits
+from .common.names import is_junk, pattern, suffix
+from .discovery import grouping
+from .discovery.frame_file import FrameFileOpener
+from .discovery.gathering import named_in_order
+from .discovery.input_file import InputFile, file_on_disk
+from .discovery.plan import ReadOptions
+from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
+from .discovery.run_files import weighted_count
+from .formats.registry import TEXT, promised_by
+
+_SHOTS_TO_TRUST_PAIRS = 3  # Until then, a third group of files may only be late.
+
+
+def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ...]]:
+    """Split the files seen so far into groups that `load_shots` can read one by one, with the same options.
+
+    A group is one file or, with absorption, the files of one shot. Incomplete groups are held back, and files that are
+    no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
+    """
+    settings = ReadOptions(**options)
+    images = _images(files, settings)
+    if not settings.absorption or not images:
+        return [(file.path,) for file in images]
+    paths: dict[str | None, Path] = {file.name: file.path for file in images}
+    names = [file.name for file in images]
+    named = grouping.by_names(names)
+    if not (named and look_like_absorption(named.labels)):
+        match _frames_in_a_file(images, settings):
+            case 0:
+                return []
+            case frames if frames > 1:
+                return [(file.path,) for file in images]
+    period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
+    if named is None:
+        named = grouping.in_turn(names, period)
+    elif len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS):
+        return []
+    return [tuple(paths[name] for name in shot) for shot in named.shots if all(shot)]
+
+
+def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
+    """The files that have the commonest extension of an image format."""
+    aside = {Path(path).absolute() for path in (settings.dark, settings.table) if path is not None}
+    paths = [path for path in map(Path, files) if not is_junk(Path(path.name)) and path.absolute() not in aside]
+    paths = [path for path in paths if "__MACOSX" not in path.parts and promised_by(suffix(path.name))]
+    # Text counts only if it is numbered, and for less, since notes and fits are text too.
+    paths = [path for path in paths if promised_by(suffix(path.name)) is not TEXT or "*" in pattern(path.name)]
+    counts = Counter(suffix(path.name) for path in paths)
+    if not counts:
+        return []
+    main = max(counts, key=lambda found: weighted_count(counts[found], promised_by(found)))
+    paths = [path for path in paths if suffix(path.name) == main]
+    return named_in_order([InputFile(path, path, size=0, modified=0, format=None) for path in paths])
+
+
+def _frames_in_a_file(images: list[InputFile], settings: ReadOptions) -> int:
+    """Look into the first file that can be read; 0 if there is none yet."""
+    opener = FrameFileOpener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
+    for file in images:
+        with suppress(PSPRError), opener.open(file_on_disk(file.path)[0]) as opened:
+            return sum(reader.count for reader in opened.readers)
+    return 0
