@@ -75,8 +75,13 @@ def concise_uncertainty(value: float, std: float) -> str:
     return true_minus(f"{value:.{places}f}({std * 10**places:.0f})")
 
 
-def size(shape: Sequence[int]) -> str:
-    return "×".join(map(str, shape))
+def sentence_case(label: str) -> str:
+    """With a capital, unless it begins with a symbol.
+
+    >>> sentence_case("atom number"), sentence_case("x position")
+    ('Atom number', 'x position')
+    """
+    return label[0].upper() + label[1:] if label[:2].isalpha() else label
 
 
 def box_in_words(box: Sequence[int]) -> str:

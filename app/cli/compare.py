@@ -5,10 +5,10 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
-from pspr_core.io import atomic_write
+from pspr_core.io import atomic_write, dimensions
 from pspr_core.quality import pair_name
 
-from ..formatting import angle, size
+from ..formatting import angle
 from .outputs import FIGURES, check_output
 from .terminal import say, say_table
 
@@ -44,4 +44,4 @@ def run(flags: Namespace) -> None:
 
 def _column(name: str, result: Result) -> list[str]:
     shots = f"{result.decomposition.kept.sum():,}"
-    return [name, shots, size(result.gamma.shape), pair_name(result.pair), result.method, result.verdict]
+    return [name, shots, dimensions(result.gamma.shape), pair_name(result.pair), result.method, result.verdict]

@@ -5,10 +5,9 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, compression, load_result
-from pspr_core.io import atomic_write, counted
+from pspr_core.io import atomic_write, counted, dimensions
 from pspr_core.quality import NO_FRINGE
 
-from ..formatting import size
 from .outputs import check_output
 from .terminal import progress_bar, say
 
@@ -39,4 +38,4 @@ def run(flags: Namespace) -> None:
             progress("Rebuilding frames", done / len(frames))
             file.write((result.rebuild(frame) if kept[frame] else np.full(shape, np.nan)).astype("<f4").tobytes())
     gaps = "" if kept[frames].all() else " Frames that were left out are NaN."
-    say(f"Wrote {counted(len(frames), 'rebuilt frame')} of {size(shape)} pixels to {flags.out}.{gaps}")
+    say(f"Wrote {counted(len(frames), 'rebuilt frame')} of {dimensions(shape)} pixels to {flags.out}.{gaps}")

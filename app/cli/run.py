@@ -6,11 +6,11 @@ import numpy as np
 
 from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
 from pspr_core.derived import outliers, port_boxes, scan_rms, typical_theta_std
-from pspr_core.io import counted, listing
+from pspr_core.io import counted, dimensions, listing
 from pspr_core.quality import NO_FRINGE, pair_name
 
 from ..export.tables import write_maps, write_result_shots
-from ..formatting import angle, size
+from ..formatting import angle
 from .flags import READING, given
 from .outputs import check_output
 from .terminal import progress_bar, say, say_table
@@ -51,12 +51,12 @@ def run(flags: Namespace) -> None:
 
 
 def _say_preview(seen: Preview) -> None:
-    say(f"{counted(seen.shots, 'shot')} of {size(seen.frame_shape)} pixels, {seen.dtype}, from {seen.format}")
+    say(f"{counted(seen.shots, 'shot')} of {dimensions(seen.frame_shape)} pixels, {seen.dtype}, from {seen.format}")
     if seen.dataset:
         others = [name for name in seen.datasets if name != seen.dataset]
         say(f"Dataset: {seen.dataset}" + (f" (--dataset can also be {listing(others)})" if others else ""))
     if seen.frame_axis is not None:
-        say(f"Frame axis: {seen.frame_axis} of {size(seen.array_shape)}")
+        say(f"Frame axis: {seen.frame_axis} of {dimensions(seen.array_shape)}")
     for group, role in zip(seen.groups, seen.roles, strict=False):
         say(f"Role of {group}: {role}")
     for table in seen.tables:
@@ -70,8 +70,8 @@ def _say_preview(seen: Preview) -> None:
 def _say_result(result: Result, suggested: bool) -> None:
     found, health = result.decomposition, result.health
     left_out = f", {np.sum(~found.kept)} left out" if not found.kept.all() else ""
-    analysed = f", analysed as {size(found.grid.shape)}" if found.grid.shape != found.grid.camera_shape else ""
-    say(f"{counted(len(found.kept), 'shot')} of {size(found.grid.camera_shape)} pixels{analysed}{left_out}")
+    analysed = f", analysed as {dimensions(found.grid.shape)}" if found.grid.shape != found.grid.camera_shape else ""
+    say(f"{counted(len(found.kept), 'shot')} of {dimensions(found.grid.camera_shape)} pixels{analysed}{left_out}")
     for note in found.notes:
         say(f"Note: {note}")
     say(f"Pair: {pair_name(result.pair)} ({'suggested' if suggested else 'chosen'}), method: {result.method}")

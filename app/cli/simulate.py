@@ -6,10 +6,9 @@ from inspect import signature
 import numpy as np
 
 from pspr_core import PSPRError, simulate
-from pspr_core.io import atomic_write, counted
+from pspr_core.io import atomic_write, counted, dimensions
 from pspr_core.simulation import EXAMPLES
 
-from ..formatting import size
 from .flags import given
 from .outputs import check_output
 from .terminal import progress_bar, say
@@ -24,4 +23,4 @@ def run(flags: Namespace) -> None:
         made = simulate(**keywords, progress=progress)
     with atomic_write(flags.out) as file:
         np.savez(file, images=made.images, true_theta=made.theta, true_gamma=made.gamma, density=made.density)
-    say(f"Wrote {counted(len(made.images), 'simulated shot')} of {size(made.gamma.shape)} pixels to {flags.out}.")
+    say(f"Wrote {counted(len(made.images), 'simulated shot')} of {dimensions(made.gamma.shape)} pixels to {flags.out}.")

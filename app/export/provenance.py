@@ -1,9 +1,10 @@
 """Where a result came from, in words."""
 
 from pspr_core import Result
+from pspr_core.io import dimensions
 from pspr_core.quality import pair_name
 
-from ..formatting import box_in_words, name_of_run, size
+from ..formatting import box_in_words, name_of_run
 
 
 def is_simulated(result: Result) -> bool:
@@ -20,7 +21,7 @@ def method_name(result: Result) -> str:
 
 
 def describe(result: Result) -> str:
-    return f"{result.decomposition.kept.sum()} shots of {size(result.gamma.shape)} pixels"
+    return f"{result.decomposition.kept.sum()} shots of {dimensions(result.gamma.shape)} pixels"
 
 
 def provenance(result: Result) -> dict[str, str]:
@@ -30,7 +31,7 @@ def provenance(result: Result) -> dict[str, str]:
     options = [f"{name} = {value}" for name, value in found.source.options.items() if name != "simulate"]
     sign = f"fixed by the column “{choices.scan}” ({choices.scan_unit})" if choices.scan else "by convention"
     return {
-        "Images": f"{len(found.kept)} frames of {size(found.grid.camera_shape)} pixels",
+        "Images": f"{len(found.kept)} frames of {dimensions(found.grid.camera_shape)} pixels",
         "Read with": ", ".join(options) or "no options",
         "Region": f"{box_in_words(found.grid.region)}, binning {found.grid.binning}",
         "Frames left out": left_out or "none",

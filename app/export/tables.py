@@ -15,7 +15,6 @@ from pspr_core.arrays import Array
 from pspr_core.derived import shots_minus_scan
 from pspr_core.io import atomic_write, merged
 
-_REFINED_TERMS = ("scale", "shift_x", "shift_y", "offset", "strength")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -30,7 +29,7 @@ def write_result_shots(result: Result, path: str | os.PathLike[str]) -> None:
     shots = Shots.of(result)
     columns = _figures(shots, left_out=~result.decomposition.kept) | _context(result, shots)
     if result.refinement:
-        columns |= {name: getattr(result.refinement, name) for name in _REFINED_TERMS}
+        columns |= result.refinement.columns
     _write_table(columns, shots, path)
 
 
@@ -67,7 +66,7 @@ def _context(result: Result, shots: Shots) -> dict[str, Array]:
     unknown = np.full(len(shots.names), np.nan)
     columns: dict[str, Array] = {"verdict": np.full(len(shots.names), str(result.verdict))}
     if result.refinement:
-        columns |= dict.fromkeys(_REFINED_TERMS, unknown)
+        columns |= dict.fromkeys(result.refinement.columns, unknown)
     if (difference := shots_minus_scan(shots, result.choices)) is not None:
         columns["theta_minus_scan"] = difference
     return columns

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import panel_material_ui as pmui
 
 from pspr_core import Choices, Result
 from pspr_core.arrays import Floats
-from pspr_core.derived import scan_rms, typical_theta_std
+from pspr_core.derived import scan_rms, term_spread, typical_theta_std
 from pspr_core.quality import best_scan_unit
+from pspr_core.refinement import PER_SHOT_TERMS, SIGNAL
 
-from ..formatting import percent, significant
+from ..formatting import percent, sentence_case, significant
 from ..plots.maps import signal_unit
 from ..plots.points import PointPlot, Points, against_column
 from ..state.tab_state import State
@@ -23,10 +24,21 @@ from ..widgets.picture import chart
 
 PAGE = "Shots"
 _NO_COLUMN = ""
+_HEALTH_PLOTS = 3
+
+
+class _ShotPlot(NamedTuple):
+    """One value for each shot. Without `values`, the `note` says why there are none."""
+
+    title: str
+    note: str
+    axis_label: str = ""
+    values: Floats | None = None
+    thresholds: tuple[float, ...] = ()
 
 
 def shots_page(state: State) -> Any:
-    plots = [PointPlot() for _ in range(8)]
+    plots = [PointPlot() for _ in range(_HEALTH_PLOTS + len(PER_SHOT_TERMS))]
     cards = [Container("card", chart(plot.figure)) for plot in plots]
 
     def refresh() -> None:
@@ -39,7 +51,8 @@ def shots_page(state: State) -> Any:
         found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
         blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)
         ends = (np.fmin.reduce(blank.x), np.fmax.reduce(blank.x), np.nan)
-        for plot, card, (title, note, label, values, limits) in zip(plots, cards, _shot_plots(result), strict=True):
+        contents = (*_health_plots(result), *_term_plots(result))
+        for plot, card, (title, note, label, values, limits) in zip(plots, cards, contents, strict=True):
             card.param.update(title=title, note="" if values is None else note, cover=note if values is None else "")
             lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
             plot.show(None if values is None else replace(blank, y=values, y_label=label, curve=lines))
@@ -50,40 +63,32 @@ def shots_page(state: State) -> Any:
     return Container("shots", _columns(state), *cards)
 
 
-def _shot_plots(result: Result) -> Iterator[tuple[str, str, str, Floats | None, list[float]]]:
-    """For each plot: its title, a note or why it is empty, its axis label, its values and their thresholds."""
-    health, refined, unit = result.health, result.refinement, signal_unit(result.decomposition)
-    limits = health.thresholds
-    note = f"pair explains {percent(health.explained_variance)}"
-    yield "Image residual", note, f"RMS ({unit})", health.shots.image_residual, [limits.image_residual]
-    bounds = [-100 * limits.ellipse_residual, 100 * limits.ellipse_residual]
-    note = f"{percent(health.ellipse_scatter)} RMS"
-    yield "Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, bounds
+def _health_plots(result: Result) -> Iterator[_ShotPlot]:
+    health, unit = result.health, signal_unit(result.decomposition)
+    note, limit = f"pair explains {percent(health.explained_variance)}", health.thresholds.image_residual
+    yield _ShotPlot("Image residual", note, f"RMS ({unit})", health.shots.image_residual, (limit,))
+    note, limit = f"{percent(health.ellipse_scatter)} RMS", 100 * health.thresholds.ellipse_residual
+    yield _ShotPlot("Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, (-limit, limit))
     if (miss := result.theta_minus_scan) is None:
-        yield (
-            "Error bar of θ",
-            f"median {significant(1e3 * typical_theta_std(result))} mrad",
-            "mrad",
-            1e3 * result.theta_std,
-            [],
-        )
+        note = f"median {significant(1e3 * typical_theta_std(result))} mrad"
+        yield _ShotPlot("Error bar of θ", note, "mrad", 1e3 * result.theta_std)
     else:
-        yield "θ minus the scan", f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss, []
-    for term, label, name in (
-        ("atom number", "relative", "scale"),
-        ("x position", "px", "shift_x"),
-        ("y position", "px", "shift_y"),
-        ("contrast", "relative", "strength"),
-        ("offset", unit, "offset"),
-    ):
-        title = term if term.endswith("position") else term.capitalize()
+        yield _ShotPlot("θ minus the scan", f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
+
+
+def _term_plots(result: Result) -> Iterator[_ShotPlot]:
+    refined = result.refinement
+    # The clouds' own terms come before those in the camera's unit.
+    for term in sorted(PER_SHOT_TERMS, key=lambda term: term.unit == SIGNAL):
+        title = sentence_case(term.label)
         if refined is None:
-            yield title, "Choose “Refined” to fit this for each shot.", label, None, []
-        elif term not in refined.terms:
-            yield title, "Not fitted: the data show no such change from shot to shot.", label, None, []
+            yield _ShotPlot(title, "Choose “Refined” to fit this for each shot.")
+        elif term.label not in refined.terms:
+            yield _ShotPlot(title, "Not fitted: the data show no such change from shot to shot.")
         else:
-            values = getattr(refined, name)
-            yield title, f"spread {significant(np.nanstd(values), 2)}", label, values, []
+            unit = signal_unit(result.decomposition) if term.unit == SIGNAL else term.unit
+            note = f"spread {significant(term_spread(refined, term.name), 2)}"
+            yield _ShotPlot(title, note, unit, refined.columns[term.name])
 
 
 def _columns(state: State) -> Any:

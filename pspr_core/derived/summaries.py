@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..quality import NO_FRINGE
+from ..refinement import Refinement
 from ..result import Result
 
 _SAMPLE_STEP = 3  # a third of the pixels gives the level well enough, and keeps a click quick
@@ -24,6 +25,11 @@ def outliers(result: Result) -> list[int]:
 def typical_theta_std(result: Result) -> float:
     """The median error bar of θ, in rad."""
     return float(np.nanmedian(result.theta_std))
+
+
+def term_spread(refinement: Refinement, name: str) -> float:
+    """The standard deviation of one per-shot term over the shots, in its own unit."""
+    return float(np.nanstd(refinement.columns[name]))
 
 
 def scan_rms(result: Result) -> float:

@@ -13,7 +13,7 @@ from ..errors import AmbiguousInput
 from .atomic import atomic_write
 from .common.limits import Limits
 from .common.names import is_junk, natural_key, printable, stem, suffix
-from .common.wording import counted, listing
+from .common.wording import counted, dimensions, listing
 from .formats.registry import FORMATS, promised_by
 from .growing_folder import complete_shots
 from .loading import load, load_shots
@@ -29,6 +29,7 @@ __all__ = [
     "atomic_write",
     "complete_shots",
     "counted",
+    "dimensions",
     "is_junk",
     "is_result_file",
     "listing",
