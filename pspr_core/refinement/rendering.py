@@ -68,7 +68,7 @@ class Rendering:
 
     @cached_property
     def _shifts(self) -> Floats:
-        return np.column_stack([self.values["shift_x"], self.values["shift_y"]]) / self.pixel
+        return np.asarray(np.column_stack([self.values["shift_x"], self.values["shift_y"]]) / self.pixel)
 
     def _image(self, map_factors: Floats, along: str = "") -> Array:
         factors = self.basis_factors(map_factors, along)
