@@ -1,6 +1,7 @@
 """Room for decoded data: memory while it is small, then a temporary file that has no name."""
 
 import io
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -37,10 +38,10 @@ class Spool:
     They reach the disk by `write`, which reports a full disk. Writing to a mapping would kill the process instead.
     """
 
-    def __init__(self, expected: int = 0) -> None:
+    def __init__(self, expected: int = 0, on_disk: bool = False) -> None:
         self.file: IO[bytes] = io.BytesIO()
         self.size = 0
-        self._expected = expected
+        self._expected = math.inf if on_disk else expected
 
     def write(self, data: bytes | memoryview) -> None:
         with _writing():

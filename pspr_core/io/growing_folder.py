@@ -1,5 +1,6 @@
 """Splitting the files of a growing folder into shots."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from .discovery.input_file import InputFile, file_on_disk
 from .discovery.plan import ReadOptions
 from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
 from .discovery.run_files import weighted_count
+from .discovery.series import matching
 from .formats.registry import TEXT, promised_by
 
 _SHOTS_TO_TRUST_PAIRS = 3  # Until then, a third group of files may only be late.
@@ -29,23 +31,24 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     """
     settings = ReadOptions(**options)
     images = _images(files, settings)
+    paths = {file.name: tuple(one.path for one in (file, *file.beside)) for file in images}
     if not settings.absorption or not images:
-        return [(file.path,) for file in images]
-    paths: dict[str | None, Path] = {file.name: file.path for file in images}
+        return list(paths.values())
     names = [file.name for file in images]
     named = grouping.by_names(names)
     if not (named and look_like_absorption(named.labels)):
         match _frames_in_a_file(images, settings):
             case 0:
                 return []
-            case frames if frames > 1:
-                return [(file.path,) for file in images]
+            case frames if frames > 1 and not (named and settings.split and frames < len(settings.roles or ())):
+                return list(paths.values())
     period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
+    period //= math.prod(settings.checked_split or ())
     if named is None:
-        named = grouping.in_turn(names, period)
+        named = grouping.in_turn(names, max(1, period))
     elif len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS):
         return []
-    return [tuple(paths[name] for name in shot) for shot in named.shots if all(shot)]
+    return [tuple(path for name in shot for path in paths[name or ""]) for shot in named.shots if all(shot)]
 
 
 def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
@@ -60,12 +63,15 @@ def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
         return []
     main = max(counts, key=lambda found: weighted_count(counts[found], promised_by(found)))
     paths = [path for path in paths if suffix(path.name) == main]
-    return named_in_order([InputFile(path, path, size=0, modified=0, format=None) for path in paths])
+    images = named_in_order([InputFile(path, path, size=0, modified=0, format=None) for path in paths])
+    return matching(images, settings.match) if settings.match else images
 
 
 def _frames_in_a_file(images: list[InputFile], settings: ReadOptions) -> int:
     """Look into the first file that can be read; 0 if there is none yet."""
-    opener = FrameFileOpener(Limits.from_environment(), settings.dataset, settings.frame_axis, absorption=True)
+    opener = FrameFileOpener(
+        Limits.from_environment(), settings.dataset, settings.frame_axis, True, settings.checked_split
+    )
     for file in images:
         with suppress(PSPRError), opener.open(file_on_disk(file.path)[0]) as opened:
             return sum(reader.count for reader in opened.readers)

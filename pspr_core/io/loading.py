@@ -20,9 +20,8 @@ from .discovery.roles import IMAGE
 from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
 from .source_record import source_of
-from .tables.columns import merged
-from .tables.csv_table import read_table
-from .tables.embedded import columns_of
+from .tables.joining import shot_values
+from .tables.table import read_table
 
 
 def load(
@@ -34,6 +33,8 @@ def load(
     roles: Sequence[str] | None = None,
     dark: PathLike | None = None,
     table: PathLike | None = None,
+    match: str | None = None,
+    split: Sequence[int] | None = None,
     limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Stack:
@@ -47,7 +48,8 @@ def load(
         Group the frames into atoms, probe and dark, and return the optical density
         −ln((atoms − dark) / (probe − dark)).
     dataset : str, optional
-        The array to read, or the group of an absorption shot's arrays, in files that hold several.
+        The array to read, or the group of an absorption shot's arrays, in files that hold several. Names joined by "+"
+        are ports, which are put side by side.
     frame_axis : int, optional
         The axis of the array that counts the frames, from 0. By default it is judged by the shape and the data.
     roles : sequence of str, optional
@@ -55,7 +57,13 @@ def load(
     dark : path, optional
         A file with a dark frame, which is subtracted from every frame. Several frames in it are averaged.
     table : path, optional
-        A CSV file of per-shot values, matched by a column of file names or else by row.
+        A CSV or Excel file of per-shot values, matched by a column of file names or shot numbers, or else by row.
+    match : str, optional
+        The files to read, where there are several series: a pattern with * for any text and # for a number. Patterns
+        joined by "+" are ports, which are put side by side.
+    split : (int, int), optional
+        With `absorption`, cut each frame into so many rows and columns of parts, which get roles as frames do. (2, 1)
+        is for a camera that saves the atoms above the probe.
     limits : Limits, optional
         The largest input to accept; by default `Limits.from_environment()`.
     progress : callable, optional
@@ -92,7 +100,7 @@ def load(
     >>> stack.values["detuning"].tolist()
     [0.0, 0.5, 1.0, 1.5, 2.0, 2.5]
     """
-    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table)
+    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table, match, split)
     return _load(as_paths(paths), options, limits, progress, whole_run=True)
 
 
@@ -109,7 +117,7 @@ def load_shots(paths: Paths, *, limits: Limits | None = None, progress: Progress
         As for `load`.
     **options
         The other keywords of `load`, such as an earlier stack's `source.options`. A `table` is matched only by file
-        names, and is passed over if it is gone or names none of these shots.
+        names or their numbers, and is passed over if it is gone or names none of these shots.
 
     Returns
     -------
@@ -133,7 +141,7 @@ def load_shots(paths: Paths, *, limits: Limits | None = None, progress: Progress
 
 
 def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress, whole_run: bool) -> Stack:
-    # An earlier run's table may be gone, or know nothing of new shots.
+    # An earlier run's table may be gone.
     table_problems = nullcontext() if whole_run else suppress(Unreadable)
     with planned(paths, options, limits, progress) as plan, closing(RunReader(plan, whole_run, progress)) as run:
         side_files = [plan.side_file(options.dark)] if options.dark is not None else []
@@ -152,12 +160,8 @@ def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progre
 
     notes = plan.notes + run.notes + left_out_notes(run.problems) + skipped_notes(plan.skipped)
     notes += run.pixel_notes(frames.size, options.absorption)
-    values = columns_of([run.rows[shot] for shot in kept])
-    if table:
-        with table_problems:
-            columns, table_notes = table.for_shots(run.names, by_row=whole_run)
-            values = merged(values, {name: column[kept] for name, column in columns.items()})
-            notes += table_notes
+    values, table_notes = shot_values(run.names, run.rows, kept, table, whole_run)
+    notes += table_notes
     source = source_of(paths, run.files + side_files, options, plan.roles, progress)
     return Stack(frames, tuple(run.names[shot][0] for shot in kept), values, tuple(notes), source)
 

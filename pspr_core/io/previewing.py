@@ -1,6 +1,6 @@
 """A quick look at an input, before the long work."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +13,9 @@ from ..progress import Progress, silent
 from .absorption import signal
 from .common.limits import FEWEST_FRAMES, Limits
 from .common.names import suffix
-from .common.problems import Unreadable
+from .common.problems import Unreadable, check_one_size
 from .common.wording import counted
+from .discovery.absorption_layout import SPLITS
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadOptions, ReadPlan
@@ -22,7 +23,7 @@ from .discovery.planning import planned
 from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
 from .notes import left_out_notes
-from .tables.csv_table import read_table
+from .tables.table import read_table
 
 _SAMPLES = 4  # as many as an absorption shot shows
 _MOST_OPENED = 16  # shots' files, and tables, so that a long run takes no longer than a short one
@@ -54,6 +55,8 @@ class Preview:
         The shape of the array in one file.
     groups, roles : tuple of str
         With absorption, the groups of frames and the role of each.
+    splits : mapping of str to (int, int)
+        With absorption, a label for each usual value of `split` that divides the frames.
     looks_like_absorption : bool
         Whether absorption is on, or the names or the brightness of the frames say that it should be.
     tables : tuple of Path
@@ -93,6 +96,7 @@ class Preview:
     tables: tuple[Path, ...]
     skipped: tuple[str, ...]
     notes: tuple[str, ...]
+    splits: Mapping[str, tuple[int, int]]
 
 
 def preview(
@@ -104,6 +108,8 @@ def preview(
     roles: Sequence[str] | None = None,
     dark: PathLike | None = None,
     table: PathLike | None = None,
+    match: str | None = None,
+    split: Sequence[int] | None = None,
     limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Preview:
@@ -113,7 +119,7 @@ def preview(
     ----------
     paths : path or sequence of paths
         Files, folders, and zip or tar archives.
-    absorption, dataset, frame_axis, roles, dark, table, limits, progress
+    absorption, dataset, frame_axis, roles, dark, table, match, split, limits, progress
         As for `load`.
 
     Returns
@@ -137,7 +143,7 @@ def preview(
     >>> seen.shots, seen.frame_shape, seen.dtype, seen.frame_axis
     (6, (48, 48), 'uint16', 2)
     """
-    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table)
+    options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table, match, split)
     with planned(as_paths(paths), options, limits, progress) as plan:
         shots, samples, problems = _first_shots(plan, absorption)
         notes = plan.notes + left_out_notes(problems)
@@ -145,7 +151,10 @@ def preview(
             notes += read_table(plan.side_file(table)).notes
         if shots < FEWEST_FRAMES:
             notes.append(f"This gives only {counted(shots, 'shot')}, but an ellipse needs at least five.")
-        texts = sorted((file for file in plan.others if file.format is TEXT), key=lambda file: not _is_csv(file))
+        texts = sorted(
+            (file for file in plan.others if file.format is TEXT or _is_spreadsheet(file)),
+            key=lambda file: not _is_spreadsheet(file),
+        )
         exemplar, reader = plan.exemplar, plan.exemplar.first
         return Preview(
             shots=shots,
@@ -164,7 +173,13 @@ def preview(
             tables=tuple(file.path for file in texts[:_MOST_OPENED] if _is_table(file)),
             skipped=tuple(plan.skipped),
             notes=tuple(notes),
+            splits=_splits(plan) if absorption else {},
         )
+
+
+def _splits(plan: ReadPlan) -> dict[str, tuple[int, int]]:
+    whole = np.multiply(plan.exemplar.first.frame_shape, plan.opener.split or 1)
+    return {label: split for label, split in SPLITS.items() if not np.any(whole % split)}
 
 
 def _first_shots(plan: ReadPlan, absorption: bool) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
@@ -186,8 +201,10 @@ def _first_shots(plan: ReadPlan, absorption: bool) -> tuple[int, list[tuple[str,
                     for index, name in enumerate(shots.names()[: _SAMPLES - len(samples)]):
                         samples.append((name, np.array(signal(shots.read(index, index + 1))[0])))
                 counts.append(len(shots))
+                plan.notes += [note for note in dict.fromkeys(shots.notes()) if note not in plan.notes]
         except Unreadable as problem:
             problems.append(problem)
+    check_one_size(problems, len(counts))
     if not counts:
         raise problems[0]
     return sum(counts), samples, problems
@@ -199,13 +216,13 @@ def _by_role(shots: ShotReader) -> list[tuple[str, NDArray[Any]]]:
     return [*shown, ("optical density", signal(frames)[0])]
 
 
-def _is_csv(file: InputFile) -> bool:
-    return suffix(file.name) in (".csv", ".tsv")
+def _is_spreadsheet(file: InputFile) -> bool:
+    return suffix(file.name) in (".csv", ".tsv", ".xlsx")
 
 
 def _is_table(file: InputFile) -> bool:
     """Whether the file has rows and numbers, unlike a page of notes."""
     with suppress(Unreadable):
         columns = read_table(file).columns.values()
-        return _is_csv(file) or any(column.dtype.kind == "f" and len(column) > 1 for column in columns)
+        return _is_spreadsheet(file) or any(column.dtype.kind == "f" and len(column) > 1 for column in columns)
     return False

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._blocks.store import FrameStore, frame_blocks
 from ..progress import Progress
 from .absorption import signal
-from .common.problems import Unreadable, decoding
+from .common.problems import Unreadable, check_one_size, decoding
 from .common.wording import counted, listing
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadPlan
@@ -64,13 +64,18 @@ class RunReader:
                     self.names += [[name, *aliases] for name in shots.names()]
                     self.rows += rows_of(shots, one_of_many)
                     self._read_frames(shots, number, first_shot)
-                self.files += files
+                    self.notes += [note for note in dict.fromkeys(shots.notes()) if note not in self.notes]
+                    for shot, why in shots.gaps().items():
+                        self.problems.append(Unreadable(self.names[first_shot + shot][0], why))
+                        self._failed_shots.add(first_shot + shot)
+                self.files += [one for file in files for one in (file, *file.beside)]
             except Unreadable as problem:
                 self.problems.append(problem)
                 if len(self.names) == first_shot:  # Files that do not even open count as one shot.
                     self.names.append(file_names)
                     self.rows.append({})
                 self._failed_shots.update(range(first_shot, len(self.names)))
+        check_one_size(self.problems, len(self.plan.file_sets) - len(self.problems))
 
     def kept_shots(self) -> NDArray[np.int_]:
         """The numbers of the shots that neither failed nor are empty."""
@@ -87,7 +92,8 @@ class RunReader:
     def pixel_notes(self, kept_pixels: int, absorption: bool) -> list[str]:
         """Sentences on empty shots, pixels without a value, and saturation."""
         notes = []
-        if empty := [self.names[shot][0] for shot in np.array(self._stored_shots)[self._is_empty()]]:
+        blank = np.array(self._stored_shots)[self._is_empty()]
+        if empty := [self.names[shot][0] for shot in blank if shot not in self._failed_shots]:
             notes.append(f"Left out {counted(len(empty), 'empty shot')}: {listing(empty, MOST_NAMED)}.")
         if missing := int(np.sum(self.statistics.missing, where=self._is_kept())):
             cause = "no light above the dark level, or not finite" if absorption else "NaN or infinite"

@@ -47,5 +47,7 @@ def _recorded(options: ReadOptions, roles: tuple[str, ...]) -> dict[str, Any]:
         "roles": list(roles) if options.absorption and (options.roles or roles != TRIPLE) else None,
         "dark": None if options.dark is None else str(Path(options.dark).absolute()),
         "table": None if options.table is None else str(Path(options.table).absolute()),
+        "match": options.match or None,
+        "split": list(split) if (split := options.checked_split) else None,
     }
     return {name: value for name, value in recorded.items() if value is not None}

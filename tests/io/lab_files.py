@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import h5py
+import hdf5plugin
 import hdf5storage
 import imagecodecs
 import numpy as np
@@ -81,6 +82,71 @@ def spe(path, frames, stamp=b""):
     for offset, (code, value) in fields.items():
         struct.pack_into("<" + code, header, offset, value)
     path.write_bytes(header + body + (b"<SpeFormat/>" if stamp else b""))
+
+
+def spe_regions(path, regions):
+    """Version 3, with a time stamp after each frame's regions."""
+    body = b"".join(
+        b"".join(region.astype("<u2").tobytes() for region in frame) + bytes(8) for frame in zip(*regions, strict=True)
+    )
+    blocks = "".join(
+        f'<DataBlock type="Region" width="{r.shape[2]}" height="{r.shape[1]}" stride="{2 * r[0].size}"/>'
+        for r in regions
+    )
+    frames = f'<DataBlock type="Frame" stride="{len(body) // len(regions[0])}">{blocks}</DataBlock>'
+    header = bytearray(4100)
+    for offset, code, value in (
+        (108, "h", 3),
+        (1446, "i", len(regions[0])),
+        (678, "Q", 4100 + len(body)),
+        (1992, "f", 3),
+    ):
+        struct.pack_into("<" + code, header, offset, value)
+    path.write_bytes(
+        header + body + f'<SpeFormat xmlns="urn:spe"><DataFormat>{frames}</DataFormat></SpeFormat>'.encode()
+    )
+
+
+def igor(path, wave, order="<"):
+    """A version 5 wave of unsigned 16-bit integers."""
+    header = bytearray(384)
+    struct.pack_into(order + "hhi", header, 0, 5, 0, 320 + 2 * wave.size)
+    struct.pack_into(order + "ih", header, 76, wave.size, 0x50)
+    struct.pack_into(order + "4i", header, 132, *wave.shape, *[0] * (4 - wave.ndim))
+    path.write_bytes(header + wave.astype(order + "u2").tobytes("F"))
+
+
+def netcdf(path, array, axes=("shot", "y", "x"), records=False, **attributes):
+    with scipy.io.netcdf_file(path, "w") as file:
+        for place, (axis, side) in enumerate(zip(axes, array.shape, strict=True)):
+            file.createDimension(axis, None if records and not place else side)
+            file.createVariable(axis, "d", (axis,))[:] = np.arange(side) / 2
+        variable = file.createVariable("images", array.dtype, axes)
+        variable[:] = array
+        for name, value in attributes.items():
+            setattr(variable, name, value)
+
+
+def netcdf4(path, array, axes=("shot", "y", "x"), labels=None, **attributes):
+    """HDF5 with dimension scales, which is all that netCDF-4 adds."""
+    with h5py.File(path, "w") as file:
+        images = file.create_dataset("images", data=array)
+        images.attrs.update(attributes)
+        for dimension, axis, side in zip(images.dims, axes, array.shape, strict=True):
+            file[axis] = (labels or {}).get(axis, np.arange(side) / 2)
+            file[axis].make_scale(axis)
+            dimension.attach_scale(file[axis])
+
+
+def metamorph(path, frames):
+    """One page, with a tag that counts the planes that follow its pixels."""
+    count, rows, columns = frames.shape
+    tags_at, planes_at = 8 + frames.nbytes + 24 * count, 8 + frames.nbytes
+    tags = [(256, 4, 1, columns), (257, 4, 1, rows), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1), (273, 4, 1, 8)]
+    tags += [(278, 4, 1, rows), (279, 4, 1, frames[0].nbytes), (33629, 5, count, planes_at)]
+    entries = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)
+    planes = struct.pack("<6I", 1, 1, 2461000, 0, 2461000, 0) * count
+    path.write_bytes(b"II*\0" + struct.pack("<I", tags_at) + frames.astype("<u2").tobytes() + planes + entries)
 
 
 def cells(frames):
@@ -192,6 +258,13 @@ STACK_WRITERS = {
     "andor.sif": sif,
     "v2.spe": spe,
     "v3.spe": lambda path, frames: spe(path, frames, stamp=b"12345678"),
+    "region.spe": lambda path, frames: spe_regions(path, [frames]),
+    "layers.ibw": lambda path, frames: igor(path, last(frames)),
+    "classic.nc": lambda path, frames: netcdf(path, frames.astype("i4")),
+    "records.nc": lambda path, frames: netcdf(path, frames.astype("i2"), records=True),
+    "four.nc": lambda path, frames: netcdf4(path, frames.T, ("x", "y", "shot")),
+    "blosc.h5": lambda path, frames: hdf5(path, {"images": frames}, **hdf5plugin.Blosc()),
+    "planes.stk": metamorph,
     "run.zip": packed,
     "run.tar": packed,
     "run.tar.gz": packed,
@@ -210,6 +283,7 @@ FRAME_WRITERS = {
     ".mat": lambda path, frame: scipy.io.savemat(path, {"image": frame}),
     "-v73.mat": lambda path, frame: matlab73(path, {"image": frame}),
     ".sif": lambda path, frame: sif(path, frame[None]),
+    ".ibw": lambda path, frame: igor(path, frame, ">"),
     ".asc": asc,
     ".txt": np.savetxt,
     ".csv": lambda path, frame: np.savetxt(path, frame, "%d", ","),

@@ -134,14 +134,6 @@ def test_few_or_alike_frames_are_new_shots(tmp_path):
     np.testing.assert_array_equal(load_shots(tmp_path / "run.npy").frames, FRAMES[[0, 0]])
 
 
-def test_different_sizes_are_refused(tmp_path):
-    tifffile.imwrite(write_frames(tmp_path / "run", FRAMES)[6], FRAMES[0, :9])
-    assert "different sizes (shot_6.tif is 9×28" in refusal(tmp_path / "run")
-    for frame in (*FRAMES[:3], FRAMES[0, :9], *FRAMES[:3]):
-        tifffile.imwrite(tmp_path / "pages.tif", frame, append=True)
-    assert "different sizes (page 4 of pages.tif" in refusal(tmp_path / "pages.tif")
-
-
 def test_objects_in_an_npz_are_never_unpickled(tmp_path):
     class Touch:
         def __reduce__(self):

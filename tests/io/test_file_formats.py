@@ -155,7 +155,7 @@ def test_arrays_of_the_stacks_length_become_values(tmp_path):
     np.savez(tmp_path / "run.npz", images=FRAMES, power=np.arange(12), label=list("abcdefghijkl"), x=np.arange(28))
     values = load(tmp_path / "run.npz").values
     assert {name: column.dtype.kind for name, column in values.items()} == {"power": "f", "label": "U"}
-    assert list(load(write_layout(tmp_path, "artiq.h5", FRAMES)).values) == ["scan"]
+    assert list(load(write_layout(tmp_path, "artiq.h5", FRAMES)).values) == ["rid", "scan"]
 
 
 def test_several_candidates_ask_and_the_answer_is_recorded(tmp_path):

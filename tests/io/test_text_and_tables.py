@@ -119,3 +119,10 @@ def test_a_table_of_the_wrong_length_is_refused_but_does_not_stop_new_shots(run)
     with pytest.raises(PSPRError, match=r"log\.csv has 1 row for 6 shots"):
         load(run, table=run / "log.csv")
     assert load_shots(run / "shot_3.tif", table=run / "log.csv").values == {}
+
+
+def test_an_empty_last_column_is_mentioned(tmp_path):
+    (tmp_path / "frame.csv").write_bytes(saved([*row, ""] for row in FRAME))
+    stack = load_shots(tmp_path / "frame.csv")
+    np.testing.assert_array_equal(stack.frames[0], FRAME)
+    assert "empty first or last cell" in stack.notes[0]

@@ -3,7 +3,12 @@
 import re
 from pathlib import Path, PurePosixPath
 
-_NUMBER = re.compile(r"([0-9]{1,40})")  # bounded, as `int` refuses thousands of digits
+DIGITS = re.compile(r"([0-9]{1,40})")  # bounded, as `int` refuses thousands of digits
+# What may be one number, as in -0.25, m0p25 and 1e-3, or only counters and their separators.
+NUMBER = re.compile(
+    r"(?P<sign>[-+−]{1,2}|(?<![^\W_])(?:m|neg)(?=[0-9]+[.p][0-9])|)"
+    r"(?P<digits>[0-9]{1,40}(?:(?:[.,p][0-9]{1,40})+(?:e[-+]?[0-9]{1,2}(?![0-9a-f]))?|e[-+][0-9]{1,2}(?![0-9]))?)"
+)
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
@@ -11,7 +16,7 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 
     natsort would reorder the shots of saved runs: it takes the "²" of "cm²" for a number, and sorts "é" with "e".
     """
-    parts = _NUMBER.split(stem(name).casefold())  # text and numbers in turn
+    parts = DIGITS.split(stem(name).casefold())  # text and numbers in turn
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
@@ -25,13 +30,9 @@ def stem(name: str) -> str:
     return name[: len(name) - len(suffix(name))]
 
 
-def numbers(name: str) -> tuple[int, ...]:
-    return tuple(map(int, _NUMBER.findall(stem(name))))
-
-
 def pattern(name: str) -> str:
     """What the files of one series have in common: "Image_*" for Image_2020_11_24_0145.tiff."""
-    return re.sub(r"[0-9]+(?:[-_. ]+[0-9]+)*", "*", stem(name))
+    return re.sub(r"\*(?:[-_. ]*\*)+", "*", NUMBER.sub("*", stem(name)))
 
 
 def printable(name: str) -> str:

@@ -34,6 +34,21 @@ class NoImages(Unreadable):
     """One file is sound, but holds something else than images."""
 
 
+class NotYetRun(Unreadable):
+    """A shot's file is sound, but its images may be still to come: labscript writes the file when it queues the shot."""
+
+
+class OddSize(Unreadable):
+    """One file's frames differ in size from the others'. `refusal` is for a run in which no size prevails."""
+
+    def __init__(self, name: str, shape: Sequence[int], other: str, usual: Sequence[int]) -> None:
+        super().__init__(name, odd_size(shape, usual), "load it separately")
+        self.refusal = different_sizes(name, shape, other, usual)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Unreadable, (self.name, self.cause, self.remedy)
+
+
 class Damaged(Exception):
     """A reader found bytes that its format forbids. `decoding` adds the file's name."""
 
@@ -85,6 +100,23 @@ def _reason(error: Exception) -> str:
     """A library's own words, made to fit into our sentence."""
     words = str(getattr(error, "strerror", None) or error).replace(";", ",")
     return printable(textwrap.shorten(words, _LONGEST_REASON, placeholder=" …")).rstrip(".") or type(error).__name__
+
+
+def prevailing(count: int, total: int) -> bool:
+    """Whether so many frames of one size make the others strays, to be left out, rather than a second run."""
+    return 3 * count > 2 * total
+
+
+def check_one_size(problems: Sequence[Unreadable], sound: int) -> None:
+    """Refuse a run in which the files of another size are too many beside the `sound` ones."""
+    odd = [problem for problem in problems if isinstance(problem, OddSize)]
+    if odd and not prevailing(sound, sound + len(odd)):
+        raise odd[0].refusal
+
+
+def odd_size(shape: Sequence[int], usual: Sequence[int]) -> str:
+    """Why a stray frame is left out."""
+    return f"is {dimensions(shape)} pixels, while the others are {dimensions(usual)}"
 
 
 def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:

@@ -4,11 +4,15 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
 # Spaces and apostrophes that group digits, the typographic minus, and full-width signs and digits.
 _SPELLING = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "'": "", "’": "", " ": ""})
 _SPELLING |= str.maketrans({wide: unicodedata.normalize("NFKC", wide) for wide in "＋，－．／０１２３４５６７８９"})
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9][0-9.,]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|nan)", re.IGNORECASE)
+_PADDING = re.compile(r'(?<!\0)\0++(?=[\s,;"]|$)')  # Fixed-width exports and crashed loggers leave it after a text.
+_NEGATIVE = re.compile(r"\(([0-9.,][0-9.,eE+-]*)\)|([0-9.,]+)-")
+_CODE_PAGES = ["gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]  # those that Windows writes
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
 MISSING = {"", "-", "na", "n/a", "none", "null", "#n/a", "#div/0!", "#num!", "#value!", "#ref!", "#name?"}
 
@@ -27,34 +31,56 @@ def encoding_of(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
-    """Whether the start of a file is free of control characters, but for white space, Ctrl-Z and Escape."""
-    return bool(head) and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", head.decode(encoding_of(head), "ignore"))
+    """Whether the start of a file is free of control characters, but for white space, Ctrl-Z, Escape and padding."""
+    text = head.decode(encoding_of(head), "ignore")
+    unpadded = _PADDING.sub("", text)
+    return bool(head) and 2 * len(unpadded) >= len(text) and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", unpadded)
 
 
-def is_unicode(data: bytes) -> bool:
-    try:
+def legacy_encoding(data: bytes) -> str | None:
+    """The likeliest encoding of text that is no valid Unicode; "UTF-8" if it has only a few stray bytes."""
+    with suppress(UnicodeDecodeError):
         data.decode(encoding_of(data))
-    except UnicodeDecodeError:
-        return False
-    return True
+        return None
+    if encoding_of(data) != "utf-8-sig":
+        return encoding_of(data).upper()
+    text = data.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd"):
+        return "UTF-8"
+    # Western text has its accents and signs one by one, while other scripts make whole words of high bytes.
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    if sum(len(run) for run in runs if len(run) > 2) <= sum(map(len, runs)) / 2:
+        return "Windows-1252"
+    from charset_normalizer import from_bytes
+
+    words = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "Windows-1252"
 
 
 def decode(data: bytes) -> str:
     """The text, with "\\n" as its only line ending."""
-    legacy = encoding_of(data) == "utf-8-sig" and not is_unicode(data)
-    text = data.decode("cp1252", "replace") if legacy else data.decode(encoding_of(data))
+    text = data.decode(legacy_encoding(data) or encoding_of(data), "replace").replace("\ufeff", "").replace("\0", "")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def _plain(cell: str) -> str:
+    """A number in the usual spelling, also where a spreadsheet writes (1.25) or 1.25- for a negative one."""
+    cell = cell.strip().translate(_SPELLING)
+    if cell.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
+
+
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip().translate(_SPELLING)) is not None
+    return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that these numbers show. None if they have no mark, or only such as in 1,234 and 1.234."""
     for cell in cells:
         if ("," in cell or "." in cell) and is_number(cell):
-            cell = cell.strip().translate(_SPELLING)
+            cell = _plain(cell)
             mark, other = (",", ".") if cell.rfind(",") > cell.rfind(".") else (".", ",")  # the last mark first
             if cell.count(mark) > 1:
                 if _GROUPED[mark].fullmatch(cell):
@@ -69,7 +95,7 @@ def to_number(cell: str, mark: str) -> float:
     cell = cell.strip()
     if cell.casefold() in MISSING:
         return float("nan")
-    whole, found, fraction = cell.translate(_SPELLING).partition(mark)
+    whole, found, fraction = _plain(cell).partition(mark)
     other = "," if mark == "." else "."
     if not is_number(cell) or (other in whole and not _GROUPED[other].fullmatch(whole)):
         raise ValueError(cell)

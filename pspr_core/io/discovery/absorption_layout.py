@@ -1,4 +1,4 @@
-"""How the atoms, probe and dark frames of an absorption run are spread over files and arrays."""
+"""How the atoms, probe and dark frames of an absorption run are spread over files, arrays and parts of a frame."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..._blocks.store import BLOCK_BYTES
-from ...errors import PSPRError, Remedy
+from ...errors import AmbiguousInput, PSPRError, Remedy
 from ..common.limits import FEWEST_FRAMES
 from ..common.problems import Unreadable
 from . import grouping, roles
@@ -15,7 +15,15 @@ from .axis_guess import MOST_PLANES
 from .frame_file import FrameFileOpener
 from .input_file import InputFile
 from .plan import FileSet, ReadPlan
+from .shadows import Thumbnail, likely_split, mostly_shadowed, thumbnail
 
+SPLITS = {
+    "whole frames": (1, 1),
+    "top and bottom halves": (2, 1),
+    "left and right halves": (1, 2),
+    "thirds from top to bottom": (3, 1),
+    "thirds from left to right": (1, 3),
+}
 _RHYTHM_FRAMES = 12  # whole shots, whether they have two, three or four frames
 _FEWEST_RHYTHM_FRAMES = 9  # three triples; fewer may be bright, bright, dark by chance
 
@@ -32,7 +40,7 @@ def looks_like_absorption(plan: ReadPlan, files: list[InputFile]) -> bool:
     opener = plan.opener
     if plan.exemplar.first.may_be_planes:  # What was taken for colour may be atoms, probe and dark.
         opener = FrameFileOpener(opener.limits, opener.dataset, opener.frame_axis, absorption=True)
-    means = _mean_counts(opener, files)
+    means = _means(_first_frames(opener, files))
     enough = len(means) >= _FEWEST_RHYTHM_FRAMES or len(means) == len(roles.TRIPLE) * len(files)
     return enough and roles.roles_by_brightness(means) in (roles.TRIPLE, roles.TWO_DARKS)
 
@@ -40,22 +48,9 @@ def looks_like_absorption(plan: ReadPlan, files: list[InputFile]) -> bool:
 def arrange_shots(plan: ReadPlan, files: list[InputFile], given_roles: Sequence[str] | None) -> None:
     """Fill in the plan's groups of frames and their roles, and regroup its files into shots."""
     given = roles.checked_roles(given_roles) if given_roles else None
-    exemplar, reader = plan.exemplar, plan.exemplar.first
-    named = _grouped_by_names(files, reader.count)
-    in_turn = len(exemplar.readers) == 1 and not named
-    if in_turn:
-        planes = reader.planes if reader.planes > 1 else reader.count
-        is_short_stack = given and reader.planes == 1 and len(files) == 1  # whose period the given roles set
-        if 1 < planes <= MOST_PLANES and not is_short_stack:
-            plan.groups = tuple(f"plane {place + 1}" for place in range(planes))
-        first_files = files if reader.count == 1 else [exemplar.file]
-    elif named and len(exemplar.readers) == 1:  # one file for each role
-        plan.groups, plan.file_sets = named.labels, _file_sets(named, files)
-        first_files = _of_whole_shots(plan.file_sets) if reader.count == 1 else []
-    else:  # one dataset for each role
-        plan.groups = tuple(name.rpartition("/")[2] for name in exemplar.chosen.names)
-        first_files = [exemplar.file]
-    means = _mean_counts(plan.opener, first_files)
+    reader = plan.exemplar.first
+    first_files, in_turn = _find_groups(plan, files, bool(given))
+    frames = _first_frames(plan.opener, first_files)
 
     group_count = len(plan.groups) or None
     if given and group_count and len(given) != group_count:
@@ -64,23 +59,93 @@ def arrange_shots(plan: ReadPlan, files: list[InputFile], given_roles: Sequence[
             "were given",
             remedy=Remedy("give ", "roles", " one for each group", on_page="give one role for each group"),
         )
-    plan.roles = (
-        given
-        or (None if in_turn else roles.roles_by_name(plan.groups))
-        or roles.roles_by_brightness(means, group_count)
-        or roles.usual_roles(plan.name, group_count, reader.count if reader.count > 1 else len(files))
-    )
+    stated = given or (None if in_turn or plan.period > 1 else roles.roles_by_name(plan.groups))
+    rhythm = None if stated else _roles_by_light(frames, group_count)
+    if not given and plan.opener.split is None and not _shadows_agree(frames, stated or rhythm):
+        _ask_if_split(plan, frames)
+    parts = plan.opener.parts
+    count = reader.count if reader.count > 1 else len(files)
+    plan.roles = stated or rhythm or roles.usual_roles(plan.name, group_count or (parts if parts > 1 else None), count)
     plan.looks_like_absorption = True
 
     if in_turn and reader.count == 1:
         turns = grouping.in_turn([file.name for file in files], len(plan.roles))
         plan.groups, plan.file_sets = turns.labels, _file_sets(turns, files)
     elif in_turn:
-        plan.period = len(plan.roles)
-        plan.groups = plan.groups or tuple(f"frame {place + 1} of {plan.period}" for place in range(plan.period))
-    first_shot = dict(zip(plan.roles, means, strict=False))
+        plan.period, noun = len(plan.roles), "part" if parts > 1 else "frame"
+        plan.groups = plan.groups or tuple(f"{noun} {place + 1} of {plan.period}" for place in range(plan.period))
+    _check_roles(plan, frames, may_swap=not stated)
+
+
+def _find_groups(plan: ReadPlan, files: list[InputFile], has_roles: bool) -> tuple[list[InputFile], bool]:
+    """Set the groups that the layout fixes. Return the files of the first shots, and whether frames come in turn."""
+    exemplar, reader, parts = plan.exemplar, plan.exemplar.first, plan.opener.parts
+    named = _grouped_by_names(files, reader.count // parts)
+    if len(exemplar.readers) == 1 and not named:
+        planes = reader.planes if reader.planes > 1 else reader.count
+        is_short_stack = has_roles and reader.planes == 1 and len(files) == 1  # whose period the given roles set
+        if 1 < planes <= MOST_PLANES and not is_short_stack:
+            plan.groups = tuple(f"{'part' if parts > 1 else 'plane'} {place + 1}" for place in range(planes))
+        return files if reader.count <= MOST_PLANES else [exemplar.file], True
+    if named and len(exemplar.readers) == 1:  # one file for each role
+        plan.groups, plan.file_sets = named.labels, _file_sets(named, files)
+        first_files = _of_whole_shots(plan.file_sets) if reader.count == parts else []
+    else:  # one dataset for each role
+        plan.groups = tuple(name.rpartition("/")[2] for name in exemplar.chosen.names)
+        first_files = [exemplar.file]
+    if parts > 1:
+        plan.groups = tuple(f"{group}, part {place + 1}" for group in plan.groups for place in range(parts))
+        plan.period = parts
+    return first_files, False
+
+
+def _roles_by_light(frames: list[Thumbnail], group_count: int | None) -> tuple[str, ...] | None:
+    """The darks by the rhythm of brightness, and pairs without a dark also by their shadow."""
+    rhythm = roles.roles_by_brightness(_means(frames), group_count)
+    if group_count in (None, 2) and len(frames) > 1 and not _shadows_agree(frames, rhythm):
+        # Under a deep shadow, the atoms of a pair pass for darks. Unlike darks, they are fully lit somewhere.
+        for atoms, probes in ((frames[::2], frames[1::2]), (frames[1::2], frames[::2])):
+            is_lit = all(
+                np.any(one > 0.9 * other, where=other >= other.mean())
+                for one, other in zip(atoms, probes, strict=False)
+            )
+            if is_lit and mostly_shadowed(atoms, probes):
+                return roles.PAIR
+    return rhythm
+
+
+def _by_role(frames: list[Thumbnail], shot_roles: Sequence[str], role: str) -> list[Thumbnail]:
+    return frames[shot_roles.index(role) :: len(shot_roles)] if role in shot_roles else []
+
+
+def _shadows_agree(frames: list[Thumbnail], shot_roles: Sequence[str] | None) -> bool:
+    """Whether one of the two lit frames of these roles has a shadow."""
+    atoms, probes = (_by_role(frames, shot_roles or (), role) for role in roles.PAIR)
+    return mostly_shadowed(atoms, probes) or mostly_shadowed(probes, atoms)
+
+
+def _ask_if_split(plan: ReadPlan, frames: list[Thumbnail]) -> None:
+    split = likely_split(frames)
+    if split and not np.any(np.remainder(plan.exemplar.first.frame_shape, split)):
+        choices = {label: way for label, way in reversed(SPLITS.items()) if way in (split, (1, 1))}
+        raise AmbiguousInput(
+            f"The frames of {plan.name} seem to hold both atoms and probe, as {next(iter(choices))}",
+            choices=choices,
+            remedy=Remedy("set ", "split", " to {} by {} parts, or to 1 by 1 if they do not".format(*split), "choose"),
+        )
+
+
+def _check_roles(plan: ReadPlan, frames: list[Thumbnail], may_swap: bool) -> None:
+    first_shot = dict(zip(plan.roles, _means(frames), strict=False))
+    atoms, probes = (_by_role(frames, plan.roles, role) for role in roles.PAIR)
     if first_shot.get("dark", first_shot.get("probe_dark", -math.inf)) > first_shot.get("probe", math.inf):
-        plan.notes.append("The dark frame is brighter than the probe frame; check the roles (--roles).")
+        plan.notes.append("The dark frame is brighter than the probe frame; check the roles.")
+    elif mostly_shadowed(probes, atoms) and may_swap:
+        other = {"atoms": "probe", "probe": "atoms", "atoms_dark": "probe_dark", "probe_dark": "atoms_dark"}
+        plan.roles = tuple(other.get(role, role) for role in plan.roles)
+        plan.notes.append("The shadow is in the second lit frame of each shot, so the first is taken as the probe.")
+    elif mostly_shadowed(probes, atoms):
+        plan.notes.append("The shadow is in the probe frame, so the densities are negative; check the roles.")
 
 
 def _grouped_by_names(files: list[InputFile], frames_each: int) -> grouping.Grouping | None:
@@ -101,18 +166,21 @@ def _of_whole_shots(file_sets: list[FileSet]) -> list[InputFile]:
     return [file for file_set in file_sets if all(file_set) for file in file_set if file]
 
 
-def _mean_counts(opener: FrameFileOpener, files: Sequence[InputFile]) -> list[float]:
-    """The mean counts of the first frames, up to the first that cannot be read."""
-    means: list[float] = []
+def _means(frames: list[Thumbnail]) -> list[float]:
+    return [float(frame.mean()) for frame in frames]
+
+
+def _first_frames(opener: FrameFileOpener, files: Sequence[InputFile]) -> list[Thumbnail]:
+    """Thumbnails of the first frames, up to the first that cannot be read."""
+    frames: list[Thumbnail] = []
     with suppress(Unreadable), np.errstate(all="ignore"):
         for file in files:
-            if len(means) >= _RHYTHM_FRAMES:
+            if len(frames) >= _RHYTHM_FRAMES:
                 break
             with opener.open(file) as opened:
                 for reader in opened.readers:
-                    count = 1 if len(opened.readers) > 1 else min(reader.count, _RHYTHM_FRAMES)
+                    count = opener.parts if len(opened.readers) > 1 else min(reader.count, _RHYTHM_FRAMES)
                     step = max(1, BLOCK_BYTES // reader.frame_bytes)
                     for start in range(0, count, step):
-                        block = reader.read(start, min(start + step, count))
-                        means += np.mean(np.where(np.isfinite(block), block, 0), axis=(1, 2), dtype=float).tolist()
-    return means
+                        frames += map(thumbnail, reader.read(start, min(start + step, count)))
+    return frames

@@ -6,6 +6,7 @@ from ...errors import PSPRError, Remedy
 from ..common.problems import NoImages
 from ..formats.contents import StoredArray
 from .axis_guess import MOST_PLANES, guess_frame_axis
+from .named_axes import image_axes, may_be_colour
 
 _COLOUR_CHANNELS = (3, 4)  # RGB and RGBA
 
@@ -35,23 +36,30 @@ def find_axes(name: str, array: StoredArray, frame_axis: int | None, absorption:
     colour = axes.pop() if array.colour else None
     if not 2 <= len(axes) <= 4:
         raise NoImages(name, f"holds an array of shape {shape}, which is no stack of images", "save one with 3 axes")
+    image = image_axes(array)
+    if image and (colour in image or (frame_axis is not None and len(axes) > 2 and frame_axis % len(shape) in image)):
+        image = None  # The user knows better.
     if len(axes) == 2:
-        return Axes(axes[0], axes[1], colour=colour)
+        return Axes(*image or (axes[0], axes[1]), colour=colour)
     given = None if frame_axis is None else _checked(name, shape, axes, frame_axis)
-    planes = _plane_axis(array, axes, given) if len(axes) == 4 else None
+    others = [axis for axis in axes if axis not in (image or ())]
+    planes = (
+        None if len(axes) < 4 else _named_plane_axis(shape, others, given) if image else _plane_axis(array, axes, given)
+    )
     axes = [axis for axis in axes if axis != planes]
     if given is not None:
         frames = given
-    elif array.frames_first:
-        frames = axes[0]
+    elif image or array.frames_first:
+        frames = next(axis for axis in others if axis != planes)
     else:
         frames = guess_frame_axis(name, array, axes)
-    rows, columns = (axis for axis in axes if axis != frames)
+    rows, columns = image or (axis for axis in axes if axis != frames)
     choices = () if array.frames_first and given is None else tuple(axes)
 
     # Three or four values after the columns are the channels of a colour image, unless they are absorption frames.
     fastest = frames if planes is None else planes
-    if not absorption and colour is None and (fastest > columns or array.planar) and shape[fastest] in _COLOUR_CHANNELS:
+    is_colour = (fastest > columns or array.planar) and shape[fastest] in _COLOUR_CHANNELS
+    if is_colour and not absorption and colour is None and may_be_colour(array, fastest):
         if planes is not None:
             return Axes(rows, columns, frames, colour=planes, choices=choices)
         if given is None:
@@ -67,6 +75,14 @@ def _checked(name: str, shape: tuple[int, ...], axes: list[int], frame_axis: int
             remedy=Remedy("set ", "frame_axis", f" to one of {', '.join(map(str, axes))}"),
         )
     return frame_axis % len(shape)
+
+
+def _named_plane_axis(shape: tuple[int, ...], axes: list[int], frame_axis: int | None) -> int:
+    """Of the two axes beside rows and columns, the one that runs fastest."""
+    first, second = axes
+    if frame_axis is None:
+        return first if shape[first] <= MOST_PLANES < shape[second] else second
+    return first if frame_axis == second else second
 
 
 def _plane_axis(array: StoredArray, axes: list[int], frame_axis: int | None) -> int:

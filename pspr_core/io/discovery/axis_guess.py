@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...errors import AmbiguousInput, Remedy
 from ..formats.contents import LazyArray, StoredArray, Transposed
 from ..formats.raw import RawArray
+from .aborted_runs import without_empty_end
 
 MOST_PLANES = 4  # red, green, blue and alpha; or atoms, probe and two darks
 
@@ -39,13 +40,22 @@ _COMPARABLE_VARIANCE = 0.1
 
 def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
     """Return `axes[0]` or `axes[2]`, or raise `AmbiguousInput` if the votes are too close."""
-    first, middle, last = (array.data.shape[axis] for axis in axes)
+    data = array.data
+    if abs(_shape_vote(*(data.shape[axis] for axis in axes))) < _DECISIVE_SHAPE:
+        stored, stored_axes = _in_storage_order(data, axes)
+        if _starts_like_frames(stored, stored_axes):
+            return axes[0] if stored is data else axes[2]
+        data = without_empty_end(stored, stored_axes[0], stored_axes[2])
+        data = data if stored is array.data else Transposed(data)
+    first, middle, last = (data.shape[axis] for axis in axes)
     by_shape = _shape_vote(first, middle, last)
+    if min(first, last) == 1:
+        return axes[0] if first == 1 else axes[2]
     if min(first, last) <= MOST_PLANES < max(first, last) and abs(by_shape) > _WEAK:
         return axes[0] if by_shape > 0 else axes[2]
 
     usual, unusual = (axes[2], axes[0]) if array.frames_last else (axes[0], axes[2])
-    by_pixels = _pixel_vote(array.data, axes, by_shape, usual) if abs(by_shape) < _DECISIVE_SHAPE else 0.0
+    by_pixels = _pixel_vote(data, axes, usual) if abs(by_shape) < _DECISIVE_SHAPE else 0.0
     if array.frames_last:  # From here on, positive votes are for the usual axis.
         by_shape, by_pixels = -by_shape, -by_pixels
     vote = by_shape + by_pixels + (_FOR_MATLAB_CUSTOM if array.frames_last else _FOR_NUMPY_CUSTOM)
@@ -56,11 +66,28 @@ def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
     if vote <= -(_WEAK if pixels_object else _TO_OVERRULE_CUSTOM):
         return unusual
     choices = {
-        f"{first} frames of {middle}×{last} (axis {axes[0]})": axes[0],
-        f"{last} frames of {first}×{middle} (axis {axes[2]})": axes[2],
+        f"{first} frames of {middle}×{array.data.shape[axes[2]]} (axis {axes[0]})": axes[0],
+        f"{last} frames of {array.data.shape[axes[0]]}×{middle} (axis {axes[2]})": axes[2],
     }
     remedy = Remedy("choose the axis with ", "frame_axis", on_page="choose the axis")
     raise AmbiguousInput(f"{name} could be {' or '.join(choices)}", choices=choices, remedy=remedy)
+
+
+def _in_storage_order(data: LazyArray, axes: list[int]) -> tuple[LazyArray, list[int]]:
+    if not isinstance(data, Transposed):
+        return data, axes
+    return data.stored, [len(data.shape) - 1 - axis for axis in reversed(axes)]
+
+
+def _starts_like_frames(data: LazyArray, axes: list[int]) -> bool:
+    """Whether the start of a compressed array, which is slow to cross, settles that its first axis counts frames."""
+    sides = [data.shape[axis] for axis in axes]
+    is_plain = isinstance(data, np.ndarray) or (isinstance(data, RawArray) and not data.is_packed)
+    if is_plain or sides[0] <= 2 * _SAMPLE_PAIRS or _shape_vote(*sides) <= -_FOR_NUMPY_CUSTOM:
+        return False
+    sample = _sample(data, axes, list(range(0, _SAMPLE_PAIRS, 2)))
+    has_empty_end = not np.ptp(sample[-1, -1]) or not np.ptp(sample[..., -1])
+    return not has_empty_end and _sample_vote(sample, first_is_usual=None) >= _STRONG
 
 
 def _shape_vote(first: int, middle: int, last: int) -> float:
@@ -72,18 +99,11 @@ def _shape_vote(first: int, middle: int, last: int) -> float:
     return vote + math.log(min(last, _NARROWEST_USUAL_IMAGE) / min(first, _NARROWEST_USUAL_IMAGE))
 
 
-def _pixel_vote(data: LazyArray, axes: list[int], by_shape: float, usual: int) -> float:
+def _pixel_vote(data: LazyArray, axes: list[int], usual: int) -> float:
     """Positive for the first axis."""
-    if isinstance(data, Transposed):  # Sample in the order of storage.
-        end = len(data.shape) - 1
-        return -_pixel_vote(data.stored, [end - axis for axis in reversed(axes)], -by_shape, end - usual)
+    if isinstance(data, Transposed):
+        return -_pixel_vote(*_in_storage_order(data, axes), len(data.shape) - 1 - usual)
     length = data.shape[axes[0]]
-    is_plain = isinstance(data, np.ndarray) or (isinstance(data, RawArray) and not data.is_packed)
-    if length > 2 * _SAMPLE_PAIRS and not is_plain and by_shape > -_FOR_NUMPY_CUSTOM:
-        # A compressed array is slow to cross, and its start often tells.
-        vote = _sample_vote(_sample(data, axes, list(range(0, _SAMPLE_PAIRS, 2))), first_is_usual=None)
-        if vote >= _STRONG:
-            return vote
     even_starts = np.unique(np.linspace(0, length - 2, _SAMPLE_PAIRS).astype(int) // 2 * 2)
     return _sample_vote(_sample(data, axes, even_starts.tolist()), first_is_usual=usual == axes[0])
 

@@ -1,16 +1,20 @@
 """Which arrays of a file are the images."""
 
+import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ...errors import AmbiguousInput, Remedy
 from ..common.limits import FEWEST_FRAMES
-from ..common.names import natural_key, pattern
+from ..common.names import pattern
+from ..common.numbering import in_order
 from ..common.problems import NoImages
 from ..common.wording import dimensions, listing
 from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
+from .named_axes import with_series_apart
 from .roles import MOST_GROUPS, in_role_order, look_like_absorption, roles_by_name
+from .series import look_like_ports
 
 _MOST_OFFERED = 20  # names in one sentence
 
@@ -26,19 +30,44 @@ class _Rank(IntEnum):
 
 @dataclass(frozen=True)
 class ChosenArrays:
-    """The arrays to read: one, or one for each role. `label` is the value of `dataset` that chooses them."""
+    """The arrays to read. `label` is the value of `dataset` that chooses them.
 
-    names: tuple[str, ...]
+    Attributes
+    ----------
+    ports : from left to right, and usually just one. Each has the name of one array, or of one for each role.
+    """
+
+    ports: tuple[tuple[str, ...], ...]
     label: str | None
     candidates: tuple[str, ...]
     looks_like_absorption: bool = False
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.ports[0]
 
-def with_numbered_joined(contents: Contents) -> dict[str, StoredArray]:
-    """The arrays of a file, and its numbered images joined: "shot_*" for shot_1, shot_2 and so on."""
-    arrays = dict(contents.arrays)
+
+def offered_arrays(contents: Contents, dataset: str | None) -> dict[str, StoredArray]:
+    """The arrays of a file with its channels and positions apart, and its numbered images joined."""
+    arrays = contents.arrays
+    if dataset and re.search(r"\bplane [0-9]", dataset):
+        arrays = {name: _with_planes_named(array) for name, array in arrays.items()}
+    return _with_numbered_joined(with_series_apart(arrays))
+
+
+def _with_planes_named(array: StoredArray) -> StoredArray:
+    """Of four nameless axes, call the shortest "plane"."""
+    shape = array.data.shape
+    if len(array.sides) != 4 or array.axis_names:
+        return array
+    labels = {shape.index(array.sides[-1]): [f"plane {number + 1}" for number in range(array.sides[-1])]}
+    return replace(array, axis_labels=labels)
+
+
+def _with_numbered_joined(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
+    """Join shot_1, shot_2 and so on into "shot_*"."""
     families = defaultdict(list)
-    for name in sorted(arrays, key=natural_key):
+    for name in in_order(arrays):
         if _rank(arrays[name]) < _Rank.STACK and not arrays[name].problem:
             families[pattern(name + ".x")].append(name)  # `pattern` drops an extension, and a dataset has none.
     for family, names in families.items():
@@ -61,7 +90,8 @@ def _rank(array: StoredArray) -> _Rank:
 
 def _matching(dataset: str, ranks: dict[str, _Rank]) -> list[str]:
     """The array of this path, or else the best of those that have it as a part of theirs."""
-    wanted = dataset.strip("/")
+    wanted = dataset.strip("/ ")
+    wanted = wanted if wanted in ranks else wanted.replace("-*", "*")  # as earlier releases named "shot-1", "shot-2"
     if wanted in ranks:
         return [wanted]
     found = {name: rank for name, rank in ranks.items() if not wanted or f"/{wanted}/" in f"/{name}/"}
@@ -77,11 +107,17 @@ def choose_arrays(
         if _rank(arrays[""]) == _Rank.OTHER and arrays[""].data.dtype.kind in NUMERIC:
             cause = f"holds an array of shape {arrays[''].data.shape}, which is no image"
             raise NoImages(file, cause, "save the stack as frames × rows × columns")
-        return ChosenArrays(("",), None, ())
-    ranks = {name: _Rank.STACK if all_images else _rank(arrays[name]) for name in sorted(arrays, key=natural_key)}
+        return ChosenArrays((("",),), None, ())
+    ranks = {name: _Rank.STACK if all_images else _rank(arrays[name]) for name in in_order(arrays)}
     best = max([_Rank.MATRIX, *ranks.values()])
     offered = [name for name, rank in ranks.items() if rank == best]
     names = offered if dataset is None else _matching(dataset, ranks)
+    if not names and dataset and "+" in dataset:
+        ports = [choose_arrays(file, arrays, all_images, part, absorption) for part in dataset.split("+")]
+        if len({len(port.names) for port in ports}) == 1:
+            label = "+".join(port.label or "" for port in ports)
+            candidates = tuple(dict.fromkeys([*ports[0].candidates, label]))
+            return replace(ports[0], ports=tuple(port.names for port in ports), label=label, candidates=candidates)
     if not names and offered:
         raise NoImages(file, f"has no dataset {dataset!r}", Remedy("set ", "dataset", f" to one of {listing(offered)}"))
     if not names:
@@ -98,22 +134,34 @@ def choose_arrays(
     def labels(names: list[str]) -> list[str]:
         return list(dict.fromkeys(folder_of.get(name, name) if absorption else name for name in names))
 
-    candidates, choices = tuple(labels(offered)), labels(names)
+    candidates, choices = tuple(labels(offered) + _joined(labels(offered))), labels(names)
     if absorption and (complete := [label for label in choices if label in shots]):
         choices = complete
     elif len(names) > 1 and len({folder_of.get(name, name) for name in names}) == 1:
         choices = in_role_order(names)[:1]  # The atoms, with a hint that absorption is off.
     if len(choices) > 1:
-        shapes = {label: dimensions(arrays[shots.get(label, [label])[0]].data.shape) for label in choices}
+        shapes = {label: _size(arrays[shots.get(label, [label])[0]]) for label in choices}
         raise AmbiguousInput(
             f"{file} holds several arrays that could be the images ({listing(choices, _MOST_OFFERED)})",
-            choices={f"{label} ({shapes[label]})": label for label in choices},
+            choices={f"{label} ({shapes[label]})": label for label in choices}
+            | {f"{label} (side by side)": label for label in _joined(choices)},
             remedy=Remedy("choose with ", "dataset", on_page="choose"),
         )
     (label,) = choices
     if label in shots:
-        return ChosenArrays(tuple(in_role_order(shots[label])), label, candidates, True)
-    return ChosenArrays((label,), label, candidates, label in folder_of)
+        return ChosenArrays((tuple(in_role_order(shots[label])),), label, candidates, True)
+    return ChosenArrays(((label,),), label, candidates, label in folder_of)
+
+
+def _size(array: StoredArray) -> str:
+    return dimensions([side for side in array.data.shape if side != 1])
+
+
+def _joined(labels: list[str]) -> list[str]:
+    """The further choice of all side by side, if their names say that they may be the ports of one image."""
+    last_words = [label.rpartition("/")[2] for label in labels]
+    may_be_ports = look_like_ports(labels) or all(word.startswith("channel ") for word in last_words)
+    return ["+".join(labels)] if 2 <= len(labels) <= MOST_GROUPS and may_be_ports else []
 
 
 def _is_shot(names: list[str], arrays: dict[str, StoredArray], absorption: bool) -> bool:
@@ -123,6 +171,8 @@ def _is_shot(names: list[str], arrays: dict[str, StoredArray], absorption: bool)
         return False
     if look_like_absorption(names):
         return True
+    if look_like_ports(name.rpartition("/")[2] for name in names):
+        return False
     # Two stacks are more likely two cameras, unless their names give them roles.
-    two_stacks = len(names) == 2 and len(arrays[names[0]].sides) >= 3
+    two_stacks = len(names) == 2 and len(arrays[names[0]].sides) >= 3 and not arrays[names[0]].is_channel
     return absorption and (not two_stacks or roles_by_name(names) is not None)

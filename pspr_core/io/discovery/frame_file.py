@@ -1,14 +1,15 @@
 """A file that is open, with a reader for the frames of each array that was chosen from it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..common.limits import Limits
 from ..common.problems import Unreadable, decoding
 from ..formats.contents import Contents, StoredArray
-from .datasets import ChosenArrays, choose_arrays, with_numbered_joined
-from .frame_reader import FrameReader
+from .datasets import ChosenArrays, choose_arrays, offered_arrays
+from .frame_reader import FrameReader, frame_reader, in_parts, side_by_side
 from .input_file import InputFile
 
 
@@ -27,10 +28,18 @@ class FrameFile:
 
 
 class FrameFileOpener:
-    """Opens files with the user's options."""
+    """Opens files with the user's options. `parts` is the number of frames that `split` makes of each."""
 
-    def __init__(self, limits: Limits, dataset: str | None, frame_axis: int | None, absorption: bool) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        dataset: str | None,
+        frame_axis: int | None,
+        absorption: bool,
+        split: tuple[int, int] | None = None,
+    ) -> None:
         self.limits, self.dataset, self.frame_axis, self.absorption = limits, dataset, frame_axis, absorption
+        self.split, self.parts = split, math.prod(split or ())
         self._exemplar: FrameFile | None = None
         self._kept: dict[InputFile, FrameFile] = {}
         self._closing_kept = ExitStack()
@@ -46,31 +55,44 @@ class FrameFileOpener:
     @contextmanager
     def open(self, file: InputFile, keep: bool = False) -> Iterator[FrameFile]:
         """With `keep`, the file stays open until `close`, and is not parsed again."""
-        with file.unchanged(), ExitStack() as closing:
-            opened = self._kept.get(file) or self._open(file, closing)
+        with ExitStack() as checks, ExitStack() as closing:
+            for one in (file, *file.beside):
+                checks.enter_context(one.unchanged())
+            opened = self._kept.get(file) or self._open_with_partners(file, closing)
             if keep:
                 self._kept[file] = opened
                 self._closing_kept.enter_context(closing.pop_all())
             yield opened
 
+    def _open_with_partners(self, file: InputFile, closing: ExitStack) -> FrameFile:
+        ports = [self._open(one, closing) for one in (file, *file.beside)]
+        return replace(ports[0], readers=list(map(side_by_side, zip(*(port.readers for port in ports), strict=False))))
+
     def _open(self, file: InputFile, closing: ExitStack) -> FrameFile:
         open_file, contents = file.open(closing, self.limits)
         exemplar = self._exemplar if self._exemplar and self._exemplar.file.format == file.format else None
         with decoding(file.name, file.kind):
-            arrays = with_numbered_joined(contents)
-            missing = [name for name in exemplar.chosen.names if name not in arrays] if exemplar else []
+            arrays = offered_arrays(contents, self.dataset)
+            wanted = [name for port in exemplar.chosen.ports for name in port] if exemplar else []
+            missing = [name for name in wanted if name not in arrays]
             if exemplar and not missing:
                 chosen = exemplar.chosen
-            elif exemplar and (len(exemplar.chosen.candidates) > 1 or len(exemplar.readers) > 1 or contents.all_images):
+            elif exemplar and (len(exemplar.chosen.candidates) > 1 or len(wanted) > 1 or contents.all_images):
                 # Another array of this file may be another camera's. Only a lone one may change its name.
-                raise Unreadable(file.name, f"has no image at {missing[0]}", "remove it")
+                raise Unreadable(
+                    file.name, f"has no image at {missing[0]}" if missing[0] else "has other channels", "remove it"
+                )
             else:
                 chosen = choose_arrays(file.name, arrays, contents.all_images, self.dataset, self.absorption)
-            readers: list[FrameReader] = []
-            for name in chosen.names:
-                earlier = readers or (exemplar.readers if exemplar else [])
-                axis = self._frame_axis(arrays[name], earlier[0] if earlier else None)
-                readers.append(FrameReader(open_file, file.kind, arrays[name], axis, self.absorption))
+            like = exemplar.first if exemplar else None
+            readers = []
+            for names in zip(*chosen.ports, strict=True):
+                ports = []
+                for array in (arrays[name] for name in names):
+                    reader = frame_reader(open_file, file.kind, array, self._frame_axis(array, like), self.absorption)
+                    ports.append(in_parts(reader, self.split) if self.split else reader)
+                    like = like or reader
+                readers.append(side_by_side(ports))
         return FrameFile(file, contents, chosen, readers)
 
     def _frame_axis(self, array: StoredArray, like: FrameReader | None) -> int | None:

@@ -1,66 +1,159 @@
 """An array of a file, seen as grey frames."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import PSPRError, Remedy
 from ..common.problems import Unreadable, decoding
-from ..formats.contents import NUMERIC, OpenFile, StoredArray
-from .axes import find_axes
+from ..common.wording import counted, dimensions
+from ..formats.contents import NUMERIC, LazyArray, OpenFile, StoredArray
+from .axes import Axes, find_axes
+from .wrapped_counts import WRAPPED_NOTE, unwrapped
 
 # By kind and size in bytes: booleans, half and extended precision, which the later steps do not take.
 _WORKING_TYPES = {"b1": "u1", "f2": "f4", "f16": "f8"}
 
 
+@dataclass(frozen=True)
 class FrameReader:
-    """Frames that are read on demand, as (frames, rows, columns) in native byte order.
+    """Frames that are read on demand.
 
     Attributes
     ----------
+    read : from a start and a stop to those frames, as (frames, rows, columns) in native byte order.
     count : the number of frames, planes included.
     planes : how many of them share one index of the frame axis.
     frame_bytes : the size of one in the file's type, with all its colours.
     may_be_planes : an axis was taken for colour, though the format does not say so.
+    notes : gives the sentences on how the frames so far were understood.
+    gaps : gives the reason for each frame so far that is only a blank.
     """
 
-    def __init__(self, file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, absorption: bool) -> None:
-        if array.problem:
-            raise array.problem
-        self.name, self._kind, self.data = file.name, kind, array.data
-        with decoding(self.name, kind):
-            shape = self.data.shape
-            if self.data.dtype.kind not in NUMERIC:
-                cause = f"holds values of type {self.data.dtype.name}, not real numbers"
-                raise Unreadable(self.name, cause, "save the images as integers or floats")
-            if not math.prod(shape):
-                raise Unreadable(self.name, "holds an empty image")
-            file.check_claim(shape, self.data.dtype)
-            if len(array.sides) > 1:  # Whichever axis counts the frames, they are no smaller than this.
-                file.limits.check_frame(self.name, *array.sides[-2:])
-            self.axes = axes = find_axes(self.name, array, frame_axis, absorption)
-        self.frame_shape = shape[axes.rows], shape[axes.columns]
-        file.limits.check_frame(self.name, *self.frame_shape)
-        self.may_be_planes = axes.colour is not None and not array.colour
-        self.planes = 1 if axes.planes is None else shape[axes.planes]
-        self.count = self.planes * (1 if axes.frames is None else shape[axes.frames])
-        self.frame_bytes = math.prod(shape) * self.data.dtype.itemsize // self.count
+    name: str
+    data: LazyArray
+    axes: Axes
+    read: Callable[[int, int], NDArray[Any]]
+    count: int
+    planes: int
+    frame_shape: tuple[int, int]
+    frame_bytes: int
+    may_be_planes: bool
+    notes: Callable[[], Sequence[str]]
+    gaps: Callable[[], Mapping[int, str]]
 
-    def read(self, start: int, stop: int) -> NDArray[Any]:
-        axes, first = self.axes, start // self.planes
-        index = [slice(None)] * len(self.data.shape)
-        if axes.frames is not None:
-            index[axes.frames] = slice(first, math.ceil(stop / self.planes))
-        order = [axis for axis in (axes.frames, axes.planes, axes.rows, axes.columns, axes.colour) if axis is not None]
-        with decoding(self.name, self._kind):
-            block = np.moveaxis(self.data[tuple(index)], order, range(len(order)))
-            block = block.reshape(-1, *self.frame_shape, 1 if axes.colour is None else self.data.shape[axes.colour])
-            block = _grey(block[start - first * self.planes : stop - first * self.planes])
-            if len(block) != stop - start:
-                raise EOFError
-            dtype = _WORKING_TYPES.get(f"{block.dtype.kind}{block.dtype.itemsize}", block.dtype.newbyteorder("="))
-            return block.astype(dtype, copy=False)
+
+def frame_reader(
+    file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, absorption: bool
+) -> FrameReader:
+    if array.problem:
+        raise array.problem
+    name, data, shape = file.name, array.data, array.data.shape
+    if data.dtype.kind not in NUMERIC:
+        cause = f"holds values of type {data.dtype.name}, not real numbers"
+        raise Unreadable(name, cause, "save the images as integers or floats")
+    if not math.prod(shape):
+        raise Unreadable(name, "holds an empty image")
+    size = file.check_claim(shape, data.dtype)
+    if len(array.sides) > 1:  # Whichever axis counts the frames, they are no smaller than this.
+        file.limits.check_frame(name, *array.sides[-2:])
+    axes = find_axes(name, array, frame_axis, absorption)
+    frame_shape = shape[axes.rows], shape[axes.columns]
+    file.limits.check_frame(name, *frame_shape)
+    planes = 1 if axes.planes is None else shape[axes.planes]
+    count = planes * (1 if axes.frames is None else shape[axes.frames])
+    notes = dict.fromkeys(array.notes)
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        with decoding(name, kind):
+            block = _frames(data, axes, planes, start, stop)
+        if (counts := unwrapped(block)) is None:
+            return block
+        notes[WRAPPED_NOTE] = None
+        return counts
+
+    def gaps() -> dict[int, str]:
+        return _each(array.gaps, count // shape[0]) if axes.frames == 0 else {}
+
+    may_be_planes = axes.colour is not None and not array.colour
+    return FrameReader(
+        name, data, axes, read, count, planes, frame_shape, size // count, may_be_planes, lambda: list(notes), gaps
+    )
+
+
+def in_parts(reader: FrameReader, split: tuple[int, int]) -> FrameReader:
+    """Each frame cut into so many rows and columns of equal parts, which follow each other as frames."""
+    (down, across), (height, width), parts = split, reader.frame_shape, math.prod(split)
+    if height % down or width % across:
+        raise PSPRError(
+            f"The {dimensions(reader.frame_shape)} pixels of {reader.name} cannot be cut into {down}×{across} equal parts",
+            remedy=Remedy("change ", "split"),
+        )
+    rows, columns = height // down, width // across
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        block = reader.read(start // parts, math.ceil(stop / parts))
+        block = block.reshape(-1, down, rows, across, columns).swapaxes(2, 3).reshape(-1, rows, columns)
+        return block[start % parts :][: stop - start]
+
+    return replace(
+        reader,
+        read=read,
+        count=reader.count * parts,
+        planes=reader.planes * parts if reader.planes > 1 else 1,
+        frame_shape=(rows, columns),
+        frame_bytes=reader.frame_bytes // parts,
+        gaps=lambda: _each(reader.gaps(), parts),
+    )
+
+
+def side_by_side(readers: Sequence[FrameReader]) -> FrameReader:
+    """Ports that were saved apart, from left to right. Below a shorter one are pixels without a value."""
+    first, rows = readers[0], max(reader.frame_shape[0] for reader in readers)
+    if len(readers) == 1:
+        return first
+    if other := next((reader for reader in readers if reader.count != first.count), None):
+        cause = f"has {counted(first.count, 'frame')} of one port and {other.count:,} of another"
+        raise Unreadable(first.name, cause, "join only images of the same shots")
+
+    def padded(block: NDArray[Any]) -> NDArray[Any]:
+        if block.shape[1] == rows:
+            return block
+        below = ((0, 0), (0, rows - block.shape[1]), (0, 0))
+        return np.pad(block.astype(np.result_type(block.dtype, np.float32)), below, constant_values=np.nan)
+
+    return replace(
+        first,
+        read=lambda start, stop: np.concatenate([padded(reader.read(start, stop)) for reader in readers], axis=2),
+        frame_shape=(rows, sum(reader.frame_shape[1] for reader in readers)),
+        frame_bytes=sum(reader.frame_bytes for reader in readers),
+        notes=lambda: [note for reader in readers for note in reader.notes()],
+        gaps=lambda: {frame: why for reader in readers for frame, why in reader.gaps().items()},
+    )
+
+
+def _each(gaps: Mapping[int, str], frames: int) -> dict[int, str]:
+    """The gaps, where each stands for so many frames."""
+    return {place * frames + frame: why for place, why in gaps.items() for frame in range(frames)}
+
+
+def _frames(data: LazyArray, axes: Axes, planes: int, start: int, stop: int) -> NDArray[Any]:
+    first, index = start // planes, [slice(None)] * len(data.shape)
+    if axes.frames is not None:
+        index[axes.frames] = slice(first, math.ceil(stop / planes))
+    order = [axis for axis in (axes.frames, axes.planes, axes.rows, axes.columns, axes.colour) if axis is not None]
+    block = np.moveaxis(data[tuple(index)], order, range(len(order)))
+    colours = 1 if axes.colour is None else data.shape[axes.colour]
+    block = block.reshape(-1, data.shape[axes.rows], data.shape[axes.columns], colours)
+    block = _grey(block[start - first * planes : stop - first * planes])
+    if len(block) != stop - start:
+        raise EOFError
+    dtype = _WORKING_TYPES.get(f"{block.dtype.kind}{block.dtype.itemsize}", block.dtype.newbyteorder("="))
+    return block.astype(dtype, copy=False)
 
 
 def _grey(block: NDArray[Any]) -> NDArray[Any]:

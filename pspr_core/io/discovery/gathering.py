@@ -10,7 +10,8 @@ from typing import TypeAlias
 from ...errors import PSPRError
 from ...progress import Progress
 from ..common.limits import Limits
-from ..common.names import is_junk, natural_key, printable, suffix
+from ..common.names import is_junk, printable, suffix
+from ..common.numbering import in_order
 from ..common.problems import Unreadable
 from ..formats.registry import identify
 from .archives import Archives, Member, is_archive
@@ -35,7 +36,8 @@ def named_in_order(files: list[InputFile]) -> list[InputFile]:
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     for file in files:
         file.name = printable("/".join(file.path.parts[shared:]))
-    return sorted(files, key=lambda file: natural_key(file.name))
+    places = {name: place for place, name in enumerate(in_order(file.name for file in files))}
+    return sorted(files, key=lambda file: places[file.name])
 
 
 def gather(

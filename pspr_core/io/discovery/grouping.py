@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..common.names import numbers, pattern
+from ..common.names import DIGITS, pattern, stem
+from ..common.numbering import numbers_in
 from .roles import MOST_GROUPS, in_role_order, named_roles
 
 _MOST_MARKS = 4  # A number that marks a role counts at most to atoms, probe and two darks.
@@ -26,9 +27,9 @@ def by_names(names: list[str]) -> Grouping | None:
 def in_turn(names: list[str], period: int) -> Grouping:
     """One series. Where it is numbered, a missing file leaves a gap instead of shifting all later roles."""
     places = list(range(len(names)))
-    counters = [numbers(name) for name in names]
+    counters = list(_values(names).values())
     if len(names) > 1 and all(counters):
-        last = [counter[-1] - counters[0][-1] for counter in counters]
+        last = [int(counter[-1] - counters[0][-1]) for counter in counters]
         steps = [after - before for before, after in pairwise(last)]
         if min(steps) > 0 and steps.count(1) > len(steps) / 2 and not _restarts_between_shots(steps, period):
             places = last
@@ -36,6 +37,10 @@ def in_turn(names: list[str], period: int) -> Grouping:
     for name, place in zip(names, places, strict=True):
         shots[place // period][place % period] = name
     return Grouping(tuple(f"file {place + 1} of {period}" for place in range(period)), list(shots.values()))
+
+
+def _values(names: list[str]) -> dict[str, tuple[float, ...]]:
+    return {name: tuple(number.value for number in numbers) for name, numbers in numbers_in(names).items()}
 
 
 def _restarts_between_shots(steps: list[int], period: int) -> bool:
@@ -52,7 +57,8 @@ def _by_word(names: list[str]) -> Grouping | None:
     if not 2 <= len(groups) <= MOST_GROUPS:
         return None
     labels = in_role_order(list(groups))
-    keyed = [{numbers(name): name for name in groups[label]} for label in labels]
+    numbers = _values(names)
+    keyed = [{numbers[name]: name for name in groups[label]} for label in labels]
     seen = Counter(key for group in keyed for key in group)
     if max(seen.values()) > 1:
         return Grouping(tuple(labels), [[group.get(key) for group in keyed] for key in sorted(seen)])
@@ -60,7 +66,7 @@ def _by_word(names: list[str]) -> Grouping | None:
         return None
     # Each file has a number or a time of its own, so a shot ends where a group comes round again.
     shots: list[list[str | None]] = []
-    opener = min(names, key=numbers)
+    opener = min(names, key=numbers.__getitem__)
     by_number = sorted((key, place, name) for place, group in enumerate(keyed) for key, name in group.items())
     for _, place, name in by_number:
         if not shots or shots[-1][place] or pattern(name) == pattern(opener):
@@ -69,15 +75,26 @@ def _by_word(names: list[str]) -> Grouping | None:
     return Grouping(tuple(labels), shots)
 
 
+def _counters(names: list[str]) -> list[tuple[float, ...]]:
+    """The numbers of each name. Those of shot7.1, shot7.2 and shot7.3 would pass for decimals."""
+    plain: list[tuple[float, ...]] = [tuple(map(int, DIGITS.findall(stem(name)))) for name in names]
+    values = list(_values(names).values())
+    return plain if all(len(own) == 1 and own[0] >= 0 for own in values) else values
+
+
 def _by_number(names: list[str]) -> Grouping | None:
-    counters = [numbers(name) for name in names]
+    counters = _counters(names)
     if len({len(counter) for counter in counters}) > 1 or len(counters[0]) < 2:
         return None
     for position in (len(counters[0]) - 1, 0):  # A leading number is more often a run's, so more is asked of it.
         marks = sorted({counter[position] for counter in counters})
-        if not 2 <= len(marks) <= _MOST_MARKS or marks[-1] > _MOST_MARKS or (position == 0 and len(marks) != 3):
+        if (
+            not 2 <= len(marks) <= _MOST_MARKS
+            or not set(marks) <= set(range(_MOST_MARKS + 1))
+            or (position == 0 and len(marks) != 3)
+        ):
             continue
-        shots: dict[tuple[int, ...], list[str | None]] = {}
+        shots: dict[tuple[float, ...], list[str | None]] = {}
         for name, counter in zip(names, counters, strict=True):
             key = counter[:position] + counter[position + 1 :]
             shots.setdefault(key, [None] * len(marks))[marks.index(counter[position])] = name

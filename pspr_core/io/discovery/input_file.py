@@ -27,6 +27,7 @@ class InputFile:
     format : as its first bytes show; None if they show none.
     unpack : copies it out of its archive, for as long as the given stack is open.
     version : of `origin`, when it was listed.
+    beside : the files of the same shots' other ports, whose frames are joined to its own.
     name : what messages call it: its path from the folder that all inputs share.
     """
 
@@ -38,6 +39,7 @@ class InputFile:
     unpack: Callable[[ExitStack], IO[bytes]] | None = None
     version: tuple[int, ...] = ()
     name: str = ""
+    beside: tuple["InputFile", ...] = ()
 
     @property
     def kind(self) -> str:

@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..common.problems import Unreadable, different_sizes
+from ...errors import PSPRError, Remedy
+from ..common.problems import OddSize, Unreadable
 from ..common.wording import counted
 from ..formats.registry import TEXT
 from .frame_file import FrameFile, FrameFileOpener
@@ -31,6 +34,18 @@ class ReadOptions:
     roles: Sequence[str] | None = None
     dark: PathLike | None = None
     table: PathLike | None = None
+    match: str | None = None
+    split: Sequence[int] | None = None
+
+    @property
+    def checked_split(self) -> tuple[int, int] | None:
+        """Like `roles`, it counts only with absorption."""
+        if self.split is None or not self.absorption:
+            return None
+        if np.shape(self.split) != (2,) or not all(isinstance(n, Integral) and n >= 1 for n in self.split):
+            remedy = Remedy("give ", "split", " the rows and the columns of parts, such as 2 and 1")
+            raise PSPRError(f"A frame cannot be cut into {self.split} parts", remedy=remedy)
+        return int(self.split[0]), int(self.split[1])
 
 
 @dataclass
@@ -70,7 +85,9 @@ class ReadPlan:
     def open(self, file_set: FileSet) -> Iterator[ShotReader]:
         """Open these files, if they are complete and resemble the exemplar."""
         present = [file for file in file_set if file]
-        if missing := [label for label, file in zip(self.groups, file_set, strict=False) if file is None]:
+        if missing := [
+            label for label, file in zip(self.groups[:: self.period], file_set, strict=False) if file is None
+        ]:
             raise Unreadable(present[0].name, f"has no matching {' or '.join(missing)}", "add the missing files")
         with ExitStack() as closing:
             files = [closing.enter_context(self.opener.open(file)) for file in present]
@@ -89,4 +106,4 @@ class ReadPlan:
         if self.exemplar.file.format is TEXT and columns == expected_columns and rows < expected_rows:
             raise Unreadable(reader.name, f"is truncated ({rows} of {expected_rows} rows)")
         if reader.frame_shape != expected.frame_shape:
-            raise different_sizes(reader.name, reader.frame_shape, expected.name, expected.frame_shape)
+            raise OddSize(reader.name, reader.frame_shape, expected.name, expected.frame_shape)

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
 from ...progress import Progress
-from ..common.limits import Limits
-from ..common.names import printable
+from ..common.limits import FEWEST_FRAMES, Limits
+from ..common.names import pattern, printable
 from ..common.problems import different_sizes
-from ..common.wording import counted
+from ..common.wording import counted, listing
+from . import series
 from .absorption_layout import arrange_shots, looks_like_absorption
+from .axis_guess import MOST_PLANES
 from .frame_file import FrameFileOpener
+from .frame_reader import in_parts
 from .gathering import gather, named_in_order
 from .input_file import InputFile
 from .plan import ReadOptions, ReadPlan
@@ -34,43 +38,84 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         candidates = [file for file in found if not side_paths or os.path.realpath(file.path) not in side_paths]
         if not candidates:
             raise PSPRError(f"{name} holds no image files; choose the folder or the files with the frames.")
+        if options.match:
+            candidates = _matching(name, candidates, options.match, skipped)
 
-        opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, options.absorption)
+        split = options.checked_split
+        opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, options.absorption, split)
         closing.callback(opener.close)
         files, exemplar, why_skipped = select_run(candidates, opener)
         opener.follow(exemplar)
         skipped += [f"{file.name}: {why}" for file, why in why_skipped.items()]
         files = named_in_order(files)  # Without the skipped ones, they may share a deeper folder.
-        in_run = set(files)
-        others = [file for file in found if file not in in_run]
+        in_run = {one.path for file in files for one in (file, *file.beside)}
+        others = [file for file in found if file.path not in in_run]
         plan = ReadPlan(name, opener, exemplar, [[file] for file in files], skipped, others)
 
+        plan.looks_like_absorption = not options.absorption and looks_like_absorption(plan, files)
+        if not options.match:
+            _ask_if_several_series(plan, files, paths)
         if options.absorption:
             arrange_shots(plan, files, options.roles)
-        elif looks_like_absorption(plan, files):
-            plan.looks_like_absorption = True
+        elif plan.looks_like_absorption:
             plan.notes.append(
                 "These frames look like triples of atoms, probe and dark, but absorption is off; "
-                "turn it on (--absorption) to get optical densities."
+                "turn it on to get optical densities."
+            )
+        elif 1 < exemplar.first.planes <= MOST_PLANES:
+            dataset = "/".join(filter(None, [exemplar.chosen.label, "plane"]))
+            plan.notes.append(
+                f"The array has a fourth axis of {exemplar.first.planes} planes, which are read in turn; if they are "
+                f"cameras or ports, set the dataset to '{dataset} 1' or to '{dataset} 1+{dataset} 2'."
             )
         if options.dark is not None:
             plan.dark = _dark_frame(plan, plan.side_file(options.dark), limits)
         yield plan
 
 
+def _matching(name: str, files: list[InputFile], match: str, skipped: list[str]) -> list[InputFile]:
+    if not (chosen := series.matching(files, match)):
+        raise series.no_match(name, match)
+    taken = {one.path for file in chosen for one in (file, *file.beside)}
+    if rest := [file.name for file in files if file.path not in taken]:
+        skipped.append(f"{listing(rest, 3)}: not among {match}" + ", or without a partner" * bool(chosen[0].beside))
+    return chosen
+
+
+def _ask_if_several_series(plan: ReadPlan, files: list[InputFile], given: list[Path]) -> None:
+    def frames_in(file: InputFile) -> int:
+        with suppress(PSPRError), plan.opener.open(file) as opened:
+            return opened.first.count
+        return 1
+
+    names, ask = [file.name for file in files], partial(series.ask_if_several, plan.name, files, frames_in=frames_in)
+    has_roles = plan.opener.absorption or plan.looks_like_absorption
+    # Channels and small numbers may mark the roles, unless words or the files' own arrays and planes do.
+    numbers_are_free = not has_roles or len(set(map(pattern, names))) > 1 or len(plan.exemplar.readers) > 1
+    ask(series.marked_series(names, with_channels=numbers_are_free))
+    if numbers_are_free:
+        ask(series.numbered_series(names))
+    stacks_were_named = plan.exemplar.first.count >= FEWEST_FRAMES and {file.path for file in files} <= set(given)
+    if not has_roles and not stacks_were_named:
+        ask(series.worded_series(names))
+
+
 def _dark_frame(plan: ReadPlan, file: InputFile, limits: Limits) -> NDArray[Any]:
-    """One dark for the whole run, of the shape (1, rows, columns). Several frames in its file are averaged."""
+    """One dark for the whole run, of the shape (parts, rows, columns). Several frames in its file are averaged."""
     if any(role.endswith("dark") for role in plan.roles):
         drop, or_else = f"drop {file.name}", "or set their role to ignore"
         remedy = Remedy(f"{drop} (", "dark", f") {or_else}", on_page=f"{drop} {or_else}")
         raise PSPRError("Each shot has its own dark frame", remedy=remedy)
     with FrameFileOpener(limits, dataset=None, frame_axis=None, absorption=False).open(file) as opened:
         reader, expected = opened.first, plan.exemplar.first
+        if plan.opener.split and reader.frame_shape != expected.frame_shape:
+            reader = in_parts(reader, plan.opener.split)
         if reader.frame_shape != expected.frame_shape:
             raise different_sizes(f"the dark {file.name}", reader.frame_shape, expected.name, expected.frame_shape)
-        total = np.zeros((1, *reader.frame_shape))
+        parts = reader.count // opened.first.count
+        total = np.zeros((parts, *reader.frame_shape))
         with np.errstate(all="ignore"):
-            for index in range(reader.count):
-                frame = reader.read(index, index + 1)
+            for index in range(0, reader.count, parts):
+                frame = reader.read(index, index + parts)
                 total += frame
-            return (total / reader.count).astype(np.result_type(frame.dtype, np.float32))
+            return (total / opened.first.count).astype(np.result_type(frame.dtype, np.float32))

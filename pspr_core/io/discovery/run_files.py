@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...errors import AmbiguousInput
 from ..common.limits import FEWEST_FRAMES
 from ..common.names import pattern, stem, suffix
-from ..common.problems import NoImages, Unreadable
+from ..common.problems import NoImages, Unreadable, odd_size
 from ..formats.registry import FORMATS, TEXT, Format, promised_by
 from .frame_file import FrameFile, FrameFileOpener
 from .input_file import InputFile
@@ -14,6 +14,7 @@ from .roles import names_a_dark
 
 _MOST_FAMILIES = 40  # A file of each is opened, so this bounds the wait.
 _FIRST_TRIES, _SPREAD_TRIES = 5, 15  # files of a family that are tried before it counts as unreadable
+_AGREEING, _QUICK_TO_OPEN_BYTES = 3, 2**25  # So many files of one frame size settle it, unless they are this large.
 _TEXT_DISCOUNT = 2.5  # Numbers in text are as often fits as images: two such files a shot must not outweigh its frame.
 _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
 
@@ -80,19 +81,28 @@ def _families(files: list[InputFile]) -> list[list[InputFile]]:
 
 
 def _sample(files: list[InputFile], opener: FrameFileOpener, keep: bool) -> FrameFile | Unreadable | AmbiguousInput:
-    """Open a file of typical size, since a failed or truncated one is smaller."""
+    """Open a file of typical size, since a failed or truncated one is smaller, and with frames of the usual size."""
     typical = sorted(file.size for file in files)[len(files) // 2]
     likely = sorted(files, key=lambda file: file.size < typical)
-    problems = []
-    for file in dict.fromkeys(likely[:_FIRST_TRIES] + likely[:: max(1, len(likely) // _SPREAD_TRIES)]):
+    spread = likely[:: max(1, len(likely) // _SPREAD_TRIES)]
+    problems: list[Unreadable] = []
+    by_shape: dict[tuple[int, int], list[FrameFile]] = defaultdict(list)
+    # Neighbours tend to share a fault, so the first to be compared lie far apart.
+    for file in dict.fromkeys(
+        [likely[0], *likely[len(likely) // 3 :: len(likely) // 3 + 1], *likely[:_FIRST_TRIES], *spread]
+    ):
         try:
-            with opener.open(file, keep) as opened:
-                return opened
+            with opener.open(file, keep and not by_shape) as opened:
+                alike = by_shape[opened.first.frame_shape]
+                alike.append(opened)
+            if len(files) < _AGREEING or len(alike) == _AGREEING or opened.file.size > _QUICK_TO_OPEN_BYTES:
+                break
         except Unreadable as problem:
             problems.append(problem)
         except AmbiguousInput as question:
-            return question
-    return problems[0]
+            if not by_shape:
+                return question
+    return max(by_shape.values(), key=len)[0] if by_shape else problems[0]
 
 
 def _why_not(family: _Family, main: _Family, exemplar: FrameFile, absorption: bool) -> str | None:
@@ -113,10 +123,13 @@ def _why_not(family: _Family, main: _Family, exemplar: FrameFile, absorption: bo
         return "is a single image beside a stack"
     alone = len(family.files) == 1 and len(main.files) >= FEWEST_FRAMES
     if alone and not is_stack and names_a_dark(file.name) and not names_a_dark(exemplar.file.name):
-        return "is named like a dark frame, which is subtracted only if it is chosen as such (--dark)"
+        return "is named like a dark frame, which is subtracted only if it is chosen as such"
     same_size = sample.first.frame_shape == exemplar.first.frame_shape
-    if same_format:  # Images of another size are refused later, but text of another size is a table.
-        return None if same_size or file.format is not TEXT else "is a table, not a frame"
+    if same_format and not same_size and file.format is TEXT:
+        return "is a table, not a frame"
+    if same_format:  # A stray image takes no place among the shots, unless it is named like one.
+        is_stray = alone and not is_stack and not same_size
+        return odd_size(sample.first.frame_shape, exemplar.first.frame_shape) if is_stray else None
     if same_size and (same_names or is_stack or len(family.files) == len(main.files) > 1):
         return None
     return f"is not one of the {exemplar.file.kind} frames"

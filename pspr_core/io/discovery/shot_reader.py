@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._blocks.store import BLOCK_BYTES
 from .frame_file import FrameFile
+from .frame_reader import FrameReader
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,8 @@ class ShotReader:
 
     Attributes
     ----------
-    period : how many frames in turn make a shot, if all roles share one array; else 1.
-    dark : the whole run's dark frame, of the shape (1, rows, columns).
+    period : how many frames in turn make a shot, where roles share an array; else 1.
+    dark : the whole run's dark frame, of the shape (1, rows, columns), or with one for each part of a split frame.
     """
 
     files: list[FrameFile]
@@ -33,7 +34,7 @@ class ShotReader:
     @property
     def main(self) -> FrameFile:
         """The file that gives the shots their names."""
-        return self.files[self.roles.index("atoms") if len(self.files) > 1 else 0]
+        return self.files[self.roles.index("atoms") // self.period if len(self.files) > 1 else 0]
 
     def names(self) -> list[str]:
         name = self.main.file.name
@@ -49,11 +50,22 @@ class ShotReader:
 
     def read(self, start: int, stop: int) -> dict[str, NDArray[Any]]:
         """These shots' frames by role, each of the shape (shots, rows, columns)."""
-        readers = [reader for opened in self.files for reader in opened.readers]
-        if self.period > 1:
-            block = readers[0].read(start * self.period, stop * self.period)
-            parts = [block[place :: self.period] for place in range(self.period)]
-        else:
-            parts = [reader.read(start, stop) for reader in readers]
+        blocks = [reader.read(start * self.period, stop * self.period) for reader in self.readers]
+        parts = [block[place :: self.period] for block in blocks for place in range(self.period)]
         frames = {role: part for role, part in zip(self.roles, parts, strict=True) if role != "ignore"}
-        return frames if self.dark is None else {**frames, "dark": self.dark}
+        if self.dark is None or len(self.dark) == 1:
+            return frames if self.dark is None else {**frames, "dark": self.dark}
+        return frames | {f"{role}_dark": self.dark[None, self.roles.index(role) % len(self.dark)] for role in frames}
+
+    @property
+    def readers(self) -> list[FrameReader]:
+        return [reader for opened in self.files for reader in opened.readers]
+
+    def notes(self) -> list[str]:
+        """How the frames that were read so far are understood."""
+        return [note for reader in self.readers for note in reader.notes()]
+
+    def gaps(self) -> dict[int, str]:
+        """The shots read so far that lack a frame, and why."""
+        gaps = {frame // self.period: why for reader in self.readers for frame, why in reader.gaps().items()}
+        return {shot: why for shot, why in sorted(gaps.items()) if shot < len(self)}

@@ -1,7 +1,8 @@
 """What a format hands over: arrays whose shape is known and whose pixels are read on demand."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..common.limits import Limits
-from ..common.problems import Unreadable
+from ..common.problems import Unreadable, different_sizes, odd_size, prevailing
 from .raw import RawArray
 
 NUMERIC = "biuf"  # NumPy's kinds of real numbers
@@ -43,6 +44,11 @@ class StoredArray:
     frames_last : the format's users tend to put the frames last.
     colour : the format says that the last axis holds colour channels.
     planar : an axis before the rows is marked as colour, as some writers mark any three planes.
+    axis_names : what the file calls each axis, if anything.
+    axis_labels : for some axes, what the file calls each place along them.
+    is_channel : it was taken at the same times as its siblings, so that together they may be absorption shots.
+    gaps : why some places along the first axis hold only zeros. It may grow as they are read.
+    notes : how the values are understood, in sentences that fit every file of a run.
     problem : why it cannot be read, raised only if it is chosen.
     """
 
@@ -51,6 +57,11 @@ class StoredArray:
     frames_last: bool = False
     colour: bool = False
     planar: bool = False
+    axis_names: tuple[str, ...] = ()
+    axis_labels: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    is_channel: bool = False
+    gaps: Mapping[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     problem: Unreadable | None = None
 
     @classmethod
@@ -141,13 +152,28 @@ class Transposed:
 
 
 def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
-    """Join images of one size along a new first axis. An empty one, a missed shot, becomes a blank frame."""
+    """Join images along a new first axis, if one size prevails. A missed shot or a stray size becomes a blank frame."""
     images = [array for array in arrays if 0 not in array.data.shape]
-    if not images or any(len(image.sides) < 2 or image.data.shape != images[0].data.shape for image in images):
+    if not images:
         return None
-    shape, dtype = images[0].data.shape, np.result_type(*{image.data.dtype for image in images})
+    ((shape, count),) = Counter(image.data.shape for image in images).most_common(1)
+    if not prevailing(count, len(images)) or any(len(image.sides) < 2 for image in images):
+        return None
+    dtype = np.result_type(*{image.data.dtype for image in images})
+    shapes = [array.data.shape for array in arrays]
+    gaps = {number: odd_size(own, shape) for number, own in enumerate(shapes) if own != shape and 0 not in own}
 
     def page(number: int) -> NDArray[Any]:
-        return np.zeros(shape, dtype) if 0 in arrays[number].data.shape else arrays[number].whole().astype(dtype)
+        return arrays[number].whole().astype(dtype) if shapes[number] == shape else np.zeros(shape, dtype)
 
-    return StoredArray(Pages((len(arrays), *shape), dtype, page), frames_first=True)
+    pages = Pages((len(arrays), *shape), dtype, page)
+    return StoredArray(pages, frames_first=True, colour=images[0].colour, gaps=gaps)
+
+
+def one_after_another(name: str, arrays: Sequence[StoredArray]) -> StoredArray:
+    """The arrays that were appended to one file, as one."""
+    if joined := arrays[0] if len(arrays) == 1 else stacked(arrays):
+        return joined
+    first = arrays[0].data.shape
+    other = next((array.data.shape for array in arrays if array.data.shape != first), first)
+    raise different_sizes(f"one image in {name}", other, "the first", first)

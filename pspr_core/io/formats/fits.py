@@ -12,7 +12,8 @@ from astropy.utils.exceptions import AstropyWarning
 from numpy.typing import NDArray
 
 from ..common.problems import Damaged, Unreadable
-from .contents import Contents, Index, OpenFile, StoredArray
+from .contents import Contents, Index, LazyArray, OpenFile, StoredArray
+from .views import scaled
 
 _RECORD_BYTES = 2880
 
@@ -22,7 +23,7 @@ def read(file: OpenFile) -> Contents:
     contents, end = Contents({}), 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)  # Cameras write sloppy headers.
-        units = file.closing.enter_context(fits.open(file.stream, memmap=False))
+        units = file.closing.enter_context(fits.open(file.stream, memmap=False, do_not_scale_image_data=True))
         for number, unit in enumerate(units):
             place = unit.fileinfo()
             if place["datSpan"] < 0:  # astropy would walk backwards for ever.
@@ -33,7 +34,7 @@ def read(file: OpenFile) -> Contents:
                 file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
-                contents.arrays[name] = StoredArray(_Section(unit))
+                contents.arrays[name] = StoredArray(_values(unit))
         for key in ("DATE-OBS", "FRAME", "DATE"):  # FRAME is Andor's.
             with suppress(ValueError, fits.VerifyError):
                 contents.time = contents.time or datetime.fromisoformat(str(units[0].header.get(key)))
@@ -43,9 +44,21 @@ def read(file: OpenFile) -> Contents:
     return contents
 
 
+def _values(unit: Any) -> LazyArray:
+    """astropy's own scaling fails on a number that a camera wrote as text."""
+
+    def number(key: str) -> float | None:
+        text = str(unit.header.get(key) or "").strip().upper().replace("D", "E").replace(",", ".")
+        return float(text) if text else None
+
+    stored = _Section(unit)
+    fills = [number("BLANK") or 0] if "BLANK" in unit.header and stored.dtype.kind != "f" else []
+    return scaled(stored, number("BSCALE") or 1, number("BZERO") or 0, fills)
+
+
 @dataclass(frozen=True)
 class _Section:
-    """A part of an image, scaled by BZERO and BSCALE."""
+    """An image as it is stored."""
 
     unit: Any
 

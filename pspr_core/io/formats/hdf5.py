@@ -1,4 +1,4 @@
-"""HDF5: plain files, labscript shots, ARTIQ results and MATLAB v7.3."""
+"""HDF5: plain files, labscript shots, ARTIQ results, netCDF-4 and MATLAB v7.3."""
 
 import math
 import struct
@@ -10,13 +10,13 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from ..common.problems import NoImages, Unreadable
-from .contents import NUMERIC, Contents, Index, OpenFile, StoredArray, Transposed, stacked
+from ..common.problems import NoImages, NotYetRun, Unreadable
+from . import artiq
+from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
+from .hdf5_datasets import array_of, elsewhere
 from .matlab import cells_in_order
 
-_MOST_OPEN = 50  # A dataset stays open only if it takes at least one such part of the file.
 _CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
 _SUPERBLOCK_BYTES = 96
 _LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
@@ -35,7 +35,8 @@ def read(file: OpenFile) -> Contents:
     if _group(root, "globals") is not None and (_group(root, "images") is not None or "run time" in root.attrs):
         return _labscript(file, root)
     if "artiq_version" in root and (datasets := _group(root, "datasets")) is not None:
-        return Contents(dict(_walk(file, datasets, "datasets/")))
+        fields = {name: _field(root, name) for name in artiq.FIELDS}
+        return artiq.run_contents(dict(_walk(file, datasets, "datasets/")), fields)
     return Contents(dict(_walk(file, root, "")))
 
 
@@ -45,11 +46,17 @@ def _group(parent: h5py.Group, name: str) -> h5py.Group | None:
     return None
 
 
+def _field(parent: h5py.Group, name: str) -> float | str | None:
+    if isinstance(parent.get(name, getlink=True), h5py.HardLink) and getattr(parent[name], "shape", None) == ():
+        return None if parent[name].is_virtual or parent[name].external else _scalar(parent[name][()])
+    return None
+
+
 def _labscript(file: OpenFile, root: h5py.File) -> Contents:
     contents = Contents({}, all_images=True)
     images = _group(root, "images")
     if images is None:
-        raise Unreadable(file.name, "is a shot without images", "choose shots that ran")
+        raise NotYetRun(file.name, "is a shot without images", "choose shots that ran")
     for name, array in _walk(file, images, "images/"):
         orientation = _group(images, name.split("/")[1])
         if orientation is not None and orientation.attrs.get("failed_shot", False):
@@ -88,7 +95,7 @@ def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) ->
         for name in group:
             link = group.get(name, getlink=True)
             if isinstance(link, h5py.ExternalLink):
-                yield prefix + name, _elsewhere(file)
+                yield prefix + name, elsewhere(file)
             elif isinstance(link, h5py.HardLink) and not (matlab and name.startswith("#")):
                 item = group[name]
                 if item.id in seen:
@@ -96,33 +103,13 @@ def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) ->
                 if isinstance(item, h5py.Group):
                     seen.add(item.id)
                     pending.append((f"{prefix}{name}/", item))
-                elif isinstance(item, h5py.Dataset) and (array := (_variable if matlab else _array)(file, item)):
+                elif isinstance(item, h5py.Dataset) and (array := (_variable if matlab else array_of)(file, item)):
                     yield prefix + name, array
-
-
-def _elsewhere(file: OpenFile) -> StoredArray:
-    cause = "links to data in another file, which is never followed"
-    return StoredArray.refused(Unreadable(file.name, cause, "load the file that holds the images"))
-
-
-def _array(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
-    if dataset.is_virtual or dataset.external:
-        return _elsewhere(file)
-    if dataset.shape is None:
-        return StoredArray(np.empty(0))
-    if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
-        return StoredArray(_ClosedDataset(dataset))
-    if dataset.dtype.kind in NUMERIC:
-        offset = dataset.id.get_offset()
-        # The comparison of types rules out layouts that only the library can convert, such as 12-bit integers.
-        if offset and dataset.id.get_storage_size() and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype):
-            return StoredArray(file.array_at(offset, dataset.shape, dataset.dtype))
-    return StoredArray(dataset)
 
 
 def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> StoredArray | None:
     """A MATLAB variable, with its axes as MATLAB shows them."""
-    array = _array(file, dataset)
+    array = array_of(file, dataset)
     if array.problem:
         return array
     if dataset.attrs.get("MATLAB_empty", 0):
@@ -132,7 +119,7 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> S
         items = [dataset.file[reference] for reference in cells_in_order(dataset[()].T)]
         cells = [_variable(file, item, in_cell=True) for item in items if isinstance(item, h5py.Dataset)]
         return stacked([cell for cell in cells if cell]) if all(cells) else None
-    if dataset.attrs.get("MATLAB_class") == b"char":
+    if dataset.attrs.get("MATLAB_class") == b"char" or "MATLAB_object_decode" in dataset.attrs:
         return None
     return StoredArray(Transposed(array.data), frames_last=True)
 
@@ -160,16 +147,3 @@ class _HeapCheckingStream:
                 place += step
             self.seek(start + count)
         return count
-
-
-class _ClosedDataset:
-    """A dataset that is open only while it is read: each open one keeps a cache, and a file may hold thousands."""
-
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self._is_text = h5py.check_string_dtype(dataset.dtype) is not None
-        self.shape, self.dtype = dataset.shape, np.dtype(str) if self._is_text else dataset.dtype
-        self._root, self._reference = dataset.file, dataset.ref
-
-    def __getitem__(self, index: Index) -> NDArray[Any]:
-        dataset = self._root[self._reference]
-        return np.asarray((dataset.asstr("utf-8", "replace") if self._is_text else dataset)[index], self.dtype)

@@ -20,6 +20,9 @@ _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHARACTERS, _NUMBERS = 1, 2, 4, range(6, 16)
 _CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
 _EMPTY_BODY = 0
+_INT8, _INT32, _UINT32, _UTF8 = 1, 5, 6, 16
+_TEXT_HEADER_BYTES = 48  # the flags, the shape, an empty name and the tag of the characters
+_BLANKED = "\x7f"  # fills the text that stands in for an object
 
 
 def read(file: OpenFile) -> Contents:
@@ -65,7 +68,7 @@ def _unpack(file: OpenFile, start: bytes, size: int, compressed: bool) -> Spool:
 
 
 def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
-    """Check the matrix that starts here, and say whether it is made of numbers, text, cells and structs only.
+    """Check the matrix that starts here, and say whether it is numbers, text, cells or a struct. Blank other members.
 
     SciPy trusts the type codes and sizes in a file, and crashes the interpreter on wrong ones.
     """
@@ -87,14 +90,31 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
             (length,) = struct.unpack(order + "I", _element(stream, order, end))
             count *= len(_element(stream, order, end)) // length
         if category in (_CELL, _STRUCT):
-            plain = all(_is_plain(stream, order, end) for _ in range(count))
+            for _ in range(count):
+                start = stream.tell()
+                if not _is_plain(stream, order, end):
+                    _blank(stream, order, start)
         else:
             for _ in range(1 + is_complex):
                 _element(stream, order, end, skip=True)
-        if plain and stream.tell() != end:
+        if stream.tell() != end:
             raise Damaged("stray bytes")
     stream.seek(end)
     return plain
+
+
+def _blank(stream: IO[bytes], order: str, start: int) -> None:
+    """Overwrite the matrix that ends here, such as a datetime or a table, with text of the same length."""
+    length = stream.tell() - start - 8 - _TEXT_HEADER_BYTES
+    if length < 0:
+        raise Damaged("too short an object")
+    stream.seek(start + 8)
+    stream.write(struct.pack(order + "12I", _UINT32, 8, _CHARACTERS, 0, _INT32, 8, 1, length, _INT8, 0, _UTF8, length))
+    stream.write(_BLANKED.encode() * length)
+
+
+def _is_blanked(value: NDArray[Any]) -> bool:
+    return value.dtype.kind == "U" and value.size == 1 and value.item().startswith(_BLANKED)
 
 
 def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> bytes:
@@ -117,9 +137,11 @@ def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, StoredArray]]
         cells = list(cells_in_order(value))
         if not all(isinstance(cell, np.ndarray) and cell.dtype.kind in NUMERIC + "U" for cell in cells):
             return
+        if any(map(_is_blanked, cells)):
+            return
         if all(cell.size == 1 for cell in cells):
             yield name, StoredArray(np.array([cell.item() for cell in cells]))
         elif array := stacked([StoredArray(cell) for cell in cells]):
             yield name, array
-    else:
+    elif not _is_blanked(value):
         yield name, StoredArray(Transposed(value.T), frames_last=True)

@@ -8,16 +8,27 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..common.problems import NoImages, Unreadable
-from .contents import Contents, OpenFile, StoredArray, Transposed
+from .contents import Contents, OpenFile, StoredArray, Transposed, stacked
 from .raw import RawArray
 
 
 def read_npy(file: OpenFile) -> Contents:
-    shape, fortran, dtype = _header(file.stream)
-    if dtype.hasobject:
-        raise pickled(file.name)
-    data = file.array_at(file.stream.tell(), shape, dtype)
-    return Contents({"": StoredArray(Transposed(data) if fortran else data)})
+    """Each call of `np.save` on one open file appends an array, of which `np.load` shows only the first."""
+    arrays: list[StoredArray] = []
+    start = 0
+    while file.stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+        file.stream.seek(start)
+        shape, fortran, dtype = _header(file.stream)
+        if dtype.hasobject and arrays:
+            break
+        if dtype.hasobject:
+            raise pickled(file.name)
+        data = file.array_at(file.stream.tell(), shape, dtype)
+        arrays.append(StoredArray(Transposed(data) if fortran else data))
+        start = file.stream.seek(data.offset + file.check_claim(shape, dtype))
+    if whole := arrays[0] if len(arrays) == 1 else stacked(arrays):
+        return Contents({"": whole})
+    return Contents({f"arr_{number}": array for number, array in enumerate(arrays)})
 
 
 def read_npz(file: OpenFile) -> Contents:

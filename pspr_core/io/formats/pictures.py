@@ -1,49 +1,80 @@
 """PNG, JPEG and BMP."""
 
-from typing import Any
+import struct
+from dataclasses import replace
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import BmpImagePlugin, ImageFile, ImageMode, JpegImagePlugin, PngImagePlugin
 
 from .contents import Contents, OpenFile, Pages, StoredArray
+from .palettes import FALSE_COLOUR_NOTE, is_false_colour
+from .views import Converted
 
-_BIT_DEPTH, _COLOUR_TYPE = 24, 25  # offsets in a PNG file
+_SIGNATURE_BYTES, _BIT_DEPTH, _COLOUR_TYPE = 8, 24, 25  # offsets in a PNG file
+_GREY, _PALETTE = 0, 3  # colour types
 
 
 def read_png(file: OpenFile) -> Contents:
     file.require(_COLOUR_TYPE + 1)
-    header = file.stream.read(26)
+    header = file.stream.read(_COLOUR_TYPE + 1)
+    depth, colour_type = header[_BIT_DEPTH], header[_COLOUR_TYPE]
     file.stream.seek(0)
     PngImagePlugin.PngImageFile(file.stream).verify()  # the checksums, and that the file reaches its end
+    bits = _significant_bits(file.stream)
     file.stream.seek(0)
     image = PngImagePlugin.PngImageFile(file.stream)
-    if header[_BIT_DEPTH] < 16 or not header[_COLOUR_TYPE]:
-        return _contents(file, image)
-    # Pillow would cut 16-bit colour to 8 bits.
-    from imagecodecs import png_decode
+    if depth < 16 or colour_type == _GREY:
+        # An animation may start with a picture that only stands in for it.
+        array = _array(file, image, range(int(bool(image.default_image)), image.n_frames))
+    else:
+        from imagecodecs import apng_decode, png_decode  # Pillow would cut 16-bit colour to 8 bits.
 
-    file.limits.check_frame(file.name, image.height, image.width)
-    file.stream.seek(0)
-    return Contents({"": StoredArray(png_decode(file.stream.read()), frames_first=True, colour=True)})
+        file.limits.check_frame(file.name, image.height, image.width)
+        file.check_claim((image.n_frames, image.height, image.width, 4), np.uint16)
+        file.stream.seek(0)
+        pixels = (apng_decode if image.is_animated else png_decode)(file.stream.read())
+        array = StoredArray(pixels, frames_first=True, colour=True)
+    if 0 < bits < depth and depth >= 8 and colour_type != _PALETTE:
+        array = replace(array, data=Converted(array.data, array.data.dtype, lambda block: _counts(block, bits, depth)))
+    return Contents({"": array})
 
 
 def read_jpeg(file: OpenFile) -> Contents:
-    return _contents(file, JpegImagePlugin.JpegImageFile(file.stream))
+    return Contents({"": _array(file, JpegImagePlugin.JpegImageFile(file.stream))})
 
 
 def read_bmp(file: OpenFile) -> Contents:
-    return _contents(file, BmpImagePlugin.BmpImageFile(file.stream))
+    return Contents({"": _array(file, BmpImagePlugin.BmpImageFile(file.stream))})
 
 
-def _contents(file: OpenFile, image: ImageFile.ImageFile) -> Contents:
+def _significant_bits(stream: IO[bytes]) -> int:
+    """What a PNG's sBIT chunk says, which Pillow passes over; 0 without one."""
+    stream.seek(_SIGNATURE_BYTES)
+    while True:
+        length, kind = struct.unpack(">I4s", stream.read(8))
+        if kind in (b"sBIT", b"IDAT"):
+            return max(stream.read(length)[:3]) if kind == b"sBIT" else 0
+        stream.seek(stream.tell() + length + 4)  # past the data and their checksum
+
+
+def _counts(block: NDArray[Any], bits: int, depth: int) -> NDArray[Any]:
+    """Undo the shift to the top bits. Some writers only name the camera's depth, which shows in the low bits."""
+    was_never_shifted = block.max() < 2**bits and np.any(block % 2 ** (depth - bits) > 1)
+    return block if was_never_shifted else block >> (depth - bits)
+
+
+def _array(file: OpenFile, image: ImageFile.ImageFile, frames: range = range(1)) -> StoredArray:
     file.limits.check_frame(file.name, image.height, image.width)
-    colour = image.mode not in ("1", "L", "I", "I;16", "F")
-    shape = (1, image.height, image.width, *([3] if colour else []))
+    as_indices = image.mode == "P" and is_false_colour(np.reshape(image.getpalette() or [], (-1, 3)))
+    colour = not as_indices and image.mode not in ("1", "L", "I", "I;16", "F")
+    shape = (len(frames), image.height, image.width, *([3] if colour else []))
 
     def decoded(number: int) -> NDArray[Any]:
+        image.seek(frames[number])
         image.info.pop("transparency", None)
         return np.asarray(image.convert("RGB") if colour else image)
 
-    dtype = np.dtype(ImageMode.getmode(image.mode).typestr)
-    return Contents({"": StoredArray(Pages(shape, dtype, decoded), frames_first=True, colour=colour)})
+    pages = Pages(shape, np.dtype(ImageMode.getmode(image.mode).typestr), decoded)
+    return StoredArray(pages, frames_first=True, colour=colour, notes=(FALSE_COLOUR_NOTE,) if as_indices else ())

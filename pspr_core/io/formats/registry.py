@@ -27,7 +27,6 @@ class Format:
 
 
 NPZ = Format("NumPy .npz", rb"PK\x03\x04", "numpy.read_npz", ".npz")
-SPE = Format("Princeton .spe", rb".{2996}\x67\x45\x23\x01", "princeton.read", ".spe")
 _NO_SIGNATURE = rb"(?!)"  # matches nothing
 TEXT = Format("text", _NO_SIGNATURE, "text_matrix.read", ".asc .csv .dat .tsv .txt")
 
@@ -35,29 +34,32 @@ TEXT = Format("text", _NO_SIGNATURE, "text_matrix.read", ".asc .csv .dat .tsv .t
 FORMATS = (
     Format("NumPy .npy", rb"\x93NUMPY", "numpy.read_npy", ".npy"),
     NPZ,
-    Format("HDF5", rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", "hdf5.read", ".h5 .hdf5 .hdf"),
+    Format("HDF5", rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", "hdf5.read", ".h5 .hdf5 .hdf .nc4"),
+    Format("netCDF", rb"CDF[\x01\x02\x05]", "netcdf.read", ".nc .cdf"),
     Format("MATLAB", rb"MATLAB.{118}(\x00\x01IM|\x01\x00MI)", "matlab.read", ".mat"),
     Format("FITS", rb"SIMPLE  =", "fits.read", ".fits .fit .fts"),
     Format("Andor .sif", rb"Andor Technology Multi-Channel File", "andor.read", ".sif"),
-    Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff.read", ".tif .tiff"),
+    Format("TIFF", rb"II[*+]\x00|MM\x00[*+]", "tiff.read", ".tif .tiff .stk"),
+    # Igor has no signature, only a version. The type and the spare fields that follow make it safe.
+    Format("Igor", rb"([\x05\x07]\x00|\x00[\x05\x07]).{78}([^\x00]\x00|\x00[^\x00]).{2}\x00{6}", "igor.read", ".ibw"),
     Format("PNG", rb"\x89PNG", "pictures.read_png", ".png"),
     Format("PGM", rb"P[2356]\s+[#0-9]", "netpbm.read", ".pgm .ppm .pnm"),
     Format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", "pictures.read_bmp", ".bmp"),
     Format("JPEG", rb"\xff\xd8\xff", "pictures.read_jpeg", ".jpg .jpeg"),
-    SPE,
+    Format("Princeton .spe", rb".{2996}\x67\x45\x23\x01", "princeton.read", ".spe"),
     Format("pickle", rb"\x80[\x02-\x05]", "numpy.read_pickle", ""),
     TEXT,
 )
 
 
 def identify(head: bytes, suffix: str) -> Format | None:
-    """Go by the content. Only .spe files, whose signature is optional, are also known by their extension."""
+    """Go by the content. Only .spe and .ibw files, whose signatures are weak, are also known by their extension."""
     for format in FORMATS:
         if re.match(format.signature, head, re.DOTALL):
             return format
     if is_text(head):
         return TEXT
-    return SPE if suffix == ".spe" and head else None
+    return promised_by(suffix) if suffix in (".spe", ".ibw") and head else None
 
 
 def promised_by(suffix: str) -> Format | None:

@@ -17,17 +17,23 @@ from .contents import SMALLEST_SIDE, Contents, OpenFile, StoredArray
 _LONGEST_PIXEL = 32  # bytes of text
 # A line is judged by its start, and the delimiter by the longest lines of numbers, so that large frames stay fast.
 _JUDGED_CHARACTERS, _JUDGED_CELLS, _JUDGED_LINES = 400, 8, 9
+_EMPTY_EDGE_NOTE = "The text frames have an empty first or last cell in every line, which is not counted as a pixel."
 
 
 def read(file: OpenFile) -> Contents:
     if file.size > file.limits.frame_pixels * _LONGEST_PIXEL:
         raise NoImages(file.name, "is too large for one text frame", "save the stack as .npy or HDF5")
     lines = decode(file.stream.read()).split("\n")
-    matrix = _matrix(file.name, {number: line for number, line in enumerate(lines, 1) if line.strip(' \t,;"')})
-    frames = _without_index(matrix, andor=suffix(file.name) == ".asc")
+    matrix, has_empty_edge = _matrix(
+        file.name, {number: line for number, line in enumerate(lines, 1) if line.strip(' \t,;"')}
+    )
+    is_andor = suffix(file.name) == ".asc"
+    frames = _without_index(matrix, is_andor)
     if min(frames.shape[1:]) < SMALLEST_SIDE:
         raise _no_matrix(file.name)
-    return Contents({"": StoredArray(frames, frames_first=True)})
+    # A delimiter that ends each line, as Andor writes it, cannot be told from a column without values.
+    notes = () if is_andor or not has_empty_edge else (_EMPTY_EDGE_NOTE,)
+    return Contents({"": StoredArray(frames, frames_first=True, notes=notes)})
 
 
 def _no_matrix(name: str) -> NoImages:
@@ -75,8 +81,11 @@ def _usual_delimiter(lines: Iterable[str]) -> str | None:
     return Counter(map(_delimiter, reversed(longest))).most_common(1)[0][0] if longest else None
 
 
-def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
-    """The numbers between any title above them and any notes below them. `lines` are keyed by their numbers."""
+def _matrix(name: str, lines: dict[int, str]) -> tuple[NDArray[np.float64], bool]:
+    """The numbers between any title and any notes, and whether an empty column was dropped from their edge.
+
+    `lines` are keyed by their numbers.
+    """
     delimiter = _usual_delimiter(lines.values())
     numeric = [number for number, line in lines.items() if _is_numeric(line, delimiter)]
     if len(numeric) < 2:
@@ -86,7 +95,7 @@ def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
         body[last] = lines[last]  # a row that was cut short
     if delimiter in (",", None):  # No dot in such a file groups digits, so NumPy's fast parser can be trusted.
         with suppress(ValueError):
-            return np.loadtxt(list(body.values()), delimiter=delimiter, comments=None, ndmin=2)
+            return np.loadtxt(list(body.values()), delimiter=delimiter, comments=None, ndmin=2), False
     rows = {number: _cells(line, delimiter) for number, line in body.items()}
     top = [cell.strip() for cell in rows.get(numeric[0], [])]
     if top[1:4] in (["0", "1", "2"], ["1", "2", "3"]) and not is_number(top[0]):
@@ -96,18 +105,32 @@ def _matrix(name: str, lines: dict[int, str]) -> NDArray[np.float64]:
     for number, row in rows.items():
         if len(row) < stop:
             raise Unreadable(name, f"is truncated or ragged: line {number} has {len(row)} values of {stop}")
-    cells = [cell for row in rows.values() for cell in row[start:stop]]
+    has_empty_edge = start > 0 or min(map(len, rows.values())) > stop
+    return _numbers(name, {number: row[start:stop] for number, row in rows.items()}), has_empty_edge
+
+
+def _numbers(name: str, rows: dict[int, list[str]]) -> NDArray[np.float64]:
+    cells = [cell for row in rows.values() for cell in row]
     mark = decimal_mark(cells) or _likely_mark(name, cells)
+    plain = cells if mark == "." else []
     try:
-        if mark == "," and not any("." in line for line in body.values()):
-            cells, mark = [cell.replace(",", ".") for cell in cells], "."
+        if mark == "," and not any("." in cell for cell in cells):
+            plain = [cell.replace(",", ".") for cell in cells]
         with suppress(ValueError):
-            if mark == ".":
-                return np.array(cells, float).reshape(len(rows), -1)
+            if plain:
+                return np.array(plain, float).reshape(len(rows), -1)
         return np.array([to_number(cell, mark) for cell in cells]).reshape(len(rows), -1)
     except ValueError as error:
-        cause = f"has the text {str(error)[:20]!r} among its numbers"
+        line = next(number for number, row in rows.items() if not all(_fits(cell, mark) for cell in row))
+        cause = f"has the text {str(error)[:20]!r} among its numbers, in line {line}"
         raise NoImages(name, cause, "save the frame as a plain matrix") from error
+
+
+def _fits(cell: str, mark: str) -> bool:
+    with suppress(ValueError):
+        to_number(cell, mark)
+        return True
+    return False
 
 
 def _likely_mark(name: str, cells: list[str]) -> str:

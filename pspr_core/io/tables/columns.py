@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -16,3 +17,13 @@ def merged(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]
             label = f"{name} ({number})"
         joined[label] = column
     return joined
+
+
+def with_new(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Like `merged`, but a column that is there already, with the same values, is not repeated."""
+
+    def is_there(name: str, column: NDArray[Any]) -> bool:
+        there = columns.get(name)
+        return there is not None and there.dtype.kind == "f" and bool(np.all((there == column) | np.isnan(there)))
+
+    return merged(columns, {name: column for name, column in more.items() if not is_there(name, column)})

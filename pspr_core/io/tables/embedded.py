@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.problems import Unreadable, decoding
+from ..discovery.named_axes import pixel_coordinates
 from ..discovery.shot_reader import ShotReader
 from ..formats.contents import NUMERIC
 from .columns import merged
@@ -24,10 +25,13 @@ def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
     opened = shots.main
     shared: Row = dict(opened.contents.values)
     rows: list[Row] = [{} for _ in range(len(shots))]
+    coordinates = pixel_coordinates(opened.contents.arrays.values())
     for name, array in opened.contents.arrays.items():
         with suppress(Unreadable), decoding(opened.file.name, opened.file.kind):
             size, label = math.prod(array.data.shape), name.removeprefix("datasets/")
             if len(array.sides) > 1 or array.data.dtype.kind not in NUMERIC + "US" or array.problem:
+                continue
+            if name.rpartition("/")[2] in coordinates:
                 continue
             if size == len(shots) or (size == 1 and one_of_many):
                 with np.errstate(all="ignore"):

@@ -1,0 +1,101 @@
+"""The numbers in a set of names. Only the set shows whether a hyphen is a sign, and whether a dot is a decimal mark."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from .names import DIGITS, NUMBER, stem
+
+_DECIMAL = re.compile(r"([0-9]+)(?:[.,p]([0-9]+))?(e[-+]?[0-9]{1,2})?")
+_MINUS = ("-", "−", "m", "neg")
+
+
+class Number(NamedTuple):
+    """A number, and its place in the name. It is an int if it only counts, and a float if it has a sign or decimals."""
+
+    start: int
+    stop: int
+    value: float
+
+
+def numbers_in(names: Iterable[str]) -> dict[str, list[Number]]:
+    """Each name's numbers. Those that follow the same words in different names are read alike."""
+    found: dict[str, list[Number]] = {}
+    slots: dict[tuple[str, ...], list[tuple[str, re.Match[str]]]] = defaultdict(list)
+    for name in names:
+        found[name], end = [], 0
+        words: tuple[str, ...] = ()
+        for match in NUMBER.finditer(stem(name)):
+            words, end = (*words, name[end : match.start()]), match.end()
+            slots[words].append((name, match))
+    for words, slot in sorted(slots.items(), key=lambda item: len(item[0])):
+        signs = [match["sign"] for _, match in slot]
+        # What all names share after a word or a number only separates, as in shot-9.
+        follows_word = words[-1][-1:].isalnum() or (len(words) > 1 and not words[-1])
+        separator = int(follows_word and {sign[:1] for sign in signs} in ({"-"}, {"+"}))
+        is_signed = any(sign[separator:] for sign in signs)
+        is_decimal = _are_decimals([match["digits"] for _, match in slot], is_signed)
+        for name, match in slot:
+            found[name] += _numbers(match, separator, is_signed, is_decimal)
+    return found
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """Natural order, with numbers by their value: phase_-1, phase_0.25, phase_0.5."""
+    numbers = numbers_in(names)
+
+    def key(name: str) -> tuple[list[str | float], str]:
+        parts: list[str | float] = []
+        end = 0
+        for number in numbers[name]:
+            parts += [name[end : number.start].casefold(), number.value]
+            end = number.stop
+        return [*parts, stem(name)[end:].casefold()], name
+
+    return sorted(numbers, key=key)
+
+
+def word_before(name: str, number: Number) -> str:
+    """What a name calls this number: "laser power" in "run3_laser_power=0.5"; "" if another number precedes it."""
+    found = re.search(r"(?:[^\W\d_]+[-_ ])*[^\W\d_]+(?=[-_=. ]*$)", name[: number.start])
+    return found[0] if found else ""
+
+
+def _numbers(match: re.Match[str], separator: int, is_signed: bool, is_decimal: bool) -> list[Number]:
+    digits, start = match["digits"], match.start("digits")
+    if is_decimal:
+        numbers = [Number(start, match.end(), _as_decimal(digits))]
+    else:
+        numbers = [Number(start + run.start(), start + run.end(), int(run[0])) for run in DIGITS.finditer(digits)]
+    if is_signed:
+        sign = -1.0 if match["sign"][separator:].endswith(_MINUS) else 1.0
+        numbers[0] = Number(match.start() + separator, numbers[0].stop, sign * numbers[0].value)
+    return numbers
+
+
+def _as_decimal(digits: str) -> float:
+    return float(digits.replace(",", ".").replace("p", "."))
+
+
+def _are_decimals(spellings: Sequence[str], is_signed: bool) -> bool:
+    """Whether these are numbers like 0.25 and 0.5, rather than plain counters or pairs of them like 3.9 and 3.10."""
+    if all(map(str.isdigit, spellings)):
+        return False
+    parts = [found.groups("") for text in set(spellings) if (found := _DECIMAL.fullmatch(text))]
+    if len(parts) < len(set(spellings)):
+        return False  # a date or a version
+    fractions = [fraction for _, fraction, _ in parts]
+    if is_signed or any(exponent for *_, exponent in parts) or len(set(map(len, fractions))) == 1:
+        return True  # With as many decimals each, both readings give one order.
+    # A number is not written as 0.5 beside 0.10, nor a counter as 5 beside 05.
+    if any(len(fraction) > 1 and fraction.endswith("0") for fraction in fractions):
+        return False
+    if any(len(fraction) > 1 and fraction.startswith("0") for fraction in fractions):
+        return True
+    counters = sorted((int(whole), int(fraction or 0)) for whole, fraction, _ in parts)
+    counted_steps = sum(after == (before[0], before[1] + 1) for before, after in pairwise(counters))
+    values = sorted(map(_as_decimal, set(spellings)))
+    even_steps = max(Counter(round(after - before, 9) for before, after in pairwise(values)).values())
+    return counted_steps <= max(even_steps, len(parts) // 2)

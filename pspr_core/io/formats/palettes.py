@@ -1,0 +1,14 @@
+"""Pictures whose pixels are indices into a table of colours."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FALSE_COLOUR_NOTE = "The pictures have a false-colour palette, so its indices are read as the counts."
+
+
+def is_false_colour(palette: NDArray[Any]) -> bool:
+    """Whether most of these (red, green, blue) rows are coloured. A grey palette may mark a few levels in colour."""
+    colours = np.unique(palette, axis=0)
+    return bool(2 * np.count_nonzero(np.ptp(colours, axis=1)) > len(colours))

@@ -1,0 +1,33 @@
+"""Per-shot values that the files' names carry, as the 0.25 of phase_0.25.tif."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.numbering import numbers_in, word_before
+from .columns import merged
+
+_DATE_OR_TIME = re.compile(
+    r"(?<![0-9])(?:19|20)[0-9]{2}([-_.]?)[01][0-9]\1[0-3][0-9](?:[-_T ][0-2][0-9]([-_.]?)[0-5][0-9]\2[0-5][0-9])?(?![0-9])"
+)
+
+
+def columns_in_names(names: Sequence[str], constant: bool = False) -> dict[str, NDArray[Any]]:
+    """One column for each number that changes, called by the word before it. With `constant`, for the others too."""
+    undated = [_DATE_OR_TIME.sub("", name) for name in names]
+    numbers = numbers_in(undated)
+    found: dict[tuple[str, int], NDArray[Any]] = defaultdict(lambda: np.full(len(names), np.nan))
+    for shot, name in enumerate(undated):
+        words = [word_before(name, number) or "number" for number in numbers[name]]
+        for place, (word, number) in enumerate(zip(words, numbers[name], strict=True)):
+            found[word, words[:place].count(word)][shot] = number.value
+    columns: dict[str, NDArray[Any]] = {}
+    for (word, _), column in found.items():
+        known = column[~np.isnan(column)]
+        if 2 * len(known) > len(names) and (constant or np.ptp(known)):
+            columns = merged(columns, {word: column})
+    return columns
