@@ -30,7 +30,9 @@ class Dashboard:
 
     def select(self, label, option):
         self.page.get_by_role("combobox", name=label).click()
-        self.page.get_by_role("menuitem", name=option, exact=True).click()
+        # The role is "option" from panel-material-ui 0.17 on.
+        older, newer = (self.page.get_by_role(role, name=option, exact=True) for role in ("menuitem", "option"))
+        older.or_(newer).click()
 
     def upload(self, paths, label="Drop images or a folder here"):
         self.page.get_by_label(f"{label}: files").set_input_files(paths)
