@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 from bokeh.application import Application
 from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
@@ -85,21 +84,20 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
         except Exception:
             tab.close()
             raise
-        if isinstance(page, pmui.Page):  # type: ignore[attr-defined]
-            _unlink_busy(page)
+        ignore_busy_flag()
         return page
 
     silence(EMPTY_LAYOUT, True)
     return build_applications(open_page, title="PSPR")["/"]
 
 
-def _unlink_busy(page: Any) -> None:
-    """Before panel-material-ui 0.17, a Page holds a reference to the global `pn.state.busy`, and so lives for ever.
+def ignore_busy_flag() -> None:
+    """Stop all pages from following the global `pn.state.busy`, for which a `Page` has no option.
 
-    Giving a parameter a plain value drops its reference.
+    It would send every click in any tab to all tabs, and before panel-material-ui 0.17 keep each page for ever.
     """
-    page.param.busy.readonly = page.param.busy.constant = False
-    page.busy = False
+    for watcher in list(pn.state.param.watchers.get("busy", {}).get("value", [])):
+        pn.state.param.unwatch(watcher)
 
 
 async def _run(
