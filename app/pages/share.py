@@ -47,7 +47,9 @@ def _saving(state: State) -> Any:
 
     def refresh() -> None:
         for control, text in ((title, state.display.title), (notes, state.display.notes)):
-            control.show(text, value_input=text)
+            # The field shows the read-only `value_input`, which follows only a change of `value`.
+            control.show(control.widget.value_input)
+            control.show(text)
         new.disabled, again.disabled = state.result is None, state.result is None or state.saved is None
         card.note = f"saved as “{state.saved.name}”" if state.saved else "not saved"
 
