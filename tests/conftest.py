@@ -50,6 +50,10 @@ class Server:
     def log(self):
         return self.log_path.read_text(errors="replace")
 
+    def temporary_files(self, suffix=""):
+        """Unlike `rglob`, `os.walk` passes over a folder that the server deletes meanwhile."""
+        return [name for _, _, names in os.walk(self.temp) for name in names if name.endswith(suffix)]
+
     def stop(self):
         self.process.terminate()
         try:

@@ -204,13 +204,13 @@ def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server,
     for tab, path in zip(tabs, paths, strict=True):
         tab.drawn()
         assert_map_is(tab.image("phase"), pspr_core.analyze(np.load(path)))
-    assert len(list(server.temp.rglob("*.npy"))) == 5
+    assert len(server.temporary_files(".npy")) == 5
     for tab in tabs:
         tab.page.close()
     deadline = time.monotonic() + 60
-    while list(server.temp.rglob("*.npy")) and time.monotonic() < deadline:
+    while server.temporary_files(".npy") and time.monotonic() < deadline:
         time.sleep(0.2)
-    assert not list(server.temp.rglob("*.npy"))
+    assert not server.temporary_files(".npy")
 
 
 def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_path):
