@@ -128,7 +128,7 @@ def test_a_refused_upload_says_why_and_leaves_nothing(page, server, tmp_path, si
     page.get_by_label("Images: files").set_input_files([tmp_path / name for name in sizes])
     expect(page.get_by_role("alert").first).to_contain_text(sentence)
     assert work(page) == before
-    assert eventually(lambda: not any(path.name in sizes for path in server.temp.rglob("*")))
+    assert eventually(lambda: not any(name in sizes for name in server.temporary_files()))
 
 
 def test_a_name_that_climbs_out_is_refused_as_text(page, server):
@@ -142,11 +142,11 @@ def test_progress_shows_and_cancel_deletes_what_arrived(page, server):
     page.route("**/*path=stalled*", lambda route: None)
     choose(page, {"through.txt": bytes(1000), "stalled.txt": bytes(3000)})
     expect(page.get_by_text("1.0 of 4.0 kB 1 of 2 files")).to_be_visible()
-    assert list(server.temp.rglob("through.txt"))
+    assert server.temporary_files("through.txt")
     page.get_by_role("button", name="Cancel").press("Enter")
     expect(page.get_by_role("button", name="Choose files")).to_be_focused()
     page.unroute_all()
-    assert eventually(lambda: not list(server.temp.rglob("through.txt")))
+    assert eventually(lambda: not server.temporary_files("through.txt"))
     assert work(page) == before
 
 
