@@ -1,5 +1,7 @@
 """Every command's flags. A flag that stands for a keyword of the core has its name, and the core has its default."""
 
+import glob
+import os
 import sys
 from argparse import SUPPRESS, Action, ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Iterable, Sequence
@@ -8,7 +10,7 @@ from typing import Any, NoReturn
 
 from .terminal import complain, say
 
-READING = ("absorption", "dataset", "frame_axis", "roles", "dark", "table")
+READING = ("absorption", "dataset", "frame_axis", "roles", "dark", "table", "match", "split")
 _BOX = ("TOP", "BOTTOM", "LEFT", "RIGHT")
 
 
@@ -48,21 +50,37 @@ def parse(words: Sequence[str]) -> Namespace:
         add_flags(commands[name])
     first = words[0] if words else "-"
     if first in commands:
-        return commands[first].parse_intermixed_args(words[1:]) if "--" not in words else parser.parse_args(words)
-    if first not in ("-h", "--help", "--version") and (first.startswith("-") or Path(first).exists()):
+        flags = commands[first].parse_intermixed_args(words[1:]) if "--" not in words else parser.parse_args(words)
+        if "inputs" in flags:
+            flags.inputs = [path for word in flags.inputs for path in _expanded(word)]
+        return flags
+    if first not in ("-h", "--help", "--version") and (
+        first.startswith("-") or os.path.lexists(_expanded(Path(first))[0])
+    ):
         return parse(["serve", *words])
     return parser.parse_args(words)
+
+
+def _expanded(path: Path) -> list[Path]:
+    """What a POSIX shell would have made of ~, * and ?, which the shells of Windows pass on as they are."""
+    if os.path.lexists(path):
+        return [path]
+    pattern = os.path.expanduser(path)  # noqa: PTH111 - never raises
+    return sorted(map(Path, glob.glob(pattern.replace("[", "[[]")))) or [Path(pattern)]  # noqa: PTH207 - may be absolute
 
 
 def _reading(parser: ArgumentParser, description: str | None = None) -> None:
     add = parser.add_argument_group("reading the images", description).add_argument
     add("--absorption", action=BooleanOptionalAction, help="turn atoms, probe and dark frames into optical density")
-    add("--dataset", metavar="NAME", help="the array to read, in files that hold several")
+    add("--dataset", metavar="NAME", help="the array to read, in files that hold several; A+B joins ports")
+    add("--match", metavar="PATTERN", help="the files to read, with * for any text and # for a number; A+B joins ports")
     add("--frame-axis", type=int, metavar="AXIS", help="the array's axis that counts the frames, from 0")
     add("--roles", nargs="+", metavar="ROLE", help="for each frame of a shot: atoms, probe, dark, atoms_dark, "
         "probe_dark or ignore")  # fmt: skip
+    add("--split", nargs=2, type=int, metavar=("ROWS", "COLUMNS"), help="cut each frame into parts that get roles: "
+        "2 1 for atoms above probe")  # fmt: skip
     add("--dark", type=Path, metavar="FILE", help="one dark frame to subtract from every frame")
-    add("--table", type=Path, metavar="FILE.csv", help="per-shot values, matched by file name or else by row")
+    add("--table", type=Path, metavar="FILE.csv", help="per-shot values, also .xlsx; matched by name, number or row")
 
 
 def _serve(parser: ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """Checks on where a command will write, made before its long work."""
 
 import os
+import sys
 import tempfile
 import zipfile
 from collections.abc import Iterable, Sequence
@@ -33,6 +34,11 @@ def _check_replaceable(path: Path, inputs: list[Path]) -> None:
         raise PSPRError(f"{path} is a folder or a device; give the name of a file.")
     if any(path.samefile(source) for source in inputs):
         raise PSPRError(f"{path} is one of the inputs; choose another name for the output.")
+    if sys.platform == "win32":  # which replaces no file that another program holds
+        try:
+            path.open("r+b").close()
+        except PermissionError as error:
+            raise PSPRError(f"{path} is read-only or open in a program such as Excel; close it there.") from error
     if _is_earlier_output(path):
         return
     if any(Path(os.path.realpath(path)).is_relative_to(source.resolve()) for source in inputs):

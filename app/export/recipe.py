@@ -1,6 +1,8 @@
 """The command and the Python lines that give a result again."""
 
+import re
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -12,7 +14,7 @@ _UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file
 
 
 def command_line(result: Result, inputs: Sequence[str] | None = None) -> str:
-    """The `pspr run` line for a POSIX shell, after a `pspr simulate` line if the images were simulated."""
+    """The `pspr run` line for this computer's shell, after a `pspr simulate` line if the images were simulated."""
     paths, options, simulated = _origin(result, inputs)
     commands = []
     if simulated is not None:
@@ -22,7 +24,7 @@ def command_line(result: Result, inputs: Sequence[str] | None = None) -> str:
     out = next(name for name in (f"result{number or ''}.h5" for number in range(len(taken) + 1)) if name not in taken)
     paths = [f"./{path}" if path.startswith("-") else path for path in paths]
     commands.append(["pspr", "run", *paths, *_flags(options), *_flags(_chosen(result)), "--out", out])
-    return "\n".join(map(shlex.join, commands))
+    return "\n".join(" ".join(map(_quoted, words)) for words in commands)
 
 
 def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
@@ -39,6 +41,17 @@ def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
             f"stack = pspr_core.Stack(simulated.images, names, {{{result.choices.scan!r}: simulated.theta}})",
         ]
     return "\n".join(["import pspr_core", "", *making, f"result = {_call('analyze', _chosen(result), 'stack')}"])
+
+
+def _quoted(word: str) -> str:
+    """On Windows, double quotes suit both shells, and only PowerShell's single quotes protect every character."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    if re.search(r'[$`%"“”]|\\$', word):
+        return "'" + re.sub("['‘’]", lambda quote: 2 * quote[0], word) + "'"
+    return f'"{word}"'
 
 
 def _origin(result: Result, inputs: Sequence[str] | None) -> tuple[list[str], dict[str, Any], dict[str, Any] | None]:

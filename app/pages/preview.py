@@ -111,6 +111,13 @@ def _guesses(state: State, preview: Preview) -> list[Any]:
         widgets.append(
             select("Frames run along", preview.frame_axis, axes, lambda axis: state.read_differently(frame_axis=axis))
         )
+    if len(preview.splits) > 1 and state.chosen_files:
+        split, splits = tuple(state.chosen_files.options.get("split", (1, 1))), preview.splits
+        if label := next((label for label in splits if splits[label] == split), None):
+            labels = {label: label for label in splits}
+            widgets.append(
+                select("Read as", label, labels, lambda label: state.read_differently(split=splits[label], roles=None))
+            )
     for index, (group, role) in enumerate(zip(preview.groups, preview.roles, strict=False)):
         widgets.append(select(group, role, _ROLES, partial(set_role, index)))
     return widgets

@@ -33,7 +33,7 @@ from .settings import Settings
 from .tab import Tab
 from .tabs import BROWSER_COOKIE, Tabs, text_arguments
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 def serve(settings: Settings, make_page: Callable[[Tab], Viewable]) -> None:

@@ -14,27 +14,36 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core import PSPRError, Result, Shots, Stack, apply, load_shots
+from pspr_core import PSPRError, Result, Shots, Stack, apply, load_shots, preview
 from pspr_core.derived import has_fringe, join_shots
 from pspr_core.io import (
     FORMATS,
-    complete_shots,
+    AwaitsImages,
     is_junk,
     is_result_file,
     natural_key,
     printable,
     promised_by,
+    shots_so_far,
     stem,
     suffix,
 )
 
+from .unfinished_frames import any_ends_in_zeros, lacks_its_end
+
 _STILL_SECONDS = 0.2  # a file is read once it has not changed for this long
 _PATIENCE_SECONDS = 2.5  # and is called bad if it still fails after this long
+_LONG_PATIENCE_SECONDS = 10.0  # for the rest of a shot that is known to be on its way
+_USUAL_ROLES = ("atoms", "probe", "dark")  # which a result does not record
 _WORK_SECONDS = 1.0  # a backlog is handed over in parts
 _RECENT_FILES, _POLLS_A_ROUND = 100, 20  # older files are looked at in turn
 
 _Group = tuple[Path, ...]
 _Signature = tuple[int, int, int]
+
+
+class _Unfinished(PSPRError):
+    """A file that can be read, though its writer is not done."""
 
 
 @dataclass
@@ -45,7 +54,7 @@ class _File:
     signature: _Signature
     changed: float
     waiting: float | None
-    failed: bool = False
+    rest_seconds: float = 0  # after a failure, how long it must lie still to be tried once more
     counted: Counter[bytes] = field(default_factory=Counter)
 
 
@@ -87,6 +96,7 @@ class FolderWatcher:
         self._ignored = {os.path.realpath(path) for path in aside if path is not None}
         self._files: dict[str, _File] = {}
         self._queue: list[_Group] = []
+        self._incomplete: list[tuple[_Group, str, bool]] = []  # with what each lacks, and whether a later one is whole
         self._reported: set[Path] = set()
         self._read: dict[_Signature, Path] = {}
         self._formats: dict[str, str] = {}
@@ -103,6 +113,7 @@ class FolderWatcher:
             if time.monotonic() < deadline and (shots := self._measure(group)):
                 found.append(shots)
         self._queue = [group for group in self._queue if self._is_waiting(group)]
+        self._report_incomplete()
         return join_shots(found) if found else None
 
     def _skip_existing(self) -> None:
@@ -111,9 +122,10 @@ class FolderWatcher:
         if groups:  # The newest file may grow, so learn which frames it has now.
             newest = max(groups, key=lambda group: self._states(group)[0].signature[1])
             with suppress(PSPRError):
-                self._states(newest)[0].counted = Counter(_digests(self._load(newest)))
+                self._states(newest)[0].counted = Counter(_digests(self._load(newest, is_patient=False)))
         for group in groups:
             self._settle(group)
+        self._reported.update(path for group, *_ in self._incomplete for path in group)
 
     def _look(self) -> bool:
         """Note new, changed and deleted files, and say whether there are any."""
@@ -131,7 +143,7 @@ class FolderWatcher:
                 if known is None or known.signature != signature:
                     state = self._files.pop(name, None) or _File(Path(name), signature, now, now)
                     self._files[name] = replace(
-                        state, signature=signature, changed=now, waiting=state.waiting or now, failed=False
+                        state, signature=signature, changed=now, waiting=state.waiting or now, rest_seconds=0
                     )
                     news = True
         # Files that were read are remembered: they set the rhythm of absorption shots, and may come back.
@@ -164,11 +176,23 @@ class FolderWatcher:
         for state in self._files.values():
             if state.waiting is not None or self.options.get("absorption"):
                 kinds[suffix(state.path.name)].append(state)
-        groups = []
+        groups: list[_Group] = []
+        self._incomplete = []
         for kind in sorted(filter(promised_by, kinds), key=lambda kind: FORMATS.index(promised_by(kind))):
             if any(state.waiting is not None for state in kinds[kind]):
-                groups += complete_shots([state.path for state in kinds[kind]], **self.options)
+                shots = shots_so_far([state.path for state in kinds[kind]], **self.options)
+                groups += [group for group, missing in shots if not missing]
+                last = max((place for place, (_, missing) in enumerate(shots) if not missing), default=0)
+                self._incomplete += [(*shot, place < last) for place, shot in enumerate(shots) if shot[1]]
         return sorted(filter(self._is_waiting, groups), key=lambda group: natural_key(str(group[0]))[0])
+
+    def _report_incomplete(self) -> None:
+        for group, missing, is_overtaken in self._incomplete:
+            still = time.monotonic() - max(state.changed for state in self._states(group))
+            if still >= (_PATIENCE_SECONDS if is_overtaken else _LONG_PATIENCE_SECONDS) and self._reported.isdisjoint(
+                group
+            ):
+                self._report(group[0], PSPRError(f"This shot has no matching {missing} yet; check that it is saved."))
 
     def _states(self, group: _Group) -> list[_File]:
         return [self._files[str(path)] for path in group]
@@ -183,41 +207,67 @@ class FolderWatcher:
         restless = still < _STILL_SECONDS
         if restless and now - (first.waiting or now) < _WORK_SECONDS:
             return None
-        if all(state.failed for state in states) and still < _PATIENCE_SECONDS:
+        if still < min(state.rest_seconds for state in states):
             return None
         if self._is_copy(first):
             self._settle(group, read=False)
             return None
         try:
-            stack = self._load(group)
+            stack = self._load(group, is_patient=still < _LONG_PATIENCE_SECONDS)
+            digests = _digests(stack)
             # A file that never rests is read as it grows, less the frame that may be half written.
-            digests = _digests(stack)[: -1 if restless else None]
+            is_cut = restless or lacks_its_end(stack.frames[-1], self.result.decomposition)
+            digests = digests[: -1 if is_cut else None]
             fresh = _uncounted(digests, first.counted)
             shots = apply(self.result, self._part(stack, fresh, group)) if fresh else None
         except PSPRError as error:
-            for state in states:
-                state.failed = True
-            if still >= _PATIENCE_SECONDS:
-                self._report(first.path, error)
-                self._settle(group, read=False)
+            self._fail(group, error, still)
             return None
         first.counted |= Counter(digests)
-        if not restless:
+        if not is_cut:
             self._settle(group)
+        elif not restless:
+            self._fail(
+                group, _Unfinished("Its last frame is only partly written; check the program that saves it."), still
+            )
         return shots
 
-    def _load(self, group: _Group) -> Stack:
-        """Read from copies: the readers map files, and a mapped file that its writer truncates kills the process."""
+    def _fail(self, group: _Group, error: PSPRError, still: float) -> None:
+        """Try again until the patience is over, then say so, and then wait for a change."""
+        is_queued = isinstance(error, AwaitsImages) and not error.has_run
+        patience = _LONG_PATIENCE_SECONDS if isinstance(error, AwaitsImages | _Unfinished) else _PATIENCE_SECONDS
+        for state in self._states(group):
+            state.rest_seconds = patience
+        if is_queued or still >= patience:
+            self._settle(group, read=False)
+            if not is_queued:
+                self._report(group[0], error)
+
+    def _load(self, group: _Group, is_patient: bool) -> Stack:
+        """Read from copies, since the readers refuse a file that grows meanwhile."""
         try:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as aside:
-                copies = [aside / path.relative_to(self.folder) for path in group]
+                # The watched folder's own name may be part of the pattern that selects the files.
+                copies = [Path(aside, self.folder.name, path.relative_to(self.folder)) for path in group]
                 for path, copy in zip(group, copies, strict=True):
-                    copy.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copy2(path, copy)
-                return load_shots(copies, **self.options)
+                    _copy(path, copy)
+                stack = load_shots(copies, **self.options)
+                if is_patient and self.options.get("absorption") and self._lacks_a_frame(stack, copies):
+                    raise _Unfinished("It is only partly written; try again in a moment.")
+                return stack
         except OSError as error:
             cause = str(error.strerror or error).lower()
             raise PSPRError(f"Could not read it ({cause}); check its permissions and the free space.") from error
+
+    def _lacks_a_frame(self, stack: Stack, paths: list[Path]) -> bool:
+        """Whether a lone absorption shot has fewer frames than the run's had, or one that is not filled."""
+        if len(stack) > 1:
+            return False
+        found, expected = (
+            len(options.get("roles") or _USUAL_ROLES) for options in (stack.source.options, self.options)
+        )
+        raw_frames = [frame for _, frame in preview(paths, **self.options).samples[:-1]]
+        return (len(paths) == 1 and found < expected) or any_ends_in_zeros(raw_frames, share_a_file=len(paths) == 1)
 
     def _is_copy(self, state: _File) -> bool:
         """Whether the shot was read before, under another name or in another format."""
@@ -246,6 +296,16 @@ class FolderWatcher:
             name = printable(path.relative_to(self.folder).as_posix())
             sentence = error.worded_for("command")
             self.problems.append(sentence if sentence.startswith(name) else f"{name}: {sentence}")
+
+
+def _copy(path: Path, copy: Path) -> None:
+    """A file may grow while it is copied. After any other change, the copy could hold halves of two shots."""
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    before = path.stat()
+    shutil.copy2(path, copy)
+    after = path.stat()
+    if after.st_mtime_ns != before.st_mtime_ns and after.st_size <= before.st_size:
+        raise PSPRError("It has changed while it was being read; try again once it is written.")
 
 
 def _digests(stack: Stack) -> list[bytes]:

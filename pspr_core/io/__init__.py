@@ -13,9 +13,10 @@ from ..errors import AmbiguousInput
 from .atomic import atomic_write
 from .common.limits import Limits
 from .common.names import is_junk, natural_key, printable, stem, suffix
+from .common.problems import AwaitsImages
 from .common.wording import counted, dimensions, listing
 from .formats.registry import FORMATS, promised_by
-from .growing_folder import complete_shots
+from .growing_folder import complete_shots, shots_so_far
 from .loading import load, load_shots
 from .previewing import Preview, preview
 from .result_file.container import is_result_file
@@ -24,6 +25,7 @@ from .tables.columns import merged
 __all__ = [
     "FORMATS",
     "AmbiguousInput",
+    "AwaitsImages",
     "Limits",
     "Preview",
     "atomic_write",
@@ -40,6 +42,7 @@ __all__ = [
     "preview",
     "printable",
     "promised_by",
+    "shots_so_far",
     "stem",
     "suffix",
 ]

@@ -29,26 +29,34 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     A group is one file or, with absorption, the files of one shot. Incomplete groups are held back, and files that are
     no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
     """
+    return [paths for paths, missing in shots_so_far(files, **options) if not missing]
+
+
+def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path, ...], str]]:
+    """As `complete_shots`, but with the incomplete groups. Each comes with what it lacks, or with ""."""
     settings = ReadOptions(**options)
     images = _images(files, settings)
     paths = {file.name: tuple(one.path for one in (file, *file.beside)) for file in images}
+    whole = [(group, "") for group in paths.values()]
     if not settings.absorption or not images:
-        return list(paths.values())
-    names = [file.name for file in images]
-    named = grouping.by_names(names)
-    if not (named and look_like_absorption(named.labels)):
-        match _frames_in_a_file(images, settings):
-            case 0:
-                return []
-            case frames if frames > 1 and not (named and settings.split and frames < len(settings.roles or ())):
-                return list(paths.values())
+        return whole
+    named = grouping.by_names(list(paths))
     period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
-    period //= math.prod(settings.checked_split or ())
-    if named is None:
-        named = grouping.in_turn(names, max(1, period))
-    elif len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS):
-        return []
-    return [tuple(path for name in shot for path in paths[name or ""]) for shot in named.shots if all(shot)]
+    if not (named and look_like_absorption(named.labels)):
+        frames = _frames_in_a_file(images, settings)
+        if not frames:
+            return []
+        if frames > 1 and not (named and settings.split and frames < period):
+            return whole
+    period = max(1, period // math.prod(settings.checked_split or ()))
+    named = named or grouping.in_turn(list(paths), period)
+    lacks_a_group = len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS)
+    shots = []
+    for shot in named.shots:
+        missing = [label for label, name in zip(named.labels, shot, strict=True) if name is None]
+        group = tuple(path for name in shot if name for path in paths[name])
+        shots.append((group, " or ".join(missing) or ("further frame" if lacks_a_group else "")))
+    return shots
 
 
 def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -115,6 +116,7 @@ def test_absorption_triples_are_waited_for(names, truth, tmp_path, pattern):
     assert watcher.problems == []
 
 
+@pytest.mark.posix
 def test_links_out_and_our_own_files_are_ignored(names, result, saved, truth, tmp_path):
     watcher = FolderWatcher(tmp_path, result, ignore=[tmp_path / "shots_1.csv"])
     (tmp_path / "out.npy").symlink_to(saved / "stack.npy")
@@ -135,3 +137,82 @@ def test_joining_fills_missing_values(result, truth):
     np.testing.assert_array_equal(both.values["power"], [1, 2, np.nan])
     assert (both.values["mode"].tolist(), both.values["who"].tolist()) == (["1.0", "1.0", "x"], ["", "", "y"])
     assert both.points.shape == (len(both.health.novelty), 2)
+
+
+def triple(truth, shot):
+    atoms = 100 + 3000 * np.exp(-truth.images[shot] / truth.images.max())
+    return np.array([atoms, 0 * atoms + 3100, 0 * atoms + 100], np.uint16)
+
+
+@pytest.fixture
+def absorption_result(truth, tmp_path_factory):
+    np.save(path := tmp_path_factory.mktemp("run") / "run.npy", [triple(truth, shot) for shot in range(30)])
+    return analyze(load(path, absorption=True))
+
+
+def test_queued_labscript_shots_raise_no_alarm(names, result, truth, tmp_path):
+    watcher = FolderWatcher(tmp_path, result)
+    for number in range(3):
+        with h5py.File(tmp_path / f"{number}.h5", "w") as file:
+            file.create_group("globals").attrs["detuning"] = number
+    assert names(watcher, 100) == []
+    for number in range(2):
+        with h5py.File(tmp_path / f"{number}.h5", "a") as file:
+            file.attrs["run time"] = "20260302T230000"
+    assert names(watcher, 15) == watcher.problems == []
+    with h5py.File(tmp_path / "0.h5", "a") as file:
+        file["images/side/fluorescence/frame"] = truth.images[0]
+    assert names(watcher, 40) == ["0.h5"]
+    assert watcher.problems == ["1.h5 is a shot without images; choose shots that ran."]
+
+
+@pytest.mark.parametrize("pattern", ["{role}_{shot}.tif", "frame{number}.tif"])
+def test_a_shot_whose_probe_never_comes_is_named_once(names, absorption_result, truth, tmp_path, pattern):
+    watcher = FolderWatcher(tmp_path, absorption_result)
+
+    def write(shot, roles):
+        for place, role in enumerate(("atoms", "probe", "dark")):
+            if role in roles:
+                name = pattern.format(role=role, shot=shot, number=3 * shot + place)
+                tifffile.imwrite(tmp_path / name, triple(truth, shot)[place])
+
+    for shot, roles in enumerate(["atoms probe dark", "atoms dark", "atoms probe dark", "atoms"]):
+        write(shot, roles)
+    assert (len(names(watcher, 12)), len(watcher.problems)) == (2, 1)
+    assert watcher.problems[0].startswith(
+        pattern.format(role="atoms", shot=1, number=3) + ": This shot has no matching"
+    )
+    assert (names(watcher, 60), len(watcher.problems)) == ([], 2)
+    write(3, "probe dark")
+    assert len(names(watcher)) == 1
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_slowly_filled_tiff_gives_one_row_a_frame(names, result, truth, tmp_path, count):
+    frames = truth.images[:count].astype("<u2")
+    tifffile.imwrite(path := tmp_path / "run.tif", 0 * frames, photometric="minisblack")
+    with tifffile.TiffFile(path) as tiff:
+        start = tiff.pages.first.dataoffsets[0]
+    watcher, found = FolderWatcher(tmp_path, result), []
+    with path.open("r+b", buffering=0) as file:
+        file.seek(start)
+        for number, part in enumerate(np.array_split(frames.ravel(), 5)):
+            file.write(part.tobytes())
+            os.utime(path, (number, number))
+            found += names(watcher, 12)
+    assert found == (["run.tif"] if count == 1 else [f"run.tif[{index}]" for index in range(count)])
+    assert watcher.problems == []
+
+
+@pytest.mark.parametrize("makes_room_first", [False, True])
+def test_a_tiff_that_gets_its_roles_one_by_one_gives_one_row(
+    names, absorption_result, truth, tmp_path, makes_room_first
+):
+    watcher, found = FolderWatcher(tmp_path, absorption_result), []
+    for count in (1, 2, 3):
+        frames = triple(truth, 0)
+        frames[count:] = 0
+        tifffile.imwrite(tmp_path / "0.tif", frames if makes_room_first else frames[:count], photometric="minisblack")
+        os.utime(tmp_path / "0.tif", (count, count))
+        found.append(names(watcher, 6))
+    assert (found, watcher.problems) == ([[], [], ["0.tif"]], [])

@@ -1,7 +1,9 @@
 import shlex
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ ODD = "-<b>'\"$HOME `x` a=b"
 
 
 def assert_both_repeat(pspr, result, inputs=None):
+    if sys.platform == "win32":
+        pytest.skip("The line is split by a POSIX shell.")
     result.save("original.h5")
     stored, namespace = load_result("original.h5"), {}
     for line in command_line(stored, inputs).splitlines():
@@ -34,6 +38,7 @@ def test_only_the_pair_is_spelled_by_default(saved):
 
 
 @pytest.mark.parametrize("inputs", [None, [f"{ODD}.npz"], [f"sub/../{ODD}.npz"]])
+@pytest.mark.posix
 def test_every_choice_and_odd_names(pspr, truth, inputs):
     Path("sub").mkdir()
     np.savez(f"{ODD}.npz", **{ODD: truth.images, "other": truth.images[::-1], "-scan": np.degrees(truth.theta)})
@@ -69,3 +74,27 @@ def test_a_simulated_example(pspr, keywords, scan):
     assert command_line(result).startswith("pspr simulate ")
     assert_both_repeat(pspr, result)
     assert "60 shots" in pspr.succeeds("apply", "original.h5", "simulated.npz", "--out", "s.csv")
+
+
+@pytest.mark.parametrize(
+    ("path", "quoted"),
+    [
+        (r"C:\data\run_7.npy", r"C:\data\run_7.npy"),
+        (r"C:\My data\Bob's R&D.npy", r'''"C:\My data\Bob's R&D.npy"'''),
+        (r"\\lab\d$\Bob's.npy", r"'\\lab\d$\Bob''s.npy'"),
+    ],
+)
+def test_windows_gets_its_own_quotes(saved, monkeypatch, path, quoted):
+    result = load_result(saved / "saved.h5")
+    monkeypatch.setattr("pspr_app.export.recipe.sys", SimpleNamespace(platform="win32"))
+    assert command_line(result, [path]) == f"pspr run {quoted} --pair 1 2 --out result.h5"
+
+
+def test_a_series_of_split_frames_is_repeated(pspr, truth):
+    atoms = 3000 * np.exp(-truth.images / truth.images.max())
+    Path("night").mkdir()
+    for camera in ("cam1", "cam2"):
+        np.save(f"night/{camera}.npy", np.hstack([atoms, 0 * atoms + 3000]))
+    assert "--match" in pspr.refuses("run", "night", "--absorption", "--preview")
+    assert "--split to 2 by 1" in pspr.refuses("run", "night", "--absorption", "--match", "*cam2*", "--preview")
+    assert_both_repeat(pspr, analyze(load("night", True, match="*cam2*", split=(2, 1)), (1, 2)))

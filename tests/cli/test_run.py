@@ -90,3 +90,12 @@ def test_a_simulated_example_holds_its_truth_and_runs(pspr):
 def test_simulate_refuses(pspr, words):
     assert "choose" in pspr.refuses("simulate", "--out", "s.npz", *words.split())
     assert not Path("s.npz").exists()
+
+
+def test_wildcards_that_the_shell_left_are_expanded(pspr, truth):
+    Path("night [2]").mkdir()
+    for number, frame in enumerate(truth.images[:12]):
+        np.save(f"night [2]/shot_{number}.npy", frame)
+    assert pspr.succeeds("run", "night [2]/*.npy", "--preview").startswith("12 shots")
+    assert pspr.succeeds("run", "night [2]/shot_?.npy", "--preview").startswith("10 shots")
+    assert "*.tif does not exist" in pspr.refuses("run", "*.tif", "--preview")

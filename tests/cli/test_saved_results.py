@@ -81,6 +81,7 @@ def test_apply_reads_as_the_run_did_and_gives_its_columns(pspr, truth, method):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.posix
 def test_watch_keeps_the_table_current(pspr, truth, stop):
     Path("live").mkdir()
     words = [sys.executable, "-m", "pspr_app", "apply", "saved.h5", "live", "--out", "live/shots_1.csv", "--watch"]

@@ -1,3 +1,5 @@
+from contextlib import contextmanager
+
 import numpy as np
 import psutil
 import pytest
@@ -54,3 +56,24 @@ def test_a_killed_worker_changes_nothing(cluster, images):
 def test_a_dask_array(images):
     lazy = pytest.importorskip("dask.array").from_array(images, chunks=(170, 9, 32))
     assert_same(analyze(lazy), analyze(images))
+
+
+@pytest.mark.parametrize(("victim", "words"), [("workers", "All workers"), ("scheduler", "no longer answers")])
+def test_a_cluster_that_dies_gives_a_sentence(pspr, monkeypatch, victim, words):
+    monkeypatch.setattr("pspr_core._blocks.cluster._PATIENCE_SECONDS", 1.0)
+    options = {"n_workers": 1, "processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options, silence_logs=50, scheduler_kwargs=dashboard) as doomed:
+
+        @contextmanager
+        def killing_progress():
+            dying = [doomed.scheduler if victim == "scheduler" else doomed.workers[0]]
+
+            def progress(step, share):
+                if doomed.scheduler.n_tasks and dying:
+                    doomed.sync(dying.pop().close)
+
+            yield progress
+
+        monkeypatch.setattr("pspr_app.cli.run.progress_bar", killing_progress)
+        assert words in pspr.refuses("run", "stack.npy", "--out", "r.h5", "--scheduler", doomed.scheduler_address)

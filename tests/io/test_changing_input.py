@@ -84,7 +84,7 @@ def test_a_file_that_changes_among_many_is_left_out(tmp_path):
     assert stack.notes == ("Left out a shot: shot_11.tif has changed while it was being read.",)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sets a POSIX limit")
+@pytest.mark.posix
 def test_more_archives_than_may_be_open(tmp_path):
     np.save(tmp_path / "expected.npy", frames := fringes(150, 8, 12))
     (folder := tmp_path / "run").mkdir()

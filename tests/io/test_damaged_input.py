@@ -187,6 +187,7 @@ def test_an_entry_that_leaves_its_folder_is_refused(tmp_path, archive, entry):
     assert "leaves its folder" in refusal(tmp_path / archive)
 
 
+@pytest.mark.posix
 def test_links_do_not_lead_out_of_a_folder(tmp_path):
     write_frames(tmp_path / "run", FRAMES[:6])
     (outside,) = write_frames(tmp_path / "private", FRAMES[6:7])

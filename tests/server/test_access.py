@@ -149,6 +149,7 @@ def test_a_taken_port_gets_a_sentence():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.posix
 def test_stopping_closes_the_tabs_and_removes_temporary_files(start_tiny, number):
     server = start_tiny()
     assert visitor().get(server.url, params={"name": "first"}).status_code == 200

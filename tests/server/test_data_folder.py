@@ -3,6 +3,8 @@ import pytest
 from pspr_app.server.data_folder import list_folder, resolve_contents, resolve_inside
 from pspr_core import PSPRError
 
+pytestmark = pytest.mark.posix
+
 
 @pytest.fixture
 def root(tmp_path):

@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import resource
 from pathlib import Path
 
 import numpy as np
@@ -61,5 +60,7 @@ if __name__ == "__main__":
     parser.add_argument("--prefix", default="")
     parser.add_argument("--allow-host", dest="allowed_hosts", action="append", default=[])
     if largest := int(os.environ.get("LARGEST_FILE", 0)):
+        import resource
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest, largest))
     serve(Settings(password=os.environ.get("PSPR_PASSWORD"), **vars(parser.parse_args())), make_page)

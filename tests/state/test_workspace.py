@@ -1,6 +1,5 @@
 import multiprocessing
 import os
-import resource
 import signal
 import sys
 from datetime import UTC, datetime
@@ -119,6 +118,7 @@ def die_at_rename(workspace, identifier, count):
 
 
 @pytest.mark.parametrize("count", [1, 2], ids=["before the result moves", "before the entry moves"])
+@pytest.mark.posix
 def test_killing_a_save_leaves_the_earlier_version(workspace, count):
     earlier = save(workspace)
     assert exit_code(die_at_rename, workspace, earlier.id, count) == -signal.SIGKILL
@@ -131,6 +131,8 @@ def test_killing_a_save_leaves_the_earlier_version(workspace, count):
 
 
 def fill_the_disk(workspace, identifier):
+    import resource
+
     resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
     for too_large in ({"theta": np.ones(100_000)}, {"thumbnail": bytes(100_000)}):
         for replace_id in (identifier, None):
@@ -138,6 +140,7 @@ def fill_the_disk(workspace, identifier):
                 save(workspace, "Never", replace_id=replace_id, **too_large)
 
 
+@pytest.mark.posix
 def test_a_full_disk_gives_a_sentence_and_loses_nothing(workspace):
     earlier = save(workspace)
     before = files_of(workspace)

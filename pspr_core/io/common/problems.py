@@ -34,8 +34,15 @@ class NoImages(Unreadable):
     """One file is sound, but holds something else than images."""
 
 
-class NotYetRun(Unreadable):
-    """A shot's file is sound, but its images may be still to come: labscript writes the file when it queues the shot."""
+class AwaitsImages(Unreadable):
+    """A shot's file without images. labscript writes it when it queues the shot, and adds them after it `has_run`."""
+
+    def __init__(self, name: str, has_run: bool) -> None:
+        super().__init__(name, "is a shot without images", "choose shots that ran")
+        self.has_run = has_run
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.name, self.has_run)
 
 
 class OddSize(Unreadable):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
 from ..common.problems import Unreadable, decoding
-from ..common.wording import counted, dimensions
+from ..common.wording import counted
 from ..formats.contents import NUMERIC, LazyArray, OpenFile, StoredArray
 from .axes import Axes, find_axes
 from .wrapped_counts import WRAPPED_NOTE, unwrapped
@@ -90,7 +90,7 @@ def in_parts(reader: FrameReader, split: tuple[int, int]) -> FrameReader:
     (down, across), (height, width), parts = split, reader.frame_shape, math.prod(split)
     if height % down or width % across:
         raise PSPRError(
-            f"The {dimensions(reader.frame_shape)} pixels of {reader.name} cannot be cut into {down}×{across} equal parts",
+            f"The {height}×{width} pixels of {reader.name} cannot be cut into {down}×{across} equal parts",
             remedy=Remedy("change ", "split"),
         )
     rows, columns = height // down, width // across

@@ -34,7 +34,7 @@ def run_contents(arrays: dict[str, StoredArray], fields: Mapping[str, Any]) -> C
 
 
 def _ndscan_name(name: str, arrays: Mapping[str, StoredArray]) -> str:
-    """A scan axis goes by its parameter's name, and a result by its channel's. ndscan's own names change with each run."""
+    """Name a scan axis by its parameter, and a result by its channel. ndscan's own names change with each run."""
     if found := _NDSCAN_POINTS.fullmatch(name):
         with suppress(LookupError, TypeError, ValueError):
             if found["name"]:

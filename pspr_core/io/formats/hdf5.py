@@ -11,7 +11,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from ..common.problems import NoImages, NotYetRun, Unreadable
+from ..common.problems import AwaitsImages, NoImages, Unreadable
 from . import artiq
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 from .hdf5_datasets import array_of, elsewhere
@@ -19,6 +19,7 @@ from .matlab import cells_in_order
 
 _CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
 _SUPERBLOCK_BYTES = 96
+_QUEUED_SHOT_GROUPS = {"globals", "devices", "script", "labscriptlib"}
 _LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
 
 
@@ -32,7 +33,7 @@ def read(file: OpenFile) -> Contents:
         raise NoImages(file.name, "is a PSPR result, not a stack of images", "open it as a result instead")
     if matlab:
         return Contents(dict(_walk(file, root, "", matlab=True)))
-    if _group(root, "globals") is not None and (_group(root, "images") is not None or "run time" in root.attrs):
+    if _group(root, "globals") is not None and _is_labscript(root):
         return _labscript(file, root)
     if "artiq_version" in root and (datasets := _group(root, "datasets")) is not None:
         fields = {name: _field(root, name) for name in artiq.FIELDS}
@@ -52,12 +53,21 @@ def _field(parent: h5py.Group, name: str) -> float | str | None:
     return None
 
 
+def _is_labscript(root: h5py.File) -> bool:
+    has_run = _group(root, "images") is not None or "run time" in root.attrs
+    return has_run or "sequence_id" in root.attrs or "connection table" in root or set(root) <= _QUEUED_SHOT_GROUPS
+
+
 def _labscript(file: OpenFile, root: h5py.File) -> Contents:
     contents = Contents({}, all_images=True)
     images = _group(root, "images")
-    if images is None:
-        raise NotYetRun(file.name, "is a shot without images", "choose shots that ran")
-    for name, array in _walk(file, images, "images/"):
+    if images is None or not (arrays := dict(_walk(file, images, "images/"))):
+        if images is not None and any(
+            group.attrs.get("failed_shot") for name in images if (group := _group(images, name)) is not None
+        ):
+            raise Unreadable(file.name, "is marked as a failed shot", "choose other shots")
+        raise AwaitsImages(file.name, has_run="run time" in root.attrs)
+    for name, array in arrays.items():
         orientation = _group(images, name.split("/")[1])
         if orientation is not None and orientation.attrs.get("failed_shot", False):
             array = StoredArray.refused(Unreadable(file.name, "is marked as a failed shot", "choose other shots"))

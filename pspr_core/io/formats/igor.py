@@ -15,7 +15,8 @@ _byte_order_lock = threading.Lock()  # igor2's descriptions of the headers are g
 
 
 def read(file: OpenFile) -> Contents:
-    # Only igor2's headers are used: its reader allocates many times what a file claims, and stays broken after a bad one.
+    # Only igor2's headers are used: its reader allocates many times what a file claims, and a bad file breaks it
+    # for all later ones.
     file.require(_DATA_AT)
     head = file.stream.read(_DATA_AT)
     order = "<" if head[0] else ">"

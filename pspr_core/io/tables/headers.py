@@ -12,7 +12,10 @@ from .rows import Row, commonest
 
 _SAMPLED_ROWS = 7  # the last ones, most of which are values even under a long header and above a total
 _BRACKETED = r"\(.*\)|\[.*\]"
-_UNITS = r"[pnuµμmckMGT]?(?:s|Hz|V|A|W|K|m|G|T|g|rad|Pa|bar|Torr)(?:/\w+|\^?[23²])?|dBm?|%|-|°\w?|deg\w*|a\.? ?u\.?|px|counts?|pi|π|C"
+_UNITS = (
+    r"[pnuµμmckMGT]?(?:s|Hz|V|A|W|K|m|G|T|g|rad|Pa|bar|Torr)(?:/\w+|\^?[23²])?"
+    r"|dBm?|%|-|°\w?|deg\w*|a\.? ?u\.?|px|counts?|pi|π|C"
+)
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average|median|std\w*|min|max|summe|gesamt|mittelwert)\b", re.IGNORECASE)
 _DATE, _CLOCK = r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}", r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(Z|[-+]\d\d:?\d\d)?"
 
@@ -135,7 +138,7 @@ def _has_words(row: Row, kinds: _Kinds) -> bool:
 
 
 def _titles(above: list[Row], kinds: _Kinds) -> list[str]:
-    """The fullest of the rows that lead up to the values, which a title or a heading of groups is not, with its units."""
+    """The fullest of the last rows above the values, which a title or a group's heading is not, with its units."""
 
     def filled(row: Row) -> int:
         return sum(map(bool, row.cells[min(1, kinds.width - 1) : kinds.width]))

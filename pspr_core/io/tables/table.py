@@ -86,7 +86,8 @@ class Table:
             if shots.taken and _found(rows := rows_by_value(self.columns[title], shots.numbers[title])) == count:
                 return rows
         if shots.taken is None or length not in (count, shots.taken):
-            cause = f"has {counted(length, 'row')} for {counted(count, 'shot')} in lines {self.lines[0]} to {self.lines[-1]}"
+            lines = f"lines {self.lines[0]} to {self.lines[-1]}"
+            cause = f"has {counted(length, 'row')} for {counted(count, 'shot')} in {lines}"
             raise Unreadable(self.name, cause, "give it one row for each shot, or a column of their file names")
         return np.where(np.arange(count) < length, np.arange(count), -1)
 
@@ -96,7 +97,7 @@ def _found(rows: Rows) -> int:
 
 
 def _own_counters(shots: RunShots, title: str) -> list[NDArray[Any]]:
-    """The shots' own numbers that a counter of this title could be. One new shot shows no counter but its last number."""
+    """The shots' own numbers that a counter of this title could be. Of a lone shot, take the last number."""
     numbers = {name: values for name, values in shots.numbers.items() if values.dtype.kind == "f"}
     if title in numbers:
         return [numbers[title]]
@@ -178,8 +179,9 @@ def _typed(column: str, cells: list[str], lines: list[int], usual_mark: str | No
             values[cell] = to_number(cell, mark)
     if odd := [cell for cell in present if cell not in values]:
         if 2 * sum(map(is_number, present)) > len(present):
+            line = lines[cells.index(odd[0])]
             notes.append(
-                f"The {column} is kept as text, as {odd[0][:30]!r} in line {lines[cells.index(odd[0])]} is no number like the others."
+                f"The {column} is kept as text, as {odd[0][:30]!r} in line {line} is no number like the others."
             )
         return np.array(cells)
     if doubtful := next((cell for cell in present if own_mark is None and ("," in cell or "." in cell)), None):
