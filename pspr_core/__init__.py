@@ -25,7 +25,7 @@ from .errors import PSPRError
 from .io import AmbiguousInput, Limits, Preview, load, load_shots, preview
 from .method import Alignment, Ellipse, align, angle_difference
 from .progress import Progress
-from .quality import Health, Ring, ShotHealth, Thresholds, Verdict, rank_pairs
+from .quality import Disturbance, Health, Ring, ShotHealth, Thresholds, Verdict, rank_pairs
 from .refinement import Refinement
 from .result import Result, load_result
 from .simulation import Simulation, simulate
@@ -38,6 +38,7 @@ __all__ = [
     "Comparison",
     "Compression",
     "Decomposition",
+    "Disturbance",
     "Ellipse",
     "Grid",
     "Health",

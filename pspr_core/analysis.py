@@ -13,14 +13,14 @@ from .arrays import Box
 from .choices import Choices
 from .decomposition import Decomposition, decompose
 from .errors import PSPRError
-from .fit import UNKNOWN, Fit
-from .method import convention, corrected_components
+from .fit import UNKNOWN, Fit, bounded_std
+from .method import convention, corrected_coefficients, corrected_components, shot_phases
 from .progress import Progress, silent
-from .quality.error_bars import PairErrors, pair_errors, paper_fit
+from .quality.error_bars import gamma_std, pair_errors
 from .quality.health import calibrate
-from .quality.pairs import assess_pair, rank_pairs, suggestion
-from .quality.verdict import NO_FRINGE, Verdict, judge, pair_name, too_few_phases, without_fringe
-from .refinement import NotRefined, refine_fit
+from .quality.pairs import Ring, assess_pair, rank_pairs, suggestion
+from .quality.verdict import NO_FRINGE, Verdict, judge, judge_pair, pair_name, too_few_phases, without_fringe
+from .refinement import NotRefined, judge_refinement, refine_fit
 from .result import Result
 
 VERSION = version("pspr")
@@ -41,6 +41,7 @@ def analyze(
     scan_unit: str = "rad",
     ports: tuple[Box, ...] | None = None,
     pixel_size: float | None = None,
+    motion: str = "unknown",
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -68,6 +69,8 @@ def analyze(
         Boxes in camera pixels, for the wavefront. None finds them.
     pixel_size : float, optional
         The size of a camera pixel at the atoms, in µm.
+    motion : {"unknown", "cloud", "camera"}
+        For the refined method; see `refine`.
 
     Returns
     -------
@@ -82,7 +85,7 @@ def analyze(
     """
     choices = Choices(
         pair, method, region, binning, tuple(exclude), components,
-        flip, mask_threshold, scan, scan_unit, ports, pixel_size,
+        flip, mask_threshold, scan, scan_unit, ports, pixel_size, motion,
     )  # fmt: skip
     decomposition = decompose(
         stack,
@@ -126,32 +129,52 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
         ring = assess_pair(decomposition, choices.pair) if choices.pair else suggestion(rank_pairs(decomposition))
         if ring.phases:
             raise PSPRError(too_few_phases(ring))
-        ellipse, errors = ring.ellipse, PairErrors(np.full(len(decomposition.kept), np.inf), np.zeros((2, 2)), 0.0)
-        fit = Fit.empty(len(decomposition.kept), decomposition.mean.shape)
-        if ellipse:
-            fixed = convention(corrected_components(decomposition.patterns(ring.pair), ellipse))
-            ellipse = ellipse.turned(fixed.sign, fixed.offset)
-            errors = pair_errors(decomposition, ring.pair, ellipse, ring.scatter) if ring.is_ring else errors
-            fit = paper_fit(decomposition, ring.pair, ellipse, errors)
-        health = calibrate(decomposition, ring.pair, ellipse, ring.scatter)
-    if ring.is_ring:
+        return _paper_result(decomposition, replace(choices, pair=choices.pair or ring.pair), ring)
+
+
+def _paper_result(decomposition: Decomposition, choices: Choices, ring: Ring) -> Result:
+    """Steps 4 and 5 on the ring's ellipse, in the default sign and offset, with error bars and a verdict."""
+    kept, ellipse, errors = decomposition.kept, ring.ellipse, None
+    fit = Fit.empty(len(kept), decomposition.mean.shape)
+    if ellipse:
+        components = decomposition.patterns(ring.pair)
+        default = convention(corrected_components(components, ellipse))
+        ellipse = ellipse.turned(default.sign, default.offset)
+        circle = corrected_coefficients(decomposition.points(ring.pair), ellipse)
+        fringe = np.where(decomposition.pixel_variance > 0, corrected_components(components, ellipse), np.nan)
+        errors = pair_errors(decomposition, ring, ellipse) if ring.is_ring else None
+        fit = Fit(
+            theta=np.where(kept, shot_phases(circle), np.nan),
+            theta_std=np.where(kept, bounded_std(errors.theta_variance) if errors else UNKNOWN, np.nan),
+            background=decomposition.mean + np.tensordot(ellipse.centre, components, 1),
+            fringe=fringe,
+            gamma_std=gamma_std(decomposition, ring.pair, circle, fringe, errors)
+            if errors
+            else np.where(np.isnan(fringe), np.nan, UNKNOWN),
+        )
+    health = calibrate(decomposition, ring.pair, ellipse, ring.scatter)
+    if errors:
+        flagged = health.thresholds.exceeded(health.shots) & kept
         verdict = judge(
-            decomposition, ring, health.thresholds.exceeded(health.shots) & decomposition.kept, errors.excess
+            decomposition, ring, flagged, fit, judge_pair(decomposition, ring, errors), "try the refined method"
         )
     else:
         verdict = without_fringe(decomposition, ring)
-        fit = replace(fit, gamma_std=np.where(np.isnan(fit.gamma_std), np.nan, UNKNOWN))
-    chosen = choices.pair or ring.pair
-    result = Result(
-        decomposition, replace(choices, pair=chosen), chosen, verdict, health, None, VERSION, ellipse, fit, errors.shear
+    pair, budget, shear = (
+        choices.pair or ring.pair,
+        errors.budget if errors else (),
+        errors.shear if errors else np.zeros((2, 2)),
     )
-    if ring.is_ring and result.mask.all():
-        reason = f"{pair_name(chosen)} may form a ring, but no pixel's fringe stands out of its noise; bin the pixels."
-        return replace(result, verdict=Verdict(NO_FRINGE, [reason]))
+    result = Result(decomposition, choices, pair, verdict, health, None, budget, VERSION, ellipse, fit, shear)
+    if errors and result.mask.all():
+        reason = f"{pair_name(pair)} may form a ring, but no pixel's fringe stands out of its noise; bin the pixels."
+        return replace(result, verdict=Verdict(NO_FRINGE, [reason]), budget=())
     return result
 
 
-def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress: Progress = silent) -> Result:
+def refine(
+    result: Result, stack: Any, *, motion: str | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> Result:
     """Fit the image model by weighted likelihood, with whatever the data show to change from shot to shot.
 
     Parameters
@@ -160,6 +183,9 @@ def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress
         Of the paper's method, to start from.
     stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
         The images that `result` was made from.
+    motion : {"unknown", "cloud", "camera"}, optional
+        What moves from shot to shot: the cloud under a fixed fringe, or the camera, which moves both. If it is unknown,
+        the images decide as far as they can, and θ's bar holds the rest. None keeps the result's own choice.
     scheduler : str, optional
         The address of a Dask cluster to work on.
     progress : callable, optional
@@ -180,19 +206,25 @@ def refine(result: Result, stack: Any, *, scheduler: str | None = None, progress
     decomposition, images = result.decomposition, images_of(stack)
     if images.shape != (len(decomposition.kept), *decomposition.grid.camera_shape):
         raise PSPRError("These are not the images that the result was made from; give the same stack.")
+    choices = replace(result.choices, method="refined", motion=motion or result.choices.motion)
     if result.refinement:
-        return result
-    choices = replace(result.choices, method="refined")
+        if choices.motion == result.choices.motion:
+            return result
+        result = reconstruct(decomposition, result.pair).with_choices(choices)
+    ring = assess_pair(decomposition, result.pair)
     try:
         if result.verdict == NO_FRINGE:
             raise NotRefined("there is no ring to start from")
         with passes_over(images, decomposition.grid, scheduler) as passes:
-            fit, refinement = refine_fit(passes, decomposition, result._fit, progress)
+            fit, refinement, budget = refine_fit(
+                passes, decomposition, result._fit, ring.envelope, choices.motion, progress
+            )
     except NotRefined as failure:
         reason = f"Not refined, because {failure}; this is the result of the paper's method."
         if result.verdict != NO_FRINGE and (result.flagged & decomposition.kept).any():
             reason += " Leaving out the flagged shots may help."
         return replace(result, choices=choices, verdict=Verdict(result.verdict, [*result.verdict.reasons, reason]))
-    ring = assess_pair(decomposition, result.pair)
-    verdict = judge(decomposition, ring, result.flagged & decomposition.kept, 0, refinement.remarks(fit))
-    return replace(result, choices=choices, verdict=verdict, refinement=refinement, _fit=fit).with_choices(choices)
+    flagged, reasons = result.flagged & decomposition.kept, judge_refinement(refinement, budget)
+    verdict = judge(decomposition, ring, flagged, fit, reasons, "use more atoms, contrast or shots")
+    refined = replace(result, choices=choices, verdict=verdict, refinement=refinement, budget=budget, _fit=fit)
+    return refined.with_choices(choices)

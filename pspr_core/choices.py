@@ -14,6 +14,7 @@ class Choices:
     """The keywords of `analyze` that made a result: `analyze(stack, **vars(result.choices))` repeats it."""
 
     METHODS: ClassVar = ("paper", "refined")
+    MOTIONS: ClassVar = ("unknown", "cloud", "camera")
     SCAN_UNITS: ClassVar = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
 
     pair: tuple[int, int] | None = None
@@ -28,6 +29,7 @@ class Choices:
     scan_unit: str = "rad"
     ports: tuple[Box, ...] | None = None
     pixel_size: float | None = None
+    motion: str = "unknown"
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
@@ -49,6 +51,8 @@ class Choices:
             raise PSPRError(f"Cannot work with {self.components} components; choose from 2 to 32.")
         if self.method not in self.METHODS:
             raise PSPRError(f"There is no method {self.method!r}; choose 'paper' or 'refined'.")
+        if self.motion not in self.MOTIONS:
+            raise PSPRError(f"There is no motion {self.motion!r}; choose one of {', '.join(self.MOTIONS)}.")
         if not 0 <= self.mask_threshold <= 1:
             raise PSPRError(f"The mask threshold cannot be {self.mask_threshold:g}; choose a share from 0 to 1.")
         if self.scan_unit not in self.SCAN_UNITS:

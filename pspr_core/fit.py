@@ -1,10 +1,13 @@
 """The numbers of the image model I = A + B·cos(θ + γ), whichever method found them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, Floats
+
+_SAMPLE_PIXELS = 30_000
 
 UNKNOWN = float(np.pi / np.sqrt(3))
 """The standard deviation of a phase about which nothing is known."""
@@ -19,6 +22,21 @@ class Fit:
     background: Floats
     fringe: Array
     gamma_std: Floats
+
+    @property
+    def typical_theta_std(self) -> float:
+        """The median over the shots."""
+        known = self.theta_std[np.isfinite(self.theta_std)]
+        return float(np.median(known)) if known.size else np.nan
+
+    @cached_property
+    def typical_gamma_std(self) -> float:
+        """The median over the pixels, each weighted by the fringe's power above its noise."""
+        thinning = -(-self.fringe.size // _SAMPLE_PIXELS) | 1
+        std, fringe = self.gamma_std.ravel()[::thinning], self.fringe.ravel()[::thinning]
+        known = np.isfinite(std) & np.isfinite(fringe)
+        weights = np.abs(fringe[known]) ** 2 * np.maximum(1 - 2 * std[known] ** 2, 1e-9)
+        return float(np.quantile(std[known], 0.5, weights=weights, method="inverted_cdf")) if weights.any() else np.nan
 
     @classmethod
     def empty(cls, frames: int, shape: tuple[int, ...]) -> "Fit":

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from .arrays import Flags, Floats
+from .arrays import Flags, Floats, enlarged
 from .choices import Choices
 from .decomposition import Decomposition
 from .errors import PSPRError
@@ -17,7 +17,9 @@ from .io.atomic import atomic_write
 from .io.result_file import container, schema
 from .io.result_file.migrations import FORMAT_VERSION, migrated
 from .method import Alignment, Ellipse, align, angle_difference, spatial_phase, wrap
+from .quality.budget import Disturbance
 from .quality.health import Health
+from .quality.leftovers import component_strengths
 from .quality.scan import SCAN_DOUBT, scan_doubts
 from .quality.verdict import NO_FRINGE, Verdict
 from .refinement import Refinement
@@ -38,7 +40,8 @@ class Result:
     pair : the two components, counted from 1.
     verdict : "good", "doubtful" or "no fringe", with `verdict.reasons`.
     health : the paper's two health figures, for the stack and for each shot.
-    refinement : each shot's atom number and position and what changed, if the refined method was used.
+    refinement : each shot's terms and what changed, if the refined method was used.
+    budget : what limits θ: the noise, and then each disturbance that was found.
     version : the version of PSPR that made the result.
     """
 
@@ -48,6 +51,7 @@ class Result:
     verdict: Verdict
     health: Health
     refinement: Refinement | None
+    budget: tuple[Disturbance, ...]
     version: str
     _ellipse: Ellipse | None  # for the pair in ascending order
     _fit: Fit
@@ -75,6 +79,31 @@ class Result:
     @property
     def gamma_std(self) -> Floats:
         return self._fit.gamma_std
+
+    @property
+    def typical_theta_std(self) -> float:
+        """The median error bar of θ in rad, which the verdict leads with."""
+        return self._fit.typical_theta_std
+
+    @property
+    def typical_gamma_std(self) -> float:
+        """The median error bar of γ in rad, with each pixel weighted by the fringe's power."""
+        return self._fit.typical_gamma_std
+
+    @cached_property
+    def residual_patterns(self) -> list[tuple[Floats, float]]:
+        """The three strongest images that the model leaves unexplained, each with its strength.
+
+        An image is in the data's unit, at the RMS size that it has in one shot. Its strength is its variance over the
+        most that noise gives, so one of about 1 or less is only noise.
+        """
+        found = self.decomposition
+        if self.refinement:
+            images = enlarged(self.refinement._residual_patterns, self.refinement._binning, found.mean.shape)
+            return list(zip(images, self.refinement._residual_strengths.tolist(), strict=True))
+        others = [index for index in range(len(found.components)) if index + 1 not in self.pair][:3]
+        strengths = component_strengths(found)
+        return [(found.components[index] * found.variances[index] ** 0.5, float(strengths[index])) for index in others]
 
     @property
     def background(self) -> Floats:
@@ -139,14 +168,16 @@ class Result:
         return wrap(self.theta[frame] + self.gamma)
 
     def rebuild(self, frame: int) -> Floats:
-        """One shot's image from the model alone, with its atom number and position if they were refined."""
+        """One shot's image from the model alone, with its terms if they were refined."""
         if self.refinement:
             return self.refinement.rebuild(self._fit, frame, self.decomposition.grid.binning)
         return np.asarray(self.background + np.nan_to_num(self.amplitude * np.cos(self.phase(frame))))
 
     def with_choices(self, choices: Choices) -> "Result":
         """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
-        late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size")
+        late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size") + ("motion",) * (
+            self.refinement is None
+        )
         changed = replace(self, choices=replace(self.choices, **{name: getattr(choices, name) for name in late}))
         reasons = [reason for reason in self.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
         if changed.scan is not None and choices.scan and self.verdict != NO_FRINGE:

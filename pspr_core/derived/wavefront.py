@@ -125,7 +125,8 @@ def _fit_port(result: Result, box: Box, modes: Floats) -> Wavefront | None:
     factors = solver @ phase[main]
     shared = modes[:, part[0], part[1]][:, main]
     own = np.maximum(std**2 - np.sum(shared**2, axis=0), 0.02 * std**2)
-    variance = solver**2 @ own + np.sum((solver @ shared.T) ** 2, axis=1)
+    sharing = result.refinement._gamma_sharing if result.refinement else 1
+    variance = sharing * solver**2 @ own + np.sum((solver @ shared.T) ** 2, axis=1)
 
     fitted = design @ factors
     turns = np.rint(ndimage.mean(phase - fitted, labels, np.arange(1, len(sizes) + 1)) / (2 * np.pi))

@@ -1,16 +1,24 @@
-"""Steps 4 and 5 of the paper, with error bars: θ and γ from a pair and its ellipse."""
+"""The error bars of the paper's method, from the decomposition alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..decomposition import Decomposition
 from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
-from ..method import Ellipse, angle_difference, corrected_coefficients, corrected_components, fit_ellipse, shot_phases
+from ..method import Ellipse, angle_difference, corrected_coefficients, fit_ellipse, shot_phases
+from .budget import NOISE, UNEXPLAINED, Disturbance
+from .leftovers import Leftovers, leftovers_of
 from .noise import NoiseLaw
+from .pairs import Ring
 
 _REFITS = 20
+_SHOTS_FOR_REGRESSION = 50
+_SHOTS_FOR_PILOT, _LARGEST_GAIN = 100, 1.5
+_CHANCE_CHI_SQUARE = 20  # with four degrees of freedom, once in 2000
+_BEND_TO_ERROR = 6  # the ellipse hides most of a second harmonic: simulated ones moved θ by this many times their bend
+_COUNTED_SCALING = 0.08  # a margin for what moves θ without widening the ring, such as a moving camera
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,58 +30,71 @@ class PairErrors:
     theta_variance : (frames,), from all causes.
     shear : (2, 2), the covariance of the parts of γ's error that go as cos 2γ and sin 2γ.
     excess : the ring's width over what pixel noise explains. Well above 1, technical noise dominates.
+    harmonics : the RMS size of what follows 2θ or 3θ outside the pair, over that of the fringe.
     """
 
     theta_variance: Floats
     shear: Floats
     excess: float
+    harmonics: float
+    leftovers: Leftovers
+    budget: tuple[Disturbance, ...]
 
 
-def paper_fit(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, errors: PairErrors) -> Fit:
-    patterns, kept = decomposition.patterns(pair), decomposition.kept
-    corrected = corrected_coefficients(decomposition.points(pair), ellipse)
-    varies = decomposition.pixel_variance > 0
-    fringe = np.where(varies, corrected_components(patterns, ellipse), np.nan)
-
-    # Each pixel's fringe is its regression on the corrected points, and all else in it acts as noise.
-    count = int(kept.sum())
-    explained = np.tensordot(decomposition.variances[[pair[0] - 1, pair[1] - 1]], patterns**2, 1)
-    residual = np.maximum(decomposition.pixel_variance - explained, 0) / (count - 3)
-    design = np.linalg.inv(np.cov(corrected.real[kept], corrected.imag[kept]))
-    variance = residual * quadratic_form(phase_gradient(fringe), design)
-    variance += quadratic_form(_doubled(fringe), errors.shear)
-    return Fit(
-        theta=np.where(kept, shot_phases(corrected), np.nan),
-        theta_std=np.where(kept, bounded_std(errors.theta_variance), np.nan),
-        background=decomposition.mean + np.tensordot(ellipse.centre, patterns, 1),
-        fringe=fringe,
-        gamma_std=bounded_std(variance),
-    )
-
-
-def pair_errors(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, scatter: float) -> PairErrors:
+def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> PairErrors:
     """Carry the pixel noise into θ, add the ring's unexplained width, and refit the ellipse to see its share."""
-    kept, points = decomposition.kept, decomposition.points(pair)
-    theta = shot_phases(corrected_coefficients(points, ellipse))
-    patterns = decomposition.patterns(pair).reshape(2, -1)
-    readers = np.linalg.inv(ellipse.axes) @ patterns  # the images that read cos θ and sin θ off a frame
-    products = readers[:, None] * readers[None, :]
-    gain = NoiseLaw.from_maps(decomposition.mean, decomposition.noise_variance).gain
-    steady = products @ decomposition.noise_variance.ravel()
-    covariance = steady[..., None] + gain * (products @ patterns.T) @ ellipse.at(theta).T
-    along, outward = (
-        np.maximum(quadratic_form(direction, covariance), 0.1 * quadratic_form(direction, steady))
-        for direction in (np.array([-np.sin(theta), np.cos(theta)]), np.array([np.cos(theta), np.sin(theta)]))
-    )
+    kept = decomposition.kept
+    corrected = corrected_coefficients(decomposition.points(ring.pair), ellipse)
+    theta, envelope = shot_phases(corrected), np.ones(len(kept))
+    if ring.envelope is not None:
+        envelope[kept] = ring.envelope
+    along, outward = _pixel_noise(decomposition, ring.pair, ellipse, theta)
+    misses = np.abs(corrected) - envelope
+    width = ring.scatter if ring.envelope is None else misses[kept].std()
     # Technical noise shows only in the ring's width. Assume that it moves points along the ring as much.
     explained = float(outward[kept].mean())
-    technical = max(scatter**2 - explained * (1 + np.sqrt(2 / kept.sum())), 0)
-    along, outward = along + technical, outward + technical
+    technical = max(width**2 - explained * (1 + np.sqrt(2 / kept.sum())), 0)
+    technical = max(technical - _harmless_scaling(decomposition, ring.pair, misses), 0)
+    bent = (_BEND_TO_ERROR * _higher_harmonics(theta[kept], np.clip(misses[kept], -5 * width, 5 * width))) ** 2
 
-    order = np.flatnonzero(kept)[np.argsort(theta[kept])]  # so that the frames' order does not matter
-    distortion, shear = _refit_errors(theta[order], np.sqrt(along[order]), np.sqrt(outward[order]))
-    variance = along + np.interp(theta, theta[order], distortion)
-    return PairErrors(variance, shear, float(scatter / np.sqrt(max(explained, 1e-12))))
+    order = np.flatnonzero(kept & ring.steering(kept))
+    order = order[np.argsort(theta[order])]  # so that the frames' order does not matter
+    uneven = _unevenness(theta[order], np.minimum(misses[order] ** 2, 25 * width**2) - outward[order], technical)
+    scale = envelope[order]
+    distortion, shear = _refit_errors(
+        theta[order], along[order] / scale**2, outward[order] / scale**2, technical / scale**2, uneven
+    )
+    distortion = np.interp(theta, theta[order], distortion)
+
+    leftovers = leftovers_of(decomposition, ring.pair, theta[kept])
+    harmonics = np.linalg.norm(leftovers.harmonics) / np.sqrt(decomposition.variances[np.array(ring.pair) - 1].sum())
+    parts = {
+        NOISE: along / envelope**2,
+        UNEXPLAINED: technical / envelope**2,
+        "a bent ring": np.full(len(kept), bent),
+        "the ellipse fit": distortion,
+    }
+    costs = {name: float(np.sqrt(np.median(part[kept]))) for name, part in parts.items()}
+    budget = tuple(Disturbance(name, None, "", cost) for name, cost in costs.items() if cost or name == NOISE)
+    excess = float(width / np.sqrt(explained)) if explained > 1e-12 else 1.0  # two pixels leave no noise to measure
+    return PairErrors(np.sum(list(parts.values()), axis=0), shear, excess, float(harmonics), leftovers, budget)
+
+
+def gamma_std(
+    decomposition: Decomposition, pair: tuple[int, int], circle: Array, fringe: Array, errors: PairErrors
+) -> Floats:
+    """Each pixel's fringe is its regression on the corrected points, and all else in it acts as noise."""
+    kept = decomposition.kept
+    # The pair is no noise, and a component that overlaps with the scan counts more than once.
+    counted = errors.leftovers.scan_overlap - 1
+    counted[np.array(pair) - 1] = -1
+    some = np.flatnonzero(np.abs(counted) > 0.01)
+    residual = decomposition.pixel_variance + np.tensordot(
+        (counted * decomposition.variances)[some], decomposition.components[some] ** 2, 1
+    )
+    design = np.linalg.inv(np.cov(circle.real[kept], circle.imag[kept]))
+    variance = np.maximum(residual, 0) / (kept.sum() - 3) * quadratic_form(phase_gradient(fringe), design)
+    return bounded_std(variance + quadratic_form(_doubled(fringe), errors.shear))
 
 
 def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats) -> Floats:
@@ -85,11 +106,56 @@ def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit
     design = np.linalg.inv(np.cov(np.cos(theta), np.sin(theta))) / len(theta)
     response = np.tensordot(_root(design).T, phase_gradient(fit.fringe), 1)
     modes = list(np.tensordot(_root(shear).T, _doubled(fit.fringe), 1))
-    others = zip(decomposition.components, decomposition.variances, strict=True)
-    for number, (pattern, variance) in enumerate(others, 1):
+    variances = decomposition.variances * leftovers_of(decomposition, pair, theta).scan_overlap
+    for number, (pattern, variance) in enumerate(zip(decomposition.components, variances, strict=True), 1):
         if number not in pair:
             modes.extend(np.sqrt(variance) * pattern * response)
     return np.array(modes)
+
+
+def _pixel_noise(
+    decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, theta: Floats
+) -> tuple[Floats, Floats]:
+    """The variance that pixel noise gives each corrected point, along the circle and outwards."""
+    patterns = decomposition.patterns(pair).reshape(2, -1)
+    readers = np.linalg.inv(ellipse.axes) @ patterns  # the images that read cos θ and sin θ off a frame
+    products = readers[:, None] * readers[None, :]
+    gain = NoiseLaw.from_maps(decomposition.mean, decomposition.noise_variance).gain
+    steady = products @ decomposition.noise_variance.ravel()
+    covariance = steady[..., None] + gain * (products @ patterns.T) @ ellipse.at(theta).T
+    along, outward = (
+        np.maximum(quadratic_form(direction, covariance), 0.1 * quadratic_form(direction, steady))
+        for direction in (np.array([-np.sin(theta), np.cos(theta)]), np.array([np.cos(theta), np.sin(theta)]))
+    )
+    return along, outward
+
+
+def _harmless_scaling(decomposition: Decomposition, pair: tuple[int, int], misses: Floats) -> float:
+    """The variance of the radius that other components predict whatever θ is, as the atom number does, less a margin."""
+    kept = decomposition.kept
+    others = np.delete(decomposition.coefficients[kept], np.array(pair) - 1, axis=1)[:, :3]
+    if kept.sum() < _SHOTS_FOR_REGRESSION or not others.size:
+        return 0.0
+    return max(float(np.var(others @ np.linalg.lstsq(others, misses[kept])[0])) - _COUNTED_SCALING**2, 0)
+
+
+def _higher_harmonics(theta: Floats, misses: Floats) -> float:
+    """The RMS of the ring's misses that follow 3θ or 4θ, which no ellipse can; 0 within chance."""
+    if len(theta) < _SHOTS_FOR_REGRESSION:
+        return 0.0
+    orders = theta[:, None] * [3, 4]
+    basis = np.linalg.qr(np.column_stack([theta**0, np.cos(orders), np.sin(orders)]))[0][:, 1:]
+    following = np.sum((basis.T @ misses) ** 2)
+    rest = misses.var() - following / len(theta)
+    return float(np.sqrt((following - 4 * rest) / len(theta))) if following > _CHANCE_CHI_SQUARE * rest > 0 else 0.0
+
+
+def _unevenness(theta: Floats, squares: Floats, mean: float) -> complex:
+    """u in squares ≈ mean·(1 + Re(u·exp(−2iθ))): 0 for noise that is round, and of size 1 for noise along a line."""
+    if len(theta) < _SHOTS_FOR_REGRESSION or not mean:
+        return 0
+    level, cosine, sine = np.linalg.lstsq(np.column_stack([theta**0, np.cos(2 * theta), np.sin(2 * theta)]), squares)[0]
+    return complex(cosine, sine) / max(float(level), float(np.hypot(cosine, sine)), 1e-300)
 
 
 def _root(covariance: Floats) -> Floats:
@@ -103,18 +169,33 @@ def _doubled(fringe: Floats) -> Floats:
     return np.asarray(np.array([square.real, square.imag]) / np.maximum(np.abs(square), 1e-300))
 
 
-def _refit_errors(theta: Floats, along: Floats, outward: Floats) -> tuple[Floats, Floats]:
-    """The mean square error that the ellipse fit adds to θ, and γ's shear, from refits to a noisy unit circle.
+def _refit_errors(
+    theta: Floats, along: Floats, outward: Floats, technical: Floats, uneven: complex
+) -> tuple[Floats, Floats]:
+    """The mean square error that the ellipse fit adds to θ, and γ's shear, by a parametric bootstrap.
 
-    A refit also shows the direct fit's bias, which dominates on a short arc.
+    The arguments are the variances of the noise on the unit circle. A refit also shows the direct fit's bias, which
+    dominates on a short arc and on a thin, noisy ellipse, and which more shots do not shrink.
     """
     random = np.random.default_rng(0)
     circle = np.column_stack([np.cos(theta), np.sin(theta)])
+    major, minor = np.exp(0.5j * np.angle(uneven)) * np.sqrt([1 + abs(uneven), max(1 - abs(uneven), 0)]) * [1, 1j]
+
+    def refitted(gain: float) -> tuple[Ellipse | None, Floats]:
+        radial, tangential, first, second = random.standard_normal((4, len(theta)))
+        noisy = np.exp(1j * theta) * (1 + np.sqrt(outward) * radial + 1j * np.sqrt(along) * tangential)
+        noisy += gain * np.sqrt(technical) * (major * first + minor * second)
+        points = np.column_stack([noisy.real, noisy.imag])
+        return fit_ellipse(points), points
+
+    # The measured width is that round a fitted ellipse, which has swollen towards its noise.
+    gain, (pilot, points) = 1.0, refitted(1)
+    if pilot is not None and len(theta) >= _SHOTS_FOR_PILOT:
+        width = np.abs(corrected_coefficients(points, pilot)).std()
+        gain = float(np.clip(np.sqrt(np.mean(technical + outward)) / max(width, 1e-30), 1, _LARGEST_GAIN))
     distortions, shears = [], []
     for _ in range(_REFITS):
-        radial, tangential = random.standard_normal((2, len(theta)))
-        noisy = np.exp(1j * theta) * (1 + outward * radial + 1j * along * tangential)
-        refit = fit_ellipse(np.column_stack([noisy.real, noisy.imag]))
+        refit, _ = refitted(gain)
         if refit is not None:
             stretch = refit.axes @ refit.axes.T
             values, vectors = np.linalg.eigh(stretch)

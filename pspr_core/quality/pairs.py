@@ -1,7 +1,7 @@
 """How much like a fringe's ring each pair of components looks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,10 +9,16 @@ import numpy as np
 from ..arrays import Array, Flags, Floats, bin_pixels
 from ..decomposition import Decomposition
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
+from .envelope import fit_spiral
 from .few_phases import few_phases
 
 BLOB_BLUR = 0.55  # points without any structure reach about 0.7
+SHARP_BLUR = 0.35
 SHORT_ARC = 0.4  # half a period covers 0.5
+OPEN_ARC = 0.75  # a parabola, which a moving cloud draws, covers less of its ellipse
+
+_LOPSIDED_KURTOSIS = 2.4  # of the distance from the middle; a ring has 1, and normal noise 2
+_SHOTS_FOR_STRAYS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class Ring:
     lopsided : a broad cloud with a dense middle and long tails, which a ring does not have.
     bend : the part of `scatter` that neighbouring points share, as when something drifts during a scan.
     score : lower is better.
+    envelope : each kept shot's radius, if the points form a ring only once a fading contrast is divided out.
+    strong : which of the kept shots then steer the ellipse.
     """
 
     pair: tuple[int, int]
@@ -41,6 +49,15 @@ class Ring:
     lopsided: bool = False
     bend: float = 0.0
     score: float = np.inf
+    envelope: Floats | None = None
+    strong: Flags | None = None
+
+    def steering(self, kept: Flags) -> Flags:
+        """The kept frames, less those whose fringe has faded."""
+        frames = kept.copy()
+        if self.strong is not None:
+            frames[kept] = self.strong
+        return frames
 
     @property
     def is_ring(self) -> bool:
@@ -88,32 +105,54 @@ def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
 def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:
     points = decomposition.points(pair)[decomposition.kept]
     ellipse, used = _fit_without_strays(points)
-    phases = few_phases(points[used], decomposition, pair, ellipse)
+    ring = _measure(decomposition, pair, likeness, points[used], ellipse)
+    if (ring.is_ring and ring.blur < SHARP_BLUR) or ring.phases or not (spiral := fit_spiral(points)):
+        return ring
+    ellipse, envelope, strong = spiral
+    levelled = ellipse.centre + (points[strong] - ellipse.centre) / np.maximum(envelope[strong, None], 1e-3)
+    faded = replace(_measure(decomposition, pair, likeness, levelled, ellipse), envelope=envelope, strong=strong)
+    return faded if faded.is_ring and faded.blur < SHARP_BLUR else ring
+
+
+def _measure(
+    decomposition: Decomposition, pair: tuple[int, int], likeness: Floats, points: Floats, ellipse: Ellipse | None
+) -> Ring:
+    phases = few_phases(points, decomposition, pair, ellipse)
     if ellipse is None or phases:
         return Ring(pair, None, phases=phases)
-    corrected = corrected_coefficients(points[used], ellipse)
+    corrected = corrected_coefficients(points, ellipse)
     count = len(corrected)
     scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
     blur = scatter / float(np.sqrt(np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0]))
     coverage = _coverage(shot_phases(corrected))
-    sliding, bending, moving, reach = likeness[:, [pair[0] - 1, pair[1] - 1]]
-    movement = bool(
-        ((sliding + bending).min() > 0.7 and reach.max() < 0.5)
-        or (coverage < 0.75 and sliding.max() > 0.4 and moving.min() > 0.5)
-    )
+    movement = _looks_like_movement(likeness[:, [pair[0] - 1, pair[1] - 1]], coverage, blur)
     # With few frames nearly any pair fits, so the variance has to decide.
     variances = decomposition.variances
     weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
     score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
-    squares = np.sum((points[used] / points[used].std(axis=0)) ** 2, axis=1)
-    lopsided = blur > 0.35 and bool(np.mean(squares**2) > 2.4 * np.mean(squares) ** 2)  # 1 for a ring, 2 for noise
+    squares = np.sum((points / points.std(axis=0)) ** 2, axis=1)
+    lopsided = blur > SHARP_BLUR and bool(np.mean(squares**2) > _LOPSIDED_KURTOSIS * np.mean(squares) ** 2)
     return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, _bend(corrected), score)
+
+
+def _looks_like_movement(likeness: Floats, coverage: float, blur: float) -> bool:
+    """From the pair's columns of `_movement_likeness`.
+
+    A cloud that circles gives its two slopes. One that moves to and fro gives a slope and a bend, and so does a plain
+    linear fringe; but only the fringe draws a sharp, closed ring with them.
+    """
+    sliding, bending, moving, reach = likeness
+    mostly, partly = 0.7, 0.4
+    derivatives = (sliding + bending).min() > mostly and reach.max() < 0.5
+    if coverage >= OPEN_ARC and blur < SHARP_BLUR:
+        return bool(derivatives and sliding.min() > partly)
+    return bool(derivatives or (coverage < OPEN_ARC and sliding.max() > partly and moving.min() > 0.5))
 
 
 def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
     """One wild shot would drag the direct fit anywhere, so points far off the ring do not steer it."""
     used = np.ones(len(points), bool)
-    if len(points) < 20:
+    if len(points) < _SHOTS_FOR_STRAYS:
         return fit_ellipse(points), used
     low, high = np.quantile(points, [0.05, 0.95], axis=0)
     near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)

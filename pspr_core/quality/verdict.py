@@ -1,6 +1,7 @@
 """Whether a result can be trusted, and why."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -8,11 +9,21 @@ from scipy.special import chdtri
 
 from ..arrays import Flags
 from ..decomposition import Decomposition
-from .pairs import BLOB_BLUR, SHORT_ARC, Ring
+from ..fit import Fit
+from .error_bars import PairErrors
+from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
 
 GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
-_SHARP_BLUR = 0.35
+
+# These were set on the simulated runs of `benchmarks/accuracy.py` and `benchmarks/disturbances.py`.
+_LARGEST_THETA_STD = 0.2  # rad; beyond it, linearised error bars and the direct ellipse fit both start to fail
+_SHARP_ARC_BLUR = 0.25
+_LARGEST_BEND = 0.01  # of the radius
+_LARGEST_SCAN_OVERLAP = 6
+_LARGEST_HARMONICS = 0.5  # of θ's error bar
 _TECHNICAL_EXCESS = 1.5
+_MOST_FLAGGED = 0.03
+_MANY_SHOTS, _CHANCE = 40, 3e-4
 
 
 class Verdict(str):
@@ -42,7 +53,7 @@ def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
     name = pair_name(ring.pair)
     if ring.phases:
         return Verdict(NO_FRINGE, [too_few_phases(ring)])
-    if ring.movement and ring.coverage < 0.75:
+    if ring.movement and ring.coverage < OPEN_ARC:
         reasons = [f"{name} draws an arc, but its components are the cloud moving across the camera, not a fringe."]
     elif ring.ellipse is None:
         reasons = [f"The points of {name} lie on a line or an open curve, not on an ellipse."]
@@ -65,70 +76,89 @@ def _flat_phase_hint(decomposition: Decomposition, ring: Ring) -> list[str]:
     ]
 
 
-def _drifts_with_scan(decomposition: Decomposition, ring: Ring) -> int:
-    """A strong component outside the pair that changes as smoothly as a scan of a few periods does, or 0."""
-    swings = decomposition.coefficients[decomposition.kept]
-    smooth = np.mean(swings[1:] * swings[:-1], axis=0) > 0.8 * decomposition.variances
-    pair = np.array(ring.pair) - 1
-    periods = np.sum(np.diff(np.sign(swings[:, pair[0]])) != 0) / 2
-    if len(swings) < 20 or not smooth[pair].all() or periods > 3:
-        return 0
-    smooth[pair] = False
-    strong = smooth & (decomposition.variances > 0.1 * decomposition.variances[pair].min())
-    return int(strong.argmax()) + 1 if strong.any() else 0
+def milliradians(phase: float) -> str:
+    """Two significant digits, and none below a thousandth of a mrad."""
+    return f"{np.format_float_positional(round(1e3 * phase, 3), 2, fractional=False, trim='-')} mrad"
+
+
+@dataclass
+class Reasons:
+    """Doubts, of which one makes a result doubtful, and remarks."""
+
+    doubts: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
 def judge(
-    decomposition: Decomposition, ring: Ring, flagged: Flags, excess: float, refined: Verdict | None = None
+    decomposition: Decomposition, ring: Ring, flagged: Flags, fit: Fit, of_method: Reasons, remedy: str
 ) -> Verdict:
-    """The verdict on a pair that forms a ring.
-
-    `excess` is its width over what pixel noise explains, and `refined` what a refinement has to say of itself.
-    """
+    """The verdict on a fit that started from a ring. `remedy` is for a θ that is too uncertain."""
+    doubts, remarks = list(of_method.doubts), list(of_method.remarks)
     count = int(decomposition.kept.sum())
-    doubts: list[str] = []
-    remarks: list[str] = []
-    if refined:
-        (remarks if refined == GOOD else doubts).extend(refined.reasons)
-    if ring.blur > _SHARP_BLUR:
-        doubts.append(
-            "The ring is so broad that the refinement may have settled on a wrong answer; check it against a scan."
-            if refined
-            else f"The ring is broad, so θ may be off by about {ring.blur:.1f} rad; try the refined method, "
-            "or a region closer round the clouds."
-        )
-        doubts += [] if refined else _flat_phase_hint(decomposition, ring)
-    elif count < 40 and (count == 5 or ring.blur**2 * (count - 5) / chdtri(count - 5, 1 - 3e-4) > BLOB_BLUR**2):
+    if fit.typical_theta_std > _LARGEST_THETA_STD:
+        doubts.append(f"That is too uncertain to vouch for; {remedy}.")
+    if ring.blur <= SHARP_BLUR and _could_be_chance(ring, count):
         doubts.append(f"With only {count} shots, a ring this sharp can arise by chance; record more shots.")
-    if ring.bend > 0.01 and not refined:
-        doubts.append(
-            f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "
-            "detection is not linear. Try the refined method, or take the phases in random order."
-        )
-    elif not refined and (drifting := _drifts_with_scan(decomposition, ring)):
-        doubts.append(
-            f"pc{drifting} drifts in step with the scan, which imitates a wavefront. Try the refined method, or take "
-            "the phases in random order."
-        )
     if ring.movement:
         doubts.append("The two components resemble the cloud moving across the camera; check that they show a fringe.")
-    if ring.coverage < SHORT_ARC or (ring.coverage < 0.75 and ring.blur > 0.25):
+    if ring.coverage < SHORT_ARC or (ring.coverage < OPEN_ARC and ring.blur > _SHARP_ARC_BLUR):
         doubts.append(
             f"The shots cover only {ring.coverage:.0%} of a period, which fixes the ellipse badly; scan further."
         )
     if flagged.any():
         weaker = decomposition.variances[max(ring.pair) - 1] * count
         sway = np.sum(np.maximum(decomposition.frame_squares - np.median(decomposition.frame_squares), 0)[flagged])
-        serious = flagged.sum() > 0.03 * count or sway > 0.5 * weaker
+        serious = flagged.sum() > _MOST_FLAGGED * count or sway > weaker / 2
         shots = "1 shot is" if flagged.sum() == 1 else f"{flagged.sum()} shots are"
         (doubts if serious else remarks).append(
             f"{shots} far from the rest" + (", enough to bend the result; leave them out." if serious else ".")
         )
-    if excess > _TECHNICAL_EXCESS and not refined:
-        remarks.insert(
-            0,
-            f"Technical noise makes the ring {excess:.{0 if excess > 10 else 1}f} times as wide as pixel noise would, "
-            "so the error bars may be too small; the refined method can fit atom number and position.",
+    if ring.envelope is not None:
+        remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")
+    remarks.append(
+        f"{pair_name(ring.pair)} forms a ring of {ring.scatter:.1%} width over {ring.coverage:.0%} of a period."
+    )
+    figures = (
+        f"Typical errors: θ {milliradians(fit.typical_theta_std)} in a shot, "
+        f"γ {milliradians(fit.typical_gamma_std)} in a pixel."
+    )
+    if doubts:
+        return Verdict(DOUBTFUL, [f"{figures} {doubts[0]}", *doubts[1:], *remarks])
+    return Verdict(GOOD, [figures, *remarks])
+
+
+def judge_pair(decomposition: Decomposition, ring: Ring, errors: PairErrors) -> Reasons:
+    """What speaks against the paper's method on this ring."""
+    reasons, overlap = Reasons(), errors.leftovers.scan_overlap
+    if ring.bend > _LARGEST_BEND:
+        reasons.doubts.append(
+            f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "
+            "detection is not linear. Try the refined method, or take the phases in random order."
         )
-    summary = f"{pair_name(ring.pair)} forms a ring of {ring.scatter:.1%} width over {ring.coverage:.0%} of a period."
-    return Verdict(DOUBTFUL, [*doubts, summary, *remarks]) if doubts else Verdict(GOOD, [summary, *remarks])
+    elif overlap.max() > _LARGEST_SCAN_OVERLAP:
+        reasons.doubts.append(
+            f"pc{overlap.argmax() + 1} drifts during the scan, which imitates a wavefront. Try the refined method, or "
+            "take the phases in random order."
+        )
+    elif errors.harmonics > _LARGEST_HARMONICS * np.sqrt(np.median(errors.theta_variance)) + _LARGEST_BEND:
+        reasons.doubts.append(
+            f"pc{errors.leftovers.harmonics.argmax() + 1} follows a multiple of θ, so the fringe is no pure cosine "
+            "and θ may be far off; try the refined method."
+        )
+    if ring.blur > SHARP_BLUR:
+        reasons.doubts.append("The ring is broad; try the refined method, or a region closer round the clouds.")
+        reasons.doubts += _flat_phase_hint(decomposition, ring)
+    if errors.excess > _TECHNICAL_EXCESS:
+        reasons.remarks.append(
+            f"Technical noise makes the ring {errors.excess:.{0 if errors.excess > 10 else 1}f} times as wide as pixel "
+            "noise would, so the error bars may be too small; the refined method can fit its causes."
+        )
+    return reasons
+
+
+def _could_be_chance(ring: Ring, shots: int) -> bool:
+    """Whether a blob's blur is within the confidence limit of this one. The ellipse takes five degrees of freedom."""
+    freedom = shots - 5
+    if freedom == 0:
+        return True
+    return bool(shots < _MANY_SHOTS and ring.blur**2 * freedom / chdtri(freedom, 1 - _CHANCE) > BLOB_BLUR**2)

@@ -1,7 +1,12 @@
-"""The refined method: a weighted fit of the image model with each shot's atom number and position."""
+"""The refined method: a weighted fit of the image model with whatever changes from shot to shot.
 
-from .outcome import NotRefined, Refinement
-from .solver import refine_fit
+`terms.py` lists what may change, `solver.py` runs the rounds, and `fitting.py` is the whole.
+"""
+
+from .fitting import refine_fit
+from .judging import judge_refinement
+from .outcome import Refinement
+from .start import NotRefined
 from .terms import PER_SHOT_TERMS, SIGNAL, Term
 
-__all__ = ["PER_SHOT_TERMS", "SIGNAL", "NotRefined", "Refinement", "Term", "refine_fit"]
+__all__ = ["PER_SHOT_TERMS", "SIGNAL", "NotRefined", "Refinement", "Term", "judge_refinement", "refine_fit"]

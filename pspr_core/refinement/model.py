@@ -1,7 +1,7 @@
 """What all shots share: the maps and the noise."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,9 @@ class ImageModel:
     trust : (rows, columns), the share of each pixel's variance that the noise law explains; 0 for one to ignore.
     floor : (rows, columns), the rest of that variance, and enough that a dark fringe's weight has a bound.
     pixel : the size of its pixels, in camera pixels.
+    correlation : by how much noise that neighbouring pixels share raises the variance of a sum over the clouds.
+    patterns : the terms' shapes as (rows, columns), from `with_patterns`.
+    mean_slope : γ's mean gradient along x and y, in rad per camera pixel.
     """
 
     maps: Floats
@@ -33,6 +36,9 @@ class ImageModel:
     level: float
     unit: float
     pixel: int
+    correlation: float = 1.0
+    patterns: Mapping[str, Array] = field(default_factory=dict)
+    mean_slope: tuple[float, ...] = (0.0, 0.0)
 
     @property
     def fringe(self) -> Array:
@@ -44,7 +50,13 @@ class ImageModel:
         return derivatives_of(self.maps)
 
     def render(self, shots: Floats, pixels: slice = slice(None)) -> Rendering:
-        return Rendering(self.basis[:, pixels], dict(zip(NAMES, shots.T, strict=True)), self.pixel)
+        patterns = {name: pattern.ravel()[pixels] for name, pattern in self.patterns.items()}
+        turning = [column for column, term in enumerate(TERMS) if term.phase_pattern and shots[:, column].any()]
+        phase = None
+        if turning:
+            phase = shots[:, turning].astype(np.float32) @ [patterns[TERMS[column].phase_pattern] for column in turning]
+        values = dict(zip(NAMES, shots.T, strict=True))
+        return Rendering(self.basis[:, pixels], values, phase, patterns, self.mean_slope, self.pixel)
 
     def weights(self, images: Array, pixels: slice = slice(None)) -> Array:
         """1 / variance, for flat images that the model expects."""
@@ -64,13 +76,13 @@ def expected_images(rendering: Rendering) -> Array:
     return images
 
 
-def jacobian(rendering: Rendering, columns: Sequence[int]) -> Array:
-    """The images' derivatives by these terms, as (shots, columns, pixels)."""
+def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Array:
+    """The images' derivatives by these terms, followed by any `more` images, as (shots, columns, pixels)."""
     shots, pixels = rendering.atoms.shape
-    derivatives = np.empty((shots, len(columns), pixels), np.float32)
-    for place, column in enumerate(columns):
-        derivatives[:, place] = TERMS[column].derivative(rendering)
-    return derivatives
+    rows = np.empty((shots, len(columns) + len(more), pixels), np.float32)
+    for place, images in enumerate([*(TERMS[column].derivative(rendering) for column in columns), *more]):
+        rows[:, place] = images
+    return rows
 
 
 def maps_of(fit: Fit, level: float, unit: float) -> Floats:

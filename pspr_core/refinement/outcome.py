@@ -9,32 +9,56 @@ from .._blocks.passes import Passes
 from ..arrays import Floats
 from ..fit import Fit, bounded_std
 from ..progress import Progress
-from ..quality.verdict import DOUBTFUL, GOOD, Verdict
 from .model import ImageModel, expected_images, maps_of
+from .patterns import finer_patterns
+from .priors import Priors
 from .settling import settle
 from .shifts import moved
-from .shots import PINNED
-from .terms import NAMES, PER_SHOT_TERMS, SHIFT_X, SHIFT_Y, SIGNAL, TERMS, THETA
+from .terms import NAMES, PER_SHOT_TERMS, SHIFT_X, SHIFT_Y, TERMS, THETA, theta_readout
+
+_SLACK = 1e-6
 
 
-class NotRefined(Exception):
-    """The refinement gave nothing better. The message completes "Not refined, because …"."""
+@dataclass(frozen=True)
+class ShotPrior:
+    """What the run expects of a new shot: the fitted terms' spreads and the steady ones' values, by name."""
+
+    spreads: Mapping[str, float]
+    levels: Mapping[str, float]
+    cloud_shares: tuple[float, ...]
+
+    @classmethod
+    def of(cls, priors: Priors, shots: Floats) -> "ShotPrior":
+        new = priors.for_new_shots()
+        return cls(
+            {NAMES[column]: float(new.spreads[column]) for column in np.flatnonzero(new.spreads)},
+            {NAMES[column]: float(shots[:, column].mean()) for column in np.flatnonzero(new.levels)},
+            new.spread_shares,
+        )
+
+    def as_arrays(self) -> tuple[Priors, Floats]:
+        """The priors, and the values that they are centred on."""
+        spreads, levels = (np.array([known.get(name, 0.0) for name in NAMES]) for known in (self.spreads, self.levels))
+        slack = np.full(len(NAMES), _SLACK)
+        return Priors(spreads, levels=np.abs(levels), spread_shares=self.cloud_shares, slack=slack), levels
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """Per-shot values are NaN for a frame that was left out, and constant for a term that is not in `terms`.
+    """Each per-shot term is an attribute, with one value for each frame and NaN for one that was left out.
+
+    `scale` and `strength` (the atom number and contrast over the typical ones), `shift_x` and `shift_y` (camera pixels)
+    and `offset` (the images' unit) are always there, and constant if they were not fitted. Others are there only if
+    fitted; `columns` lists them all.
 
     Attributes
     ----------
-    scale : each shot's atom number relative to the typical one.
-    shift_x, shift_y : each shot's position in camera pixels, along a row and down the rows.
-    offset : a level added to the whole shot, in the images' unit.
-    strength : each shot's contrast relative to the typical one.
     theta_change, gamma_change : RMS difference from the paper's method in rad, γ weighted by the fringe's power.
     residual : RMS difference between the images and the model, in the images' unit.
     residual_ratio : RMS residual over that of the paper's method, each pixel weighted by its noise.
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
+    structure : by how much zones of the image disagree on θ beyond their noise, in units of θ's variance.
+    structure_following_theta : the part of that which is a function of θ.
     """
 
     theta_change: float
@@ -43,95 +67,75 @@ class Refinement:
     residual_ratio: float
     rounds: int
     conserved_atoms: bool
-    _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like `_gamma_modes`
-    _binning: int
+    structure: float
+    structure_following_theta: float
     _values: Mapping[str, Floats]
-    _spreads: Mapping[str, float]  # of the fitted terms
-    _chi_square: float
+    _stds: Mapping[str, Floats]
+    _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like the modes and patterns
+    _binning: int
+    _prior: ShotPrior
+    _chi_square: float  # of a typical shot
     _theta_shared_variance: float
     _gamma_modes: Floats
+    _gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
+    _residual_patterns: Floats
+    _residual_strengths: Floats
 
     @property
     def terms(self) -> tuple[str, ...]:
         """What the data supported fitting for each shot, beside θ."""
-        return tuple(term.label for term in PER_SHOT_TERMS if term.name in self._spreads)
+        return tuple(term.label for term in PER_SHOT_TERMS if self.is_fitted(term.name))
 
     @property
     def columns(self) -> dict[str, Floats]:
-        """Each term's values by its name, which is also an attribute."""
-        return {term.name: self._values[term.name] for term in PER_SHOT_TERMS if term.name in self._values}
+        """Each per-shot term by name, with `<name>_std` after one that is a measurement in its own right."""
+        columns = {}
+        for name in (term.name for term in PER_SHOT_TERMS if term.name in self._values):
+            columns[name] = self._values[name]
+            if name in self._stds:
+                columns[f"{name}_std"] = self._stds[name]
+        return columns
+
+    @property
+    def correlation_area(self) -> float:
+        """Over how many of the fit's pixels the noise is shared; 1 if each has its own."""
+        return self._model.correlation
 
     def __getattr__(self, name: str) -> Floats:
-        if name in NAMES and name in self._values:
-            return self._values[name]
-        raise AttributeError(f"A refinement has no {name!r}")
+        if name.removesuffix("_std") in NAMES and name in self.columns:
+            return self.columns[name]
+        raise AttributeError(f"This refinement has no {name!r}")
 
-    def remarks(self, fit: Fit) -> Verdict:
-        fitted_terms = f"with each shot's {', '.join(self.terms)}" if self.terms else "with no need for per-shot terms"
-        reasons = [
-            f"Refined {fitted_terms}: θ moved by {1e3 * self.theta_change:.0f} mrad and γ by "
-            f"{1e3 * self.gamma_change:.0f} mrad RMS, and the residual is {self.residual_ratio:.0%} of what it was."
-        ]
-        if self.conserved_atoms:
-            reasons.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
-        if np.isfinite(self.scale).sum() < 30:
-            reasons.append("So few shots cannot carry every per-shot term, and the error bars may be too small.")
-        if self.terms and _has_structured_background(fit):
-            reasons.append(
-                "The background has structure that the fit takes for atoms, so the error bars may be too small; "
-                "subtract a dark frame."
-            )
-        doubts = []
-        if (uncertainty := max(np.sqrt(np.nanmean(fit.theta_std**2)), self.theta_change - 0.2)) > 0.25:
-            doubts.append(f"θ is uncertain by {uncertainty:.1f} rad; use more atoms, contrast or shots.")
-        if (variation := np.nanstd(self.strength)) > 0.25:
-            doubts.append(
-                f"The contrast varies by {variation:.0%} between shots, so the ring says little; find the cause."
-            )
-        return Verdict(DOUBTFUL if doubts else GOOD, doubts + reasons)
+    def is_fitted(self, name: str) -> bool:
+        return bool(self._prior.as_arrays()[0].fitted[NAMES.index(name)])
 
     def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
         if np.isnan(fit.theta[frame]):
             return np.full_like(fit.background, np.nan)
-        level, unit = self._model.level, self._model.unit
-        maps = maps_of(fit, level, unit)
-        model = replace(self._model, maps=maps, pixel=binning)
+        level, unit, shape = self._model.level, self._model.unit, fit.background.shape
+        patterns = finer_patterns(self._model.patterns, self._binning, shape)
+        model = replace(self._model, maps=maps_of(fit, level, unit), patterns=patterns, pixel=binning)
         shot = np.zeros((1, len(TERMS)))
-        shot[0, THETA] = fit.theta[frame]
         for column, term in enumerate(TERMS):
             if term.name in self._values:
-                shot[0, column] = term.from_reported(
-                    self._values[term.name][frame] / (unit if term.unit == SIGNAL else 1)
-                )
+                shot[0, column] = term.from_reported(self._values[term.name][frame] / term.scale(unit))
+        shot[0, THETA] = fit.theta[frame] - shot[0] @ theta_readout(model.mean_slope)
         rendering = model.render(shot)
-        image = moved(expected_images(rendering).reshape(maps[0].shape).astype(float), *rendering.whole_shifts[0])
+        image = moved(expected_images(rendering).reshape(shape).astype(float), *rendering.whole_shifts[0])
         # What moved in from outside the frame is unknown, so the unmoved model stands in.
         shot[:, [SHIFT_X, SHIFT_Y]] = 0
-        image = np.where(np.isnan(image), expected_images(model.render(shot)).reshape(image.shape), image)
+        image = np.where(np.isnan(image), expected_images(model.render(shot)).reshape(shape), image)
         return np.where(np.isnan(fit.background), np.nan, image * unit + level)
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """θ and its error bar for new shots, from a first guess, with the maps fixed."""
-        shots = np.zeros((len(theta), len(TERMS)))
+        priors, levels = self._prior.as_arrays()
+        trend = np.tile(levels, (len(theta), 1))
+        shots = trend.copy()
         shots[:, THETA] = theta
         passes = replace(passes, grid=passes.grid.coarser(self._binning))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
-        spreads = np.array([np.inf, *(self._spreads.get(name, PINNED) for name in NAMES[1:])])
-        settled = settle(passes, self._model, shots, known, spreads, progress)
-        variance[known] = settled.theta_variance(self._chi_square) + self._theta_shared_variance
-        return settled.shots[:, THETA], bounded_std(variance)
-
-
-def _has_structured_background(fit: Fit) -> bool:
-    amplitude = np.abs(fit.fringe)
-    empty = fit.background[(amplitude < 0.02 * np.nanmax(amplitude)) | (fit.gamma_std > 0.5)]
-    return empty.size > 20 and bool(np.ptp(np.quantile(empty, [0.2, 0.8])) > 0.1 * np.nanmax(amplitude))
-
-
-def reported_values(shots: Floats, signal_unit: float) -> dict[str, Floats]:
-    """A table of shots as users see it, by name and without θ."""
-    values = {
-        term.name: term.reported(column) * (signal_unit if term.unit == SIGNAL else 1)
-        for term, column in zip(PER_SHOT_TERMS, shots.T[1:], strict=True)
-    }
-    return dict(sorted(values.items()))
+        settled = settle(passes, self._model, shots, trend, known, priors, progress)
+        readout = theta_readout(self._model.mean_slope)
+        variance[known] = settled.variance(readout, self._chi_square) + settled.equations.variance_elsewhere()
+        return settled.shots @ readout, bounded_std(variance + self._theta_shared_variance)

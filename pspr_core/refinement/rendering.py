@@ -9,20 +9,26 @@ import numpy as np
 from ..arrays import Array, Floats
 from .shifts import taylor_factors
 
+_BACKGROUND, _FRINGE = np.array([1, 0, 0]), np.array([0, 1, 1])
+
 
 @dataclass(frozen=True, eq=False)
 class Rendering:
-    """exp(scale) · [A + (1 + strength) · B·cos(θ + γ)], shifted. Images are (shots, pixels) in float32.
+    """exp(scale) · [A + (1 + strength) · B·cos(θ + γ + φ)], shifted. Images are (shots, pixels) in float32.
 
     Attributes
     ----------
     basis : the maps of 1, cos θ and sin θ with their derivatives, from `derivatives_of`.
     values : each term's value in each shot, by name.
-    pixel : the size of a pixel, in camera pixels.
+    phase : φ, what the terms add to each pixel's phase, or None.
+    patterns, mean_slope, pixel : as in `ImageModel`, with flat patterns.
     """
 
     basis: Array
     values: Mapping[str, Floats]
+    phase: Array | None
+    patterns: Mapping[str, Array]
+    mean_slope: tuple[float, ...]
     pixel: float
 
     @cached_property
@@ -38,38 +44,98 @@ class Rendering:
         return np.column_stack([scale, swing.real, swing.imag])
 
     @cached_property
+    def scale(self) -> Array:
+        return np.asarray(np.exp(self.each("scale")))
+
+    @cached_property
     def atoms(self) -> Array:
         """The whole formula."""
-        return self._image(self.map_factors)
+        if self.phase is None:
+            return self._image(self.map_factors)
+        return np.asarray(self._image(self.map_factors * _BACKGROUND) + self.in_phase)
 
     @cached_property
     def in_phase(self) -> Array:
-        """Its part in cos(θ + γ)."""
-        return self._image(self.map_factors * [0, 1, 1])
+        """Its part in cos(θ + γ + φ)."""
+        cosine, derivative = self._unturned
+        return cosine if self.phase is None else np.asarray(cosine * self._turn[0] + derivative * self._turn[1])
 
     @cached_property
     def quadrature(self) -> Array:
         """That part's derivative by θ."""
-        return self._image(self.map_factors[:, [0, 2, 1]] * [0, -1, 1])
+        cosine, derivative = self._unturned
+        return derivative if self.phase is None else np.asarray(derivative * self._turn[0] - cosine * self._turn[1])
+
+    @cached_property
+    def amplitude(self) -> Array:
+        return np.asarray(np.sqrt(self.in_phase**2 + self.quadrature**2))
+
+    @cached_property
+    def unit_fringe(self) -> Array:
+        """What `in_phase` would be with B = 1."""
+        return np.asarray(self.in_phase / (self.amplitude + np.float32(1e-9)) * self.scale * (1 + self.each("strength")))
 
     def slope(self, along: str) -> Array:
-        """The derivative by the shift along "x" or "y"."""
-        return self._image(self.map_factors / self.pixel, along)
+        """The derivative by the shift along "x" or "y", to first order in φ."""
+        if along not in self._slopes:
+            slope = self._image(self.map_factors / self.pixel, along)
+            if self.phase is not None:
+                slope += self._image(_by_theta(self.map_factors) / self.pixel, along) * self._turn[1]
+            self._slopes[along] = slope
+        return self._slopes[along]
+
+    def pattern(self, name: str) -> Array:
+        return self.patterns[name]
+
+    def onto_basis(self, images: Array, shifted: bool) -> Array:
+        """The adjoint of `atoms`: `images` summed onto the rows of `basis`, or only onto the maps if not `shifted`."""
+        parts = [(self.map_factors, images)]
+        if self.phase is not None:
+            parts = [
+                (self.map_factors * _BACKGROUND, images),
+                (self.map_factors * _FRINGE, images * self._turn[0]),
+                (_by_theta(self.map_factors), images * self._turn[1]),
+            ]
+        return np.asarray(
+            sum(
+                (self._basis_factors(factors) if shifted else factors.astype(np.float32)).T @ part
+                for factors, part in parts
+            )
+        )
 
     def each(self, name: str) -> Array:
         """A term's values, in the shape that multiplies images."""
         return self.values[name][:, None].astype(np.float32)
 
-    def basis_factors(self, map_factors: Floats, along: str = "") -> Array:
+    def _basis_factors(self, map_factors: Floats, along: str = "") -> Array:
         """Each shot's factors on the first rows of `basis`, as many as it needs."""
         series = taylor_factors(self._shifts - self.whole_shifts, along)
         products = series[:, :, None] * map_factors[:, None, :]
-        return np.asarray(products.reshape(len(series), -1), np.float32)
+        factors: Array = products.reshape(len(series), -1).astype(np.float32)
+        return factors
 
     @cached_property
     def _shifts(self) -> Floats:
         return np.column_stack([self.values["shift_x"], self.values["shift_y"]]) / self.pixel
 
+    @cached_property
+    def _slopes(self) -> dict[str, Array]:
+        return {}
+
+    @cached_property
+    def _unturned(self) -> tuple[Array, Array]:
+        return self._image(self.map_factors * _FRINGE), self._image(_by_theta(self.map_factors))
+
+    @cached_property
+    def _turn(self) -> tuple[Array, Array]:
+        assert self.phase is not None
+        return np.cos(self.phase), np.sin(self.phase)
+
     def _image(self, map_factors: Floats, along: str = "") -> Array:
-        factors = self.basis_factors(map_factors, along)
+        factors = self._basis_factors(map_factors, along)
         return np.asarray(factors @ self.basis[: factors.shape[1]])
+
+
+def _by_theta(map_factors: Floats) -> Floats:
+    """The factors' derivative by θ."""
+    return np.asarray(map_factors[:, [0, 2, 1]] * [0, -1, 1])

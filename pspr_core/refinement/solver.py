@@ -1,178 +1,163 @@
-"""The rounds of the refinement: maps, noise and shots in turn."""
+"""The rounds of the refinement: maps, noise, terms and shots in turn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._blocks.passes import Passes
-from ..arrays import Flags, Floats, enlarged
-from ..decomposition import Decomposition
-from ..fit import Fit, bounded_std, phase_gradient, quadratic_form
-from ..method import align, angle_difference
-from ..progress import Progress
-from .coupling import Coupling, JointSteps, conserving_atoms, couple, invert_pixels, joint_system, shared_errors
-from .maps import chi_square_left, misfit, reweighted, with_better_level, with_better_maps
+from ..arrays import Flags, Floats
+from ..progress import Progress, part_of
+from ..quality.drifts import drift_shapes
+from .coupling import couple
+from .joint import JointSteps, JointSystem, conserving_atoms, joint_system, supported_levels
+from .maps import reweighted, with_better_level, with_better_maps
 from .model import ImageModel
-from .outcome import NotRefined, Refinement, reported_values
-from .settling import settle
-from .shots import (
-    PINNED,
-    cost_round_circle,
-    fitted,
-    limited,
-    stepped,
-    supported_spreads,
-    widest_spreads,
-    with_jumps,
-    with_prior,
-)
-from .start import coarse_passes, finer, first_model, harmless_binning, twin_ports
-from .sums import pixel_sums, shot_sums
-from .terms import NAMES, OFFSET, SCALE, TERMS, THETA
+from .patterns import port_labels, with_patterns
+from .priors import Priors
+from .residuals import correlation_area, residual_sample
+from .selection import Findings, Selection
+from .shots import ShotEquations, limited, needed_columns, stepped
+from .start import NotRefined, twin_ports, widest_spreads
+from .sums import PixelSums, ShotSums, pixel_sums, shot_sums
+from .terms import FIRST_FULL_ROUND, OFFSET, SCALE, TERMS, THETA
+from .zones import sampled_structure, zone_sums
 
-_MOST_ROUNDS = 40
-_SETTLED = 8  # from this round on the weights and the terms stay as they are, so that the fit can converge
-# A dark fringe may carry its full weight only once the model is right.
-_FLOORS = (0.3, 0.1, 0.02, 0.001)
+_MOST_ROUNDS = 45
+_LAST_CHOOSING_ROUND = 11  # after it the weights and the terms stay as they are, so that the fit can converge
+_FLOORS = (0.3, 0.1, 0.02, 0.001)  # by round; a dark fringe may carry its full weight only once the model is right
+_CONSERVATION_CHI_SQUARE = 12  # chance passes it once in 400, with two degrees of freedom
+_CORRELATION_SHOTS = 96
+_STEADY = np.array([term.steady for term in TERMS])
 
 
 @dataclass(frozen=True, eq=False)
-class _Solution:
+class Solution:
+    """`shots` and `trend` are (frames, terms). `residual_ratio` is the weighted RMS residual over that at the start."""
+
     model: ImageModel
     shots: Floats
-    spreads: Floats
-    coupling: Coupling
-    joint_matrix: Floats
+    trend: Floats
+    priors: Priors
+    findings: Findings
+    system: JointSystem
     rounds: int
     conserved_atoms: bool
     residual_ratio: float
 
 
-def refine_fit(passes: Passes, decomposition: Decomposition, start: Fit, progress: Progress) -> tuple[Fit, Refinement]:
-    """Fit the shots on pixels as coarse as the fringe allows, then the maps on the result's own."""
-    kept = decomposition.kept
-    if np.nanmedian(start.theta_std) < 1e-5:
-        raise NotRefined("the images have no noise to weigh")
-    binning = harmless_binning(start)
-    model = first_model(decomposition, start, binning)
-    coarse = coarse_passes(passes, binning, progress)
-    shots = np.zeros((len(kept), len(TERMS)))
-    shots[kept, THETA] = start.theta[kept]
-    try:
-        solution = _solve(coarse, model, shots, kept, progress)
-        return _finish(passes, coarse, solution, decomposition, start, binning, progress)
-    except np.linalg.LinAlgError as error:
-        raise NotRefined("the data do not determine the model") from error
+class Solver:
+    """Block Gauss–Newton iteration. The early rounds also choose the weights and the terms."""
 
+    def __init__(
+        self, passes: Passes, model: ImageModel, shots: Floats, kept: Flags, motion: str, progress: Progress
+    ) -> None:
+        self.passes, self.kept, self.motion, self.progress = passes, kept, motion, progress
+        self.model, self.shots, self.trend = model, shots.copy(), np.zeros_like(shots)
+        self.count = int(kept.sum())
+        self.drift_shapes = drift_shapes(np.flatnonzero(kept).astype(float))
+        self.widest = widest_spreads(self.count, model)
+        # A term that the start already has, a fading contrast, is fitted from the first round on.
+        self.first_rounds = np.where(shots.any(axis=0), 0, [term.first_round for term in TERMS])
+        self.priors = Priors(np.where((self.first_rounds == 0) & np.isfinite(self.widest), self.widest, 0))
+        self.ports, self.conserved_atoms, self.unexplained = twin_ports(model), False, 0.0
 
-def _solve(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, progress: Progress) -> _Solution:
-    count, shape = int(kept.sum()), model.trust.shape
-    widest = widest_spreads(count, shape, model.pixel)
-    first_rounds = np.array([term.first_round for term in TERMS])
-    spreads = np.where(first_rounds == 0, widest, PINNED)
-    ports, conserved = twin_ports(model), False
-    joint_step = JointSteps()
-    for turn in range(_MOST_ROUNDS):
-        label = f"Refining, round {turn + 1}"
-        pixels = pixel_sums(passes, model, shots, kept, label, lambda text, share: progress(text, share / 2))
-        if turn == 0:
-            first = pixels
-        model = with_better_maps(model, pixels)
-        if turn < _SETTLED:
-            model = reweighted(model, pixels, count, _FLOORS[min(turn, len(_FLOORS) - 1)])
-        sums = shot_sums(passes, model, shots, kept, label, lambda text, share: progress(text, (1 + share) / 2))
-        normal, gradient = sums.normal[kept], sums.gradient[kept]
-        if turn < _SETTLED:
-            spreads = supported_spreads(
-                normal, gradient, shots[kept], spreads, np.where(first_rounds <= turn, widest, PINNED)
+    def solve(self) -> Solution:
+        joint_steps, choosing = JointSteps(), True
+        for turn in range(_MOST_ROUNDS):
+            label = f"Refining, round {turn + 1}"
+            before = self.priors.fitted, self.model.correlation
+            pixels = pixel_sums(self.passes, self.model, self.shots, self.kept, label, part_of(self.progress, 0, 2))
+            if turn == 0:
+                first = pixels
+            self.model = with_better_maps(self.model, pixels)
+            allowed = np.where(self.first_rounds <= turn, self.widest, 0)
+            columns = needed_columns(self.priors)
+            if choosing:
+                self._choose_weights_and_patterns(pixels, turn)
+                columns = sorted({*columns, *np.flatnonzero(allowed).tolist()})
+            sums = shot_sums(
+                self.passes, self.model, self.shots, self.kept, columns, label, part_of(self.progress, 1, 2)
             )
-        matrix, pull = with_prior(normal, gradient, shots[kept], spreads)
-        coupling = couple(model, shots[kept], spreads)
-        system = joint_system(coupling, gradient, sums.map_gradient, shots[kept], spreads)
-        if turn >= 3 and ports and fitted(spreads)[SCALE]:
-            conserving, surprise = conserving_atoms(coupling, system, model, ports)
-            conserved = conserved or surprise < 12
-            system = conserving if conserved else system
-        step = limited(joint_step(coupling, system, matrix, pull), model.pixel)
+            if choosing:
+                findings = self._choose_terms(sums, allowed)
+            # A per-shot term that has only just entered is still in the residuals, where it could pass for a steady one.
+            try_steady = choosing and not (self.priors.fitted & ~before[0]).any()
+            system = self._joint_system(sums, np.where(_STEADY & try_steady, allowed, 0), turn)
+            size = self._step(joint_steps, system, self._equations(sums), turn)
+            if not np.isfinite(self.shots).all():
+                break
+            unchanged = (before[0] == self.priors.fitted).all() and abs(self.model.correlation / before[1] - 1) < 0.1
+            choosing &= turn < _LAST_CHOOSING_ROUND and not (turn >= len(_FLOORS) and unchanged and size < 0.3)
+            # A damped step is short however far there is to go, so the joint directions are judged by their χ².
+            to_gain = system.pull @ np.linalg.solve(system.matrix, system.pull)
+            most_size, most_gain = (0.05, 0.1) if turn <= _LAST_CHOOSING_ROUND else (0.3, 2)
+            if not choosing and size < most_size and to_gain < most_gain:
+                weights = self.model.weights(self.model.maps[0].ravel())
+                start, end = (weights @ (part.squares / np.maximum(part.count, 1)) for part in (first, pixels))
+                return Solution(
+                    self.model, self.shots, self.trend, self.priors, findings, system,
+                    turn + 1, self.conserved_atoms, float(np.sqrt(end / start)),
+                )  # fmt: skip
+        raise NotRefined("the fit did not converge")
+
+    def _choose_weights_and_patterns(self, pixels: PixelSums, turn: int) -> None:
+        self.model = reweighted(self.model, pixels, self.count, _FLOORS[min(turn, len(_FLOORS) - 1)])
+        if turn > FIRST_FULL_ROUND:  # earlier, terms that are still missing would pass for shared noise
+            sample = residual_sample(self.passes, self.model, self.shots, self.kept, _CORRELATION_SHOTS, self.progress)
+            self.model = replace(self.model, correlation=correlation_area(self.model, sample))
+            self.unexplained = sampled_structure(self.model, sample)
+        if turn >= FIRST_FULL_ROUND and self.widest[self.first_rounds > 0].any():
+            self.model = with_patterns(
+                self.model, self.count, self._port_covariance() if turn == FIRST_FULL_ROUND else None
+            )
+
+    def _port_covariance(self) -> Floats:
+        """Of the ports' own steps in θ, which shows which ports belong to one interferometer."""
+        ports = port_labels(self.model, self.count)
+        if ports.max() < 2:
+            return np.eye(ports.max() + 1)
+        sums = zone_sums(self.passes, self.model, self.shots, self.kept, ports, [THETA], self.progress)
+        sums = sums[..., : ports.max() + 1]
+        steps = sums[:, 1] / np.maximum(sums[:, 0].mean(axis=0), 1e-30)
+        return np.asarray(steps.T @ steps)
+
+    def _choose_terms(self, sums: ShotSums, allowed: Floats) -> Findings:
+        now = self._equations(sums)
+        selection = Selection(now.normal, now.gradient, now.shots, now.trend, self.drift_shapes, allowed, self.unexplained)
+        self.priors, findings = selection.improved(self.priors, self.motion)
+        return findings
+
+    def _equations(self, sums: ShotSums) -> ShotEquations:
+        kept = self.kept
+        return ShotEquations(sums.normal[kept], sums.gradient[kept], self.shots[kept], self.trend[kept], self.priors)
+
+    def _joint_system(self, sums: ShotSums, levels_to_try: Floats, turn: int) -> JointSystem:
+        if levels_to_try.any():
+            self.priors = replace(self.priors, levels=levels_to_try)
+        # A term that has just been dropped stays for this one step, in which the others make up for it.
+        terms = np.flatnonzero(self.priors.fitted | self.shots.any(axis=0))
+        coupling = couple(self.model, self.shots[self.kept], terms)
+        system = joint_system(coupling, self._equations(sums), sums.map_gradient, self.drift_shapes)
+        if levels_to_try.any():
+            shot_information = np.einsum("skk->k", sums.normal) / self.count
+            self.priors = replace(self.priors, levels=supported_levels(system, levels_to_try, shot_information))
+            system = joint_system(coupling, self._equations(sums), sums.map_gradient, self.drift_shapes)
+        if turn > FIRST_FULL_ROUND and self.ports and self.priors.fitted[SCALE]:
+            conserving, chi_square = conserving_atoms(system, self.model, self.ports)
+            self.conserved_atoms |= chi_square < _CONSERVATION_CHI_SQUARE
+            if self.conserved_atoms:
+                return conserving
+        return system
+
+    def _step(self, joint_steps: JointSteps, system: JointSystem, equations: ShotEquations, turn: int) -> float:
+        """Move the shots, and return how far most of their θ went, in error bars."""
+        step, self.trend[self.kept] = joint_steps(system, equations)
+        step = limited(step, self.model.pixel)
         if turn > 0:
-            step = with_jumps(step, cost_round_circle(normal, gradient, shots[kept], spreads))
-        shots[kept] = stepped(shots[kept], step)
-        shots[:, ~fitted(spreads)] = 0
-        if not np.isfinite(shots).all():
-            break
-        if turn < 3 and fitted(spreads)[[SCALE, OFFSET]].all():
-            model = with_better_level(model, shots, kept)
-        # In error bars. A few shots may hop between two whole-pixel shifts for ever.
-        size = float(np.quantile(np.abs(step[:, THETA]) / np.sqrt(np.linalg.inv(matrix)[:, 0, 0]), 0.9))
-        # A damped step is short however far there is to go, so the joint directions are judged by their χ².
-        to_gain, late = system[1] @ np.linalg.solve(*system), turn >= 12
-        if turn >= len(_FLOORS) and size < (0.3 if late else 0.05) and to_gain < (2 if late else 0.1):
-            weights = model.weights(model.maps[0].ravel())
-            before, after = (weights @ (part.squares / np.maximum(part.count, 1)) for part in (first, pixels))
-            return _Solution(
-                model, shots, spreads, coupling, system[0], turn + 1, conserved, float(after / before) ** 0.5
-            )
-    raise NotRefined("the fit did not converge")
-
-
-def _finish(
-    passes: Passes,
-    coarse: Passes,
-    solution: _Solution,
-    decomposition: Decomposition,
-    start: Fit,
-    binning: int,
-    progress: Progress,
-) -> tuple[Fit, Refinement]:
-    kept, shots, spreads = decomposition.kept, solution.shots, solution.spreads
-    # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves a little more.
-    if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
-        raise NotRefined("it fits the images worse")
-    # The maps must match the last step of the shots, and the shots the maps that are kept for new ones.
-    pixels = pixel_sums(coarse, solution.model, shots, kept, "Refining the maps", progress)
-    model = fine = with_better_maps(solution.model, pixels)
-    settled = settle(coarse, model, shots, kept, spreads, progress)
-    shots, matrix = settled.shots, settled.matrix
-    if binning > 1:
-        fine = finer(model, decomposition, binning)
-        pixels = pixel_sums(passes, fine, shots, kept, "Refining each pixel", progress)
-        fine = with_better_maps(fine, pixels)
-
-    typical = float(np.median(settled.chi_square))
-    shared, modes = shared_errors(solution.coupling, solution.joint_matrix, matrix, model.maps[1] - 1j * model.maps[2])
-    theta_std = np.full(len(kept), np.nan)
-    theta_std[kept] = bounded_std(settled.theta_variance(typical) + shared)
-    shape = start.fringe.shape
-    fringe = fine.maps[1] - 1j * fine.maps[2]
-    covariance = invert_pixels(pixels.normal)[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
-    variance = quadratic_form(phase_gradient(fringe.ravel()), covariance).reshape(shape)
-    variance[variance == 0] = np.inf
-    variance += enlarged(np.sum(modes**2, axis=0), binning, shape)
-    fit = Fit(
-        theta=np.where(kept, shots[:, THETA], np.nan),
-        theta_std=theta_std,
-        background=fine.maps[0] * model.unit + model.level + 0 * start.background,
-        fringe=fringe * model.unit + 0 * start.fringe,
-        gamma_std=bounded_std(variance) + 0 * start.gamma_std,
-    )
-
-    alignment, power = align(fit.theta, start.theta), np.abs(fit.fringe) ** 2
-    theta_change = angle_difference(alignment.theta(fit.theta), start.theta)
-    gamma_change = angle_difference(alignment.gamma(np.angle(fit.fringe)), np.angle(start.fringe))
-    squares = pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30)
-    values = np.where(kept[:, None], shots, np.nan)
-    return fit, Refinement(
-        _values=reported_values(values, model.unit),
-        theta_change=float(np.sqrt(np.nanmean(theta_change**2))),
-        gamma_change=float(np.sqrt(np.nansum(gamma_change**2 * power) / np.nansum(power))),
-        residual=float(np.sqrt(squares.sum() / pixels.count.sum())) * model.unit,
-        residual_ratio=float(solution.residual_ratio),
-        rounds=solution.rounds,
-        conserved_atoms=solution.conserved_atoms,
-        _model=model,
-        _binning=binning,
-        _spreads={NAMES[column]: float(spreads[column]) for column in np.flatnonzero(fitted(spreads))[1:]},
-        _chi_square=typical,
-        _theta_shared_variance=float(shared.mean()),
-        _gamma_modes=modes,
-    )
+            step = equations.with_jumps(step)
+        self.shots[self.kept] = stepped(equations.shots, step)
+        self.shots[:, ~self.priors.fitted] = 0
+        if turn <= FIRST_FULL_ROUND and self.priors.fitted[[SCALE, OFFSET]].all():
+            self.model = with_better_level(self.model, self.shots, self.kept)
+        # Not the largest: a few shots may hop between two whole-pixel shifts for ever.
+        return float(np.quantile(np.abs(step[:, THETA]) / np.sqrt(equations.covariance[:, THETA, THETA]), 0.9))

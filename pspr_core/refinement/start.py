@@ -10,16 +10,34 @@ from scipy.ndimage import median_filter, uniform_filter
 from .._blocks.passes import Passes
 from .._blocks.store import FrameStore
 from .._blocks.threads import run_in_threads
-from ..arrays import Grid, bin_pixels, enlarged, find_ports
+from ..arrays import Floats, Grid, bin_pixels, enlarged, find_ports
 from ..decomposition import Decomposition
 from ..fit import Fit
 from ..progress import Progress
 from ..quality.noise import NoiseLaw
 from .maps import variance_floor
 from .model import ImageModel, maps_of
-from .outcome import NotRefined
+from .patterns import finer_patterns
+from .terms import MOTIONS, TERMS, THETA
 
 _ENOUGH_PIXELS = 8192
+_FEWEST_PIXELS, _SHORTEST_SIDE = 16, 8  # for any term but θ, and for a term with a shape
+
+
+class NotRefined(Exception):
+    """The refinement gave nothing better. The message completes "Not refined, because …"."""
+
+
+def widest_spreads(shots: int, model: ImageModel) -> Floats:
+    """Sizes that barely restrain a term, or 0 for one that this many shots and pixels cannot carry."""
+    rows, columns = model.trust.shape
+    carried = np.array([shots >= term.fewest_shots and rows * columns >= _FEWEST_PIXELS for term in TERMS])
+    carried &= np.array([min(rows, columns) >= _SHORTEST_SIDE or term.always_listed for term in TERMS])
+    carried[THETA] = True
+    widest = np.array([term.widest_spread for term in TERMS])
+    for motion, side in zip(MOTIONS, (columns, rows), strict=True):
+        widest[list(motion)] = side * model.pixel / 4 if side >= _SHORTEST_SIDE else 0
+    return np.where(carried, widest, 0)
 
 
 def first_model(decomposition: Decomposition, start: Fit, binning: int) -> ImageModel:
@@ -50,14 +68,10 @@ def finer(model: ImageModel, decomposition: Decomposition, binning: int) -> Imag
     noise = NoiseLaw(model.noise.base * binning**2, model.noise.gain * binning**2)
     floor = variance_floor(noise, maps[0], int(decomposition.kept.sum()), 0.01)
     hot = enlarged((model.trust == 0) & np.isfinite(bin_pixels(decomposition.mean, binning)), binning, shape)
-    return ImageModel(
-        maps,
-        (np.isfinite(decomposition.mean) & ~hot).astype(float),
-        floor,
-        noise,
-        model.level,
-        model.unit,
-        decomposition.grid.binning,
+    trust = (np.isfinite(decomposition.mean) & ~hot).astype(float)
+    patterns = finer_patterns(model.patterns, binning, shape)
+    return replace(
+        model, maps=maps, trust=trust, floor=floor, noise=noise, patterns=patterns, pixel=decomposition.grid.binning
     )
 
 

@@ -14,7 +14,7 @@ from .rendering import Rendering
 from .shifts import moved, onto_maps
 from .terms import TERMS
 
-_BLOCK_FRAMES = 64
+BLOCK_FRAMES = 64
 _UPPER = np.triu_indices(3)
 
 
@@ -44,13 +44,24 @@ class ShotSums:
     map_gradient: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A few frames against the model, as (frames, pixels) in the model's place. Missing values have no weight."""
+
+    frames: Array
+    rendering: Rendering
+    expected: Array
+    residuals: Array
+    weights: Array
+
+
 def pixel_sums(
     passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress
 ) -> PixelSums:
     by_pixel, noise = np.zeros((12, model.trust.size)), np.zeros(5)
     for _, (pixels, law), share in passes.run(
         lambda block: partial(_pixel_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
-        _BLOCK_FRAMES,
+        BLOCK_FRAMES,
     ):
         by_pixel += pixels
         noise += law
@@ -60,24 +71,27 @@ def pixel_sums(
     return PixelSums(normal, by_pixel[6:9], by_pixel[9], by_pixel[10], by_pixel[11], noise)
 
 
-def shot_sums(passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress) -> ShotSums:
+def shot_sums(
+    passes: Passes, model: ImageModel, shots: Floats, kept: Flags, columns: list[int], step: str, progress: Progress
+) -> ShotSums:
+    """Only the terms in `columns` are summed; the others get zeros."""
     products, map_gradient = np.zeros((len(shots), len(TERMS) + 1, len(TERMS) + 1)), np.zeros(model.basis.shape)
+    places = np.array([*columns, len(TERMS)])
     for block, (part, gradient), share in passes.run(
-        lambda block: partial(_shot_sums, model, shots[block.frames], kept[block.frames], passes.grid.binning),
-        _BLOCK_FRAMES,
+        lambda block: partial(_shot_sums, model, shots[block.frames], kept[block.frames], columns, passes.grid.binning),
+        BLOCK_FRAMES,
     ):
-        products[block.frames] = part
+        products[block.frames, places[:, None], places] = part
         map_gradient += gradient
         progress(step, share)
     # Through the shifts too: on a short arc, the little that they add would otherwise bias the joint step.
-    map_gradient = onto_maps(map_gradient, model.trust.shape)
-    return ShotSums(products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1], map_gradient)
+    map_gradient = onto_maps(map_gradient, model.trust.shape) / model.correlation
+    equations = products[:, :-1] / model.correlation
+    return ShotSums(equations[:, :, :-1], equations[:, :, -1], products[:, -1, -1], map_gradient)
 
 
-def _residuals(
-    model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array
-) -> Iterator[tuple[Array, Rendering, Array, Array, Array]]:
-    """For a few kept frames at a time: their indices, model, residuals and weights, flat and in the model's place."""
+def residuals_of(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> Iterator[Residuals]:
+    """The kept frames of a block, a few at a time, so that they stay in the processor's cache."""
 
     @lru_cache(16)
     def distrust(across: int, down: int) -> Array:
@@ -86,7 +100,7 @@ def _residuals(
         return np.asarray(np.minimum(ratio, 1).ravel(), np.float32)
 
     frames = np.flatnonzero(kept)
-    at_once = int(np.clip(2**17 // model.trust.size, 4, 64))
+    at_once = int(np.clip(2**16 // model.trust.size, 4, 64))
     for start in range(0, len(frames), at_once):
         some = frames[start : start + at_once]
         data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
@@ -102,17 +116,18 @@ def _residuals(
         residuals -= expected
         missing = ~np.isfinite(residuals) | (weights == 0)
         residuals[missing] = weights[missing] = 0
-        yield some, rendering, expected, residuals, weights
+        yield Residuals(some, rendering, expected, residuals, weights)
 
 
 def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
     by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
     typical = (model.trust >= 0.9 * np.quantile(model.trust[model.trust > 0], 0.5)).ravel()  # these set the noise law
-    for _, rendering, images, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        terms = rendering.map_factors.T.astype(np.float32)
+    for some in residuals_of(model, shots, kept, binning, raw):
+        images, residuals, weights = some.expected, some.residuals, some.weights
+        terms = some.rendering.map_factors.T.astype(np.float32)
         weighted = weights * residuals
         by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ weights
-        by_pixel[6:9] += terms @ weighted
+        by_pixel[6:9] += some.rendering.onto_basis(weighted, shifted=False)
         by_pixel[9] += np.einsum("ij,ij->j", weighted, residuals)
         by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
         by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
@@ -130,12 +145,14 @@ def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw
     return by_pixel, noise
 
 
-def _shot_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Floats, Array]:
-    products, map_gradient = np.zeros((len(shots), len(TERMS) + 1, len(TERMS) + 1)), np.zeros_like(model.basis)
-    for some, rendering, _, residuals, weights in _residuals(model, shots, kept, binning, raw):
-        columns = np.concatenate([jacobian(rendering, range(len(TERMS))), residuals[:, None]], axis=1)
-        weighted = columns * weights[:, None]
-        products[some] = weighted @ columns.transpose(0, 2, 1)
-        terms = rendering.basis_factors(rendering.map_factors)
-        map_gradient[: terms.shape[1]] += terms.T @ weighted[:, -1]
+def _shot_sums(
+    model: ImageModel, shots: Floats, kept: Flags, columns: list[int], binning: int, raw: Array
+) -> tuple[Floats, Array]:
+    products, map_gradient = np.zeros((len(shots), len(columns) + 1, len(columns) + 1)), np.zeros_like(model.basis)
+    for some in residuals_of(model, shots, kept, binning, raw):
+        rows = jacobian(some.rendering, columns, some.residuals)
+        weighted = rows * some.weights[:, None]
+        products[some.frames] = weighted @ rows.transpose(0, 2, 1)
+        gradient = some.rendering.onto_basis(weighted[:, -1], shifted=True)
+        map_gradient[: len(gradient)] += gradient
     return products, map_gradient

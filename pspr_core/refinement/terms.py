@@ -1,10 +1,12 @@
 """The table of what may change from shot to shot. The solver, the result file, the CSV and the page all read it.
 
-A new term is one entry with its derivative. The model then gains value × derivative.
+A new term is one entry with its derivative. The model then gains value × derivative, wherever the data show it.
+The patterns that the derivatives use are described in `patterns.py`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from .rendering import Rendering
 
 SIGNAL = "signal"
 """Stands for the images' own unit."""
+
+FIRST_FULL_ROUND = 2
+"""Most terms wait until this round, since they could take up what the start has wrong."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,11 @@ class Term:
     widest_spread : the largest RMS value that is believed.
     largest_step : how far one step may go before the derivative no longer holds.
     fewest_shots : fewer cannot tell it from the maps.
-    first_round : a term that could take up what the start has wrong waits until this round.
+    first_round : in which it may be fitted.
+    phase_pattern : for a term that adds value × this pattern to the phase.
+    steady : it has one value for the whole run.
+    is_measurement : it is exported with its error bar.
+    always_listed : it is exported even if it was not fitted.
     reported, from_reported : between the fitted value and the one that users see.
     """
 
@@ -40,9 +49,43 @@ class Term:
     widest_spread: float = 1.0
     largest_step: float = np.inf
     fewest_shots: int = 20
-    first_round: int = 3
+    first_round: int = FIRST_FULL_ROUND
+    phase_pattern: str = ""
+    steady: bool = False
+    is_measurement: bool = False
+    always_listed: bool = False
     reported: Callable[[Floats], Floats] = np.positive
     from_reported: Callable[[Floats], Floats] = np.positive
+
+    def scale(self, signal_unit: float) -> float:
+        """The factor from the model's unit to `unit`."""
+        return signal_unit if self.unit == SIGNAL else 1.0
+
+
+def _phase_term(name: str, label: str, unit: str, pattern: str, **others: Any) -> Term:
+    return Term(
+        name, label, unit, lambda shot: shot.quadrature * shot.pattern(pattern), True, phase_pattern=pattern, **others
+    )
+
+
+def _density_change(shot: Rendering, pattern: str) -> Array:
+    """Of A and B by one of `density_patterns`, while the phase stays where it is."""
+    return np.asarray(shot.scale * shot.pattern(f"A_{pattern}") + shot.unit_fringe * shot.pattern(f"B_{pattern}"))
+
+
+def _widening(shot: Rendering) -> Array:
+    """To second order, since a few per cent of width are tens of times the noise."""
+    return np.asarray(_density_change(shot, "wider") + shot.each("width") / 2 * _density_change(shot, "wider_2"))
+
+
+def _harmonic(shot: Rendering, product: Array) -> Array:
+    """±B·cos 2φ or ±B·sin 2φ with φ = θ + γ, from B² times it. Ports that trade atoms have opposite signs."""
+    return np.asarray(product * shot.pattern("side") / (shot.amplitude + np.float32(1e-9)))
+
+
+def _nonlinearity(shot: Rendering) -> Array:
+    """The part of I² that goes as cos 2φ. The maps hold the rest."""
+    return np.asarray((shot.in_phase**2 - shot.quadrature**2) / 2 * shot.pattern("per_peak"))
 
 
 # fmt: off
@@ -50,23 +93,56 @@ TERMS = (
     Term("theta", "θ", "rad", lambda shot: shot.quadrature,
          in_formula=True, widest_spread=np.inf, largest_step=0.5, fewest_shots=0, first_round=0),
     Term("scale", "atom number", "relative", lambda shot: shot.atoms,
-         in_formula=True, largest_step=0.5, fewest_shots=10, first_round=0, reported=np.exp, from_reported=np.log),
+         in_formula=True, largest_step=0.5, fewest_shots=10, first_round=0, always_listed=True,
+         reported=np.exp, from_reported=np.log),
     Term("shift_x", "x position", "px", lambda shot: shot.slope("x"),
-         in_formula=True, largest_step=1.5, fewest_shots=14, first_round=0),
+         in_formula=True, largest_step=1.5, fewest_shots=14, first_round=0, always_listed=True),
     Term("shift_y", "y position", "px", lambda shot: shot.slope("y"),
-         in_formula=True, largest_step=1.5, fewest_shots=14, first_round=0),
+         in_formula=True, largest_step=1.5, fewest_shots=14, first_round=0, always_listed=True),
     Term("offset", "offset", SIGNAL, lambda shot: np.ones((1, 1), np.float32),
-         fewest_shots=10, first_round=0),
+         fewest_shots=10, first_round=0, always_listed=True),
     Term("strength", "contrast", "relative", lambda shot: shot.in_phase / (1 + shot.each("strength")),
-         in_formula=True, widest_spread=0.3, largest_step=0.3,
+         in_formula=True, largest_step=0.3, always_listed=True,
          reported=lambda value: value + 1, from_reported=lambda value: value - 1),
+    # The part of the shift that is the cloud moving under a fixed fringe.
+    _phase_term("cloud_x", "cloud's x position", "px", "slope_x", fewest_shots=14),
+    _phase_term("cloud_y", "cloud's y position", "px", "slope_y", fewest_shots=14),
+    Term("width", "cloud width", "relative", _widening,
+         widest_spread=0.3, largest_step=0.2, reported=np.exp, from_reported=np.log),
+    Term("separation_x", "ports' separation along x", "px", lambda shot: _density_change(shot, "parting_x")),
+    Term("separation_y", "ports' separation along y", "px", lambda shot: _density_change(shot, "parting_y")),
+    Term("transfer", "transfer between ports", "relative", lambda shot: shot.scale * shot.pattern("transfer"),
+         widest_spread=0.3),
+    Term("idle", "light without a fringe", "relative", lambda shot: shot.scale * shot.pattern("idle")),
+    _phase_term("gradient_x", "phase gradient along x", "rad/px", "lever_x", is_measurement=True),
+    _phase_term("gradient_y", "phase gradient along y", "rad/px", "lever_y", is_measurement=True),
+    _phase_term("curvature", "phase curvature", "rad/px²", "lever_squared", is_measurement=True),
+    _phase_term("differential_phase", "differential phase", "rad", "interferometer",
+                widest_spread=2, largest_step=0.5, is_measurement=True),
+    Term("harmonic_cosine", "second harmonic", "relative",
+         lambda shot: _harmonic(shot, shot.in_phase**2 - shot.quadrature**2), steady=True, widest_spread=0.3),
+    Term("harmonic_sine", "second harmonic", "relative",
+         lambda shot: _harmonic(shot, -2 * shot.in_phase * shot.quadrature), steady=True, widest_spread=0.3),
+    Term("nonlinearity", "nonlinear detection", "relative", _nonlinearity, steady=True, widest_spread=0.3),
 )
 # fmt: on
+
+PER_SHOT_TERMS = tuple(term for term in TERMS[1:] if not term.steady)
 
 NAMES = tuple(term.name for term in TERMS)
 """The columns of a table of shots, which is (shots, terms)."""
 
-THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET, STRENGTH = (
-    NAMES.index(name) for name in ("theta", "scale", "shift_x", "shift_y", "offset", "strength")
+THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET, STRENGTH, CLOUD_X, CLOUD_Y = map(
+    NAMES.index, ("theta", "scale", "shift_x", "shift_y", "offset", "strength", "cloud_x", "cloud_y")
 )
-PER_SHOT_TERMS = TERMS[1:]
+MOTIONS = ((SHIFT_X, CLOUD_X), (SHIFT_Y, CLOUD_Y))
+
+
+def theta_readout(mean_slope: tuple[float, ...]) -> Floats:
+    """The factors that give the true θ from a shot's terms.
+
+    The table's θ is the phase that the image shows. A cloud that moves under a sloping γ adds slope × distance to it.
+    """
+    readout = np.zeros(len(TERMS))
+    readout[[THETA, CLOUD_X, CLOUD_Y]] = 1, -mean_slope[0], -mean_slope[1]
+    return readout

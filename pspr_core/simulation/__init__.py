@@ -1,5 +1,9 @@
 """Simulated runs with known answers."""
 
-from .scenes import EXAMPLES, PATTERNS, Pattern, Simulation, projection_limit, simulate
+from .clouds import Pattern
+from .disturbances import DISTURBANCES
+from .examples import EXAMPLES, PATTERNS
+from .layouts import LAYOUTS
+from .scenes import Simulation, projection_limit, simulate
 
-__all__ = ["EXAMPLES", "PATTERNS", "Pattern", "Simulation", "projection_limit", "simulate"]
+__all__ = ["DISTURBANCES", "EXAMPLES", "LAYOUTS", "PATTERNS", "Pattern", "Simulation", "projection_limit", "simulate"]

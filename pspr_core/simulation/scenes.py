@@ -1,53 +1,35 @@
-"""The paper's two-port interferometer, with the noise of a real lab on request."""
+"""A whole simulated run: the paper's interferometer, with the noise of a real lab on request."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from types import MappingProxyType
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from ..arrays import Array, Floats
 from ..errors import PSPRError
 from ..method import align, angle_difference, wrap
 from ..progress import Progress, silent
+from .clouds import Clouds, Pattern, clouds_of
+from .disturbances import check_disturbances, draw_disturbances
+from .examples import PATTERNS
+from .layouts import LAYOUTS
 
-Pattern: TypeAlias = Callable[[Floats, Floats], Floats]
-
-PATTERNS: Mapping[str, Pattern] = MappingProxyType(
-    {
-        "curved": lambda x, y: 2 * x**2 + 4 * y,
-        "tilted": lambda x, y: 4 * x + 4 * y,
-        "gentle": lambda x, y: 4 * (0.2 * x) ** 2 + 2 * y,
-    }
-)
-
-_LAB: dict[str, Any] = {"random_phases": True, "read_noise": 1.0}
-EXAMPLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
-    {
-        **{name: {"pattern": name} for name in PATTERNS},
-        "weak-aberration": dict(
-            _LAB, strength=0.15, images=991, contrast=0.8, number_noise=0.04, movement=(0.16, 0.16)
-        ),
-        "buried-fringe": dict(
-            _LAB, strength=0.6, images=1015, contrast=0.25, number_noise=0.2, movement=(0.72, 0.19), loss=0.04
-        ),
-    }
-)
-"""Keywords for `simulate`: the paper's three patterns, and scenes like its data sets 1 and 2."""
-
-_CLOUD_WIDTH = 0.3
 _MOST_PIXELS = 2**32
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated images with the truth behind them. `density` is the mean number of atoms in each pixel."""
+    """Simulated images with the truth behind them.
+
+    `density` is the mean number of atoms in each pixel, and `disturbances` holds each shot's value of those that change.
+    """
 
     images: Array
     theta: Floats
     gamma: Floats
     density: Floats
+    disturbances: Mapping[str, Floats] = field(default_factory=dict)
 
     def errors(self, theta: Floats, gamma: Floats) -> tuple[Floats, Floats]:
         """Reconstruction minus truth for θ and γ, once the free sign and offset are removed."""
@@ -73,10 +55,12 @@ def simulate(
     movement: tuple[float, float] = (0.0, 0.0),
     read_noise: float = 0.0,
     loss: float = 0.0,
+    ports: str = "side-by-side",
+    disturbances: Mapping[str, float] | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Simulation:
-    """Simulate images of two Gaussian ports, side by side and π apart.
+    """Simulate images of Gaussian ports; by default the paper's two, side by side and π apart.
 
     Parameters
     ----------
@@ -99,6 +83,14 @@ def simulate(
         The standard deviation of the camera's noise, in counts of one atom.
     loss : float
         The share of the atoms in two faint clouds between the ports.
+    ports : {"side-by-side", "stacked", "diagonal", "overlapping", "single", "three", "gradiometer"}
+        Their layout. The pattern is scaled with the clouds' width.
+    disturbances : mapping of str to float, optional
+        Standard deviations from shot to shot: `cloud_x` and `cloud_y` (pixels, under a fixed wavefront); `scale`,
+        `width`, `transfer` and `strength` (relative); `gradient_x` and `gradient_y` (rad per pixel); and
+        `differential_phase` (rad). Any of these names with `_drift` adds a ramp of that size over the run.
+        For the whole run: `harmonic` (over the fringe), `fading` (the share of the contrast that is lost by the last
+        shot) and `blur` (pixels RMS).
     seed : int
     progress : callable, optional
         Called with a step's name and its finished share. An exception raised in it cancels the work.
@@ -115,6 +107,10 @@ def simulate(
     """
     if isinstance(pattern, str) and pattern not in PATTERNS:
         raise PSPRError(f"There is no pattern {pattern!r}; choose one of {', '.join(PATTERNS)}.")
+    if ports not in LAYOUTS:
+        raise PSPRError(f"There is no layout {ports!r}; choose one of {', '.join(LAYOUTS)}.")
+    sizes = dict(disturbances or {})
+    check_disturbances(sizes)
     for name, value, low, high in [
         ("the number of images", images, 1, 10**6),
         ("the number of atoms", atoms, 1, 1e12),
@@ -132,42 +128,41 @@ def simulate(
         if not low <= value <= high:
             raise PSPRError(f"Cannot simulate with {name} at {value:g}; choose a value from {low:g} to {high:g}.")
     phase_of = PATTERNS[pattern] if isinstance(pattern, str) else pattern
-    rows, columns = shape
-    x = (np.arange(columns)[None, :] + 0.5) * 4 / columns - 2
-    y = (np.arange(rows)[:, None] + 0.5) * 2 / rows - 1
 
-    def scene(shift: Floats) -> tuple[Floats, Floats, Floats]:
-        """The ports' share of the atoms in each pixel, the loss clouds' share, and γ."""
-        across, down = x - shift[0] * 4 / columns, y - shift[1] * 2 / rows
+    def clouds(shot: Mapping[str, float]) -> Clouds:
+        return clouds_of(LAYOUTS[ports], lambda x, y: strength * phase_of(x, y), shape, loss, shot)
 
-        def cloud(centre: float, width: float) -> Floats:
-            profile = np.exp(-((np.abs(across) - centre) ** 2) / (2 * width**2)) * np.exp(-(down**2) / (2 * width**2))
-            return np.asarray(profile * 4 / (rows * columns) / (2 * np.pi * width**2))
-
-        within_port = np.where(across < 0, across + 1, across - 1)
-        gamma = strength * phase_of(*np.broadcast_arrays(within_port, down)) + np.pi * (across < 0)
-        return (1 - loss) * cloud(1, _CLOUD_WIDTH), loss * cloud(1 / 3, _CLOUD_WIDTH / 2), gamma
+    def blurred(image: Array) -> Array:
+        return np.asarray(gaussian_filter(image * 1.0, sizes["blur"])) if sizes.get("blur") else image
 
     random = np.random.default_rng(seed)
     theta = span * (random.random(images) if random_phases else np.arange(images) / images)
     numbers = atoms * np.maximum(1 + number_noise * random.standard_normal(images), 0.05)
     shifts = random.standard_normal((images, 2)) * movement
-    still = scene(np.zeros(2))
-    density = atoms * (still[0] + still[1])
-    fits_16_bits = 2 * density.max() * numbers.max() / atoms + 10 * read_noise < 30_000
-    stack = np.empty((images, *shape), (np.int16 if fits_16_bits else np.int64) if shot_noise else np.float64)
+    drawn = draw_disturbances(sizes, images, seed)
+    drawn |= {name: values for name, values in zip(("shift_x", "shift_y"), shifts.T, strict=True) if values.any()}
+    numbers *= np.exp(drawn.get("scale", 0))
+    contrasts = contrast * (1 + drawn.get("strength", 0)) * np.linspace(1, 1 - sizes.get("fading", 0), images)
+    changing_shape = drawn.keys() - {"scale", "strength"}
+    still = clouds({})
+    brightest = 2 * still.steady.max() * numbers.max() * np.exp(-2 * np.min(drawn.get("width", 0)))
+    whole = np.int16 if brightest + 10 * read_noise < 30_000 else np.int64
+    stack = np.empty((images, *shape), np.float64 if not shot_noise else np.float32 if sizes.get("blur") else whole)
     for index in range(images):
         if index % 50 == 0:
             progress("Simulating", index / images)
-        ports, lost, gamma = scene(shifts[index]) if any(movement) else still
-        shares = ports * (1 + contrast * np.cos(theta[index] + gamma)) + lost
+        now = clouds({name: drawn[name][index] for name in changing_shape}) if changing_shape else still
+        shares = now.at(theta[index], contrasts[index], sizes.get("harmonic", 0))
         image: Array = numbers[index] * shares
-        if shot_noise:
+        if shot_noise and shares.any():
             image = random.multinomial(round(image.sum()), shares.ravel() / shares.sum()).reshape(shape)
+        image = blurred(image)  # after the atoms are drawn, so that neighbouring pixels share their noise
         if read_noise:
             image = image + read_noise * random.standard_normal(shape)
-        stack[index] = np.rint(image) if shot_noise else image
-    return Simulation(stack, wrap(theta), wrap(still[2]), density)
+        stack[index] = np.rint(image) if stack.dtype.kind == "i" else image
+    if number_noise:
+        drawn["scale"] = np.log(numbers / atoms)
+    return Simulation(stack, wrap(theta), wrap(np.angle(blurred(still.fringe))), atoms * blurred(still.steady), drawn)
 
 
 def projection_limit(simulation: Simulation, contrast: float) -> tuple[Floats, Floats]:

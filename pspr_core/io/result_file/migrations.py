@@ -2,23 +2,36 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .container import Group
 
 
 def _from_1_to_2(analysis: Group) -> None:
-    """The refinement's terms go by name, and its shifts from the model's pixels to the camera's."""
-    if (refinement := analysis["refinement"]) is None:
+    """Version 1 had five terms, a fringe that moved with the cloud, no budget, and no test of the residuals."""
+    refinement = analysis["refinement"]
+    analysis["budget"] = []
+    analysis["choices"]["motion"] = analysis["decomposition"]["choices"]["motion"] = "unknown"
+    if refinement is None:
         return
-    pixel = refinement["model"]["pixel"] = refinement["binning"] * analysis["decomposition"]["grid"]["binning"]
     names = ("scale", "shift_x", "shift_y", "offset", "strength")
-    pinned = 1e-9  # the spread of a term that was not fitted
-    spreads = {name: float(spread) for name, spread in zip(names, refinement["spreads"][1:], strict=True)}
-    refinement["spreads"] = {
-        name: spread * pixel if name.startswith("shift") else spread
-        for name, spread in spreads.items()
-        if spread > pinned
+    pixel = refinement["binning"] * analysis["decomposition"]["grid"]["binning"]
+    spreads = {
+        name: float(spread) * (pixel if name.startswith("shift") else 1)  # shifts were in the model's pixels
+        for name, spread in zip(names, refinement["spreads"][1:], strict=True)
+        if spread > 1e-9  # which stood for a term that was not fitted
     }
-    refinement["values"] = Group({name: refinement.pop(name) for name in names})
+    refinement["model"].update(pixel=pixel, correlation=1.0, mean_slope=[0.0, 0.0], patterns=Group())
+    refinement.update(
+        values=Group({name: refinement.pop(name) for name in names}),
+        stds=Group(),
+        prior=Group(spreads=spreads, levels={}, cloud_shares=[0.0, 0.0]),
+        structure=0.0,
+        structure_following_theta=0.0,
+        gamma_sharing=1.0,
+        residual_patterns=np.zeros((0, *refinement["model"]["trust"].shape)),
+        residual_strengths=np.zeros(0),
+    )
 
 
 _MIGRATIONS: dict[int, Callable[[Group], None]] = {1: _from_1_to_2}

@@ -15,10 +15,11 @@ from ...choices import Choices
 from ...decomposition import Decomposition
 from ...fit import Fit
 from ...method import Ellipse
-from ...quality import Health, ShotHealth, Thresholds, Verdict
+from ...quality import Disturbance, Health, ShotHealth, Thresholds, Verdict
 from ...quality.noise import NoiseLaw
 from ...refinement import Refinement
 from ...refinement.model import ImageModel
+from ...refinement.outcome import ShotPrior
 from ...stack import Source
 from .container import Group
 
@@ -53,6 +54,11 @@ def _optional(codec: Codec) -> Codec:
     )
 
 
+def _each(codec: Codec) -> Codec:
+    """A tuple of records that hold no arrays."""
+    return Codec(lambda values: [codec.write(value) for value in values], lambda stored: tuple(map(codec.read, stored)))
+
+
 def _write_columns(columns: Mapping[str, Array]) -> list[Any]:
     """As JSON, since a column's name is the user's text and may be no valid key."""
     return [[name, column.dtype.kind == "f", column.tolist()] for name, column in columns.items()]
@@ -68,7 +74,7 @@ _ARRAYS_BY_NAME = Codec(Group, lambda group: dict(sorted(group.items())))
 _VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored: Verdict(stored[0], stored[1:]))
 
 _CHOICES = _record(
-    Choices, "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size"
+    Choices, "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size motion"
 )
 _DECOMPOSITION = _record(
     Decomposition,
@@ -86,11 +92,17 @@ _HEALTH = _record(
 )
 _REFINEMENT = _record(
     Refinement,
-    "theta_change gamma_change residual residual_ratio rounds conserved_atoms "
-    "_binning _chi_square _theta_shared_variance _gamma_modes",
+    "theta_change gamma_change residual residual_ratio rounds conserved_atoms structure structure_following_theta "
+    "_binning _chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
     _values=_ARRAYS_BY_NAME,
-    _spreads=_JSON_MAPPING,
-    _model=_record(ImageModel, "maps trust floor level unit pixel", noise=_record(NoiseLaw, "base gain")),
+    _stds=_ARRAYS_BY_NAME,
+    _prior=_record(ShotPrior, "cloud_shares", spreads=_JSON_MAPPING, levels=_JSON_MAPPING),
+    _model=_record(
+        ImageModel,
+        "maps trust floor level unit pixel correlation mean_slope",
+        patterns=_ARRAYS_BY_NAME,
+        noise=_record(NoiseLaw, "base gain"),
+    ),
 )
 
 ANALYSIS = _record(
@@ -100,6 +112,7 @@ ANALYSIS = _record(
     choices=_CHOICES,
     verdict=_VERDICT,
     health=_HEALTH,
+    budget=_each(_record(Disturbance, "name size unit theta_cost")),
     refinement=_optional(_REFINEMENT),
     _ellipse=_optional(_record(Ellipse, "centre axes")),
     _fit=_record(Fit, "theta theta_std background fringe gamma_std"),

@@ -1,0 +1,45 @@
+"""Empirical Bayes: how strongly noisy measurements speak for a spread of the true values behind them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Independent measurements, each with an `information` 1/σ² and a `score`, its estimate over σ²."""
+
+    information: Floats
+    score: Floats
+
+    @classmethod
+    def of(cls, normal: Floats, gradient: Floats) -> "Evidence":
+        """From normal equations (..., n, n) and (..., n) for values that share one variance."""
+        if normal.shape[-1] == 1:
+            return cls(np.maximum(normal.ravel(), 0), gradient.ravel())
+        information, directions = np.linalg.eigh(normal)
+        return cls(np.maximum(information.ravel(), 0), np.einsum("...ij,...i->...j", directions, gradient).ravel())
+
+    def gain(self, variance: float) -> float:
+        """2·ln of the marginal likelihood if the true values have this variance, over that if all are 0."""
+        widening = 1 + variance * self.information
+        return float(np.sum(variance * self.score**2 / widening - np.log(widening)))
+
+    def likeliest_variance(self, largest: float) -> float:
+        smallest = 1e-3 / max(self.information.max(), 1e-300)
+        if smallest >= largest:
+            return 0.0
+        best = minimize_scalar(
+            lambda log: -self.gain(np.exp(log)), bounds=np.log([smallest, largest]), options={"xatol": 0.01}
+        )
+        return float(np.exp(best.x))
+
+    def expected_variance(self, largest: float) -> float:
+        """The posterior mean, if beforehand none was as likely as any in the four decades below `largest`."""
+        variances = np.append(0, largest * np.logspace(-4, 0, 24))
+        gains = np.array([self.gain(variance) for variance in variances])
+        odds = np.exp((gains - gains.max()) / 2) * np.where(variances > 0, 1, len(variances) - 1)
+        return float(np.average(variances, weights=odds))

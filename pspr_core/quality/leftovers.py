@@ -1,0 +1,62 @@
+"""What the components outside the pair say of the paper's method. They are its leading residual patterns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..decomposition import Decomposition
+from .drifts import drift_shapes, outside_fringe
+from .evidence import Evidence
+
+_FEWEST_SHOTS = 30
+_CHANCE_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000
+
+
+@dataclass(frozen=True, eq=False)
+class Leftovers:
+    """One entry for each component; those of the pair and of pure noise have the harmless value.
+
+    Attributes
+    ----------
+    scan_overlap : how much more variance it gives γ than if its shots were independent. Slow changes during an
+        ordered scan overlap with cos θ and sin θ, and PCA hides that overlap in the pair.
+    harmonics : the RMS of its part that follows 2θ or 3θ, in the images' unit. A pure cosine has none.
+    """
+
+    scan_overlap: Floats
+    harmonics: Floats
+
+
+def component_strengths(decomposition: Decomposition) -> Floats:
+    """Each component's variance over the most that pixel noise gives one (Marchenko and Pastur's edge)."""
+    noise, shots = decomposition.noise_variance, int(decomposition.kept.sum())
+    rounding = 1e-12 * decomposition.variances[0]
+    edge = (np.sqrt(noise.sum() / (shots - 1)) + np.sqrt(np.quantile(noise, 0.999))) ** 2
+    return np.asarray(decomposition.variances / max(edge, rounding))
+
+
+def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Floats) -> Leftovers:
+    """`theta` is for the kept shots."""
+    count = len(decomposition.components)
+    overlap, harmonics = np.ones(count), np.zeros(count)
+    if len(theta) < _FEWEST_SHOTS:
+        return Leftovers(overlap, harmonics)
+    shapes = drift_shapes(np.flatnonzero(decomposition.kept).astype(float))
+    seen = outside_fringe(shapes, theta)
+    hidden = np.sum((shapes - seen) ** 2) / 2  # along each of cos θ and sin θ, for a drift of unit variance
+    orders = theta[:, None] * [2, 3]
+    higher = np.linalg.qr(outside_fringe(np.hstack([np.cos(orders), np.sin(orders)]), theta))[0]
+    for index in np.flatnonzero(component_strengths(decomposition) > 1).tolist():
+        if index + 1 in pair:
+            continue
+        course = outside_fringe(decomposition.coefficients[decomposition.kept, index], theta)
+        if shapes.any():
+            white = np.mean(np.diff(course) ** 2) / 2
+            drift = Evidence.of(seen.T @ seen / white, seen.T @ course / white).expected_variance(10 * course.var())
+            overlap[index] += drift * hidden / course.var()
+        following = np.sum((higher.T @ course) ** 2)
+        rest = (np.sum(course**2) - following) / (len(theta) - 7)
+        if following > _CHANCE_CHI_SQUARE * rest:
+            harmonics[index] = np.sqrt((following - 4 * rest) / len(theta))
+    return Leftovers(overlap, harmonics)

@@ -1,0 +1,67 @@
+"""What limits a refined run: each disturbance that was found, its size, and what it would cost in θ."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..quality.budget import NOISE, Disturbance
+from .impostors import theta_leverage
+from .shots import ShotEquations
+from .solver import Solution
+from .terms import MOTIONS, TERMS, THETA, theta_readout
+
+UNTOLD_CAUSE = "cloud or camera"
+IMPOSTORS = "terms that stand in for something else"
+
+
+def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[str, float]) -> tuple[Disturbance, ...]:
+    """The noise first, and then the rest, costliest first. `unexplained` holds further variances of θ, by name."""
+    information = equations.normal[:, THETA, THETA] + 1e-30
+    leverage = theta_leverage(equations, theta_readout(solution.model.mean_slope))
+    units = np.array([term.scale(solution.model.unit) for term in TERMS])
+    found = []
+    for name, column, series in _changes(solution, equations):
+        cost = np.sum(leverage * series, axis=1)
+        steady = TERMS[column].steady
+        size = np.linalg.norm(series.mean(axis=0)) if steady else series[:, column].std() * units[column]
+        found.append(Disturbance(name, float(size), TERMS[column].unit, float(cost.std())))
+    found += [Disturbance(name, None, "", variance**0.5) for name, variance in unexplained.items() if variance]
+    noise = Disturbance(NOISE, None, "", float(np.median(information) ** -0.5))
+    return noise, *sorted(found, key=lambda entry: -entry.theta_cost)
+
+
+def _changes(solution: Solution, equations: ShotEquations) -> list[tuple[str, int, Floats]]:
+    """Each disturbance's name, its term, and its course in all terms as (shots, terms)."""
+    priors, findings, shots = solution.priors, solution.findings, equations.shots
+    drift = equations.trend * findings.drifting[[next((m[0] for m in MOTIONS if k in m), k) for k in range(len(TERMS))]]
+    # The fitted values are drawn towards their trend, so they are stretched back to the measured spread.
+    scatter = (shots - drift) * (priors.spreads / np.maximum((shots - equations.trend).std(axis=0), 1e-300))
+    changes = []
+    for column, term in enumerate(TERMS):
+        alone = np.arange(len(TERMS)) == column
+        if term.steady:
+            siblings = np.array([other.label == term.label for other in TERMS])
+            if priors.levels[column] and siblings.argmax() == column:
+                changes.append((term.label, column, shots * siblings))
+            continue
+        for kind, series, shown in (("spread", scatter, priors.spreads > 0), ("drift", drift, findings.drifting)):
+            if not shown[column]:
+                continue
+            name = term.label if kind == "spread" else f"drift of {term.label}"
+            axis = next((axis for axis, (shift, _) in enumerate(MOTIONS) if shift == column), None)
+            if axis is None:
+                changes.append((name, column, series * alone))
+                continue
+            share = (priors.spread_shares if kind == "spread" else priors.drift_shares)[axis]
+            with_cloud = alone | (np.arange(len(TERMS)) == MOTIONS[axis][1])
+            for cause, part in _causes(findings.causes[kind], share).items():
+                course = np.sqrt(part) * series[:, [column]] * (alone if cause == "camera" else with_cloud)
+                changes.append((f"{name} ({cause})", column, course))
+    return changes
+
+
+def _causes(demanded: tuple[bool, bool], cloud_share: float) -> dict[str, float]:
+    """The causes of a shift to list, with their shares of its variance."""
+    camera, cloud = demanded
+    if camera and cloud:
+        return {cause: part for cause, part in (("camera", 1 - cloud_share), ("cloud", cloud_share)) if part > 0.02}
+    return {"camera" if camera else "cloud" if cloud else UNTOLD_CAUSE: 1.0}

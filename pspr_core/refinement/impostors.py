@@ -1,0 +1,49 @@
+"""A second net: a real disturbance cannot know θ, so a term whose scatter depends on θ stands in for something else."""
+
+import numpy as np
+
+from ..arrays import Floats
+from .shots import ShotEquations
+from .terms import MOTIONS, THETA
+
+_FEWEST_SHOTS = 40
+_CHANCE_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000
+_WILD = 3.5  # standard deviations
+
+
+def theta_leverage(equations: ShotEquations, readout: Floats) -> Floats:
+    """(shots, terms): how far a unit of each term would move θ if it were not fitted.
+
+    That is its overlap with θ's own derivative, less any true phase in it.
+    """
+    return np.asarray(equations.normal[:, THETA] / (equations.normal[:, THETA, THETA, None] + 1e-30) - readout)
+
+
+def impostor_variance(equations: ShotEquations, readout: Floats) -> float:
+    """The variance of what such terms have done to θ, which may be no correction at all."""
+    shares = _shares_following_theta(equations)
+    for motion in map(list, MOTIONS):
+        shares[motion] = shares[motion].max()
+    moves = theta_leverage(equations, readout) * (equations.shots - equations.trend)
+    return float(np.mean((moves @ np.sqrt(shares)) ** 2))
+
+
+def _shares_following_theta(equations: ShotEquations) -> Floats:
+    """For each term, by what share its variance, or its covariance with another, swings with θ; 0 within chance."""
+    priors, theta = equations.priors, equations.shots[:, THETA]
+    shares, columns = np.zeros(len(priors.spreads)), np.flatnonzero(priors.spreads)
+    if len(theta) < _FEWEST_SHOTS or not columns.size:
+        return shares
+    # Under the model, P·(values − trend) has the covariance P − P·C·P, with P the prior's precision and C the fit's.
+    precision = priors.precision[columns]
+    covariance = precision[:, columns] - precision @ equations.covariance @ precision.T
+    std = np.sqrt(np.maximum(np.einsum("skk->sk", covariance), 1e-300))
+    scores = np.clip((equations.shots - equations.trend) @ precision.T / std, -_WILD, _WILD)
+    products = scores[:, :, None] * scores[:, None, :] - covariance / (std[:, :, None] * std[:, None, :])
+    products -= products.mean(axis=0)
+    orders = theta[:, None] * [1, 2]
+    harmonics = np.linalg.qr(np.column_stack([theta**0, np.cos(orders), np.sin(orders)]))[0][:, 1:]
+    following = np.sum(np.tensordot(harmonics, products, (0, 0)) ** 2, axis=0)
+    significant = following > _CHANCE_CHI_SQUARE * products.var(axis=0)
+    shares[columns] = np.minimum(np.sqrt(2 * following / len(theta)) * significant, 1).max(axis=1)
+    return shares

@@ -1,0 +1,194 @@
+"""The step that all shots take together: along the directions of `Coupling`, and in the terms' trends.
+
+The unknowns are Δz, the step along those directions, and β, standard normal factors on the trends' shapes. A trend
+has a part along the directions, C·β, which only the prior ties to z; and a part across them, which the shots measure.
+β is eliminated (Schur complement), which leaves normal equations for Δz.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..fit import phase_gradient
+from .coupling import Coupling
+from .model import ImageModel
+from .selection import GAIN_TO_ENTER
+from .shots import ShotEquations
+from .terms import TERMS, THETA
+
+_LONGEST_STEP = 0.06  # rad RMS of θ
+_STIFFEST = 0.1  # a term that has just been dropped is pinned, and would stop every other direction too
+_PORT_IMBALANCE = 0.02
+_GAMMA_MODES = 12
+_SMALLEST_LEVEL = 0.7  # in standard deviations of one shot; the weights alone can feign a little less
+
+
+@dataclass(frozen=True, eq=False)
+class JointSystem:
+    """`matrix`·Δz = `pull`, and then β = `factors` + `factors_by_step`·Δz.
+
+    Attributes
+    ----------
+    shapes, across : (shots, factors), each factor's course over the run, and its part across the directions.
+    causes : (factors, terms), what each factor does to the terms.
+    factors_covariance : of β at a given Δz.
+    """
+
+    coupling: Coupling
+    matrix: Floats
+    pull: Floats
+    shapes: Floats
+    across: Floats
+    causes: Floats
+    factors: Floats
+    factors_by_step: Floats
+    factors_covariance: Floats
+
+    def trend(self, step: Floats) -> Floats:
+        """(shots, terms), after a step Δz."""
+        return np.asarray(self.shapes * (self.factors + self.factors_by_step @ step) @ self.causes)
+
+    def free_factors(self) -> tuple[Floats, Floats]:
+        """The best β, and its covariance, with Δz free as well."""
+        response = np.linalg.solve(self.matrix, self.factors_by_step.T).T
+        return self.factors + response @ self.pull, self.factors_covariance + response @ self.factors_by_step.T
+
+
+def joint_system(
+    coupling: Coupling, equations: ShotEquations, map_gradient: Floats, drift_shapes: Floats
+) -> JointSystem:
+    priors, shots, basis = equations.priors, equations.shots.copy(), coupling.basis
+    shots[:, THETA] = 0  # it has no prior, so its value plays no part
+    count, harmonics = basis.shape
+    levels, drifts = (part.T[part.any(axis=0)] for part in (np.diag(priors.levels), priors.drift_sources))
+    causes = np.vstack([levels, np.repeat(drifts, drift_shapes.shape[1], axis=0)])
+    shapes = np.hstack([np.ones((count, len(levels))), np.tile(drift_shapes, len(drifts))])
+    along = basis.T @ shapes / count
+    across = shapes - basis @ along
+
+    # Across the directions, each shot measures the trend with its own spread as added noise.
+    dilution = priors.precision @ equations.covariance
+    score = equations.gradient + np.einsum("sij,sj->si", equations.normal, shots - basis @ (basis.T @ shots) / count)
+    design = (across[:, :, None] * causes).transpose(1, 0, 2)
+    weighted = (design.transpose(1, 0, 2) @ (dilution @ equations.normal)).transpose(1, 0, 2)
+    measured = np.tensordot(weighted, design, ([1, 2], [1, 2]))
+    measured_pull = np.tensordot(design, np.einsum("sij,sj->si", dilution, score), 2)
+
+    tie = count * np.kron(priors.precision[np.ix_(coupling.terms, coupling.terms)], np.eye(harmonics))
+    trend_along = np.einsum("fk,hf->khf", causes[:, coupling.terms], along).reshape(len(tie), len(causes))
+    now = coupling.gather(shots) / count
+    covariance = np.linalg.inv(np.eye(len(causes)) + measured + trend_along.T @ tie @ trend_along)
+    by_step = covariance @ trend_along.T @ tie
+    factors = covariance @ measured_pull + by_step @ now
+    matrix = coupling.information + tie - tie @ trend_along @ by_step + np.eye(len(tie))
+    matrix[0, 0] = 1e16  # the mean θ is free, so it is held
+    from_maps = map_gradient.T.ravel().astype(np.float32) @ coupling.response.reshape(-1, len(tie))
+    pull = coupling.unseen @ (coupling.gather(equations.gradient) - from_maps) - tie @ (now - trend_along @ factors)
+    return JointSystem(coupling, (matrix + matrix.T) / 2, pull, shapes, across, causes, factors, by_step, covariance)
+
+
+def supported_levels(system: JointSystem, levels: Floats, shot_information: Floats) -> Floats:
+    """`levels` without the steady terms that the data do not demand, by Wald tests and backward elimination.
+
+    Terms with one label stand or fall together. `shot_information` is what one shot knows of each term.
+    """
+    columns = np.flatnonzero(levels)
+    values, covariance = system.free_factors()
+    values, information = values[: len(columns)], np.linalg.inv(covariance[: len(columns), : len(columns)])
+    labels, score = np.array([TERMS[column].label for column in columns]), information @ values
+    kept = np.ones(len(columns), bool)
+    while kept.any():
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(kept, kept)] = np.linalg.inv(information[np.ix_(kept, kept)])
+        values, gains = covariance @ score, {}
+        for label in sorted(set(labels[kept])):
+            own = labels == label
+            matters = np.linalg.norm(values[own] * (levels * np.sqrt(shot_information))[columns[own]]) > _SMALLEST_LEVEL
+            gains[label] = (
+                matters * values[own] @ np.linalg.solve(covariance[np.ix_(own, own)], values[own]) / own.sum() ** 0.5
+            )
+        weakest = min(gains, key=gains.__getitem__)
+        if gains[weakest] > GAIN_TO_ENTER + 2:
+            break
+        kept &= labels != weakest
+    return np.where(np.isin(np.arange(len(levels)), columns[kept]), levels, 0)
+
+
+class JointSteps:
+    """Each shot's own step, with its share of the joint directions replaced by their joint solution.
+
+    Those directions curve, most of all on a short arc, so the step is damped (Levenberg) whenever it swings back.
+    """
+
+    def __init__(self) -> None:
+        self._damping = 0.0
+        self._last: Floats | None = None
+
+    def __call__(self, system: JointSystem, equations: ShotEquations) -> tuple[Floats, Floats]:
+        """The step of the shots, and their new trend."""
+        coupling = system.coupling
+        stiffness = coupling.gather_matrix(equations.normal)
+
+        def solved(damping: float) -> Floats:
+            return np.linalg.solve(system.matrix + damping * stiffness, system.pull)
+
+        def turns(joint: Floats) -> Floats:
+            return coupling.spread(joint)[:, THETA]
+
+        if self._last is not None:
+            joint = solved(self._damping)
+            echo = turns(joint) @ self._last / (self._last @ self._last + 1e-30)
+            if echo < -0.4:
+                softness = float(joint @ system.matrix @ joint / (joint @ stiffness @ joint))
+                self._damping = 2 * self._damping + 1.5 * min(softness, _STIFFEST)
+            elif echo > 0:
+                self._damping /= 5
+        damping = self._damping
+        while turns(joint := solved(damping)).std() > _LONGEST_STEP:
+            damping = 3 * damping + 1e-5
+        self._last = turns(joint)
+        moved = replace(equations, trend=system.trend(joint))
+        own_share = np.linalg.solve(coupling.gather_matrix(moved.matrix), coupling.gather(moved.pull))
+        return moved.step + coupling.spread(joint - own_share), moved.trend
+
+
+def conserving_atoms(
+    system: JointSystem, model: ImageModel, ports: list[tuple[slice, slice]]
+) -> tuple[JointSystem, float]:
+    """The system once the two ports' total is known not to follow θ, and the χ² of the data against that.
+
+    Images cannot tell a scale that follows θ from a change of γ; this can. The ports may be detected unequally
+    by about 2 %.
+    """
+    matrix, pull, coupling = system.matrix, system.pull, system.coupling
+    total = model.maps[1:].sum(axis=(1, 2))
+    leverage = coupling.response[:, 1:].sum(axis=0, dtype=float)
+    swings = np.array([model.maps[1:, rows, columns].sum(axis=(1, 2)) for rows, columns in ports])
+    variance = np.sum(model.noise.variance(model.maps[0]) / np.where(model.trust > 0, model.trust, np.inf))
+    noise = 2 * variance * model.correlation / len(coupling.basis)
+    tolerance = _PORT_IMBALANCE**2 / 2 * swings.T @ swings + noise * np.eye(2)
+    expected = total - leverage @ np.linalg.solve(matrix, pull)
+    chi_square = expected @ np.linalg.solve(tolerance + leverage @ np.linalg.solve(matrix, leverage.T), expected)
+    weighted = leverage.T @ np.linalg.inv(tolerance)
+    return replace(system, matrix=matrix + weighted @ leverage, pull=pull + weighted @ total), float(chi_square)
+
+
+def shared_variance(system: JointSystem, equations: ShotEquations, readout: Floats) -> Floats:
+    """What the joint directions and the trends add to the variance of `readout`·terms in each shot."""
+    coupling = system.coupling
+    added = np.linalg.inv(system.matrix) - np.linalg.inv(coupling.gather_matrix(equations.matrix))
+    read = np.kron(readout[coupling.terms], coupling.basis)
+    by_factor = system.across * (readout @ equations.covariance @ equations.priors.precision @ system.causes.T)
+    from_trends = np.sum(by_factor @ system.free_factors()[1] * by_factor, axis=1)
+    return np.asarray(np.maximum(np.sum(read @ added * read, axis=1), 0) + from_trends)
+
+
+def gamma_modes(system: JointSystem, fringe: Array) -> Floats:
+    """Maps of the error that the joint directions give γ, one standard deviation each, as (modes, rows, columns)."""
+    variances, directions = np.linalg.eigh(np.linalg.inv(system.matrix))
+    slopes = np.einsum("cp,pcd->dp", phase_gradient(fringe.ravel()), system.coupling.response[:, 1:])
+    modes = (directions * np.sqrt(np.maximum(variances, 0))).T @ slopes
+    bright = modes * np.abs(fringe.ravel())
+    leading = np.linalg.eigh(bright @ bright.T)[1][:, ::-1][:, :_GAMMA_MODES]
+    return np.asarray((leading.T @ modes).reshape(-1, *fringe.shape))

@@ -1,0 +1,78 @@
+"""How much each term is taken to change: from shot to shot, slowly, or once for the whole run."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from .terms import MOTIONS, TERMS, THETA
+
+PINNED = 1e-9
+"""The spread of a term that is not fitted."""
+
+
+def _per_term() -> Floats:
+    return np.zeros(len(TERMS))
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """Normal distributions about 0. θ has none.
+
+    Attributes
+    ----------
+    spreads, drifts, levels : (terms,), the RMS of the three kinds of change; 0 where there is none.
+    spread_shares, drift_shares : for x and y, the share of the shift's variance that is the cloud moving under a
+        fixed fringe. The rest is the camera.
+    slack : (terms,), a spread far below the noise, which keeps the equations solvable where there is no other.
+    """
+
+    spreads: Floats = field(default_factory=_per_term)
+    drifts: Floats = field(default_factory=_per_term)
+    levels: Floats = field(default_factory=_per_term)
+    spread_shares: tuple[float, ...] = (0.0, 0.0)
+    drift_shares: tuple[float, ...] = (0.0, 0.0)
+    slack: Floats = field(default_factory=_per_term)
+
+    @cached_property
+    def fitted(self) -> Flags:
+        changes = self.spread_sources.any(axis=1) | self.drift_sources.any(axis=1) | (self.levels > 0)
+        return np.asarray(changes | (np.arange(len(TERMS)) == THETA))
+
+    @cached_property
+    def spread_sources(self) -> Floats:
+        return sources(self.spreads, self.spread_shares)
+
+    @cached_property
+    def drift_sources(self) -> Floats:
+        return sources(self.drifts, self.drift_shares)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """(terms, terms), the inverse covariance of one shot's terms about their trend."""
+        least = np.where(self.fitted, np.maximum(self.slack, PINNED), PINNED)
+        precision = np.linalg.inv(self.spread_sources @ self.spread_sources.T + np.diag(least**2))
+        precision[THETA, THETA] = 0
+        return np.asarray(precision)
+
+    def for_new_shots(self) -> "Priors":
+        """A new shot has no place in the run's drifts, so they count as spread."""
+        variances = self.spreads**2 + self.drifts**2
+        of_cloud = np.sum(self.spread_sources**2 + self.drift_sources**2, axis=1)
+        shares = tuple(
+            float(of_cloud[cloud] / variances[shift]) if variances[shift] else 0.0 for shift, cloud in MOTIONS
+        )
+        return replace(self, spreads=np.sqrt(variances), drifts=_per_term(), spread_shares=shares)
+
+
+def sources(sizes: Floats, cloud_shares: tuple[float, ...]) -> Floats:
+    """(terms, terms): column k is what one standard deviation of the k-th independent cause does to all terms.
+
+    The camera changes the shift alone, and the cloud changes both the shift and the cloud's part of it.
+    """
+    matrix = np.diag(sizes)
+    for (shift, cloud), share in zip(MOTIONS, cloud_shares, strict=True):
+        matrix[shift, shift] = sizes[shift] * np.sqrt(max(1 - share, 0))
+        matrix[[shift, cloud], cloud] = sizes[shift] * np.sqrt(share)
+    return matrix

@@ -1,0 +1,65 @@
+"""The mean image of one shot, before any noise."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from .layouts import LAYOUTS, Layout
+
+Pattern: TypeAlias = Callable[[Floats, Floats], Floats]
+
+_HARMONIC_PHASE = 0.7  # rad; any value but 0 tries both of its quadratures
+_PAPER_WIDTH = LAYOUTS["side-by-side"].width
+
+
+@dataclass(frozen=True, eq=False)
+class Clouds:
+    """Each pixel's share of the atoms, which is steady + contrast·Re(fringe·e^{iθ} + harmonic·second·e^{2iθ})."""
+
+    steady: Floats
+    fringe: Array
+    second: Array
+
+    def at(self, theta: float, contrast: float, harmonic: float) -> Floats:
+        swing = self.fringe * np.exp(1j * theta)
+        if harmonic:
+            swing = swing + harmonic * self.second * np.exp(1j * (2 * theta + _HARMONIC_PHASE))
+        return np.asarray(np.maximum(self.steady + contrast * swing.real, 0))
+
+
+def clouds_of(
+    layout: Layout, wavefront: Pattern, shape: tuple[int, int], loss: float, shot: Mapping[str, float]
+) -> Clouds:
+    """`shot` holds the disturbances' values. The camera's shift moves everything; the cloud's leaves the wavefront."""
+
+    def value(name: str) -> float:
+        return shot.get(name, 0.0)
+
+    rows, columns = shape
+    pixel_x, pixel_y = 4 / columns, 2 / rows
+    x, y = np.broadcast_arrays(
+        (np.arange(columns)[None, :] + 0.5 - value("shift_x")) * pixel_x - 2,
+        (np.arange(rows)[:, None] + 0.5 - value("shift_y")) * pixel_y - 1,
+    )
+
+    def gaussian(centre_x: float, centre_y: float, width: float) -> Floats:
+        squares = (x - centre_x - value("cloud_x") * pixel_x) ** 2 + (y - centre_y - value("cloud_y") * pixel_y) ** 2
+        return np.asarray(np.exp(-squares / (2 * width**2)) * pixel_x * pixel_y / (2 * np.pi * width**2))
+
+    width, stretch = layout.width * np.exp(value("width")), _PAPER_WIDTH / layout.width
+    nearest = np.argmin([np.hypot(x - port.x, y - port.y) for port in layout.ports], axis=0)
+    steady, fringe, second = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape, complex)
+    for index, port in enumerate(layout.ports):
+        share = port.share * ((nearest == index) if layout.tiled else 1)
+        cloud = (1 - loss) * share * gaussian(port.x, port.y, width)
+        phase = wavefront((x - port.x) * stretch, (y - port.y) * stretch) + port.arm * value("differential_phase")
+        phase = phase + value("gradient_x") * (x - port.x) / pixel_x + value("gradient_y") * (y - port.y) / pixel_y
+        turn = np.exp(1j * phase)
+        steady += cloud * (1 + 2 * port.side * value("transfer"))
+        steady += loss * share * gaussian(port.x / 3, port.y / 3, width / 2)
+        fringe += port.side * cloud * turn
+        second += port.side * cloud * turn**2
+    return Clouds(steady, fringe, second)
