@@ -116,7 +116,7 @@ class Rendering:
 
     @cached_property
     def _shifts(self) -> Floats:
-        return np.column_stack([self.values["shift_x"], self.values["shift_y"]]) / self.pixel
+        return np.asarray(np.column_stack([self.values["shift_x"], self.values["shift_y"]]) / self.pixel)
 
     @cached_property
     def _slopes(self) -> dict[str, Array]:
