@@ -1,7 +1,7 @@
 """Every command's flags. A flag that stands for a keyword of the core has its name, and the core has its default."""
 
 import sys
-from argparse import SUPPRESS, Action, ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -92,6 +92,8 @@ def _run(parser: ArgumentParser) -> None:
     ).add_argument
     add("--pair", nargs=2, type=int, metavar=("J", "K"), help="two components, from 1 (default: the suggestion)")
     add("--method", choices=("paper", "refined"), help="refined adds a weighted fit of every shot (default: paper)")
+    add("--motion", choices=("unknown", "cloud", "camera"), help="what moves between shots, for the refined method: "
+        "the cloud under a fixed fringe, or the camera (default: the images decide)")  # fmt: skip
     add("--region", nargs=4, type=int, metavar=_BOX, help="analyse only this box")
     add("--binning", type=int, metavar="N", help="average squares of N pixels a side")
     add("--exclude", nargs="+", action="extend", type=int, metavar="FRAME", help="frames to leave out, from 0")
@@ -107,10 +109,19 @@ def _run(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
 
 
+def _named_size(word: str) -> tuple[str, float]:
+    name, _, size = word.partition("=")
+    try:
+        return name, float(size)
+    except ValueError:
+        raise ArgumentTypeError(f"{word!r} is not like width=0.04") from None
+
+
 def _simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="STACK.npz", help="the simulated images and their truth")
-    add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration or buried-fringe")
+    add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration, buried-fringe or "
+        "gradiometer")  # fmt: skip
     add("--pattern", metavar="NAME", help="the spatial phase: curved (default), tilted or gentle")
     add("--strength", type=float, metavar="FACTOR", help="a factor on the pattern (default: 1)")
     add("--images", type=int, metavar="N", help="the number of shots (default: 1000)")
@@ -124,6 +135,10 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--movement", nargs=2, type=float, metavar=("X", "Y"), help="standard deviation of the camera's position, px")
     add("--read-noise", type=float, metavar="COUNTS", help="standard deviation of the camera's noise")
     add("--loss", type=float, metavar="SHARE", help="share of the atoms in two faint clouds between the ports")
+    add("--ports", metavar="LAYOUT", help="side-by-side (default), stacked, diagonal, overlapping, single, three or "
+        "gradiometer")  # fmt: skip
+    add("--disturbances", nargs="+", action="extend", type=_named_size, metavar="NAME=SIZE",
+        help="such as cloud_x=0.6 or width=0.04; a wrong name lists them all")  # fmt: skip
     add("--seed", type=int, metavar="N", help="of the random numbers (default: 0)")
 
 

@@ -5,10 +5,11 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
-from pspr_core.derived import outliers, port_boxes, scan_rms, typical_theta_std
+from pspr_core.derived import outliers, port_boxes, scan_rms
 from pspr_core.io import counted, dimensions, listing
 from pspr_core.quality import NO_FRINGE, pair_name
 
+from ..export.budget_table import budget_advice, budget_rows
 from ..export.tables import write_maps, write_result_shots
 from ..formatting import angle
 from .flags import READING, given
@@ -45,6 +46,7 @@ def run(flags: Namespace) -> None:
     for path, _, write in outputs:
         write(result, path)
     _say_result(result, suggested=flags.pair is None)
+    _say_budget(result)
     _say_wavefronts(result)
     caution = " There is no fringe, so do not use the phases." if result.verdict == NO_FRINGE else ""
     say(f"Wrote {', '.join(str(path) for path, _, _ in outputs)}.{caution}")
@@ -85,11 +87,15 @@ def _say_result(result: Result, suggested: bool) -> None:
     say(f"{explained}, and the shots lie {health.ellipse_scatter:.2%} RMS off the ellipse")
     if flagged := [str(frame) for frame in outliers(result)]:
         say(f"Flagged frames (--exclude leaves them out): {listing(flagged, 20)}")
-    trusted = result.gamma_std[~result.mask]
-    gamma = f"γ ± {angle(np.median(trusted))} over {counted(trusted.size, 'trusted pixel')}" if trusted.size else ""
-    say(f"Median error bars: θ ± {angle(typical_theta_std(result))}, {gamma or 'no pixel of γ is trusted'}")
+    say(f"Trusted pixels of γ: {np.sum(~result.mask):,}")
     if result.theta_minus_scan is not None:
         say(f"θ minus the scan: {angle(scan_rms(result))} RMS")
+
+
+def _say_budget(result: Result) -> None:
+    if rows := budget_rows(result):
+        say_table([["What limits θ", "RMS size", "Cost"], *([f"  {row.name}", row.size, row.cost] for row in rows)])
+        say(f"  {budget_advice(result)}")
 
 
 def _say_wavefronts(result: Result) -> None:

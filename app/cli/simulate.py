@@ -18,7 +18,9 @@ def run(flags: Namespace) -> None:
     if flags.example is not None and flags.example not in EXAMPLES:
         raise PSPRError(f"There is no example {flags.example!r}; choose one of {', '.join(EXAMPLES)}.")
     check_output(flags.out, (".npz",))
-    keywords = {**EXAMPLES.get(flags.example, {}), **given(flags, signature(simulate).parameters)}
+    example = EXAMPLES.get(flags.example, {})
+    keywords = {**example, **given(flags, signature(simulate).parameters)}
+    keywords["disturbances"] = {**example.get("disturbances", {}), **dict(flags.disturbances or ())}
     with progress_bar() as progress:
         made = simulate(**keywords, progress=progress)
     with atomic_write(flags.out) as file:

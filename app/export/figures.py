@@ -8,8 +8,8 @@ from types import MappingProxyType
 import numpy as np
 
 from pspr_core import Alignment, PSPRError, Result, compare, port_populations
-from pspr_core.derived import has_fringe, typical_theta_std
-from pspr_core.quality import DOUBTFUL, pair_name
+from pspr_core.derived import has_fringe
+from pspr_core.quality import DOUBTFUL, milliradians, pair_name
 
 from ..formatting import percent, rough_angle
 from ..plots.maps import (
@@ -193,7 +193,7 @@ def _ellipse(
 
 
 def _theta(canvas: Canvas, area: Area, result: Result) -> None:
-    caption = f"θ of each shot, typically ± {rough_angle(typical_theta_std(result))}"
+    caption = f"θ of each shot, typically ± {milliradians(result.typical_theta_std)}"
     draw_points(canvas, area, theta_points(result), caption, phase_y=True)
 
 

@@ -36,6 +36,11 @@ def provenance(result: Result) -> dict[str, str]:
         "Region": f"{box_in_words(found.grid.region)}, binning {found.grid.binning}",
         "Frames left out": left_out or "none",
         "Pair": f"{pair_name(result.pair)} of {len(found.components)} components, {method_name(result)}",
+        **(
+            {"What moves": f"the {choices.motion}, as stated"}
+            if result.refinement and choices.motion != "unknown"
+            else {}
+        ),
         "Sign and offset": sign + (", then flipped" if choices.flip else ""),
         "Mask": f"amplitude below {100 * choices.mask_threshold:g} % of its peak, or too large an error bar",
         "Ports": "found in the images" if choices.ports is None else "; ".join(map(box_in_words, choices.ports)),

@@ -65,7 +65,9 @@ def _flags(keywords: Mapping[str, Any]) -> list[str]:
     words: list[str] = []
     for name, value in keywords.items():
         flag = "--" + name.replace("_", "-")
-        if name == "ports":
+        if isinstance(value, Mapping):
+            words += [flag, *(f"{key}={size}" for key, size in value.items())] if value else []
+        elif name == "ports" and not isinstance(value, str):
             words += [word for box in value for word in ("--port-box", *map(str, box))]
         elif isinstance(value, bool):
             words.append(flag if value else f"--no-{flag[2:]}")

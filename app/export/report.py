@@ -11,15 +11,17 @@ from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
 from pspr_core import Decomposition, Result
+from pspr_core.derived import has_fringe
 from pspr_core.io import atomic_write
 from pspr_core.quality import pair_name
 
 from ..assets import asset_text
-from ..formatting import percent
+from ..formatting import percent, significant
 from ..plots.images import ImagePlot, Viewport, image_data
-from ..plots.maps import Map, component_map, mean_map
+from ..plots.maps import Map, component_map, mean_map, residual_pattern_maps
 from ..plots.points import PointPlot, Points, point_data
 from ..plots.thumbnails import data_url, map_png
+from .budget_table import budget_advice, budget_rows
 from .packing import Packer
 from .provenance import default_title, describe, is_simulated, provenance
 from .recipe import command_line
@@ -47,6 +49,12 @@ def write_report(result: Result, path: str | os.PathLike[str], title: str = "", 
         facts=provenance(result),
         command=command_line(result),
         views=views,
+        budget=budget_rows(result) if has_fringe(result) else [],
+        budget_advice=budget_advice(result),
+        patterns=[
+            (drawn.title, data_url(map_png(drawn)), f"±{significant(drawn.high, 2)} {drawn.unit}")
+            for drawn in residual_pattern_maps(result)
+        ],
         gallery=_gallery(found, components),
         aspect=images["phase"].viewport.aspect,
         content=_content(found, views, components, images, points),

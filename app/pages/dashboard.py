@@ -16,6 +16,7 @@ from .analysis import analysis_page
 from .compare import compare_page
 from .data import data_page
 from .exports import Exports
+from .noise import noise_page
 from .pairs import pairs_page
 from .planning import planning_page
 from .scheduler import Scheduler
@@ -54,6 +55,7 @@ def make_page(tab: Tab) -> Any:
         "Analysis": lambda: analysis_page(state),
         "All pairs": lambda: pairs_page(state),
         "Shots": lambda: shots_page(state),
+        "Noise": lambda: noise_page(state),
         "Wavefront": lambda: wavefront_page(state),
         "Compare": lambda: compare_page(state, exports),
         "Save and share": lambda: share_page(state, exports),

@@ -5,12 +5,14 @@ from typing import Any
 import panel_material_ui as pmui
 
 from pspr_core.derived import true_errors
+from pspr_core.simulation import DISTURBANCES, LAYOUTS
 
+from ..formatting import sentence_case
 from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, Points
 from ..state.tab_state import State
-from ..widgets.container import Container
+from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, chart
@@ -52,9 +54,7 @@ def planning_page(state: State) -> Any:
         summary.fill(rows=in_mrad, method=result.method)
 
     state.follow(refresh, "analysis", page=PAGE)
-    side = Container(
-        "card scroll", Container("form", *_form(state), summary), title="Simulator", note="two ports, 32 × 64 pixels"
-    )
+    side = Container("card scroll", Container("form", *_form(state), summary), title="Simulator", note="32 × 64 pixels")
     return Container("planning", side, truth_map.box, error_map.box, card)
 
 
@@ -70,6 +70,18 @@ def _form(state: State) -> list[Any]:
     movement = field(pmui.FloatInput, "Movement (px)", 0.15, start=0, end=10, step=0.05)
     read = field(pmui.FloatInput, "Read noise (atoms)", 1, start=0, step=0.5)
     loss = field(pmui.FloatInput, "Loss clouds (%)", 0, start=0, end=100, step=1)
+    ports = field(pmui.Select, "Ports", "side-by-side", options=list(LAYOUTS))
+    sizes = {
+        name: field(
+            pmui.FloatInput, sentence_case(f"{knob.label} ({knob.unit})"), 0, start=0, end=knob.largest, step=0.01
+        )
+        for name, knob in DISTURBANCES.items()
+        if name != "scale"  # the number noise is above
+    }
+    folded = Container("form", *sizes.values(), shown=SHOW_NOTHING)
+    unfold = Control(
+        pmui.Switch, lambda on: setattr(folded, "shown", SHOW_ALL if on else SHOW_NOTHING), label="More disturbances"
+    )
 
     def run() -> None:
         keywords = {
@@ -82,6 +94,8 @@ def _form(state: State) -> list[Any]:
             "movement": (movement.value or 0,) * 2,
             "read_noise": read.value or 0,
             "loss": (loss.value or 0) / 100,
+            "ports": ports.value,
+            "disturbances": {name: size.value for name, size in sizes.items() if size.value},
         }
         state.simulate("Planned run", keywords, PAGE)
 
@@ -94,4 +108,4 @@ def _form(state: State) -> list[Any]:
 
     state.follow(warn, "analysis", page=PAGE)
     rows = [(pattern, contrast), (atoms, images), (number, movement), (read, loss)]
-    return [*(Container("row", *row) for row in rows), simulate]
+    return [*(Container("row", *row) for row in rows), ports, unfold.widget, folded, simulate]

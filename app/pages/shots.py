@@ -1,5 +1,6 @@
 """Each shot's health, its refined values, and the per-shot columns."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,8 +10,8 @@ import panel_material_ui as pmui
 
 from pspr_core import Choices, Result
 from pspr_core.arrays import Floats
-from pspr_core.derived import scan_rms, term_spread, typical_theta_std
-from pspr_core.quality import best_scan_unit
+from pspr_core.derived import scan_rms, term_spread
+from pspr_core.quality import best_scan_unit, milliradians
 from pspr_core.refinement import PER_SHOT_TERMS, SIGNAL
 
 from ..formatting import percent, sentence_case, significant
@@ -24,43 +25,53 @@ from ..widgets.picture import chart
 
 PAGE = "Shots"
 _NO_COLUMN = ""
-_HEALTH_PLOTS = 3
+_MOST_COLUMNS = 4
 
 
 class _ShotPlot(NamedTuple):
-    """One value for each shot. Without `values`, the `note` says why there are none."""
+    """One value for each shot."""
 
     title: str
     note: str
-    axis_label: str = ""
-    values: Floats | None = None
+    axis_label: str
+    values: Floats
     thresholds: tuple[float, ...] = ()
+    std: Floats | None = None
 
 
 def shots_page(state: State) -> Any:
-    plots = [PointPlot() for _ in range(_HEALTH_PLOTS + len(PER_SHOT_TERMS))]
-    cards = [Container("card", chart(plot.figure)) for plot in plots]
+    plots: list[PointPlot] = []
+    cards: list[Container] = []
+    grid = Container("shot-plots")
 
     def refresh() -> None:
         result, column = state.ring_result, state.display.x_axis
+        grid.cover = "" if result else "Choose a pair that forms a ring."
         if result is None:
-            for plot, card in zip(plots, cards, strict=True):
-                plot.show(None)
-                card.param.update(title="", note="", cover="Choose a pair that forms a ring.")
             return
+        contents = (*_health_plots(result), *_term_plots(result))
+        while len(plots) < len(contents):
+            plots.append(PointPlot())
+            cards.append(Container("card", chart(plots[-1].figure)))
+            select_shots(state, plots[-1], PAGE)
         found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
         blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)
         ends = (np.fmin.reduce(blank.x), np.fmax.reduce(blank.x), np.nan)
-        contents = (*_health_plots(result), *_term_plots(result))
-        for plot, card, (title, note, label, values, limits) in zip(plots, cards, contents, strict=True):
-            card.param.update(title=title, note="" if values is None else note, cover=note if values is None else "")
+        for plot, card, (title, note, label, values, limits, std) in zip(plots, cards, contents, strict=False):
+            card.param.update(title=title, note=note)
             lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
-            plot.show(None if values is None else replace(blank, y=values, y_label=label, curve=lines))
+            plot.show(replace(blank, y=values, y_label=label, curve=lines, y_std=std))
+        if len(grid.items) != len(contents):
+            grid.param.update(items=cards[: len(contents)], variables=_arrangement(len(contents)))
 
     state.follow(refresh, "analysis", "display", page=PAGE)
-    for plot in plots:
-        select_shots(state, plot, PAGE)
-    return Container("shots", _columns(state), *cards)
+    return Container("shots", _columns(state), grid)
+
+
+def _arrangement(plots: int) -> dict[str, int]:
+    """Three rows where that is enough. The first plot is wider by what the last row would lack."""
+    columns = min(math.ceil(plots / 3), _MOST_COLUMNS)
+    return {"--columns": columns, "--first-span": 1 + -plots % columns}
 
 
 def _health_plots(result: Result) -> Iterator[_ShotPlot]:
@@ -70,25 +81,22 @@ def _health_plots(result: Result) -> Iterator[_ShotPlot]:
     note, limit = f"{percent(health.ellipse_scatter)} RMS", 100 * health.thresholds.ellipse_residual
     yield _ShotPlot("Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, (-limit, limit))
     if (miss := result.theta_minus_scan) is None:
-        note = f"median {significant(1e3 * typical_theta_std(result))} mrad"
+        note = f"typically {milliradians(result.typical_theta_std)}"
         yield _ShotPlot("Error bar of θ", note, "mrad", 1e3 * result.theta_std)
     else:
         yield _ShotPlot("θ minus the scan", f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
 
 
 def _term_plots(result: Result) -> Iterator[_ShotPlot]:
-    refined = result.refinement
-    # The clouds' own terms come before those in the camera's unit.
-    for term in sorted(PER_SHOT_TERMS, key=lambda term: term.unit == SIGNAL):
-        title = sentence_case(term.label)
-        if refined is None:
-            yield _ShotPlot(title, "Choose “Refined” to fit this for each shot.")
-        elif term.label not in refined.terms:
-            yield _ShotPlot(title, "Not fitted: the data show no such change from shot to shot.")
-        else:
+    """Of the terms that were fitted."""
+    if (refined := result.refinement) is None:
+        return
+    for term in PER_SHOT_TERMS:
+        if refined.is_fitted(term.name) and not term.is_part:
             unit = signal_unit(result.decomposition) if term.unit == SIGNAL else term.unit
             note = f"spread {significant(term_spread(refined, term.name), 2)}"
-            yield _ShotPlot(title, note, unit, refined.columns[term.name])
+            values, std = refined.columns[term.name], refined.columns.get(f"{term.name}_std")
+            yield _ShotPlot(sentence_case(term.label), note, unit, values, std=std)
 
 
 def _columns(state: State) -> Any:

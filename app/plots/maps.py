@@ -9,9 +9,10 @@ from pspr_core import Decomposition, Grid, Result, Wavefront
 from pspr_core.arrays import Array, bin_pixels
 from pspr_core.derived import port_residuals, scaled_component, stray_level, unwrapped_ports
 
-from ..formatting import percent
+from ..formatting import percent, significant
 
 _HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a background that was subtracted too well
+_NOISE_STRENGTH = 1.15  # a pattern of pure noise has 1, give or take a tenth
 _COLOUR_QUANTILES = (0.001, 0.999)  # a few hot pixels must not set the colour scale
 _COLOUR_SAMPLE = 16_000  # pixels, enough for those quantiles
 
@@ -111,6 +112,20 @@ def unwrapped_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
 
 def wavefront_residual_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
     return diverging("Left after the fit", 1e3 * port_residuals(fits), grid, "mrad")
+
+
+def residual_pattern_maps(result: Result) -> list[Map]:
+    found = result.decomposition
+    return [
+        diverging(
+            f"Residual pattern {number}: "
+            + (f"{significant(strength, 2)} times the noise" if strength > _NOISE_STRENGTH else "only noise"),
+            pattern,
+            found.grid,
+            signal_unit(found),
+        )
+        for number, (pattern, strength) in enumerate(result.residual_patterns, 1)
+    ]
 
 
 def _span(values: Array) -> tuple[float, float]:

@@ -93,6 +93,12 @@ def _with_result(analysis: Analysis, progress: Progress) -> Analysis:
     pair = choices.pair or suggestion(analysis.ranking).pair
     # A refinement is costly, and without the raw images it cannot be made again.
     fits = {(of, method): fit for (of, method), fit in analysis.fits.items() if of == pair or method == "refined"}
+    if (
+        choices.method == "refined"
+        and (known := fits.get((pair, "refined")))
+        and known.choices.motion != choices.motion
+    ):
+        del fits[pair, "refined"]
     if (pair, choices.method) not in fits:
         try:
             start = fits[pair, "paper"] = fits.get((pair, "paper")) or pspr_core.reconstruct(
@@ -105,5 +111,5 @@ def _with_result(analysis: Analysis, progress: Progress) -> Analysis:
         if choices.method == "refined":
             if analysis.stack is None:
                 raise PSPRError(NO_RAW_IMAGES)
-            fits[pair, "refined"] = pspr_core.refine(start, analysis.stack, progress=progress)
+            fits[pair, "refined"] = pspr_core.refine(start, analysis.stack, motion=choices.motion, progress=progress)
     return replace(analysis, pair=pair, result=fits[pair, choices.method].with_choices(choices), problem="", fits=fits)

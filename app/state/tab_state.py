@@ -37,7 +37,7 @@ class Notice:
     is_error: bool = True
 
 
-PAGES = ("Data", "Analysis", "All pairs", "Shots", "Wavefront", "Compare", "Save and share", "Plan a run")
+PAGES = ("Data", "Analysis", "All pairs", "Shots", "Noise", "Wavefront", "Compare", "Save and share", "Plan a run")
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
 _KEPT_ON_RELOAD = (

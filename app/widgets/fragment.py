@@ -9,6 +9,8 @@ import jinja2
 import param
 from panel.custom import JSComponent
 
+from pspr_core.quality import milliradians
+
 from ..assets import asset_text
 from ..formatting import box_in_words, concise_uncertainty, percent, significant
 
@@ -40,6 +42,7 @@ class Fragment(JSComponent):
 def _macros() -> Any:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {
+        "milliradians": milliradians,
         "percent": percent,
         "thousands": "{:,}".format,
         "significant": significant,

@@ -7,7 +7,7 @@ from .compression import Compression, compression
 from .new_shots import Shots, apply
 from .populations import Population, port_boxes, port_populations
 from .shot_batches import join_shots, shots_minus_scan
-from .summaries import has_fringe, outliers, scan_rms, stray_level, term_spread, typical_theta_std
+from .summaries import has_fringe, outliers, scan_rms, stray_level, term_spread
 from .wavefront import TERMS, Wavefront, fit_wavefronts
 
 __all__ = [
@@ -38,6 +38,5 @@ __all__ = [
     "stray_level",
     "term_spread",
     "true_errors",
-    "typical_theta_std",
     "unwrapped_ports",
 ]

@@ -22,11 +22,6 @@ def outliers(result: Result) -> list[int]:
     return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if has_fringe(result) else []
 
 
-def typical_theta_std(result: Result) -> float:
-    """The median error bar of θ, in rad."""
-    return float(np.nanmedian(result.theta_std))
-
-
 def term_spread(refinement: Refinement, name: str) -> float:
     """The standard deviation of one per-shot term over the shots, in its own unit."""
     return float(np.nanstd(refinement.columns[name]))

@@ -68,9 +68,11 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> P
 
     leftovers = leftovers_of(decomposition, ring.pair, theta[kept])
     harmonics = np.linalg.norm(leftovers.harmonics) / np.sqrt(decomposition.variances[np.array(ring.pair) - 1].sum())
+    # Where the fringe fades, a point near the centre tells even less of θ than the envelope says.
+    lever = envelope if ring.envelope is None else np.sqrt(envelope * np.minimum(np.abs(corrected), envelope)) + 1e-9
     parts = {
-        NOISE: along / envelope**2,
-        UNEXPLAINED: technical / envelope**2,
+        NOISE: along / lever**2,
+        UNEXPLAINED: technical / lever**2,
         "a bent ring": np.full(len(kept), bent),
         "the ellipse fit": distortion,
     }

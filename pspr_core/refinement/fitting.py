@@ -88,9 +88,7 @@ def _finish(
     structure = structure_in(
         zone_sums(coarse, model, shots, kept, zones_of(model), columns, progress), equations, columns
     )
-    patterns, strengths = leading_patterns(
-        model, residual_sample(coarse, model, shots, kept, _PATTERN_SHOTS, progress)
-    )
+    patterns, strengths = leading_patterns(model, residual_sample(coarse, model, shots, kept, _PATTERN_SHOTS, progress))
     typical_chi_square = float(np.median(settled.chi_square))
 
     def unexplained(readout: Floats) -> Floats:

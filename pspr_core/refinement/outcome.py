@@ -84,7 +84,7 @@ class Refinement:
     @property
     def terms(self) -> tuple[str, ...]:
         """What the data supported fitting for each shot, beside θ."""
-        return tuple(term.label for term in PER_SHOT_TERMS if self.is_fitted(term.name))
+        return tuple(term.label for term in PER_SHOT_TERMS if self.is_fitted(term.name) and not term.is_part)
 
     @property
     def columns(self) -> dict[str, Floats]:

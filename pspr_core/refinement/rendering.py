@@ -73,7 +73,9 @@ class Rendering:
     @cached_property
     def unit_fringe(self) -> Array:
         """What `in_phase` would be with B = 1."""
-        return np.asarray(self.in_phase / (self.amplitude + np.float32(1e-9)) * self.scale * (1 + self.each("strength")))
+        return np.asarray(
+            self.in_phase / (self.amplitude + np.float32(1e-9)) * self.scale * (1 + self.each("strength"))
+        )
 
     def slope(self, along: str) -> Array:
         """The derivative by the shift along "x" or "y", to first order in φ."""

@@ -22,7 +22,7 @@ from .sums import PixelSums, ShotSums, pixel_sums, shot_sums
 from .terms import FIRST_FULL_ROUND, OFFSET, SCALE, TERMS, THETA
 from .zones import sampled_structure, zone_sums
 
-_MOST_ROUNDS = 45
+_MOST_ROUNDS, _PATIENT_ROUNDS = 40, 20
 _LAST_CHOOSING_ROUND = 11  # after it the weights and the terms stay as they are, so that the fit can converge
 _FLOORS = (0.3, 0.1, 0.02, 0.001)  # by round; a dark fringe may carry its full weight only once the model is right
 _CONSERVATION_CHI_SQUARE = 12  # chance passes it once in 400, with two degrees of freedom
@@ -91,6 +91,8 @@ class Solver:
             # A damped step is short however far there is to go, so the joint directions are judged by their χ².
             to_gain = system.pull @ np.linalg.solve(system.matrix, system.pull)
             most_size, most_gain = (0.05, 0.1) if turn <= _LAST_CHOOSING_ROUND else (0.3, 2)
+            if turn >= _PATIENT_ROUNDS:  # a term at its bound pulls for ever, so anything within the noise will do
+                most_gain = len(system.pull)
             if not choosing and size < most_size and to_gain < most_gain:
                 weights = self.model.weights(self.model.maps[0].ravel())
                 start, end = (weights @ (part.squares / np.maximum(part.count, 1)) for part in (first, pixels))
@@ -123,7 +125,9 @@ class Solver:
 
     def _choose_terms(self, sums: ShotSums, allowed: Floats) -> Findings:
         now = self._equations(sums)
-        selection = Selection(now.normal, now.gradient, now.shots, now.trend, self.drift_shapes, allowed, self.unexplained)
+        selection = Selection(
+            now.normal, now.gradient, now.shots, now.trend, self.drift_shapes, allowed, self.unexplained
+        )
         self.priors, findings = selection.improved(self.priors, self.motion)
         return findings
 

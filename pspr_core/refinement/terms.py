@@ -37,6 +37,7 @@ class Term:
     phase_pattern : for a term that adds value × this pattern to the phase.
     steady : it has one value for the whole run.
     is_measurement : it is exported with its error bar.
+    is_part : it is a share of another term, and not named on its own.
     always_listed : it is exported even if it was not fitted.
     reported, from_reported : between the fitted value and the one that users see.
     """
@@ -53,6 +54,7 @@ class Term:
     phase_pattern: str = ""
     steady: bool = False
     is_measurement: bool = False
+    is_part: bool = False
     always_listed: bool = False
     reported: Callable[[Floats], Floats] = np.positive
     from_reported: Callable[[Floats], Floats] = np.positive
@@ -105,8 +107,8 @@ TERMS = (
          in_formula=True, largest_step=0.3, always_listed=True,
          reported=lambda value: value + 1, from_reported=lambda value: value - 1),
     # The part of the shift that is the cloud moving under a fixed fringe.
-    _phase_term("cloud_x", "cloud's x position", "px", "slope_x", fewest_shots=14),
-    _phase_term("cloud_y", "cloud's y position", "px", "slope_y", fewest_shots=14),
+    _phase_term("cloud_x", "cloud's x position", "px", "slope_x", fewest_shots=14, is_part=True),
+    _phase_term("cloud_y", "cloud's y position", "px", "slope_y", fewest_shots=14, is_part=True),
     Term("width", "cloud width", "relative", _widening,
          widest_spread=0.3, largest_step=0.2, reported=np.exp, from_reported=np.log),
     Term("separation_x", "ports' separation along x", "px", lambda shot: _density_change(shot, "parting_x")),
