@@ -24,7 +24,7 @@ MODELLED: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
     "camera moves": ({"movement": (0.4, 0.4)}, {"x position": 0.4, "y position": 0.4}),
     "cloud moves": ({"disturbances": {"cloud_x": 0.4, "cloud_y": 0.4}}, {"x position": 0.4, "y position": 0.4}),
     "width": ({"disturbances": {"width": 0.04}}, {"cloud width": 0.04}),
-    "pulse errors": ({"disturbances": {"transfer": 0.01}}, {"transfer between ports": 0.02}),
+    "pulse errors": ({"disturbances": {"transfer": 0.01}}, {"transfer between ports": 0.01}),
     "contrast": ({"disturbances": {"strength": 0.08}}, {"contrast": 0.08}),
     "rotation": (
         {"disturbances": {"gradient_x": 0.02, "gradient_y": 0.03}},

@@ -54,11 +54,11 @@ def planning_page(state: State) -> Any:
         summary.fill(rows=in_mrad, method=result.method)
 
     state.follow(refresh, "analysis", page=PAGE)
-    side = Container("card scroll", Container("form", *_form(state), summary), title="Simulator", note="32 × 64 pixels")
+    side = Container("card scroll", Container("form", *_form(state, summary)), title="Simulator", note="32 × 64 pixels")
     return Container("planning", side, truth_map.box, error_map.box, card)
 
 
-def _form(state: State) -> list[Any]:
+def _form(state: State, summary: Fragment) -> list[Any]:
     def field(kind: Any, label: str, value: Any, **params: Any) -> Any:
         return Control(kind, lambda _: None, label=label, value=value, **params).widget
 
@@ -108,4 +108,4 @@ def _form(state: State) -> list[Any]:
 
     state.follow(warn, "analysis", page=PAGE)
     rows = [(pattern, contrast), (atoms, images), (number, movement), (read, loss)]
-    return [*(Container("row", *row) for row in rows), ports, unfold.widget, folded, simulate]
+    return [*(Container("row", *row) for row in rows), ports, simulate, summary, unfold.widget, folded]

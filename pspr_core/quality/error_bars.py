@@ -133,7 +133,7 @@ def _pixel_noise(
 
 
 def _harmless_scaling(decomposition: Decomposition, pair: tuple[int, int], misses: Floats) -> float:
-    """The variance of the radius that other components predict whatever θ is, as the atom number does, less a margin."""
+    """The variance of the radius that other components predict at any θ, as the atom number does, less a margin."""
     kept = decomposition.kept
     others = np.delete(decomposition.coefficients[kept], np.array(pair) - 1, axis=1)[:, :3]
     if kept.sum() < _SHOTS_FOR_REGRESSION or not others.size:

@@ -80,7 +80,7 @@ class Solver:
             )
             if choosing:
                 findings = self._choose_terms(sums, allowed)
-            # A per-shot term that has only just entered is still in the residuals, where it could pass for a steady one.
+            # A per-shot term that has just entered is still in the residuals, and could pass for a steady one.
             try_steady = choosing and not (self.priors.fitted & ~before[0]).any()
             system = self._joint_system(sums, np.where(_STEADY & try_steady, allowed, 0), turn)
             size = self._step(joint_steps, system, self._equations(sums), turn)

@@ -124,7 +124,7 @@ def _members(zones: Array) -> Array:
 
 
 def _patterns_and_levels(steps: Floats) -> tuple[float, Floats]:
-    """Factor analysis of (shots, zones): the variance of the patterns that stand out, and each zone's own, at least 1."""
+    """Factor analysis of (shots, zones): the variance of patterns that stand out, and each zone's own (≥ 1)."""
     shots, zones = len(steps) - 3, int(steps.any(axis=0).sum())
     ratio, covariance = zones / shots, steps.T @ steps / len(steps)
     edge = (1 + ratio**0.5) ** 2  # Marchenko and Pastur's, for the eigenvalues of pure noise

@@ -22,7 +22,7 @@ _MOST_PIXELS = 2**32
 class Simulation:
     """Simulated images with the truth behind them.
 
-    `density` is the mean number of atoms in each pixel, and `disturbances` holds each shot's value of those that change.
+    `density` is the mean number of atoms in each pixel, and `disturbances` holds each shot's true values.
     """
 
     images: Array
