@@ -57,6 +57,10 @@ class Result:
     _fit: Fit
     _shear: Floats
 
+    def __post_init__(self) -> None:
+        if self.refinement:
+            object.__setattr__(self, "refinement", replace(self.refinement, _sign=self._alignment.sign))
+
     @property
     def method(self) -> str:
         """The method that gave these numbers: "paper" also where a refinement was tried and failed."""

@@ -9,8 +9,9 @@ from .shots import ShotEquations
 from .solver import Solution
 from .terms import MOTIONS, TERMS, THETA, theta_readout
 
-UNTOLD_CAUSE = "cloud or camera"
+UNTOLD_MOTION = "not knowing what moves"
 IMPOSTORS = "terms that stand in for something else"
+_NEGLIGIBLE = 0.2  # of the noise
 
 
 def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[str, float]) -> tuple[Disturbance, ...]:
@@ -24,9 +25,20 @@ def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[st
         steady = TERMS[column].steady
         size = np.linalg.norm(series.mean(axis=0)) if steady else series[:, column].std() * units[column]
         found.append(Disturbance(name, float(size), TERMS[column].unit, float(cost.std())))
-    found += [Disturbance(name, None, "", variance**0.5) for name, variance in unexplained.items() if variance]
     noise = Disturbance(NOISE, None, "", float(np.median(information) ** -0.5))
+    for name, variance in (unexplained | {UNTOLD_MOTION: _untold_motion(solution, equations)}).items():
+        if variance > (_NEGLIGIBLE * noise.theta_cost) ** 2:
+            found.append(Disturbance(name, None, "", variance**0.5))
     return noise, *sorted(found, key=lambda entry: -entry.theta_cost)
+
+
+def _untold_motion(solution: Solution, equations: ShotEquations) -> float:
+    """θ's variance from how each shift divides between cloud and camera; none if either part is known."""
+    covariance, variance = np.median(equations.covariance, axis=0), 0.0
+    for (shift, cloud), slope in zip(MOTIONS, solution.model.mean_slope, strict=True):
+        of_camera = covariance[shift, shift] - 2 * covariance[shift, cloud] + covariance[cloud, cloud]
+        variance += slope**2 * max(min(covariance[cloud, cloud], of_camera), 0)
+    return float(variance)
 
 
 def _changes(solution: Solution, equations: ShotEquations) -> list[tuple[str, int, Floats]]:
@@ -64,4 +76,4 @@ def _causes(demanded: tuple[bool, bool], cloud_share: float) -> dict[str, float]
     camera, cloud = demanded
     if camera and cloud:
         return {cause: part for cause, part in (("camera", 1 - cloud_share), ("cloud", cloud_share)) if part > 0.02}
-    return {"camera" if camera else "cloud" if cloud else UNTOLD_CAUSE: 1.0}
+    return {"camera" if camera else "cloud" if cloud else "cloud or camera": 1.0}

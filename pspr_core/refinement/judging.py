@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..quality.budget import Disturbance
+from ..quality.budget import NOISE, Disturbance
 from ..quality.verdict import Reasons, milliradians
-from .budget import IMPOSTORS, UNTOLD_CAUSE
+from .budget import IMPOSTORS, UNTOLD_MOTION
 from .outcome import Refinement
 
 # In units of θ's variance. Up to here, the widened bars held for every disturbance of `benchmarks/disturbances.py`.
@@ -24,12 +24,12 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
         f"{1e3 * refinement.gamma_change:.0f} mrad RMS, and the residual is {refinement.residual_ratio:.0%} "
         "of what it was."
     )
-    untold = float(np.linalg.norm([entry.theta_cost for entry in budget if UNTOLD_CAUSE in entry.name]))
-    if untold > budget[0].theta_cost:
+    costs = {entry.name: entry.theta_cost for entry in budget}
+    if costs.get(UNTOLD_MOTION, 0) > costs[NOISE] / 2:
         reasons.remarks.insert(
             0,
-            "The images cannot tell whether the cloud or the camera moves, and θ differs by "
-            f"{milliradians(untold)} between the two. The error bars hold that; state what moves for tighter ones.",
+            "The images cannot tell whether the cloud or the camera moves, which leaves θ open by "
+            f"{milliradians(costs[UNTOLD_MOTION])}. The error bars hold that; state what moves for tighter ones.",
         )
     if refinement.structure_following_theta > _MOST_STRUCTURE_FOLLOWING_THETA:
         reasons.doubts.append(
@@ -39,7 +39,7 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
         reasons.doubts.append(
             "The residuals hold strong structure that no term describes; look at the residual patterns for its cause."
         )
-    elif any(entry.name == IMPOSTORS and entry.theta_cost > _MOST_MISREAD * budget[0].theta_cost for entry in budget):
+    elif costs.get(IMPOSTORS, 0) > _MOST_MISREAD * costs[NOISE]:
         reasons.doubts.append(
             "A fitted term scatters differently at different θ, so it stands in for something that no term describes; "
             "compare with the paper's method."

@@ -80,6 +80,7 @@ class Refinement:
     _gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
     _residual_patterns: Floats
     _residual_strengths: Floats
+    _sign: int = 1  # of the result's θ and γ, which the measured phases share
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -93,6 +94,7 @@ class Refinement:
         for name in (term.name for term in PER_SHOT_TERMS if term.name in self._values):
             columns[name] = self._values[name]
             if name in self._stds:
+                columns[name] = self._sign * columns[name]
                 columns[f"{name}_std"] = self._stds[name]
         return columns
 

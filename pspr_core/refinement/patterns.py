@@ -59,7 +59,7 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     for map_name, density in (("A", model.maps[0]), ("B", amplitude)):
         changes = density_patterns(density, centres, radius, sides, model.pixel)
         patterns |= {f"{map_name}_{name}": change for name, change in changes.items()}
-    patterns = {name: pattern.astype(np.float32) for name, pattern in patterns.items()}
+    patterns = {name: pattern.astype(np.float32) for name, pattern in sorted(patterns.items())}
     return replace(model, patterns=patterns, mean_slope=(mean_x, mean_y))
 
 

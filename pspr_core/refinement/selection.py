@@ -20,6 +20,7 @@ GAIN_TO_ENTER, GAIN_TO_STAY = 14.0, 9.0
 _SMALLEST_VARIANCE = 0.15  # over that of the term's noise, which is itself known only to about a tenth
 _PATTERN_ERROR = 0.05  # the share by which a derivative that is read off the maps may be wrong
 _LINEARISED = np.array([not term.in_formula and term.name != "offset" for term in TERMS])
+_CHANCE_OVERLAP = 12  # of the drifts with cos θ and sin θ; phases in random order give 2 on average
 _SLACK = 0.01  # of the term's noise
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 31))) / 2  # dense at the ends, where the likelihood is steep
 _ODDS_OF_ONE_CAUSE = 4  # that x and y have the same share, against each having its own
@@ -101,14 +102,16 @@ class Selection:
             priors = with_spread(best, found[best][1])
 
     def _with_drifts(self, priors: Priors, columns: list[int]) -> tuple[Priors, Flags]:
-        """A term that changes at all may also drift unseen, so it gets the drift that the data leave likely."""
+        """In an ordered scan a term may also drift unseen, so it gets the drift that the data leave likely."""
+        hidden = self.shapes - outside_fringe(self.shapes, self.shots[:, THETA])
+        is_scan = np.sum(hidden**2) > _CHANCE_OVERLAP
         drifts, drifting = np.zeros(len(TERMS)), np.zeros(len(TERMS), bool)
         for column in columns if self.shapes.any() else ():
             evidence = self._drift_evidence(priors, column)(priors.drift_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
             needed = GAIN_TO_STAY if priors.drifts[column] and not priors.spreads[column] else GAIN_TO_ENTER
             drifting[column] = evidence.gain(variance) > needed * (1 + self.unexplained)
-            if drifting[column] or priors.spreads[column]:
+            if drifting[column] or (is_scan and priors.spreads[column]):
                 largest = 2 * max(
                     priors.spreads[column] ** 2 + self.trend[:, column].var(), variance * drifting[column]
                 )
