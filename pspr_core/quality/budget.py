@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 NOISE = "projection and camera noise"
 UNEXPLAINED = "unexplained structure"
+NEGLIGIBLE = 0.2
+"""A cost without a size of its own is listed from this share of the noise on."""
 
 
 @dataclass(frozen=True)

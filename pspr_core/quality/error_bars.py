@@ -8,8 +8,8 @@ from ..arrays import Array, Floats
 from ..decomposition import Decomposition
 from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
 from ..method import Ellipse, angle_difference, corrected_coefficients, fit_ellipse, shot_phases
-from .budget import NOISE, UNEXPLAINED, Disturbance
-from .leftovers import Leftovers, leftovers_of
+from .budget import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance
+from .leftovers import Leftovers, leftovers_of, motion_variance
 from .noise import NoiseLaw
 from .pairs import Ring
 
@@ -18,7 +18,7 @@ _SHOTS_FOR_REGRESSION = 50
 _SHOTS_FOR_PILOT, _LARGEST_GAIN = 100, 1.5
 _CHANCE_CHI_SQUARE = 20  # with four degrees of freedom, once in 2000
 _BEND_TO_ERROR = 6  # the ellipse hides most of a second harmonic: simulated ones moved θ by this many times their bend
-_COUNTED_SCALING = 0.08  # a margin for what moves θ without widening the ring, such as a moving camera
+_COUNTED_SCALING = 0.08  # a margin for what moves θ without widening the ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,15 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> P
     parts = {
         NOISE: along / lever**2,
         UNEXPLAINED: technical / lever**2,
+        "movement, if it is the camera's": np.full(len(kept), motion_variance(decomposition, ring.pair, ellipse)),
         "a bent ring": np.full(len(kept), bent),
         "the ellipse fit": distortion,
     }
     costs = {name: float(np.sqrt(np.median(part[kept]))) for name, part in parts.items()}
-    budget = tuple(Disturbance(name, None, "", cost) for name, cost in costs.items() if cost or name == NOISE)
+    listed = sorted(costs, key=lambda name: (name != NOISE, -costs[name]))
+    budget = tuple(
+        Disturbance(name, None, "", costs[name]) for name in listed if costs[name] >= NEGLIGIBLE * costs[NOISE]
+    )
     excess = float(width / np.sqrt(explained)) if explained > 1e-12 else 1.0  # two pixels leave no noise to measure
     return PairErrors(np.sum(list(parts.values()), axis=0), shear, excess, float(harmonics), leftovers, budget)
 

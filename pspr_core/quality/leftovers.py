@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..decomposition import Decomposition
+from ..method import Ellipse, corrected_components
 from .drifts import drift_shapes, outside_fringe
 from .evidence import Evidence
 
 _FEWEST_SHOTS = 30
+_DRIFT_GAIN = 14  # 2·ln of a likelihood ratio, which chance passes once in 10,000
+_LEAST_SEEN = 0.3  # of a slope outside the pair; a weak wavefront hides more, but then a shift costs little
 _CHANCE_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000
 
 
@@ -21,10 +24,12 @@ class Leftovers:
     ----------
     scan_overlap : how much more variance it gives γ than if its shots were independent. Slow changes during an
         ordered scan overlap with cos θ and sin θ, and PCA hides that overlap in the pair.
+    drifting : whether it is seen to drift, and not merely allowed to.
     harmonics : the RMS of its part that follows 2θ or 3θ, in the images' unit. A pure cosine has none.
     """
 
     scan_overlap: Floats
+    drifting: Flags
     harmonics: Floats
 
 
@@ -39,9 +44,9 @@ def component_strengths(decomposition: Decomposition) -> Floats:
 def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Floats) -> Leftovers:
     """`theta` is for the kept shots."""
     count = len(decomposition.components)
-    overlap, harmonics = np.ones(count), np.zeros(count)
+    overlap, drifting, harmonics = np.ones(count), np.zeros(count, bool), np.zeros(count)
     if len(theta) < _FEWEST_SHOTS:
-        return Leftovers(overlap, harmonics)
+        return Leftovers(overlap, drifting, harmonics)
     shapes = drift_shapes(np.flatnonzero(decomposition.kept).astype(float))
     seen = outside_fringe(shapes, theta)
     hidden = np.sum((shapes - seen) ** 2) / 2  # along each of cos θ and sin θ, for a drift of unit variance
@@ -53,10 +58,31 @@ def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Flo
         course = outside_fringe(decomposition.coefficients[decomposition.kept, index], theta)
         if shapes.any():
             white = np.mean(np.diff(course) ** 2) / 2
-            drift = Evidence.of(seen.T @ seen / white, seen.T @ course / white).expected_variance(10 * course.var())
+            evidence = Evidence.of(seen.T @ seen / white, seen.T @ course / white)
+            drift = evidence.expected_variance(10 * course.var())
+            drifting[index] = evidence.gain(drift) > _DRIFT_GAIN
             overlap[index] += drift * hidden / course.var()
         following = np.sum((higher.T @ course) ** 2)
         rest = (np.sum(course**2) - following) / (len(theta) - 7)
         if following > _CHANCE_CHI_SQUARE * rest:
             harmonics[index] = np.sqrt((following - 4 * rest) / len(theta))
-    return Leftovers(overlap, harmonics)
+    return Leftovers(overlap, drifting, harmonics)
+
+
+def motion_variance(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse) -> float:
+    """Of θ's error if the camera moves, which is γ's mean gradient times the shift and leaves the ring as it is.
+
+    The shifts are read off the components that look like the mean image's slopes.
+    """
+    if min(decomposition.mean.shape) < 4:
+        return 0.0
+    fringe = corrected_components(decomposition.patterns(pair), ellipse)
+    components = decomposition.components.reshape(len(decomposition.components), -1)
+    in_pair = np.isin(np.arange(len(components)) + 1, pair)
+    turns = np.zeros(len(components))
+    for axis, slope in enumerate(np.gradient(decomposition.mean)):
+        along, slope = np.moveaxis(fringe, axis, 0), np.nan_to_num(slope).ravel()
+        overlaps, length = components @ slope, slope @ slope
+        seen = max(length - np.sum(overlaps[in_pair] ** 2), _LEAST_SEEN * length, 1e-300)
+        turns += np.angle(np.sum(along[1:] * along[:-1].conj())) * overlaps / seen
+    return float(np.sum((turns**2 * decomposition.variances)[~in_pair]))

@@ -129,7 +129,7 @@ def judge(
 
 def judge_pair(decomposition: Decomposition, ring: Ring, errors: PairErrors) -> Reasons:
     """What speaks against the paper's method on this ring."""
-    reasons, overlap = Reasons(), errors.leftovers.scan_overlap
+    reasons, overlap = Reasons(), errors.leftovers.scan_overlap * errors.leftovers.drifting
     if ring.bend > _LARGEST_BEND:
         reasons.doubts.append(
             f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..quality.budget import NOISE, Disturbance
+from ..quality.budget import NEGLIGIBLE, NOISE, Disturbance
 from .impostors import theta_leverage
 from .shots import ShotEquations
 from .solver import Solution
@@ -11,7 +11,6 @@ from .terms import MOTIONS, TERMS, THETA, theta_readout
 
 UNTOLD_MOTION = "not knowing what moves"
 IMPOSTORS = "terms that stand in for something else"
-_NEGLIGIBLE = 0.2  # of the noise
 
 
 def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[str, float]) -> tuple[Disturbance, ...]:
@@ -27,7 +26,7 @@ def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[st
         found.append(Disturbance(name, float(size), TERMS[column].unit, float(cost.std())))
     noise = Disturbance(NOISE, None, "", float(np.median(information) ** -0.5))
     for name, variance in (unexplained | {UNTOLD_MOTION: _untold_motion(solution, equations)}).items():
-        if variance > (_NEGLIGIBLE * noise.theta_cost) ** 2:
+        if variance > (NEGLIGIBLE * noise.theta_cost) ** 2:
             found.append(Disturbance(name, None, "", variance**0.5))
     return noise, *sorted(found, key=lambda entry: -entry.theta_cost)
 

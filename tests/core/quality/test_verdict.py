@@ -84,7 +84,7 @@ def test_random_scenes():
     tally = judge_scenes(range(200))
     assert tally["scenes with a best pair"] > 100
     assert tally["suggested the best pair"] >= 0.95 * tally["scenes with a best pair"]
-    assert tally["paper: good"] > 75
+    assert tally["paper: good"] > 80
     assert tally["paper: good but wrong"] == 0
 
 
