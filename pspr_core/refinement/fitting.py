@@ -53,15 +53,23 @@ def refine_fit(
     shots[kept, THETA] = start.theta[kept]
     if envelope is not None:
         shots[kept, STRENGTH] = envelope - 1
+
+    def attempt(basic: bool) -> tuple[Fit, Refinement, tuple[Disturbance, ...]]:
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
+                solution = Solver(coarse, model, shots, kept, motion, basic, progress).solve()
+            # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
+            if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
+                raise NotRefined("it fits the images worse")
+            fit, refinement, budget = _finish(passes, coarse, solution, decomposition, start, binning, progress)
+        except np.linalg.LinAlgError as error:
+            raise NotRefined("the data do not determine the model") from error
+        return fit, replace(refinement, basic_terms_only=basic), budget
+
     try:
-        with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, and needs no warnings
-            solution = Solver(coarse, model, shots, kept, motion, progress).solve()
-        # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves a little more.
-        if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
-            raise NotRefined("it fits the images worse")
-        return _finish(passes, coarse, solution, decomposition, start, binning, progress)
-    except np.linalg.LinAlgError as error:
-        raise NotRefined("the data do not determine the model") from error
+        return attempt(basic=False)
+    except NotRefined:
+        return attempt(basic=True)
 
 
 def _finish(

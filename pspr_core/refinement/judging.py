@@ -31,6 +31,11 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
             "The images cannot tell whether the cloud or the camera moves, which leaves θ open by "
             f"{milliradians(costs[UNTOLD_MOTION])}. The error bars hold that; state what moves for tighter ones.",
         )
+    if refinement.basic_terms_only:
+        reasons.doubts.append(
+            "The fit failed with the full model, so only atom number, position, offset and contrast were tried; "
+            "look at the residual patterns."
+        )
     if refinement.structure_following_theta > _MOST_STRUCTURE_FOLLOWING_THETA:
         reasons.doubts.append(
             "The residuals follow θ in a way that no term describes, so γ may be biased; look at the residual patterns."

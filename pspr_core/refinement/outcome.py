@@ -59,6 +59,7 @@ class Refinement:
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
     structure : by how much zones of the image disagree on θ beyond their noise, in units of θ's variance.
     structure_following_theta : the part of that which is a function of θ.
+    basic_terms_only : the fit failed with all terms on offer, and was made with those that are always there.
     """
 
     theta_change: float
@@ -80,6 +81,7 @@ class Refinement:
     _gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
     _residual_patterns: Floats
     _residual_strengths: Floats
+    basic_terms_only: bool = False
     _sign: int = 1  # of the result's θ and γ, which the measured phases share
 
     @property

@@ -27,6 +27,8 @@ _LAST_CHOOSING_ROUND = 11  # after it the weights and the terms stay as they are
 _FLOORS = (0.3, 0.1, 0.02, 0.001)  # by round; a dark fringe may carry its full weight only once the model is right
 _CONSERVATION_CHI_SQUARE = 12  # chance passes it once in 400, with two degrees of freedom
 _CORRELATION_SHOTS = 96
+_RUNAWAY_STEP = 5  # error bars, in a round whose terms and weights no longer change
+_BASIC = np.array([term.name == "theta" or term.always_listed or term.is_part for term in TERMS])
 _STEADY = np.array([term.steady for term in TERMS])
 
 
@@ -49,13 +51,22 @@ class Solver:
     """Block Gauss–Newton iteration. The early rounds also choose the weights and the terms."""
 
     def __init__(
-        self, passes: Passes, model: ImageModel, shots: Floats, kept: Flags, motion: str, progress: Progress
+        self,
+        passes: Passes,
+        model: ImageModel,
+        shots: Floats,
+        kept: Flags,
+        motion: str,
+        basic: bool,
+        progress: Progress,
     ) -> None:
+        """With `basic`, only the atom number, the position, the offset and the contrast may change."""
         self.passes, self.kept, self.motion, self.progress = passes, kept, motion, progress
         self.model, self.shots, self.trend = model, shots.copy(), np.zeros_like(shots)
         self.count = int(kept.sum())
         self.drift_shapes = drift_shapes(np.flatnonzero(kept).astype(float))
         self.widest = widest_spreads(self.count, model)
+        self.widest[~_BASIC & basic] = 0
         # A term that the start already has, a fading contrast, is fitted from the first round on.
         self.first_rounds = np.where(shots.any(axis=0), 0, [term.first_round for term in TERMS])
         self.priors = Priors(np.where((self.first_rounds == 0) & np.isfinite(self.widest), self.widest, 0))
@@ -84,7 +95,7 @@ class Solver:
             try_steady = choosing and not (self.priors.fitted & ~before[0]).any()
             system = self._joint_system(sums, np.where(_STEADY & try_steady, allowed, 0), turn)
             size = self._step(joint_steps, system, self._equations(sums), turn)
-            if not np.isfinite(self.shots).all():
+            if not np.isfinite(self.shots).all() or (not choosing and size > _RUNAWAY_STEP):
                 break
             unchanged = (before[0] == self.priors.fitted).all() and abs(self.model.correlation / before[1] - 1) < 0.1
             choosing &= turn < _LAST_CHOOSING_ROUND and not (turn >= len(_FLOORS) and unchanged and size < 0.3)

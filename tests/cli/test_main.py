@@ -97,7 +97,8 @@ def test_an_ascii_console_and_control_characters(pspr):
     words = [sys.executable, "-m", "pspr_app", "run", "stack.npy", "--out", "é\x1b[2J\n.h5"]
     done = subprocess.run(words, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stderr) == (0, b"")
-    assert b"theta +/- " in done.stdout
+    assert b"errors: theta 5" in done.stdout
+    assert b" +/- " in done.stdout
     assert rb"Wrote \xe9\x1b[2J\n.h5." in done.stdout
 
 
