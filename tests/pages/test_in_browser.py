@@ -107,6 +107,7 @@ def test_row_zero_is_at_the_top_and_pixels_are_square(visit, tmp_path):
         assert picture.getpixel(tuple(map(round, place))) == pytest.approx(colour, abs=6)
 
 
+@pytest.mark.posix
 def test_absorption_table_and_awkward_text(visit, tmp_path):
     simulation = pspr_core.simulate(images=12, shot_noise=False)
     for shot, image in enumerate(simulation.images):

@@ -117,7 +117,9 @@ def test_a_drop_on_a_zone_goes_to_that_zone_alone(page, tmp_path):
     [
         ({f"{index}.txt": 0 for index in range(121)}, "121 files are more than the limit of 120"),
         ({"huge.npy": 200_000_000}, "more than the upload limit of 100 MB"),
-        ({"fits.npy": 10, "fills the disk.npy": 8 * LARGEST_FILE}, "disk has no room"),
+        pytest.param(
+            {"fits.npy": 10, "fills the disk.npy": 8 * LARGEST_FILE}, "disk has no room", marks=pytest.mark.posix
+        ),
     ],
 )
 def test_a_refused_upload_says_why_and_leaves_nothing(page, server, tmp_path, sizes, sentence):

@@ -59,7 +59,7 @@ if __name__ == "__main__":
     parser.add_argument("--address", default="localhost")
     parser.add_argument("--prefix", default="")
     parser.add_argument("--allow-host", dest="allowed_hosts", action="append", default=[])
-    if largest := int(os.environ.get("LARGEST_FILE", 0)):
+    if (largest := int(os.environ.get("LARGEST_FILE", 0))) and os.name == "posix":
         import resource
 
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest, largest))
