@@ -16,7 +16,7 @@ from .fit import Fit
 from .io.atomic import atomic_write
 from .io.result_file import container, schema
 from .io.result_file.migrations import FORMAT_VERSION, migrated
-from .io.result_file.plausibility import check_plausible
+from .io.result_file.plausibility import plausible
 from .method import Alignment, Ellipse, align, angle_difference, spatial_phase, wrap
 from .quality.budget import Disturbance
 from .quality.health import Health
@@ -242,8 +242,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     try:
         if (version := container.read_version(path)) > FORMAT_VERSION:
             raise PSPRError(f"{path.name} was written by a newer PSPR; upgrade to open it.")
-        result = Result(**schema.ANALYSIS.read(migrated(container.read_analysis(path), version)))
-        check_plausible(path.name, result)
+        result = Result(**plausible(path.name, schema.ANALYSIS.read(migrated(container.read_analysis(path), version))))
         _check_shapes(result)
     except PSPRError:
         raise

@@ -1,7 +1,7 @@
 """Content that no analysis can have produced, in a result file whose checksums are right."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,24 +10,25 @@ from ...errors import PSPRError
 from ...quality.verdict import NO_FRINGE
 from ..common.limits import FEWEST_FRAMES
 
-if TYPE_CHECKING:
-    from ...result import Result
-
 _VERDICTS = ("good", "doubtful", NO_FRINGE)
 _NORM_TOLERANCE = 0.01  # far beyond the rounding of single precision
 
 
-def check_plausible(name: str, result: "Result") -> None:
+def plausible(name: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of a `Result`, as `schema.ANALYSIS` reads them, unless they are impossible."""
     with np.errstate(all="ignore"):
-        fault = next((fault for fault, is_absent in _checks(result) if not is_absent), None)
+        fault = next((fault for fault, is_absent in _checks(fields) if not is_absent), None)
     if fault:
         raise PSPRError(f"{name} is damaged, as it has {fault}; export it again, or make it anew with `pspr run`.")
+    return fields
 
 
-def _checks(result: "Result") -> Iterator[tuple[str, object]]:
+def _checks(fields: dict[str, Any]) -> Iterator[tuple[str, object]]:
     """Each fault, and whether the result is free of it. A check may rely on those before it."""
-    found, pair = result.decomposition, result.pair
-    yield "an unknown verdict", result.verdict in _VERDICTS
+    found, pair, verdict, health, ellipse, fit = (
+        fields[key] for key in ("decomposition", "pair", "verdict", "health", "_ellipse", "_fit")
+    )
+    yield "an unknown verdict", verdict in _VERDICTS
     exists = all(isinstance(number, int) and 1 <= number <= len(found.components) for number in pair)
     yield "a pair of components that does not exist", exists and len(set(pair)) == len(pair) == 2
     yield "too few shots", found.kept.dtype == bool and found.kept.sum() >= FEWEST_FRAMES
@@ -36,17 +37,16 @@ def _checks(result: "Result") -> Iterator[tuple[str, object]]:
     yield "components that are not finite", np.isfinite(found.components[:, has_value]).all()
     yield "coefficients that are not finite", np.isfinite(found.coefficients[found.kept]).all()
     yield "impossible variances", _are_sizes(found.pixel_variance[has_value])
-    if result.verdict == NO_FRINGE:
+    if verdict == NO_FRINGE:
         return
     norms = [np.linalg.norm(found.components[number - 1][has_value]) for number in pair]
     yield "components that are not normalised", np.allclose(norms, 1, atol=_NORM_TOLERANCE)
-    ellipse = result.ellipse
     yield "no ellipse", ellipse and np.isfinite(ellipse.centre).all() and 0 < abs(np.linalg.det(ellipse.axes)) < np.inf
-    trusted = found.kept & ~result.flagged
-    yield "shots without a phase", np.isfinite(result.theta[trusted]).all() and np.isfinite(result.theta).any()
-    yield "no phase map", np.isfinite(result.gamma).any() and np.isfinite(result.background).any()
-    yield "impossible error bars", _are_sizes(result.theta_std[trusted]) and not np.any(result.gamma_std < 0)
-    yield "impossible thresholds", all(limit >= 0 for limit in vars(result.health.thresholds).values())
+    measured = found.kept & np.isfinite(health.shots.image_residual)
+    yield "shots without a phase", np.isfinite(fit.theta[measured]).all() and np.isfinite(fit.theta).any()
+    yield "no phase map", np.isfinite(fit.fringe).any() and np.isfinite(fit.background).any()
+    yield "impossible error bars", _are_sizes(fit.theta_std[measured]) and not np.any(fit.gamma_std < 0)
+    yield "impossible thresholds", all(limit >= 0 for limit in vars(health.thresholds).values())
 
 
 def _are_sizes(values: Floats) -> bool:
