@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -139,6 +140,8 @@ def _without_client_logs() -> Iterator[None]:
     def never(record: logging.LogRecord) -> bool:
         return False
 
+    # Sending a loaded stack is what was asked for.
+    warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
     with ExitStack() as restore:
         for logger in map(logging.getLogger, ("distributed.client", "distributed.batched", "distributed.comm.tcp")):
             logger.addFilter(never)

@@ -1,7 +1,7 @@
 """Order and patterns in the names of files and datasets."""
 
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 DIGITS = re.compile(r"([0-9]{1,40})")  # bounded, as `int` refuses thousands of digits
 # What may be one number, as in -0.25, m0p25 and 1e-3, or only counters and their separators.
@@ -9,6 +9,7 @@ NUMBER = re.compile(
     r"(?P<sign>[-+−]{1,2}|(?<![^\W_])(?:m|neg)(?=[0-9]+[.p][0-9])|)"
     r"(?P<digits>[0-9]{1,40}(?:(?:[.,p][0-9]{1,40})+(?:e[-+]?[0-9]{1,2}(?![0-9a-f]))?|e[-+][0-9]{1,2}(?![0-9]))?)"
 )
+_SUFFIX = re.compile(r"(?<=[^/])\.[a-zA-Z][a-zA-Z0-9]{0,7}\Z")
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
@@ -22,8 +23,8 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 
 def suffix(name: str) -> str:
     """The extension in lower case. The ".5" of "power_0.5" is none."""
-    found = PurePosixPath(name).suffix.lower()
-    return found if re.fullmatch(r"\.[a-z][a-z0-9]{0,7}", found) else ""
+    found = _SUFFIX.search(name)
+    return found[0].lower() if found else ""
 
 
 def stem(name: str) -> str:

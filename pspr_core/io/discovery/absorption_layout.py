@@ -15,7 +15,7 @@ from .axis_guess import MOST_PLANES
 from .frame_file import FrameFileOpener
 from .input_file import InputFile
 from .plan import FileSet, ReadPlan
-from .shadows import Thumbnail, likely_split, mostly_shadowed, thumbnail
+from .shadows import Thumbnail, has_shadow, likely_split, thumbnail
 
 SPLITS = {
     "whole frames": (1, 1),
@@ -109,19 +109,27 @@ def _roles_by_light(frames: list[Thumbnail], group_count: int | None) -> tuple[s
                 np.any(one > 0.9 * other, where=other >= other.mean())
                 for one, other in zip(atoms, probes, strict=False)
             )
-            if is_lit and mostly_shadowed(atoms, probes):
+            if is_lit and has_shadow(atoms, probes, surely=True):
                 return roles.PAIR
     return rhythm
 
 
-def _by_role(frames: list[Thumbnail], shot_roles: Sequence[str], role: str) -> list[Thumbnail]:
-    return frames[shot_roles.index(role) :: len(shot_roles)] if role in shot_roles else []
+def _lit_frames(frames: list[Thumbnail], shot_roles: Sequence[str]) -> tuple[list[Thumbnail], list[Thumbnail]]:
+    """The atoms and the probe of each whole shot, less their darks."""
+    period = len(shot_roles)
+    shots = [
+        dict(zip(shot_roles, frames[end - period : end], strict=True)) for end in range(period, len(frames) + 1, period)
+    ]
+    atoms, probes = (
+        [shot[role] - shot.get(f"{role}_dark", shot.get("dark", 0)) for shot in shots] for role in roles.PAIR
+    )
+    return atoms, probes
 
 
 def _shadows_agree(frames: list[Thumbnail], shot_roles: Sequence[str] | None) -> bool:
     """Whether one of the two lit frames of these roles has a shadow."""
-    atoms, probes = (_by_role(frames, shot_roles or (), role) for role in roles.PAIR)
-    return mostly_shadowed(atoms, probes) or mostly_shadowed(probes, atoms)
+    atoms, probes = _lit_frames(frames, shot_roles) if shot_roles else ([], [])
+    return has_shadow(atoms, probes, surely=True) or has_shadow(probes, atoms, surely=True)
 
 
 def _ask_if_split(plan: ReadPlan, frames: list[Thumbnail]) -> None:
@@ -137,14 +145,14 @@ def _ask_if_split(plan: ReadPlan, frames: list[Thumbnail]) -> None:
 
 def _check_roles(plan: ReadPlan, frames: list[Thumbnail], may_swap: bool) -> None:
     first_shot = dict(zip(plan.roles, _means(frames), strict=False))
-    atoms, probes = (_by_role(frames, plan.roles, role) for role in roles.PAIR)
+    atoms, probes = _lit_frames(frames, plan.roles)
     if first_shot.get("dark", first_shot.get("probe_dark", -math.inf)) > first_shot.get("probe", math.inf):
         plan.notes.append("The dark frame is brighter than the probe frame; check the roles.")
-    elif mostly_shadowed(probes, atoms) and may_swap:
+    elif has_shadow(probes, atoms) and may_swap:
         other = {"atoms": "probe", "probe": "atoms", "atoms_dark": "probe_dark", "probe_dark": "atoms_dark"}
         plan.roles = tuple(other.get(role, role) for role in plan.roles)
         plan.notes.append("The shadow is in the second lit frame of each shot, so the first is taken as the probe.")
-    elif mostly_shadowed(probes, atoms):
+    elif has_shadow(probes, atoms):
         plan.notes.append("The shadow is in the probe frame, so the densities are negative; check the roles.")
 
 

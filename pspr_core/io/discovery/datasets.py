@@ -52,7 +52,8 @@ def offered_arrays(contents: Contents, dataset: str | None) -> dict[str, StoredA
     arrays = contents.arrays
     if dataset and re.search(r"\bplane [0-9]", dataset):
         arrays = {name: _with_planes_named(array) for name, array in arrays.items()}
-    return _with_numbered_joined(with_series_apart(arrays))
+    arrays = with_series_apart(arrays)
+    return _with_numbered_joined(arrays) if len(arrays) >= FEWEST_FRAMES else arrays
 
 
 def _with_planes_named(array: StoredArray) -> StoredArray:

@@ -11,9 +11,12 @@ Thumbnail: TypeAlias = NDArray[np.float64]
 SIDE = 12  # blocks; a thumbnail divides into halves and thirds
 # These are empirical.
 _LIT_SHARE = 0.3  # of the brightest block
-_FAINTEST_SHADOW = 0.02  # in optical density
+_FAINTEST_SHADOW, _DEEP_SHADOW = 0.01, 0.1  # in optical density
 _DIP_PER_RISE = 2.0  # Noise, fringes and a probe that moves give as much of the one as of the other.
-_SHARE_OF_SHOTS = 0.6
+_MOST_IMBALANCE = 0.4  # between the two pulses, in optical density
+_STANDARD_ERRORS = 4.0
+_SHARE_OF_SHOTS = 0.7  # lets one of four fail
+_DARK_SHARE = 0.8  # the most that a dark has of the atoms' counts, the camera's offset included
 
 
 def thumbnail(frame: NDArray[Any]) -> Thumbnail:
@@ -26,39 +29,45 @@ def thumbnail(frame: NDArray[Any]) -> Thumbnail:
     return means
 
 
-def has_shadow(atoms: Thumbnail, probe: Thumbnail) -> bool:
-    """Whether `atoms` dips below `probe` somewhere, by more than it does along the outline of the light."""
-    lit = np.maximum(atoms, probe) > _LIT_SHARE * max(atoms.max(), probe.max())
-    lit &= (atoms > 0) & (probe > 0)
+def has_shadow(atoms: Sequence[Thumbnail], probes: Sequence[Thumbnail], surely: bool = False) -> bool:
+    """Whether in shot after shot `atoms` dips below `probes` at one place, by more than along the light's outline.
+
+    `surely` also rules out two series of atoms, whose fringes differ as much one way as the other in each shot.
+    """
+    count = min(len(atoms), len(probes))
+    one, other = np.array(atoms[:count]), np.array(probes[:count])
+    if not count:
+        return False
+    light = np.maximum(one, other).mean(0)
+    lit = (light > _LIT_SHARE * light.max()) & np.all((one > 0) & (other > 0), axis=0)
     if not lit.any():
         return False
     around = np.pad(lit, 1)
     outline = lit & ~(around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:])
-    density = np.log(probe[lit] / atoms[lit])
-    level = np.median(density[outline[lit]])
-    dip, rise = density.max() - level, level - density.min()
-    return bool(dip > max(_FAINTEST_SHADOW, _DIP_PER_RISE * rise) and density.max() > -density.min())
-
-
-def mostly_shadowed(atoms: Sequence[Thumbnail], probes: Sequence[Thumbnail]) -> bool:
-    shots = [has_shadow(*pair) for pair in zip(atoms, probes, strict=False)]
-    return bool(shots) and float(np.mean(shots)) > _SHARE_OF_SHOTS
+    density = np.log(other[:, lit] / one[:, lit])
+    relative = density - np.median(density[:, outline[lit]], axis=1, keepdims=True)  # free of the pulses' strengths
+    mean, shape = density.mean(0), relative.mean(0)
+    dip, rise = shape.max(), -shape.min()
+    is_only_weaker = dip > _DIP_PER_RISE**2 * rise and mean.min() > -_MOST_IMBALANCE
+    is_dip = dip > _DIP_PER_RISE * rise and (mean.max() > -mean.min() or is_only_weaker)
+    # A cloud that fills the light darkens the outline too.
+    is_deep = mean.max() > _DEEP_SHADOW and mean.max() > _DIP_PER_RISE**2 * abs(mean.min())
+    error = np.median(relative.std(0)) / np.sqrt(count)
+    is_steady = np.mean(relative[:, shape.argmax()] > dip / 5) > _SHARE_OF_SHOTS
+    if surely and np.mean(relative.max(1) > -_DIP_PER_RISE * relative.min(1)) <= _SHARE_OF_SHOTS:
+        return False
+    return bool((is_dip or is_deep) and is_steady and dip > max(_FAINTEST_SHADOW, _STANDARD_ERRORS * error))
 
 
 def likely_split(frames: Sequence[Thumbnail]) -> tuple[int, int] | None:
     """The rows and columns of parts, if the lit frames hold the atoms in one half or third and the probe in another."""
     for split in ((3, 1), (1, 3), (2, 1), (1, 2)) if frames else ():
-        verdicts = [_holds_a_shot(np.split(frame, max(split), int(split[1] > 1))) for frame in frames]
-        shots = [frame.mean() for frame, verdict in zip(frames, verdicts, strict=True) if verdict]
-        # Darks may come between them, but no probe frames.
-        lit = sum(frame.mean() >= min(shots, default=np.inf) for frame in frames)
-        if len(shots) > _SHARE_OF_SHOTS * lit and 3 * len(shots) > len(frames):
-            return split
+        # Every other frame may be a dark.
+        for shots in (frames, max(frames[::2], frames[1::2] or frames, key=lambda some: np.mean(some))):
+            parts = sorted(np.split(np.array(shots), max(split), 1 + (split[1] > 1)), key=np.mean)
+            *darks, one, other = (list(part) for part in parts)
+            are_dark = all(np.ptp(np.mean(dark, 0)) < np.ptp(np.mean(one, 0)) / 5 for dark in darks)
+            are_dark &= all(np.max(dark) < _DARK_SHARE * np.max(one) for dark in darks)
+            if are_dark and (has_shadow(one, other) or has_shadow(other, one)):
+                return split
     return None
-
-
-def _holds_a_shot(parts: list[Thumbnail]) -> bool:
-    *darks, one, other = sorted(parts, key=np.mean)
-    if any(dark.mean() > one.mean() - (other.mean() - one.mean()) or dark.max() > 0.8 * one.max() for dark in darks):
-        return False
-    return has_shadow(one, other) or has_shadow(other, one)

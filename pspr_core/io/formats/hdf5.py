@@ -54,7 +54,7 @@ def _field(parent: h5py.Group, name: str) -> float | str | None:
 
 
 def _is_labscript(root: h5py.File) -> bool:
-    has_run = _group(root, "images") is not None or "run time" in root.attrs
+    has_run = "run time" in root.attrs or _group(root, "images") is not None
     return has_run or "sequence_id" in root.attrs or "connection table" in root or set(root) <= _QUEUED_SHOT_GROUPS
 
 

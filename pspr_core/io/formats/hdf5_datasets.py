@@ -26,7 +26,7 @@ def array_of(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
     if dataset.is_virtual or dataset.external:
         return elsewhere(file)
     attributes = dataset.attrs
-    present = set(attributes)
+    present = set(attributes) if len(attributes) else set()
     if dataset.shape is None or ("NAME" in present and _NETCDF_BARE_DIMENSION in str(attributes["NAME"])):
         return StoredArray(np.empty(0))
     if (code := _missing_filter(dataset)) is not None:

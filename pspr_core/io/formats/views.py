@@ -72,7 +72,7 @@ def scaled(stored: LazyArray, scale: float, offset: float, fills: list[Any]) -> 
 
 def unpacked(stored: LazyArray, attributes: Mapping[str, Any]) -> LazyArray:
     """The values that the `PACKING` attributes describe."""
-    if stored.dtype.kind not in NUMERIC:
+    if not attributes or stored.dtype.kind not in NUMERIC:
         return stored
 
     def numbers(name: str, dtype: Any = float) -> list[Any]:
