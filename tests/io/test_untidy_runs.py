@@ -105,6 +105,13 @@ def test_numbers_in_names_become_columns(tmp_path):
     assert {name: column.tolist() for name, column in stack.values.items()} == {"phase": [*phases], "rep": [0, 1] * 6}
 
 
+def test_the_frames_of_a_stack_share_its_number(tmp_path):
+    np.save(tmp_path / "power_0.5.npy", FRAMES[:7])
+    np.save(tmp_path / "power_2.npy", FRAMES[7:])
+    values = {name: column.tolist() for name, column in load(tmp_path).values.items() if name != "file time"}
+    assert values == {"power": [0.5] * 7 + [2] * 5}
+
+
 def test_signed_names_pair_their_roles(tmp_path):
     for role, frames in (("atoms", ATOMS), ("probe", PROBE), ("dark", DARK)):
         for phase, frame in zip((-1, -0.5, 0, 0.25, 0.5, 1), frames, strict=True):

@@ -24,7 +24,7 @@ def numbers_in(names: Iterable[str]) -> dict[str, list[Number]]:
     """Each name's numbers. Those that follow the same words in different names are read alike."""
     found: dict[str, list[Number]] = {}
     slots: dict[tuple[str, ...], list[tuple[str, re.Match[str]]]] = defaultdict(list)
-    for name in names:
+    for name in dict.fromkeys(names):
         found[name], end = [], 0
         words: tuple[str, ...] = ()
         for match in NUMBER.finditer(stem(name)):
