@@ -8,6 +8,7 @@ from .analysis import VERSION as __version__
 from .analysis import analyze, reconstruct, refine
 from .arrays import Grid
 from .choices import Choices
+from .cleaning import Cleaning, CleaningStep, clean
 from .decomposition import Decomposition, decompose
 from .derived import (
     Comparison,
@@ -35,6 +36,8 @@ __all__ = [
     "Alignment",
     "AmbiguousInput",
     "Choices",
+    "Cleaning",
+    "CleaningStep",
     "Comparison",
     "Compression",
     "Decomposition",
@@ -63,6 +66,7 @@ __all__ = [
     "analyze",
     "angle_difference",
     "apply",
+    "clean",
     "compare",
     "compression",
     "decompose",

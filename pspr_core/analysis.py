@@ -1,13 +1,13 @@
 """The whole method, and its later steps one by one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from ._blocks.passes import images_of, passes_over
+from ._blocks.passes import images_of
 from ._blocks.threads import single_threaded_blas
 from .arrays import Box
 from .choices import Choices
@@ -19,7 +19,16 @@ from .progress import Progress, silent
 from .quality.error_bars import gamma_std, pair_errors
 from .quality.health import calibrate
 from .quality.pairs import Ring, assess_pair, rank_pairs, suggestion
-from .quality.verdict import NO_FRINGE, Verdict, judge, judge_pair, pair_name, too_few_phases, without_fringe
+from .quality.verdict import (
+    NO_FRINGE,
+    Verdict,
+    judge,
+    judge_pair,
+    pair_name,
+    too_few_phases,
+    triples_doubt,
+    without_fringe,
+)
 from .refinement import NotRefined, judge_refinement, refine_fit
 from .result import Result
 
@@ -42,6 +51,10 @@ def analyze(
     ports: tuple[Box, ...] | None = None,
     pixel_size: float | None = None,
     motion: str = "unknown",
+    skip_cleaning: Iterable[str] = (),
+    atom_boxes: Sequence[Box] | None = None,
+    saturation: float | None = None,
+    offset: float | str = 0.0,
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -55,7 +68,7 @@ def analyze(
         The two components that form the ellipse, counted from 1. None takes the suggestion.
     method : {"paper", "refined"}
         "refined" goes on to a weighted fit with whatever changes from shot to shot; see `refine`.
-    region, binning, exclude, components, scheduler, progress
+    region, binning, exclude, components, skip_cleaning, atom_boxes, saturation, offset, scheduler, progress
         As for `decompose`.
     flip : bool
         Reverse the sign of θ and γ, which images cannot tell.
@@ -86,16 +99,11 @@ def analyze(
     choices = Choices(
         pair, method, region, binning, tuple(exclude), components,
         flip, mask_threshold, scan, scan_unit, ports, pixel_size, motion,
+        skip_cleaning, atom_boxes, saturation, offset,  # type: ignore[arg-type]
     )  # fmt: skip
-    decomposition = decompose(
-        stack,
-        region=region,
-        binning=binning,
-        exclude=choices.exclude,
-        components=max([choices.components, *(min(number, 32) for number in choices.pair or ())]),
-        scheduler=scheduler,
-        progress=progress,
-    )
+    components = max([choices.components, *(min(number, 32) for number in choices.pair or ())])
+    keywords = choices.for_decomposition | {"components": components}
+    decomposition = decompose(stack, **keywords, scheduler=scheduler, progress=progress)
     result = reconstruct(decomposition, choices.pair).with_choices(choices)
     return refine(result, stack, scheduler=scheduler, progress=progress) if method == "refined" else result
 
@@ -128,7 +136,7 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
     with single_threaded_blas():
         ring = assess_pair(decomposition, choices.pair) if choices.pair else suggestion(rank_pairs(decomposition))
         if ring.phases:
-            raise PSPRError(too_few_phases(ring))
+            raise PSPRError(triples_doubt(decomposition) or too_few_phases(ring))
         return _paper_result(decomposition, replace(choices, pair=choices.pair or ring.pair), ring)
 
 
@@ -146,8 +154,8 @@ def _paper_result(decomposition: Decomposition, choices: Choices, ring: Ring) ->
         fit = Fit(
             theta=np.where(kept, shot_phases(circle), np.nan),
             theta_std=np.where(kept, bounded_std(errors.theta_variance) if errors else UNKNOWN, np.nan),
-            background=decomposition.mean + np.tensordot(ellipse.centre, components, 1),
-            fringe=fringe,
+            background=decomposition.mean + decomposition.unweighted(np.tensordot(ellipse.centre, components, 1)),
+            fringe=decomposition.unweighted(fringe),
             gamma_std=gamma_std(decomposition, ring.pair, circle, fringe, errors)
             if errors
             else np.where(np.isnan(fringe), np.nan, UNKNOWN),
@@ -215,7 +223,7 @@ def refine(
     try:
         if result.verdict == NO_FRINGE:
             raise NotRefined("there is no ring to start from")
-        with passes_over(images, decomposition.grid, scheduler) as passes:
+        with decomposition.passes(stack, progress, scheduler) as passes:
             fit, refinement, budget = refine_fit(
                 passes, decomposition, result._fit, ring.envelope, choices.motion, progress
             )

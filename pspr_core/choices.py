@@ -1,5 +1,6 @@
 """Everything that a user decides about an analysis."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ class Choices:
 
     METHODS: ClassVar = ("paper", "refined")
     MOTIONS: ClassVar = ("unknown", "cloud", "camera")
+    CLEANING_STEPS: ClassVar = ("probe", "pixels", "spikes", "failed")
     SCAN_UNITS: ClassVar = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
 
     pair: tuple[int, int] | None = None
@@ -30,6 +32,10 @@ class Choices:
     ports: tuple[Box, ...] | None = None
     pixel_size: float | None = None
     motion: str = "unknown"
+    skip_cleaning: tuple[str, ...] = ()
+    atom_boxes: tuple[Box, ...] | None = None
+    saturation: float | None = None
+    offset: float | str = 0.0
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
@@ -42,6 +48,12 @@ class Choices:
             "mask_threshold": float(self.mask_threshold),
             "ports": None if self.ports is None else tuple(_whole_numbers(box, 4, "port") for box in self.ports),
             "pixel_size": None if self.pixel_size is None else float(self.pixel_size),
+            "skip_cleaning": _cleaning_steps(self.skip_cleaning),
+            "atom_boxes": tuple(_whole_numbers(box, 4, "box round the atoms") for box in self.atom_boxes)
+            if self.atom_boxes
+            else None,
+            "saturation": None if self.saturation is None else float(self.saturation),
+            "offset": _offset(self.offset),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
@@ -59,6 +71,30 @@ class Choices:
             raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(self.SCAN_UNITS)}.")
         if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
             raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
+        if self.saturation is not None and not 0 < self.saturation < np.inf:
+            raise PSPRError(f"The saturation cannot be {self.saturation:g}; give the positive count that I_sat gives.")
+
+    @property
+    def for_decomposition(self) -> dict[str, Any]:
+        """Those that `decompose` takes, and that only a new decomposition can change."""
+        names = ("region", "binning", "exclude", "components", "skip_cleaning", "atom_boxes", "saturation", "offset")
+        return {name: getattr(self, name) for name in names}
+
+
+def _cleaning_steps(given: Any) -> tuple[str, ...]:
+    names = {given} if isinstance(given, str) else set(given)
+    if unknown := names - {*Choices.CLEANING_STEPS, "all"}:
+        raise PSPRError(
+            f"There is no cleaning step {min(unknown)!r}; choose among {', '.join(Choices.CLEANING_STEPS)}, or all."
+        )
+    return tuple(step for step in Choices.CLEANING_STEPS if step in names or "all" in names)
+
+
+def _offset(given: Any) -> float | str:
+    with suppress(TypeError, ValueError):
+        if given == "auto" or np.isfinite(given := float(given)):
+            return given  # type: ignore[no-any-return]
+    raise PSPRError(f"The offset cannot be {given!r}; give a number of counts, or 'auto'.")
 
 
 def _whole_numbers(values: Any, count: int | None, name: str) -> tuple[int, ...]:

@@ -1,7 +1,8 @@
 """A stack as its mean and principal components: the paper's steps 1 and 2, for any size and with gaps."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from ._blocks.centred import Centred, Moments, moments
 from ._blocks.lanczos import EXTRA_PROBES, numerical_rank, random_probes, streamed_components
 from ._blocks.passes import Passes, images_of, passes_over
-from .arrays import Array, Box, Flags, Floats, Grid
+from .arrays import Array, Box, Flags, Floats, Grid, bin_pixels
 from .choices import Choices
+from .cleaning import Cleaning, clean_run
 from .errors import PSPRError
 from .method import as_rows, principal_components
 from .progress import Progress, silent
@@ -36,6 +38,8 @@ class Decomposition:
     kept : (frames,), False for a frame that was left out.
     pixel_variance : (rows, columns), over the kept frames.
     frame_squares : (frames,), each frame's squared distance from the mean.
+    cleaning : what was done to the frames first.
+    weights : (rows, columns), or None if all are 1. All of the above but the mean are of the images times these.
     """
 
     mean: Floats
@@ -51,6 +55,21 @@ class Decomposition:
     notes: tuple[str, ...]
     source: Source
     value_bytes: int
+    cleaning: Cleaning
+    weights: Floats | None
+
+    def unweighted(self, images: Array) -> Array:
+        """Components, or what is made of them, in the images' own unit."""
+        return images if self.weights is None else np.asarray(images / self.weights)
+
+    @contextmanager
+    def passes(
+        self, stack: Any, progress: Progress, scheduler: str | None = None, new_shots: bool = False
+    ) -> Iterator[Passes]:
+        """Over a stack of whole camera frames, cleaned and weighted as this one's were."""
+        frames = self.cleaning.frames(stack, self.grid.region, progress, new_shots)
+        with passes_over(frames, self.grid.cut_out, scheduler, _flat(self.weights)) as passes:
+            yield passes
 
     @cached_property
     def variances(self) -> Floats:
@@ -86,10 +105,14 @@ def decompose(
     binning: int = 1,
     exclude: Iterable[int] = (),
     components: int = 8,
+    skip_cleaning: Iterable[str] = (),
+    atom_boxes: Sequence[Box] | None = None,
+    saturation: float | None = None,
+    offset: float | str = 0.0,
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Decomposition:
-    """Find a stack's leading principal components: I = Ī + Σ wⱼ(i)·pcⱼ(x, y).
+    """Clean a stack where it needs it, and find its leading principal components: I = Ī + Σ wⱼ(i)·pcⱼ(x, y).
 
     Parameters
     ----------
@@ -103,6 +126,14 @@ def decompose(
         Frames to leave out, counted from 0.
     components : int
         How many to find, from 2 to 32. Fewer come back if the images hold no more.
+    skip_cleaning : iterable of {"probe", "pixels", "spikes", "failed", "all"}
+        Cleaning steps to turn off.
+    atom_boxes : sequence of (top, bottom, left, right), optional
+        Where the atoms are, in camera pixels. The probe is fitted outside. None finds them.
+    saturation : float, optional
+        For absorption frames, the count that the saturation intensity gives in a pixel.
+    offset : float or "auto"
+        A camera's offset to subtract from the counts, in place of a dark frame.
     scheduler : str, optional
         The address of a Dask cluster to work on.
     progress : callable, optional
@@ -120,15 +151,22 @@ def decompose(
     ((8, 16, 32), (50, 8))
     """
     images = images_of(stack)
-    choices = Choices(region=region, binning=binning, exclude=tuple(exclude), components=components)
+    choices = Choices(
+        region=region, binning=binning, exclude=tuple(exclude), components=components,
+        skip_cleaning=skip_cleaning, atom_boxes=atom_boxes, saturation=saturation, offset=offset,  # type: ignore[arg-type]
+    )  # fmt: skip
+    known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     kept = _kept_frames(len(images), choices.exclude)
     grid, count = Grid.within(images.shape[1:], choices.region, choices.binning), choices.components
+    run = clean_run(replace(known, frames=images), grid.region, kept, choices, scheduler, progress)
+    kept = _kept_frames(len(kept), np.flatnonzero(~kept | run.failed))
+    weights = None if run.weights is None else _binned_weights(run.weights, grid.binning)
     frames, pixels = len(images), grid.shape[0] * grid.shape[1]
     exact = frames * pixels <= min(_LARGEST_EXACT_VALUES, _LARGEST_EXACT_COST / min(frames, pixels))
-    guess = _guess_mean(images, kept, grid)
+    guess = _guess_mean(run.frames, kept, grid.cut_out)
     probes = random_probes(grid.shape, count + EXTRA_PROBES).astype(guess.dtype)
-    with passes_over(images, grid, scheduler) as passes:
-        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, progress)
+    with passes_over(run.frames, grid.cut_out, scheduler, _flat(weights)) as passes:
+        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, not run.cleaning.steps, progress)
         variance = found.pixel_squares / (kept.sum() - 1)
         if variance.sum() <= 1e-28 * np.nansum(found.mean**2):
             raise PSPRError("All frames are alike, so there is no phase to find; use shots with different phases.")
@@ -140,7 +178,6 @@ def decompose(
                 centred, kept, found.sketch, variance, count, progress
             )
     patterns, coefficients = _in_standard_form(patterns, coefficients)
-    known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     return Decomposition(
         mean=centred.mean.astype(float).reshape(grid.shape),
         components=patterns.reshape(-1, *grid.shape),
@@ -152,10 +189,21 @@ def decompose(
         choices=choices,
         names=known.names,
         values=known.values,
-        notes=known.notes + notes,
+        notes=known.notes + tuple(step.text for step in run.cleaning.steps) + notes,
         source=known.source,
         value_bytes=images.dtype.itemsize,
+        cleaning=run.cleaning,
+        weights=None if weights is None or np.isin(weights, (0, 1)).all() else np.where(weights > 0, weights, 1),
     )
+
+
+def _binned_weights(weights: Floats, binning: int) -> Floats:
+    """One useless pixel spoils its bin."""
+    return np.asarray(np.nan_to_num(bin_pixels(np.where(weights > 0, weights, np.nan), binning, np.float32)))
+
+
+def _flat(weights: Floats | None) -> Floats | None:
+    return None if weights is None else weights.ravel()
 
 
 def _kept_frames(count: int, exclude: Iterable[int]) -> Flags:
@@ -186,7 +234,7 @@ def _guess_mean(images: Any, kept: Flags, grid: Grid) -> Array:
 
 
 def _moments_of_whole_frames(
-    passes: Passes, kept: Flags, guess: Array, probes: Array, progress: Progress
+    passes: Passes, kept: Flags, guess: Array, probes: Array, count_gaps: bool, progress: Progress
 ) -> tuple[Flags, Moments, tuple[str, ...]]:
     """The first pass, repeated without any frame that is mostly gaps."""
     found = moments(passes, kept, guess, probes, progress)
@@ -200,7 +248,7 @@ def _moments_of_whole_frames(
     dropped = int(np.isnan(found.mean).sum())
     if dropped > guess.size - 2:
         raise PSPRError("Hardly any pixel has a value in all frames; check the files, or choose another region.")
-    if missing := int(found.frame_gaps[kept].sum()):
+    if count_gaps and (missing := int(found.frame_gaps[kept].sum())):
         notes.append(
             f"Values that are NaN or infinite: {missing:,}. Pixels masked for often lacking one: {dropped:,}. "
             "Any other gap takes its pixel's mean."

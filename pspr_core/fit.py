@@ -31,11 +31,11 @@ class Fit:
 
     @cached_property
     def typical_gamma_std(self) -> float:
-        """The median over the pixels, each weighted by the fringe's power above its noise."""
+        """The median over the pixels, each weighted by the fringe's power above its noise, in units of that noise."""
         thinning = -(-self.fringe.size // _SAMPLE_PIXELS) | 1
-        std, fringe = self.gamma_std.ravel()[::thinning], self.fringe.ravel()[::thinning]
-        known = np.isfinite(std) & np.isfinite(fringe)
-        weights = np.abs(fringe[known]) ** 2 * np.maximum(1 - 2 * std[known] ** 2, 1e-9)
+        std = self.gamma_std.ravel()[::thinning]
+        known = np.isfinite(std)
+        weights = np.maximum(1 / np.maximum(std[known], 1e-100) ** 2 - 2, 1e-9)
         return float(np.quantile(std[known], 0.5, weights=weights, method="inverted_cdf")) if weights.any() else np.nan
 
     @classmethod

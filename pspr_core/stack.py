@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+TRIPLES = "These frames look like triples of atoms, probe and dark, but absorption is off"
+
 
 @dataclass(frozen=True)
 class Source:
@@ -40,6 +42,7 @@ class Stack:
     names : one name for each frame.
     values : per-shot columns, each float64 (NaN where missing) or text.
     notes : what was skipped, left out or suspicious, one sentence each.
+    probe : for optical densities, each shot's probe frame less its dark, which the cleaning needs.
     """
 
     frames: NDArray[Any]
@@ -47,6 +50,7 @@ class Stack:
     values: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     source: Source = Source()
+    probe: NDArray[Any] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

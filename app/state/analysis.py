@@ -47,7 +47,7 @@ class Analysis:
 
 
 def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) -> Analysis:
-    found = pspr_core.decompose(stack, **_decomposition_choices(choices), progress=progress)
+    found = pspr_core.decompose(stack, **choices.for_decomposition, progress=progress)
     return _with_result(
         Analysis(name, choices, stack, found, pspr_core.rank_pairs(found), (1, 2), None, "", {}), progress
     )
@@ -73,18 +73,13 @@ def made_from(analysis: Analysis, stack: Stack) -> bool:
 
 def with_choices(analysis: Analysis, choices: Choices, progress: Progress) -> Analysis:
     """The analysis under other choices. Only what lies after a changed choice is computed again."""
-    if _decomposition_choices(choices) == _decomposition_choices(analysis.choices):
+    if choices.for_decomposition == analysis.choices.for_decomposition:
         return _with_result(replace(analysis, choices=choices), progress)
     if analysis.stack is None:
         raise PSPRError(NO_RAW_IMAGES)
     return replace(
         from_stack(analysis.name, analysis.stack, choices, progress), truth=analysis.truth, dark=analysis.dark
     )
-
-
-def _decomposition_choices(choices: Choices) -> dict[str, Any]:
-    """The choices that the decomposition depends on."""
-    return {name: getattr(choices, name) for name in ("region", "binning", "exclude", "components")}
 
 
 def _with_result(analysis: Analysis, progress: Progress) -> Analysis:

@@ -238,7 +238,8 @@ class FolderWatcher:
         place = "".join(f"{printable(part)}/" for part in shared.relative_to(self.folder).parts)
         names = tuple(place + stack.names[frame] for frame in frames)
         values = {name: column[frames] for name, column in stack.values.items()}
-        return Stack(stack.frames if len(frames) == len(stack) else stack.frames[frames], names, values)
+        some = slice(None) if len(frames) == len(stack) else frames
+        return Stack(stack.frames[some], names, values, probe=None if stack.probe is None else stack.probe[some])
 
     def _report(self, path: Path, error: PSPRError) -> None:
         if path not in self._reported and path.exists() and not is_result_file(path):

@@ -76,8 +76,10 @@ def moments(passes: Passes, kept: Flags, guess: Array, probes: Array, progress: 
     total, squares, gaps = by_pixel
     count = np.maximum(kept.sum() - gaps, 1)
     usable = gaps <= _MOST_GAPS * kept.sum()
+    scales = np.ones(guess.size) if passes.weights is None else passes.weights
+    usable &= scales > 0
     return Moments(
-        mean=np.where(usable, guess + total / count, np.nan),
+        mean=np.where(usable, guess + total / count / np.where(usable, scales, 1), np.nan),
         pixel_squares=np.where(usable, np.maximum(squares - total**2 / count, 0), 0),
         frame_gaps=by_frame[:, 0],
         sketch=by_frame[:, 1:],

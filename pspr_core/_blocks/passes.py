@@ -56,6 +56,8 @@ class Passes:
     images: Any
     grid: Grid
     runner: Runner
+    weights: Array | None = None
+    """Flat factors on the grid's pixels, for the tiles alone. With 0, whatever the pixel holds is ignored."""
 
     def run(
         self, task: Callable[[Block], Callable[[Array], Outcome]], whole_frames: int = 0
@@ -84,9 +86,13 @@ class Passes:
         self, function: Callable[..., Outcome], centre: Array, gaps: bool, arguments: Callable[[Block], tuple[Any, ...]]
     ) -> Iterator[tuple[Block, Outcome, float]]:
         """Like `run`, for a `function(tiles, *arguments(block))` that takes the block as centred tiles."""
-        return self.run(
-            lambda block: partial(_call, function, self.grid.binning, centre[block.pixels], gaps, arguments(block))
-        )
+
+        def task(block: Block) -> Callable[[Array], Outcome]:
+            weights = None if self.weights is None else self.weights[block.pixels]
+            tiles = partial(_tiles, self.grid.binning, centre[block.pixels], weights, gaps)
+            return partial(_call, function, tiles, arguments(block))
+
+        return self.run(task)
 
 
 Tiles = Iterator[tuple[slice, Array]]
@@ -94,13 +100,13 @@ Tiles = Iterator[tuple[slice, Array]]
 
 
 def _call(
-    function: Callable[..., Outcome], binning: int, centre: Array, gaps: bool, arguments: tuple[Any, ...], raw: Array
+    function: Callable[..., Outcome], tiles: Callable[[Array], Tiles], arguments: tuple[Any, ...], raw: Array
 ) -> Outcome:
     with np.errstate(invalid="ignore", over="ignore"):
-        return function(_tiles(raw, binning, centre, gaps), *arguments)
+        return function(tiles(raw), *arguments)
 
 
-def _tiles(raw: Array, binning: int, centre: Array, gaps: bool) -> Tiles:
+def _tiles(binning: int, centre: Array, weights: Array | None, gaps: bool, raw: Array) -> Tiles:
     values = (raw if binning == 1 else bin_pixels(raw, binning, centre.dtype)).reshape(len(raw), -1)
     width = min(values.shape[1], _TILE_VALUES // len(values))
     buffer = np.empty((len(values), width), centre.dtype)
@@ -109,17 +115,22 @@ def _tiles(raw: Array, binning: int, centre: Array, gaps: bool) -> Tiles:
         tile = buffer[:, : part.stop - start]
         np.copyto(tile, values[:, part], casting="unsafe")
         tile -= centre[part]  # before any product, or float32 loses a weak fringe on a large offset
+        if weights is not None:
+            tile *= weights[part]
+            tile[:, weights[part] == 0] = 0
         if gaps:
             tile[~np.isfinite(tile)] = 0
         yield part, tile
 
 
 @contextmanager
-def passes_over(images: Any, grid: Grid, scheduler: str | None = None) -> Iterator[Passes]:
+def passes_over(
+    images: Any, grid: Grid, scheduler: str | None = None, weights: Array | None = None
+) -> Iterator[Passes]:
     """Passes in this process's threads, or through Dask for a Dask array or a scheduler's address."""
     if scheduler is None and isinstance(images, np.ndarray):
         with single_threaded_blas():
-            yield Passes(images, grid, run_in_threads)
+            yield Passes(images, grid, run_in_threads, weights)
     else:
         with dask_runner(scheduler) as runner:
-            yield Passes(images, grid, runner)
+            yield Passes(images, grid, runner, weights)

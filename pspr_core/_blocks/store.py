@@ -82,7 +82,7 @@ class FrameStore:
     """Frames that are appended block by block. Their type widens if a later block needs it."""
 
     def __init__(self, expected_frames: int) -> None:
-        self._expected = expected_frames
+        self.expected_frames = expected_frames
         self._room: bytearray | Spool = bytearray()  # Python 3.13 complains of a BytesIO that an array outlives.
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
         self._shape: tuple[int, ...] = (0,)
@@ -90,7 +90,7 @@ class FrameStore:
     def append(self, block: NDArray[Any]) -> None:
         count = self._shape[0] + len(block)
         dtype = np.result_type(self._dtype, block.dtype) if self._shape[0] else block.dtype
-        size = max(count, self._expected) * block[0].size * dtype.itemsize
+        size = max(count, self.expected_frames) * block[0].size * dtype.itemsize
         if dtype != self._dtype or (size > MEMORY_BYTES and isinstance(self._room, bytearray)):
             earlier = self.frames() if self._shape[0] else None
             self.close()

@@ -70,6 +70,12 @@ class Grid:
     def coarser(self, binning: int) -> "Grid":
         return Grid.within(self.camera_shape, self.region, self.binning * binning)
 
+    @property
+    def cut_out(self) -> "Grid":
+        """The same grid, on frames that were cut to its region."""
+        top, bottom, left, right = self.region
+        return Grid.within((bottom - top, right - left), None, self.binning)
+
     def sample(self, images: Any) -> Floats:
         """Camera images of shape (..., rows, columns) on this grid."""
         top, bottom, left, right = self.region

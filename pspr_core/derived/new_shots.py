@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blocks.centred import Centred
-from .._blocks.passes import images_of, passes_over
+from .._blocks.passes import images_of
 from ..arrays import Array, Flags, Floats
 from ..errors import PSPRError
 from ..method import corrected_coefficients, shot_phases
@@ -78,13 +78,13 @@ def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
             f"The new shots have {new} pixels, but the result was made from {old}; give shots of that size."
         )
     pair = (min(result.pair), max(result.pair))
-    with passes_over(images, found.grid) as passes:
-        centred = Centred(passes, found.mean.ravel(), gaps=images.dtype.kind == "f")
+    with found.passes(stack, progress, new_shots=True) as passes:
+        centred = Centred(passes, found.mean.ravel(), gaps=True)
         patterns = found.components.reshape(len(found.components), -1)
         coefficients, squares = centred.times(patterns, "Projecting the shots", progress)
         theta = shot_phases(corrected_coefficients(coefficients[:, [pair[0] - 1, pair[1] - 1]], ellipse))
         # A frame without any value sits exactly on the mean.
-        theta[squares == 0] = np.nan
+        theta[(squares == 0) | found.cleaning.failed(passes.images)] = np.nan
         if result.refinement:
             theta, theta_std = result.refinement.phases(passes, theta, progress)
         else:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._blocks.centred import Centred
-from .._blocks.passes import images_of, passes_over
 from ..arrays import Box, Floats, find_ports
 from ..errors import PSPRError
 from ..progress import Progress, silent
@@ -72,12 +71,12 @@ def port_populations(result: Result, stack: Any = None, *, progress: Progress = 
     for indicator, box in zip(inside, boxes, strict=True):
         indicator[found.grid.slices(box)] = found.grid.binning**2
     inside = (inside * np.isfinite(found.mean)).reshape(len(boxes), found.mean.size)
+    readers = found.unweighted(inside.reshape(-1, *found.mean.shape)).reshape(inside.shape)
     if stack is None or not boxes:
-        swings = found.coefficients @ (found.components.reshape(-1, found.mean.size) @ inside.T)
+        swings = found.coefficients @ (found.components.reshape(-1, found.mean.size) @ readers.T)
     else:
-        with passes_over(images_of(stack), found.grid) as passes:
-            centred = Centred(passes, found.mean.ravel(), gaps=passes.images.dtype.kind == "f")
-            swings, _ = centred.times(inside, "Summing the ports", progress)
+        with found.passes(stack, progress) as passes:
+            swings, _ = Centred(passes, found.mean.ravel(), gaps=True).times(readers, "Summing the ports", progress)
     counts = np.where(found.kept, (swings + inside @ np.nan_to_num(found.mean).ravel()).T, np.nan)
     if result.verdict == NO_FRINGE:
         return [

@@ -9,6 +9,15 @@ from numpy.typing import NDArray
 from .discovery.roles import IMAGE
 
 
+def light(frames: Mapping[str, NDArray[Any]], role: str) -> NDArray[Any]:
+    """One role's counts less their dark."""
+    dtype = np.float64 if frames[role].dtype == np.float64 else np.float32
+    dark = frames.get(f"{role}_dark", frames.get("dark", np.zeros((), np.uint8)))
+    with np.errstate(all="ignore"):
+        difference: NDArray[Any] = np.subtract(frames[role], dark, dtype=np.result_type(frames[role], dark, dtype))
+        return difference.astype(dtype, copy=False)
+
+
 def signal(frames: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     """The optical density −ln((atoms − dark) / (probe − dark)), or else the image less its dark.
 
@@ -16,18 +25,10 @@ def signal(frames: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     """
     if IMAGE in frames and "dark" not in frames:
         return frames[IMAGE]
-    lit = frames[IMAGE if IMAGE in frames else "atoms"]
-    dtype = np.float64 if lit.dtype == np.float64 else np.float32
-
-    def light(role: str) -> NDArray[Any]:
-        dark = frames.get(f"{role}_dark", frames.get("dark", np.zeros((), np.uint8)))
-        difference: NDArray[Any] = np.subtract(frames[role], dark, dtype=np.result_type(frames[role], dark, dtype))
-        return difference.astype(dtype, copy=False)
-
+    if IMAGE in frames:
+        return light(frames, IMAGE)
     with np.errstate(all="ignore"):
-        if IMAGE in frames:
-            return light(IMAGE)
-        atoms, probe = light("atoms"), light("probe")
+        atoms, probe = light(frames, "atoms"), light(frames, "probe")
         density: NDArray[Any] = np.log(probe / atoms)
         density[~((probe > 0) & np.isfinite(density))] = np.nan
         return density

@@ -146,7 +146,7 @@ def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progre
         run.read()
         kept = run.kept_shots()
         _check_count(plan, len(kept), run.problems, whole_run)
-        frames = run.kept_frames()
+        frames, probe = run.kept_frames(), run.kept_probes()
     if whole_run and all(np.array_equal(frame, frames[0], equal_nan=True) for frame in frames[1:]):
         raise PSPRError(f"All frames of {plan.name} are alike; load a run in which the phase changes between shots.")
 
@@ -159,7 +159,7 @@ def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progre
             values = merged(values, {name: column[kept] for name, column in columns.items()})
             notes += table_notes
     source = source_of(paths, run.files + side_files, options, plan.roles, progress)
-    return Stack(frames, tuple(run.names[shot][0] for shot in kept), values, tuple(notes), source)
+    return Stack(frames, tuple(run.names[shot][0] for shot in kept), values, tuple(notes), source, probe)
 
 
 def _check_count(plan: ReadPlan, count: int, problems: list[Unreadable], whole_run: bool) -> None:

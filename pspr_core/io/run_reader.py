@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._blocks.store import FrameStore, frame_blocks
 from ..progress import Progress
-from .absorption import signal
+from .absorption import light, signal
 from .common.problems import Unreadable, decoding
 from .common.wording import counted, listing
 from .discovery.input_file import InputFile
@@ -46,12 +46,14 @@ class RunReader:
         self.problems: list[Unreadable] = []
         self.notes: list[str] = []
         self._store = FrameStore(len(plan.file_sets) * max(1, plan.exemplar.first.count // plan.period))
+        self._probes = FrameStore(self._store.expected_frames)
         self._stored_shots: list[int] = []  # the shot of each stored frame
         self._failed_shots: set[int] = set()
         self._decoded_bytes = 0
 
     def close(self) -> None:
         self._store.close()
+        self._probes.close()
 
     def read(self) -> None:
         one_of_many = len(self.plan.file_sets) > 1
@@ -83,6 +85,13 @@ class RunReader:
         if is_kept.all() and not self.statistics.has_infinity:
             return frames
         return _finite_copy(frames, is_kept, self._progress)
+
+    def kept_probes(self) -> NDArray[Any] | None:
+        """Their probe frames less the dark, in absorption imaging."""
+        if "probe" not in self.plan.roles:
+            return None
+        probes, is_kept = self._probes.frames(), self._is_kept()
+        return probes if is_kept.all() else _finite_copy(probes, is_kept, self._progress)
 
     def pixel_notes(self, kept_pixels: int, absorption: bool) -> list[str]:
         """Sentences on empty shots, pixels without a value, and saturation."""
@@ -122,6 +131,8 @@ class RunReader:
             block = signal(frames)
             self.statistics.add_signal(block)
             self._store.append(block)
+            if "probe" in frames:
+                self._probes.append(light(frames, "probe"))
             self._stored_shots += range(first_shot + start, first_shot + stop)
             self._progress("Reading frames", (set_number + stop / len(shots)) / len(plan.file_sets))
 

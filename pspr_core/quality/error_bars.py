@@ -110,7 +110,7 @@ def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit
     """
     theta = fit.theta[decomposition.kept]
     design = np.linalg.inv(np.cov(np.cos(theta), np.sin(theta))) / len(theta)
-    response = np.tensordot(_root(design).T, phase_gradient(fit.fringe), 1)
+    response = decomposition.unweighted(np.tensordot(_root(design).T, phase_gradient(fit.fringe), 1))
     modes = list(np.tensordot(_root(shear).T, _doubled(fit.fringe), 1))
     variances = decomposition.variances * leftovers_of(decomposition, pair, theta).scan_overlap
     for number, (pattern, variance) in enumerate(zip(decomposition.components, variances, strict=True), 1):

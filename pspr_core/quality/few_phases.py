@@ -51,6 +51,8 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
         # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
         noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
         repeats = width < gap / 20 and width < _NOISELESS + 4 * np.sqrt(np.sum(noise / spread**2))
+        # Under technical noise they differ by more, and then lie off the ellipse too.
+        repeats |= shots >= 2 * count and width < gap / 8 and _distance(points, ellipse) > width / 30
         if repeats or shots >= _SHOTS_AGAINST_CHANCE or (shots >= 16 and width < gap / 10):
             found = count
             widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter

@@ -10,6 +10,7 @@ from scipy.special import chdtri
 from ..arrays import Flags
 from ..decomposition import Decomposition
 from ..fit import Fit
+from ..stack import TRIPLES
 from .error_bars import PairErrors
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
 
@@ -48,9 +49,16 @@ def too_few_phases(ring: Ring) -> str:
     )
 
 
+def triples_doubt(decomposition: Decomposition) -> str:
+    """Empty unless the frames are raw absorption frames, which is then the first thing to say."""
+    return f"{TRIPLES}; read them again with it on." if decomposition.cleaning.looks_like_triples else ""
+
+
 def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
     """Why a pair that is no ring is none."""
     name = pair_name(ring.pair)
+    if triples := triples_doubt(decomposition):
+        return Verdict(NO_FRINGE, [triples])
     if ring.phases:
         return Verdict(NO_FRINGE, [too_few_phases(ring)])
     if ring.movement and ring.coverage < OPEN_ARC:
@@ -122,6 +130,8 @@ def judge(
         f"Typical errors: θ {milliradians(fit.typical_theta_std)} in a shot, "
         f"γ {milliradians(fit.typical_gamma_std)} in a pixel."
     )
+    if triples := triples_doubt(decomposition):
+        return Verdict(DOUBTFUL, [triples, figures, *doubts, *remarks])
     if doubts:
         return Verdict(DOUBTFUL, [f"{figures} {doubts[0]}", *doubts[1:], *remarks])
     return Verdict(GOOD, [figures, *remarks])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt, uniform_filter
 
 from ..arrays import Array, Floats
 from ..fit import Fit
@@ -86,5 +87,10 @@ def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Arra
 
 
 def maps_of(fit: Fit, level: float, unit: float) -> Floats:
-    """A fit's maps in a model's units. A pixel without values takes the level."""
-    return np.asarray(np.nan_to_num([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit)
+    """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole would pin every shift."""
+    maps = np.array([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit
+    missing = np.isnan(fit.background)
+    if missing.any():
+        rows, columns = distance_transform_edt(missing, return_distances=False, return_indices=True)
+        maps[:, missing] = uniform_filter(np.nan_to_num(maps[:, rows, columns]), (1, 3, 3))[:, missing]
+    return np.asarray(np.nan_to_num(maps))

@@ -43,7 +43,8 @@ def widest_spreads(shots: int, model: ImageModel) -> Floats:
 def first_model(decomposition: Decomposition, start: Fit, binning: int) -> ImageModel:
     level, unit = float(np.nanquantile(start.background, 0.05)), float(np.nanmax(np.abs(start.fringe)))
     maps = bin_pixels(maps_of(start, level, unit), binning)
-    law = NoiseLaw.from_maps((decomposition.mean - level) / unit, decomposition.noise_variance / unit**2)
+    noise_variance = decomposition.unweighted(decomposition.unweighted(decomposition.noise_variance))
+    law = NoiseLaw.from_maps((decomposition.mean - level) / unit, noise_variance / unit**2)
     noise = NoiseLaw(law.base / binning**2, law.gain / binning**2)
     if not noise.variance(maps[0]).max() > 1e-12:
         raise NotRefined("the images have no pixel noise to weigh")
@@ -55,7 +56,7 @@ def first_model(decomposition: Decomposition, start: Fit, binning: int) -> Image
     usable = np.isfinite(bin_pixels(decomposition.mean, binning)) & ~hot
     if usable.sum() < 2:
         raise NotRefined("too few pixels have values")
-    measured = bin_pixels(decomposition.noise_variance, binning) / (unit * binning) ** 2
+    measured = bin_pixels(noise_variance, binning) / (unit * binning) ** 2
     factor = np.maximum(measured / (2 * floor), 1)
     return ImageModel(
         maps, usable / factor, floor * (2 * factor - 1), noise, level, unit, binning * decomposition.grid.binning

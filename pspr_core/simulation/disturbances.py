@@ -21,6 +21,7 @@ class Knob:
     unit: str
     largest: float
     per_shot: bool = True
+    of_probe: bool = False
 
 
 DISTURBANCES: Mapping[str, Knob] = MappingProxyType(
@@ -37,15 +38,23 @@ DISTURBANCES: Mapping[str, Knob] = MappingProxyType(
         "harmonic": Knob("second harmonic", "relative", 1, per_shot=False),
         "fading": Knob("contrast lost by the end", "relative", 1, per_shot=False),
         "blur": Knob("imaging blur", "px", 20, per_shot=False),
+        "failed": Knob("shots without atoms", "share", 0.9, per_shot=False),
+        "spikes": Knob("shots with a cosmic ray", "share", 1, per_shot=False),
+        "probe_fringes": Knob("probe fringes", "relative", 0.3, per_shot=False, of_probe=True),
+        "probe_flicker": Knob("probe flicker", "relative", 0.3, per_shot=False, of_probe=True),
+        "vignetting": Knob("probe's fall to the corners", "e-folds", 50, per_shot=False, of_probe=True),
+        "saturation": Knob("probe intensity", "I_sat", 20, per_shot=False, of_probe=True),
     }
 )
 
 
-def check_disturbances(sizes: Mapping[str, float]) -> None:
+def check_disturbances(sizes: Mapping[str, float], absorbing: bool) -> None:
     for name, size in sizes.items():
         knob, drifts = DISTURBANCES.get(name.removesuffix(DRIFT)), name.endswith(DRIFT)
         if knob is None or (drifts and not knob.per_shot):
             raise PSPRError(f"There is no disturbance {name!r}; choose among {', '.join(DISTURBANCES)}.")
+        if size and knob.of_probe and not absorbing:
+            raise PSPRError(f"Only absorption imaging has {name}; give an optical density as well.")
         lowest = -knob.largest if drifts else 0
         if not lowest <= size <= knob.largest:
             raise PSPRError(

@@ -33,6 +33,23 @@ EXAMPLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
             number_noise=0.04,
             disturbances={"differential_phase": 0.12, "gradient_y": 0.02, "width": 0.02, "transfer": 0.006},
         ),
+        "raw-absorption": dict(
+            random_phases=True,
+            strength=0.6,
+            images=300,
+            contrast=0.6,
+            number_noise=0.04,
+            shape=(48, 96),
+            ports="diagonal",
+            optical_density=0.5,
+            disturbances={
+                "probe_fringes": 0.05,
+                "probe_flicker": 0.02,
+                "vignetting": 8,
+                "failed": 0.04,
+                "spikes": 0.03,
+            },
+        ),
     }
 )
-"""Keywords for `simulate`: the paper's three patterns, scenes like its data sets 1 and 2, and a real apparatus."""
+"""Keywords for `simulate`: the paper's three patterns, scenes like its data sets 1 and 2, and two of a real lab."""

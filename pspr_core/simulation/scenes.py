@@ -1,15 +1,18 @@
 """A whole simulated run: the paper's interferometer, with the noise of a real lab on request."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ..arrays import Array, Floats
 from ..errors import PSPRError
+from ..io.absorption import light, signal
 from ..method import align, angle_difference, wrap
 from ..progress import Progress, silent
+from ..stack import Stack
+from .camera import absorption_frames, add_cosmic_ray
 from .clouds import Clouds, Pattern, clouds_of
 from .disturbances import check_disturbances, draw_disturbances
 from .examples import PATTERNS
@@ -23,6 +26,7 @@ class Simulation:
     """Simulated images with the truth behind them.
 
     `density` is the mean number of atoms in each pixel, and `disturbances` holds each shot's true values.
+    In absorption imaging, `images` is the plain optical density, and `raw` holds the atoms, probe and dark frames.
     """
 
     images: Array
@@ -30,6 +34,12 @@ class Simulation:
     gamma: Floats
     density: Floats
     disturbances: Mapping[str, Floats] = field(default_factory=dict)
+    raw: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def stack(self) -> Stack:
+        """The images as `load` would give them, with any probe frames."""
+        return replace(Stack.numbered(self.images), probe=light(self.raw, "probe") if self.raw else None)
 
     def errors(self, theta: Floats, gamma: Floats) -> tuple[Floats, Floats]:
         """Reconstruction minus truth for θ and γ, once the free sign and offset are removed."""
@@ -57,6 +67,7 @@ def simulate(
     loss: float = 0.0,
     ports: str = "side-by-side",
     disturbances: Mapping[str, float] | None = None,
+    optical_density: float = 0.0,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Simulation:
@@ -90,7 +101,10 @@ def simulate(
         `width`, `transfer` and `strength` (relative); `gradient_x` and `gradient_y` (rad per pixel); and
         `differential_phase` (rad). Any of these names with `_drift` adds a ramp of that size over the run.
         For the whole run: `harmonic` (over the fringe), `fading` (the share of the contrast that is lost by the last
-        shot) and `blur` (pixels RMS).
+        shot), `blur` (pixels RMS), and `failed` and `spikes` (shares of the shots). Of the probe: `probe_fringes` and
+        `probe_flicker` (relative), `vignetting` (e-folds to the corners) and `saturation` (I / I_sat).
+    optical_density : float
+        Image by absorption, with 3000 counts of probe light and this optical density at the mean cloud's peak.
     seed : int
     progress : callable, optional
         Called with a step's name and its finished share. An exception raised in it cancels the work.
@@ -110,7 +124,7 @@ def simulate(
     if ports not in LAYOUTS:
         raise PSPRError(f"There is no layout {ports!r}; choose one of {', '.join(LAYOUTS)}.")
     sizes = dict(disturbances or {})
-    check_disturbances(sizes)
+    check_disturbances(sizes, optical_density > 0)
     for name, value, low, high in [
         ("the number of images", images, 1, 10**6),
         ("the number of atoms", atoms, 1, 1e12),
@@ -123,6 +137,7 @@ def simulate(
         *(("the movement", pixels, 0, max(shape)) for pixels in movement),
         ("the read noise", read_noise, 0, 1e6),
         ("the loss", loss, 0, 1),
+        ("the optical density", optical_density, 0, 20),
         ("the seed", seed, 0, 2**63),
     ]:
         if not low <= value <= high:
@@ -148,6 +163,9 @@ def simulate(
     brightest = 2 * still.steady.max() * numbers.max() * np.exp(-2 * np.min(drawn.get("width", 0)))
     whole = np.int16 if brightest + 10 * read_noise < 30_000 else np.int64
     stack = np.empty((images, *shape), np.float64 if not shot_noise else np.float32 if sizes.get("blur") else whole)
+    raw = np.empty((3, images, *shape) if optical_density else 0, np.uint16)
+    mishaps = np.random.default_rng([seed, 2])
+    failed, spiked = (mishaps.permutation(images) < round(sizes.get(name, 0) * images) for name in ("failed", "spikes"))
     for index in range(images):
         if index % 50 == 0:
             progress("Simulating", index / images)
@@ -156,13 +174,21 @@ def simulate(
         image: Array = numbers[index] * shares
         if shot_noise and shares.any():
             image = random.multinomial(round(image.sum()), shares.ravel() / shares.sum()).reshape(shape)
-        image = blurred(image)  # after the atoms are drawn, so that neighbouring pixels share their noise
-        if read_noise:
+        image = blurred(
+            image * ~failed[index]
+        )  # after the atoms are drawn, so that neighbouring pixels share their noise
+        if optical_density:
+            raw[:, index] = absorption_frames(image * optical_density / (atoms * still.steady.max()), sizes, random)
+        elif read_noise:
             image = image + read_noise * random.standard_normal(shape)
         stack[index] = np.rint(image) if stack.dtype.kind == "i" else image
+        if spiked[index]:
+            add_cosmic_ray(raw[mishaps.integers(2), index] if optical_density else stack[index], mishaps)
     if number_noise:
         drawn["scale"] = np.log(numbers / atoms)
-    return Simulation(stack, wrap(theta), wrap(np.angle(blurred(still.fringe))), atoms * blurred(still.steady), drawn)
+    frames = dict(zip(("atoms", "probe", "dark"), raw, strict=True)) if optical_density else {}
+    truth = np.where(failed, np.nan, wrap(theta)), wrap(np.angle(blurred(still.fringe))), atoms * blurred(still.steady)
+    return Simulation(signal(frames) if frames else stack, *truth, drawn, frames)
 
 
 def projection_limit(simulation: Simulation, contrast: float) -> tuple[Floats, Floats]:

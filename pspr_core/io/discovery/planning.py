@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
 from ...progress import Progress
+from ...stack import TRIPLES
 from ..common.limits import Limits
 from ..common.names import printable
 from ..common.problems import different_sizes
@@ -49,10 +50,7 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
             arrange_shots(plan, files, options.roles)
         elif looks_like_absorption(plan, files):
             plan.looks_like_absorption = True
-            plan.notes.append(
-                "These frames look like triples of atoms, probe and dark, but absorption is off; "
-                "turn it on (--absorption) to get optical densities."
-            )
+            plan.notes.append(f"{TRIPLES}; turn it on (--absorption) to get optical densities.")
         if options.dark is not None:
             plan.dark = _dark_frame(plan, plan.side_file(options.dark), limits)
         yield plan

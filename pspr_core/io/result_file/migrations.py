@@ -8,10 +8,15 @@ from .container import Group
 
 
 def _from_1_to_2(analysis: Group) -> None:
-    """Version 1 had five terms, a fringe that moved with the cloud, no budget, and no test of the residuals."""
+    """Version 1 had five terms, a fringe that moved with the cloud, and no cleaning, budget or test of residuals."""
     refinement = analysis["refinement"]
     analysis["budget"] = []
-    analysis["choices"]["motion"] = analysis["decomposition"]["choices"]["motion"] = "unknown"
+    for choices in (analysis["choices"], analysis["decomposition"]["choices"]):
+        # With every step skipped, the saved choices repeat the saved numbers.
+        choices.update(motion="unknown", skip_cleaning=["all"], atom_boxes=None, saturation=None, offset=0.0)
+    nothing = dict.fromkeys(("atoms_box", "saturation", "probe", "spikes", "gauge"))
+    cleaning = Group(nothing, steps=Group(), looks_like_triples=False, offset=0.0)
+    analysis["decomposition"].update(cleaning=cleaning, weights=None)
     if refinement is None:
         return
     names = ("scale", "shift_x", "shift_y", "offset", "strength")

@@ -12,6 +12,10 @@ import numpy as np
 
 from ...arrays import Array, Grid
 from ...choices import Choices
+from ...cleaning import Cleaning, CleaningStep
+from ...cleaning.failed import StructureGauge
+from ...cleaning.probe import ProbeModel
+from ...cleaning.spikes import SpikeLimits
 from ...decomposition import Decomposition
 from ...fit import Fit
 from ...method import Ellipse
@@ -59,6 +63,14 @@ def _each(codec: Codec) -> Codec:
     return Codec(lambda values: [codec.write(value) for value in values], lambda stored: tuple(map(codec.read, stored)))
 
 
+def _numbered(codec: Codec) -> Codec:
+    """A tuple of records, each in a group of its own."""
+    return Codec(
+        lambda values: Group({str(number): codec.write(value) for number, value in enumerate(values)}),
+        lambda group: tuple(codec.read(group[str(number)]) for number in range(len(group))),
+    )
+
+
 def _write_columns(columns: Mapping[str, Array]) -> list[Any]:
     """As JSON, since a column's name is the user's text and may be no valid key."""
     return [[name, column.dtype.kind == "f", column.tolist()] for name, column in columns.items()]
@@ -74,11 +86,22 @@ _ARRAYS_BY_NAME = Codec(Group, lambda group: dict(sorted(group.items())))
 _VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored: Verdict(stored[0], stored[1:]))
 
 _CHOICES = _record(
-    Choices, "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size motion"
+    Choices,
+    "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size motion "
+    "skip_cleaning atom_boxes saturation offset",
+)
+_CLEANING = _record(
+    Cleaning,
+    "atoms_box looks_like_triples _offset _saturation",
+    steps=_numbered(_record(CleaningStep, "name text shown before after box")),
+    _probe=_optional(_record(ProbeModel, "modes empty")),
+    _spikes=_optional(_record(SpikeLimits, "low high binning")),
+    _gauge=_optional(_record(StructureGauge, "rows columns weights least")),
 )
 _DECOMPOSITION = _record(
     Decomposition,
-    "mean components coefficients kept pixel_variance frame_squares names notes value_bytes",
+    "mean components coefficients kept pixel_variance frame_squares names notes value_bytes weights",
+    cleaning=_CLEANING,
     grid=_record(Grid, "camera_shape region binning"),
     choices=_CHOICES,
     values=Codec(_write_columns, _read_columns),

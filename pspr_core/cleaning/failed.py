@@ -1,0 +1,73 @@
+"""Shots without atoms, which show as frames without structure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats
+
+_CELLS, _SAMPLES_PER_CELL = 12, 6  # along each side
+_FEWEST_SHOTS = 8
+_WEAK, _FAR = 0.5, 5  # under this share of the usual structure, and this many of its standard deviations away
+_EMPTY, _GAP = 0.05, 0.15  # or under the first share, with nothing else within the second
+
+
+@dataclass(frozen=True, eq=False)
+class StructureGauge:
+    """Measures a frame by the standard deviation of a coarse thumbnail, which no level changes.
+
+    It reads the pixels at `rows` × `columns` with these `weights`. A frame under `least` has failed.
+    """
+
+    rows: Array
+    columns: Array
+    weights: Floats
+    least: float = 0.0
+
+    @classmethod
+    def on(cls, weights: Floats) -> "StructureGauge":
+        rows, columns = (np.flatnonzero(weights.any(axis=axis)) for axis in (1, 0))
+        rows, columns = (lines[:: -(-len(lines) // (_CELLS * _SAMPLES_PER_CELL))] for lines in (rows, columns))
+        return cls(rows, columns, (weights[np.ix_(rows, columns)] ** 2).astype(np.float32))
+
+    def read(self, frames: Array) -> tuple[Floats, Floats]:
+        """Each frame's mean and its structure."""
+        values = frames[:, self.rows][:, :, self.columns].astype(float)
+        weights = np.where(np.isfinite(values), self.weights, 0)
+        values[weights == 0] = 0
+        cell_weights = np.maximum(_cell_sums(weights), 1e-30)
+        cells = _cell_sums(values * weights) / cell_weights
+        mean = np.average(cells, axis=1, weights=cell_weights)
+        return mean, np.sqrt(np.average((cells - mean[:, None]) ** 2, axis=1, weights=cell_weights))
+
+
+def _cell_sums(values: Floats) -> Floats:
+    for axis in (1, 2):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], max(values.shape[axis] // _CELLS, 1)), axis)
+    return values.reshape(len(values), -1)
+
+
+def least_structure(structure: Floats) -> float:
+    """The value under which a shot has failed, from those of a run in which up to half may have.
+
+    One port under a deep fringe goes dark too, but gradually, which widens the scatter and leaves no gap.
+    """
+    if len(structure) < _FEWEST_SHOTS:
+        return 0.0
+    healthy = structure[structure >= _WEAK * np.quantile(structure, 0.75)]
+    usual = float(np.median(healthy))
+    least = min(_WEAK * usual, usual - _FAR * float(healthy.std()))
+    if not ((structure >= _EMPTY * usual) & (structure < (_EMPTY + _GAP) * usual)).any():
+        least = max(least, _EMPTY * usual)
+    return max(least, 0.0)
+
+
+def in_triples(means: Floats, structure: Floats) -> bool:
+    """Whether every third frame is dark, and the other two are about equally bright, as in raw absorption imaging."""
+    if len(means) < 9:
+        return False
+    means, structure = (values[: len(means) // 3 * 3].reshape(-1, 3) for values in (means, structure))
+    dark, dimmer, brighter = np.argsort(np.median(means, axis=0))
+    light = means[:, brighter] - means[:, dark]
+    alike = means[:, dimmer] - means[:, dark] > 0.6 * light
+    return bool(np.mean(alike & (light > 0) & (structure[:, dark] < 0.1 * light)) > 0.9)

@@ -1,0 +1,102 @@
+"""The cleaning steps that change every value: the camera's offset, the probe's fringes and its saturation."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Box, Flags
+from ..choices import Choices
+from ..errors import PSPRError
+from .atoms import atom_area
+from .pictures import pictured
+from .probe import ProbeModel, has_fringes, lit_pixels
+from .record import Cleaning
+from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
+
+_FRAMES, _VALUES = 48, 2**23
+_PROBE_FRAMES, _PROBE_VALUES = 256, 2**25
+_UNLIT = 0.25  # of the probe's bright parts; an offset is seen only where the light is weaker than this
+
+
+def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choices) -> tuple[Cleaning, Flags | None]:
+    """The cleaning so far, and for absorption frames the camera's pixels that have light."""
+    if probe is None and not choices.offset and not choices.saturation:
+        return Cleaning(), None
+    shape = images.shape[1:]
+    whole: Box = (0, shape[0], 0, shape[1])
+    some = spread_frames(kept, shape[0] * shape[1], _FRAMES, _VALUES)
+    frames, probes = take_frames(images, some), None if probe is None else take_frames(probe, some)
+    cleaning = Cleaning()
+
+    def cleaned(by: Cleaning) -> Array:
+        return by.block(whole, probes, frames)
+
+    def after(name: str, text: str, **changes: Any) -> Cleaning:
+        changed = replace(cleaning, **changes)
+        before, now = cleaned(cleaning), cleaned(changed)
+        frame = int(np.argmax(np.nansum(np.minimum(np.abs(now - before), 1), axis=(1, 2))))
+        step = pictured(name, text, f"Frame {some[frame]}", before[frame], now[frame], whole)
+        return replace(changed, steps=(*cleaning.steps, step))
+
+    if choices.offset:
+        offset = _camera_offset(frames, probes) if choices.offset == "auto" else float(choices.offset)
+        cleaning = after("offset", f"Subtracted a camera offset of {offset:.6g}.", _offset=offset)
+    if probe is None or probes is None:
+        return replace(cleaning, _saturation=choices.saturation), None
+    is_image = min(shape) >= SHORTEST_SIDE
+    lit = lit_pixels(Sample.of(probes - np.float32(cleaning._offset))) if is_image else np.ones(shape, bool)
+    if "probe" not in choices.skip_cleaning and is_image:
+        density = Sample.of(cleaned(cleaning))
+        empty = lit & np.isfinite(density.mean) & ~_atoms(density, lit, choices.atom_boxes)
+        if choices.atom_boxes and not ProbeModel.fits_on(empty):
+            raise PSPRError(
+                "The boxes round the atoms leave too few lit pixels to fit the probe on; draw them smaller."
+            )
+        if ProbeModel.fits_on(empty) and has_fringes(density, empty):
+            many = take_frames(probe, spread_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
+            many -= np.float32(cleaning._offset)
+            model = ProbeModel.of(Sample.of(many), lit, empty)
+            noise = [_rms(cleaned(by)[:, empty]) for by in (cleaning, replace(cleaning, _probe=model))]
+            text = (
+                f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
+                f"{empty.mean():.0%} of the frame without atoms. "
+                f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
+            )
+            cleaning = after("probe", text, _probe=model)
+    if choices.saturation:
+        text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."
+        cleaning = after("saturation", text, _saturation=choices.saturation)
+    return cleaning, lit
+
+
+def _atoms(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
+    area = np.zeros(lit.shape, bool)
+    for top, bottom, left, right in boxes or ():
+        area[max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)] = True
+    if boxes:
+        return area
+    usable = lit & np.isfinite(density.mean)
+    found = atom_area(density.mean, np.where(usable, density.noise_variance(usable) / len(density.swings), np.nan))
+    return area if found is None else found
+
+
+def _rms(values: Array) -> float:
+    """From the median size, which a few pixels at the edge of the light do not set."""
+    return float(np.nanmedian(np.abs(values[:, :: max(values.shape[1] // 20_000, 1)])) / 0.6745)
+
+
+def _camera_offset(frames: Array, probes: Array | None) -> float:
+    """The level of the pixels without atoms, or in absorption imaging of those without light."""
+    sample = Sample.of((frames if probes is None else probes).copy())
+    known = np.isfinite(sample.mean)
+    if probes is None:
+        atoms = atom_area(sample.mean, sample.variance / len(frames)) if min(known.shape) >= SHORTEST_SIDE else None
+        dark = known & ~atoms if atoms is not None else np.zeros_like(known)
+    else:
+        low, high = np.quantile(sample.mean[known], [0.02, 0.98])
+        dark = known & (sample.mean < low + 3 * np.sqrt(np.nanmedian(sample.variance[sample.mean <= low])))
+        dark &= low < _UNLIT * high
+    if dark.mean() < 0.05:
+        raise PSPRError("No part of the frame is dark enough to show the camera's offset; give it as a number.")
+    return float(np.median(sample.mean[dark]))

@@ -1,0 +1,13 @@
+"""Before and after, small enough to keep in a result."""
+
+import numpy as np
+
+from ..arrays import Box, Floats, bin_pixels
+from .record import CleaningStep
+
+_LONGEST_SIDE = 256
+
+
+def pictured(name: str, text: str, shown: str, before: Floats, after: Floats, box: Box) -> CleaningStep:
+    binning = min(-(-max(before.shape) // _LONGEST_SIDE), *before.shape)
+    return CleaningStep(name, text, shown, *(bin_pixels(image, binning, np.float32) for image in (before, after)), box)

@@ -1,0 +1,97 @@
+"""The probe beam of absorption imaging: where it is lit, and its fringes.
+
+The fringes slip between the two exposures, so a shot's own probe frame is not the light that its atoms saw. That light
+is found as the best sum of the run's probe frames, on pixels without atoms (Ockeloen et al., Phys. Rev. A 82, 061606).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Flags, Floats, bin_pixels
+from .sample import Sample, local_mean
+from .spikes import SpikeLimits
+
+_LIT = 5  # times the noise of one frame
+_MOST_MODES, _MOST_MODE_VALUES = 48, 2**24
+_PIXELS_PER_MODE = 30
+_SCALES = (2, 8)  # pixels
+_FRINGED = 1.3  # the variance at those scales over what the pixels' own noise gives
+
+
+def lit_pixels(light: Sample) -> Flags:
+    """Where frames of dark-subtracted counts stand clear of their noise, so that their logarithm means something."""
+    known = np.isfinite(light.mean)
+    return np.asarray(known & (light.mean > _LIT * np.sqrt(light.noise_variance(known))))
+
+
+def has_fringes(density: Sample, empty: Flags) -> bool:
+    """Whether the optical density of the `empty` pixels changes together, as under fringes or a flickering probe."""
+    noise = density.noise_variance(empty)
+    whitened = density.swings * np.where(empty & (noise > 0), 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(
+        np.float32
+    )
+    whitened = np.clip(whitened, -10, 10)
+    own = np.sum(whitened**2)
+    return any(np.sum(bin_pixels(whitened, size) ** 2) * size**4 > _FRINGED * own for size in _SCALES)
+
+
+@dataclass(frozen=True, eq=False)
+class ProbeModel:
+    """`modes` (count, rows, columns) are the mean probe and its principal components. They are fitted on `empty`."""
+
+    modes: Array
+    empty: Flags
+
+    @classmethod
+    def of(cls, probes: Sample, lit: Flags, empty: Flags) -> "ProbeModel":
+        """Only components that stand out of the photon noise are kept, so the sum has almost no noise of its own."""
+        swings = probes.swings
+        limits = SpikeLimits.of(probes, lit, whole_counts=False)
+        swings[limits.find(swings + np.nan_to_num(probes.mean), lit)] = 0
+        noise = local_mean(probes.mean, lit, 1)
+        rows = (swings * np.where(lit, 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(np.float32)).reshape(
+            len(swings), -1
+        )
+        variances, courses = (part[..., ::-1] for part in np.linalg.eigh((rows @ rows.T).astype(float)))
+        # The weakest components are noise, which reaches from there up to the other edge of Marchenko and Pastur's law.
+        ratio = np.sqrt(min(len(rows) / lit.sum(), 0.5))
+        edge = variances[len(rows) * 3 // 4] * ((1 + ratio) / (1 - ratio)) ** 2
+        most = min(_MOST_MODES, max(_MOST_MODE_VALUES // lit.size, 5), int(empty.sum()) // _PIXELS_PER_MODE - 2)
+        count = int(np.sum(variances > edge)) if len(rows) > 4 * _MOST_MODES**0.5 else len(rows) - 1
+        components = np.tensordot(courses[:, : min(count, most)].T.astype(np.float32), swings, 1) / len(rows) ** 0.5
+        return cls(np.nan_to_num(np.concatenate([probes.mean[None], components])).astype(np.float32), empty)
+
+    @staticmethod
+    def fits_on(empty: Flags) -> bool:
+        return bool(empty.sum() >= 5 * _PIXELS_PER_MODE)
+
+    def light(self, atoms: Array, probe: Array) -> Array:
+        """What each atoms frame would be without atoms. The shot's own probe is one of the terms of the sum."""
+        design, roots, inverse = self._design
+        target, own = (frames[:, self.empty] * roots for frames in (atoms, probe))
+        # A pixel without a value, or a spike, takes the value that the modes alone give it.
+        target, own = _tamed(target, design, inverse), _tamed(own, design, inverse)
+        by_modes, own_by_modes = (target @ design.T) @ inverse, (own @ design.T) @ inverse
+        left, own_left = target - by_modes.astype(np.float32) @ design, own - own_by_modes.astype(np.float32) @ design
+        share = np.clip(
+            np.vecdot(own_left, left) / (np.vecdot(own_left, own_left) + 1e-6 * np.vecdot(left, left) + 1e-30), 0, 2
+        )
+        factors = (by_modes - share[:, None] * own_by_modes).astype(np.float32)
+        return np.asarray(np.tensordot(factors, self.modes, 1) + share[:, None, None] * probe)
+
+    @cached_property
+    def _design(self) -> tuple[Array, Array, Floats]:
+        """The modes on the empty pixels, weighted for photon noise; those weights' roots; and (design·designᵀ)⁻¹."""
+        roots = self.modes[0][self.empty] ** -0.5
+        design = self.modes[:, self.empty] * roots
+        return design, roots, np.linalg.pinv(design.astype(float) @ design.T, rcond=1e-12, hermitian=True)
+
+
+def _tamed(values: Array, design: Array, inverse: Floats) -> Array:
+    known = np.isfinite(values)
+    values = np.where(known, values, design[0])
+    fitted = ((values @ design.T) @ inverse).astype(np.float32) @ design
+    misses = np.abs(values - fitted)
+    return np.where(known & (misses < 10 * misses.mean(axis=1, keepdims=True)), values, fitted)

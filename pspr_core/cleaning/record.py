@@ -1,0 +1,129 @@
+"""What was done to a run's frames, in a form that does the same to new ones."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blocks.passes import Passes, images_of
+from .._blocks.store import FrameStore
+from .._blocks.threads import run_in_threads
+from ..arrays import Array, Box, Flags, Floats, Grid
+from ..errors import PSPRError
+from ..progress import Progress
+from ..stack import Stack
+from .failed import StructureGauge
+from .probe import ProbeModel
+from .spikes import SpikeLimits
+
+BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningStep:
+    """One thing that the cleaning did.
+
+    Attributes
+    ----------
+    name : "offset", "saturation", or one of `Choices.CLEANING_STEPS`.
+    text : what it did, in a sentence.
+    shown : what `before` and `after` are images of. They cover `box` of the camera, at a reduced resolution.
+    """
+
+    name: str
+    text: str
+    shown: str
+    before: Floats
+    after: Floats
+    box: Box
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """Without any `steps`, the frames were analysed as they are.
+
+    Attributes
+    ----------
+    atoms_box : the part of the camera that has the atoms, if that is well under all of it.
+    looks_like_triples : the frames seem to be raw absorption frames that were not read as such.
+    """
+
+    steps: tuple[CleaningStep, ...] = ()
+    atoms_box: Box | None = None
+    looks_like_triples: bool = False
+    _offset: float = 0.0
+    _saturation: float | None = None
+    _probe: ProbeModel | None = None
+    _spikes: SpikeLimits | None = None
+    _gauge: StructureGauge | None = None
+
+    def did(self, name: str) -> bool:
+        return any(step.name == name for step in self.steps)
+
+    def frames(self, stack: Any, region: Box, progress: Progress, new_shots: bool = False) -> Any:
+        """A region of the cleaned frames. It is a view if nothing changes, and else a copy, on disk if it is large."""
+        images, probe = images_of(stack), probe_of(stack)
+        if self._saturation and probe is None:
+            raise PSPRError(
+                "The saturation can be corrected only with the probe frames; load the run with absorption on."
+            )
+        top, bottom, left, right = region
+        despiking = self._spikes is not None and (new_shots or self.did("spikes"))
+        if not (despiking or self._offset or self._saturation or (self._probe and probe is not None)):
+            return images[:, top:bottom, left:right]
+        if not isinstance(images, np.ndarray):
+            whole_frames = images.rechunk({0: "auto", 1: -1, 2: -1})
+            chunks = (whole_frames.chunks[0], (bottom - top,), (right - left,))
+            return whole_frames.map_blocks(partial(self.block, region, None), chunks=chunks, dtype=np.float32)
+        grid = Grid.within(images.shape[1:], None, 1)
+        with closing(FrameStore(len(images))) as store:
+            for _, block, share in Passes(images, grid, run_in_threads).run(
+                lambda block: partial(self.block, region, None if probe is None else probe[block.frames]),
+                max(BLOCK_VALUES // images[0].size, 1),
+            ):
+                store.append(block)
+                progress("Cleaning the images", share)
+            return store.frames()
+
+    def block(self, region: Box, probe: Array | None, frames: Array) -> Array:
+        """Some whole frames, cleaned and then cut to the region."""
+        top, bottom, left, right = region
+        frames = frames.astype(np.result_type(frames.dtype, np.float32))
+        if probe is None:
+            frames -= self._offset
+        elif self._offset or self._saturation or self._probe:
+            frames = self._optical_density(frames, probe)
+        frames = frames[:, top:bottom, left:right]
+        if self._spikes:
+            frames[self._spikes.find(frames)] = np.nan
+        return frames
+
+    def failed(self, cleaned: Any) -> Flags:
+        """Which of these cleaned frames have no atoms, by the run's own measure."""
+        if self._gauge is None:
+            return np.zeros(len(cleaned), bool)
+        step = max(BLOCK_VALUES // (cleaned.shape[1] * cleaned.shape[2]), 1)
+        parts = [
+            self._gauge.read(np.asarray(cleaned[start : start + step]))[1] for start in range(0, len(cleaned), step)
+        ]
+        return np.asarray(np.concatenate(parts) < self._gauge.least)
+
+    def _optical_density(self, plain: Array, probe: Array) -> Array:
+        """ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
+        with np.errstate(all="ignore"):
+            atoms, light = probe * np.exp(-plain) - np.float32(self._offset), probe - np.float32(self._offset)
+            if self._probe:
+                light = self._probe.light(atoms.astype(np.float32), light.astype(np.float32))
+            density = np.log(light / atoms)
+            if self._saturation:
+                density += (light - atoms) / np.float32(self._saturation)
+            return np.where((atoms > 0) & np.isfinite(density), density, np.nan).astype(plain.dtype)
+
+
+def probe_of(stack: Any) -> Array | None:
+    """The probe frames, if the stack has them and they still belong to its frames."""
+    if isinstance(stack, Stack) and stack.probe is not None and isinstance(stack.frames, np.ndarray):
+        return stack.probe if stack.probe.shape == stack.frames.shape else None
+    return None

@@ -1,0 +1,62 @@
+"""The cleaning on its own."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._blocks.passes import images_of
+from .._blocks.store import FrameStore
+from ..arrays import Box
+from ..choices import Choices
+from ..progress import Progress, silent
+from ..stack import Stack
+from .record import BLOCK_VALUES
+from .steps import clean_run
+
+
+def clean(
+    stack: Any,
+    *,
+    skip_cleaning: Iterable[str] = (),
+    atom_boxes: Sequence[Box] | None = None,
+    saturation: float | None = None,
+    offset: float | str = 0.0,
+    progress: Progress = silent,
+) -> Stack:
+    """The frames as `analyze` sees them, for a look or for other uses. `analyze` does this by itself.
+
+    Parameters
+    ----------
+    stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
+        Probe fringes can be removed only from a stack that `load` read with absorption on.
+    skip_cleaning, atom_boxes, saturation, offset, progress
+        As for `decompose`.
+
+    Returns
+    -------
+    Stack
+        Of the same shape and unit, with NaN for each pixel and shot that is left out. Its `notes` say what was done.
+
+    Examples
+    --------
+    >>> run = pspr_core.simulate(images=40, disturbances={"failed": 0.05})
+    >>> pspr_core.clean(run.images).notes
+    ('Left out 2 failed shots with few atoms or none: 8, 27.',)
+    """
+    images = images_of(stack)
+    known = replace(stack, frames=images) if isinstance(stack, Stack) else Stack.numbered(images)
+    choices = Choices(skip_cleaning=skip_cleaning, atom_boxes=atom_boxes, saturation=saturation, offset=offset)  # type: ignore[arg-type]
+    count, rows, columns = images.shape
+    run = clean_run(known, (0, rows, 0, columns), np.ones(count, bool), choices, None, progress)
+    ignored = np.zeros((rows, columns), bool) if run.weights is None else run.weights == 0
+    step = max(BLOCK_VALUES // ignored.size, 1)
+    with closing(FrameStore(count)) as store:
+        for some in (slice(start, start + step) for start in range(0, count, step)):
+            frames = np.array(run.frames[some], np.result_type(run.frames.dtype, np.float32))
+            frames[ignored | run.failed[some, None, None]] = np.nan
+            store.append(frames)
+        notes = (*known.notes, *(step.text for step in run.cleaning.steps))
+        return replace(known, frames=store.frames(), notes=notes, probe=None)
