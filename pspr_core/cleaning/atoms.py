@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Flags, Floats, bin_pixels, enlarged
-from .sample import local_mean
+from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .sample import Sample, local_mean
 
 _COARSE_SIDE = 96
 _SMOOTHING = 3  # coarse pixels
@@ -14,14 +14,29 @@ _FAINTEST_CLOUD = 0.005  # of the largest cloud's atoms
 _MARGIN = 0.15  # of a cloud's radius
 
 
-def atom_area(mean: Floats, mean_variance: Floats) -> Flags | None:
-    """Where the mean image stands out of its background, with a margin; None if nothing does.
+def find_clouds(sample: Sample, noise: Floats, usable: Flags) -> Array:
+    """Labels from 1 for the clouds, with a margin, and 0 elsewhere. `noise` is the sample's `noise_variance`.
+
+    A faint cloud may be lost in the mean image's fringes and still show by changing more than its noise.
+    """
+    shots = len(sample.swings)
+    labels = _standing_out(sample.mean, np.where(usable, noise / shots, np.nan))
+    if not (rest := usable & (labels == 0) & (noise > 0)).any():
+        return labels
+    swing = np.sqrt(sample.variance / np.where(rest, noise, np.nan))
+    changing = _standing_out(swing, np.where(rest, 0.5 / shots, np.nan))
+    apart = np.setdiff1d(changing, np.append(changing[labels > 0], 0))
+    return np.where(np.isin(changing, apart), labels.max() + 1 + np.searchsorted(apart, changing), labels)
+
+
+def _standing_out(mean: Floats, mean_variance: Floats) -> Array:
+    """Labels from 1 where an image stands out of its background, with a margin, and 0 elsewhere.
 
     `mean_variance` is that of each pixel's mean, and NaN for a pixel to ignore.
     """
     usable = np.isfinite(mean) & np.isfinite(mean_variance)
     if not usable.any():
-        return None
+        return np.zeros(mean.shape, np.int32)
     binning = max(min(max(mean.shape) // _COARSE_SIDE, min(mean.shape) // 8), 1)
     typical = max(float(np.median(mean_variance[usable])), 1e-30)
     weights = np.where(usable, typical / np.maximum(mean_variance, typical), 0)  # only the noisier half counts less
@@ -38,15 +53,17 @@ def atom_area(mean: Floats, mean_variance: Floats) -> Flags | None:
     height = np.where(known, np.abs(smooth - middle), 0)
     clouds = height > _CLOUD * noise
     if not clouds.any():
-        return None
+        return np.zeros(mean.shape, np.int32)
     labels, count = ndimage.label(height > np.maximum(_EDGE * height[clouds].max(), _SIGNIFICANT * noise))
     atoms = ndimage.sum_labels(height, labels, np.arange(count + 1)) * np.isin(np.arange(count + 1), labels[clouds])
     atoms[0] = 0
-    area = np.zeros(labels.shape, bool)
-    for label in np.flatnonzero(atoms > _FAINTEST_CLOUD * atoms.max()):
-        cloud = ndimage.binary_fill_holes(labels == label)
+    area, nearest = np.zeros(labels.shape, np.int32), np.full(labels.shape, np.inf)
+    for number, label in enumerate(np.flatnonzero(atoms > _FAINTEST_CLOUD * atoms.max()), 1):
+        cloud = labels == label
         # A cloud that is lost in the noise before it has ended reaches further than it seems to.
-        seen = np.log(height[cloud].max() / max(np.quantile(height[labels == label], 0.05), 1e-30))
+        seen = np.log(height[cloud].max() / max(np.quantile(height[cloud], 0.05), 1e-30))
         reach = (1 + _MARGIN) * np.sqrt(np.clip(-np.log(_EDGE) / max(seen, 1e-9), 1, 4)) - 1
-        area |= ndimage.distance_transform_edt(~cloud) <= 1 + reach * np.sqrt(cloud.sum() / np.pi)
+        distance = ndimage.distance_transform_edt(~cloud)
+        own = (distance <= 1 + reach * ndimage.distance_transform_edt(cloud).max()) & (distance < nearest)
+        area[own], nearest[own] = number, distance[own]
     return np.asarray(enlarged(area, binning, mean.shape))

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Box, Flags
 from ..choices import Choices
 from ..errors import PSPRError
-from .atoms import atom_area
+from .atoms import find_clouds
 from .pictures import pictured
 from .probe import ProbeModel, has_fringes, lit_pixels
 from .record import Cleaning
@@ -77,8 +77,7 @@ def _atoms(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
     if boxes:
         return area
     usable = lit & np.isfinite(density.mean)
-    found = atom_area(density.mean, np.where(usable, density.noise_variance(usable) / len(density.swings), np.nan))
-    return area if found is None else found
+    return find_clouds(density, density.noise_variance(usable), usable) > 0
 
 
 def _rms(values: Array) -> float:
@@ -91,8 +90,8 @@ def _camera_offset(frames: Array, probes: Array | None) -> float:
     sample = Sample.of((frames if probes is None else probes).copy())
     known = np.isfinite(sample.mean)
     if probes is None:
-        atoms = atom_area(sample.mean, sample.variance / len(frames)) if min(known.shape) >= SHORTEST_SIDE else None
-        dark = known & ~atoms if atoms is not None else np.zeros_like(known)
+        atoms = find_clouds(sample, sample.noise_variance(known), known) > 0
+        dark = known & ~atoms & atoms.any()
     else:
         low, high = np.quantile(sample.mean[known], [0.02, 0.98])
         dark = known & (sample.mean < low + 3 * np.sqrt(np.nanmedian(sample.variance[sample.mean <= low])))

@@ -23,7 +23,8 @@ _FRINGED = 1.3  # the variance at those scales over what the pixels' own noise g
 def lit_pixels(light: Sample) -> Flags:
     """Where frames of dark-subtracted counts stand clear of their noise, so that their logarithm means something."""
     known = np.isfinite(light.mean)
-    return np.asarray(known & (light.mean > _LIT * np.sqrt(light.noise_variance(known))))
+    lit = known & (light.mean > _LIT * np.sqrt(light.noise_variance(known)))
+    return np.asarray(lit & (local_mean(lit.astype(np.float32), known, 5) > 0.8))
 
 
 def has_fringes(density: Sample, empty: Flags) -> bool:
@@ -50,7 +51,7 @@ class ProbeModel:
         swings = probes.swings
         limits = SpikeLimits.of(probes, lit, whole_counts=False)
         swings[limits.find(swings + np.nan_to_num(probes.mean), lit)] = 0
-        noise = local_mean(probes.mean, lit, 1)
+        noise = np.where(lit, probes.mean, 1)
         rows = (swings * np.where(lit, 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(np.float32)).reshape(
             len(swings), -1
         )

@@ -1,5 +1,6 @@
 """The cleaning of a run. Each step looks first, and acts only where it is needed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from ..arrays import Array, Box, Flags, Floats, Grid
 from ..choices import Choices
 from ..progress import Progress
 from ..stack import TRIPLES, Stack
-from .atoms import atom_area
+from .atoms import find_clouds
 from .failed import StructureGauge, in_triples, least_structure
 from .light import correct_light
 from .pictures import pictured
@@ -19,8 +20,10 @@ from .pixels import drowning_pixels, noise_weights, stray_pixels
 from .record import BLOCK_VALUES, Cleaning, probe_of
 from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
 from .spikes import SpikeLimits
+from .strangers import stranger_clouds
 
 _FRAMES, _VALUES = 32, 2**22
+_MORE_FRAMES = 128
 _SMALL_CLOUDS = 0.4  # of the region
 _MOST_NAMED = 10
 _SAFE_RANGE = 1e-15, 1e15  # for squares in float32
@@ -52,9 +55,9 @@ def clean_run(
     weights = None
     if "pixels" not in choices.skip_cleaning:
         top, bottom, left, right = region
-        cleaning, weights = _weigh_pixels(
-            cleaning, sample, None if lit is None else lit[top:bottom, left:right], region
-        )
+        lit = None if lit is None else lit[top:bottom, left:right]
+        more = (np.asarray(frames[frame]) - sample.mean for frame in spread_frames(kept, 1, _MORE_FRAMES, _VALUES))
+        cleaning, weights = _weigh_pixels(cleaning, sample, lit, region, more)
     usable = np.isfinite(sample.mean) & (True if weights is None else weights > 0)
     if weights is not None:
         sample = replace(sample, variance=np.where(usable, sample.variance, np.nan))
@@ -85,19 +88,23 @@ def clean_run(
     return CleanRun(frames, weights, failed, cleaning)
 
 
-def _weigh_pixels(cleaning: Cleaning, sample: Sample, lit: Flags | None, region: Box) -> tuple[Cleaning, Floats | None]:
+def _weigh_pixels(
+    cleaning: Cleaning, sample: Sample, lit: Flags | None, region: Box, more_swings: Iterable[Array]
+) -> tuple[Cleaning, Floats | None]:
     known = np.isfinite(sample.mean)
     usable = known if lit is None or not (known & lit).any() else known & lit
     unlit = np.zeros_like(known) if lit is None else ~lit & ~usable
-    stray = stray_pixels(replace(sample, variance=np.where(usable, sample.variance, np.nan))) & usable
+    stray = stray_pixels(replace(sample, variance=np.where(usable, sample.variance, np.nan)), lit is not None) & usable
     usable = usable & ~stray
     noise = sample.noise_variance(usable)
-    atoms = atom_area(sample.mean, np.where(usable, noise / len(sample.swings), np.nan))
-    drowning = np.zeros_like(known) if atoms is None else drowning_pixels(sample, noise, usable, atoms)
-    usable = usable & ~drowning
-    evening = noise_weights(sample, noise, usable)
-    if atoms is not None:
+    clouds = find_clouds(sample, noise, usable)
+    strangers = drowning = np.zeros_like(known)
+    if clouds.any():
+        strangers = stranger_clouds(sample, clouds, usable, more_swings)
+        atoms, usable = (clouds > 0) & ~strangers, usable & ~strangers
+        drowning = drowning_pixels(sample, noise, usable, atoms)
         cleaning = replace(cleaning, atoms_box=_box_round(atoms, region))
+    evening = noise_weights(sample, noise, usable & ~drowning)
 
     done = []
     if unlit.any():
@@ -105,13 +112,16 @@ def _weigh_pixels(cleaning: Cleaning, sample: Sample, lit: Flags | None, region:
     if stray.any():
         places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[: _MOST_NAMED + 1]]
         done.append(f"masked hot, dead or counting pixels at (row, column) {_listing(places, int(stray.sum()))}")
+    if strangers.any():
+        row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + [region[0], region[2]]
+        done.append(f"left out a cloud about ({row}, {column}) that has no fringe and changes on its own")
     if drowning.any():
         done.append(f"left out the {drowning.mean():.0%} of the pixels that have no atoms and only add noise")
     if evening is not None:
         done.append("gave the noisiest pixels less weight")
     if not done:
         return cleaning, None
-    weights = np.where(unlit | stray | drowning, 0, 1 if evening is None else evening).astype(np.float32)
+    weights = np.where(unlit | stray | strangers | drowning, 0, 1 if evening is None else evening).astype(np.float32)
     text = "; ".join(done)
     spread = np.sqrt(sample.variance)
     after = np.where(weights > 0, spread * weights, np.nan)

@@ -87,7 +87,7 @@ def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Arra
 
 
 def maps_of(fit: Fit, level: float, unit: float) -> Floats:
-    """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole would pin every shift."""
+    """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole pins every shift."""
     maps = np.array([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit
     missing = np.isnan(fit.background)
     if missing.any():

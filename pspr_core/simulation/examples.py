@@ -34,7 +34,7 @@ EXAMPLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
             disturbances={"differential_phase": 0.12, "gradient_y": 0.02, "width": 0.02, "transfer": 0.006},
         ),
         "raw-absorption": dict(
-            random_phases=True,
+            _LAB,
             strength=0.6,
             images=300,
             contrast=0.6,
