@@ -102,7 +102,7 @@ def analyze(
         skip_cleaning, atom_boxes, saturation, offset,  # type: ignore[arg-type]
     )  # fmt: skip
     components = max([choices.components, *(min(number, 32) for number in choices.pair or ())])
-    keywords = choices.for_decomposition | {"components": components}
+    keywords: dict[str, Any] = choices.for_decomposition | {"components": components}
     decomposition = decompose(stack, **keywords, scheduler=scheduler, progress=progress)
     result = reconstruct(decomposition, choices.pair).with_choices(choices)
     return refine(result, stack, scheduler=scheduler, progress=progress) if method == "refined" else result

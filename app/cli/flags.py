@@ -107,6 +107,12 @@ def _run(parser: ArgumentParser) -> None:
         help="a port for the wavefront fit; may be repeated (default: found in the images)")  # fmt: skip
     add("--pixel-size", type=float, metavar="MICRONS", help="a camera pixel's size at the atoms")
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    add = parser.add_argument_group("cleaning", "Each step acts only where it is needed.").add_argument
+    add("--skip-cleaning", nargs="+", action="extend", metavar="STEP", help="probe, pixels, spikes, failed, or all")
+    add("--atom-box", dest="atom_boxes", nargs=4, action="append", type=int, metavar=_BOX,
+        help="where the atoms are, so that the probe is fitted outside; may be repeated (default: found)")  # fmt: skip
+    add("--saturation", type=float, metavar="COUNTS", help="the counts in a pixel at the saturation intensity")
+    add("--offset", metavar="COUNTS", help="a camera offset to subtract, or auto to measure it beside the clouds")
 
 
 def _named_size(word: str) -> tuple[str, float]:
@@ -120,8 +126,8 @@ def _named_size(word: str) -> tuple[str, float]:
 def _simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="STACK.npz", help="the simulated images and their truth")
-    add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration, buried-fringe or "
-        "gradiometer")  # fmt: skip
+    add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration, buried-fringe, "
+        "gradiometer or raw-absorption")  # fmt: skip
     add("--pattern", metavar="NAME", help="the spatial phase: curved (default), tilted or gentle")
     add("--strength", type=float, metavar="FACTOR", help="a factor on the pattern (default: 1)")
     add("--images", type=int, metavar="N", help="the number of shots (default: 1000)")
@@ -139,6 +145,7 @@ def _simulate(parser: ArgumentParser) -> None:
         "gradiometer")  # fmt: skip
     add("--disturbances", nargs="+", action="extend", type=_named_size, metavar="NAME=SIZE",
         help="such as cloud_x=0.6 or width=0.04; a wrong name lists them all")  # fmt: skip
+    add("--optical-density", type=float, metavar="OD", help="write raw absorption triples with this peak density")
     add("--seed", type=int, metavar="N", help="of the random numbers (default: 0)")
 
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
-from pspr_core.derived import outliers, port_boxes, scan_rms
+from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level
 from pspr_core.io import counted, dimensions, listing
 from pspr_core.quality import NO_FRINGE, pair_name
 
@@ -87,6 +87,8 @@ def _say_result(result: Result, suggested: bool) -> None:
     say(f"{explained}, and the shots lie {health.ellipse_scatter:.2%} RMS off the ellipse")
     if flagged := [str(frame) for frame in outliers(result)]:
         say(f"Flagged frames (--exclude leaves them out): {listing(flagged, 20)}")
+    if not result.choices.offset and not found.source.options.get("absorption") and (level := stray_level(result)):
+        say(f"A background of {level:.4g} lowers the contrast; if it is the camera's, --offset auto subtracts it.")
     say(f"Trusted pixels of γ: {np.sum(~result.mask):,}")
     if result.theta_minus_scan is not None:
         say(f"θ minus the scan: {angle(scan_rms(result))} RMS")

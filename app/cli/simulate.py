@@ -24,5 +24,8 @@ def run(flags: Namespace) -> None:
     with progress_bar() as progress:
         made = simulate(**keywords, progress=progress)
     with atomic_write(flags.out) as file:
-        np.savez(file, images=made.images, true_theta=made.theta, true_gamma=made.gamma, density=made.density)
+        truth = {"true_theta": made.theta, "true_gamma": made.gamma, "density": made.density}
+        np.savez(file, allow_pickle=False, **(made.raw or {"images": made.images}), **truth)
     say(f"Wrote {counted(len(made.images), 'simulated shot')} of {dimensions(made.gamma.shape)} pixels to {flags.out}.")
+    if made.raw:
+        say("They are triples of atoms, probe and dark; read them with --absorption.")

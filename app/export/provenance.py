@@ -24,6 +24,12 @@ def describe(result: Result) -> str:
     return f"{result.decomposition.kept.sum()} shots of {dimensions(result.gamma.shape)} pixels"
 
 
+def _cleaning(result: Result) -> str:
+    done = ", ".join(step.name for step in result.decomposition.cleaning.steps) or "none was needed"
+    skipped = result.choices.skip_cleaning
+    return f"{done}; turned off: {', '.join(skipped)}" if skipped else done
+
+
 def provenance(result: Result) -> dict[str, str]:
     """Every choice behind a result, by name."""
     found, choices = result.decomposition, result.choices
@@ -34,6 +40,7 @@ def provenance(result: Result) -> dict[str, str]:
         "Images": f"{len(found.kept)} frames of {dimensions(found.grid.camera_shape)} pixels",
         "Read with": ", ".join(options) or "no options",
         "Region": f"{box_in_words(found.grid.region)}, binning {found.grid.binning}",
+        "Cleaning": _cleaning(result),
         "Frames left out": left_out or "none",
         "Pair": f"{pair_name(result.pair)} of {len(found.components)} components, {method_name(result)}",
         **(

@@ -8,6 +8,7 @@ from typing import Any
 from pspr_core import Choices, Result
 
 _SIMULATED = "simulated.npz"
+_BOX_FLAGS = {"ports": "--port-box", "atom_boxes": "--atom-box"}
 _UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file
 
 
@@ -31,7 +32,7 @@ def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
     if simulated is None:
         making = [f"stack = {_call('load', options, repr(paths[0] if len(paths) == 1 else paths))}"]
     elif result.choices.scan is None:
-        making = [f"stack = {_call('simulate', simulated)}.images"]
+        making = [f"stack = {_call('simulate', simulated)}.{'stack' if options.get('absorption') else 'images'}"]
     else:
         making = [
             f"simulated = {_call('simulate', simulated)}",
@@ -67,8 +68,8 @@ def _flags(keywords: Mapping[str, Any]) -> list[str]:
         flag = "--" + name.replace("_", "-")
         if isinstance(value, Mapping):
             words += [flag, *(f"{key}={size}" for key, size in value.items())] if value else []
-        elif name == "ports" and not isinstance(value, str):
-            words += [word for box in value for word in ("--port-box", *map(str, box))]
+        elif name in _BOX_FLAGS and not isinstance(value, str):
+            words += [word for box in value for word in (_BOX_FLAGS[name], *map(str, box))]
         elif isinstance(value, bool):
             words.append(flag if value else f"--no-{flag[2:]}")
         elif isinstance(value, list | tuple):

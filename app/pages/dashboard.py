@@ -13,6 +13,7 @@ from ..state.tab_state import PAGES, State
 from ..widgets.container import Container
 from ..widgets.downloader import Downloader
 from .analysis import analysis_page
+from .cleaning import cleaning_page
 from .compare import compare_page
 from .data import data_page
 from .exports import Exports
@@ -52,6 +53,7 @@ def make_page(tab: Tab) -> Any:
     exports = Exports(state, downloader)
     builders: dict[str, Callable[[], Any]] = {
         "Data": lambda: data_page(state),
+        "Cleaning": lambda: cleaning_page(state),
         "Analysis": lambda: analysis_page(state),
         "All pairs": lambda: pairs_page(state),
         "Shots": lambda: shots_page(state),

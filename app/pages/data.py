@@ -29,6 +29,7 @@ _EXAMPLES = {
     "weak-aberration": ("Weak aberration", "Like the paper's data set 1: a thin ellipse in lab noise."),
     "buried-fringe": ("Buried fringe", "Like its data set 2: the ring hides in pc2 and pc4."),
     "gradiometer": ("Gradiometer", "Two interferometers, a turning mirror and pulse errors: refine it."),
+    "raw-absorption": ("Raw absorption", "Probe fringes, dark corners, failed shots and cosmic rays."),
 }
 
 
@@ -44,7 +45,8 @@ def data_page(state: State) -> Any:
 
 @cache
 def _example_picture(name: str) -> str:
-    truth = pspr_core.simulate(**{**EXAMPLES[name], "images": 1, "shape": (64, 128)})
+    keywords: dict[str, Any] = {**EXAMPLES[name], "images": 1, "shape": (64, 128), "disturbances": None}
+    truth = pspr_core.simulate(**keywords)
     gamma = np.where(truth.density > _CLOUD_EDGE * truth.density.max(), truth.gamma, np.nan)
     return data_url(map_png(maps.cyclic("", gamma, Grid.within((64, 128), None, 1))))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pspr_core import Progress, Result
-from pspr_core.derived import pixel_fringe
+from pspr_core.derived import pixel_fringe, shot_image
 
 from ..formatting import significant, true_minus
 from ..plots import maps
@@ -65,7 +65,7 @@ def _describe(analysis: Analysis, result: Result | None, shot: int) -> str:
 def _shot_maps(analysis: Analysis, result: Result | None, shot: int) -> list[maps.Map | None]:
     found = analysis.decomposition
     grid, unit = found.grid, maps.signal_unit(found)
-    raw = None if analysis.stack is None else maps.linear("", grid.sample(analysis.stack.frames[shot]), grid, unit)
+    raw = None if analysis.stack is None else maps.linear("", shot_image(found, analysis.stack, shot), grid, unit)
     if result is None or not found.kept[shot]:
         return [raw, None, None, None]
     model = maps.linear("", result.rebuild(shot), grid, unit)

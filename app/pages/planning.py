@@ -76,7 +76,7 @@ def _form(state: State, summary: Fragment) -> list[Any]:
             pmui.FloatInput, sentence_case(f"{knob.label} ({knob.unit})"), 0, start=0, end=knob.largest, step=0.01
         )
         for name, knob in DISTURBANCES.items()
-        if name != "scale"  # the number noise is above
+        if name != "scale" and not knob.of_probe  # the number noise is above
     }
     folded = Container("form", *sizes.values(), shown=SHOW_NOTHING)
     unfold = Control(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pspr_core import Decomposition, Grid, Result, Wavefront
+from pspr_core import CleaningStep, Decomposition, Grid, Result, Wavefront
 from pspr_core.arrays import Array, bin_pixels
-from pspr_core.derived import port_residuals, scaled_component, stray_level, unwrapped_ports
+from pspr_core.derived import pixel_scatter, port_residuals, scaled_component, stray_level, unwrapped_ports
 
 from ..formatting import percent, significant
 
@@ -112,6 +112,21 @@ def unwrapped_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
 
 def wavefront_residual_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
     return diverging("Left after the fit", 1e3 * port_residuals(fits), grid, "mrad")
+
+
+def cleaning_maps(found: Decomposition, step: CleaningStep | None) -> tuple[Map, Map]:
+    """Before and after a step, in the same colours. Without one, the mean image and the pixels' scatter."""
+    unit = signal_unit(found)
+    if step is None:
+        return mean_map(found), linear("Each pixel's standard deviation", pixel_scatter(found), found.grid, unit)
+    top, bottom, left, _ = step.box
+    binning = (bottom - top) // len(step.after)
+    rows, columns = (size * binning for size in step.after.shape)
+    grid = Grid(found.grid.camera_shape, (top, top + rows, left, left + columns), binning)
+    after = linear(f"After: {step.shown}", step.after, grid, unit)
+    if step.name == "offset":
+        return linear(f"Before: {step.shown}", step.before, grid, unit), after
+    return replace(after, title=f"Before: {step.shown}", values=step.before), after
 
 
 def residual_pattern_maps(result: Result) -> list[Map]:

@@ -55,7 +55,8 @@ def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) ->
 
 def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
     truth = pspr_core.simulate(**keywords, progress=progress)
-    stack = replace(Stack.numbered(truth.images), source=Source(options={"simulate": dict(keywords)}))
+    options = {"simulate": dict(keywords), **({"absorption": True} if truth.raw else {})}
+    stack = replace(truth.stack, source=Source(options=options))
     return replace(from_stack(name, stack, Choices(), progress), truth=truth)
 
 

@@ -46,6 +46,14 @@ class ChosenFiles:
         except PSPRError as error:
             return replace(self, problem=error.worded_for("page"))
 
+    def first_look(self, limits: Limits, progress: Progress) -> "ChosenFiles":
+        """The preview, with absorption on if the frames look like its triples and can be read so."""
+        plain = self.previewed(limits, progress)
+        if "absorption" in self.options or not (plain.preview and plain.preview.looks_like_absorption):
+            return plain
+        absorbing = self.with_options(absorption=True).previewed(limits, progress)
+        return absorbing if absorbing.preview else plain
+
     def read(self, limits: Limits, temporary: Path, progress: Progress) -> Stack:
         """The stack, with uploads under their own names: their place under `temporary` means nothing to the user."""
         stack = pspr_core.load(self.paths, **self.options, limits=limits, progress=progress)

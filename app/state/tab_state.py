@@ -37,7 +37,18 @@ class Notice:
     is_error: bool = True
 
 
-PAGES = ("Data", "Analysis", "All pairs", "Shots", "Noise", "Wavefront", "Compare", "Save and share", "Plan a run")
+PAGES = (
+    "Data",
+    "Cleaning",
+    "Analysis",
+    "All pairs",
+    "Shots",
+    "Noise",
+    "Wavefront",
+    "Compare",
+    "Save and share",
+    "Plan a run",
+)
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
 _KEPT_ON_RELOAD = (
@@ -147,14 +158,14 @@ class State(param.Parameterized):
         def look(progress: Progress) -> Analysis | ChosenFiles:
             if len(paths) == 1 and is_result_file(paths[0]):
                 return steps.from_result_file(paths[0].name, paths[0])
-            return ChosenFiles(tuple(paths), options or {}).previewed(self.tab.settings.limits, progress)
+            return ChosenFiles(tuple(paths), options or {}).first_look(self.tab.settings.limits, progress)
 
         def finish(found: Analysis | ChosenFiles) -> None:
             if isinstance(found, Analysis):
                 self.replace_analysis(found)
             else:
                 self.param.update(chosen_files=found, page="Data", notice=None)
-                doubt = found.preview is None or (found.preview.looks_like_absorption and not found.options)
+                doubt = found.preview is None or dict(found.options) != dict(options or {})
                 if at_once and not doubt:
                     self.read()
             self.tab.release_uploads([*self.needed_files, *(self.chosen_files.all_paths if self.chosen_files else ())])

@@ -9,6 +9,7 @@ from ..arrays import Array, Floats
 _CELLS, _SAMPLES_PER_CELL = 12, 6  # along each side
 _FEWEST_SHOTS = 8
 _WEAK, _FAR = 0.5, 5  # under this share of the usual structure, and this many of its standard deviations away
+_BETWEEN, _MOST_BETWEEN = (0.25, 0.65), 0.06  # with few shots in between
 _EMPTY, _GAP = 0.05, 0.15  # or under the first share, with nothing else within the second
 
 
@@ -50,13 +51,15 @@ def _cell_sums(values: Floats) -> Floats:
 def least_structure(structure: Floats) -> float:
     """The value under which a shot has failed, from those of a run in which up to half may have.
 
-    One port under a deep fringe goes dark too, but gradually, which widens the scatter and leaves no gap.
+    One port under a deep fringe goes dark too, but gradually, which leaves no gap.
     """
     if len(structure) < _FEWEST_SHOTS:
         return 0.0
     healthy = structure[structure >= _WEAK * np.quantile(structure, 0.75)]
     usual = float(np.median(healthy))
     least = min(_WEAK * usual, usual - _FAR * float(healthy.std()))
+    if np.mean((structure > _BETWEEN[0] * usual) & (structure < _BETWEEN[1] * usual)) > _MOST_BETWEEN:
+        least = 0.0
     if not ((structure >= _EMPTY * usual) & (structure < (_EMPTY + _GAP) * usual)).any():
         least = max(least, _EMPTY * usual)
     return max(least, 0.0)

@@ -36,16 +36,16 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
         changed = replace(cleaning, **changes)
         before, now = cleaned(cleaning), cleaned(changed)
         frame = int(np.argmax(np.nansum(np.minimum(np.abs(now - before), 1), axis=(1, 2))))
-        step = pictured(name, text, f"Frame {some[frame]}", before[frame], now[frame], whole)
+        step = pictured(name, text, f"frame {some[frame]}", before[frame], now[frame], whole)
         return replace(changed, steps=(*cleaning.steps, step))
 
     if choices.offset:
         offset = _camera_offset(frames, probes) if choices.offset == "auto" else float(choices.offset)
-        cleaning = after("offset", f"Subtracted a camera offset of {offset:.6g}.", _offset=offset)
+        cleaning = after("offset", f"Subtracted a camera offset of {offset:.6g}.", offset=offset)
     if probe is None or probes is None:
         return replace(cleaning, _saturation=choices.saturation), None
     is_image = min(shape) >= SHORTEST_SIDE
-    lit = lit_pixels(Sample.of(probes - np.float32(cleaning._offset))) if is_image else np.ones(shape, bool)
+    lit = lit_pixels(Sample.of(probes - np.float32(cleaning.offset))) if is_image else np.ones(shape, bool)
     if "probe" not in choices.skip_cleaning and is_image:
         density = Sample.of(cleaned(cleaning))
         empty = lit & np.isfinite(density.mean) & ~_atoms(density, lit, choices.atom_boxes)
@@ -55,7 +55,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
             )
         if ProbeModel.fits_on(empty) and has_fringes(density, empty):
             many = take_frames(probe, spread_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
-            many -= np.float32(cleaning._offset)
+            many -= np.float32(cleaning.offset)
             model = ProbeModel.of(Sample.of(many), lit, empty)
             noise = [_rms(cleaned(by)[:, empty]) for by in (cleaning, replace(cleaning, _probe=model))]
             text = (

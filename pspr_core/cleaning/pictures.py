@@ -10,4 +10,5 @@ _LONGEST_SIDE = 256
 
 def pictured(name: str, text: str, shown: str, before: Floats, after: Floats, box: Box) -> CleaningStep:
     binning = min(-(-max(before.shape) // _LONGEST_SIDE), *before.shape)
-    return CleaningStep(name, text, shown, *(bin_pixels(image, binning, np.float32) for image in (before, after)), box)
+    before, after = (bin_pixels(image, binning, np.float32) for image in (before, after))
+    return CleaningStep(name, text, shown, before, after, box)

@@ -73,12 +73,15 @@ def _component_variances(swings: Array, pixels: Flags) -> Floats:
     return np.asarray(np.linalg.eigvalsh(rows @ rows.T)[::-1] * step)
 
 
-def noise_weights(sample: Sample, noise: Floats, usable: Flags) -> Floats | None:
+def noise_weights(sample: Sample, noise: Floats, usable: Flags, is_ratio: bool) -> Floats | None:
     """A factor of at most 1 on each pixel that evens out the noise; None if the noisy pixels are not most of it."""
     noise = np.where(usable, noise, 0)
     signal = _signal_over_noise(sample, noise, usable)
     core = usable & (signal >= signal.max() / 2)
     most = _FULL_WEIGHT**2 * float(np.quantile(noise[core], 0.9))
+    if not is_ratio:  # the clouds' own shot noise is no reason to count them less
+        bright = usable & (sample.mean >= np.quantile(sample.mean[usable], 0.98))
+        most = max(most, _FULL_WEIGHT**2 * float(np.median(noise[bright])))
     if not most or noise.sum() < 1.5 * np.minimum(noise, most).sum():
         return None
     return np.asarray(np.sqrt(most / np.maximum(noise, most)))

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..arrays import Array, Flags, Floats, bin_pixels
 from .sample import Sample, local_mean
-from .spikes import SpikeLimits
 
 _LIT = 5  # times the noise of one frame
 _MOST_MODES, _MOST_MODE_VALUES = 48, 2**24
@@ -49,8 +48,6 @@ class ProbeModel:
     def of(cls, probes: Sample, lit: Flags, empty: Flags) -> "ProbeModel":
         """Only components that stand out of the photon noise are kept, so the sum has almost no noise of its own."""
         swings = probes.swings
-        limits = SpikeLimits.of(probes, lit, whole_counts=False)
-        swings[limits.find(swings + np.nan_to_num(probes.mean), lit)] = 0
         noise = np.where(lit, probes.mean, 1)
         rows = (swings * np.where(lit, 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(np.float32)).reshape(
             len(swings), -1

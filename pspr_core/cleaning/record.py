@@ -48,12 +48,13 @@ class Cleaning:
     ----------
     atoms_box : the part of the camera that has the atoms, if that is well under all of it.
     looks_like_triples : the frames seem to be raw absorption frames that were not read as such.
+    offset : the level that was subtracted from the counts.
     """
 
     steps: tuple[CleaningStep, ...] = ()
     atoms_box: Box | None = None
     looks_like_triples: bool = False
-    _offset: float = 0.0
+    offset: float = 0.0
     _saturation: float | None = None
     _probe: ProbeModel | None = None
     _spikes: SpikeLimits | None = None
@@ -71,7 +72,7 @@ class Cleaning:
             )
         top, bottom, left, right = region
         despiking = self._spikes is not None and (new_shots or self.did("spikes"))
-        if not (despiking or self._offset or self._saturation or (self._probe and probe is not None)):
+        if not (despiking or self.offset or self._saturation or (self._probe and probe is not None)):
             return images[:, top:bottom, left:right]
         if not isinstance(images, np.ndarray):
             whole_frames = images.rechunk({0: "auto", 1: -1, 2: -1})
@@ -92,8 +93,8 @@ class Cleaning:
         top, bottom, left, right = region
         frames = frames.astype(np.result_type(frames.dtype, np.float32))
         if probe is None:
-            frames -= self._offset
-        elif self._offset or self._saturation or self._probe:
+            frames -= self.offset
+        elif self.offset or self._saturation or self._probe:
             frames = self._optical_density(frames, probe)
         frames = frames[:, top:bottom, left:right]
         if self._spikes:
@@ -113,7 +114,7 @@ class Cleaning:
     def _optical_density(self, plain: Array, probe: Array) -> Array:
         """ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
         with np.errstate(all="ignore"):
-            atoms, light = probe * np.exp(-plain) - np.float32(self._offset), probe - np.float32(self._offset)
+            atoms, light = probe * np.exp(-plain) - np.float32(self.offset), probe - np.float32(self.offset)
             if self._probe:
                 light = self._probe.light(atoms.astype(np.float32), light.astype(np.float32))
             density = np.log(light / atoms)

@@ -14,6 +14,7 @@ SHORTEST_SIDE = 8
 
 _FEWEST_FRAMES = 5
 _NOISE_FRAMES = 12
+_SPIKE_SPREADS, _SPIKE_PEAK_SWINGS = 8, 2
 _MOST_GAPS = 0.25
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -34,7 +35,8 @@ def take_frames(images: Any, frames: Array) -> Array:
 class Sample:
     """`mean` and `variance` leave out each pixel's highest and lowest value, which may be spikes.
 
-    They are NaN for a pixel that often has no value. `swings` is the frames less the mean, with 0 for no value.
+    They are NaN for a pixel that often has no value. `swings` is the frames less the mean, with 0 for no value
+    and with spikes cut short.
     """
 
     mean: Floats
@@ -68,14 +70,21 @@ class Sample:
         frames -= np.nan_to_num(mean)
         if has_gaps:
             frames[missing] = 0
-        return cls(origin + mean, variance.astype(np.float32), frames)
+        sample = cls(origin + mean, variance.astype(np.float32), frames)
+        reach = sample.spike_reach()
+        np.fmax(np.fmin(frames, reach, out=frames), -reach, out=frames)
+        return sample
+
+    def spike_reach(self) -> Floats:
+        """How far from its mean an ordinary value may lie. The second part keeps a lone atom in a dark pixel."""
+        return np.asarray(_SPIKE_SPREADS * np.sqrt(self.variance) + np.float32(_SPIKE_PEAK_SWINGS * self.peak_swing))
 
     @cached_property
     def peak_swing(self) -> float:
         """The largest standard deviation that a square of 2×2 pixels shares, which no stray pixel or line sets."""
         variance = np.nan_to_num(self.variance)
         variance = np.minimum(variance[1:], variance[:-1])
-        return float(np.minimum(variance[:, 1:], variance[:, :-1]).max()) ** 0.5
+        return float(np.sqrt(np.minimum(variance[:, 1:], variance[:, :-1]).max(initial=0)))
 
     def noise_variance(self, usable: Flags) -> Floats:
         """The part of the variance that a pixel does not share with its four neighbours, smoothed."""

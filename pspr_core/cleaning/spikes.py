@@ -8,8 +8,7 @@ from scipy import ndimage
 from ..arrays import Array, Flags, Floats, enlarged
 from .sample import Sample
 
-_REACH = 8  # of the pixel's standard deviations
-_LEAST_PEAK_SWINGS, _LEAST_COUNTS = 2, 5  # a lone atom in a dark pixel is no spike
+_LEAST_COUNTS = 5  # for a camera that counts single atoms
 _COARSE_SIDE = 128
 _WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1)
 _MOST_SHARE = 0.02  # of a frame; more is an odd shot, which the health figures are for
@@ -25,9 +24,7 @@ class SpikeLimits:
 
     @classmethod
     def of(cls, sample: Sample, usable: Flags, whole_counts: bool) -> "SpikeLimits":
-        reach = _REACH * np.sqrt(sample.variance) + max(
-            _LEAST_PEAK_SWINGS * sample.peak_swing, _LEAST_COUNTS * whole_counts
-        )
+        reach = sample.spike_reach() + _LEAST_COUNTS * whole_counts
         binning = -(-max(usable.shape) // _COARSE_SIDE)
         low, high = (_widest(np.where(usable, sign * sample.mean + reach, -np.inf), binning) for sign in (-1, 1))
         return cls(-low, high, binning)

@@ -75,7 +75,7 @@ def clean_run(
         text = f"Left out {spikes[kept].sum():,} spiked pixels, as from cosmic rays, in {hit:,} of the shots."
         after = Cleaning(_spikes=limits).block((0, len(before), 0, before.shape[1]), None, before[None])[0]
         cleaning = replace(
-            cleaning, steps=(*cleaning.steps, pictured("spikes", text, f"Frame {worst}", before, after, region))
+            cleaning, steps=(*cleaning.steps, pictured("spikes", text, f"frame {worst}", before, after, region))
         )
         frames = Cleaning(_spikes=limits).frames(frames, (0, len(before), 0, before.shape[1]), progress, new_shots=True)
     failed = untouched.failed
@@ -104,7 +104,7 @@ def _weigh_pixels(
         atoms, usable = (clouds > 0) & ~strangers, usable & ~strangers
         drowning = drowning_pixels(sample, noise, usable, atoms)
         cleaning = replace(cleaning, atoms_box=_box_round(atoms, region))
-    evening = noise_weights(sample, noise, usable & ~drowning)
+    evening = noise_weights(sample, noise, usable & ~drowning, lit is not None)
 
     done = []
     if unlit.any():
@@ -113,7 +113,7 @@ def _weigh_pixels(
         places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[: _MOST_NAMED + 1]]
         done.append(f"masked hot, dead or counting pixels at (row, column) {_listing(places, int(stray.sum()))}")
     if strangers.any():
-        row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + [region[0], region[2]]
+        row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + np.array(region[::2])
         done.append(f"left out a cloud about ({row}, {column}) that has no fringe and changes on its own")
     if drowning.any():
         done.append(f"left out the {drowning.mean():.0%} of the pixels that have no atoms and only add noise")
@@ -125,7 +125,7 @@ def _weigh_pixels(
     text = "; ".join(done)
     spread = np.sqrt(sample.variance)
     after = np.where(weights > 0, spread * weights, np.nan)
-    step = pictured("pixels", f"{text[0].upper()}{text[1:]}.", "Each pixel's standard deviation", spread, after, region)
+    step = pictured("pixels", f"{text[0].upper()}{text[1:]}.", "each pixel's standard deviation", spread, after, region)
     return replace(cleaning, steps=(*cleaning.steps, step)), weights
 
 
@@ -166,7 +166,7 @@ def _with_failed_shots(
     )
     good = int(np.argmax(kept & ~failed))
     images = take_frames(frames, np.array([numbers[0], good]))
-    step = pictured("failed", text, f"Frame {numbers[0]}, which failed, and frame {good}", images[0], images[1], region)
+    step = pictured("failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region)
     return replace(cleaning, steps=(*cleaning.steps, step))
 
 

@@ -37,6 +37,11 @@ class _Changes:
         shared = np.sum((other.courses[:, other.variances >= weakest].T @ self.courses) ** 2, axis=0)
         return bool(np.average(shared, weights=self.variances) > _RELATED)
 
+    def has_fringe_of(self, other: "_Changes", ring_variance: float) -> bool:
+        """Whether these hold any of the other's components, from its ring's weaker one up."""
+        shared = np.sum((self.courses.T @ other.courses[:, other.variances >= ring_variance]) ** 2, axis=0)
+        return bool(shared.max() > _RELATED)
+
     def ring_variance(self) -> float:
         """That of the weaker component of a sharp ring with many phases; 0 without one."""
         for pair in combinations(range(_COURSES), 2):
@@ -76,6 +81,6 @@ def stranger_clouds(sample: Sample, labels: Array, usable: Flags, more_swings: I
         label
         for label, cloud in enumerate(clouds, 1)
         if harmful[label - 1]
-        and not any(cloud.follows(other, ring) for other, ring in zip(clouds, rings, strict=True) if ring)
+        and not any(cloud.has_fringe_of(other, ring) for other, ring in zip(clouds, rings, strict=True) if ring)
     ]
     return np.asarray(np.isin(labels, strangers) & usable)

@@ -1,7 +1,17 @@
 """What follows from a result: ports, wavefronts, comparisons, new shots and compression."""
 
 from .against_truth import TrueErrors, true_errors
-from .closeups import PhaseCut, PixelFringe, phase_cut, pixel_fringe, port_residuals, scaled_component, unwrapped_ports
+from .closeups import (
+    PhaseCut,
+    PixelFringe,
+    phase_cut,
+    pixel_fringe,
+    pixel_scatter,
+    port_residuals,
+    scaled_component,
+    shot_image,
+    unwrapped_ports,
+)
 from .comparison import Comparison, compare
 from .compression import Compression, compression
 from .new_shots import Shots, apply
@@ -29,11 +39,13 @@ __all__ = [
     "outliers",
     "phase_cut",
     "pixel_fringe",
+    "pixel_scatter",
     "port_boxes",
     "port_populations",
     "port_residuals",
     "scaled_component",
     "scan_rms",
+    "shot_image",
     "shots_minus_scan",
     "stray_level",
     "term_spread",

@@ -1,13 +1,14 @@
 """A result in detail: one component, one pixel, or one line across a port."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from ..arrays import Floats
 from ..decomposition import Decomposition
+from ..progress import silent
 from ..result import Result
 from ..stack import Stack
 from .wavefront import Wavefront
@@ -53,8 +54,9 @@ def pixel_fringe(result: Result, stack: Stack, pixel: tuple[int, int]) -> PixelF
     True
     """
     row, column = pixel
-    top, bottom, left, right = result.decomposition.grid.box(slice(row, row + 1), slice(column, column + 1))
-    intensity = stack.frames[:, top:bottom, left:right].mean(axis=(1, 2), dtype=float)
+    box = result.decomposition.grid.box(slice(row, row + 1), slice(column, column + 1))
+    cleaning = replace(result.decomposition.cleaning, _spikes=None)  # a spike needs its neighbours to be known
+    intensity = cleaning.frames(stack, box, silent).mean(axis=(1, 2), dtype=float)
     return PixelFringe(intensity, result.background[pixel], result.amplitude[pixel], result.gamma[pixel])
 
 
@@ -117,3 +119,16 @@ def port_residuals(ports: Sequence[Wavefront]) -> Floats:
 def _overlay(maps: Sequence[Floats]) -> Floats:
     """Each map is NaN outside its own port, and `fmax` passes over NaN."""
     return np.asarray(reduce(np.fmax, maps))
+
+
+def pixel_scatter(decomposition: Decomposition) -> Floats:
+    """Each pixel's standard deviation over the shots, in the images' unit."""
+    return decomposition.unweighted(np.sqrt(decomposition.pixel_variance))
+
+
+def shot_image(decomposition: Decomposition, stack: Stack, frame: int) -> Floats:
+    """One frame as the analysis saw it: cleaned, on its grid, and NaN where a pixel is left out."""
+    some = slice(frame, frame + 1)
+    shot = Stack(stack.frames[some], stack.names[some], probe=None if stack.probe is None else stack.probe[some])
+    image = decomposition.cleaning.frames(shot, decomposition.grid.region, silent)[0]
+    return np.where(np.isnan(decomposition.mean), np.nan, decomposition.grid.cut_out.sample(image))

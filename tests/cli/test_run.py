@@ -103,3 +103,18 @@ def test_a_simulated_gradiometer_gives_its_budget_and_its_measurements(pspr):
     assert load_result("g.h5").choices.motion == "cloud"
     header = Path("g.csv").read_text().partition("\n")[0]
     assert "gradient_y,gradient_y_std,differential_phase,differential_phase_std" in header
+
+
+def test_simulated_triples_are_cleaned_and_new_shots_alike(pspr):
+    pspr.succeeds("simulate", "--example", "raw-absorption", "--images", 100, "--out", "raw.npz")
+    said = pspr.succeeds("run", "raw.npz", "--absorption", "--out", "raw.h5", "--csv", "own.csv")
+    assert "Removed probe fringes" in said
+    assert "Left out 4 failed shots" in said
+    assert "Verdict: good" in said
+    pspr.succeeds("apply", "raw.h5", "raw.npz", "--out", "new.csv")
+    own, new = (numbers(read_columns(name)["theta"]) for name in ("own.csv", "new.csv"))
+    np.testing.assert_allclose(new, own, atol=1e-4)
+    flags = ["--skip-cleaning", "failed", "--atom-box", 4, 44, 20, 76, "--saturation", 1e6]
+    said = pspr.succeeds("run", "raw.npz", "--absorption", "--out", "raw.h5", *flags)
+    assert "failed shots" not in said
+    assert load_result("raw.h5").choices.atom_boxes == ((4, 44, 20, 76),)

@@ -92,7 +92,7 @@ _CHOICES = _record(
 )
 _CLEANING = _record(
     Cleaning,
-    "atoms_box looks_like_triples _offset _saturation",
+    "atoms_box looks_like_triples offset _saturation",
     steps=_numbered(_record(CleaningStep, "name text shown before after box")),
     _probe=_optional(_record(ProbeModel, "modes empty")),
     _spikes=_optional(_record(SpikeLimits, "low high binning")),

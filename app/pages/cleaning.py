@@ -1,0 +1,106 @@
+"""What was done to the frames before the PCA, with before and after, and the means to have it done otherwise."""
+
+from functools import partial
+from typing import Any
+
+import panel_material_ui as pmui
+
+from pspr_core import Choices
+from pspr_core.arrays import Box
+from pspr_core.derived import stray_level
+
+from ..plots import maps
+from ..plots.images import Viewport
+from ..state.tab_state import State
+from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ..widgets.controls import Control, button
+from ..widgets.fragment import Fragment
+from ..widgets.gestures import BoxDrawing
+from ..widgets.picture import Picture
+
+PAGE = "Cleaning"
+_STEP_NAMES = {
+    "offset": "Camera offset",
+    "probe": "Probe fringes",
+    "saturation": "Saturation",
+    "pixels": "Useless pixels",
+    "spikes": "Spikes",
+    "failed": "Failed shots",
+}
+
+
+def cleaning_page(state: State) -> Any:
+    before, after = (Picture(viewport, "card picture-card") for viewport in [Viewport()] * 2)
+    picked = ""
+
+    def pick(name: str) -> None:
+        nonlocal picked
+        picked = name
+        refresh()
+
+    def switch(name: str) -> None:
+        if state.analysis:
+            state.choose(skip_cleaning=set(state.analysis.choices.skip_cleaning) ^ {name})
+
+    steps = Fragment("cleaning", pick=pick, switch=switch, subtract=lambda _: state.choose(offset="auto"))
+
+    def refresh() -> None:
+        if (analysis := state.analysis) is None:
+            return
+        found, result = analysis.decomposition, state.ring_result
+        done = {step.name: step for step in found.cleaning.steps}
+        shown = done.get(picked) or next(iter(done.values()), None)
+        absorbing = bool(found.source.options.get("absorption"))
+        listed = [name for name in _STEP_NAMES if name in done or name in Choices.CLEANING_STEPS]
+        steps.fill(
+            steps=[(name, _STEP_NAMES[name], done.get(name)) for name in listed if absorbing or name != "probe"],
+            skipped=analysis.choices.skip_cleaning,
+            optional=Choices.CLEANING_STEPS,
+            shown=shown,
+            level=stray_level(result) if result and not absorbing and not analysis.choices.offset else 0,
+        )
+        for picture, drawn in zip((before, after), maps.cleaning_maps(found, shown), strict=True):
+            picture.show(drawn)
+
+    state.follow(refresh, "analysis", "notice", page=PAGE)
+    options = _options(state, [before, after])
+    card = Container("card scroll", steps, options, title="Before the PCA", note="each step acts only where needed")
+    return Container("cleaning", card, before.box, after.box)
+
+
+def _options(state: State, pictures: list[Picture]) -> Any:
+    def number(label: str, name: str, off: float | None) -> Control:
+        return Control(
+            pmui.FloatInput,
+            lambda value: state.choose(None, **{name: value or off}),
+            "value_throttled",
+            label=label,
+            start=0,
+        )
+
+    def add_box(box: Box) -> None:
+        draw(False)
+        if state.analysis:
+            state.choose(atom_boxes=(*(state.analysis.choices.atom_boxes or ()), box))
+
+    def draw(active: bool) -> None:
+        drawing.activate(active)
+        mark.label = "Drag round the atoms" if active else "Mark the atoms"
+
+    offset, saturation = number("Camera offset (counts)", "offset", 0.0), number("I_sat (counts)", "saturation", None)
+    drawing = BoxDrawing(state, [picture.plot for picture in pictures], add_box)
+    mark = button("Mark the atoms", partial(draw, True))
+    forget = button("Find them for me", lambda: state.choose(atom_boxes=None))
+    of_probe = Container("form", saturation.widget, Container("row", mark, forget))
+
+    def refresh() -> None:
+        if (analysis := state.analysis) is None:
+            return
+        found = analysis.decomposition
+        offset.show(found.cleaning.offset)
+        saturation.show(analysis.choices.saturation or 0)
+        forget.disabled = analysis.choices.atom_boxes is None
+        of_probe.shown = SHOW_ALL if found.source.options.get("absorption") else SHOW_NOTHING
+
+    state.follow(refresh, "analysis", "notice", page=PAGE)
+    return Container("form", offset.widget, of_probe)
