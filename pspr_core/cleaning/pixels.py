@@ -81,7 +81,7 @@ def noise_weights(sample: Sample, noise: Floats, usable: Flags, is_ratio: bool) 
     most = _FULL_WEIGHT**2 * float(np.quantile(noise[core], 0.9))
     if not is_ratio:  # the clouds' own shot noise is no reason to count them less
         bright = usable & (sample.mean >= np.quantile(sample.mean[usable], 0.98))
-        most = max(most, _FULL_WEIGHT**2 * float(np.median(noise[bright])))
+        most = max(most, _FULL_WEIGHT**2 * float(np.quantile(noise[bright], 0.1)))
     if not most or noise.sum() < 1.5 * np.minimum(noise, most).sum():
         return None
     return np.asarray(np.sqrt(most / np.maximum(noise, most)))
