@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..arrays import Array, Box, Flags
 from ..choices import Choices
@@ -32,11 +33,11 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
     def cleaned(by: Cleaning) -> Array:
         return by.block(whole, probes, frames)
 
-    def after(name: str, text: str, **changes: Any) -> Cleaning:
+    def after(name: str, text: str, hidden: Flags | bool = False, remark: str = "", **changes: Any) -> Cleaning:
         changed = replace(cleaning, **changes)
-        before, now = cleaned(cleaning), cleaned(changed)
+        before, now = (np.where(hidden, np.nan, cleaned(by)) for by in (cleaning, changed))
         frame = int(np.argmax(np.nansum(np.minimum(np.abs(now - before), 1), axis=(1, 2))))
-        step = pictured(name, text, f"frame {some[frame]}", before[frame], now[frame], whole)
+        step = pictured(name, text, f"frame {some[frame]}{remark}", before[frame], now[frame], whole)
         return replace(changed, steps=(*cleaning.steps, step))
 
     if choices.offset:
@@ -63,10 +64,11 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
                 f"{empty.mean():.0%} of the frame without atoms. "
                 f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
             )
-            cleaning = after("probe", text, _probe=model)
+            outline = empty & binary_dilation(lit & ~empty & np.isfinite(density.mean))
+            cleaning = after("probe", text, ~lit | outline, ", with a grey line round the atoms", _probe=model)
     if choices.saturation:
         text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."
-        cleaning = after("saturation", text, _saturation=choices.saturation)
+        cleaning = after("saturation", text, ~lit, _saturation=choices.saturation)
     return cleaning, lit
 
 

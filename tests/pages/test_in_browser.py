@@ -14,6 +14,7 @@ from random_scenes import rms_errors
 import pspr_core
 from pspr_app.plots.style import PALETTES
 from pspr_core import Simulation
+from pspr_core.simulation import EXAMPLES
 
 AWKWARD = "<img src=x onerror=\"window.ran=1\"> $$x$$ 'a'"
 
@@ -244,3 +245,18 @@ def test_buried_fringe_by_hand(visit, shared_data):
         tab.see(text)
     truth = Simulation(None, **np.load(folder / "truth" / "buried-fringe.npz"))
     assert rms_errors(truth, tab.result()) == pytest.approx((0.181, 0.094), rel=0.01)
+
+
+def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, tmp_path):
+    np.savez(tmp_path / "raw.npz", **pspr_core.simulate(**{**EXAMPLES["raw-absorption"], "images": 80}).raw)
+    dashboard = visit()
+    dashboard.analyse([tmp_path / "raw.npz"])
+    dashboard.click("Cleaning")
+    dashboard.see("Removed probe fringes")
+    dashboard.click("Spikes: turn off")
+    dashboard.see("Turned off.")
+    dashboard.click("Noise")
+    dashboard.click("Refine to find the causes")
+    dashboard.see("Each disturbance with a size was fitted")
+    result = dashboard.result()
+    assert (result.method, result.choices.skip_cleaning) == ("refined", ("spikes",))

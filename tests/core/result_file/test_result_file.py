@@ -50,6 +50,19 @@ def test_another_pair_needs_no_raw_images(buried, buried_results, tmp_path):
     assert_same(again.gamma, buried_results["paper"].gamma)
 
 
+VERSION_2_RUN = {
+    "images": 40,
+    "shape": (16, 32),
+    "ports": "single",
+    "contrast": 0.5,
+    "strength": 1.5,
+    "random_phases": True,
+    "optical_density": 1,
+    "disturbances": {"probe_fringes": 0.05, "failed": 0.05, "gradient_y": 0.1},
+}
+"""What the sample file was made from, refined with a saturation count of a million."""
+
+
 def test_version_1_opens_whole():
     path = Path(__file__).with_name("result-version-1.h5")
     result = load_result(path)
@@ -72,6 +85,20 @@ def test_version_1_opens_whole():
     assert len(pspr_core.fit_wavefronts(result)) == 2
     shot = np.zeros(result.decomposition.grid.camera_shape) + result.rebuild(5)
     assert pspr_core.apply(result, shot).theta[0] == pytest.approx(result.theta[5], abs=0.01)
+
+
+def test_version_2_opens_whole():
+    path = Path(__file__).with_name("result-version-2.h5")
+    result = load_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+        for name in ("theta", "theta_std", "gamma", "gamma_std", "mask", "contrast"):
+            np.testing.assert_allclose(getattr(result, name), file[name][()], atol=1e-12, err_msg=name)
+    assert [step.name for step in result.decomposition.cleaning.steps] == ["probe", "saturation", "failed"]
+    assert "phase gradient along y" in [entry.name for entry in result.budget]
+    assert result.refinement.columns["gradient_y_std"].shape == (40,)
+    shots = pspr_core.apply(result, pspr_core.simulate(**VERSION_2_RUN).stack)
+    assert np.nanmax(np.abs(pspr_core.angle_difference(shots.theta, result.theta))) < 0.05
 
 
 def test_a_failed_save_leaves_the_earlier_file(buried_results, tmp_path, monkeypatch):
