@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import gaussian_filter, median_filter, uniform_filter
 
 from ..arrays import Array, Floats, enlarged, find_ports
 from .density_patterns import density_patterns
@@ -36,7 +36,7 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     slope_x, slope_y = (_phase_slope(model.fringe, axis, _SLOPE_WINDOW * radius) / model.pixel for axis in (1, 0))
     mean_x, mean_y = (float(np.average(slope, weights=information)) for slope in (slope_x, slope_y))
     # Where γ is mostly noise, its slope would dilute the little that tells the cloud's motion from the camera's.
-    known = np.clip(gaussian_filter(information, 1) * shots / _SLOPE_SIGNAL - 1, 0, 1)
+    known = np.clip(median_filter(information, 5, mode="constant") * shots / _SLOPE_SIGNAL - 1, 0, 1)
     sides = _sides(model.fringe, centres)
     side = sides[port]
     idle = _idle_background(model.maps[0], amplitude, information)
