@@ -38,7 +38,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
         before, now = (np.where(hidden, np.nan, cleaned(by)) for by in (cleaning, changed))
         frame = int(np.argmax(np.nansum(np.minimum(np.abs(now - before), 1), axis=(1, 2))))
         step = pictured(name, text, f"frame {some[frame]}{remark}", before[frame], now[frame], whole)
-        return replace(changed, steps=(*cleaning.steps, step))
+        return changed.after(step)
 
     if choices.offset:
         offset = _camera_offset(frames, probes) if choices.offset == "auto" else float(choices.offset)

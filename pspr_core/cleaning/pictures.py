@@ -1,10 +1,11 @@
-"""Before and after, small enough to keep in a result."""
+"""What a step has to show: its words, and before and after, small enough to keep in a result."""
 
 import numpy as np
 
 from ..arrays import Box, Floats, bin_pixels
 from .record import CleaningStep
 
+MOST_NAMED = 10
 _LONGEST_SIDE = 256
 
 
@@ -12,3 +13,10 @@ def pictured(name: str, text: str, shown: str, before: Floats, after: Floats, bo
     binning = min(-(-max(before.shape) // _LONGEST_SIDE), *before.shape)
     before, after = (bin_pixels(image, binning, np.float32) for image in (before, after))
     return CleaningStep(name, text, shown, before, after, box)
+
+
+def listing(first: list[str], count: int) -> str:
+    """The `first` of `count` things, and how many more there are."""
+    if count <= len(first):
+        return ", ".join(first)
+    return f"{', '.join(first[:MOST_NAMED])} and {count - MOST_NAMED:,} more"

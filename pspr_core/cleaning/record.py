@@ -1,7 +1,7 @@
 """What was done to a run's frames, in a form that does the same to new ones."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -59,6 +59,9 @@ class Cleaning:
     _probe: ProbeModel | None = None
     _spikes: SpikeLimits | None = None
     _gauge: StructureGauge | None = None
+
+    def after(self, step: CleaningStep) -> "Cleaning":
+        return replace(self, steps=(*self.steps, step))
 
     def did(self, name: str) -> bool:
         return any(step.name == name for step in self.steps)

@@ -1,6 +1,5 @@
 """The cleaning of a run. Each step looks first, and acts only where it is needed."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,20 +11,16 @@ from ..arrays import Array, Box, Flags, Floats, Grid
 from ..choices import Choices
 from ..progress import Progress
 from ..stack import TRIPLES, Stack
-from .atoms import find_clouds
 from .failed import StructureGauge, in_triples, least_structure
 from .light import correct_light
-from .pictures import pictured
-from .pixels import drowning_pixels, noise_weights, stray_pixels
+from .pictures import MOST_NAMED, listing, pictured
 from .record import BLOCK_VALUES, Cleaning, probe_of
 from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
 from .spikes import SpikeLimits
-from .strangers import stranger_clouds
+from .weighing import weigh_pixels
 
 _FRAMES, _VALUES = 32, 2**22
 _MORE_FRAMES = 128
-_SMALL_CLOUDS = 0.4  # of the region
-_MOST_NAMED = 10
 _SAFE_RANGE = 1e-15, 1e15  # for squares in float32
 
 
@@ -57,7 +52,7 @@ def clean_run(
         top, bottom, left, right = region
         lit = None if lit is None else lit[top:bottom, left:right]
         more = (np.asarray(frames[frame]) - sample.mean for frame in spread_frames(kept, 1, _MORE_FRAMES, _VALUES))
-        cleaning, weights = _weigh_pixels(cleaning, sample, lit, region, more)
+        cleaning, weights = weigh_pixels(cleaning, sample, lit, region, more)
     usable = np.isfinite(sample.mean) & (True if weights is None else weights > 0)
     if weights is not None:
         sample = replace(sample, variance=np.where(usable, sample.variance, np.nan))
@@ -70,14 +65,7 @@ def clean_run(
         cleaning, _spikes=limits, looks_like_triples=lit is None and (said or in_triples(means, structure))
     )
     if spikes[kept].any():
-        worst, hit = int(np.argmax(spikes * kept)), np.count_nonzero(spikes[kept])
-        before = np.asarray(frames[worst], np.float32)
-        text = f"Left out {spikes[kept].sum():,} spiked pixels, as from cosmic rays, in {hit:,} of the shots."
-        after = Cleaning(_spikes=limits).block((0, len(before), 0, before.shape[1]), None, before[None])[0]
-        cleaning = replace(
-            cleaning, steps=(*cleaning.steps, pictured("spikes", text, f"frame {worst}", before, after, region))
-        )
-        frames = Cleaning(_spikes=limits).frames(frames, (0, len(before), 0, before.shape[1]), progress, new_shots=True)
+        cleaning, frames = _without_spikes(cleaning, frames, spikes * kept, region, progress)
     failed = untouched.failed
     if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
         gauge = replace(gauge, least=least_structure(structure[kept]))
@@ -86,47 +74,6 @@ def clean_run(
         if failed.any():
             cleaning = _with_failed_shots(cleaning, frames, stack.names, failed, kept, region)
     return CleanRun(frames, weights, failed, cleaning)
-
-
-def _weigh_pixels(
-    cleaning: Cleaning, sample: Sample, lit: Flags | None, region: Box, more_swings: Iterable[Array]
-) -> tuple[Cleaning, Floats | None]:
-    known = np.isfinite(sample.mean)
-    usable = known if lit is None or not (known & lit).any() else known & lit
-    unlit = np.zeros_like(known) if lit is None else ~lit & ~usable
-    stray = stray_pixels(replace(sample, variance=np.where(usable, sample.variance, np.nan)), lit is not None) & usable
-    usable = usable & ~stray
-    noise = sample.noise_variance(usable)
-    clouds = find_clouds(sample, noise, usable)
-    strangers = drowning = np.zeros_like(known)
-    if clouds.any():
-        strangers = stranger_clouds(sample, clouds, usable, more_swings)
-        atoms, usable = (clouds > 0) & ~strangers, usable & ~strangers
-        drowning = drowning_pixels(sample, noise, usable, atoms)
-        cleaning = replace(cleaning, atoms_box=_box_round(atoms, region))
-    evening = noise_weights(sample, noise, usable & ~drowning, lit is not None)
-
-    done = []
-    if unlit.any():
-        done.append(f"left out the {unlit.mean():.0%} of the pixels that the probe does not light")
-    if stray.any():
-        places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[: _MOST_NAMED + 1]]
-        done.append(f"masked hot, dead or counting pixels at (row, column) {_listing(places, int(stray.sum()))}")
-    if strangers.any():
-        row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + np.array(region[::2])
-        done.append(f"left out a cloud about ({row}, {column}) that has no fringe and changes on its own")
-    if drowning.any():
-        done.append(f"left out the {drowning.mean():.0%} of the pixels that have no atoms and only add noise")
-    if evening is not None:
-        done.append("gave the noisiest pixels less weight")
-    if not done:
-        return cleaning, None
-    weights = np.where(unlit | stray | strangers | drowning, 0, 1 if evening is None else evening).astype(np.float32)
-    text = "; ".join(done)
-    spread = np.sqrt(sample.variance)
-    after = np.where(weights > 0, spread * weights, np.nan)
-    step = pictured("pixels", f"{text[0].upper()}{text[1:]}.", "each pixel's standard deviation", spread, after, region)
-    return replace(cleaning, steps=(*cleaning.steps, step)), weights
 
 
 def _survey(
@@ -156,31 +103,28 @@ def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Fla
     return np.array([*gauge.read(frames), np.bincount(spikes[0], minlength=len(frames))])
 
 
+def _without_spikes(
+    cleaning: Cleaning, frames: Any, spikes: Array, region: Box, progress: Progress
+) -> tuple[Cleaning, Any]:
+    """`spikes` is their number in each frame."""
+    whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
+    despiked = Cleaning(_spikes=cleaning._spikes).frames(frames, whole, progress, new_shots=True)
+    text = (
+        f"Left out {spikes.sum():,} spikes, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
+    )
+    before, after = (take_frames(images, worst)[0] for images in (frames, despiked))
+    return cleaning.after(pictured("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
+
+
 def _with_failed_shots(
     cleaning: Cleaning, frames: Any, names: tuple[str, ...], failed: Flags, kept: Flags, region: Box
 ) -> Cleaning:
     numbers = np.flatnonzero(failed)
-    named = _listing([names[frame] for frame in numbers[: _MOST_NAMED + 1]], len(numbers))
+    named = listing([names[frame] for frame in numbers[: MOST_NAMED + 1]], len(numbers))
     text = (
         f"Left out {len(numbers):,} failed {'shot' if len(numbers) == 1 else 'shots'} with few atoms or none: {named}."
     )
     good = int(np.argmax(kept & ~failed))
     images = take_frames(frames, np.array([numbers[0], good]))
     step = pictured("failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region)
-    return replace(cleaning, steps=(*cleaning.steps, step))
-
-
-def _listing(first: list[str], count: int) -> str:
-    return (
-        ", ".join(first)
-        if count <= len(first)
-        else f"{', '.join(first[:_MOST_NAMED])} and {count - _MOST_NAMED:,} more"
-    )
-
-
-def _box_round(atoms: Flags, region: Box) -> Box | None:
-    rows, columns = (np.flatnonzero(atoms.any(axis=axis)) for axis in (1, 0))
-    if not rows.size or (np.ptp(rows) + 1) * (np.ptp(columns) + 1) > _SMALL_CLOUDS * atoms.size:
-        return None
-    top, _, left, _ = region
-    return top + int(rows[0]), top + int(rows[-1]) + 1, left + int(columns[0]), left + int(columns[-1]) + 1
+    return cleaning.after(step)
