@@ -165,8 +165,9 @@ def decompose(
     exact = frames * pixels <= min(_LARGEST_EXACT_VALUES, _LARGEST_EXACT_COST / min(frames, pixels))
     guess = _guess_mean(run.frames, kept, grid.cut_out)
     probes = random_probes(grid.shape, count + EXTRA_PROBES).astype(guess.dtype)
+    own_gaps = all(step.name == "failed" for step in run.cleaning.steps)  # else the cleaning has said what it left out
     with passes_over(run.frames, grid.cut_out, scheduler, _flat(weights)) as passes:
-        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, not run.cleaning.steps, progress)
+        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, own_gaps, progress)
         variance = found.pixel_squares / (kept.sum() - 1)
         if variance.sum() <= 1e-28 * np.nansum(found.mean**2):
             raise PSPRError("All frames are alike, so there is no phase to find; use shots with different phases.")

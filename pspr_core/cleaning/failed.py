@@ -32,14 +32,15 @@ class StructureGauge:
         return cls(rows, columns, (weights[np.ix_(rows, columns)] ** 2).astype(np.float32))
 
     def read(self, frames: Array) -> tuple[Floats, Floats]:
-        """Each frame's mean and its structure."""
+        """Each frame's mean and its structure, which is NaN for a frame that is mostly gaps."""
         values = frames[:, self.rows][:, :, self.columns].astype(float)
         weights = np.where(np.isfinite(values), self.weights, 0)
         values[weights == 0] = 0
         cell_weights = np.maximum(_cell_sums(weights), 1e-30)
         cells = _cell_sums(values * weights) / cell_weights
         mean = np.average(cells, axis=1, weights=cell_weights)
-        return mean, np.sqrt(np.average((cells - mean[:, None]) ** 2, axis=1, weights=cell_weights))
+        structure = np.sqrt(np.average((cells - mean[:, None]) ** 2, axis=1, weights=cell_weights))
+        return mean, np.where(cell_weights.sum(axis=1) > self.weights.sum() / 2, structure, np.nan)
 
 
 def _cell_sums(values: Floats) -> Floats:
@@ -53,6 +54,7 @@ def least_structure(structure: Floats) -> float:
 
     One port under a deep fringe goes dark too, but gradually, which leaves no gap.
     """
+    structure = structure[np.isfinite(structure)]
     if len(structure) < _FEWEST_SHOTS:
         return 0.0
     healthy = structure[structure >= _WEAK * np.quantile(structure, 0.75)]

@@ -109,9 +109,7 @@ def _without_spikes(
     """`spikes` is their number in each frame."""
     whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
     despiked = Cleaning(_spikes=cleaning._spikes).frames(frames, whole, progress, new_shots=True)
-    text = (
-        f"Left out {spikes.sum():,} spikes, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
-    )
+    text = f"Left out {spikes.sum():,} spikes, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
     before, after = (take_frames(images, worst)[0] for images in (frames, despiked))
     return cleaning.after(pictured("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
 

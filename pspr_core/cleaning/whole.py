@@ -44,7 +44,7 @@ def clean(
     --------
     >>> run = pspr_core.simulate(images=40, disturbances={"failed": 0.05})
     >>> pspr_core.clean(run.images).notes
-    ('Left out 2 failed shots with few atoms or none: 8, 27.',)
+    ('Left out 2 failed shots with few atoms or none: 16, 29.',)
     """
     images = images_of(stack)
     known = replace(stack, frames=images) if isinstance(stack, Stack) else Stack.numbered(images)
