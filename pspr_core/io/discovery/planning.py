@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
 from ...progress import Progress
+from ...stack import TRIPLES
 from ..common.limits import FEWEST_FRAMES, Limits
 from ..common.names import pattern, printable
 from ..common.problems import different_sizes
@@ -58,10 +59,7 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         if options.absorption:
             arrange_shots(plan, files, options.roles)
         elif plan.looks_like_absorption:
-            plan.notes.append(
-                "These frames look like triples of atoms, probe and dark, but absorption is off; "
-                "turn it on to get optical densities."
-            )
+            plan.notes.append(f"{TRIPLES}; turn it on to get optical densities.")
         elif 1 < exemplar.first.planes <= MOST_PLANES:
             dataset = "/".join(filter(None, [exemplar.chosen.label, "plane"]))
             plan.notes.append(

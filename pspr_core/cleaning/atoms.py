@@ -1,0 +1,69 @@
+"""Finding the part of the frame that has atoms."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .sample import Sample, local_mean
+
+_COARSE_SIDE = 96
+_SMOOTHING = 3  # coarse pixels
+_EDGE = 0.02  # of the peak, which a Gaussian cloud reaches at 2.8 widths
+_SIGNIFICANT, _CLOUD = 4, 8  # standard deviations, for a cloud's edge and for its peak
+_FAINTEST_CLOUD = 0.005  # of the largest cloud's atoms
+_MARGIN = 0.15  # of a cloud's radius
+
+
+def find_clouds(sample: Sample, noise: Floats, usable: Flags) -> Array:
+    """Labels from 1 for the clouds, with a margin, and 0 elsewhere. `noise` is the sample's `noise_variance`.
+
+    A faint cloud may be lost in the mean image's fringes and still show by changing more than its noise.
+    """
+    shots = len(sample.swings)
+    labels = _standing_out(sample.mean, np.where(usable, noise / shots, np.nan))
+    if not (rest := usable & (labels == 0) & (noise > 0)).any():
+        return labels
+    swing = np.sqrt(sample.variance / np.where(rest, noise, np.nan))
+    changing = _standing_out(swing, np.where(rest, 0.5 / shots, np.nan))
+    apart = np.setdiff1d(changing, np.append(changing[labels > 0], 0))
+    return np.where(np.isin(changing, apart), labels.max() + 1 + np.searchsorted(apart, changing), labels)
+
+
+def _standing_out(mean: Floats, mean_variance: Floats) -> Array:
+    """Labels from 1 where an image stands out of its background, with a margin, and 0 elsewhere.
+
+    `mean_variance` is that of each pixel's mean, and NaN for a pixel to ignore.
+    """
+    usable = np.isfinite(mean) & np.isfinite(mean_variance)
+    if not usable.any():
+        return np.zeros(mean.shape, np.int32)
+    binning = max(min(max(mean.shape) // _COARSE_SIDE, min(mean.shape) // 8), 1)
+    typical = max(float(np.median(mean_variance[usable])), 1e-30)
+    weights = np.where(usable, typical / np.maximum(mean_variance, typical), 0)  # only the noisier half counts less
+    coarse_weights = bin_pixels(weights, binning)
+    coarse = bin_pixels(np.where(usable, mean * weights, 0), binning) / np.maximum(coarse_weights, 1e-30)
+    smooth = local_mean(coarse - np.median(coarse[coarse_weights > 0]), coarse_weights, _SMOOTHING)
+    known = np.isfinite(smooth)
+    noise = np.sqrt(typical / np.maximum(ndimage.uniform_filter(coarse_weights, _SMOOTHING), 1e-9)) / (
+        _SMOOTHING * binning
+    )
+    # The background's own unevenness, from its lower half, which has no clouds.
+    middle, low = np.quantile(smooth[known], [0.4, 0.1])
+    noise = np.maximum(noise, middle - low)
+    height = np.where(known, np.abs(smooth - middle), 0)
+    clouds = height > _CLOUD * noise
+    if not clouds.any():
+        return np.zeros(mean.shape, np.int32)
+    labels, count = ndimage.label(height > np.maximum(_EDGE * height[clouds].max(), _SIGNIFICANT * noise))
+    atoms = ndimage.sum_labels(height, labels, np.arange(count + 1)) * np.isin(np.arange(count + 1), labels[clouds])
+    atoms[0] = 0
+    area, nearest = np.zeros(labels.shape, np.int32), np.full(labels.shape, np.inf)
+    for number, label in enumerate(np.flatnonzero(atoms > _FAINTEST_CLOUD * atoms.max()), 1):
+        cloud = labels == label
+        # A cloud that is lost in the noise before it has ended reaches further than it seems to.
+        seen = np.log(height[cloud].max() / max(np.quantile(height[cloud], 0.05), 1e-30))
+        reach = (1 + _MARGIN) * np.sqrt(np.clip(-np.log(_EDGE) / max(seen, 1e-9), 1, 4)) - 1
+        distance = ndimage.distance_transform_edt(~cloud)
+        own = (distance <= 1 + reach * ndimage.distance_transform_edt(cloud).max()) & (distance < nearest)
+        area[own], nearest[own] = number, distance[own]
+    return np.asarray(enlarged(area, binning, mean.shape))

@@ -1,0 +1,128 @@
+"""The cleaning of a run. Each step looks first, and acts only where it is needed."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blocks.passes import passes_over
+from ..arrays import Array, Box, Flags, Floats, Grid
+from ..choices import Choices
+from ..progress import Progress
+from ..stack import TRIPLES, Stack
+from .failed import StructureGauge, in_triples, least_structure
+from .light import correct_light
+from .pictures import MOST_NAMED, listing, pictured
+from .record import BLOCK_VALUES, Cleaning, probe_of
+from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
+from .spikes import SpikeLimits
+from .weighing import weigh_pixels
+
+_FRAMES, _VALUES = 32, 2**22
+_MORE_FRAMES = 128
+_SAFE_RANGE = 1e-15, 1e15  # for squares in float32
+
+
+@dataclass(frozen=True, eq=False)
+class CleanRun:
+    """The region's `frames`, its pixels' `weights` (0 to ignore one; None if all are 1), and the `failed` shots."""
+
+    frames: Any
+    weights: Floats | None
+    failed: Flags
+    cleaning: Cleaning
+
+
+def clean_run(
+    stack: Stack, region: Box, kept: Flags, choices: Choices, scheduler: str | None, progress: Progress
+) -> CleanRun:
+    cleaning, lit = correct_light(stack.frames, probe_of(stack), kept, choices)
+    frames = cleaning.frames(stack, region, progress)
+    untouched = CleanRun(frames, None, np.zeros(len(kept), bool), cleaning)
+    if min(frames.shape[1:]) < SHORTEST_SIDE:
+        return untouched
+    with np.errstate(all="ignore"):
+        sample = Sample.of(take_frames(frames, spread_frames(kept, frames[0].size, _FRAMES, _VALUES)))
+    if not _SAFE_RANGE[0] < sample.peak_swing < _SAFE_RANGE[1]:
+        return untouched
+
+    weights = None
+    if "pixels" not in choices.skip_cleaning:
+        top, bottom, left, right = region
+        lit = None if lit is None else lit[top:bottom, left:right]
+        more = (np.asarray(frames[frame]) - sample.mean for frame in spread_frames(kept, 1, _MORE_FRAMES, _VALUES))
+        cleaning, weights = weigh_pixels(cleaning, sample, lit, region, more)
+    usable = np.isfinite(sample.mean) & (True if weights is None else weights > 0)
+    if weights is not None:
+        sample = replace(sample, variance=np.where(usable, sample.variance, np.nan))
+    limits = None if "spikes" in choices.skip_cleaning else SpikeLimits.of(sample, usable, frames.dtype.kind != "f")
+    gauge = StructureGauge.on(usable * (1 if weights is None else weights))
+    means, structure, spikes = _survey(frames, limits, gauge, usable, scheduler, progress)
+
+    said = any(note.startswith(TRIPLES) for note in stack.notes)
+    cleaning = replace(
+        cleaning, _spikes=limits, looks_like_triples=lit is None and (said or in_triples(means, structure))
+    )
+    if spikes[kept].any():
+        cleaning, frames = _without_spikes(cleaning, frames, spikes * kept, region, progress)
+    failed = untouched.failed
+    if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
+        gauge = replace(gauge, least=least_structure(structure[kept]))
+        failed = kept & (structure < gauge.least)
+        cleaning = replace(cleaning, _gauge=gauge)
+        if failed.any():
+            cleaning = _with_failed_shots(cleaning, frames, stack.names, failed, kept, region)
+    return CleanRun(frames, weights, failed, cleaning)
+
+
+def _survey(
+    frames: Any,
+    limits: SpikeLimits | None,
+    gauge: StructureGauge,
+    usable: Flags,
+    scheduler: str | None,
+    progress: Progress,
+) -> tuple[Floats, Floats, Array]:
+    """One pass for each frame's mean, its structure, and its number of spikes."""
+    found = np.zeros((3, len(frames)))
+    grid = Grid.within(frames.shape[1:], None, 1)
+    task = partial(_survey_block, limits, gauge, usable)
+    with passes_over(frames, grid, None if isinstance(frames, np.ndarray) else scheduler) as passes:
+        for block, figures, share in passes.run(lambda block: task, max(4 * BLOCK_VALUES // usable.size, 1)):
+            found[:, block.frames] = figures
+            progress("Looking for failed shots and spikes", share)
+    return found[0], found[1], found[2].astype(int)
+
+
+def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Flags, frames: Array) -> Floats:
+    spikes = limits.find(frames, usable) if limits else (np.zeros(0, int),)
+    if len(spikes[0]):
+        frames = frames.astype(np.float32)
+        frames[spikes] = np.nan
+    return np.array([*gauge.read(frames), np.bincount(spikes[0], minlength=len(frames))])
+
+
+def _without_spikes(
+    cleaning: Cleaning, frames: Any, spikes: Array, region: Box, progress: Progress
+) -> tuple[Cleaning, Any]:
+    """`spikes` is their number in each frame."""
+    whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
+    despiked = Cleaning(_spikes=cleaning._spikes).frames(frames, whole, progress, new_shots=True)
+    text = f"Left out {spikes.sum():,} spikes, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
+    before, after = (take_frames(images, worst)[0] for images in (frames, despiked))
+    return cleaning.after(pictured("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
+
+
+def _with_failed_shots(
+    cleaning: Cleaning, frames: Any, names: tuple[str, ...], failed: Flags, kept: Flags, region: Box
+) -> Cleaning:
+    numbers = np.flatnonzero(failed)
+    named = listing([names[frame] for frame in numbers[: MOST_NAMED + 1]], len(numbers))
+    text = (
+        f"Left out {len(numbers):,} failed {'shot' if len(numbers) == 1 else 'shots'} with few atoms or none: {named}."
+    )
+    good = int(np.argmax(kept & ~failed))
+    images = take_frames(frames, np.array([numbers[0], good]))
+    step = pictured("failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region)
+    return cleaning.after(step)
