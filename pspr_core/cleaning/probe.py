@@ -1,7 +1,7 @@
 """The probe beam of absorption imaging: where it is lit, and its fringes.
 
 The fringes slip between the two exposures, so a shot's own probe frame is not the light that its atoms saw. That light
-is found as the best sum of the run's probe frames, on pixels without atoms (Ockeloen et al., Phys. Rev. A 82, 061606).
+is found as the best sum of the run's probe frames, on pixels without atoms (Ockeloen et al., arXiv:1007.2136).
 """
 
 from dataclasses import dataclass

@@ -86,11 +86,11 @@ def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Arra
     return rows
 
 
-def maps_of(fit: Fit, level: float, unit: float) -> Floats:
+def maps_of(fit: Fit, level: float, unit: float, fill_gaps: bool = True) -> Floats:
     """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole pins every shift."""
     maps = np.array([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit
     missing = np.isnan(fit.background)
-    if missing.any():
+    if fill_gaps and missing.any():
         rows, columns = distance_transform_edt(missing, return_distances=False, return_indices=True)
         maps[:, missing] = uniform_filter(np.nan_to_num(maps[:, rows, columns]), (1, 3, 3))[:, missing]
     return np.asarray(np.nan_to_num(maps))

@@ -82,6 +82,7 @@ class Refinement:
     _residual_patterns: Floats
     _residual_strengths: Floats
     basic_terms_only: bool = False
+    _gaps_filled: bool = True  # as the maps had them during the fit
     _sign: int = 1  # of the result's θ and γ, which the measured phases share
 
     @property
@@ -118,7 +119,7 @@ class Refinement:
             return np.full_like(fit.background, np.nan)
         level, unit, shape = self._model.level, self._model.unit, fit.background.shape
         patterns = finer_patterns(self._model.patterns, self._binning, shape)
-        model = replace(self._model, maps=maps_of(fit, level, unit), patterns=patterns, pixel=binning)
+        model = replace(self._model, maps=maps_of(fit, level, unit, self._gaps_filled), patterns=patterns, pixel=binning)
         shot = np.zeros((1, len(TERMS)))
         for column, term in enumerate(TERMS):
             if term.name in self._values:

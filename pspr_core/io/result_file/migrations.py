@@ -34,6 +34,7 @@ def _from_1_to_2(analysis: Group) -> None:
         structure=0.0,
         structure_following_theta=0.0,
         basic_terms_only=False,
+        gaps_filled=False,
         gamma_sharing=1.0,
         residual_patterns=np.zeros((0, *refinement["model"]["trust"].shape)),
         residual_strengths=np.zeros(0),

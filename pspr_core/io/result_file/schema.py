@@ -116,7 +116,7 @@ _HEALTH = _record(
 _REFINEMENT = _record(
     Refinement,
     "theta_change gamma_change residual residual_ratio rounds conserved_atoms structure structure_following_theta "
-    "basic_terms_only "
+    "basic_terms_only _gaps_filled "
     "_binning _chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
     _values=_ARRAYS_BY_NAME,
     _stds=_ARRAYS_BY_NAME,
