@@ -79,6 +79,7 @@ STRANGE: dict[str, Callable[[Shot, float], Floats]] = {
     "banding": lambda shot, size: replace(shot, gain=1 + 0.02 * size * shot.random.standard_normal((_ROWS, 1))).atoms(),
     "third harmonic": _third_harmonic,
 }
+"""Defocus and the ports' separation have terms, which this tries on images that `simulate` did not make."""
 
 
 def strange_run(name: str, size: float, seed: int, shots: int = 300) -> Simulation:

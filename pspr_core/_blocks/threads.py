@@ -2,8 +2,9 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, Protocol, TypeVar
@@ -50,5 +51,17 @@ single_threaded_blas = _SingleThreadedBlas()
 
 def run_in_threads(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with single_threaded_blas(), ThreadPoolExecutor(min(cores, 8)) as pool:
-        yield from pool.map(lambda job: job[1](images[job[0]]), jobs)
+    workers = min(cores, 8)
+    started: deque[Future[Outcome]] = deque()
+    with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
+        for job in jobs:
+            started.append(pool.submit(_do, images, job))
+            if len(started) > 2 * workers:  # or outcomes would pile up while a slow disk takes them
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+
+
+def _do(images: Any, job: Job[Outcome]) -> Outcome:
+    index, function = job
+    return function(images[index])

@@ -119,7 +119,9 @@ class Refinement:
             return np.full_like(fit.background, np.nan)
         level, unit, shape = self._model.level, self._model.unit, fit.background.shape
         patterns = finer_patterns(self._model.patterns, self._binning, shape)
-        model = replace(self._model, maps=maps_of(fit, level, unit, self._gaps_filled), patterns=patterns, pixel=binning)
+        model = replace(
+            self._model, maps=maps_of(fit, level, unit, self._gaps_filled), patterns=patterns, pixel=binning
+        )
         shot = np.zeros((1, len(TERMS)))
         for column, term in enumerate(TERMS):
             if term.name in self._values:

@@ -12,6 +12,7 @@ from sklearn.decomposition import PCA
 import pspr_core
 from pspr_core import Ellipse, PSPRError, align, analyze, angle_difference, decompose, simulate
 from pspr_core import decomposition as pca
+from pspr_core._blocks.threads import run_in_threads
 from pspr_core.method import corrected_coefficients, paper_method, wrap
 from pspr_core.method.ellipse import fit_ellipse
 from pspr_core.simulation import PATTERNS
@@ -217,3 +218,11 @@ def test_analyze_is_the_papers_five_steps():
     alignment = align(theta, result.theta)
     assert np.abs(angle_difference(alignment.theta(theta), result.theta)).max() < 1e-9
     assert np.abs(angle_difference(alignment.gamma(gamma), result.gamma)[~result.mask]).max() < 1e-9
+
+
+def test_threads_run_only_a_little_ahead_of_their_reader():
+    done = []
+    outcomes = run_in_threads(np.zeros((100, 1, 1)), [((slice(i, i + 1),), done.append) for i in range(100)])
+    next(outcomes)
+    outcomes.close()
+    assert 0 < len(done) < 20

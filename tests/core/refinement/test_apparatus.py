@@ -42,6 +42,15 @@ def test_what_no_term_describes_widens_the_bars_or_is_doubted(name, size):
     assert result.verdict != "good" or result.typical_theta_std > 0.02  # the noise alone gives 9 mrad
 
 
+@pytest.mark.parametrize(
+    ("name", "entry", "size"),
+    [("defocus", "phase curvature", 0.02 / 4.5**2), ("ports' separation", "ports' separation along x", 2 * 0.03 * 4.5)],
+)
+def test_terms_that_the_simulator_lacks_are_found_with_their_size(name, entry, size):
+    result = analyze(strange_run(name, 1, seed=0).images, method="refined")
+    assert budget_sizes(result) == pytest.approx({"atom number": 0.04, entry: size}, rel=0.15)
+
+
 def test_the_leading_residual_pattern_shows_the_cause():
     result = analyze(strange_run("ghost image", 1, seed=0).images, method="refined")
     (pattern, strength), *_ = result.residual_patterns
