@@ -19,7 +19,7 @@ from .discovery.planning import planned
 from .discovery.roles import IMAGE
 from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
-from .source_record import source_of
+from .source_record import HeadStart, source_of
 from .tables.joining import shot_values
 from .tables.table import read_table
 
@@ -151,7 +151,8 @@ def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progre
                 table_file = plan.side_file(options.table)
                 table = read_table(table_file)
                 side_files.append(table_file)
-        run.read()
+        with closing(HeadStart(plan)) as head_start:
+            run.read()
         kept = run.kept_shots()
         _check_count(plan, len(kept), run.problems, whole_run)
         frames, probe = run.kept_frames(), run.kept_probes()
@@ -162,7 +163,7 @@ def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progre
     notes += run.pixel_notes(frames.size, options.absorption)
     values, table_notes = shot_values(run.names, run.rows, kept, table, whole_run)
     notes += table_notes
-    source = source_of(paths, run.files + side_files, options, plan.roles, progress)
+    source = source_of(paths, run.files + side_files, options, plan.roles, head_start, progress)
     return Stack(frames, tuple(run.names[shot][0] for shot in kept), values, tuple(notes), source, probe)
 
 

@@ -1,7 +1,8 @@
 """The record of where a stack came from, with which it can be recognised and read again."""
 
 import hashlib
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +12,62 @@ from ..stack import Source
 from .common.names import printable
 from .common.problems import decoding
 from .discovery.input_file import InputFile
-from .discovery.plan import ReadOptions
+from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.roles import TRIPLE
 
 
+class HeadStart:
+    """Hashes a run's first file in a thread while its frames are copied, since a large stack takes as long for each.
+
+    Attributes
+    ----------
+    digest, size : the hash of the file's first `size` bytes, final after `close`.
+    """
+
+    def __init__(self, plan: ReadPlan) -> None:
+        self.origin = next(file.origin for file in plan.file_sets[0] if file)
+        self.digest, self.size = hashlib.sha256(), 0
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._hash)
+        self._thread.start()
+
+    def _hash(self) -> None:
+        # The checksum goes on from where this stops, and reports any trouble.
+        with suppress(OSError, MemoryError), self.origin.open("rb") as stream:
+            while not self._stop.is_set() and len(block := stream.read(BLOCK_BYTES)) == BLOCK_BYTES:
+                self.digest.update(block)
+                self.size += len(block)
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+
 def source_of(
-    paths: list[Path], files: list[InputFile], options: ReadOptions, roles: tuple[str, ...], progress: Progress
+    paths: list[Path],
+    files: list[InputFile],
+    options: ReadOptions,
+    roles: tuple[str, ...],
+    head_start: HeadStart,
+    progress: Progress,
 ) -> Source:
     """`paths` are what the user gave, and `files` those that were read."""
     on_disk = list({file.origin: file for file in files}.values())
     names = tuple(file.name for file in files)
-    return Source(tuple(map(str, paths)), names, _checksum(on_disk, progress), _recorded(options, roles))
+    return Source(tuple(map(str, paths)), names, _checksum(on_disk, head_start, progress), _recorded(options, roles))
 
 
-def _checksum(files: list[InputFile], progress: Progress) -> str:
-    digest = hashlib.sha256()
+def _checksum(files: list[InputFile], head_start: HeadStart, progress: Progress) -> str:
+    digest, done = (
+        (head_start.digest, head_start.size) if files[0].origin == head_start.origin else (hashlib.sha256(), 0)
+    )
     for number, file in enumerate(files):
         name = printable(file.origin.name)
         with file.unchanged(), ExitStack() as closing:
             with decoding(name, "input"):
                 stream, size = closing.enter_context(file.origin.open("rb")), file.origin.stat().st_size
-            for start in range(0, size, BLOCK_BYTES):
+                first = stream.seek(0 if number else done)
+            for start in range(first, size, BLOCK_BYTES):
                 progress("Computing the checksum", (number + start / size) / len(files))
                 with decoding(name, "input"):
                     digest.update(stream.read(min(BLOCK_BYTES, size - start)))

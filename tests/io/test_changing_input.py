@@ -1,6 +1,7 @@
 """Other programs may do anything to an input, and the computer may run short: neither passes for data or damage."""
 
 import errno
+import hashlib
 import os
 import subprocess
 import sys
@@ -70,6 +71,15 @@ def test_a_change_at_any_step_gives_the_right_frames_or_says_so(tmp_path, small_
 
         with pytest.raises(PSPRError, match=rf"{layout} (has changed|was removed) while it was being read"):
             load(path, progress=meddle)
+
+
+@pytest.mark.parametrize("first_is_damaged", [False, True])
+def test_the_checksum_is_that_of_the_files_that_were_read(tmp_path, monkeypatch, first_is_damaged):
+    monkeypatch.setattr("pspr_core.io.source_record.BLOCK_BYTES", 100)
+    paths = write_frames(tmp_path, FRAMES)
+    if first_is_damaged:
+        os.truncate(paths.pop(0), 500)
+    assert load(tmp_path).source.checksum == hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()
 
 
 def test_a_file_that_changes_among_many_is_left_out(tmp_path):
