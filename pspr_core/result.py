@@ -165,7 +165,10 @@ class Result:
 
     @property
     def theta_minus_scan(self) -> Floats | None:
-        return None if self.scan is None else angle_difference(self.theta, self.scan)
+        """A flip says that the scan runs against the physical sign, so it flips the scan too."""
+        return (
+            None if self.scan is None else angle_difference(self.theta, -self.scan if self.choices.flip else self.scan)
+        )
 
     def phase(self, frame: int) -> Floats:
         """The full phase θ + γ of one shot."""

@@ -64,7 +64,7 @@ def analysis_page(state: State) -> Any:
         tapped.data = {"x": [state.pixel[1]], "y": [state.pixel[0]]} if state.pixel else {"x": [], "y": []}
 
     state.follow(mark_pixel, "pixel", page=PAGE)
-    drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box))
+    drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box), "region")
     state.follow(lambda: drawing.activate(state.drawing_region), "drawing_region", page=PAGE)
     pair = Container("card stack", *(picture.box for picture in components))
     return Container("analysis", _gallery(state), pair, scatter, phase.box, trace, details)

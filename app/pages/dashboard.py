@@ -10,6 +10,7 @@ from ..assets import asset_path
 from ..server.tab import Tab
 from ..state.startup import restore_or_open
 from ..state.tab_state import PAGES, State
+from ..widgets.connection import Connection
 from ..widgets.container import Container
 from ..widgets.downloader import Downloader
 from .analysis import analysis_page
@@ -48,10 +49,11 @@ _FRAME = {
 def make_page(tab: Tab) -> Any:
     scheduler = Scheduler(tab, pn.state.curdoc)
     state = State(tab, scheduler)
+    recent = restore_or_open(state)
     downloader = Downloader(tab)
     exports = Exports(state, downloader)
     builders: dict[str, Callable[[], Any]] = {
-        "Data": lambda: data_page(state),
+        "Data": lambda: data_page(state, recent),
         "Analysis": lambda: analysis_page(state),
         "All pairs": lambda: pairs_page(state),
         "Shots": lambda: shots_page(state),
@@ -72,7 +74,6 @@ def make_page(tab: Tab) -> Any:
             slots[state.page].items = [builders[state.page]()]
         pages.shown = PAGES.index(state.page)
 
-    restore_or_open(state)
     state.follow(turn, "page")
     icon = asset_path("icon.svg")
     return pmui.Page(  # type: ignore[attr-defined]
@@ -80,7 +81,7 @@ def make_page(tab: Tab) -> Any:
         logo=icon,
         favicon=icon,
         site_url="",
-        header=[navigation(state)],
+        header=[navigation(state), Connection(tab, pn.state.curdoc)],
         sidebar=[sidebar(state, exports), downloader],
         sidebar_width=272,
         sidebar_resizable=False,

@@ -14,8 +14,9 @@ from pspr_core.simulation import EXAMPLES
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
 from ..server.data_folder import list_folder, resolve_contents, resolve_inside
+from ..state.recent_work import RecentWork
 from ..state.tab_state import State
-from ..widgets.container import Container
+from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.fragment import Fragment
 from .preview import preview_card
 
@@ -32,14 +33,28 @@ _EXAMPLES = {
 }
 
 
-def data_page(state: State) -> Any:
+def data_page(state: State, recent: RecentWork) -> Any:
     examples = Fragment("examples", open=lambda name: state.simulate(_EXAMPLES[name][0], EXAMPLES[name]))
     examples.fill(examples=[(name, *texts, _example_picture(name)) for name, texts in _EXAMPLES.items()])
     introduction = Fragment("introduction")
     state.follow(lambda: introduction.fill(wanted=state.chosen_files is None), "chosen_files", page=PAGE)
     cards = [preview_card(state, PAGE), Container("card", examples, title="Examples", note="all simulated")]
+    cards.insert(1, _recent(state, recent))
     folder = _browsable_folder(state)
     return Container("data", introduction, *cards, *([_browser(state, folder)] if folder else []))
+
+
+def _recent(state: State, recent: RecentWork) -> Any:
+    listing = Fragment("recent", open=recent.restore, forget=recent.forget)
+    card = Container("card", listing, title="Recent work", note="kept as you go, for this browser only")
+
+    def refresh() -> None:
+        entries = [entry for entry in recent.folder.list() if entry.id != state.recent_id]
+        listing.fill(entries=[(entry, data_url(entry.thumbnail)) for entry in entries])
+        card.shown = SHOW_ALL if entries else SHOW_NOTHING
+
+    state.follow(refresh, "page", "recent_id", "workspace_changes", page=PAGE)
+    return card
 
 
 @cache

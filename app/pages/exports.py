@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from pspr_core import PSPRError, Result
@@ -67,13 +68,17 @@ class Exports:
         state, result = self._state, self._state.result
         stem = re.sub(r"\W+", "-", re.sub(r"\.\w{1,4}(?= and |$)", "", self._title)).strip("-")[:60] or "pspr"
         task = Task(f"Writing the {ending.split('.')[0].replace('-', ' ')}", 0)
+
+        def show(before: Task | None, after: Task | None) -> None:
+            # A coroutine runs outside the document's lock, where a change may never reach the browser.
+            state.schedule(lambda: setattr(state, "task", after) if state.task is before else None)
+
         try:
             if result is None:
                 raise PSPRError("There is no result to export; open some data, and choose a pair that gives one.")
-            state.task = state.task or task
+            show(None, task)
             await self._downloader.send(f"{stem}-{ending}", lambda path: write(result, path))
         except Exception as error:
-            state.fail(sentence_for(error))
+            state.schedule(partial(state.fail, sentence_for(error)))
         finally:
-            if state.task is task:
-                state.task = None
+            show(task, None)

@@ -68,7 +68,7 @@ def preview_card(state: State, page: str) -> Any:
         facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
         guesses.items = _guesses(state, preview) if preview else []
         absorption.show(bool(chosen_files.options.get("absorption")))
-        analyse.disabled, card.note = preview is None, chosen_files.name
+        analyse.disabled, card.note = preview is None or not preview.has_enough_shots, chosen_files.name
 
     state.follow(refresh, "chosen_files", page=page)
     return holder

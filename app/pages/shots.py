@@ -84,7 +84,8 @@ def _health_plots(result: Result) -> Iterator[_ShotPlot]:
         note = f"typically {milliradians(result.typical_theta_std)}"
         yield _ShotPlot("Error bar of θ", note, "mrad", 1e3 * result.theta_std)
     else:
-        yield _ShotPlot("θ minus the scan", f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
+        title = "θ minus the flipped scan" if result.choices.flip else "θ minus the scan"
+        yield _ShotPlot(title, f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
 
 
 def _term_plots(result: Result) -> Iterator[_ShotPlot]:

@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from ..assets import asset_text
 from ..state.tab_state import State
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
@@ -22,6 +23,7 @@ def sidebar(state: State, exports: Exports) -> Any:
     summary = Fragment(
         "summary",
         outliers=lambda _: state.leave_out(state.outliers),
+        all_shots=lambda _: state.choose(exclude=()),
         suggestion=lambda _: state.choose(pair=None),
         new_shots=lambda _: pn.state.execute(exports.new_shots, schedule=False),
         unwatch=lambda _: state.watching.stop(),
@@ -91,7 +93,12 @@ def _selection_controls(state: State) -> list[Any]:
     draw = button("Draw a region", lambda: state.param.update(drawing_region=not state.drawing_region, page="Analysis"))
     whole = button("Whole image", lambda: state.choose(region=None))
     leave = button("Leave out", lambda: state.leave_out(state.selection))
-    undo = button("Undo", state.undo_leaving_out)
+    undo, redo = button("Undo", state.undo), button("Redo", state.redo)
+    draw.js_on_click(code=asset_text("page/draw_at_once.js"))
+    keys = Fragment(
+        "shortcuts", undo=lambda _: state.undo(), redo=lambda _: state.redo(), escape=lambda _: state.drop_unfinished()
+    )
+    keys.fill(keys=[("undo", "Ctrl+z"), ("redo", "Ctrl+Shift+z"), ("redo", "Ctrl+y"), ("escape", "Escape")])
 
     def refresh() -> None:
         if (analysis := state.analysis) is None:
@@ -106,7 +113,7 @@ def _selection_controls(state: State) -> list[Any]:
             variant="contained" if state.selection else "outlined",
             disabled=not state.selection,
         )
-        undo.disabled = not (analysis.choices.exclude or state.earlier_exclusions)
+        undo.disabled, redo.disabled = not state.history.past, not state.history.future
 
-    state.follow(refresh, "analysis", "selection", "drawing_region", "earlier_exclusions", later=True)
-    return [Container("row", draw, whole), Container("row", leave, undo)]
+    state.follow(refresh, "analysis", "selection", "drawing_region", "history", later=True)
+    return [Container("row", draw, whole), Container("row", leave, Container("row", undo, redo), tools=[keys])]

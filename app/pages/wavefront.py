@@ -38,7 +38,7 @@ class _WavefrontPage:
         self.fits: list[Wavefront] = []
         self.why_empty = ""
         self.drawn: tuple[Box, ...] | None = None  # the ports so far, while the user draws them
-        self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port)
+        self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port, "port")
         self.redraw = button("Redraw the ports", self._toggle_drawing)
         self.find = button("Find them", self._find_ports)
         self.size = Control(

@@ -4,6 +4,7 @@ import errno
 import secrets
 import shutil
 import threading
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,7 +28,7 @@ class Batch:
     files_stored: int = 0
     whole: bool = False
     failure: str | None = None
-    holders: set["Uploads"] = field(default_factory=set)
+    holders: set["Uploads | Shelf"] = field(default_factory=set)
 
     def create(self, relative: str, size: int) -> tuple[Path, BinaryIO]:
         """Open a new file for `size` bytes under the name the browser gave."""
@@ -43,16 +44,42 @@ class Batch:
         path.parent.mkdir(parents=True, exist_ok=True)
         return path, path.open("xb")
 
-    def delete(self) -> None:
-        # Deleting gigabytes takes seconds, which the event loop cannot spare.
-        threading.Thread(target=shutil.rmtree, args=(self.folder, True)).start()
+    def drop_holder(self, holder: "Uploads | Shelf") -> None:
+        self.holders.remove(holder)
+        if not self.holders:
+            # Deleting gigabytes takes seconds, which the event loop cannot spare.
+            threading.Thread(target=shutil.rmtree, args=(self.folder, True)).start()
+
+
+class Shelf:
+    """Holds the batches that recent analyses were made from, for a time after the last tab has let go of them."""
+
+    def __init__(self, seconds: float, most_bytes: float) -> None:
+        self._seconds, self._most_bytes = seconds, most_bytes
+        self.last_used: dict[Batch, float] = {}
+
+    def put(self, batch: Batch) -> None:
+        batch.holders.add(self)
+        self.last_used[batch] = time.monotonic()
+
+    def clear_out(self) -> None:
+        """Let go of what has lain here too long, and of the oldest beyond the limit of size."""
+        with _holding:
+            idle, total = [batch for batch in self.last_used if len(batch.holders) == 1], 0
+            for batch in sorted(idle, key=self.last_used.__getitem__, reverse=True):
+                if time.monotonic() - self.last_used[batch] < self._seconds and total + batch.size <= self._most_bytes:
+                    total += batch.size
+                else:
+                    del self.last_used[batch]
+                    batch.drop_holder(self)
 
 
 class Uploads:
     """The batches that one tab holds. A batch is deleted when its last holder lets go."""
 
-    def __init__(self, folder: Path, limits: Limits) -> None:
+    def __init__(self, folder: Path, limits: Limits, shelf: Shelf | None = None) -> None:
         self._folder = folder
+        self._shelf = shelf or Shelf(0, 0)
         self._limits = limits
         self._batches: dict[str, Batch] = {}
 
@@ -117,10 +144,26 @@ class Uploads:
 
     def release(self, keep: Iterable[Path]) -> None:
         """Let go of the whole batches that contain none of `keep`."""
-        places = {place for path in keep for place in (path, *path.parents)}
+        places = _with_parents(keep)
         for key, batch in list(self._batches.items()):
             if batch.whole and batch.folder not in places:
                 self._let_go(key)
+
+    def shelve(self, paths: Iterable[Path]) -> None:
+        """Have the batches with these paths outlast this tab."""
+        places = _with_parents(paths)
+        with _holding:
+            for batch in self._batches.values():
+                if batch.folder in places:
+                    self._shelf.put(batch)
+
+    def reclaim(self, paths: Iterable[Path]) -> None:
+        """Hold the shelved batches with these paths again."""
+        places = _with_parents(paths)
+        with _holding:
+            for batch in self._shelf.last_used:
+                if batch.folder in places:
+                    self._hold(batch.folder.name, batch)
 
     def release_all(self) -> None:
         for key in list(self._batches):
@@ -133,9 +176,14 @@ class Uploads:
     def _let_go(self, key: str) -> None:
         with _holding:
             if batch := self._batches.pop(key, None):
-                batch.holders.remove(self)
-                if not batch.holders:
-                    batch.delete()
+                batch.drop_holder(self)
+                if self._shelf in batch.holders:
+                    self._shelf.put(batch)  # its time starts now
+        self._shelf.clear_out()
+
+
+def _with_parents(paths: Iterable[Path]) -> set[Path]:
+    return {place for path in paths for place in (path, *path.parents)}
 
 
 def storage_failure(error: OSError) -> str:

@@ -78,7 +78,7 @@ def _application(tabs: Tabs, make_page: Callable[[Tab], Viewable]) -> Applicatio
         request = document.session_context.request
         tab = tabs.open(text_arguments(request.arguments), request.cookies.get(BROWSER_COOKIE))
         document.on_session_destroyed(lambda context: tab.close())
-        document.config.reconnect_session = False  # a lost page is gone at once; a reload brings its work back
+        document.config.reconnect_session = False  # a lost page is gone at once; it reloads itself, with its work
         try:
             page = make_page(tab)
         except Exception:

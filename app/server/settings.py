@@ -17,15 +17,21 @@ def default_workspace() -> Path:
     return Path.home() / ".pspr" / "workspace"
 
 
-def _grace_from_environment() -> float:
-    text = os.environ.get("PSPR_GRACE_SECONDS", "").strip() or "60"
+def _from_environment(name: str, unit: str, default: float) -> float:
+    text = os.environ.get(name, "").strip()
     try:
-        seconds = float(text)
+        amount = float(text or default)
     except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds < math.inf:
-        raise PSPRError(f"PSPR_GRACE_SECONDS is {text!r}; set it to a number of seconds.")
-    return seconds
+        amount = math.nan
+    if not 0 <= amount < math.inf:
+        raise PSPRError(f"{name} is {text!r}; set it to a number of {unit}.")
+    return amount
+
+
+def _shelf_seconds() -> float:
+    """Whoever sets only the grace period means it for the uploads too."""
+    default = 0 if os.environ.get("PSPR_GRACE_SECONDS", "").strip() else 12
+    return 3600 * _from_environment("PSPR_KEEP_UPLOADS_HOURS", "hours", default)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,8 @@ class Settings:
     no_password : the opt-out that lets an address other than localhost go without a password.
     allowed_hosts : further names under which browsers reach the server, such as a proxy's.
     inputs, read_options : paths that a new tab opens, and the keywords for loading them.
-    grace_seconds : how long a closed tab's work and uploads wait for a reload.
+    grace_seconds : how long a closed tab's work stays in memory for a reload.
+    shelf_seconds, shelf_bytes : how long, and up to what total size, analysed uploads outlast their tabs.
     """
 
     address: str = "localhost"
@@ -52,7 +59,9 @@ class Settings:
     inputs: tuple[Path, ...] = ()
     read_options: Mapping[str, Any] = field(default_factory=dict)
     limits: Limits = field(default_factory=Limits.from_environment)
-    grace_seconds: float = field(default_factory=_grace_from_environment)
+    grace_seconds: float = field(default_factory=lambda: _from_environment("PSPR_GRACE_SECONDS", "seconds", 60))
+    shelf_seconds: float = field(default_factory=_shelf_seconds)
+    shelf_bytes: float = field(default_factory=lambda: 1e9 * _from_environment("PSPR_KEEP_UPLOADS_GB", "GB", 20))
 
     @property
     def is_local(self) -> bool:

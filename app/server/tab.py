@@ -1,12 +1,13 @@
 """What the server holds for one browser tab."""
 
+import asyncio
 import logging
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from .batches import Uploads
+from .batches import Shelf, Uploads
 from .settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -21,6 +22,10 @@ class Tab:
     inherited : the predecessor's last snapshot, or None.
     token : the secret in this tab's upload and download routes. It is never part of the page's URL.
     downloads : files waiting to be fetched, by key, each with the name to save it under.
+    browser, key, predecessor_key : the browser's cookie, and this and the last load's `tab` argument.
+    siblings : gives the browser's other open tabs.
+    recent_id : the entry of the browser's recent work that this tab shows.
+    loop : the server's event loop.
     """
 
     def __init__(
@@ -29,13 +34,18 @@ class Tab:
         temporary: Path,
         query: Mapping[str, str] | None = None,
         predecessor: "Tab | None" = None,
+        shelf: Shelf | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self.temporary = settings, temporary
+        self.browser = self.key = self.predecessor_key = ""
+        self.siblings: Callable[[], Iterable[Tab]] = list
+        self.recent_id: str | None = None
+        self.loop: asyncio.AbstractEventLoop | None = None
         self.query = dict(query or {})
         self.inherited: object | None = predecessor._snapshot if predecessor else None
         self.token = secrets.token_hex(16)
         self.folder = temporary / "tabs" / secrets.token_hex(8)
-        self.uploads = Uploads(temporary / "uploads", settings.limits)
+        self.uploads = Uploads(temporary / "uploads", settings.limits, shelf)
         self.downloads: dict[str, tuple[Path, str]] = {}
         self.closed = False
         self._snapshot: object | None = self.inherited
@@ -53,7 +63,7 @@ class Tab:
         self._close_callbacks.append(callback)
 
     def release_uploads(self, keep: Iterable[Path]) -> None:
-        """Give up the finished uploads that contain none of `keep`; those that no other tab holds are deleted."""
+        """Give up the finished uploads that contain none of `keep`; those that nothing else holds are deleted."""
         self.uploads.release(keep)
 
     def close(self) -> None:
@@ -66,7 +76,7 @@ class Tab:
                 logger.exception("A tab did not close cleanly")
 
     def discard(self) -> None:
-        """No reload came: give back memory and disk."""
+        """No reload came: give back memory, and the uploads that are not shelved."""
         self.inherited = self._snapshot = None
         self.uploads.release_all()
         self.downloads.clear()

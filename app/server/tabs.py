@@ -6,6 +6,7 @@ browser's cookie, so a link copied from the address bar gives a colleague nothin
 """
 
 import asyncio
+import re
 import secrets
 from collections.abc import Mapping
 from functools import partial
@@ -14,6 +15,7 @@ from urllib.parse import urlencode
 
 from tornado.web import RequestHandler
 
+from .batches import Shelf
 from .memory import release_memory
 from .settings import Settings
 from .tab import Tab
@@ -21,6 +23,8 @@ from .tab import Tab
 BROWSER_COOKIE = "pspr-browser"
 TAB_ARGUMENT = "tab"
 REDIRECT_SECONDS = 60
+BROWSER_DAYS = 365
+_SHELF_CHECK_SECONDS = 60
 
 
 class Tabs:
@@ -36,6 +40,8 @@ class Tabs:
         self._tabs: dict[tuple[str, str], Tab] = {}
         self._predecessor_keys: dict[str, str] = {}
         self._collection: asyncio.TimerHandle | None = None
+        self._shelf = Shelf(settings.shelf_seconds, settings.shelf_bytes)
+        self._check_shelf()
 
     def reserve(self, predecessor_key: str) -> str:
         key = secrets.token_hex(6)
@@ -51,8 +57,11 @@ class Tabs:
         key = arguments.pop(TAB_ARGUMENT, "")
         if not (browser and self.is_reserved(key)):
             browser = secrets.token_hex(16)
-        predecessor = self._tabs.get((browser, self._predecessor_keys.pop(key, "")))
-        tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor)
+        predecessor_key = self._predecessor_keys.pop(key, "")
+        predecessor = self._tabs.get((browser, predecessor_key))
+        tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor, self._shelf)
+        tab.browser, tab.key, tab.predecessor_key, tab.loop = browser, key, predecessor_key, self._loop
+        tab.siblings = partial(self._siblings, browser, key)
         forget_later = partial(self._loop.call_later, self.settings.grace_seconds, self._forget, (browser, key))
         tab.on_close(lambda: self._loop.call_soon_threadsafe(forget_later))
         return tab
@@ -67,6 +76,13 @@ class Tabs:
     def _all(self) -> list[Tab]:
         """A copy, since another thread may open a tab meanwhile."""
         return list(self._tabs.values())
+
+    def _siblings(self, browser: str, key: str) -> list[Tab]:
+        return [tab for tab in self._all() if tab.browser == browser and tab.key != key and not tab.closed]
+
+    def _check_shelf(self) -> None:
+        self._shelf.clear_out()
+        self._loop.call_later(_SHELF_CHECK_SECONDS, self._check_shelf)
 
     def _forget(self, identity: tuple[str, str]) -> None:
         self._tabs.pop(identity).discard()
@@ -87,8 +103,12 @@ class NewTabHandler(RequestHandler):
 
     def get(self) -> None:
         base_path = self.tabs.settings.base_path
-        if not self.get_cookie(BROWSER_COOKIE):
-            self.set_cookie(BROWSER_COOKIE, secrets.token_hex(16), path=base_path, httponly=True, samesite="Lax")
+        browser = self.get_cookie(BROWSER_COOKIE, "")
+        if not re.fullmatch(r"[0-9a-f]{32}", browser):
+            browser = secrets.token_hex(16)
+        self.set_cookie(
+            BROWSER_COOKIE, browser, path=base_path, expires_days=BROWSER_DAYS, httponly=True, samesite="Lax"
+        )
         query = text_arguments(self.request.query_arguments)
         query[TAB_ARGUMENT] = self.tabs.reserve(query.get(TAB_ARGUMENT, ""))
         self.set_header("Cache-Control", "no-store")

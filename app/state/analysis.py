@@ -53,9 +53,13 @@ def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) ->
     )
 
 
-def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
+def simulated(keywords: Mapping[str, Any], progress: Progress) -> tuple[Stack, Simulation]:
     truth = pspr_core.simulate(**keywords, progress=progress)
-    stack = replace(Stack.numbered(truth.images), source=Source(options={"simulate": dict(keywords)}))
+    return replace(Stack.numbered(truth.images), source=Source(options={"simulate": dict(keywords)})), truth
+
+
+def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
+    stack, truth = simulated(keywords, progress)
     return replace(from_stack(name, stack, Choices(), progress), truth=truth)
 
 

@@ -32,6 +32,16 @@ class ChosenFiles:
         """Everything that must stay on disk for it."""
         return [*self.paths, *(Path(self.options[key]) for key in _FILE_OPTIONS if key in self.options)]
 
+    def to_saved(self) -> dict[str, Any]:
+        """As JSON values, which `from_saved` takes."""
+        options = {key: str(value) if key in _FILE_OPTIONS else value for key, value in self.options.items()}
+        return {"paths": list(map(str, self.paths)), "options": options}
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "ChosenFiles":
+        options = {key: Path(value) if key in _FILE_OPTIONS else value for key, value in saved["options"].items()}
+        return cls(tuple(map(Path, saved["paths"])), options)
+
     def with_options(self, **changes: Any) -> "ChosenFiles":
         options = {key: value for key, value in {**self.options, **changes}.items() if value is not None}
         return ChosenFiles(self.paths, options)

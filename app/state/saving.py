@@ -1,7 +1,7 @@
 """A tab's dealings with the workspace of saved analyses."""
 
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from pspr_core import Progress, Result
@@ -9,8 +9,15 @@ from pspr_core.quality import pair_name
 
 from . import analysis as steps
 from .analysis import Analysis
-from .tab_state import Display, Notice, State
+from .display import Display
+from .tab_state import Notice, State
 from .workspace import Saved, Workspace
+
+
+def summary_of(result: Result) -> str:
+    found = result.decomposition
+    summary = f"{len(found.kept):,} shots · {pair_name(result.pair)} · {result.method} · {result.verdict}"
+    return summary + " · simulated" * ("simulate" in found.source.options)
 
 
 class Saving:
@@ -21,16 +28,12 @@ class Saving:
     def save(self, name: str, draw_thumbnail: Callable[[Result], bytes], replace_id: str | None = None) -> None:
         """Save the analysis on screen. `draw_thumbnail` gives a PNG, and is called in the job's thread."""
         result, view = self._state.result, asdict(self._state.display)
-        if result is None or self._state.analysis is None:
+        if result is None:
             self._state.fail("There is no result to save yet; open some data first.")
             return
-        found = result.decomposition
-        summary = f"{len(found.kept):,} shots · {pair_name(result.pair)} · {result.method} · {result.verdict}"
-        if self._state.analysis.simulated:
-            summary += " · simulated"
 
         def compute(progress: Progress) -> Saved:
-            return self.workspace.save(name, result.save, draw_thumbnail(result), summary, view, replace_id)
+            return self.workspace.save(name, result.save, draw_thumbnail(result), summary_of(result), view, replace_id)
 
         def finish(saved: Saved) -> None:
             notice = Notice(f"Saved as “{saved.name}”.", is_error=False)
@@ -41,10 +44,10 @@ class Saving:
     def open(self, id: str) -> None:
         def finish(outcome: tuple[Saved, Analysis]) -> None:
             saved, analysis = outcome
-            known = {field.name: saved.view[field.name] for field in fields(Display) if field.name in saved.view}
-            if known.get("title"):  # it may have been renamed since
-                known["title"] = saved.name
-            self._state.replace_analysis(analysis, saved=saved, display=Display(**known))
+            display = Display.from_saved(saved.view)
+            if display.title:  # it may have been renamed since
+                display = replace(display, title=saved.name)
+            self._state.replace_analysis(analysis, saved=saved, display=display)
 
         self._state.jobs.start("open", lambda progress: self._load(id), finish)
 

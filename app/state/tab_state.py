@@ -15,20 +15,11 @@ from ..server.tab import Tab
 from . import analysis as steps
 from .analysis import Analysis
 from .chosen_files import ChosenFiles
+from .display import Display
+from .history import History, Step
 from .jobs import Jobs, Schedule, Task
 from .live import Live, Watching
 from .workspace import Saved
-
-
-@dataclass(frozen=True)
-class Display:
-    """Choices that change what is shown but no number. `colour_by` and `x_axis` name per-shot columns."""
-
-    corrected: bool = False
-    colour_by: str = ""
-    x_axis: str = ""
-    title: str = ""
-    notes: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +36,11 @@ _KEPT_ON_RELOAD = (
     "display",
     "page",
     "chosen_files",
-    "earlier_exclusions",
+    "history",
+    "recent_id",
     "saved",
     "reference",
-    "needed_files",
+    "files_in_use",
     "live",
 )
 
@@ -64,8 +56,8 @@ class State(param.Parameterized):
     # The data and the numbers
     chosen_files: ChosenFiles | None = _instance_of(ChosenFiles, "The files in the preview, read already or not.")
     analysis: Analysis | None = _instance_of(Analysis, "The analysis on screen, with its choices and its result.")
-    needed_files: tuple[Path, ...] = _instance_of(tuple, "The files that the analysis reads its images from.", ())
-    earlier_exclusions: tuple[tuple[int, ...], ...] = _instance_of(tuple, "The shots left out before each step.", ())
+    files_in_use: ChosenFiles | None = _instance_of(ChosenFiles, "The files that the analysis has its images from.")
+    history: History = _instance_of(History, "The choices to undo and to redo.", History())
     reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
     live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
 
@@ -79,6 +71,7 @@ class State(param.Parameterized):
 
     # Saving, and word to the user
     saved: Saved | None = _instance_of(Saved, "The saved analysis that this one came from, or last went to.")
+    recent_id: str | None = _instance_of(str, "This analysis's entry among the browser's recent work.")
     workspace_changes = param.Integer(0, doc="Counts this tab's changes to the workspace, so that lists can follow.")
     task: Task | None = _instance_of(Task, "The long job that the progress bar shows.")
     notice: Notice | None = _instance_of(Notice, "The message at the foot of the page.")
@@ -137,7 +130,11 @@ class State(param.Parameterized):
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
     def change_display(self, **changes: Any) -> None:
-        self.display = replace(self.display, **changes)
+        """Title and notes are no step to undo, as their fields undo typing themselves."""
+        display = replace(self.display, **changes)
+        is_step = display != self.display and not changes.keys() <= {"title", "notes"}
+        history = self.history.after_leaving(self._present()) if is_step else self.history
+        self.param.update(display=display, history=history)
 
     # Getting data
 
@@ -157,7 +154,8 @@ class State(param.Parameterized):
                 doubt = found.preview is None or (found.preview.looks_like_absorption and not found.options)
                 if at_once and not doubt:
                     self.read()
-            self.tab.release_uploads([*self.needed_files, *(self.chosen_files.all_paths if self.chosen_files else ())])
+            needed = [files for files in (self.files_in_use, self.chosen_files) if files]
+            self.tab.release_uploads(path for files in needed for path in files.all_paths)
 
         self.jobs.start("open", look, finish)
 
@@ -180,15 +178,16 @@ class State(param.Parameterized):
             return
 
         def compute(progress: Progress) -> tuple[Analysis, bool]:
-            stack = chosen_files.read(self.tab.settings.limits, self.tab.folder.parents[1], progress)
+            stack = chosen_files.read(self.tab.settings.limits, self.tab.temporary, progress)
             dark = chosen_files.options.get("dark")
             if before and before.stack is None and steps.made_from(before, stack):
                 return replace(before, stack=stack, dark=dark), True
             return replace(steps.from_stack(chosen_files.name, stack, Choices(), progress), dark=dark), False
 
         def finish(outcome: tuple[Analysis, bool]) -> None:
-            kept = {"display": self.display, "saved": self.saved} if outcome[1] else {}
-            self.replace_analysis(outcome[0], needed_files=tuple(chosen_files.all_paths), **kept)
+            kept = {"display": self.display, "saved": self.saved, "recent_id": self.recent_id} if outcome[1] else {}
+            self.replace_analysis(outcome[0], files_in_use=chosen_files, **kept)
+            self.tab.uploads.shelve(chosen_files.all_paths)
             self.tab.release_uploads(chosen_files.all_paths)
 
         self.jobs.start("open", compute, finish)
@@ -205,9 +204,9 @@ class State(param.Parameterized):
         self.jobs.cancel("choose")
         self.watching.stop()
         self._wanted = None
-        fresh = {"display": Display(), "saved": None, "needed_files": (), "page": "Analysis", **others}
-        cleared = {"shot": None, "pixel": None, "selection": (), "earlier_exclusions": (), "notice": None}
-        self.param.update(analysis=analysis, drawing_region=False, **cleared, **fresh)
+        fresh = {"display": Display(), "saved": None, "files_in_use": None, "recent_id": None, "history": History()}
+        cleared = {"shot": None, "pixel": None, "selection": (), "drawing_region": False, "notice": None}
+        self.param.update(fresh | cleared | {"analysis": analysis, "page": "Analysis"} | others)
 
     # Choosing
 
@@ -229,20 +228,46 @@ class State(param.Parameterized):
             result, notice = changed.result, None
             if result and result.method != choices.method and "method" in changes:
                 notice = Notice(result.verdict.reasons[-1])
-            self.param.update(analysis=changed, notice=notice, **(then or {}))
+            history = self.history if choices == analysis.choices else self.history.after_leaving(self._present())
+            self.param.update(analysis=changed, notice=notice, history=history, **(then or {}))
 
         self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
 
+    def drop_unfinished(self) -> None:
+        """Give up a lasso, or a region that is yet to be drawn."""
+        self.param.update(selection=(), drawing_region=False)
+
     def leave_out(self, shots: Iterable[int]) -> None:
         if self.analysis:
-            before = (self._wanted or self.analysis.choices).exclude
-            then = {"earlier_exclusions": (*self.earlier_exclusions, before), "selection": ()}
-            self.choose(then, exclude=(*before, *shots))
+            self.choose({"selection": ()}, exclude=(*(self._wanted or self.analysis.choices).exclude, *shots))
 
-    def undo_leaving_out(self) -> None:
-        """Go back one step; in a reopened analysis, whose steps are unknown, to all shots."""
-        *rest, last = self.earlier_exclusions or ((),)
-        self.choose({"earlier_exclusions": tuple(rest)}, exclude=last)
+    def undo(self) -> None:
+        """Take back the last choice, which may be one that is still being computed."""
+        if self._wanted:
+            self.jobs.cancel("choose")
+            self._wanted, self.notice = None, Notice("Undone.", is_error=False)
+        elif self.history.past:
+            self._return_to(self.history.past[0], History.after_undo)
+
+    def redo(self) -> None:
+        if self.history.future:
+            self._return_to(self.history.future[0], History.after_redo)
+
+    def _return_to(self, step: Step, moved: Callable[[History, Step], History]) -> None:
+        def finish(analysis: Analysis) -> None:
+            display = replace(step.display, title=self.display.title, notes=self.display.notes)
+            history = moved(self.history, self._present())
+            self.param.update(analysis=analysis, display=display, history=history, notice=None)
+
+        self.jobs.cancel("choose")
+        self._wanted = None
+        if step.analysis:
+            finish(step.analysis)
+        elif present := self.analysis:
+            self.jobs.start("choose", lambda progress: steps.with_choices(present, step.choices, progress), finish)
+
+    def _present(self) -> Step:
+        return Step(self.analysis.choices if self.analysis else Choices(), self.display, self.analysis)
 
     def watch(self, folder: Path) -> None:
         """Measure the shots that arrive in a folder from now on."""

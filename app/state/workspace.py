@@ -102,8 +102,12 @@ class Workspace:
             return _read_entry(self._home(id))
 
     def rename(self, id: str, name: str) -> Saved:
-        with _lock, _changing("rename the analysis"):
-            saved = replace(_read_entry(self._home(id)), name=_checked_name(name))
+        return self.amend(id, name=_checked_name(name))
+
+    def amend(self, id: str, **changes: Any) -> Saved:
+        """Change fields of an entry, and leave its result file alone."""
+        with _lock, _changing("change the saved analysis"):
+            saved = replace(_read_entry(self._home(id)), **changes)
             _write_entry(saved)
         return saved
 

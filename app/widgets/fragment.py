@@ -18,7 +18,8 @@ from ..formatting import box_in_words, concise_uncertainty, percent, significant
 class Fragment(JSComponent):
     """A macro of fragments.html, in which all values are escaped.
 
-    A click on an element with `data-action` calls the function of that name with the element's `data-value`.
+    A click on an element with `data-action` calls the function of that name with the element's `data-value`, and so
+    does the key in its `data-key`. A field with `data-change` calls it with its value, after any `data-value`.
     """
 
     html = param.String()

@@ -35,11 +35,11 @@ def select_shots(state: State, plot: PointPlot, page: str) -> None:
 class BoxDrawing:
     """While active, a drag on any of the images draws a box of camera pixels instead of panning."""
 
-    def __init__(self, state: State, plots: Iterable[ImagePlot], drawn: Callable[[Box], object]) -> None:
+    def __init__(self, state: State, plots: Iterable[ImagePlot], drawn: Callable[[Box], object], name: str) -> None:
         self._state, self._drawn = state, drawn
         self._figures = [plot.figure for plot in plots]
         for figure in self._figures:
-            figure.add_tools(BoxSelectTool(renderers=[], continuous=False))
+            figure.add_tools(BoxSelectTool(renderers=[], continuous=False, name=name))
             figure.on_event(SelectionGeometry, self._finish)
 
     def activate(self, active: bool) -> None:

@@ -38,4 +38,5 @@ def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
     scan = shots.values.get(choices.scan)
     if scan is None or scan.dtype.kind != "f":
         return np.full(len(shots.names), np.nan)
-    return angle_difference(shots.theta, scan * Choices.SCAN_UNITS[choices.scan_unit])
+    sign = -1 if choices.flip else 1  # as in `Result.theta_minus_scan`
+    return angle_difference(shots.theta, sign * scan * Choices.SCAN_UNITS[choices.scan_unit])

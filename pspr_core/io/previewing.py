@@ -94,6 +94,11 @@ class Preview:
     skipped: tuple[str, ...]
     notes: tuple[str, ...]
 
+    @property
+    def has_enough_shots(self) -> bool:
+        """Whether they can define an ellipse."""
+        return self.shots >= FEWEST_FRAMES
+
 
 def preview(
     paths: Paths,

@@ -1,4 +1,6 @@
-// Markup that the server has escaped, with clicks passed back to it.
+// Markup that the server has escaped, with clicks, keys and changes of fields passed back to it.
+
+const REPEAT_MS = 200
 
 async function copy(button) {
   const text = button.dataset.link ? new URL(button.dataset.link, location.href).href : button.dataset.copy
@@ -27,9 +29,33 @@ function morph(old, wanted) {
   })
 }
 
+const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox]), textarea, select, [role=combobox], [role=menuitem], [role=option], [role=slider]")
+
+// As `data-key` writes it, such as "Ctrl+Shift+z".
+function keyName({key, ctrlKey, metaKey, altKey, shiftKey}) {
+  const held = [(ctrlKey || metaKey) && "Ctrl", altKey && "Alt", shiftKey && "Shift"]
+  return [...held, key?.length === 1 ? key.toLowerCase() : key].filter(Boolean).join("+")
+}
+
 export function render({model}) {
   const root = Object.assign(document.createElement("div"), {className: "fragment"})
-  const refresh = () => morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+  let [repeat, sliding] = [null, null]
+
+  function refresh() {
+    morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
+    // A field that was once touched no longer follows its attributes.
+    for (const field of root.querySelectorAll("input")) if (!field.matches(":active")) field.value = field.defaultValue
+    for (const option of root.querySelectorAll("option")) option.selected = option.defaultSelected
+    // The next step is asked for only once the last has arrived, so a slow link never falls behind.
+    clearTimeout(repeat)
+    const repeated = root.querySelector("[data-repeat]")
+    if (repeated) repeat = setTimeout(() => model.send_msg({action: repeated.dataset.repeat, value: repeated.dataset.step}), REPEAT_MS)
+  }
+
+  function sendField({dataset, value}) {
+    if (dataset.change) model.send_msg({action: dataset.change, value: dataset.value ? `${dataset.value} ${value}` : value})
+  }
+
   root.addEventListener("click", (event) => {
     const button = event.target.closest("[data-action], [data-copy], [data-link]")
     if (!button) return
@@ -39,6 +65,26 @@ export function render({model}) {
     const reply = ask ? prompt(ask, answer) : ""
     if (reply !== null) model.send_msg({action, value: ask ? `${value} ${reply}` : value})
   })
+  root.addEventListener("change", ({target}) => target.reportValidity() && target.value !== "" && sendField(target))
+  root.addEventListener("input", ({target}) => {
+    if (target.type !== "range" || sliding) return
+    sliding = setTimeout(() => {
+      sliding = null
+      if (target.matches(":active")) sendField(target)
+    }, REPEAT_MS)
+  })
+
+  // A key presses its button, if that is on the page in front. Hidden buttons stand for keys that work everywhere.
+  const removed = new AbortController()
+  const press = (event) => {
+    const button = [...root.querySelectorAll("[data-key]")].find(({dataset}) => dataset.key === keyName(event))
+    if (!button || !(button.hidden || button.checkVisibility()) || isTyping(event)) return
+    if (event.key !== "Escape" && event.defaultPrevented) return
+    event.preventDefault()
+    button.click()
+  }
+  addEventListener("keydown", press, {signal: removed.signal})
+  model.on("remove", () => removed.abort())
   model.on("html", refresh)
   refresh()
   return root

@@ -1,5 +1,7 @@
 """The page, as a user handles it."""
 
+import time
+
 import numpy as np
 from playwright.sync_api import expect
 
@@ -7,6 +9,13 @@ import pspr_core
 
 TIMEOUT = 30_000
 expect.set_options(timeout=TIMEOUT)
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return condition()
 
 
 class Dashboard:

@@ -2,11 +2,11 @@
 
 import csv
 import io
-import time
 
 import numpy as np
 import pytest
 import tifffile
+from dashboard import eventually
 from PIL import Image, ImageColor
 from playwright.sync_api import expect
 from random_scenes import rms_errors
@@ -207,10 +207,7 @@ def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server,
     assert len(server.temporary_files(".npy")) == 5
     for tab in tabs:
         tab.page.close()
-    deadline = time.monotonic() + 60
-    while server.temporary_files(".npy") and time.monotonic() < deadline:
-        time.sleep(0.2)
-    assert not server.temporary_files(".npy")
+    assert eventually(lambda: not server.temporary_files(".npy"))
 
 
 def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_path):

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pspr_app.server.batches import Uploads, storage_failure
+from pspr_app.server.batches import Shelf, Uploads, storage_failure
 from pspr_core import Limits, PSPRError
 
 
@@ -55,3 +55,16 @@ def test_more_than_the_disk_holds_is_refused_at_once(tmp_path):
     size = 2 * shutil.disk_usage(tmp_path).total
     with pytest.raises(PSPRError, match="disk has"):
         Uploads(tmp_path, Limits(upload_bytes=size)).begin(1, size)
+
+
+@pytest.mark.parametrize(("seconds", "kept"), [(3600, [False, True, False]), (0, [False, False, False])])
+def test_analysed_uploads_outlast_their_tab_within_the_limits(tmp_path, seconds, kept):
+    shelf, batches = Shelf(seconds, most_bytes=1000), []
+    for analysed in (True, True, False):
+        uploads = Uploads(tmp_path, Limits(), shelf)
+        batches.append(batch := uploads.unfinished(uploads.begin(1, 600)))
+        uploads.shelve([batch.folder / "run.npy"] * analysed)
+        uploads.release_all()
+    returning = Uploads(tmp_path, Limits(), shelf)
+    returning.reclaim(batch.folder / "run.npy" for batch in batches)
+    assert [returning in batch.holders for batch in batches] == [bool(batch.holders) for batch in batches] == kept

@@ -1,38 +1,17 @@
 """A tab's state, driven without a browser."""
 
-import queue
 import threading
 
 import numpy as np
 import pytest
+from driver import Driver
 
 import pspr_core
-from pspr_app.server import Settings, Tab
 from pspr_app.state import analysis as analysis
 from pspr_app.state.saving import Saving
-from pspr_app.state.startup import restore_or_open
-from pspr_app.state.tab_state import State
 from pspr_core.simulation import EXAMPLES
 
 BURIED = {**EXAMPLES["buried-fringe"], "images": 300}
-
-
-class Driver:
-    """Stands in for the page's thread."""
-
-    def __init__(self, folder, query=None, predecessor=None, **settings):
-        self.actions = queue.Queue()
-        self.tab = Tab(Settings(workspace=folder / "workspace", **settings), folder, query, predecessor)
-        self.state = State(self.tab, lambda action, delay_ms=0: self.actions.put(action))
-        restore_or_open(self.state)
-
-    def until(self, done):
-        while not done():
-            self.actions.get(timeout=60)()
-        return self.state
-
-    def settle(self):
-        return self.until(lambda: not self.state.jobs.busy and self.actions.empty())
 
 
 @pytest.fixture
@@ -67,14 +46,20 @@ def test_quick_choices_all_count(driver):
     np.testing.assert_array_equal(driver.settle().result.gamma, expected.gamma)
 
 
-def test_leaving_out_is_undone_step_by_step(driver):
+def test_every_choice_is_undone_and_redone_step_by_step(driver):
+    def present():
+        return driver.settle().analysis.choices, state.display.corrected, state.result.gamma.tobytes()
+
     state = driver.state
-    for shots in ([5], [6, 7]):
-        state.leave_out(shots)
-        driver.settle()
-    for left in ((5,), ()):
-        state.undo_leaving_out()
-        assert driver.settle().analysis.choices.exclude == left
+    seen = [present()]
+    for changes in ({"exclude": (5,)}, {"binning": 2}, {"flip": True}, None, {"pair": (4, 2)}, {"pixel_size": 3}):
+        state.choose(**changes) if changes else state.change_display(corrected=True)
+        seen.append(present())
+    state.change_display(notes="stay")
+    for move, expected in [*((state.undo, one) for one in seen[-2::-1]), *((state.redo, one) for one in seen[1:])]:
+        move()
+        assert present() == expected
+    assert (state.display.notes, state.history.future) == ("stay", ())
 
 
 def test_failures_leave_the_work_as_it_is(driver, tmp_path):

@@ -124,6 +124,7 @@ def test_flip_and_scan_set_sign_and_offset():
     assert np.abs(angle_difference(flipped.gamma, -plain.gamma)).max() < 1e-12
     scanned = analyze(stack, scan="laser", scan_unit="deg")
     assert np.abs(scanned.theta_minus_scan).max() < 1e-9
+    assert np.abs(analyze(stack, **vars(scanned.choices) | {"flip": True}).theta_minus_scan).max() < 1e-9
     assert np.abs(angle_difference(scanned.gamma, simulation.gamma)).max() < 1e-8
     assert "it does in deg" in analyze(stack, scan="laser").verdict.reasons[0]
     assert scanned.verdict.reasons == plain.verdict.reasons

@@ -1,0 +1,46 @@
+"""Choices that change what is shown but no number. The page, the figures and the report all follow them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Look:
+    """An image's colour map and limits. What is None is automatic."""
+
+    palette: str | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Display:
+    """
+    Attributes
+    ----------
+    corrected, equal_axes : whether the ellipse is mapped onto the unit circle, and else whether it is drawn to scale.
+    colour_by, x_axis : names of per-shot columns.
+    phase_view : one of `pspr_core.derived.PHASE_VIEWS`, or empty for the one that suits the result.
+    looks : by the name of the image.
+    """
+
+    corrected: bool = False
+    equal_axes: bool = False
+    colour_by: str = ""
+    x_axis: str = ""
+    phase_view: str = ""
+    looks: Mapping[str, Look] = field(default_factory=dict)
+    title: str = ""
+    notes: str = ""
+
+    @classmethod
+    def from_saved(cls, view: Mapping[str, Any]) -> "Display":
+        """From `dataclasses.asdict` of this or another version. What that lacks keeps its default."""
+        looks = {name: Look(**known_fields(Look, look)) for name, look in view.get("looks", {}).items()}
+        return cls(**known_fields(cls, {**view, "looks": looks}))
+
+
+def known_fields(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that a dataclass has a field for."""
+    return {one.name: values[one.name] for one in fields(kind) if one.name in values}
