@@ -9,12 +9,17 @@ from pspr_core import Result
 from pspr_core.quality import DOUBTFUL, GOOD, NO_FRINGE
 
 from ..formatting import true_minus
-from ..plots.maps import Map
+from ..plots.images import zoomed_to
+from ..plots.maps import Map, length_unit
 from ..plots.points import Points, point_data
-from ..plots.style import ACCENT, FIT, MASKED, MUTED, PALETTES, PHASE_TICKS, WARNING
+from ..plots.style import ACCENT, FADED, FIT, MASKED, MUTED, PALETTES, PHASE_TICKS, PORT_COLOURS, WARNING
+from ..plots.traces import Traces
 from .canvas import QUIET, Area, Canvas
 from .provenance import is_simulated
 from .wavefront_table import Row
+
+Window = tuple[float, float, float, float]
+"""The (left, right, bottom, top) of what is in sight."""
 
 _VERDICT_COLOURS = {GOOD: "#17753f", DOUBTFUL: "#a85a00", NO_FRINGE: "#bb2a30"}
 _SIMULATED = "#6b46b0"
@@ -28,7 +33,7 @@ def shape_of(drawn: Map) -> float:
     return float(np.clip(columns / rows, 1 / 8, 8))
 
 
-def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True) -> Any:
+def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True, window: Window | None = None) -> Any:
     """As large as fits the area, with its caption and colour bar."""
     room = area.inset(0.85 if axes else 0, _CAPTION, _BAR, 0.65 if axes else 0.1)
     width = min(room.width, room.height * shape_of(drawn))
@@ -36,53 +41,101 @@ def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True) -> Any:
     frame = Area(room.left + (room.width - width) / 2, room.top + (room.height - height) / 2, width, height)
     plot = canvas.axes(frame)
     drawn = drawn.reduced(2_000_000)
-    top, bottom, left, right = drawn.edges
+    unit, scale = length_unit(drawn.grid, drawn.pixel_size)
+    top, bottom, left, right = np.multiply(drawn.edges, scale)
     image = plot.imshow(
         drawn.values, _colours(drawn.palette), vmin=drawn.low, vmax=drawn.high, extent=(left, right, bottom, top),
         origin="upper", aspect="auto", interpolation="nearest",
     )  # fmt: skip
+    if window or drawn.focus:
+        limits = scale * np.array(window or np.subtract(zoomed_to(drawn.focus, drawn.grid.region), 0.5)[[2, 3, 1, 0]])
+        plot.set(xlim=limits[:2], ylim=limits[2:])
     if axes:
-        plot.set(xlabel="x (px)", ylabel="y (px)")
-        _number_ticks(plot.xaxis, width / 0.8, integer=True)
-        _number_ticks(plot.yaxis, height / 0.5, integer=True)
+        plot.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+        _number_ticks(plot.xaxis, width / 0.8, integer=unit == "px")
+        _number_ticks(plot.yaxis, height / 0.5, integer=unit == "px")
     else:
         plot.set(xticks=[], yticks=[])
     _caption(canvas, area, frame, drawn.title, drawn.unit)
-    _colour_bar(canvas, frame, image, drawn.palette)
+    _colour_bar(canvas, frame, image)
     return plot
 
 
-def draw_points(canvas: Canvas, area: Area, points: Points, caption: str, phase_y: bool = False) -> Any:
+def draw_points(
+    canvas: Canvas, area: Area, points: Points, caption: str, phase_y: bool = False, window: Window | None = None
+) -> Any:
     """Left-out shots are grey crosses, and flagged ones are ringed in red."""
     frame = area.inset(1.0, _CAPTION, 0.1 if points.colour is None else 0.85, 0.65)
     plot = canvas.axes(frame)
-    shots, curve, left_out, flagged = point_data(points)
+    shots, curve, left_out, flagged, tightened = point_data(points)
     many = len(points.x) > 5000  # would make a vector file slow to open
     if points.y_std is not None:
         plot.vlines(shots["x"], shots["low"], shots["high"], ACCENT, alpha=0.45, rasterized=many)
     size = (shots["size"][0] * np.clip(frame.height / 3, 0.8, 1.3)) ** 2
     paint: dict[str, Any] = {"color": ACCENT}
     if points.colour is not None:
-        paint = {"c": points.colour, "cmap": _colours(points.palette), "vmin": -np.pi, "vmax": np.pi}
+        low, high = points.colour_limits
+        paint = {"c": points.colour, "cmap": _colours(points.palette), "vmin": low, "vmax": high}
     dots = plot.scatter(shots["x"], shots["y"], size, linewidths=0, rasterized=many, **paint)
+    if points.tightened is not None:
+        dots.set_alpha(FADED)
+        paint |= {"c": tightened["colour"]} if "c" in paint else {}
+        dots = plot.scatter(tightened["x"], tightened["y"], size, linewidths=0, **paint)
     for label, some, look in (
         ("left out", left_out, {"s": 45, "color": MUTED, "marker": "x"}),
         ("flagged", flagged, {"s": 110, "facecolors": "none", "edgecolors": WARNING, "linewidths": 1.5}),
     ):
         if np.isfinite(some["y"]).any():
             plot.scatter(some["x"], some["y"], label=label, **look)
-            if frame.height > 2:
-                plot.legend(loc="center" if many else "best", fontsize=13, handletextpad=0.1, borderpad=0.25)
+            _key_below(canvas, plot, area)
     plot.plot(curve["x"], curve["y"], color=FIT, linewidth=1.5)
     plot.set(xlabel=points.x_label, ylabel=points.y_label)
     dress(plot, frame)
     if phase_y:
         plot.set_ylim(-3.5, 3.5)
         phase_ticks(plot.yaxis, frame.height)
+    if points.equal_axes:
+        _equalise(plot, frame, window)
+    elif window:
+        plot.set(xlim=window[:2], ylim=window[2:])
     _caption(canvas, area, frame, caption, points.colour_label)
     if points.colour is not None:
-        _colour_bar(canvas, frame, dots, points.palette)
+        _colour_bar(canvas, frame, dots)
     return plot
+
+
+def draw_traces(canvas: Canvas, area: Area, traces: Traces, caption: str, window: Window) -> None:
+    frame = area.inset(1.1, _CAPTION, 0.1, 0.65)
+    plot = canvas.axes(frame)
+    for number, (trace, colour) in enumerate(zip(traces.ports, PORT_COLOURS, strict=False), 1):
+        plot.vlines(trace.x, trace.y - trace.y_std, trace.y + trace.y_std, colour, alpha=0.5)
+        plot.scatter(trace.x, trace.y, 22, colour, alpha=0.6, linewidths=0, label=f"port {number}")
+        plot.plot(*trace.curve, color=colour, linewidth=2.5)
+    plot.set(xlabel=traces.x_label, ylabel=traces.y_label)
+    dress(plot, frame)
+    if traces.phase_x:
+        phase_ticks(plot.xaxis, frame.width)
+    plot.set(xlim=window[:2], ylim=window[2:])
+    _key_below(canvas, plot, area)
+    _caption(canvas, area, frame, caption, "")
+
+
+def _equalise(plot: Any, frame: Area, window: Window | None) -> None:
+    """Widen one axis until a unit is as long on both."""
+    limits = np.reshape(window or (*plot.get_xlim(), *plot.get_ylim()), (2, 2))
+    inches = np.array([frame.width, frame.height])
+    reach = inches * np.max(np.ptp(limits, axis=1) / inches) / 2
+    across, up = limits.mean(axis=1)[:, None] + reach[:, None] * [-1, 1]
+    plot.set(xlim=across, ylim=up)
+
+
+def _key_below(canvas: Canvas, plot: Any, area: Area) -> None:
+    """In a line under the axis, where it covers no data."""
+    corner = (area.left + area.width) / canvas.width, 1 - (area.top + area.height - 0.04) / canvas.height
+    plot.legend(
+        loc="upper right", bbox_to_anchor=corner, bbox_transform=canvas.figure.transFigure, ncols=4, frameon=False,
+        fontsize=12, handletextpad=0.1, columnspacing=0.8, borderpad=0, borderaxespad=0,
+    )  # fmt: skip
 
 
 def draw_heading(canvas: Canvas, area: Area, title: str, size: float) -> Area:
@@ -166,11 +219,11 @@ def _caption(canvas: Canvas, area: Area, frame: Area, text: str, unit: str) -> N
     canvas.text(end + 0.1, line, unit, 14, va="baseline", color=QUIET)
 
 
-def _colour_bar(canvas: Canvas, frame: Area, painted: Any, palette: str) -> None:
+def _colour_bar(canvas: Canvas, frame: Area, painted: Any) -> None:
     height = max(frame.height, 0.7)
     strip = canvas.axes(Area(frame.left + frame.width + 0.1, frame.top, 0.14, height))
     canvas.figure.colorbar(painted, cax=strip).outline.set_visible(False)
-    if palette == "cyclic":
+    if np.allclose(painted.get_clim(), (-np.pi, np.pi)):
         phase_ticks(strip.yaxis, height)
     else:
         _number_ticks(strip.yaxis, height / 0.4)

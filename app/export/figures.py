@@ -1,7 +1,7 @@
 """Figures for slides and papers, as PNG, SVG or PDF."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -11,21 +11,21 @@ from pspr_core import Alignment, PSPRError, Result, compare, port_populations
 from pspr_core.derived import has_fringe
 from pspr_core.quality import DOUBTFUL, milliradians, pair_name
 
-from ..formatting import percent, rough_angle
+from ..formatting import rough_angle
 from ..plots.maps import (
-    Map,
-    component_map,
     contrast_map,
     cyclic,
     diverging,
     error_map,
+    length_unit,
     phase_map,
     trusted,
     unwrapped_map,
     wavefront_residual_map,
 )
-from ..plots.points import ellipse_points, theta_points
+from ..plots.presentation import Presentation
 from ..plots.style import PORT_COLOURS
+from ..state.display import Display
 from .canvas import QUIET, Area, Canvas, canvas_for
 from .drawing import (
     draw_absence,
@@ -38,6 +38,7 @@ from .drawing import (
     phase_ticks,
     shape_of,
 )
+from .headlines import findings, headlines, without_advice
 from .provenance import default_title, describe, method_name
 from .wavefront_table import fitted_ports, wavefront_rows
 
@@ -57,10 +58,13 @@ PLOTS: Mapping[str, str] = MappingProxyType(
 NEED_FRINGE = frozenset({"phase", "phase-error", "contrast", "theta", "wavefront"})
 _MAPS = {"phase": phase_map, "phase-error": error_map, "contrast": contrast_map}
 _TAG = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": QUIET}
+_HEADLINE = 0.28  # inches for each line of figures under a slide
 _SLIDE = (40 / 3, 7.5)  # inches; 1920×1080 as PNG
 
 
-def write_figure(result: Result, path: str | os.PathLike[str], plot: str = "summary", title: str = "") -> None:
+def write_figure(
+    result: Result, path: str | os.PathLike[str], plot: str = "summary", title: str = "", display: Display | None = None
+) -> None:
     """Write one of `PLOTS`, atomically. Those in `NEED_FRINGE` are refused for a result without one."""
     if plot not in PLOTS:
         raise PSPRError(f"There is no plot {plot!r}; choose one of {', '.join(PLOTS)}.")
@@ -72,11 +76,12 @@ def write_figure(result: Result, path: str | os.PathLike[str], plot: str = "summ
     title = title.strip() or (default_title(result) if plot == "summary" else "")
     with canvas_for(path, *_size(result, plot, bool(title))) as canvas:
         area = draw_heading(canvas, canvas.area, title, 28 if plot == "summary" else 24) if title else canvas.area
-        area = draw_verdict(canvas, area, result, _remark(result, plot))
+        area = draw_verdict(canvas, area, result, remark_on(result, plot))
+        shown = Presentation(result, display or Display())
         if plot in _MAPS:
-            draw_map(canvas, area, _MAPS[plot](result))
+            draw_map(canvas, area, shown.phase() if plot == "phase" else shown.styled(_MAPS[plot](result)))
         else:
-            _DRAWINGS[plot](canvas, area, result)
+            _DRAWINGS[plot](canvas, area, shown)
 
 
 def write_comparison(
@@ -113,11 +118,11 @@ def _side(canvas: Canvas, area: Area, name: str, result: Result, alignment: Alig
     else:
         ellipse, lower = below.rows(1.3 if shape_of(phase) > 1.4 else 1, 1)
     caption = f"{result.decomposition.kept.sum()} shots" + (", refined" if result.refinement else "")
-    _ellipse(canvas, ellipse, result, caption, alignment)
+    _ellipse(canvas, ellipse, Presentation(result, Display()), caption, alignment)
     if has_fringe(result):
         draw_map(canvas, lower, phase, axes=False)
     else:
-        draw_absence(canvas, lower, "No phase map", result.verdict.reasons[0])
+        draw_absence(canvas, lower, "No phase map", without_advice(result.verdict.reasons[0]))
     return lower
 
 
@@ -137,16 +142,22 @@ def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
     return (9.5, 6.5 + heading) if plot == "ellipse" else (11, 4.8 + heading)
 
 
-def _remark(result: Result, plot: str) -> str:
-    """What was done, or else the weightiest doubt about it. Plots of error bars also get the verdict's remarks."""
+def remark_on(result: Result, plot: str = "") -> str:
+    """What was done, or else the doubts about it. The slide and the plots of error bars also get the first remark."""
     if result.verdict == DOUBTFUL:
-        return f"{pair_name(result.pair)} · {result.verdict.reasons[0]}"
-    remarks = result.verdict.reasons[1:2] if plot in ("phase-error", "theta", "wavefront") else ()
-    return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
+        return f"{pair_name(result.pair)} · {' '.join(findings(result)[:3])}"
+    with_remark = plot in ("summary", "phase-error", "theta", "wavefront") and has_fringe(result)
+    return " · ".join([pair_name(result.pair), method_name(result), describe(result), *findings(result)[:with_remark]])
 
 
-def _summary(canvas: Canvas, area: Area, result: Result) -> None:
-    phase = phase_map(result)
+def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:
+    result = shown.result
+    phase = shown.phase() if has_fringe(result) else phase_map(result)
+    lines = headlines(result)
+    area = area.inset(bottom=_HEADLINE * len(lines) + 0.2 * bool(lines))
+    for place, line in enumerate(lines):
+        below = area._replace(top=area.top + area.height + 0.2 + _HEADLINE * place)
+        canvas.paragraph(below, line, 14 if place else 16, 1, weight="normal" if place else "bold")
     shape = shape_of(phase)
     if shape > 1.4:
         left, right = area.columns(1, 1.2, gap=0.3)
@@ -158,33 +169,25 @@ def _summary(canvas: Canvas, area: Area, result: Result) -> None:
         components = left.rows(1, 1) if shape > 0.7 else left.columns(1, 1, gap=0.05)
         ellipse, theta = middle.rows(1.6, 1) if has_fringe(result) else (middle, middle)
         large = right
-    for part, drawn in zip(components, _component_maps(result), strict=True):
-        draw_map(canvas, part, drawn, axes=False)
-    _ellipse(canvas, ellipse, result)
+    for part, drawn in zip(components, shown.components(), strict=True):
+        draw_map(canvas, part, replace(drawn, title=drawn.title.removesuffix(" of the variance")), axes=False)
+    _ellipse(canvas, ellipse, shown)
     if has_fringe(result):
         draw_map(canvas, large, phase)
-        draw_points(canvas, theta, theta_points(result), "Phase θ of each shot", phase_y=True)
+        draw_points(canvas, theta, shown.theta(), "Phase θ of each shot", phase_y=True)
     else:
-        draw_absence(canvas, right, "No phase map", " ".join(result.verdict.reasons))
+        draw_absence(canvas, right, "No phase map", " ".join(findings(result)))
 
 
-def _component_maps(result: Result) -> list[Map]:
-    found = result.decomposition
-    return [
-        replace(component_map(found, number), title=f"pc{number} · {percent(found.explained_variance[number - 1])}")
-        for number in result.pair
-    ]
-
-
-def _components(canvas: Canvas, area: Area, result: Result) -> None:
-    for part, number in zip(area.columns(1, 1), result.pair, strict=True):
-        draw_map(canvas, part, component_map(result.decomposition, number))
+def _components(canvas: Canvas, area: Area, shown: Presentation) -> None:
+    for part, drawn in zip(area.columns(1, 1), shown.components(), strict=True):
+        draw_map(canvas, part, drawn)
 
 
 def _ellipse(
-    canvas: Canvas, area: Area, result: Result, caption: str = "Coefficients", alignment: Alignment | None = None
+    canvas: Canvas, area: Area, shown: Presentation, caption: str = "Coefficients", alignment: Alignment | None = None
 ) -> None:
-    points = ellipse_points(result.decomposition, result.pair, result)
+    points = shown.ellipse()
     if alignment and points.colour is not None:
         points = replace(points, colour=alignment.theta(points.colour))
     # A very long or very high frame would make any ring look like a line.
@@ -192,25 +195,27 @@ def _ellipse(
     draw_points(canvas, area.inset(across, down, across, down), points, caption)
 
 
-def _theta(canvas: Canvas, area: Area, result: Result) -> None:
-    caption = f"θ of each shot, typically ± {milliradians(result.typical_theta_std)}"
-    draw_points(canvas, area, theta_points(result), caption, phase_y=True)
+def _theta(canvas: Canvas, area: Area, shown: Presentation) -> None:
+    caption = f"θ of each shot, typically ± {milliradians(shown.result.typical_theta_std)}"
+    draw_points(canvas, area, shown.theta(), caption, phase_y=True)
 
 
-def _wavefront(canvas: Canvas, area: Area, result: Result) -> None:
-    fits, grid = fitted_ports(result), result.decomposition.grid
+def _wavefront(canvas: Canvas, area: Area, shown: Presentation) -> None:
+    fits, grid = fitted_ports(shown.result), shown.result.decomposition.grid
+    _, scale = length_unit(grid, shown.result.choices.pixel_size)
     maps, table = area.rows(1.3, 1)
     for part, drawn in zip(
         maps.columns(1, 1), (unwrapped_map(fits, grid), wavefront_residual_map(fits, grid)), strict=True
     ):
-        plot = draw_map(canvas, part, drawn)
+        plot = draw_map(canvas, part, shown.styled(drawn))
         for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
-            plot.text(left, top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
+            plot.text(scale * left, scale * top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
     draw_table(canvas, table, wavefront_rows(fits))
 
 
-def _populations(canvas: Canvas, area: Area, result: Result) -> None:
+def _populations(canvas: Canvas, area: Area, shown: Presentation) -> None:
     """Against θ with each port's cosine, or against the shot where there is no θ."""
+    result = shown.result
     ports, fringe = port_populations(result), has_fringe(result)
     if not ports:
         raise PSPRError("No port was found in these images; draw a box over each cloud.")
@@ -230,7 +235,7 @@ def _populations(canvas: Canvas, area: Area, result: Result) -> None:
         phase_ticks(plot.xaxis, frame.width)
 
 
-_DRAWINGS = {
+_DRAWINGS: dict[str, Callable[[Canvas, Area, Presentation], None]] = {
     "summary": _summary,
     "components": _components,
     "ellipse": _ellipse,

@@ -18,10 +18,14 @@ from pspr_core.quality import pair_name
 from ..assets import asset_text
 from ..formatting import percent, significant
 from ..plots.images import ImagePlot, Viewport, image_data
-from ..plots.maps import Map, component_map, mean_map, residual_pattern_maps
+from ..plots.maps import Map, component_map, mean_map, residual_pattern_maps, shape_in_words
 from ..plots.points import PointPlot, Points, point_data
+from ..plots.presentation import Presentation
+from ..plots.style import PALETTES
 from ..plots.thumbnails import data_url, map_png
+from ..state.display import Display
 from .budget_table import budget_advice, budget_rows
+from .headlines import headlines, without_advice
 from .packing import Packer
 from .provenance import default_title, describe, is_simulated, provenance
 from .recipe import command_line
@@ -30,11 +34,14 @@ from .report_pairs import MAPS, PairView, pair_views
 _COMPONENT_PIXELS = 1_200_000  # for all components together
 
 
-def write_report(result: Result, path: str | os.PathLike[str], title: str = "", notes: str = "") -> None:
+def write_report(
+    result: Result, path: str | os.PathLike[str], title: str = "", notes: str = "", display: Display | None = None
+) -> None:
     """Write the report, atomically. Its reader can choose any other pair of components in it."""
     found = result.decomposition
-    views = list(pair_views(result))
-    components = [component_map(found, number + 1) for number in range(len(found.components))]
+    shown = Presentation(result, display or Display())
+    views = list(pair_views(result, shown.display))
+    components = [shown.styled(component_map(found, number + 1)) for number in range(len(found.components))]
     images, points = _plots(views, components[0])
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys left in order
@@ -49,11 +56,14 @@ def write_report(result: Result, path: str | os.PathLike[str], title: str = "", 
         facts=provenance(result),
         command=command_line(result),
         views=views,
+        headlines=headlines(result),
+        without_advice=without_advice,
+        shape_in_words=shape_in_words,
         budget=budget_rows(result) if has_fringe(result) else [],
         budget_advice=budget_advice(result),
         patterns=[
-            (drawn.title, data_url(map_png(drawn)), f"±{significant(drawn.high, 2)} {drawn.unit}")
-            for drawn in residual_pattern_maps(result)
+            (drawn.title, data_url(map_png(drawn)), _span_in_words(drawn))
+            for drawn in map(shown.styled, residual_pattern_maps(result))
         ],
         gallery=_gallery(found, components),
         aspect=images["phase"].viewport.aspect,
@@ -67,16 +77,20 @@ def write_report(result: Result, path: str | os.PathLike[str], title: str = "", 
         file.write(page.encode(errors="replace"))  # a file's name may hold bytes that are no text
 
 
+def _span_in_words(drawn: Map) -> str:
+    return f"{significant(drawn.low, 2)} to {significant(drawn.high, 2)} {drawn.unit}"
+
+
 def _plots(views: Sequence[PairView], component: Map) -> tuple[dict[str, ImagePlot], dict[str, PointPlot]]:
     """The plots, with the palettes and ticks that all pairs share."""
     viewport = Viewport()
-    images = {name: ImagePlot(viewport, axes=name in MAPS) for name in ("first", "second", *MAPS)}
+    images = {name: ImagePlot(viewport, axes=name in MAPS, lettered=True) for name in ("first", "second", *MAPS)}
     points = {"scatter": PointPlot(with_bar=True), "theta": PointPlot(phase_y=True)}
     examples = {name: drawn for view in views for name, drawn in view.maps.items()}
     for name, drawn in (examples | {"first": component, "second": component}).items():
         images[name].show(drawn)
         images[name].show(None)
-    viewport.cover(component.grid)
+    viewport.cover(component.grid, component.focus)
     ring = next((view for view in views if view.theta), views[0])
     for plot, shown in zip(points.values(), (ring.scatter, ring.theta), strict=True):
         plot.show(shown)
@@ -111,6 +125,7 @@ def _content(
             "title": drawn.title,
             "remark": remark,
             "data": packer.columns(image_data(drawn)),
+            "palette": drawn.palette,
             "low": drawn.low,
             "high": drawn.high,
         }
@@ -120,6 +135,7 @@ def _content(
             "data": [packer.columns(data) for data in point_data(shown)],
             "labels": [shown.x_label, shown.y_label] if shown else ["", ""],
             "coloured": shown is not None and shown.colour is not None,
+            "equal_axes": shown is not None and shown.equal_axes,
         }
 
     # One document with many roots, not a `json_item` for each plot, so that they share their ranges and crosshair.
@@ -136,6 +152,7 @@ def _content(
             name: _ids([plot.figure, plot.bar, plot.figure.xaxis[0], plot.figure.yaxis[0], *plot.sources])
             for name, plot in points.items()
         },
+        "palettes": dict(PALETTES),
         "own": views[0].key,
         "components": [image(drawn.reduced(_COMPONENT_PIXELS // len(components))) for drawn in components],
         "pairs": {

@@ -9,8 +9,10 @@ from pspr_core.arrays import Box
 from pspr_core.derived import has_fringe
 from pspr_core.quality import without_fringe
 
-from ..plots.maps import Map, contrast_map, error_map, phase_map, wavefront_residual_map
-from ..plots.points import Points, ellipse_points, theta_points
+from ..plots.maps import Map, contrast_map, error_map, wavefront_residual_map
+from ..plots.points import Points
+from ..plots.presentation import Presentation, chosen_ellipse
+from ..state.display import Display
 from .wavefront_table import Row, fitted_ports, wavefront_rows
 
 MAPS = ("phase", "error", "contrast", "residual")
@@ -37,10 +39,11 @@ class PairView:
         return f"{min(self.pair)}-{max(self.pair)}"
 
 
-def pair_views(result: Result) -> Iterator[PairView]:
+def pair_views(result: Result, display: Display | None = None) -> Iterator[PairView]:
     """The result itself, and then every other pair by the paper's method, the best ring first."""
     found = result.decomposition
-    yield _view(result, _OWN_PIXELS, _OWN_PIXELS)
+    display = display or Display()
+    yield _view(Presentation(result, display), _OWN_PIXELS, _OWN_PIXELS)
     others = [ring for ring in rank_pairs(found) if set(ring.pair) != set(result.pair)]
     share = _OTHER_PIXELS // max(sum(ring.is_ring for ring in others), 1)
     # The phase is the last to lose resolution.
@@ -48,16 +51,17 @@ def pair_views(result: Result) -> Iterator[PairView]:
     other_pixels = min((share - phase_pixels) // (len(MAPS) - 1), _OWN_PIXELS)
     for ring in others:
         if ring.is_ring:
-            yield _view(reconstruct(found, ring.pair).with_choices(result.choices), phase_pixels, other_pixels)
+            other = reconstruct(found, ring.pair).with_choices(result.choices)
+            yield _view(Presentation(other, display), phase_pixels, other_pixels)
         else:
-            yield PairView(ring.pair, without_fringe(found, ring), ellipse_points(found, ring.pair, None))
+            yield PairView(ring.pair, without_fringe(found, ring), chosen_ellipse(found, ring.pair, None, display))
 
 
-def _view(result: Result, phase_pixels: int, other_pixels: int) -> PairView:
-    scatter = ellipse_points(result.decomposition, result.pair, result)
+def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView:
+    result, scatter = shown.result, shown.ellipse()
     if not has_fringe(result):
         return PairView(result.pair, result.verdict, scatter)
-    maps = {"phase": phase_map(result), "error": error_map(result), "contrast": contrast_map(result)}
+    maps = {"phase": shown.phase(), "error": error_map(result), "contrast": contrast_map(result)}
     wavefront: dict[str, Any]
     try:
         fits = fitted_ports(result)
@@ -65,6 +69,10 @@ def _view(result: Result, phase_pixels: int, other_pixels: int) -> PairView:
         wavefront = {"why_no_fit": str(error)}
     else:
         wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits)}
-        maps["residual"] = replace(wavefront_residual_map(fits, result.decomposition.grid), title="Wavefront residual")
-    maps = {name: drawn.reduced(phase_pixels if name == "phase" else other_pixels) for name, drawn in maps.items()}
-    return PairView(result.pair, result.verdict, scatter, result.method, theta_points(result), maps, **wavefront)
+        residual = shown.styled(wavefront_residual_map(fits, result.decomposition.grid))
+        maps["residual"] = replace(residual, title="Wavefront residual")
+    maps = {
+        name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
+        for name, drawn in maps.items()
+    }
+    return PairView(result.pair, result.verdict, scatter, result.method, shown.theta(), maps, **wavefront)

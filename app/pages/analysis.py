@@ -1,7 +1,7 @@
 """The main page: the components, their ellipse and the phase map, side by side."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,37 +10,39 @@ from bokeh.models import ColumnDataSource
 
 from pspr_core import Decomposition, Result, Shots
 from pspr_core.arrays import Floats
+from pspr_core.derived import PHASE_VIEWS, TightenedRing, tightened_ring
 from pspr_core.method import corrected_coefficients
 
+from ..formatting import percent
 from ..plots import maps
 from ..plots.images import Viewport
-from ..plots.points import PointPlot, against_column, column_axis, ellipse_points, theta_points
-from ..plots.thumbnails import data_url, map_png
+from ..plots.points import PointPlot, column_axis
+from ..plots.presentation import Presentation, chosen_ellipse
+from ..state.analysis import Analysis
 from ..state.tab_state import State
+from ..widgets.colour_bar import ColourBar
 from ..widgets.container import Container
 from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing, select_shots
-from ..widgets.picture import Picture, chart
+from ..widgets.picture import Picture, chart, offer_export, plot_card, shaped_page
+from .gallery import gallery
 from .inspector import image_details, pixel_plot
 
 PAGE = "Analysis"
 _HINT = "tap a pixel; scroll to zoom, double-click to reset"
+_PHASE_TITLE = "Phase map γ"
+_ELLIPSE_VIEWS = {
+    "raw": {"corrected": False, "equal_axes": False},
+    "equal axes": {"corrected": False, "equal_axes": True},
+    "corrected": {"corrected": True},
+}
 
 
 def analysis_page(state: State) -> Any:
     viewport = Viewport()
-    components = [Picture(viewport), Picture(viewport)]
-    phase = Picture(viewport, "card picture-card", axes=True, most_pixels=270_000)
-    phase.plot.source.name = "phase"
+    components = [Picture(state, viewport, "card picture-card small") for _ in range(2)]
+    phase = _phase_picture(state, viewport)
     shown: list[tuple[Decomposition, int] | None] = [None, None]
-
-    def refresh() -> None:
-        if (analysis := state.analysis) is None:
-            return
-        result = state.ring_result
-        why = analysis.result.verdict.reasons[0] if analysis.result else analysis.problem
-        phase.show(maps.phase_map(result) if result else None, "Phase map γ", f"No phase map. {why}")
-        phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful: the verdict says why"
 
     def refresh_components() -> None:
         if (analysis := state.analysis) is None:
@@ -50,7 +52,6 @@ def analysis_page(state: State) -> Any:
                 shown[side] = analysis.decomposition, number
                 components[side].show(maps.component_map(analysis.decomposition, number))
 
-    state.follow(refresh, "analysis", page=PAGE)
     state.follow(refresh_components, "analysis", page=PAGE, later=True)
     scatter, trace = _scatter(state), _trace(state)
     details, detail_pictures = image_details(state, viewport, PAGE)
@@ -66,61 +67,72 @@ def analysis_page(state: State) -> Any:
     state.follow(mark_pixel, "pixel", page=PAGE)
     drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box), "region")
     state.follow(lambda: drawing.activate(state.drawing_region), "drawing_region", page=PAGE)
-    pair = Container("card stack", *(picture.box for picture in components))
-    return Container("analysis", _gallery(state), pair, scatter, phase.box, trace, details)
+    pair = Container("pair", *(picture.box for picture in components))
+    return shaped_page(
+        state, PAGE, "analysis", gallery(state, viewport, PAGE), pair, scatter, phase.box, trace, details
+    )
 
 
-def _gallery(state: State) -> Any:
-    first: int | None = None
-    pictures: dict[Decomposition, list[str]] = {}
-
-    def pick(text: str) -> None:
-        nonlocal first
-        number, waiting = int(text), first
-        first = number if waiting is None else None
-        if waiting in (None, number):
-            refresh()
-        else:
-            state.choose(pair=(waiting, number))
+def _phase_picture(state: State, viewport: Viewport) -> Picture:
+    menu = Fragment("menu", pick=lambda view: state.change_display(phase_view=view))
+    phase = Picture(state, viewport, "card picture-card", (menu,), axes=True, most_pixels=270_000)
+    phase.plot.source.name = "phase"
+    shown: tuple[Analysis, str] | None = None
 
     def refresh() -> None:
+        nonlocal shown
         if (analysis := state.analysis) is None:
             return
-        found = analysis.decomposition
-        if found not in pictures:
-            drawn = [maps.component_map(found, number + 1) for number in range(len(found.components))]
-            pictures.clear()
-            pictures[found] = [data_url(map_png(one, 9000)) for one in (maps.mean_map(found), *drawn)]
-        gallery.fill(pictures=pictures[found], shares=found.explained_variance, pair=analysis.pair, first=first)
+        result = state.ring_result
+        view = Presentation(result, state.display).phase_view if result else ""
+        if shown == (analysis, view):
+            return
+        shown = analysis, view
+        state.jobs.cancel("phase")
+        menu.fill(label="View of γ", names=PHASE_VIEWS if result else (), current=view)
+        phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful: the verdict says why"
+        if result is None:
+            why = analysis.result.verdict.reasons[0] if analysis.result else analysis.problem
+            phase.show(None, _PHASE_TITLE, f"No phase map. {why}")
+        elif view == "wrapped":
+            phase.show(maps.phase_map(result), _PHASE_TITLE)
+        else:  # unwrapping a large map would stall every page
+            state.jobs.start("phase", lambda _: maps.phase_map(result, view), partial(phase.show, title=_PHASE_TITLE))
 
-    def start_afresh() -> None:
-        nonlocal first
-        first = None
-        refresh()
-
-    gallery = Fragment("gallery", pick=pick)
-    state.follow(start_afresh, "analysis", page=PAGE)
-    return gallery
+    state.follow(refresh, "analysis", "display", page=PAGE)
+    return phase
 
 
 def _scatter(state: State) -> Any:
-    plot = PointPlot(with_bar=True)
+    plot, bar = PointPlot(), ColourBar()
     plot.source.name, plot.live.name = "ellipse", "new shots"
-    switch = Fragment("switch", pick=lambda name: state.change_display(corrected=name == "corrected"))
-    card = Container("card", chart(plot.figure), title="Ellipse", tools=[switch])
+    menu = Fragment("menu", pick=lambda name: state.change_display(**_ELLIPSE_VIEWS[name]))
+    card = plot_card(state, plot, title="Ellipse", tools=[menu], footer=[bar])
+    tightened: dict[Result, TightenedRing] = {}
+
+    def tighten() -> None:
+        state.jobs.cancel("ring")
+        tightened.clear()
+        if (result := state.ring_result) and result.refinement:
+
+            def finish(ring: TightenedRing) -> None:
+                tightened[result] = ring
+                refresh()
+
+            state.jobs.start("ring", lambda progress: tightened_ring(result, progress), finish, quiet=True)
 
     def refresh() -> None:
         if (analysis := state.analysis) is None:
             return
-        display, values = state.display, analysis.decomposition.values
-        points = ellipse_points(analysis.decomposition, analysis.pair, analysis.result, display.corrected)
-        if display.colour_by in values:
-            place, label = column_axis(display.colour_by, values[display.colour_by])
-            points = replace(points, colour=place(values[display.colour_by]), colour_label=label, palette="linear")
+        display, result = state.display, state.ring_result
+        ring = tightened.get(result) if result else None
+        points = chosen_ellipse(analysis.decomposition, analysis.pair, analysis.result, display, ring)
         plot.show(points)
-        names = ["raw", "corrected"] if state.ring_result else []
-        switch.fill(names=names, current="corrected" if display.corrected else "raw")
-        card.param.update(title="Ellipse" if state.ring_result else "No ellipse", note="tap or lasso shots")
+        bar.hide() if points.colour is None else bar.show(points.palette, points.colour_limits, points.colour_label)
+        current = "corrected" if display.corrected and result else "equal axes" if display.equal_axes else "raw"
+        menu.fill(label="View of the ellipse", names=list(_ELLIPSE_VIEWS)[: 3 if result else 2], current=current)
+        note = f"width {percent(ring.width_before)} → {percent(ring.width_after)}" if ring else "tap or lasso shots"
+        card.param.update(title="Ellipse" if result else "No ellipse", note=note)
 
     def place_live(result: Result, shots: Shots) -> Floats:
         if not (state.display.corrected and result.ellipse):
@@ -128,6 +140,7 @@ def _scatter(state: State) -> Any:
         places = corrected_coefficients(shots.points, result.ellipse)
         return np.array([places.real, places.imag])
 
+    state.follow(tighten, "analysis", page=PAGE, later=True)
     state.follow(refresh, "analysis", "display", page=PAGE, later=True)
     _follow_live(state, plot, place_live)
     select_shots(state, plot, PAGE)
@@ -140,11 +153,12 @@ def _trace(state: State) -> Any:
 
     def turn(name: str) -> None:
         card.shown = names.index(name)
+        card.figure_id = plots[card.shown].figure.id
         switch.fill(names=names, current=name)
 
     def refresh() -> None:
-        result, column = state.ring_result, state.display.x_axis
-        plot.show(against_column(theta_points(result), result.decomposition.values, column) if result else None)
+        result = state.ring_result
+        plot.show(Presentation(result, state.display).theta() if result else None)
         card.cover = "" if result else "No θ without a ring."
 
     def place_live(result: Result, shots: Shots) -> Floats:
@@ -155,7 +169,10 @@ def _trace(state: State) -> Any:
         return np.array([x, shots.theta])
 
     switch = Fragment("switch", pick=turn)
-    card = Container("card", chart(plot.figure), pixel_plot(state, PAGE), title="Phase θ", tools=[switch])
+    fringe_box, fringe = pixel_plot(state, PAGE)
+    plots = [plot, fringe]
+    card = Container("card", chart(plot.figure), fringe_box, title="Phase θ", tools=[switch], shown=0)
+    offer_export(state, card, lambda: plots[card.shown])
     state.follow(refresh, "analysis", "display", page=PAGE, later=True)
     _follow_live(state, plot, place_live)
     state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)

@@ -16,7 +16,7 @@ from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, chart
+from ..widgets.picture import Picture, plot_card
 from ..widgets.uploader import Uploader
 from .exports import Exports
 
@@ -26,10 +26,10 @@ PAGE = "Compare"
 def compare_page(state: State, exports: Exports) -> Any:
     # The reference may be of another size, so it cannot share a viewport.
     viewport = Viewport()
-    phases = [Picture(side, "card picture-card", most_pixels=140_000) for side in (Viewport(), viewport)]
-    difference = Picture(viewport, "card picture-card", most_pixels=140_000)
+    phases = [Picture(state, side, "card picture-card", most_pixels=140_000) for side in (Viewport(), viewport)]
+    difference = Picture(state, viewport, "card picture-card", most_pixels=140_000)
     rings = [PointPlot(), PointPlot()]
-    ring_cards = [Container("card", chart(plot.figure)) for plot in rings]
+    ring_cards = [plot_card(state, plot) for plot in rings]
     summary = Fragment("comparison")
     download = button("Download the figure", partial(exports.comparison, "png"))
 
@@ -56,6 +56,7 @@ def compare_page(state: State, exports: Exports) -> Any:
         if second and comparison and comparison.difference is not None:
             drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
         difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
+        layout.variant = "both" if state.reference else "alone"
         summary.fill(comparison=comparison)
         download.disabled = comparison is None
 
@@ -74,9 +75,10 @@ def compare_page(state: State, exports: Exports) -> Any:
 
     pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.analysis))
     upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
-    state.follow(refresh, "analysis", "reference", page=PAGE)
     state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
     controls = Container(
         "card scroll", Container("form", pin, saved.widget, upload, summary, download), title="Reference"
     )
-    return Container("compare", *(picture.box for picture in phases), difference.box, *ring_cards, controls)
+    layout = Container("compare", *(picture.box for picture in phases), difference.box, *ring_cards, controls)
+    state.follow(refresh, "analysis", "reference", page=PAGE)
+    return layout

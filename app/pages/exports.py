@@ -5,11 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import panel as pn
+
 from pspr_core import PSPRError, Result
 
 from ..export import tables
 from ..state.jobs import Task, sentence_for
-from ..state.tab_state import State
+from ..state.tab_state import FigureRequest, State
 from ..widgets.downloader import Downloader
 
 FILES = {
@@ -24,16 +26,21 @@ FILES = {
 class Exports:
     def __init__(self, state: State, downloader: Downloader) -> None:
         self._state, self._downloader = state, downloader
+        state.param.watch(
+            lambda event: pn.state.execute(partial(self._as_shown, event.new), schedule=False), "figure_request"
+        )
 
     async def file(self, kind: str) -> None:
         """One of `FILES`."""
         from ..export.report import write_report
 
-        title, notes = self._title, self._state.display.notes
+        title, display = self._title, self._state.display
         if kind == "slide":
             await self.figure("summary", "png")
         elif kind == "report":
-            await self._send("report.html", lambda result, path: write_report(result, path, title, notes))
+            await self._send(
+                "report.html", lambda result, path: write_report(result, path, title, display.notes, display)
+            )
         elif kind == "result":
             await self._send("result.h5", Result.save)
         elif kind == "shots":
@@ -44,8 +51,9 @@ class Exports:
     async def figure(self, plot: str, suffix: str) -> None:
         from ..export.figures import write_figure
 
-        title = self._title if plot == "summary" else self._state.display.title
-        await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title))
+        display = self._state.display
+        title = self._title if plot == "summary" else display.title
+        await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title, display))
 
     async def comparison(self, suffix: str) -> None:
         from ..export.figures import write_comparison
@@ -59,6 +67,14 @@ class Exports:
         live = self._state.live
         if live and (shots := live.shots) and (measured := live.result):
             await self._send("new-shots.csv", lambda _, path: tables.write_new_shots(measured, shots, path))
+
+    async def _as_shown(self, asked: FigureRequest) -> None:
+        from ..export.as_shown import write_as_shown
+
+        ending = f"plot.{asked.suffix}"
+        await self._send(
+            ending, lambda result, path: write_as_shown(result, path, asked.view, asked.title, asked.window)
+        )
 
     @property
     def _title(self) -> str:

@@ -1,12 +1,13 @@
 """A closer look at one shot or one pixel."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pspr_core import Progress, Result
-from pspr_core.derived import pixel_fringe
+from pspr_core.derived import pixel_fringe, tightened_pixel
 
 from ..formatting import significant, true_minus
 from ..plots import maps
@@ -17,13 +18,14 @@ from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, chart
+from .shot_browser import ShotBrowser
 
 _SHOT_TITLES = ("Raw image", "Model", "Residual", "Full phase θ + γ")
 
 
 def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, list[Picture]]:
     """Four images: the model's other maps, or else the tapped shot."""
-    pictures = [Picture(viewport) for _ in _SHOT_TITLES]
+    pictures = [Picture(state, viewport) for _ in _SHOT_TITLES]
     pictures[0].plot.source.name = "raw"
 
     def pick(name: str) -> None:
@@ -47,7 +49,12 @@ def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, lis
             picture.show(drawn, title, "Not in a result file." if needs_raw else no_model)
 
     switch = Fragment("switch", pick=pick)
-    card = Container("card quarters", *(picture.box for picture in pictures), tools=[switch])
+    card = Container(
+        "card quarters",
+        *(picture.box for picture in pictures),
+        tools=[switch],
+        footer=[ShotBrowser(state, page).fragment],
+    )
     state.follow(refresh, "shot", page=page)
     state.follow(refresh, "analysis", page=page, later=True)
     return card, pictures
@@ -76,10 +83,18 @@ def _shot_maps(analysis: Analysis, result: Result | None, shot: int) -> list[map
     return [raw, replace(model, low=raw.low, high=raw.high), residual, phase]
 
 
-def pixel_plot(state: State, page: str) -> Any:
+def _move_pixel(state: State, axis: float, place: float) -> None:
+    """Along one axis, from the middle of the image if no pixel is chosen yet."""
+    if state.analysis:
+        row, column = state.pixel or (float(centres.mean()) for centres in state.analysis.decomposition.grid.centres)
+        state.pixel = (row, place) if axis else (place, column)
+
+
+def pixel_plot(state: State, page: str) -> tuple[Any, PointPlot]:
     """The tapped pixel's intensity against θ, with its cosine."""
     plot = PointPlot(phase_x=True)
-    box = Container("plain", chart(plot.figure))
+    fields = Fragment("pixel_fields", move=lambda text: _move_pixel(state, *map(float, text.split())))
+    box = Container("plain", chart(plot.figure), tools=[fields])
 
     def show(points: Points | None, note: str = "", cover: str = "") -> None:
         plot.show(points)
@@ -89,8 +104,9 @@ def pixel_plot(state: State, page: str) -> Any:
         analysis, result, pixel = state.analysis, state.ring_result, state.pixel
         state.jobs.cancel("pixel")
         place = analysis.decomposition.grid.pixel_at(*pixel) if analysis and pixel else None
+        fields.fill(pixel=pixel)
         if analysis is None or result is None or place is None:
-            return show(None, cover="Tap a pixel in any image to see its fringe.")
+            return show(None, " ", cover="Tap a pixel in any image to see its fringe.")
         if (stack := analysis.stack) is None:
             return show(None, cover=NO_RAW_IMAGES)
         grid = analysis.decomposition.grid
@@ -104,7 +120,16 @@ def pixel_plot(state: State, page: str) -> Any:
             curve = np.column_stack([turn, fringe.cosine(turn)])
             return Points(result.theta, fringe.intensity, "θ (rad)", label, analysis.decomposition.kept, curve=curve)
 
-        return state.jobs.start("pixel", read, lambda points: show(points, note))
+        def tighten(points: Points, progress: Progress) -> Points:
+            after = tightened_pixel(result, points.y, place, progress)
+            return replace(points, tightened=np.array([points.x, after]))
+
+        def finish(points: Points) -> None:
+            show(points, note)
+            if result.refinement and points.tightened is None:
+                state.jobs.start("pixel", partial(tighten, points), finish, quiet=True)
+
+        return state.jobs.start("pixel", read, finish)
 
     state.follow(refresh, "analysis", "pixel", page=page, later=True)
-    return box
+    return box, plot

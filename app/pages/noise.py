@@ -1,5 +1,6 @@
 """What limits this run: the noise budget, and what the model leaves unexplained."""
 
+from itertools import zip_longest
 from typing import Any
 
 import panel_material_ui as pmui
@@ -11,7 +12,7 @@ from ..state.tab_state import State
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control
 from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture
+from ..widgets.picture import Picture, shaped_page
 
 PAGE = "Noise"
 _PATTERNS = 3
@@ -27,17 +28,15 @@ def noise_page(state: State) -> Any:
     motion = Control(pmui.Select, lambda value: state.choose(motion=value), label="What moves", options=_MOTIONS)
     options = Container("fields", motion.widget)
     card = Container("card scroll", table, options, title="What limits this run?")
-    pictures = [Picture(viewport, "card picture-card") for viewport in [Viewport()] * _PATTERNS]
+    pictures = [Picture(state, viewport, "card picture-card", axes=True) for viewport in [Viewport()] * _PATTERNS]
 
     def refresh() -> None:
         result, analysis = state.ring_result, state.analysis
         card.cover = "" if result else "Choose a pair that forms a ring."
         drawn = maps.residual_pattern_maps(result) if result else []
-        for number, picture in enumerate(pictures):
-            if number < len(drawn):
-                picture.show(drawn[number])
-            else:
-                picture.show(None, f"Residual pattern {number + 1}", "None to show.")
+        for picture, pattern in zip_longest(pictures, drawn[:_PATTERNS]):
+            picture.show(pattern)
+            picture.box.shown = SHOW_ALL if pattern else SHOW_NOTHING
         if result and analysis:
             can_refine = result.choices.method == "paper" and analysis.stack is not None
             table.fill(result=result, rows=budget_rows(result), advice=budget_advice(result), can_refine=can_refine)
@@ -46,4 +45,4 @@ def noise_page(state: State) -> Any:
             motion.show(analysis.choices.motion)
 
     state.follow(refresh, "analysis", "notice", page=PAGE)
-    return Container("noise", card, *(picture.box for picture in pictures))
+    return shaped_page(state, PAGE, "noise", card, *(picture.box for picture in pictures))

@@ -15,7 +15,7 @@ from ..state.tab_state import State
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, chart
+from ..widgets.picture import Picture, plot_card
 
 PAGE = "Plan a run"
 _PATTERNS = {"2x² + 4y": "curved", "4x + 4y": "tilted", "4(0.2x)² + 2y": "gentle"}
@@ -23,24 +23,16 @@ _MOST_IMAGES = 20_000
 
 
 def planning_page(state: State) -> Any:
-    truth_map, error_map = (Picture(viewport, "card picture-card") for viewport in [Viewport()] * 2)
+    truth_map, error_map = (Picture(state, viewport, "card picture-card") for viewport in [Viewport()] * 2)
     plot, summary = PointPlot(phase_x=True), Fragment("plan")
-    card = Container("card", chart(plot.figure), title="θ: reconstruction minus truth")
+    card = plot_card(state, plot, title="θ: reconstruction minus truth")
 
     def refresh() -> None:
         analysis, result = state.analysis, state.ring_result
         truth = analysis.truth if analysis else None
         if analysis is None or result is None or truth is None or result.gamma.shape != truth.gamma.shape:
-            why = (
-                "Simulate a run to see its errors."
-                if truth is None
-                else "This needs a ring, and the whole image unbinned."
-            )
-            truth_map.show(None, "True γ", " ")
-            error_map.show(None, "γ: reconstruction minus truth", " ")
-            plot.show(None)
-            card.cover = why
-            summary.fill(rows=[])
+            layout.variant = "alone"
+            summary.fill(rows=[], hint="Its errors need a ring, and the whole image unbinned." if truth else "")
             return
         found = analysis.decomposition
         errors = true_errors(result, truth, found.source.options["simulate"].get("contrast", 1.0))
@@ -48,14 +40,15 @@ def planning_page(state: State) -> Any:
         error_map.show(maps.diverging("γ: reconstruction minus truth", 1e3 * errors.gamma, found.grid, "mrad"))
         labels = "true θ (rad)", "error (mrad)"
         plot.show(Points(truth.theta, 1e3 * errors.theta, *labels, found.kept, y_std=1e3 * result.theta_std))
-        card.cover = ""
+        layout.variant = "results"
         rows = {"True error": errors.rms, "Error bar": errors.error_bar, "Projection-noise limit": errors.limit}
         in_mrad = [(label, 1e3 * theta, 1e3 * gamma) for label, (theta, gamma) in rows.items()]
         summary.fill(rows=in_mrad, method=result.method)
 
-    state.follow(refresh, "analysis", page=PAGE)
     side = Container("card scroll", Container("form", *_form(state, summary)), title="Simulator", note="32 × 64 pixels")
-    return Container("planning", side, truth_map.box, error_map.box, card)
+    layout = Container("planning", side, truth_map.box, error_map.box, card)
+    state.follow(refresh, "analysis", page=PAGE)
+    return layout
 
 
 def _form(state: State, summary: Fragment) -> list[Any]:

@@ -21,7 +21,7 @@ from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control
 from ..widgets.gestures import select_shots
-from ..widgets.picture import chart
+from ..widgets.picture import plot_card
 
 PAGE = "Shots"
 _NO_COLUMN = ""
@@ -52,7 +52,7 @@ def shots_page(state: State) -> Any:
         contents = (*_health_plots(result), *_term_plots(result))
         while len(plots) < len(contents):
             plots.append(PointPlot())
-            cards.append(Container("card", chart(plots[-1].figure)))
+            cards.append(plot_card(state, plots[-1]))
             select_shots(state, plots[-1], PAGE)
         found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
         blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)

@@ -13,6 +13,7 @@ from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.uploader import Uploader
 from .exports import FILES, Exports
+from .region import region_fields
 
 _BINNINGS = (1, 2, 3, 4, 6, 8, 16)
 _THRESHOLDS = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
@@ -116,4 +117,8 @@ def _selection_controls(state: State) -> list[Any]:
         undo.disabled, redo.disabled = not state.history.past, not state.history.future
 
     state.follow(refresh, "analysis", "selection", "drawing_region", "history", later=True)
-    return [Container("row", draw, whole), Container("row", leave, Container("row", undo, redo), tools=[keys])]
+    return [
+        Container("row", draw, whole),
+        region_fields(state),
+        Container("row wider-first", leave, undo, redo, tools=[keys]),
+    ]

@@ -19,7 +19,7 @@ from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing
-from ..widgets.picture import Picture, chart
+from ..widgets.picture import Picture, plot_card, shaped_page
 
 PAGE = "Wavefront"
 _MOST_PORTS = 4
@@ -28,12 +28,14 @@ _MOST_PORTS = 4
 class _WavefrontPage:
     def __init__(self, state: State) -> None:
         self.state, viewport = state, Viewport()
-        self.pictures = [Picture(viewport, "card picture-card", axes=True, most_pixels=140_000) for _ in range(2)]
+        self.pictures = [
+            Picture(state, viewport, "card picture-card", axes=True, most_pixels=140_000) for _ in range(2)
+        ]
         self.outlines = [Outlines(picture.plot) for picture in self.pictures]
         self.cuts = [TracePlot(), TracePlot()]
-        self.cut_cards = [Container("card", chart(plot.figure)) for plot in self.cuts]
+        self.cut_cards = [plot_card(state, plot) for plot in self.cuts]
         self.sums = TracePlot()
-        self.sums_card = Container("card", chart(self.sums.figure), title="Port populations")
+        self.sums_card = plot_card(state, self.sums, title="Port populations")
         self.table = Fragment("wavefront_table")
         self.fits: list[Wavefront] = []
         self.why_empty = ""
@@ -53,10 +55,18 @@ class _WavefrontPage:
         state.follow(self._show_cuts, "pixel", page=PAGE)
 
     def layout(self) -> Any:
+        keys = Fragment("shortcuts", stop=lambda _: self._set_drawing(None))
+        keys.fill(keys=[("stop", "Escape")])
         controls = Container("form", Container("row", self.redraw, self.find), self.size.widget, self.table)
-        side = Container("card scroll", controls, title="Fit in each port")
-        return Container(
-            "wavefront", *(picture.box for picture in self.pictures), side, *self.cut_cards, self.sums_card
+        side = Container("card scroll", controls, title="Fit in each port", tools=[keys])
+        return shaped_page(
+            self.state,
+            PAGE,
+            "wavefront",
+            *(picture.box for picture in self.pictures),
+            side,
+            *self.cut_cards,
+            self.sums_card,
         )
 
     def _compute(self) -> None:
@@ -106,11 +116,15 @@ class _WavefrontPage:
 
     def _show_cuts(self) -> None:
         result, pixel = self.state.ring_result, self.state.pixel
+        unit, scale = maps.length_unit(result.decomposition.grid, result.choices.pixel_size) if result else ("px", 1)
         for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
             name = "yx"[axis]
             cuts = [phase_cut(result, fit, axis, pixel) for fit in self.fits] if result else []
-            traces = [Trace(cut.position, cut.phase, cut.phase_std, (cut.position, cut.fitted)) for cut in cuts]
-            plot.show(traces, f"{name} (px)", "γ less piston (rad)")
+            traces = [
+                Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
+                for cut in cuts
+            ]
+            plot.show(traces, f"{name} ({unit})", "γ less piston (rad)")
             card.param.update(
                 title=f"Cut along {name}", note="tap a map to move it", cover="" if traces else self.why_empty
             )

@@ -28,7 +28,9 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     plot.js_on_event(DoubleTap, CustomJS(args={"plot": plot}, code=asset_text("plots/reset_plot.js")))
     plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
     for axis in plot.axis:
-        axis.update(axis_label_text_font_style="normal", axis_label_standoff=4, minor_tick_line_color=None)
+        axis.update(axis_label_text_font_style="normal", axis_label_standoff=2, minor_tick_line_color=None)
+        axis.update(major_tick_in=0, major_tick_out=3, major_label_standoff=3)
+        axis.update(major_label_text_font_size="11px", axis_label_text_font_size="12px")
         axis.major_label_policy = NoOverlap(min_distance=8)
         axis.ticker.desired_num_ticks = 5
     # Panning is the browser's business; the server need not hear of each step.
@@ -48,6 +50,14 @@ def colour_bar(mapper: LinearColorMapper) -> ColorBar:
         color_mapper=mapper, ticker=ticker, formatter=number_format(), width=9, padding=0, margin=7,
         label_standoff=4, title_standoff=2, title_text_font_style="normal",
     )  # fmt: skip
+
+
+def length_ticks(scale: float) -> dict[str, Any]:
+    """The properties that tick an axis of camera pixels in a unit in which a pixel is `scale` long."""
+    return {
+        "ticker": CustomJSTicker(args={"scale": scale}, major_code=asset_text("plots/length_ticks.js")),
+        "formatter": CustomJSTickFormatter(args={"scale": scale}, code=asset_text("plots/length_labels.js")),
+    }
 
 
 def phase_ticks() -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Each image with its colours and labels, whatever draws it. Row 0 is at the top."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pspr_core import Decomposition, Grid, Result, Wavefront
-from pspr_core.arrays import Array, bin_pixels
-from pspr_core.derived import port_residuals, scaled_component, stray_level, unwrapped_ports
+from pspr_core.arrays import Array, Box, bin_pixels
+from pspr_core.derived import clear_span, phase_in_view, port_residuals, scaled_component, stray_level, unwrapped_ports
 
 from ..formatting import percent, significant
 
@@ -15,11 +16,20 @@ _HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a backg
 _NOISE_STRENGTH = 1.15  # a pattern of pure noise has 1, give or take a tenth
 _COLOUR_QUANTILES = (0.001, 0.999)  # a few hot pixels must not set the colour scale
 _COLOUR_SAMPLE = 16_000  # pixels, enough for those quantiles
+_PHASE_TITLES = {
+    "wrapped": "Phase map γ",
+    "unwrapped": "Phase map γ unwrapped",
+    "less piston": "Phase map γ less each port's piston",
+    "less tilt": "Phase map γ less each port's tilt",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """`values` cover `grid` and are NaN where masked. `palette` is a key of `style.PALETTES`."""
+    """`values` cover `grid` and are NaN where masked. `palette` is a key of `style.PALETTES`.
+
+    `wraps` marks a wrapped phase, and `pixel_size` is a camera pixel's in µm. A view opens zoomed to `focus`.
+    """
 
     title: str
     values: Array
@@ -28,6 +38,14 @@ class Map:
     low: float
     high: float
     unit: str
+    wraps: bool = False
+    pixel_size: float | None = None
+    focus: Box | None = None
+
+    @property
+    def name(self) -> str:
+        """What a look is kept under: the title without the figures that follow it."""
+        return re.split(" ·|[:,] ", self.title)[0]
 
     @property
     def edges(self) -> tuple[float, float, float, float]:
@@ -41,7 +59,7 @@ class Map:
         if step == 1:
             return self
         grid = self.grid.coarser(step)
-        if self.palette == "cyclic":  # a mean across the wrap would be a phase that is not there
+        if self.wraps:  # a mean across the wrap would be a phase that is not there
             values = self.values[step // 2 :: step, step // 2 :: step][: grid.shape[0], : grid.shape[1]]
         else:
             values = bin_pixels(self.values, step, np.float32)
@@ -60,7 +78,20 @@ def diverging(title: str, values: Array, grid: Grid, unit: str) -> Map:
 
 
 def cyclic(title: str, values: Array, grid: Grid) -> Map:
-    return Map(title, values, grid, "cyclic", -np.pi, np.pi, "rad")
+    return Map(title, values, grid, "cyclic", -np.pi, np.pi, "rad", wraps=True)
+
+
+def length_unit(grid: Grid, pixel_size: float | None) -> tuple[str, float]:
+    """The unit of a map's axes, and a camera pixel's length in it."""
+    if not pixel_size:
+        return "px", 1.0
+    is_small = max(grid.camera_shape) * pixel_size < 1000
+    return ("µm", pixel_size) if is_small else ("mm", pixel_size / 1000)
+
+
+def shape_in_words(aspect: float) -> str:
+    """Which layout suits images of this width over height."""
+    return "wide" if aspect > 1.3 else "square" if aspect > 0.7 else "tall"
 
 
 def trusted(result: Result, values: Array) -> Array:
@@ -77,11 +108,19 @@ def mean_map(decomposition: Decomposition) -> Map:
 
 def component_map(decomposition: Decomposition, number: int) -> Map:
     title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])} of the variance"
-    return diverging(title, scaled_component(decomposition, number), decomposition.grid, signal_unit(decomposition))
+    drawn = diverging(title, scaled_component(decomposition, number), decomposition.grid, signal_unit(decomposition))
+    return replace(drawn, palette="stretched")
 
 
-def phase_map(result: Result) -> Map:
-    return cyclic("Phase map γ", trusted(result, result.gamma), result.decomposition.grid)
+def phase_map(result: Result, view: str = "wrapped") -> Map:
+    phase, grid, title = phase_in_view(result, view), result.decomposition.grid, _PHASE_TITLES[view]
+    if view == "wrapped":
+        return cyclic(title, phase, grid)
+    low, high = clear_span(phase, result)
+    if view == "unwrapped":
+        return Map(title, phase, grid, "linear", low, high, "rad")
+    reach = max(-low, high)
+    return Map(title, phase, grid, "diverging", -reach, reach, "rad")
 
 
 def error_map(result: Result) -> Map:

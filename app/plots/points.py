@@ -10,11 +10,11 @@ from bokeh.transform import transform
 
 from pspr_core import Decomposition, Result
 from pspr_core.arrays import Array, Flags, Floats
-from pspr_core.derived import has_fringe
+from pspr_core.derived import TightenedRing, has_fringe
 from pspr_core.method import corrected_coefficients
 
 from .base import blank_figure, colour_bar, number_format, phase_ticks
-from .style import ACCENT, FIT, LIVE, MUTED, PALETTES, WARNING
+from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, WARNING
 
 _LONGEST_KEY = 24  # characters of a text column's key that fit in an axis label
 _NARROW_RANGE = 1e-3  # of the values; ticks would then differ only in their last digits, so a base is subtracted
@@ -25,6 +25,7 @@ class Points:
     """A point for each shot, and a curve through them. NaN hides a point.
 
     `colour` holds values for `palette`, a key of `style.PALETTES`; without it all points look alike.
+    `tightened` holds x and y, as (2, shots), without the disturbances that a refinement has fitted.
     """
 
     x: Floats
@@ -38,10 +39,23 @@ class Points:
     colour: Floats | None = None
     colour_label: str = ""
     palette: str = "linear"
+    equal_axes: bool = False
+    tightened: Floats | None = None
+
+    @property
+    def colour_limits(self) -> tuple[float, float]:
+        known = np.zeros(0) if self.colour is None else self.colour[np.isfinite(self.colour)]
+        if self.palette == "cyclic" or not known.size:
+            return -np.pi, np.pi
+        return float(known.min()), float(known.max() if np.ptp(known) else known.min() + 1)
 
 
 def ellipse_points(
-    found: Decomposition, pair: tuple[int, int], result: Result | None, corrected: bool = False
+    found: Decomposition,
+    pair: tuple[int, int],
+    result: Result | None,
+    corrected: bool = False,
+    tightened: TightenedRing | None = None,
 ) -> Points:
     """A pair's coefficients. Only a ring gets its ellipse, and can be corrected onto the unit circle."""
     x, y = found.points(pair).T
@@ -50,13 +64,19 @@ def ellipse_points(
         return Points(x, y, *labels, found.kept)
     turn = np.linspace(-np.pi, np.pi, 181)
     curve = result.ellipse.at(turn)
+    after = np.full((len(x), 2), np.nan)
+    if tightened:
+        after[tightened.shots] = tightened.points
     if corrected:
+        moved = corrected_coefficients(after, result.ellipse)
+        after = np.column_stack([moved.real, moved.imag])
         places = corrected_coefficients(found.points(pair), result.ellipse)
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
         curve = np.column_stack([np.cos(turn), np.sin(turn)])
     return Points(
         x, y, *labels, found.kept, result.flagged,
         curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic",
+        equal_axes=corrected, tightened=after.T if tightened else None,
     )  # fmt: skip
 
 
@@ -93,19 +113,22 @@ class PointPlot:
     def __init__(self, phase_x: bool = False, phase_y: bool = False, with_bar: bool = False) -> None:
         self.figure = plot = blank_figure(
             x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
-            min_border_left=76, min_border_bottom=58, min_border_top=8, min_border_right=14,
+            min_border_left=58, min_border_bottom=40, min_border_top=6, min_border_right=12,
         )  # fmt: skip
         self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size")})
         self.curve, self.left_out, self.flagged, self.marker, self.live = (
             ColumnDataSource({"x": [], "y": []}) for _ in range(5)
         )
         self.live.data["colour"] = []
+        self.tightened = ColumnDataSource({name: [] for name in ("x", "y", "colour", "size")})
         self.mapper = LinearColorMapper(palette=list(PALETTES["linear"]), low=0, high=1, nan_color=ACCENT)
         self.bars = plot.segment("x", "low", "x", "high", source=self.source, color=ACCENT, alpha=0.45)
         self.dots = plot.scatter(
             "x", "y", source=self.source, size="size", line_color=None, fill_color=transform("colour", self.mapper),
             fill_alpha=0.85, nonselection_fill_alpha=0.2,
         )  # fmt: skip
+        paint = transform("colour", self.mapper)
+        plot.scatter("x", "y", source=self.tightened, size="size", line_color=None, fill_color=paint)
         plot.scatter("x", "y", source=self.left_out, marker="x", size=7, color=MUTED)
         plot.scatter("x", "y", source=self.flagged, size=10, fill_color=None, line_color=WARNING, line_width=1.5)
         plot.line("x", "y", source=self.curve, color=FIT, line_width=2)
@@ -121,12 +144,12 @@ class PointPlot:
         self.bar = colour_bar(self.mapper)
         if with_bar:
             plot.add_layout(self.bar, "right")
-        self.points: Points | None = None
+        self.view: Points | None = None
         self._palette = "linear"
         self._labels: dict[Any, str] = {}
 
     def show(self, points: Points | None) -> None:
-        self.points = points
+        self.view = points
         for source, data in zip(self.sources, point_data(points), strict=True):
             if len(source.data["x"]) or len(data["x"]):
                 source.data = dict(data)
@@ -136,38 +159,38 @@ class PointPlot:
         self._label(self.figure.xaxis[0], "axis_label", points.x_label)
         self._label(self.figure.yaxis[0], "axis_label", points.y_label)
         self.bars.visible = points.y_std is not None
+        self.figure.match_aspect = points.equal_axes
+        self.dots.glyph.fill_alpha = 0.85 if points.tightened is None else FADED
         if points.colour is not None:
             if points.palette != self._palette:
                 self._palette = points.palette
                 self.mapper.palette = list(PALETTES[points.palette])
-            known = points.colour[np.isfinite(points.colour)]
-            low, high = (-np.pi, np.pi) if points.palette == "cyclic" or not known.size else (known.min(), known.max())
-            self.mapper.update(low=float(low), high=float(high if high > low else low + 1))
+            self.mapper.low, self.mapper.high = points.colour_limits
             self._label(self.bar, "title", points.colour_label)
 
     @property
     def sources(self) -> tuple[ColumnDataSource, ...]:
         """In the order of `point_data`."""
-        return self.source, self.curve, self.left_out, self.flagged
+        return self.source, self.curve, self.left_out, self.flagged, self.tightened
 
     def show_live(self, x: Floats, y: Floats, flagged: Flags) -> None:
         if len(x) or len(self.live.data["x"]):
             self.live.data = {"x": x, "y": y, "colour": np.where(flagged, WARNING, LIVE).tolist()}
 
     def mark(self, shot: int | None) -> None:
-        chosen = [] if shot is None or self.points is None else [shot]
-        x, y = (self.points.x[chosen], self.points.y[chosen]) if self.points else np.zeros((2, 0))
+        chosen = [] if shot is None or self.view is None else [shot]
+        x, y = (self.view.x[chosen], self.view.y[chosen]) if self.view else np.zeros((2, 0))
         if len(x) or len(self.marker.data["x"]):
             self.marker.data = {"x": x, "y": y}
 
     def nearest(self, x: float, y: float) -> int | None:
         """The shot closest to a place in the plot, as the eye sees it."""
-        if self.points is None or not np.isfinite(self.points.x + self.points.y).any():
+        if self.view is None or not np.isfinite(self.view.x + self.view.y).any():
             return None
         sizes = self._frame_size()
         distance = sum(
             ((values - place) * size / (np.nanmax(values) - np.nanmin(values) or 1)) ** 2
-            for values, place, size in zip((self.points.x, self.points.y), (x, y), sizes, strict=True)
+            for values, place, size in zip((self.view.x, self.view.y), (x, y), sizes, strict=True)
         )
         return int(np.nanargmin(distance))
 
@@ -185,7 +208,7 @@ class PointPlot:
 
 
 def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:
-    """The columns of a `PointPlot`'s sources: the shots, the curve, the left-out and the flagged."""
+    """The columns of a `PointPlot`'s sources: the shots, the curve, the left-out, the flagged and the tightened."""
     nothing = np.zeros(0)
     points = points or Points(nothing, nothing, "", "", nothing.astype(bool))
     y, std = np.where(points.kept, points.y, np.nan), 0 if points.y_std is None else points.y_std
@@ -193,8 +216,11 @@ def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:
     size = np.full(len(y), np.clip(130 / np.sqrt(len(y) + 1), 2.5, 9), np.float32)
     curve = np.zeros((0, 2)) if points.curve is None else points.curve
     flagged = points.kept & (False if points.flagged is None else points.flagged)
+    after = np.full((2, len(y)), np.nan) if points.tightened is None else points.tightened
+    known = np.isfinite(after[1])
     return (
         {"x": points.x, "y": y, "low": y - std, "high": y + std, "colour": colour, "size": size},
         {"x": curve[:, 0], "y": curve[:, 1]},
         *({"x": points.x[some], "y": points.y[some]} for some in (~points.kept, flagged)),
+        {"x": after[0, known], "y": after[1, known], "colour": colour[known], "size": size[known]},
     )

@@ -5,10 +5,31 @@ from collections.abc import Mapping, Sequence
 import colorcet
 import numpy as np
 
+
+def _stretched(colours: Sequence[str]) -> list[str]:
+    """A diverging map by the square root of the value, which gives faint parts most of the colours."""
+    values = np.linspace(-1, 1, len(colours))
+    places = np.rint((np.sign(values) * np.abs(values) ** 0.5 + 1) / 2 * (len(colours) - 1))
+    return [colours[int(place)] for place in places]
+
+
 PALETTES: Mapping[str, Sequence[str]] = {
     "cyclic": colorcet.CET_C8,
-    "diverging": colorcet.CET_D6,
+    "wheel": colorcet.CET_C6,
+    "diverging": colorcet.CET_D1A,
+    "stretched": _stretched(colorcet.CET_D1A),
     "linear": colorcet.CET_L20,
+    "fire": colorcet.CET_L3,
+    "grey": colorcet.CET_L1,
+}
+PALETTE_LABELS = {
+    "cyclic": "Cyclic, even",
+    "wheel": "Cyclic, vivid",
+    "diverging": "Blue to red",
+    "stretched": "Blue to red, faint parts raised",
+    "linear": "Blue to yellow",
+    "fire": "Fire",
+    "grey": "Grey",
 }
 MASKED = "#8088954d"
 ACCENT = "#3b82c4"
@@ -16,6 +37,7 @@ FIT = "#e8772e"
 WARNING = "#e5484d"
 MUTED = "#8b929c"
 LIVE = "#12a594"
+FADED = 0.2  # the opacity of points that tightened ones stand in front of
 PORT_COLOURS = (ACCENT, FIT, LIVE, "#a56de2")
 
 PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0: "0", np.pi / 2: "π/2", np.pi: "π"}

@@ -23,10 +23,20 @@ class Trace:
     curve: tuple[Floats, Floats] = (np.zeros(0), np.zeros(0))
 
 
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """One trace for each port. With `phase_x`, x is ticked in π."""
+
+    ports: Sequence[Trace]
+    x_label: str
+    y_label: str
+    phase_x: bool = False
+
+
 class TracePlot:
     def __init__(self) -> None:
         self.figure = plot = blank_figure(
-            x_range=DataRange1d(), y_range=DataRange1d(), min_border_left=62, min_border_top=4, min_border_right=14
+            x_range=DataRange1d(), y_range=DataRange1d(), min_border_left=52, min_border_top=4, min_border_right=14
         )
         plot.yaxis.formatter = number_format()
         self._points = [ColumnDataSource({"x": [], "y": [], "low": [], "high": []}) for _ in PORT_COLOURS]
@@ -38,11 +48,15 @@ class TracePlot:
             line = plot.line("x", "y", source=curve, color=colour, line_width=2)
             self._labels.append(LegendItem(label=f"port {number}", renderers=[line], visible=False))
         legend = Legend(items=self._labels, orientation="horizontal", location="right")
-        legend.update(padding=3, margin=2)
+        legend.update(
+            padding=1, margin=0, label_text_font_size="11px", glyph_width=14, glyph_height=14, label_height=14
+        )
         plot.add_layout(legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
+        self.view: Traces | None = None
 
     def show(self, traces: Sequence[Trace], x_label: str, y_label: str, phase_x: bool = False) -> None:
+        self.view = Traces(traces, x_label, y_label, phase_x)
         self.figure.xaxis[0].update(axis_label=x_label, **self._tickers[phase_x])
         self.figure.yaxis.axis_label = y_label
         for index, (points, curve, label) in enumerate(zip(self._points, self._curves, self._labels, strict=True)):

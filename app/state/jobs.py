@@ -45,8 +45,17 @@ class Jobs:
     def busy(self) -> bool:
         return bool(self._running)
 
-    def start(self, lane: str, compute: Callable[[Progress], Outcome], finish: Callable[[Outcome], object]) -> None:
-        """Call `compute` in a thread, where it must touch no UI, and then `finish` on the page's thread."""
+    def start(
+        self,
+        lane: str,
+        compute: Callable[[Progress], Outcome],
+        finish: Callable[[Outcome], object],
+        quiet: bool = False,
+    ) -> None:
+        """Call `compute` in a thread, where it must touch no UI, and then `finish` on the page's thread.
+
+        A `quiet` job shows no progress, as nobody waits for it.
+        """
         self.cancel(lane)
         stop = self._running[lane] = threading.Event()
         reported = time.monotonic()
@@ -60,7 +69,7 @@ class Jobs:
             nonlocal reported
             if stop.is_set():
                 raise Cancelled
-            if time.monotonic() - reported > _QUIET_SECONDS:
+            if not quiet and time.monotonic() - reported > _QUIET_SECONDS:
                 reported = time.monotonic()
                 self._schedule(lambda: show(Task(step, share)))
 

@@ -28,6 +28,16 @@ class Notice:
     is_error: bool = True
 
 
+@dataclass(frozen=True, eq=False)
+class FigureRequest:
+    """A plot to save as it stands: its map, points or traces, and the (left, right, bottom, top) in sight."""
+
+    view: Any
+    title: str
+    window: tuple[float, float, float, float]
+    suffix: str
+
+
 PAGES = ("Data", "Analysis", "All pairs", "Shots", "Noise", "Wavefront", "Compare", "Save and share", "Plan a run")
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
@@ -73,6 +83,7 @@ class State(param.Parameterized):
     saved: Saved | None = _instance_of(Saved, "The saved analysis that this one came from, or last went to.")
     recent_id: str | None = _instance_of(str, "This analysis's entry among the browser's recent work.")
     workspace_changes = param.Integer(0, doc="Counts this tab's changes to the workspace, so that lists can follow.")
+    figure_request: FigureRequest | None = _instance_of(FigureRequest, "The plot that was last asked for as a file.")
     task: Task | None = _instance_of(Task, "The long job that the progress bar shows.")
     notice: Notice | None = _instance_of(Notice, "The message at the foot of the page.")
 
@@ -95,6 +106,11 @@ class State(param.Parameterized):
     def ring_result(self) -> Result | None:
         """The result, if it has phases that may be shown."""
         return self.result if has_fringe(self.result) else None
+
+    @property
+    def wanted_choices(self) -> Choices:
+        """The latest choices, even if they are still being computed."""
+        return self._wanted or (self.analysis.choices if self.analysis else Choices())
 
     def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None, later: bool = False) -> None:
         """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front.
@@ -218,7 +234,7 @@ class State(param.Parameterized):
         if "pair" in changes:  # a click must answer at once, so it does not start a refinement
             changes["method"] = "paper"
         try:
-            choices = self._wanted = replace(self._wanted or analysis.choices, **changes)
+            choices = self._wanted = replace(self.wanted_choices, **changes)
         except PSPRError as error:
             self.fail(str(error))
             return
@@ -238,8 +254,7 @@ class State(param.Parameterized):
         self.param.update(selection=(), drawing_region=False)
 
     def leave_out(self, shots: Iterable[int]) -> None:
-        if self.analysis:
-            self.choose({"selection": ()}, exclude=(*(self._wanted or self.analysis.choices).exclude, *shots))
+        self.choose({"selection": ()}, exclude=(*self.wanted_choices.exclude, *shots))
 
     def undo(self) -> None:
         """Take back the last choice, which may be one that is still being computed."""

@@ -25,8 +25,12 @@ class Container(JSComponent):
     cover = param.String(doc="Text that stands in for the children.")
     shown = param.Integer(SHOW_ALL, doc="The index of the only child to show, SHOW_ALL or SHOW_NOTHING.")
     variables = param.Dict({}, doc="CSS variables.")
+    variant = param.String(doc="Its `data-variant`, by which layout.css picks among the rules for a kind.")
+    enlarged = param.Boolean(doc="Whether a card fills the window.")
+    figure_id = param.String(doc="The Bokeh figure that a card offers to save.")
     announce = param.Boolean(doc="Call `on_msg` callbacks once the browser has drawn it.")
     tools = Children(doc="Widgets at the right of the heading.")
+    footer = Children(doc="Widgets under the children.")
     items = Children(doc="The children.")
 
     _esm = asset_text("page/container.js")

@@ -1,28 +1,109 @@
 """Bokeh figures as parts of a page."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import panel as pn
 
 from ..plots.images import ImagePlot, Viewport
-from ..plots.maps import Map
+from ..plots.maps import Map, length_unit, shape_in_words
+from ..plots.points import PointPlot
+from ..plots.presentation import styled
+from ..plots.traces import TracePlot
+from ..state.display import Look, known_fields
+from ..state.tab_state import FigureRequest, State
+from .colour_bar import ColourBar
 from .container import Container
+
+_ENLARGED_PIXELS = 1_200_000
 
 
 def chart(plot: Any) -> Any:
     return pn.pane.Bokeh(plot, margin=0, sizing_mode="stretch_both")
 
 
-class Picture:
-    """An image under its title, with square pixels."""
+def offer_export(state: State, card: Container, plot: Callable[[], ImagePlot | PointPlot | TracePlot]) -> None:
+    """Let the card's menu save the plot that it shows, as it stands."""
 
-    def __init__(self, viewport: Viewport, kind: str = "picture-card", **options: Any) -> None:
+    def request(event: Any) -> None:
+        if (view := plot().view) is not None:
+            left, right, bottom, top = map(float, event.data["window"])
+            state.figure_request = FigureRequest(view, card.title, (left, right, bottom, top), event.data["suffix"])
+
+    card.figure_id = plot().figure.id
+    card.on_msg(request)
+
+
+def plot_card(state: State, plot: PointPlot | TracePlot, **params: Any) -> Container:
+    card = Container("card", chart(plot.figure), **params)
+    offer_export(state, card, lambda: plot)
+    return card
+
+
+def shaped_page(state: State, page: str, kind: str, *cards: Any) -> Container:
+    """A page whose rules in layout.css know the images' shape, as `data-variant` and `--aspect`."""
+    layout = Container(kind, *cards)
+
+    def refresh() -> None:
+        rows, columns = state.analysis.decomposition.grid.shape if state.analysis else (1, 2)
+        layout.param.update(variant=shape_in_words(columns / rows), variables={"--aspect": columns / rows})
+
+    state.follow(refresh, "analysis", page=page)
+    return layout
+
+
+class Picture:
+    """An image with square pixels between its title and its colour bar, in the look that the user has chosen."""
+
+    def __init__(
+        self, state: State, viewport: Viewport, kind: str = "picture-card", tools: tuple[Any, ...] = (), **options: Any
+    ) -> None:
+        self._state = state
+        self._drawn: Map | None = None
+        self._style: tuple[Look | None, float | None] = (None, None)
         self.plot = ImagePlot(viewport, **options)
-        self.box = Container(kind, chart(self.plot.figure))
+        self._usual_pixels = self.plot.most_pixels
+        self._bar = ColourBar(self._change_look)
+        self.box = Container(kind, chart(self.plot.figure), tools=list(tools), footer=[self._bar])
+        offer_export(state, self.box, lambda: self.plot)
+        self.box.param.watch(lambda _: state.schedule(self._resize), "enlarged")
+        state.param.watch(self._follow_style, ["display", "analysis"])
 
     def show(self, drawn: Map | None, title: str = "", instead: str = "") -> None:
-        self.plot.show(drawn)
+        self._drawn = drawn and replace(drawn, title=drawn.title or title)
+        self._paint()
         across, down = self.plot.padding
         variables = {"--aspect": self.plot.viewport.aspect, "--pad-x": f"{across}px", "--pad-y": f"{down}px"}
         cover = "" if drawn else instead or " "
         self.box.param.update(title=title or (drawn.title if drawn else ""), cover=cover, variables=variables)
+
+    def _wanted_style(self) -> tuple[Look | None, float | None]:
+        look = self._state.display.looks.get(self._drawn.name) if self._drawn else None
+        return look, self._state.analysis.choices.pixel_size if self._state.analysis else None
+
+    def _follow_style(self, *events: Any) -> None:
+        if self._drawn and self._wanted_style() != self._style:
+            self._state.schedule(self._paint)
+
+    def _paint(self) -> None:
+        look, pixel_size = self._style = self._wanted_style()
+        drawn = self._drawn and styled(self._drawn, self._state.display, pixel_size)
+        self.plot.show(drawn)
+        if drawn:
+            axes = f"x, y in {length_unit(drawn.grid, pixel_size)[0]}" if self.plot.has_axes else ""
+            self._bar.show(drawn.palette, (drawn.low, drawn.high), drawn.unit, look, axes)
+
+    def _resize(self) -> None:
+        self.plot.most_pixels = _ENLARGED_PIXELS if self.box.enlarged else self._usual_pixels
+        self._paint()
+
+    def _change_look(self, changes: dict[str, Any]) -> None:
+        if self._drawn is None:
+            return
+        looks, name = self._state.display.looks, self._drawn.name
+        look = replace(looks.get(name, Look()), **known_fields(Look, changes))
+        if look.low is not None and look.high is not None and look.low >= look.high:
+            self._state.fail("The lower colour limit must be below the upper one.")
+        else:
+            self._state.change_display(looks={**looks, name: look})

@@ -6,6 +6,8 @@ from ..quality import NO_FRINGE
 from ..refinement import Refinement
 from ..result import Result
 
+SHOT_ORDERS = ("time", "θ", "residual")
+
 _SAMPLE_STEP = 3  # a third of the pixels gives the level well enough, and keeps a click quick
 _LEAST_SHARE_OUTSIDE = 0.05  # of the pixels; with fewer, the clouds fill the image and hide the level
 _LEVEL_QUANTILE = 0.25  # below the median, because the clouds' wings reach into the masked pixels
@@ -20,6 +22,14 @@ def has_fringe(result: Result | None) -> bool:
 def outliers(result: Result) -> list[int]:
     """The frames that are flagged and not yet left out, counted from 0. Without a fringe there are none."""
     return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if has_fringe(result) else []
+
+
+def shots_in_order(count: int, result: Result | None, order: str) -> list[int]:
+    """All frames in one of `SHOT_ORDERS`: θ rises and the residual falls. Without a result there is only time."""
+    if result is None or order == "time":
+        return list(range(count))
+    key = result.theta if order == "θ" else -result.health.shots.image_residual
+    return list(np.argsort(key, kind="stable").tolist())
 
 
 def term_spread(refinement: Refinement, name: str) -> float:

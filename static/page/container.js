@@ -1,32 +1,66 @@
 // Children under an optional heading. layout.css places them by the container's kind; all text stays text.
 
+const FORMATS = ["png", "svg", "pdf"]
+
 function element(tag, className, ...children) {
   const node = Object.assign(document.createElement(tag), {className})
   node.append(...children)
   return node
 }
 
+function iconButton(className, onclick) {
+  return Object.assign(element("button", `icon ${className}`), {onclick})
+}
+
+// The server is not told of each pan and zoom, so the part in sight goes along with the request.
+function exportMenu(model) {
+  const send = (suffix) => {
+    const {x_range: x, y_range: y} = Bokeh.documents[0].get_model_by_id(model.figure_id)
+    model.send_msg({suffix, window: [x.start, x.end, y.start, y.end]})
+  }
+  const menu = Object.assign(element("select", "icon download"), {ariaLabel: "Save this plot", title: "Save this plot"})
+  menu.append(Object.assign(new Option("Save as", ""), {disabled: true}), ...FORMATS.map((suffix) => new Option(suffix.toUpperCase(), suffix)))
+  menu.value = ""
+  menu.onchange = () => {
+    send(menu.value)
+    menu.value = ""
+  }
+  return menu
+}
+
 export function render({model}) {
   const [title, note, cover] = [element("h2", "title"), element("span", "note"), element("p", "cover")]
-  const heading = element("header", "", title, note, ...model.get_child("tools"))
-  const items = model.get_child("items")
+  const [download, enlarge] = [exportMenu(model), iconButton("enlarge", () => (model.enlarged = !model.enlarged))]
+  const isCard = model.kind.includes("card")
+  const heading = element("header", "", title, note, ...model.get_child("tools"), ...(isCard ? [element("span", "icons", download, enlarge)] : []))
+  const [items, footer] = [model.get_child("items"), element("footer", "", ...model.get_child("footer"))]
   const isPicture = model.kind.includes("picture-card")
-  const content = isPicture ? element("div", "content stage", element("div", "picture", ...items)) : element("div", "content", ...items)
-  const layout = element("section", `layout ${model.kind}`, heading, content, cover)
+  const content = isPicture ? element("div", "content stage", element("div", "picture", ...items, footer)) : element("div", "content", ...items)
+  const layout = element("section", `layout ${model.kind}`, heading, content, ...(isPicture ? [] : [footer]), cover)
 
   const refresh = () => {
     title.textContent = title.title = model.title
     note.textContent = note.title = model.note
     cover.textContent = model.cover
     heading.hidden = !(model.title || model.note)
+    download.hidden = !model.figure_id || model.cover !== ""
+    enlarge.title = model.enlarged ? "Back (Escape)" : "Full screen"
+    enlarge.ariaLabel = model.enlarged ? "Leave full screen" : `Full screen: ${model.title}`
+    layout.dataset.variant = model.variant
+    layout.classList.toggle("enlarged", model.enlarged)
     layout.classList.toggle("covered", model.cover !== "")
     layout.classList.toggle("empty", model.shown === -2 || items.length === 0)
     // Classes on a child would be lost when Bokeh draws it again.
     items.forEach((item, index) => item.toggleAttribute("data-away", model.shown >= 0 && index !== model.shown))
     for (const [name, value] of Object.entries(model.variables)) layout.style.setProperty(name, value)
   }
-  model.on(["title", "note", "cover", "shown", "variables"], refresh)
+  model.on(["title", "note", "cover", "shown", "variables", "variant", "enlarged", "figure_id"], refresh)
   refresh()
+  if (isCard) {
+    const removed = new AbortController()
+    addEventListener("keydown", ({key}) => key === "Escape" && model.enlarged && (model.enlarged = false), {signal: removed.signal})
+    model.on("remove", () => removed.abort())
+  }
   if (model.announce) setTimeout(() => model.send_msg("drawn"), 50)
   return layout
 }

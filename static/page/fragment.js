@@ -23,13 +23,23 @@ function morph(old, wanted) {
     if (!present) return old.append(child)
     if (present.nodeName !== child.nodeName) return present.replaceWith(child)
     if (child.nodeType !== Node.ELEMENT_NODE) return present.data === child.data || (present.data = child.data)
-    for (const {name} of [...present.attributes]) if (!child.hasAttribute(name)) present.removeAttribute(name)
+    for (const {name} of [...present.attributes]) if (!child.hasAttribute(name) && name !== "open") present.removeAttribute(name)
+    // A field that was once touched no longer follows its attribute. One in the user's hand is left alone.
+    const isInUse = present.matches(":active") || (present.matches(":focus") && present.defaultValue === child.defaultValue)
     for (const {name, value} of child.attributes) if (present.getAttribute(name) !== value) present.setAttribute(name, value)
+    if (present.nodeName === "INPUT" && !isInUse) present.value = child.defaultValue
+    if (present.nodeName === "OPTION") present.selected = child.defaultSelected
     morph(present, child)
   })
 }
 
 const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox]), textarea, select, [role=combobox], [role=menuitem], [role=option], [role=slider]")
+
+// Neither on another page, nor behind a card in full screen.
+function isOnTop(button) {
+  const {left, top, width, height} = button.getBoundingClientRect()
+  return width > 0 && button.getRootNode().elementFromPoint(left + width / 2, top + height / 2) === button
+}
 
 // As `data-key` writes it, such as "Ctrl+Shift+z".
 function keyName({key, ctrlKey, metaKey, altKey, shiftKey}) {
@@ -43,9 +53,6 @@ export function render({model}) {
 
   function refresh() {
     morph(root, Object.assign(document.createElement("template"), {innerHTML: model.html}).content)
-    // A field that was once touched no longer follows its attributes.
-    for (const field of root.querySelectorAll("input")) if (!field.matches(":active")) field.value = field.defaultValue
-    for (const option of root.querySelectorAll("option")) option.selected = option.defaultSelected
     // The next step is asked for only once the last has arrived, so a slow link never falls behind.
     clearTimeout(repeat)
     const repeated = root.querySelector("[data-repeat]")
@@ -74,12 +81,11 @@ export function render({model}) {
     }, REPEAT_MS)
   })
 
-  // A key presses its button, if that is on the page in front. Hidden buttons stand for keys that work everywhere.
+  // A key presses its button, if that is in sight. Hidden buttons stand for keys that work everywhere.
   const removed = new AbortController()
   const press = (event) => {
     const button = [...root.querySelectorAll("[data-key]")].find(({dataset}) => dataset.key === keyName(event))
-    if (!button || !(button.hidden || button.checkVisibility()) || isTyping(event)) return
-    if (event.key !== "Escape" && event.defaultPrevented) return
+    if (!button || !(button.hidden || isOnTop(button)) || isTyping(event)) return
     event.preventDefault()
     button.click()
   }

@@ -32,15 +32,18 @@ function showImage(name, image) {
   caption.dataset.remark = image?.remark ?? ""
   caption.parentElement.hidden = !image
   bar.visible = Boolean(image)
-  if (image) mapper.setv({low: image.low, high: image.high})
+  if (image) mapper.setv({low: image.low, high: image.high, palette: content.palettes[image.palette]})
   source.setv({data: image?.data ?? NO_IMAGE}, {check_eq: false})
 }
 
-function showPoints(name, {data, labels, coloured}) {
+function showPoints(name, {data, labels, coloured, equal_axes}) {
   const [figure, bar, across, up, ...sources] = models(content.points[name])
   if (bar) bar.visible = coloured
-  across.axis_label = labels[0]
-  up.axis_label = labels[1]
+  figure.match_aspect = equal_axes
+  // Bokeh typesets a plain string with dollars, and a label may be a user's column name.
+  const {PlainText} = Bokeh.require("models/text/plain_text")
+  across.axis_label = new PlainText({text: labels[0]})
+  up.axis_label = new PlainText({text: labels[1]})
   sources.forEach((source, place) => source.setv({data: data[place]}, {check_eq: false}))
   // Another pair has other coefficients, which the reader's zoom on the last one would miss.
   figure.reset.emit()

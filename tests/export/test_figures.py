@@ -2,6 +2,7 @@ import html
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -10,10 +11,15 @@ import pytest
 from PIL import Image
 from scenes import AWKWARD, assert_corner_in_place, buried, cornered, doubtful, from_awkward_files, no_fringe
 
+from pspr_app.export.as_shown import write_as_shown
 from pspr_app.export.figures import NEED_FRINGE, PLOTS, write_comparison, write_figure
+from pspr_app.export.headlines import without_advice
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
-from pspr_core import PSPRError
+from pspr_app.plots.presentation import Presentation
+from pspr_app.state.display import Display, Look
+from pspr_core import PSPRError, Stack, analyze, fit_wavefronts, simulate
+from pspr_core.quality import milliradians
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -68,8 +74,28 @@ def test_every_plot_shows_a_doubt(plot, tmp_path):
     write_figure(doubtful(), tmp_path / "figure.svg", plot)
     words = words_in(tmp_path / "figure.svg")
     assert "doubtful" in words
-    assert doubtful().verdict.reasons[0] in words
+    assert "of a period, which fixes the ellipse badly." in words
+    assert "scan further" not in words
     assert "simulated" not in words
+
+
+def test_the_slide_has_the_headline_figures_and_follows_the_display(tmp_path):
+    stack = replace(Stack.numbered(simulate(images=60).images), values={"hold time": np.linspace(2, 3, 60)})
+    result = analyze(stack, pixel_size=50)
+    write_figure(result, tmp_path / "slide.svg", display=Display(x_axis="hold time", phase_view="less tilt"))
+    words, port = words_in(tmp_path / "slide.svg"), fit_wavefronts(result)[1]
+    figures = milliradians(result.typical_theta_std), with_uncertainty(port.terms["tilt y"], port.terms_std["tilt y"])
+    assert all(part in words for part in (*figures, "hold time", "less each port's tilt", "x (mm)"))
+
+
+def test_a_plot_is_saved_with_its_colours_limits_and_zoom(tmp_path):
+    display = Display(looks={"Contrast": Look("fire", 0.1, 1.2)})
+    drawn = Presentation(cornered(), display).styled(contrast_map(cornered()))
+    assert (drawn.palette, drawn.low, drawn.high) == ("fire", 0.1, 1.2)
+    write_as_shown(cornered(), tmp_path / "whole.png", drawn, "", (-0.5, 47.5, 23.5, -0.5))
+    assert_corner_in_place(tmp_path / "whole.png", drawn)
+    write_as_shown(cornered(), tmp_path / "zoomed.svg", drawn, "", (35.5, 47.5, 5.5, -0.5))
+    assert {"20", "42"} & set(words_in(tmp_path / "zoomed.svg").split()) == {"42"}
 
 
 def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):
@@ -82,7 +108,7 @@ def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):
         words = words_in(tmp_path / "figure.svg")
         assert "no fringe" in words
         assert not {"γ", "θ"} & set(words.split())
-    assert no_fringe().verdict.reasons[0] in words
+    assert without_advice(no_fringe().verdict.reasons[0]) in words
 
 
 def test_a_comparison_has_a_difference_or_the_reason_for_none(tmp_path):

@@ -8,9 +8,11 @@ from playwright.sync_api import expect
 from scenes import AWKWARD, assert_corner_in_place, buried, cornered, from_awkward_files, no_fringe
 
 from pspr_app.export import report_pairs
+from pspr_app.export.headlines import without_advice
 from pspr_app.export.report import write_report
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
+from pspr_app.state.display import Display
 from pspr_core import PSPRError, analyze, fit_wavefronts, rank_pairs, reconstruct, simulate
 
 PLOT = """const view = Object.values(Bokeh.index).find(({el}) => el.parentElement.id === `${name}-plot`)"""
@@ -59,7 +61,7 @@ def assert_shows(page, result):
     np.testing.assert_allclose(column(page, "theta", "y"), result.theta, 1e-6)
     np.testing.assert_allclose(column(page, "theta", "high"), result.theta + result.theta_std, 1e-6)
     np.testing.assert_allclose(column(page, "scatter", "x"), result.decomposition.points(result.pair)[:, 0], 1e-6)
-    expect(page.locator(".verdict:visible")).to_contain_text(" ".join(result.verdict.reasons))
+    expect(page.locator(".verdict:visible")).to_contain_text(without_advice(" ".join(result.verdict.reasons)))
     for fit in fit_wavefronts(result):
         tilt = with_uncertainty(fit.terms["tilt y"], fit.terms_std["tilt y"])
         expect(page.locator("tr:visible", has_text="tilt y")).to_contain_text(tilt)
@@ -79,8 +81,9 @@ def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
     others = [ring for ring in rank_pairs(found) if ring.pair != (2, 4)]
     assert result.method == "refined"
     assert others[0].is_ring
-    with opened(browser, result, tmp_path) as page:
+    with opened(browser, result, tmp_path, display=Display(phase_view="wrapped")) as page:
         assert_shows(page, result)
+        expect(page.locator(".headlines")).to_contain_text("Port 2: tilt x")
         expect(page.locator("nav .simulated")).to_be_visible()
         expect(page.locator("#back")).to_be_hidden()
 
@@ -96,7 +99,7 @@ def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
         page.get_by_label("First component").select_option("7")
         page.wait_for_selector("body[data-shown='7-8']")
         assert_shows_no_phase(page)
-        expect(page.locator(".verdict:visible")).to_contain_text(reconstruct(found, (7, 8)).verdict.reasons[0])
+        expect(page.locator(".verdict:visible")).to_contain_text("pc7/pc8")
         np.testing.assert_allclose(column(page, "scatter", "x"), found.coefficients[:, 6], 1e-6)
 
         page.click("#back")

@@ -53,7 +53,7 @@ def test_work_comes_back_after_a_cut_an_example_and_a_kill(visit, start_server, 
         colleague.page.close()
         tab.click("Data")
         tab.click("Continue with run.npy")
-        tab.see("40 shots of 32")
+        tab.drawn()
         expect(tab.page.get_by_text("without the raw images")).to_have_count(0)
 
         tab.click("Save and share")

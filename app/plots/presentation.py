@@ -1,0 +1,64 @@
+"""A result's main plots under the user's display choices, for the page, the figures and the report alike."""
+
+from dataclasses import dataclass, replace
+
+from pspr_core import Decomposition, Result
+from pspr_core.derived import PHASE_VIEWS, TightenedRing, suggested_phase_view
+
+from ..state.display import Display, Look
+from . import maps
+from .maps import Map
+from .points import Points, against_column, column_axis, ellipse_points, theta_points
+from .style import PALETTES
+
+
+def styled(drawn: Map, display: Display, pixel_size: float | None) -> Map:
+    """With the colours and limits that were chosen for this image, and axes in the pixel's size."""
+    look = display.looks.get(drawn.name, Look())
+    low, high = (auto if own is None else own for auto, own in ((drawn.low, look.low), (drawn.high, look.high)))
+    if low >= high:  # the automatic limit has moved past the chosen one
+        span = drawn.high - drawn.low
+        low, high = (high - span, high) if look.low is None else (low, low + span)
+    palette = look.palette if look.palette in PALETTES else drawn.palette
+    return replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size)
+
+
+def chosen_ellipse(
+    found: Decomposition,
+    pair: tuple[int, int],
+    result: Result | None,
+    display: Display,
+    tightened: TightenedRing | None = None,
+) -> Points:
+    points = ellipse_points(found, pair, result, display.corrected, tightened)
+    if display.colour_by in found.values:
+        column = found.values[display.colour_by]
+        place, label = column_axis(display.colour_by, column)
+        points = replace(points, colour=place(column), colour_label=label, palette="linear")
+    return replace(points, equal_axes=points.equal_axes or display.equal_axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Presentation:
+    result: Result
+    display: Display
+
+    @property
+    def phase_view(self) -> str:
+        chosen = self.display.phase_view
+        return chosen if chosen in PHASE_VIEWS else suggested_phase_view(self.result)
+
+    def styled(self, drawn: Map) -> Map:
+        return styled(drawn, self.display, self.result.choices.pixel_size)
+
+    def phase(self) -> Map:
+        return self.styled(maps.phase_map(self.result, self.phase_view))
+
+    def components(self) -> list[Map]:
+        return [self.styled(maps.component_map(self.result.decomposition, number)) for number in self.result.pair]
+
+    def ellipse(self) -> Points:
+        return chosen_ellipse(self.result.decomposition, self.result.pair, self.result, self.display)
+
+    def theta(self) -> Points:
+        return against_column(theta_points(self.result), self.result.decomposition.values, self.display.x_axis)
