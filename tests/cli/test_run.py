@@ -93,6 +93,15 @@ def test_simulate_refuses(pspr, words):
     assert not Path("s.npz").exists()
 
 
+def test_wildcards_that_the_shell_left_are_expanded(pspr, truth):
+    Path("night [2]").mkdir()
+    for number, frame in enumerate(truth.images[:12]):
+        np.save(f"night [2]/shot_{number}.npy", frame)
+    assert pspr.succeeds("run", "night [2]/*.npy", "--preview").startswith("12 shots")
+    assert pspr.succeeds("run", "night [2]/shot_?.npy", "--preview").startswith("10 shots")
+    assert "*.tif does not exist" in pspr.refuses("run", "*.tif", "--preview")
+
+
 def test_a_simulated_gradiometer_gives_its_budget_and_its_measurements(pspr):
     pspr.succeeds(
         "simulate", "--example", "gradiometer", "--images", 150, "--disturbances", "width=0", "--out", "g.npz"
