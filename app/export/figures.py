@@ -170,7 +170,7 @@ def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:
         ellipse, theta = middle.rows(1.6, 1) if has_fringe(result) else (middle, middle)
         large = right
     for part, drawn in zip(components, shown.components(), strict=True):
-        draw_map(canvas, part, replace(drawn, title=drawn.title.removesuffix(" of the variance")), axes=False)
+        draw_map(canvas, part, drawn, axes=False)
     _ellipse(canvas, ellipse, shown)
     if has_fringe(result):
         draw_map(canvas, large, phase)

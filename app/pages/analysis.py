@@ -29,7 +29,7 @@ from .gallery import gallery
 from .inspector import image_details, pixel_plot
 
 PAGE = "Analysis"
-_HINT = "tap a pixel; scroll to zoom, double-click to reset"
+_HINT = "tap, or scroll to zoom"
 _PHASE_TITLE = "Phase map γ"
 _ELLIPSE_VIEWS = {
     "raw": {"corrected": False, "equal_axes": False},
@@ -90,7 +90,7 @@ def _phase_picture(state: State, viewport: Viewport) -> Picture:
         shown = analysis, view
         state.jobs.cancel("phase")
         menu.fill(label="View of γ", names=PHASE_VIEWS if result else (), current=view)
-        phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful: the verdict says why"
+        phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful"
         if result is None:
             why = analysis.result.verdict.reasons[0] if analysis.result else analysis.problem
             phase.show(None, _PHASE_TITLE, f"No phase map. {why}")
@@ -128,10 +128,13 @@ def _scatter(state: State) -> Any:
         ring = tightened.get(result) if result else None
         points = chosen_ellipse(analysis.decomposition, analysis.pair, analysis.result, display, ring)
         plot.show(points)
-        bar.hide() if points.colour is None else bar.show(points.palette, points.colour_limits, points.colour_label)
+        if points.colour is None:
+            bar.hide()
+        else:
+            bar.describe(points.palette, points.colour_limits, points.colour_label)
         current = "corrected" if display.corrected and result else "equal axes" if display.equal_axes else "raw"
         menu.fill(label="View of the ellipse", names=list(_ELLIPSE_VIEWS)[: 3 if result else 2], current=current)
-        note = f"width {percent(ring.width_before)} → {percent(ring.width_after)}" if ring else "tap or lasso shots"
+        note = f"width {percent(ring.width_before)} → {percent(ring.width_after)}" if ring else "tap or lasso"
         card.param.update(title="Ellipse" if result else "No ellipse", note=note)
 
     def place_live(result: Result, shots: Shots) -> Floats:

@@ -30,7 +30,6 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     for axis in plot.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_standoff=2, minor_tick_line_color=None)
         axis.update(major_tick_in=0, major_tick_out=3, major_label_standoff=3)
-        axis.update(major_label_text_font_size="11px", axis_label_text_font_size="12px")
         axis.major_label_policy = NoOverlap(min_distance=8)
         axis.ticker.desired_num_ticks = 5
     # Panning is the browser's business; the server need not hear of each step.

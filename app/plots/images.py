@@ -26,7 +26,7 @@ _NOTHING: dict[str, list[Any]] = {name: [] for name in ("image", "x", "y", "widt
 # Left, bottom, right and top in pixels, by whether the plot is lettered and whether it has axes.
 _BORDERS = {
     (False, False): (1, 1, 1, 1),
-    (False, True): (36, 22, 8, 5),
+    (False, True): (39, 23, 8, 5),
     (True, False): (2, 8, 70, 8),
     (True, True): (64, 58, 70, 8),
 }

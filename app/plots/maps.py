@@ -107,7 +107,7 @@ def mean_map(decomposition: Decomposition) -> Map:
 
 
 def component_map(decomposition: Decomposition, number: int) -> Map:
-    title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])} of the variance"
+    title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])}"
     drawn = diverging(title, scaled_component(decomposition, number), decomposition.grid, signal_unit(decomposition))
     return replace(drawn, palette="stretched")
 

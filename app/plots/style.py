@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 import colorcet
 import numpy as np
 
+_STRETCH = 8  # a tenth of the peak gets a quarter of the way to its colour
+
 
 def _stretched(colours: Sequence[str]) -> list[str]:
-    """A diverging map by the square root of the value, which gives faint parts most of the colours."""
+    """A diverging map on an arcsinh scale, which gives faint parts more of the colours."""
     values = np.linspace(-1, 1, len(colours))
-    places = np.rint((np.sign(values) * np.abs(values) ** 0.5 + 1) / 2 * (len(colours) - 1))
+    places = np.rint((np.arcsinh(_STRETCH * values) / np.arcsinh(_STRETCH) + 1) / 2 * (len(colours) - 1))
     return [colours[int(place)] for place in places]
 
 

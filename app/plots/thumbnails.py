@@ -15,7 +15,7 @@ from pspr_core.derived import has_fringe
 from .maps import Map, phase_map
 from .style import ACCENT, MASKED, PALETTES
 
-_LEVELS = 64  # colours in a thumbnail; few of them keep a noisy picture's PNG small
+_LEVELS = 63  # colours in a thumbnail; few keep a noisy picture's PNG small, and an odd number has one for zero
 _MOST_POINTS = 1500
 
 
@@ -56,8 +56,8 @@ def data_url(png: bytes) -> str:
 @cache
 def _colours(palette: str) -> bytes:
     """The middle colour of each level, and then the mask's."""
-    step = len(PALETTES[palette]) // _LEVELS
-    colours = [*PALETTES[palette][step // 2 :: step], MASKED]
+    step = len(PALETTES[palette]) / _LEVELS
+    colours = [*(PALETTES[palette][int((level + 0.5) * step)] for level in range(_LEVELS)), MASKED]
     return np.array([ImageColor.getcolor(colour, "RGBA") for colour in colours], np.uint8).tobytes()
 
 

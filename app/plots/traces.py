@@ -36,7 +36,7 @@ class Traces:
 class TracePlot:
     def __init__(self) -> None:
         self.figure = plot = blank_figure(
-            x_range=DataRange1d(), y_range=DataRange1d(), min_border_left=52, min_border_top=4, min_border_right=14
+            x_range=DataRange1d(), y_range=DataRange1d(), min_border_left=62, min_border_top=4, min_border_right=14
         )
         plot.yaxis.formatter = number_format()
         self._points = [ColumnDataSource({"x": [], "y": [], "low": [], "high": []}) for _ in PORT_COLOURS]

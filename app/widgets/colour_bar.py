@@ -17,7 +17,7 @@ _STOPS = 33  # of the gradient, which the browser smooths
 class ColourBar(JSComponent):
     """Tells `changed` of the user's changes, as fields of `Look`. Without it, the bar is only to be read."""
 
-    scale = param.Dict({}, doc="What `show` was given. While it is empty, the bar is hidden.")
+    scale = param.Dict({}, doc="What `describe` was given. While it is empty, the bar is hidden.")
     palettes = param.Dict({}, doc="The label of each colour map on offer.")
 
     _esm = asset_text("page/colour_bar.js")
@@ -29,7 +29,7 @@ class ColourBar(JSComponent):
         if changed:
             self.on_msg(lambda event: changed(event.data))
 
-    def show(
+    def describe(
         self, palette: str, limits: tuple[float, float], unit: str, look: Look | None = None, axes: str = ""
     ) -> None:
         low, high = map(float, limits)

@@ -10,7 +10,7 @@ _COMPACT = {"size": "small", "margin": 0, "sizing_mode": "stretch_width"}
 
 
 def button(label: str, action: Callable[..., Any], variant: str = "outlined", **params: Any) -> Any:
-    widget = pmui.Button(label=label, variant=variant, disable_elevation=True, **_COMPACT | params)
+    widget = pmui.Button(label=label, variant=variant, disable_elevation=True, sx={"minWidth": 0}, **_COMPACT | params)
     widget.on_click(lambda event: pn.state.execute(action, schedule=False))
     return widget
 

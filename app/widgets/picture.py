@@ -92,7 +92,7 @@ class Picture:
         self.plot.show(drawn)
         if drawn:
             axes = f"x, y in {length_unit(drawn.grid, pixel_size)[0]}" if self.plot.has_axes else ""
-            self._bar.show(drawn.palette, (drawn.low, drawn.high), drawn.unit, look, axes)
+            self._bar.describe(drawn.palette, (drawn.low, drawn.high), drawn.unit, look, axes)
 
     def _resize(self) -> None:
         self.plot.most_pixels = _ENLARGED_PIXELS if self.box.enlarged else self._usual_pixels

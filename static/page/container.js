@@ -29,10 +29,10 @@ function exportMenu(model) {
 }
 
 export function render({model}) {
-  const [title, note, cover] = [element("h2", "title"), element("span", "note"), element("p", "cover")]
+  const [title, note, cover] = [element("h2", "title"), element("span", ""), element("p", "cover")]
   const [download, enlarge] = [exportMenu(model), iconButton("enlarge", () => (model.enlarged = !model.enlarged))]
   const isCard = model.kind.includes("card")
-  const heading = element("header", "", title, note, ...model.get_child("tools"), ...(isCard ? [element("span", "icons", download, enlarge)] : []))
+  const heading = element("header", "", title, element("span", "note", note), ...model.get_child("tools"), ...(isCard ? [element("span", "icons", download, enlarge)] : []))
   const [items, footer] = [model.get_child("items"), element("footer", "", ...model.get_child("footer"))]
   const isPicture = model.kind.includes("picture-card")
   const content = isPicture ? element("div", "content stage", element("div", "picture", ...items, footer)) : element("div", "content", ...items)

@@ -1,0 +1,75 @@
+"""Full screen, colours, the views of γ, the shot browser, and plots that leave as they stand."""
+
+import numpy as np
+import pytest
+from dashboard import eventually
+from playwright.sync_api import expect
+
+import pspr_core
+
+
+def tilt_with_bump(x, y):
+    return 1.5 * x + 0.1 * np.exp(-(x**2 + y**2) / 0.03)
+
+
+def frame_size(tab, shape):
+    """Width and height on screen of the phase map."""
+    near, far = tab.on_screen("phase", -0.5, -0.5), tab.on_screen("phase", shape[1] - 0.5, shape[0] - 0.5)
+    return np.subtract(far, near)
+
+
+def test_the_phase_map_fills_its_card_and_the_screen(visit, tmp_path):
+    tab = visit()
+    card = tab.page.locator("section.picture-card", has_text="Phase map γ")
+    for shape in ((32, 64), (300, 80), (512, 512)):
+        np.save(tmp_path / f"{shape[0]}.npy", pspr_core.simulate(images=8, shape=shape, shot_noise=False).images)
+        tab.analyse(tmp_path / f"{shape[0]}.npy")
+        tab.image("phase", until=f"image?.shape[0] == {shape[0]}")
+        size, box = frame_size(tab, shape), card.bounding_box()
+        assert size.prod() > box["width"] * box["height"] / 2
+        assert size[0] / size[1] == pytest.approx(shape[1] / shape[0], rel=0.02)
+        tab.click("Full screen: Phase map γ")
+        assert eventually(lambda shape=shape: max(frame_size(tab, shape) / (1366, 768)) > 0.9)
+        tab.page.keyboard.press("Escape")
+
+
+def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, tmp_path):
+    images = pspr_core.simulate(tilt_with_bump, images=200, random_phases=True).images
+    np.save(tmp_path / "bump.npy", images)
+    tab = visit()
+    tab.analyse(tmp_path / "bump.npy")
+    card = tab.page.locator("section.picture-card", has_text="Phase map γ")
+    card.get_by_label("View of γ").select_option("less tilt")
+    flat = tab.image("phase", until="Math.abs(image[16 * 64 + 10]) < 0.05 && Math.abs(image[16 * 64 + 22]) < 0.05")
+    upper = card.get_by_label("Upper colour limit")
+    assert abs(flat[15:17, 15:17].mean()) > 0.6 * float(upper.input_value())
+    upper.fill("0.25")
+    upper.press("Enter")
+    card.get_by_label("Colour map").select_option("Grey")
+    expect(card.locator(".bar.own")).to_be_visible()
+    with tab.page.expect_download() as saved:
+        card.get_by_label("Save this plot").select_option("SVG")
+    assert "less each port" in saved.value.path().read_text(encoding="utf-8")
+
+    tab.click("one shot")
+    tab.see("Shot 0")
+    tab.page.keyboard.press("ArrowRight")
+    tab.see("Shot 1")
+    tab.page.get_by_label("Shot number").fill("17")
+    tab.page.get_by_label("Shot number").press("Enter")
+    tab.see("Shot 17")
+    assert np.array_equal(tab.image("raw"), images[17])
+
+    tab.click("pc5")
+    tab.see("Now click its partner")
+    tab.page.keyboard.press("Escape")
+    tab.see("Click two to choose the pair")
+    tab.click("Look at component 5")
+    tab.see("pc5 · ")
+    tab.page.keyboard.press("Escape")
+    tab.page.get_by_text("Type a region").click()
+    tab.page.get_by_label("Last column").fill("31")
+    tab.page.get_by_label("Last column").press("Enter")
+    tab.see("rows 0–31, columns 0–31")
+    assert tab.result().pair == (1, 2)
+    expect(upper).to_have_value("0.25")
