@@ -42,7 +42,9 @@ def preview_card(state: State, page: str) -> Any:
             **dict.fromkeys([option] if option else state.chosen_files.options if state.chosen_files else [])
         )
 
-    facts = Fragment("preview", answer=answer, table=use_table, forget=forget)
+    facts = Fragment(
+        "preview", answer=answer, table=use_table, forget=forget, shot=lambda text: state.preview_shot(int(float(text)))
+    )
     guesses = Container("fields")
     absorption = Control(
         pmui.Switch,

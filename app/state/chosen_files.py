@@ -22,6 +22,7 @@ class ChosenFiles:
     preview: Preview | None = None
     question: AmbiguousInput | None = None
     problem: str = ""
+    first_sample: int = 0
 
     @property
     def name(self) -> str:
@@ -49,7 +50,10 @@ class ChosenFiles:
     def previewed(self, limits: Limits, progress: Progress) -> "ChosenFiles":
         try:
             return replace(
-                self, preview=pspr_core.preview(self.paths, **self.options, limits=limits, progress=progress)
+                self,
+                preview=pspr_core.preview(
+                    self.paths, **self.options, first_sample=self.first_sample, limits=limits, progress=progress
+                ),
             )
         except AmbiguousInput as question:
             return replace(self, question=question.with_traceback(None))

@@ -187,6 +187,17 @@ class State(param.Parameterized):
 
             self.jobs.start("open", lambda progress: changed.previewed(self.tab.settings.limits, progress), finish)
 
+    def preview_shot(self, shot: int) -> None:
+        """Show the previewed files from this shot on."""
+        if (before := self.chosen_files) and before.preview:
+            moved = ChosenFiles(before.paths, before.options, first_sample=shot % before.preview.shots)
+
+            def finish(chosen_files: ChosenFiles) -> None:
+                if self.chosen_files and self.chosen_files.options is before.options and chosen_files.preview:
+                    self.chosen_files = chosen_files
+
+            self.jobs.start("preview", lambda progress: moved.previewed(self.tab.settings.limits, progress), finish)
+
     def read(self) -> None:
         """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
         chosen_files, before = self.chosen_files, self.analysis

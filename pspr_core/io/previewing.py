@@ -20,7 +20,6 @@ from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import planned
-from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
 from .notes import left_out_notes
 from .tables.table import read_table
@@ -115,6 +114,7 @@ def preview(
     table: PathLike | None = None,
     match: str | None = None,
     split: Sequence[int] | None = None,
+    first_sample: int = 0,
     limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Preview:
@@ -126,6 +126,8 @@ def preview(
         Files, folders, and zip or tar archives.
     absorption, dataset, frame_axis, roles, dark, table, match, split, limits, progress
         As for `load`.
+    first_sample : int
+        The shot that the samples begin with, counted from 0.
 
     Returns
     -------
@@ -150,7 +152,7 @@ def preview(
     """
     options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table, match, split)
     with planned(as_paths(paths), options, limits, progress) as plan:
-        shots, samples, problems = _first_shots(plan, absorption)
+        shots, samples, problems = _first_shots(plan, absorption, first_sample)
         notes = plan.notes + left_out_notes(problems)
         if table is not None:
             notes += read_table(plan.side_file(table)).notes
@@ -187,36 +189,39 @@ def _splits(plan: ReadPlan) -> dict[str, tuple[int, int]]:
     return {label: split for label, split in SPLITS.items() if not np.any(whole % split)}
 
 
-def _first_shots(plan: ReadPlan, absorption: bool) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
+def _first_shots(
+    plan: ReadPlan, absorption: bool, first_sample: int
+) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
     """Count the shots in the first files, and take the other files to hold as many each."""
     counts: list[int] = []
     samples: list[tuple[str, NDArray[Any]]] = []
     problems: list[Unreadable] = []
-    opened = 0
+    opened = total = 0
     for file_set in plan.file_sets:
-        if all(file_set) and opened >= _MOST_OPENED and counts:
+        start = max(first_sample - total, 0)  # within this file
+        wanted = int(not samples) if absorption else _SAMPLES - len(samples)
+        if all(file_set) and opened >= _MOST_OPENED and counts and not (wanted and start < counts[0]):
             counts.append(counts[0])
+            total += counts[0]
             continue
         opened += 1
         try:
             with plan.open(file_set) as shots:
-                if absorption:
-                    samples = samples or _by_role(shots)
-                else:
-                    for index, name in enumerate(shots.names()[: _SAMPLES - len(samples)]):
-                        samples.append((name, np.array(signal(shots.read(index, index + 1))[0])))
+                for index, name in enumerate(shots.names()[start : start + wanted], start):
+                    frames = shots.read(index, index + 1)
+                    samples += _by_role(frames) if absorption else [(name, np.array(signal(frames)[0]))]
                 counts.append(len(shots))
+                total += len(shots)
                 plan.notes += [note for note in dict.fromkeys(shots.notes()) if note not in plan.notes]
         except Unreadable as problem:
             problems.append(problem)
     check_one_size(problems, len(counts))
     if not counts:
         raise problems[0]
-    return sum(counts), samples, problems
+    return total, samples, problems
 
 
-def _by_role(shots: ShotReader) -> list[tuple[str, NDArray[Any]]]:
-    frames = shots.read(0, 1)
+def _by_role(frames: Mapping[str, NDArray[Any]]) -> list[tuple[str, NDArray[Any]]]:
     shown = [(role, np.array(frames[role][0])) for role in ("atoms", "probe", "dark", "atoms_dark") if role in frames]
     return [*shown, ("optical density", signal(frames)[0])]
 

@@ -168,3 +168,16 @@ def test_the_same_file_read_another_way_is_another_run(tmp_path):
     driver = Driver(tmp_path, inputs=(tmp_path / "result.h5",))
     driver.settle().open([tmp_path / "two.npz"], {"dataset": "tilted"}, at_once=True)
     np.testing.assert_array_equal(driver.settle().result.gamma, pspr_core.analyze(images["tilted"]).gamma)
+
+
+@pytest.mark.parametrize("frames_a_file", [1, 40])
+def test_the_preview_steps_through_all_frames(tmp_path, frames_a_file):
+    images = pspr_core.simulate(images=40, shape=(48, 64)).images
+    for number in range(0, 40, frames_a_file):
+        np.save(tmp_path / f"{number}.npy", images[number : number + frames_a_file].squeeze())
+    driver = Driver(tmp_path)
+    driver.state.open(sorted(tmp_path.glob("*.npy")))
+    driver.settle().preview_shot(37)
+    preview = driver.settle().chosen_files.preview
+    assert preview.shots == 40
+    np.testing.assert_array_equal([frame for _, frame in preview.samples], images[37:])
