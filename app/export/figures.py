@@ -147,7 +147,8 @@ def remark_on(result: Result, plot: str = "") -> str:
     if result.verdict == DOUBTFUL:
         return f"{pair_name(result.pair)} · {' '.join(findings(result)[:3])}"
     with_remark = plot in ("summary", "phase-error", "theta", "wavefront") and has_fringe(result)
-    return " · ".join([pair_name(result.pair), method_name(result), describe(result), *findings(result)[:with_remark]])
+    remarks = findings(result)[:-1][:with_remark]  # the last only describes the ring
+    return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
 
 
 def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:
@@ -163,7 +164,7 @@ def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:
         left, right = area.columns(1, 1.2, gap=0.3)
         top, ellipse = left.rows(1, 1.9) if shape < 4 else left.rows(1, 1.3)
         components = top.columns(1, 1, gap=0.05) if shape < 4 else top.rows(1, 1)
-        large, theta = right.rows(2 if shape < 4 else 1.2, 1)
+        large, theta = right.rows(1.75 if shape < 4 else 1.2, 1)
     else:
         left, middle, right = area.columns(*((2.9, 4.3, 5.3) if shape > 0.7 else (4.6, 4.2, 3.7)))
         components = left.rows(1, 1) if shape > 0.7 else left.columns(1, 1, gap=0.05)

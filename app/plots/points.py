@@ -63,12 +63,13 @@ def ellipse_points(
     if result is None or result.ellipse is None or not has_fringe(result):
         return Points(x, y, *labels, found.kept)
     turn = np.linspace(-np.pi, np.pi, 181)
-    curve = result.ellipse.at(turn)
+    ellipse = tightened.ellipse if tightened else result.ellipse
+    curve = ellipse.at(turn)
     after = np.full((len(x), 2), np.nan)
     if tightened:
         after[tightened.shots] = tightened.points
     if corrected:
-        moved = corrected_coefficients(after, result.ellipse)
+        moved = corrected_coefficients(after, ellipse)
         after = np.column_stack([moved.real, moved.imag])
         places = corrected_coefficients(found.points(pair), result.ellipse)
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")

@@ -16,10 +16,14 @@ _MOST_SHOTS, _FEWEST_SHOTS, _MOST_VALUES = 400, 30, 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class TightenedRing:
-    """The pair's `points` (shots, 2) for the frames in `shots`, and the ring's RMS width over its radius."""
+    """The pair's `points` (shots, 2) for the frames in `shots`, and the refined model's `ellipse` through them.
+
+    The widths are the ring's RMS width over its radius.
+    """
 
     shots: Array
     points: Floats
+    ellipse: Ellipse
     width_before: float
     width_after: float
 
@@ -49,7 +53,7 @@ def tightened_ring(result: Result, progress: Progress = silent) -> TightenedRing
         float(np.abs(corrected_coefficients(points, ellipse)).std())
         for points, ellipse in ((before, result.ellipse or model), (after, model))
     )
-    return TightenedRing(shots, after, *widths)
+    return TightenedRing(shots, after, model, *widths)
 
 
 def tightened_pixel(result: Result, intensity: Floats, pixel: tuple[int, int], progress: Progress = silent) -> Floats:

@@ -48,7 +48,7 @@ export function render({model}) {
 
   for (const [end, input] of Object.entries(fields)) {
     input.onfocus = () => input.select()
-    input.onkeydown = ({key}) => key === "Escape" && refresh()
+    input.addEventListener("keydown", ({key}) => key === "Escape" && refresh())
     input.onchange = () => {
       const value = input.value.trim() ? read(input.value) : null
       if (value === null || Number.isFinite(value)) model.send_msg({[end]: value})
