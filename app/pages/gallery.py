@@ -62,6 +62,7 @@ class _Viewer:
         self._picture: Picture | None = None
         self._steps = Fragment("component_steps", look=self.show)
         self.slot = Container("plain")
+        state.follow(self._close, "analysis")
 
     def show(self, text: str) -> None:
         if self._state.analysis is None:
@@ -74,3 +75,8 @@ class _Viewer:
         self._picture.box.enlarged = True
         self._picture.show(_map_of(found, number))
         self.slot.items = self.slot.items or [self._picture.box]
+
+    def _close(self) -> None:
+        if self._picture:
+            self._picture.box.enlarged = False
+            self._picture.show(None)

@@ -143,7 +143,8 @@ class RecentWork:
             self._costly = None
         if analysis.result and analysis.result.refinement:
             self._costly = analysis.fits[analysis.pair, "refined"]
-        self._costly = self._costly or analysis.result
+        refined = (fit for fit in analysis.fits.values() if fit.refinement)
+        self._costly = self._costly or next(refined, analysis.result)
         return self._costly
 
     def _write_all(self) -> None:

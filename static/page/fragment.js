@@ -33,7 +33,13 @@ function morph(old, wanted) {
   })
 }
 
-const isTyping = (event) => event.composedPath()[0].matches?.("input:not([type=checkbox]), textarea, select, [role=combobox], [role=menuitem], [role=option], [role=slider]")
+const TEXT_FIELDS = "input:not([type=checkbox], [type=range]), textarea"
+const ARROW_FIELDS = "input, select, [role=combobox], [role=menuitem], [role=option]"
+
+function isForTheField(event) {
+  const [target] = event.composedPath()
+  return target.matches?.(event.key.startsWith("Arrow") ? `${TEXT_FIELDS}, ${ARROW_FIELDS}` : TEXT_FIELDS)
+}
 
 // Neither on another page, nor behind a card in full screen.
 function isOnTop(button) {
@@ -85,7 +91,7 @@ export function render({model}) {
   const removed = new AbortController()
   const press = (event) => {
     const button = [...root.querySelectorAll("[data-key]")].find(({dataset}) => dataset.key === keyName(event))
-    if (!button || !(button.hidden || isOnTop(button)) || isTyping(event)) return
+    if (!button || !(button.hidden || isOnTop(button)) || isForTheField(event)) return
     event.preventDefault()
     button.click()
   }
