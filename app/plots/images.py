@@ -33,9 +33,13 @@ _BORDERS = {
 
 
 class Viewport:
-    """The part of the camera's frame that a group of images shows. Rows count downwards."""
+    """The part of the camera's frame that a group of images shows. Rows count downwards.
 
-    def __init__(self) -> None:
+    With `on_atoms`, it opens zoomed to a map's focus.
+    """
+
+    def __init__(self, on_atoms: bool = True) -> None:
+        self._on_atoms = on_atoms
         self.x, self.y = Range1d(start=0, end=1), Range1d(start=1, end=0)
         self.crosshair = [Span(dimension=way, line_color=MUTED, syncable=False) for way in ("width", "height")]
         self.aspect = 1.0
@@ -46,6 +50,7 @@ class Viewport:
 
     def cover(self, grid: Grid, focus: Box | None = None) -> None:
         """Show a grid, or at first only a box of it. The user's zoom stays for as long as both do."""
+        focus = focus if self._on_atoms else None
         if (grid.region, focus) == self._covered:
             return
         self._covered, self._covers = (grid.region, focus), self._covers + 1

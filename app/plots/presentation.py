@@ -12,15 +12,16 @@ from .points import Points, against_column, column_axis, ellipse_points, theta_p
 from .style import PALETTES
 
 
-def styled(drawn: Map, display: Display, pixel_size: float | None) -> Map:
-    """With the colours and limits that were chosen for this image, and axes in the pixel's size."""
+def styled(drawn: Map, display: Display, pixel_size: float | None, found: Decomposition | None) -> Map:
+    """With the colours and limits chosen for it, axes in the pixel's size, and its focus on the atoms of `found`."""
     look = display.looks.get(drawn.name, Look())
     low, high = (auto if own is None else own for auto, own in ((drawn.low, look.low), (drawn.high, look.high)))
     if low >= high:  # the automatic limit has moved past the chosen one
         span = drawn.high - drawn.low
         low, high = (high - span, high) if look.low is None else (low, low + span)
+    focus = found.cleaning.atoms_box if found and found.grid.region == drawn.grid.region else None
     palette = look.palette if look.palette in PALETTES else drawn.palette
-    return replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size)
+    return replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size, focus=focus)
 
 
 def chosen_ellipse(
@@ -49,7 +50,7 @@ class Presentation:
         return chosen if chosen in PHASE_VIEWS else suggested_phase_view(self.result)
 
     def styled(self, drawn: Map) -> Map:
-        return styled(drawn, self.display, self.result.choices.pixel_size)
+        return styled(drawn, self.display, self.result.choices.pixel_size, self.result.decomposition)
 
     def phase(self) -> Map:
         return self.styled(maps.phase_map(self.result, self.phase_view))

@@ -88,7 +88,8 @@ class Picture:
 
     def _paint(self) -> None:
         look, pixel_size = self._style = self._wanted_style()
-        drawn = self._drawn and styled(self._drawn, self._state.display, pixel_size)
+        found = self._state.analysis.decomposition if self._state.analysis else None
+        drawn = self._drawn and styled(self._drawn, self._state.display, pixel_size, found)
         self.plot.show(drawn)
         if drawn:
             axes = f"x, y in {length_unit(drawn.grid, pixel_size)[0]}" if self.plot.has_axes else ""
