@@ -35,9 +35,8 @@ def gallery(state: State, viewport: Viewport, page: str) -> Any:
         if found not in pictures:
             drawn = [_map_of(found, number) for number in range(len(found.components) + 1)]
             pictures.clear()
-            pictures[found] = [
-                data_url(map_png(one.cropped(found.cleaning.atoms_box), _THUMBNAIL_PIXELS)) for one in drawn
-            ]
+            atoms = found.cleaning.atoms_box
+            pictures[found] = [data_url(map_png(one.cropped(atoms), _THUMBNAIL_PIXELS)) for one in drawn]
         tiles.fill(pictures=pictures[found], shares=found.explained_variance, pair=analysis.pair, first=first)
 
     def start_afresh() -> None:
