@@ -16,7 +16,7 @@ from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing
-from ..widgets.picture import Picture
+from ..widgets.picture import Picture, shaped_page
 
 PAGE = "Cleaning"
 _STEP_NAMES = {
@@ -30,7 +30,7 @@ _STEP_NAMES = {
 
 
 def cleaning_page(state: State) -> Any:
-    before, after = (Picture(viewport, "card picture-card") for viewport in [Viewport()] * 2)
+    before, after = (Picture(state, viewport, "card picture-card") for viewport in [Viewport(on_atoms=False)] * 2)
     picked = ""
 
     def pick(name: str) -> None:
@@ -65,7 +65,7 @@ def cleaning_page(state: State) -> Any:
     state.follow(refresh, "analysis", "notice", page=PAGE)
     options = _options(state, [before, after])
     card = Container("card scroll", steps, options, title="Before the PCA", note="each step acts only where needed")
-    return Container("cleaning", card, before.box, after.box)
+    return shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
 
 
 def _options(state: State, pictures: list[Picture]) -> Any:
@@ -88,7 +88,7 @@ def _options(state: State, pictures: list[Picture]) -> Any:
         mark.label = "Drag round the atoms" if active else "Mark the atoms"
 
     offset, saturation = number("Camera offset (counts)", "offset", 0.0), number("I_sat (counts)", "saturation", None)
-    drawing = BoxDrawing(state, [picture.plot for picture in pictures], add_box)
+    drawing = BoxDrawing(state, [picture.plot for picture in pictures], add_box, "atoms")
     mark = button("Mark the atoms", partial(draw, True))
     forget = button("Find them for me", lambda: state.choose(atom_boxes=None))
     of_probe = Container("form", saturation.widget, Container("row", mark, forget))
@@ -103,4 +103,6 @@ def _options(state: State, pictures: list[Picture]) -> Any:
         of_probe.shown = SHOW_ALL if found.source.options.get("absorption") else SHOW_NOTHING
 
     state.follow(refresh, "analysis", "notice", page=PAGE)
-    return Container("form", offset.widget, of_probe)
+    keys = Fragment("shortcuts", stop=lambda _: draw(False))
+    keys.fill(keys=[("stop", "Escape")])
+    return Container("form", offset.widget, of_probe, tools=[keys])

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+
+import panel as pn
 
 from pspr_core import PSPRError, Result
 
 from ..export import tables
 from ..state.jobs import Task, sentence_for
-from ..state.tab_state import State
+from ..state.tab_state import FigureRequest, State
 from ..widgets.downloader import Downloader
 
 FILES = {
@@ -23,16 +26,21 @@ FILES = {
 class Exports:
     def __init__(self, state: State, downloader: Downloader) -> None:
         self._state, self._downloader = state, downloader
+        state.param.watch(
+            lambda event: pn.state.execute(partial(self._as_shown, event.new), schedule=False), "figure_request"
+        )
 
     async def file(self, kind: str) -> None:
         """One of `FILES`."""
         from ..export.report import write_report
 
-        title, notes = self._title, self._state.display.notes
+        title, display = self._title, self._state.display
         if kind == "slide":
             await self.figure("summary", "png")
         elif kind == "report":
-            await self._send("report.html", lambda result, path: write_report(result, path, title, notes))
+            await self._send(
+                "report.html", lambda result, path: write_report(result, path, title, display.notes, display)
+            )
         elif kind == "result":
             await self._send("result.h5", Result.save)
         elif kind == "shots":
@@ -43,8 +51,9 @@ class Exports:
     async def figure(self, plot: str, suffix: str) -> None:
         from ..export.figures import write_figure
 
-        title = self._title if plot == "summary" else self._state.display.title
-        await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title))
+        display = self._state.display
+        title = self._title if plot == "summary" else display.title
+        await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title, display))
 
     async def comparison(self, suffix: str) -> None:
         from ..export.figures import write_comparison
@@ -59,6 +68,14 @@ class Exports:
         if live and (shots := live.shots) and (measured := live.result):
             await self._send("new-shots.csv", lambda _, path: tables.write_new_shots(measured, shots, path))
 
+    async def _as_shown(self, asked: FigureRequest) -> None:
+        from ..export.as_shown import write_as_shown
+
+        ending = f"plot.{asked.suffix}"
+        await self._send(
+            ending, lambda result, path: write_as_shown(result, path, asked.view, asked.title, asked.window)
+        )
+
     @property
     def _title(self) -> str:
         return self._state.display.title or (self._state.analysis.name if self._state.analysis else "")
@@ -67,13 +84,17 @@ class Exports:
         state, result = self._state, self._state.result
         stem = re.sub(r"\W+", "-", re.sub(r"\.\w{1,4}(?= and |$)", "", self._title)).strip("-")[:60] or "pspr"
         task = Task(f"Writing the {ending.split('.')[0].replace('-', ' ')}", 0)
+
+        def show(before: Task | None, after: Task | None) -> None:
+            # A coroutine runs outside the document's lock, where a change may never reach the browser.
+            state.schedule(lambda: setattr(state, "task", after) if state.task is before else None)
+
         try:
             if result is None:
                 raise PSPRError("There is no result to export; open some data, and choose a pair that gives one.")
-            state.task = state.task or task
+            show(None, task)
             await self._downloader.send(f"{stem}-{ending}", lambda path: write(result, path))
         except Exception as error:
-            state.fail(sentence_for(error))
+            state.schedule(partial(state.fail, sentence_for(error)))
         finally:
-            if state.task is task:
-                state.task = None
+            show(task, None)

@@ -42,7 +42,9 @@ def preview_card(state: State, page: str) -> Any:
             **dict.fromkeys([option] if option else state.chosen_files.options if state.chosen_files else [])
         )
 
-    facts = Fragment("preview", answer=answer, table=use_table, forget=forget)
+    facts = Fragment(
+        "preview", answer=answer, table=use_table, forget=forget, shot=lambda text: state.preview_shot(int(float(text)))
+    )
     guesses = Container("fields")
     absorption = Control(
         pmui.Switch,
@@ -68,7 +70,7 @@ def preview_card(state: State, page: str) -> Any:
         facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
         guesses.items = _guesses(state, preview) if preview else []
         absorption.show(bool(chosen_files.options.get("absorption")))
-        analyse.disabled, card.note = preview is None, chosen_files.name
+        analyse.disabled, card.note = preview is None or not preview.has_enough_shots, chosen_files.name
 
     state.follow(refresh, "chosen_files", page=page)
     return holder

@@ -53,10 +53,14 @@ def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) ->
     )
 
 
-def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
+def simulated(keywords: Mapping[str, Any], progress: Progress) -> tuple[Stack, Simulation]:
     truth = pspr_core.simulate(**keywords, progress=progress)
     options = {"simulate": dict(keywords), **({"absorption": True} if truth.raw else {})}
-    stack = replace(truth.stack, source=Source(options=options))
+    return replace(truth.stack, source=Source(options=options)), truth
+
+
+def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
+    stack, truth = simulated(keywords, progress)
     return replace(from_stack(name, stack, Choices(), progress), truth=truth)
 
 

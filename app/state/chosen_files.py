@@ -22,6 +22,7 @@ class ChosenFiles:
     preview: Preview | None = None
     question: AmbiguousInput | None = None
     problem: str = ""
+    first_sample: int = 0
 
     @property
     def name(self) -> str:
@@ -32,6 +33,16 @@ class ChosenFiles:
         """Everything that must stay on disk for it."""
         return [*self.paths, *(Path(self.options[key]) for key in _FILE_OPTIONS if key in self.options)]
 
+    def to_saved(self) -> dict[str, Any]:
+        """As JSON values, which `from_saved` takes."""
+        options = {key: str(value) if key in _FILE_OPTIONS else value for key, value in self.options.items()}
+        return {"paths": list(map(str, self.paths)), "options": options}
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "ChosenFiles":
+        options = {key: Path(value) if key in _FILE_OPTIONS else value for key, value in saved["options"].items()}
+        return cls(tuple(map(Path, saved["paths"])), options)
+
     def with_options(self, **changes: Any) -> "ChosenFiles":
         options = {key: value for key, value in {**self.options, **changes}.items() if value is not None}
         return ChosenFiles(self.paths, options)
@@ -39,7 +50,10 @@ class ChosenFiles:
     def previewed(self, limits: Limits, progress: Progress) -> "ChosenFiles":
         try:
             return replace(
-                self, preview=pspr_core.preview(self.paths, **self.options, limits=limits, progress=progress)
+                self,
+                preview=pspr_core.preview(
+                    self.paths, **self.options, first_sample=self.first_sample, limits=limits, progress=progress
+                ),
             )
         except AmbiguousInput as question:
             return replace(self, question=question.with_traceback(None))
