@@ -28,7 +28,21 @@ function exportMenu(model) {
   return menu
 }
 
-export function render({model}) {
+// Bokeh 3.10 misses a change of size that comes while a figure is first drawn or is hidden.
+function keepFitted(view, box) {
+  const fit = () => {
+    for (const plot of view.child_views.filter((child) => child.repainted && child.el.clientWidth)) {
+      const {width, height} = plot.layout?.bbox ?? {}
+      if (Math.abs(width - plot.el.clientWidth) + Math.abs(height - plot.el.clientHeight) > 2) plot.invalidate_layout()
+      plot.request_repaint()
+    }
+  }
+  const observer = new ResizeObserver(() => requestAnimationFrame(fit))
+  observer.observe(box)
+  return observer
+}
+
+export function render({model, view}) {
   const [title, note, cover] = [element("h2", "title"), element("span", ""), element("p", "cover")]
   const [download, enlarge] = [exportMenu(model), iconButton("enlarge", () => (model.enlarged = !model.enlarged))]
   const isCard = model.kind.includes("card")
@@ -56,6 +70,8 @@ export function render({model}) {
   }
   model.on(["title", "note", "cover", "shown", "variables", "variant", "enlarged", "figure_id"], refresh)
   refresh()
+  const observer = keepFitted(view, isPicture ? content.firstChild : content)
+  model.on("remove", () => observer.disconnect())
   if (isCard) {
     const removed = new AbortController()
     addEventListener("keydown", ({key}) => key === "Escape" && model.enlarged && (model.enlarged = false), {signal: removed.signal})
