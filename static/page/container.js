@@ -1,32 +1,82 @@
 // Children under an optional heading. layout.css places them by the container's kind; all text stays text.
 
+const FORMATS = ["png", "svg", "pdf"]
+
 function element(tag, className, ...children) {
   const node = Object.assign(document.createElement(tag), {className})
   node.append(...children)
   return node
 }
 
-export function render({model}) {
-  const [title, note, cover] = [element("h2", "title"), element("span", "note"), element("p", "cover")]
-  const heading = element("header", "", title, note, ...model.get_child("tools"))
-  const items = model.get_child("items")
+function iconButton(className, onclick) {
+  return Object.assign(element("button", `icon ${className}`), {onclick})
+}
+
+// The server is not told of each pan and zoom, so the part in sight goes along with the request.
+function exportMenu(model) {
+  const send = (suffix) => {
+    const {x_range: x, y_range: y} = Bokeh.documents[0].get_model_by_id(model.figure_id)
+    model.send_msg({suffix, window: [x.start, x.end, y.start, y.end]})
+  }
+  const menu = Object.assign(element("select", "icon download"), {ariaLabel: "Save this plot", title: "Save this plot"})
+  menu.append(Object.assign(new Option("Save as", ""), {disabled: true}), ...FORMATS.map((suffix) => new Option(suffix.toUpperCase(), suffix)))
+  menu.value = ""
+  menu.onchange = () => {
+    send(menu.value)
+    menu.value = ""
+  }
+  return menu
+}
+
+// Bokeh 3.10 misses a change of size that comes while a figure is first drawn or is hidden.
+function keepFitted(view, box) {
+  const fit = () => {
+    for (const plot of view.child_views.filter((child) => child.repainted && child.el.clientWidth)) {
+      const {width, height} = plot.layout?.bbox ?? {}
+      if (Math.abs(width - plot.el.clientWidth) + Math.abs(height - plot.el.clientHeight) > 2) plot.invalidate_layout()
+      plot.request_repaint()
+    }
+  }
+  const observer = new ResizeObserver(() => requestAnimationFrame(fit))
+  observer.observe(box)
+  return observer
+}
+
+export function render({model, view}) {
+  const [title, note, cover] = [element("h2", "title"), element("span", ""), element("p", "cover")]
+  const [download, enlarge] = [exportMenu(model), iconButton("enlarge", () => (model.enlarged = !model.enlarged))]
+  const isCard = model.kind.includes("card")
+  const heading = element("header", "", title, element("span", "note", note), ...model.get_child("tools"), ...(isCard ? [element("span", "icons", download, enlarge)] : []))
+  const [items, footer] = [model.get_child("items"), element("footer", "", ...model.get_child("footer"))]
   const isPicture = model.kind.includes("picture-card")
-  const content = isPicture ? element("div", "content stage", element("div", "picture", ...items)) : element("div", "content", ...items)
-  const layout = element("section", `layout ${model.kind}`, heading, content, cover)
+  const content = isPicture ? element("div", "content stage", element("div", "picture", ...items, footer)) : element("div", "content", ...items)
+  const layout = element("section", `layout ${model.kind}`, heading, content, ...(isPicture ? [] : [footer]), cover)
 
   const refresh = () => {
     title.textContent = title.title = model.title
     note.textContent = note.title = model.note
     cover.textContent = model.cover
     heading.hidden = !(model.title || model.note)
+    download.hidden = !model.figure_id || model.cover !== ""
+    enlarge.title = model.enlarged ? "Back (Escape)" : "Full screen"
+    enlarge.ariaLabel = model.enlarged ? "Leave full screen" : `Full screen: ${model.title}`
+    layout.dataset.variant = model.variant
+    layout.classList.toggle("enlarged", model.enlarged)
     layout.classList.toggle("covered", model.cover !== "")
     layout.classList.toggle("empty", model.shown === -2 || items.length === 0)
     // Classes on a child would be lost when Bokeh draws it again.
     items.forEach((item, index) => item.toggleAttribute("data-away", model.shown >= 0 && index !== model.shown))
     for (const [name, value] of Object.entries(model.variables)) layout.style.setProperty(name, value)
   }
-  model.on(["title", "note", "cover", "shown", "variables"], refresh)
+  model.on(["title", "note", "cover", "shown", "variables", "variant", "enlarged", "figure_id"], refresh)
   refresh()
+  const observer = keepFitted(view, isPicture ? content.firstChild : content)
+  model.on("remove", () => observer.disconnect())
+  if (isCard) {
+    const removed = new AbortController()
+    addEventListener("keydown", ({key}) => key === "Escape" && model.enlarged && (model.enlarged = false), {signal: removed.signal})
+    model.on("remove", () => removed.abort())
+  }
   if (model.announce) setTimeout(() => model.send_msg("drawn"), 50)
   return layout
 }
