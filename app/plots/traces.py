@@ -49,7 +49,14 @@ class TracePlot:
             self._labels.append(LegendItem(label=f"port {number}", renderers=[line], visible=False))
         legend = Legend(items=self._labels, orientation="horizontal", location="right")
         legend.update(
-            padding=1, margin=0, label_text_font_size="11px", glyph_width=14, glyph_height=14, label_height=14, spacing=0, label_width=0
+            padding=1,
+            margin=0,
+            label_text_font_size="11px",
+            glyph_width=14,
+            glyph_height=14,
+            label_height=14,
+            spacing=0,
+            label_width=0,
         )
         plot.add_layout(legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}

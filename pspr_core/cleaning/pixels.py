@@ -1,5 +1,7 @@
 """Which pixels are of no use, and how much the others should count in the PCA."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -10,8 +12,11 @@ _FLICKER = 5  # a real cloud would have to be under 0.6 pixels wide to swing thi
 _STUCK = 5  # of the neighbours' standard deviations
 _LEAST_EMPTY_VARIANCE = 1  # over the clouds' own; with less, the empty pixels' noise barely enters the components
 _MOST_EMPTY_SIGNAL = 0.2  # of the clouds' peak
-_HARMLESS_PATTERN = 0.1
+_CLEAR_SIGNAL = 10  # over the noise's variance
+_HARMLESS_PATTERN = 0.1  # of the clouds' second component
+_SAME_COURSE = 0.95
 _FEWEST_FRAMES_FOR_PATTERNS, _PATTERN_PIXELS = 12, 8000
+_LEAST_EXCESS = 0.05  # of all variance; a sharp edge in the fringe can pass for less noise than this
 _FULL_WEIGHT = 2  # a pixel counts less from this many times the noise of the clouds' cores on
 
 
@@ -46,31 +51,36 @@ def _neighbours(image: Floats, axis: int, distance: int) -> tuple[Floats, Floats
     return image.take(np.abs(places - distance), axis), image.take(last - np.abs(last - places - distance), axis)
 
 
-def drowning_pixels(sample: Sample, noise: Floats, usable: Flags, atoms: Flags) -> Flags:
-    """The pixels without atoms, if their noise would outweigh the clouds and they hold no fringe of their own."""
+class Surroundings(NamedTuple):
+    """Of the pixels outside the clouds: they hold no fringe, and their noise or their patterns would outweigh it."""
+
+    empty: bool
+    harmful: bool
+
+
+def surroundings(sample: Sample, noise: Floats, usable: Flags, atoms: Flags) -> Surroundings:
     inside, outside = usable & atoms, usable & ~atoms
     if not inside.any() or not outside.any():
-        return np.zeros_like(usable)
-    noisy = sample.variance[outside].sum() > _LEAST_EMPTY_VARIANCE * sample.variance[inside].sum()
-    if not noisy and not _has_strong_pattern(sample, outside, inside):
-        return np.zeros_like(usable)
+        return Surroundings(empty=True, harmful=False)
+    (variances, courses), (cloud_variances, cloud_courses) = (
+        _components(sample.swings, part) for part in (outside, inside)
+    )
+    has_pattern = len(sample.swings) >= _FEWEST_FRAMES_FOR_PATTERNS and variances[0] > 3 * np.median(variances)
+    strong_pattern = has_pattern and variances[0] > _HARMLESS_PATTERN * cloud_variances[1]
+    swings_with_clouds = strong_pattern and np.sum((courses[:, 0] @ cloud_courses[:, :2]) ** 2) > _SAME_COURSE
     signal = _signal_over_noise(sample, noise, usable)
-    return np.asarray(outside & (np.median(signal[outside]) < _MOST_EMPTY_SIGNAL * signal[inside].max()))
+    is_faint = np.median(signal[outside]) < min(_MOST_EMPTY_SIGNAL * signal[inside].max(), _CLEAR_SIGNAL)
+    noisy = sample.variance[outside].sum() > _LEAST_EMPTY_VARIANCE * sample.variance[inside].sum()
+    return Surroundings(empty=bool(is_faint and not swings_with_clouds), harmful=bool(noisy or strong_pattern))
 
 
-def _has_strong_pattern(sample: Sample, outside: Flags, inside: Flags) -> bool:
-    """Whether the empty pixels' first component stands out of their noise, and rivals the clouds' second."""
-    if len(sample.swings) < _FEWEST_FRAMES_FOR_PATTERNS:
-        return False
-    empty, clouds = (_component_variances(sample.swings, pixels) for pixels in (outside, inside))
-    return bool(empty[0] > 3 * np.median(empty) and empty[0] > _HARMLESS_PATTERN * clouds[1])
-
-
-def _component_variances(swings: Array, pixels: Flags) -> Floats:
+def _components(swings: Array, pixels: Flags) -> tuple[Floats, Floats]:
+    """The falling variances of these pixels' principal components, and their courses as columns."""
     places = np.flatnonzero(pixels)
     step = -(-len(places) // _PATTERN_PIXELS)
     rows = swings.reshape(len(swings), -1)[:, places[::step]].astype(float)
-    return np.asarray(np.linalg.eigvalsh(rows @ rows.T)[::-1] * step)
+    variances, courses = np.linalg.eigh(rows @ rows.T)
+    return variances[::-1] * step, courses[:, ::-1]
 
 
 def noise_weights(sample: Sample, noise: Floats, usable: Flags, is_ratio: bool) -> Floats | None:
@@ -82,7 +92,8 @@ def noise_weights(sample: Sample, noise: Floats, usable: Flags, is_ratio: bool) 
     if not is_ratio:  # the clouds' own shot noise is no reason to count them less
         bright = usable & (sample.mean >= np.quantile(sample.mean[usable], 0.98))
         most = max(most, _FULL_WEIGHT**2 * float(np.quantile(noise[bright], 0.1)))
-    if not most or noise.sum() < 1.5 * np.minimum(noise, most).sum():
+    left = np.minimum(noise, most).sum()
+    if not most or noise.sum() - left < max(left / 2, _LEAST_EXCESS * sample.variance[usable].sum()):
         return None
     return np.asarray(np.sqrt(most / np.maximum(noise, most)))
 

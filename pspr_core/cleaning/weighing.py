@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Box, Flags, Floats
 from .atoms import find_clouds
 from .pictures import MOST_NAMED, listing, pictured
-from .pixels import drowning_pixels, noise_weights, stray_pixels
+from .pixels import noise_weights, stray_pixels, surroundings
 from .record import Cleaning
 from .sample import Sample
 from .strangers import stranger_clouds
@@ -31,8 +31,9 @@ def weigh_pixels(
     if clouds.any():
         strangers = stranger_clouds(sample, clouds, usable, more_swings)
         atoms, usable = (clouds > 0) & ~strangers, usable & ~strangers
-        drowning = drowning_pixels(sample, noise, usable, atoms)
-        cleaning = replace(cleaning, atoms_box=_box_round(atoms, region))
+        outside = surroundings(sample, noise, usable, atoms)
+        drowning = usable & ~atoms & (outside.empty and outside.harmful)
+        cleaning = replace(cleaning, atoms_box=_box_round(atoms, region) if outside.empty else None)
     evening = noise_weights(sample, noise, usable & ~drowning, lit is not None)
 
     done = []

@@ -18,6 +18,8 @@ _SHOTS_FOR_REGRESSION = 50
 _SHOTS_FOR_PILOT, _LARGEST_GAIN = 100, 1.5
 _CHANCE_CHI_SQUARE = 20  # with four degrees of freedom, once in 2000
 _BEND_TO_ERROR = 6  # the ellipse hides most of a second harmonic: simulated ones moved θ by this many times their bend
+_SHEAR_PER_WIDTH_CUBED = 15  # noise of unknown shape biases the ellipse; set on simulated runs
+_NO_NOISE = 1e-12
 _COUNTED_SCALING = 0.08  # a margin for what moves θ without widening the ring
 
 
@@ -64,6 +66,8 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> P
     distortion, shear = _refit_errors(
         theta[order], along[order] / scale**2, outward[order] / scale**2, technical / scale**2, uneven
     )
+    if explained > _NO_NOISE:  # else the width is the pixels' own noise, which two pixels cannot show otherwise
+        shear = shear + (_SHEAR_PER_WIDTH_CUBED * technical**1.5) ** 2 * np.eye(2)
     distortion = np.interp(theta, theta[order], distortion)
 
     leftovers = leftovers_of(decomposition, ring.pair, theta[kept])
@@ -82,7 +86,7 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> P
     budget = tuple(
         Disturbance(name, None, "", costs[name]) for name in listed if costs[name] >= NEGLIGIBLE * costs[NOISE]
     )
-    excess = float(width / np.sqrt(explained)) if explained > 1e-12 else 1.0  # two pixels leave no noise to measure
+    excess = float(width / np.sqrt(explained)) if explained > _NO_NOISE else 1.0
     return PairErrors(np.sum(list(parts.values()), axis=0), shear, excess, float(harmonics), leftovers, budget)
 
 

@@ -122,6 +122,15 @@ def test_a_fringe_that_fills_a_flat_frame_keeps_every_pixel():
     assert steps(analyze(images)) == []
 
 
+@pytest.mark.parametrize("noise", [0.01, 3, 10])
+def test_a_weak_fringe_beside_a_strong_one_keeps_its_pixels(noise):
+    random, spot = np.random.default_rng(0), np.zeros((30, 50))
+    spot[:8, -12:] = 1
+    theta = random.uniform(0, 7, (60, 1, 1))
+    images = 100 + 200 * spot + (15 + 80 * spot) * np.cos(theta + 2 * spot) + random.normal(0, noise, (60, 30, 50))
+    assert steps(analyze(images)) == []
+
+
 @pytest.fixture(scope="module")
 def absorption():
     return simulate(**{**EXAMPLES["raw-absorption"], "images": 200})

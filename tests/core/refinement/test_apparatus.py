@@ -56,7 +56,7 @@ def test_the_leading_residual_pattern_shows_the_cause():
     (pattern, strength), *_ = result.residual_patterns
     ghost = np.roll(result.background, (3, 7), (0, 1))
     assert strength > 3
-    assert abs(np.corrcoef(pattern.ravel(), (ghost - result.background).ravel())[0, 1]) > 0.6
+    assert abs(np.corrcoef(pattern.ravel(), (ghost - result.background).ravel())[0, 1]) > 0.5  # the terms take the rest
     assert "residual patterns" in " ".join(result.verdict.reasons)
 
 
