@@ -51,9 +51,11 @@ def coverage(scene: dict[str, Any], method: str, runs: int) -> tuple[float, floa
     pooled: list[list[Any]] = [[], [], [], []]
     for seed in range(runs):
         simulation = pspr_core.simulate(**scene, seed=seed)
-        result, cloud = pspr_core.analyze(simulation.images, method=method), bright(simulation)
+        result, cloud = pspr_core.analyze(simulation.stack, method=method), bright(simulation)
         theta, gamma = simulation.errors(result.theta, result.gamma)
-        for pool, values in zip(pooled, (theta, result.theta_std, gamma[cloud], result.gamma_std[cloud]), strict=True):
+        shots = np.isfinite(theta)
+        found = theta[shots], result.theta_std[shots], gamma[cloud], result.gamma_std[cloud]
+        for pool, values in zip(pooled, found, strict=True):
             pool.extend(values)
     theta, theta_std, gamma, gamma_std = np.abs(pooled[0]), np.array(pooled[1]), np.abs(pooled[2]), np.array(pooled[3])
     within = float(np.mean(theta < theta_std)), float(np.mean(gamma < gamma_std))
