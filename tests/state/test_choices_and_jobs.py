@@ -181,3 +181,32 @@ def test_the_preview_steps_through_all_frames(tmp_path, frames_a_file):
     preview = driver.settle().chosen_files.preview
     assert preview.shots == 40
     np.testing.assert_array_equal([frame for _, frame in preview.samples], images[37:])
+
+
+@pytest.mark.parametrize("change", ["overwrite", "shorten", "grow", "delete"])
+def test_a_file_that_changes_while_it_is_read_gives_a_sentence_or_the_right_result(
+    driver, tmp_path, monkeypatch, change
+):
+    images, path = pspr_core.simulate(images=500).images, tmp_path / "run.npy"
+    np.save(path, images)
+    load, before, changed = pspr_core.load, driver.state.analysis, []
+
+    def meddle(step, share):
+        if changed:
+            return
+        changed.append(step)
+        if change == "delete":
+            path.unlink()
+            return
+        with path.open("r+b") as file:
+            file.seek(0, 2) if change == "grow" else file.seek(128)
+            file.truncate() if change == "shorten" else file.write(bytes(images.nbytes // 2))
+
+    monkeypatch.setattr(pspr_core, "load", lambda *paths, **options: load(*paths, **options | {"progress": meddle}))
+    driver.state.open([path], at_once=True)
+    state = driver.settle()
+    assert changed
+    if state.analysis is before:
+        assert "run.npy" in state.notice.text
+    else:
+        np.testing.assert_array_equal(state.analysis.stack.frames, images)
