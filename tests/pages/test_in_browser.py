@@ -120,6 +120,8 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     (tmp_path / f"{AWKWARD}.txt").write_text("Notes on the night.")
     tab = visit()
     tab.upload([*files, tmp_path / f"{AWKWARD}.txt"])
+    tab.see("12 shots")  # the switch starts on
+    tab.page.get_by_text("Absorption imaging", exact=True).click()
     tab.see("36 shots")
     tab.page.get_by_text("Absorption imaging", exact=True).click()
     tab.see("optical density")

@@ -192,7 +192,7 @@ def test_a_file_that_changes_while_it_is_read_gives_a_sentence_or_the_right_resu
     load, before, changed = pspr_core.load, driver.state.analysis, []
 
     def meddle(step, share):
-        if changed:
+        if changed or step != "Reading frames":
             return
         changed.append(step)
         if change == "delete":
