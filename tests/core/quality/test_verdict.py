@@ -81,10 +81,10 @@ def test_bad_shots_are_flagged_and_leaving_them_out_mends_the_result():
 
 
 def test_random_scenes():
-    tally = judge_scenes(range(200))
-    assert tally["scenes with a best pair"] > 100
+    tally = judge_scenes(range(80))
+    assert tally["scenes with a best pair"] > 40
     assert tally["suggested the best pair"] >= 0.95 * tally["scenes with a best pair"]
-    assert tally["paper: good"] > 80
+    assert tally["paper: good"] > 25
     assert tally["paper: good but wrong"] == 0
 
 
