@@ -50,7 +50,11 @@ FILE_LAYOUTS = {
     "folders of roles": files("atoms/{n}.tif", "probe/{n}.tif", "dark/{n}.tif"),
     "folders of shots": files("{n}/with.tif", "{n}/without.tif", "{n}/dark.tif"),
     "three planes": each_shot(lambda folder, n, triple: fits.writeto(folder / f"{n}.fits", triple)),
-    "three pages": each_shot(lambda folder, n, triple: tifffile.imwrite(folder / f"{n}.tif", triple, imagej=True)),
+    "three pages": each_shot(
+        lambda folder, n, triple: tifffile.imwrite(
+            folder / f"{n}.tif", triple, imagej=True, metadata={"mode": "grayscale"}
+        )
+    ),
     "planes last": each_shot(lambda folder, n, triple: np.save(folder / f"{n}.npy", last(triple))),
     "labscript": each_shot(lambda folder, n, triple: labscript(folder / f"{n}.h5", by_role(triple, "side/abs/"))),
     "repeated exposures": each_shot(lambda folder, n, triple: labscript(folder / f"{n}.h5", {"a/b/frame": triple})),
