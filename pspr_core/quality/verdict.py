@@ -13,6 +13,7 @@ from ..fit import Fit
 from ..stack import TRIPLES
 from .error_bars import PairErrors
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
+from .smear import smear_in
 
 GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
 
@@ -22,6 +23,7 @@ _SHARP_ARC_BLUR = 0.25
 _LARGEST_BEND = 0.01  # of the radius
 _LARGEST_SCAN_OVERLAP = 6
 _LARGEST_HARMONICS = 0.5  # of θ's error bar
+_LARGEST_SMEAR = 0.1  # of γ's error bar in a pixel, which is about the bar of a wavefront term
 _TECHNICAL_EXCESS = 1.5
 _MOST_FLAGGED = 0.03
 _MANY_SHOTS, _CHANCE = 40, 3e-4
@@ -120,6 +122,11 @@ def judge(
         shots = "1 shot is" if flagged.sum() == 1 else f"{flagged.sum()} shots are"
         (doubts if serious else remarks).append(
             f"{shots} far from the rest" + (", enough to bend the result; leave them out." if serious else ".")
+        )
+    if smear := smear_in(fit):
+        (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
+            f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves γ by "
+            f"about {milliradians(smear.gamma_bias)}; keep the light off the camera while it reads out."
         )
     if ring.envelope is not None:
         remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")

@@ -4,27 +4,35 @@ import numpy as np
 
 from ..arrays import Floats
 from ..quality.budget import NEGLIGIBLE, NOISE, Disturbance
+from .afterglow import Afterglow
 from .impostors import theta_leverage
 from .shots import ShotEquations
 from .solver import Solution
 from .terms import MOTIONS, TERMS, THETA, theta_readout
 
 UNTOLD_MOTION = "not knowing what moves"
+AFTERGLOW = "afterglow of the neighbouring shot"
 IMPOSTORS = "terms that stand in for something else"
 
 
-def budget_of(solution: Solution, equations: ShotEquations, unexplained: dict[str, float]) -> tuple[Disturbance, ...]:
+def budget_of(
+    solution: Solution, equations: ShotEquations, afterglow: Afterglow, unexplained: dict[str, float]
+) -> tuple[Disturbance, ...]:
     """The noise first, and then the rest, costliest first. `unexplained` holds further variances of θ, by name."""
-    information = equations.normal[:, THETA, THETA] + 1e-30
+    resolution = (np.median(np.einsum("skk->sk", equations.normal), axis=0) + 1e-30) ** -0.5
+    noise = Disturbance(NOISE, None, "", float(resolution[THETA]))
     leverage = theta_leverage(equations, theta_readout(solution.model.mean_slope))
     units = np.array([term.scale(solution.model.unit) for term in TERMS])
     found = []
     for name, column, series in _changes(solution, equations):
         cost = np.sum(leverage * series, axis=1)
         steady = TERMS[column].steady
-        size = np.linalg.norm(series.mean(axis=0)) if steady else series[:, column].std() * units[column]
-        found.append(Disturbance(name, float(size), TERMS[column].unit, float(cost.std())))
-    noise = Disturbance(NOISE, None, "", float(np.median(information) ** -0.5))
+        size = np.linalg.norm(series.mean(axis=0)) if steady else series[:, column].std()
+        # What no single shot resolves may be the trace of something else, such as the fit of a probe's fringes.
+        if size > resolution[column] or cost.std() > NEGLIGIBLE * noise.theta_cost:
+            found.append(Disturbance(name, float(size * units[column]), TERMS[column].unit, float(cost.std())))
+    if afterglow.share:
+        found.append(Disturbance(AFTERGLOW, afterglow.share, "relative", afterglow.theta_variance**0.5))
     for name, variance in (unexplained | {UNTOLD_MOTION: _untold_motion(solution, equations)}).items():
         if variance > (NEGLIGIBLE * noise.theta_cost) ** 2:
             found.append(Disturbance(name, None, "", variance**0.5))

@@ -11,6 +11,7 @@ from ..fit import Fit, bounded_std, phase_gradient, quadratic_form
 from ..method import align, angle_difference, spatial_phase
 from ..progress import Progress
 from ..quality.budget import UNEXPLAINED, Disturbance
+from .afterglow import afterglow_in
 from .budget import IMPOSTORS, budget_of
 from .coupling import invert_pixels
 from .impostors import impostor_variance
@@ -118,6 +119,8 @@ def _finish(
     own, added = variance_of(readout)
     unknown = {UNEXPLAINED: float(np.median(unexplained(readout))), IMPOSTORS: impostor_variance(equations, readout)}
     added += unknown[IMPOSTORS] + own * (_dilution(equations, typical_chi_square / model.correlation) - 1)
+    afterglow = afterglow_in(equations, kept)
+    added += afterglow.theta_variance
     hidden = sum(unknown.values())
     modes = gamma_modes(system, model.fringe)
     gamma_variance = _pixel_variance(fine, pixels) + enlarged(np.sum(modes**2, axis=0), binning, start.fringe.shape)
@@ -162,7 +165,7 @@ def _finish(
         _residual_patterns=patterns,
         _residual_strengths=strengths,
     )
-    return fit, refinement, budget_of(solution, replace(equations, shots=shots[kept]), unknown)
+    return fit, refinement, budget_of(solution, replace(equations, shots=shots[kept]), afterglow, unknown)
 
 
 def _dilution(equations: ShotEquations, pixels: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..quality.budget import NOISE, Disturbance
 from ..quality.verdict import Reasons, milliradians
-from .budget import IMPOSTORS, UNTOLD_MOTION
+from .budget import AFTERGLOW, IMPOSTORS, UNTOLD_MOTION
 from .outcome import Refinement
 
 # In units of θ's variance. Up to here, the widened bars held for every disturbance of `benchmarks/disturbances.py`.
@@ -30,6 +30,12 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
             0,
             "The images cannot tell whether the cloud or the camera moves, which leaves θ open by "
             f"{milliradians(costs[UNTOLD_MOTION])}. The error bars hold that; state what moves for tighter ones.",
+        )
+    if AFTERGLOW in costs:
+        reasons.remarks.insert(
+            0,
+            f"Each frame holds some of its neighbour, which moves θ by {milliradians(costs[AFTERGLOW])}. The error bars "
+            "hold that; clear the camera between shots for tighter ones.",
         )
     if refinement.basic_terms_only:
         reasons.doubts.append(

@@ -19,6 +19,7 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     """The model with these maps in `patterns`, in camera pixels where a length enters.
 
     lever_x, lever_y : the distance from the centre of the pixel's own port; `lever_squared` is x² + y².
+        Like the slopes, they fade to 0 where there is no fringe.
     slope_x, slope_y : γ's gradient less its mean, which goes to `mean_slope`.
     side : +1 in the ports that swing with the first, and −1 in those that swing against it.
     transfer : what moving all atoms from one side to the other would add.
@@ -35,7 +36,7 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     information = amplitude**2 * model.weights(model.maps[0].ravel()).reshape(amplitude.shape)
     slope_x, slope_y = (_phase_slope(model.fringe, axis, _SLOPE_WINDOW * radius) / model.pixel for axis in (1, 0))
     mean_x, mean_y = (float(np.average(slope, weights=information)) for slope in (slope_x, slope_y))
-    # Where γ is mostly noise, its slope would dilute the little that tells the cloud's motion from the camera's.
+    # Where the fringe is mostly noise, a long lever or a wild slope would turn that noise into false information.
     known = np.clip(median_filter(information, 5, mode="constant") * shots / _SLOPE_SIGNAL - 1, 0, 1)
     sides = _sides(model.fringe, centres)
     side = sides[port]
@@ -47,9 +48,9 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     patterns = {
         "idle": idle,
         "interferometer": interferometer,
-        "lever_squared": (lever_x**2 + lever_y**2) * model.pixel**2,
-        "lever_x": lever_x * model.pixel,
-        "lever_y": lever_y * model.pixel,
+        "lever_squared": (lever_x**2 + lever_y**2) * model.pixel**2 * known,
+        "lever_x": lever_x * model.pixel * known,
+        "lever_y": lever_y * model.pixel * known,
         "per_peak": np.full(port.shape, 1 / np.max(model.maps[0] + amplitude)),
         "side": side,
         "slope_x": (slope_x - mean_x) * known,

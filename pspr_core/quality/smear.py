@@ -1,0 +1,58 @@
+"""A CCD that is lit while it reads out adds a share ε of each column's sum to the whole column.
+
+That is the same in every shot, so it leaves no residual and becomes part of γ. Only the rows beside the clouds show
+it: they swing with their column's sum, and no less so at the edge of the frame.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..fit import Fit
+
+_BANDS = 16
+_MOST_PIXELS = 2**14
+_CHANCE = 6  # standard deviations
+_FAINT = 0.2  # of the brightest band; more is a frame that the fringe fills
+_SLOWEST_DECAY = 0.7  # of a cloud's tail, from one band to the next
+_MOST_TAIL = 0.3  # of the outermost band; a Lorentzian's tail is over half of it
+_LARGEST_PHASE = 0.3  # rad, against the column's sum
+
+
+class Smear(NamedTuple):
+    """`share` is ε, `along` is "columns" or "rows", and `gamma_bias` the RMS change of γ in rad."""
+
+    share: float
+    along: str
+    gamma_bias: float
+
+
+def smear_in(fit: Fit) -> Smear | None:
+    step = int(np.ceil(np.sqrt(fit.fringe.size / _MOST_PIXELS)))
+    fringe = np.nan_to_num(fit.fringe[::step, ::step])
+    for along, image in (("columns", fringe), ("rows", fringe.T)):
+        image = image[image.any(axis=1)]
+        if min(image.shape) >= _BANDS and (share := _share(image)):
+            # The change is Im(ε·sum / fringe), and each pixel counts by its fringe's power.
+            turned = (share * image.sum(axis=0) * np.exp(-1j * np.angle(image))).imag * np.abs(image)
+            return Smear(share / step, along, float(np.sqrt(np.sum(turned**2) / np.sum(np.abs(image) ** 4))))
+    return None
+
+
+def _share(fringe: Array) -> float:
+    """ε along the columns, from whichever end of them has levelled out; 0 if neither has."""
+    sums = fringe.sum(axis=0)
+    bands = np.array([band.mean(axis=0) for band in np.array_split(fringe, _BANDS)])
+    power = float(np.vdot(sums, sums).real) + 1e-300
+    shares = bands @ sums.conj() / power
+    noise = np.sqrt(np.mean(np.abs(bands - shares[:, None] * sums) ** 2, axis=1) / power)
+    levels = []
+    for end in ([0, 1, 2], [-1, -2, -3]):
+        outer, (first, second) = shares[end[0]], np.abs(np.diff(shares[end]))
+        decay = min(first / (second + 1e-300), _SLOWEST_DECAY)
+        tail = first * decay / (1 - decay)  # what a geometric decay has still to fall (Aitken)
+        is_level = tail < _MOST_TAIL * outer.real and abs(np.angle(outer)) < _LARGEST_PHASE
+        if is_level and _CHANCE * noise[end[0]] < outer.real < _FAINT * np.abs(shares).max():
+            levels.append(float(outer.real))
+    return min(levels, default=0.0)
