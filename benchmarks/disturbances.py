@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from random_scenes import bright, rms
-from strange_runs import STRANGE, quiet_run, strange_run
+from strange_runs import CAMERA_FAULTS, STRANGE, quiet_run, strange_run
 
 import pspr_core
 from pspr_core import Result, Simulation
@@ -92,7 +92,7 @@ def modelled(seeds: range) -> None:
 
 def strange(seeds: range) -> None:
     print(f"| Disturbance | size {_HEADER} good but overconfident |\n" + "|---" * 9 + "|")
-    for name in STRANGE:
+    for name in (*STRANGE, *CAMERA_FAULTS):
         for size in (1, 3):
             simulations = [strange_run(name, size, seed) for seed in seeds]
             paper, refined = map(list, zip(*map(both_methods, simulations), strict=True))

@@ -82,11 +82,23 @@ STRANGE: dict[str, Callable[[Shot, float], Floats]] = {
 """Defocus and the ports' separation have terms, which this tries on images that `simulate` did not make."""
 
 
+CAMERA_FAULTS: dict[str, Callable[[Floats, float], Floats]] = {
+    "afterglow": lambda means, size: means + 0.01 * size * np.roll(means, 1, axis=0),
+    "readout smear": lambda means, size: means + 0.0007 * size * means.sum(axis=1, keepdims=True),
+    "crosstalk": lambda means, size: means + 0.005 * size * means[:, :, ::-1],
+    "clipping": lambda means, size: np.minimum(means, (1 - 0.05 * size) * means.max()),
+}
+"""What a camera does to the whole run's expected images."""
+
+
 def strange_run(name: str, size: float, seed: int, shots: int = 300) -> Simulation:
     """10⁵ atoms with 4 % number noise. `size` scales the disturbance; at 1 it is about as strong as the shot noise."""
     random = np.random.default_rng([seed, 2])
     theta = random.uniform(-np.pi, np.pi, shots)
-    means = np.array([STRANGE[name](Shot(phase, random), size) for phase in theta])
+    if name in CAMERA_FAULTS:
+        means = CAMERA_FAULTS[name](np.array([Shot(phase, random).atoms() for phase in theta]), size)
+    else:
+        means = np.array([STRANGE[name](Shot(phase, random), size) for phase in theta])
     images = random.poisson(means * random.normal(1, 0.04, (shots, 1, 1))) + random.standard_normal(means.shape)
     still = Shot(0, random, contrast=0)
     return Simulation(images.astype(np.float32), theta, still.gamma + np.pi * (_SIDE < 0), still.atoms())

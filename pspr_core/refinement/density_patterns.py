@@ -16,7 +16,7 @@ _NARROWEST_WINDOW = 0.8  # pixels; a Gaussian's derivative needs as much
 def density_patterns(density: Floats, centres: Floats, radius: float, sides: Floats, pixel: int) -> dict[str, Floats]:
     """Derivatives of a map of atoms, such as A or B, whose ports lie at `centres` (ports, 2).
 
-    wider, wider_2 : the first and second by the logarithm of each cloud's width, at a fixed number of atoms.
+    wider, wider_2, wider_3 : the first three by the logarithm of each cloud's width, at a fixed number of atoms.
     parting_x, parting_y : by the distance, in camera pixels, between the ports whose `sides` are +1 and −1.
     """
     levers = np.indices(density.shape) - centres[:, :, None, None]
@@ -35,9 +35,11 @@ def density_patterns(density: Floats, centres: Floats, radius: float, sides: Flo
         return np.asarray(-(levers[:, 0] * down + levers[:, 1] * across + 2 * smoothed(images)))
 
     first, outwards = wider(clouds), sides * (len(centres) > 1) / (2 * pixel)
+    second = wider(first)
     return {
         "wider": first.sum(axis=0),
-        "wider_2": wider(first).sum(axis=0),
+        "wider_2": second.sum(axis=0),
+        "wider_3": wider(second).sum(axis=0),
         "parting_x": np.tensordot(outwards, smoothed(clouds, (0, 1)), 1),
         "parting_y": np.tensordot(outwards, smoothed(clouds, (1, 0)), 1),
     }

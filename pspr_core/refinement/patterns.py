@@ -22,7 +22,7 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
         Like the slopes, they fade to 0 where there is no fringe.
     slope_x, slope_y : γ's gradient less its mean, which goes to `mean_slope`.
     side : +1 in the ports that swing with the first, and −1 in those that swing against it.
-    transfer : what moving all atoms from one side to the other would add.
+    transfer : what moving all atoms from one side to the other would add, and `transfer_wider` its change with width.
     idle : the part of the background that has no fringe.
     interferometer : ±½ in the two interferometers, grouped by the ports' `phase_covariance`, or else as before.
     A_…, B_… : the `density_patterns` of these two maps.
@@ -55,11 +55,12 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
         "side": side,
         "slope_x": (slope_x - mean_x) * known,
         "slope_y": (slope_y - mean_y) * known,
-        "transfer": side * amplitude * (len(centres) > 1) * 2 * np.sum(model.maps[0] - idle) / amplitude.sum(),
     }
     for map_name, density in (("A", model.maps[0]), ("B", amplitude)):
         changes = density_patterns(density, centres, radius, sides, model.pixel)
         patterns |= {f"{map_name}_{name}": change for name, change in changes.items()}
+    per_amplitude = side * (len(centres) > 1) * 2 * np.sum(model.maps[0] - idle) / amplitude.sum()
+    patterns |= {"transfer": per_amplitude * amplitude, "transfer_wider": per_amplitude * patterns["B_wider"]}
     patterns = {name: pattern.astype(np.float32) for name, pattern in sorted(patterns.items())}
     return replace(model, patterns=patterns, mean_slope=(mean_x, mean_y))
 

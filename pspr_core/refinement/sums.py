@@ -108,7 +108,9 @@ def residuals_of(model: ImageModel, shots: Floats, kept: Flags, binning: int, ra
         data = (data / model.unit).astype(np.float32, copy=False)
         rendering = model.render(shots[some])
         expected = expected_images(rendering)
-        residuals, weights = data.reshape(len(some), -1), model.weights(expected)
+        # A linearised term can overshoot to nothing in a cloud's wings, which would give them all the weight.
+        weights = model.weights(np.maximum(expected, rendering.atoms * np.float32(0.5)))
+        residuals = data.reshape(len(some), -1)
         for image, weight, shift in zip(data, weights, rendering.whole_shifts.tolist(), strict=True):
             if any(shift):
                 image[:] = moved(image, -shift[0], -shift[1])

@@ -76,8 +76,15 @@ def _density_change(shot: Rendering, pattern: str) -> Array:
 
 
 def _widening(shot: Rendering) -> Array:
-    """To second order, since a few per cent of width are tens of times the noise."""
-    return np.asarray(_density_change(shot, "wider") + shot.each("width") / 2 * _density_change(shot, "wider_2"))
+    """To third order, since a few per cent of width are tens of times the noise."""
+    factors = shot.each("width") ** np.arange(3, dtype=np.float32) / np.float32([1, 2, 6])
+    of_a, of_b = (factors @ [shot.pattern(f"{name}_wider{order}") for order in ("", "_2", "_3")] for name in "AB")
+    return np.asarray(shot.scale * of_a + shot.unit_fringe * of_b)
+
+
+def _transfer(shot: Rendering) -> Array:
+    """The atoms that change ports are as wide as their cloud."""
+    return np.asarray(shot.scale * (shot.pattern("transfer") + shot.each("width") * shot.pattern("transfer_wider")))
 
 
 def _harmonic(shot: Rendering, product: Array) -> Array:
@@ -113,8 +120,7 @@ TERMS = (
          widest_spread=0.3, largest_step=0.2, reported=np.exp, from_reported=np.log),
     Term("separation_x", "ports' separation along x", "px", lambda shot: _density_change(shot, "parting_x")),
     Term("separation_y", "ports' separation along y", "px", lambda shot: _density_change(shot, "parting_y")),
-    Term("transfer", "transfer between ports", "relative", lambda shot: shot.scale * shot.pattern("transfer"),
-         widest_spread=0.3),
+    Term("transfer", "transfer between ports", "relative", _transfer, widest_spread=0.3),
     Term("idle", "light without a fringe", "relative", lambda shot: shot.scale * shot.pattern("idle")),
     _phase_term("gradient_x", "phase gradient along x", "rad/px", "lever_x", is_measurement=True),
     _phase_term("gradient_y", "phase gradient along y", "rad/px", "lever_y", is_measurement=True),
