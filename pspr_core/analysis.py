@@ -48,6 +48,7 @@ def analyze(
     mask_threshold: float = 0.05,
     scan: str | None = None,
     scan_unit: str = "rad",
+    scan_multiplier: float = 1.0,
     ports: tuple[Box, ...] | None = None,
     pixel_size: float | None = None,
     motion: str = "unknown",
@@ -78,6 +79,8 @@ def analyze(
         A per-shot column that holds the scanned phase. It fixes sign and offset.
     scan_unit : {"rad", "deg", "turns"}
         That column's unit.
+    scan_multiplier : float
+        The scanned phase is this times the column, such as the order of a Bragg pulse whose laser phase was logged.
     ports : sequence of (top, bottom, left, right), optional
         Boxes in camera pixels, for the wavefront. None finds them.
     pixel_size : float, optional
@@ -99,7 +102,7 @@ def analyze(
     choices = Choices(
         pair, method, region, binning, tuple(exclude), components,
         flip, mask_threshold, scan, scan_unit, ports, pixel_size, motion,
-        skip_cleaning, atom_boxes, saturation, offset,  # type: ignore[arg-type]
+        skip_cleaning, atom_boxes, saturation, offset, scan_multiplier,  # type: ignore[arg-type]
     )  # fmt: skip
     components = max([choices.components, *(min(number, 32) for number in choices.pair or ())])
     keywords: dict[str, Any] = choices.for_decomposition | {"components": components}

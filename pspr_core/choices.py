@@ -36,6 +36,7 @@ class Choices:
     atom_boxes: tuple[Box, ...] | None = None
     saturation: float | None = None
     offset: float | str = 0.0
+    scan_multiplier: float = 1.0
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
@@ -54,6 +55,7 @@ class Choices:
             else None,
             "saturation": None if self.saturation is None else float(self.saturation),
             "offset": _offset(self.offset),
+            "scan_multiplier": float(self.scan_multiplier),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
@@ -69,10 +71,17 @@ class Choices:
             raise PSPRError(f"The mask threshold cannot be {self.mask_threshold:g}; choose a share from 0 to 1.")
         if self.scan_unit not in self.SCAN_UNITS:
             raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(self.SCAN_UNITS)}.")
+        if not 0 < abs(self.scan_multiplier) < np.inf:
+            raise PSPRError(f"The scan's multiplier cannot be {self.scan_multiplier:g}; give a number other than 0.")
         if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
             raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
         if self.saturation is not None and not 0 < self.saturation < np.inf:
             raise PSPRError(f"The saturation cannot be {self.saturation:g}; give the positive count that I_sat gives.")
+
+    @property
+    def scan_factor(self) -> float:
+        """The phase in rad that one unit of the scan's column stands for."""
+        return float(self.scan_multiplier * self.SCAN_UNITS[self.scan_unit])
 
     @property
     def for_decomposition(self) -> dict[str, Any]:

@@ -162,7 +162,7 @@ class Result:
         if name not in numeric:
             remedy = f"choose one of {', '.join(numeric)}" if numeric else "load a table of per-shot values"
             raise PSPRError(f"No per-shot column of numbers is called {name!r}; {remedy}.")
-        return np.asarray(values[name] * Choices.SCAN_UNITS[self.choices.scan_unit])
+        return np.asarray(values[name] * self.choices.scan_factor)
 
     @property
     def theta_minus_scan(self) -> Floats | None:
@@ -183,13 +183,14 @@ class Result:
 
     def with_choices(self, choices: Choices) -> "Result":
         """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
-        late = ("flip", "mask_threshold", "scan", "scan_unit", "ports", "pixel_size") + ("motion",) * (
-            self.refinement is None
-        )
+        late = ("flip", "mask_threshold", "scan", "scan_unit", "scan_multiplier", "ports", "pixel_size") + (
+            "motion",
+        ) * (self.refinement is None)
         changed = replace(self, choices=replace(self.choices, **{name: getattr(choices, name) for name in late}))
         reasons = [reason for reason in self.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
         if changed.scan is not None and choices.scan and self.verdict != NO_FRINGE:
-            reasons[:0] = scan_doubts(changed.theta, self.decomposition.values[choices.scan], choices.scan_unit)
+            column = self.decomposition.values[choices.scan] * choices.scan_multiplier
+            reasons[:0] = scan_doubts(changed.theta, column, choices.scan_unit)
         return replace(changed, verdict=Verdict(self.verdict, reasons))
 
     def save(self, path: str | os.PathLike[str]) -> None:

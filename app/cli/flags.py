@@ -121,6 +121,7 @@ def _run(parser: ArgumentParser) -> None:
         "(default: 0.05)")  # fmt: skip
     add("--scan", metavar="COLUMN", help="the per-shot value that is the scanned phase; it fixes sign and offset")
     add("--scan-unit", choices=("rad", "deg", "turns"), help="the unit of that column (default: rad)")
+    add("--scan-multiplier", type=float, metavar="FACTOR", help="the scanned phase over that column (default: 1)")
     add("--port-box", dest="ports", nargs=4, action="append", type=int, metavar=_BOX,
         help="a port for the wavefront fit; may be repeated (default: found in the images)")  # fmt: skip
     add("--pixel-size", type=float, metavar="MICRONS", help="a camera pixel's size at the atoms")

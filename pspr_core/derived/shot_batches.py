@@ -39,4 +39,4 @@ def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
     if scan is None or scan.dtype.kind != "f":
         return np.full(len(shots.names), np.nan)
     sign = -1 if choices.flip else 1  # as in `Result.theta_minus_scan`
-    return angle_difference(shots.theta, sign * scan * Choices.SCAN_UNITS[choices.scan_unit])
+    return angle_difference(shots.theta, sign * scan * choices.scan_factor)
