@@ -13,10 +13,3 @@ def pictured(name: str, text: str, shown: str, before: Floats, after: Floats, bo
     binning = min(-(-max(before.shape) // _LONGEST_SIDE), *before.shape)
     before, after = (bin_pixels(image, binning, np.float32) for image in (before, after))
     return CleaningStep(name, text, shown, before, after, box)
-
-
-def listing(first: list[str], count: int) -> str:
-    """The `first` of `count` things, and how many more there are."""
-    if count <= len(first):
-        return ", ".join(first)
-    return f"{', '.join(first[:MOST_NAMED])} and {count - MOST_NAMED:,} more"

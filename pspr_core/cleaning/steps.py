@@ -11,9 +11,10 @@ from ..arrays import Array, Box, Flags, Floats, Grid
 from ..choices import Choices
 from ..progress import Progress
 from ..stack import TRIPLES, Stack
+from ..wording import counted, listing
 from .failed import StructureGauge, in_triples, least_structure
 from .light import correct_light
-from .pictures import MOST_NAMED, listing, pictured
+from .pictures import MOST_NAMED, pictured
 from .record import BLOCK_VALUES, Cleaning, probe_of
 from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
 from .spikes import SpikeLimits
@@ -109,7 +110,9 @@ def _without_spikes(
     """`spikes` is their number in each frame."""
     whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
     despiked = Cleaning(_spikes=cleaning._spikes).frames(frames, whole, progress, new_shots=True)
-    text = f"Left out {spikes.sum():,} spikes, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
+    text = (
+        f"Left out {counted(spikes.sum(), 'spike')}, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
+    )
     before, after = (take_frames(images, worst)[0] for images in (frames, despiked))
     return cleaning.after(pictured("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
 
@@ -118,10 +121,8 @@ def _with_failed_shots(
     cleaning: Cleaning, frames: Any, names: tuple[str, ...], failed: Flags, kept: Flags, region: Box
 ) -> Cleaning:
     numbers = np.flatnonzero(failed)
-    named = listing([names[frame] for frame in numbers[: MOST_NAMED + 1]], len(numbers))
-    text = (
-        f"Left out {len(numbers):,} failed {'shot' if len(numbers) == 1 else 'shots'} with few atoms or none: {named}."
-    )
+    named = listing([names[frame] for frame in numbers], MOST_NAMED)
+    text = f"Left out {counted(len(numbers), 'failed shot')} with few atoms or none: {named}."
     good = int(np.argmax(kept & ~failed))
     images = take_frames(frames, np.array([numbers[0], good]))
     step = pictured("failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, Box, Flags, Floats
+from ..wording import listing
 from .atoms import find_clouds
-from .pictures import MOST_NAMED, listing, pictured
+from .pictures import MOST_NAMED, pictured
 from .pixels import noise_weights, stray_pixels, surroundings
 from .record import Cleaning
 from .sample import Sample
@@ -40,8 +41,10 @@ def weigh_pixels(
     if unlit.any():
         done.append(f"left out the {unlit.mean():.0%} of the pixels that the probe does not light")
     if stray.any():
-        places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[: MOST_NAMED + 1]]
-        done.append(f"masked hot, dead or counting pixels at (row, column) {listing(places, int(stray.sum()))}")
+        places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[:MOST_NAMED]]
+        done.append(
+            f"masked hot, dead or counting pixels at (row, column) {listing(places, MOST_NAMED, int(stray.sum()))}"
+        )
     if strangers.any():
         row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + np.array(region[::2])
         done.append(f"left out a cloud about ({row}, {column}) that has no fringe and changes on its own")

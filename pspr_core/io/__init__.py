@@ -10,11 +10,11 @@ Each layer imports only from those above it:
 """
 
 from ..errors import AmbiguousInput
+from ..wording import counted, dimensions, listing
 from .atomic import atomic_write
 from .common.limits import Limits
 from .common.names import is_junk, natural_key, printable, stem, suffix
 from .common.problems import AwaitsImages
-from .common.wording import counted, dimensions, listing
 from .formats.registry import FORMATS, promised_by
 from .growing_folder import complete_shots, shots_so_far
 from .loading import load, load_shots

@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import PSPRError
 from ..progress import Progress, silent
 from ..stack import Stack
+from ..wording import counted
 from .common.limits import FEWEST_FRAMES, Limits
 from .common.problems import Unreadable
-from .common.wording import counted
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import planned

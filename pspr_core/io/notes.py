@@ -1,7 +1,7 @@
 """The sentences that say what was left out of a run."""
 
+from ..wording import counted, listing
 from .common.problems import Unreadable
-from .common.wording import counted, listing
 
 MOST_NAMED = 50  # Nobody reads a longer list.
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..progress import Progress, silent
+from ..wording import counted
 from .absorption import signal
 from .common.limits import FEWEST_FRAMES, Limits
 from .common.names import suffix
 from .common.problems import Unreadable, check_one_size
-from .common.wording import counted
 from .discovery.absorption_layout import SPLITS
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from .._blocks.store import FrameStore, frame_blocks
 from ..progress import Progress
+from ..wording import counted, listing
 from .absorption import light, signal
 from .common.problems import Unreadable, check_one_size, decoding
-from .common.wording import counted, listing
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadPlan
 from .discovery.roles import IMAGE

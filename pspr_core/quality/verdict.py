@@ -125,8 +125,8 @@ def judge(
         )
     if smear := smear_in(fit):
         (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
-            f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves γ by "
-            f"about {milliradians(smear.gamma_bias)}; keep the light off the camera while it reads out."
+            f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves "
+            f"γ by about {milliradians(smear.gamma_bias)}; keep the light off the camera while it reads out."
         )
     if ring.envelope is not None:
         remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")

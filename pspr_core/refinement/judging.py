@@ -34,8 +34,8 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
     if AFTERGLOW in costs:
         reasons.remarks.insert(
             0,
-            f"Each frame holds some of its neighbour, which moves θ by {milliradians(costs[AFTERGLOW])}. The error bars "
-            "hold that; clear the camera between shots for tighter ones.",
+            f"Each frame holds some of its neighbour, which moves θ by {milliradians(costs[AFTERGLOW])}. The error "
+            "bars hold that; clear the camera between shots for tighter ones.",
         )
     if refinement.basic_terms_only:
         reasons.doubts.append(

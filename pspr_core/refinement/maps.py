@@ -11,6 +11,8 @@ from .model import ImageModel
 from .sums import PixelSums
 from .terms import OFFSET, SCALE
 
+_CLOSELY = 0.8  # the share of the offsets' variance that the scale explains
+
 
 def with_better_maps(model: ImageModel, pixels: PixelSums) -> ImageModel:
     return replace(model, maps=model.maps + _map_step(pixels).reshape(model.maps.shape))
@@ -51,10 +53,15 @@ def variance_floor(noise: NoiseLaw, background: Floats, count: int, share: float
     )
 
 
-def with_better_level(model: ImageModel, shots: Floats, kept: Flags) -> ImageModel:
-    """Move the part of the offsets that follows the scale into the level, so that a camera's bias is not scaled."""
+def with_better_level(model: ImageModel, shots: Floats, kept: Flags, wary: bool) -> ImageModel:
+    """Move the part of the offsets that follows the scale into the level, so that a camera's bias is not scaled.
+
+    A change of width that is not yet fitted also moves both, so a `wary` step needs them to go closely together.
+    """
     scale = np.exp(shots[kept, SCALE])
     slope, intercept = np.polyfit(scale - 1, shots[kept, OFFSET], 1) if scale.std() > 1e-3 else (0.0, 0.0)
+    if wary and np.var(slope * scale) < _CLOSELY * shots[kept, OFFSET].var():
+        slope, intercept = 0.0, shots[kept, OFFSET].mean()
     rise = intercept - slope
     shots[kept, OFFSET] -= slope * scale + rise
     noise = NoiseLaw(model.noise.base + model.noise.gain * rise, model.noise.gain)

@@ -24,6 +24,7 @@ from .zones import sampled_structure, zone_sums
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 40, 20
 _LAST_CHOOSING_ROUND = 11  # after it the weights and the terms stay as they are, so that the fit can converge
+_LAST_LEVEL_ROUND = FIRST_FULL_ROUND + 1
 _FLOORS = (0.3, 0.1, 0.02, 0.001)  # by round; a dark fringe may carry its full weight only once the model is right
 _CONSERVATION_CHI_SQUARE = 12  # chance passes it once in 400, with two degrees of freedom
 _CORRELATION_SHOTS = 96
@@ -172,7 +173,7 @@ class Solver:
             step = equations.with_jumps(step)
         self.shots[self.kept] = stepped(equations.shots, step)
         self.shots[:, ~self.priors.fitted] = 0
-        if turn <= FIRST_FULL_ROUND and self.priors.fitted[[SCALE, OFFSET]].all():
-            self.model = with_better_level(self.model, self.shots, self.kept)
+        if turn <= _LAST_LEVEL_ROUND and self.priors.fitted[[SCALE, OFFSET]].all():
+            self.model = with_better_level(self.model, self.shots, self.kept, wary=turn < _LAST_LEVEL_ROUND)
         # Not the largest: a few shots may hop between two whole-pixel shifts for ever.
         return float(np.quantile(np.abs(step[:, THETA]) / np.sqrt(equations.covariance[:, THETA, THETA]), 0.9))

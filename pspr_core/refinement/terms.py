@@ -77,7 +77,7 @@ def _density_change(shot: Rendering, pattern: str) -> Array:
 
 def _widening(shot: Rendering) -> Array:
     """To third order, since a few per cent of width are tens of times the noise."""
-    factors = shot.each("width") ** np.arange(3, dtype=np.float32) / np.float32([1, 2, 6])
+    factors = shot.each("width") ** np.arange(3, dtype=np.float32) / np.array([1, 2, 6], np.float32)
     of_a, of_b = (factors @ [shot.pattern(f"{name}_wider{order}") for order in ("", "_2", "_3")] for name in "AB")
     return np.asarray(shot.scale * of_a + shot.unit_fringe * of_b)
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ...errors import PSPRError, Remedy
+from ...wording import dimensions
 from .names import printable
-from .wording import dimensions
 
 
 class Unreadable(PSPRError):

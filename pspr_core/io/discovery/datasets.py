@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ...errors import AmbiguousInput, Remedy
+from ...wording import dimensions, listing
 from ..common.limits import FEWEST_FRAMES
 from ..common.names import pattern
 from ..common.numbering import in_order
 from ..common.problems import NoImages
-from ..common.wording import dimensions, listing
 from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
 from .named_axes import with_series_apart
 from .roles import MOST_GROUPS, in_role_order, look_like_absorption, roles_by_name

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
+from ...wording import counted
 from ..common.problems import Unreadable, decoding
-from ..common.wording import counted
 from ..formats.contents import NUMERIC, LazyArray, OpenFile, StoredArray
 from .axes import Axes, find_axes
 from .wrapped_counts import WRAPPED_NOTE, unwrapped

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
+from ...wording import counted
 from ..common.problems import OddSize, Unreadable
-from ..common.wording import counted
 from ..formats.registry import TEXT
 from .frame_file import FrameFile, FrameFileOpener
 from .frame_reader import FrameReader

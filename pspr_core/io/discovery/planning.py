@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from ...errors import PSPRError, Remedy
 from ...progress import Progress
 from ...stack import TRIPLES
+from ...wording import counted, listing
 from ..common.limits import FEWEST_FRAMES, Limits
 from ..common.names import pattern, printable
 from ..common.problems import different_sizes
-from ..common.wording import counted, listing
 from . import series
 from .absorption_layout import arrange_shots, looks_like_absorption
 from .axis_guess import MOST_PLANES

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...wording import counted, listing
 from ..common.problems import Unreadable, decoding
 from ..common.text import MISSING, decimal_mark, decode, is_number, is_text, legacy_encoding, to_number
-from ..common.wording import counted, listing
 from ..discovery.input_file import InputFile
 from .columns import merged
 from .headers import layout_of

@@ -51,6 +51,39 @@ def test_terms_that_the_simulator_lacks_are_found_with_their_size(name, entry, s
     assert budget_sizes(result) == pytest.approx({"atom number": 0.04, entry: size}, rel=0.15)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_cameras_afterglow_is_sized_and_held_by_the_bars(order):
+    simulation = strange_run("afterglow", 3, seed=5)
+    simulation = replace(simulation, images=simulation.images[::order], theta=simulation.theta[::order])
+    result = analyze(simulation.images, method="refined")
+    assert budget_sizes(result)["afterglow of the neighbouring shot"] == pytest.approx(0.03, rel=0.15)
+    assert 0.7 < errors_and_pulls(simulation, result)[1] < 1.3
+
+
+def test_a_readout_smear_is_doubted_and_sized_by_both_methods():
+    for result in both_methods(strange_run("readout smear", 3, seed=5)):
+        assert result.verdict == "doubtful"
+        assert "smeared along the columns, by 0.2" in " ".join(result.verdict.reasons)
+
+
+def test_strong_breathing_with_pulse_errors_stays_good():
+    simulation = ordinary(disturbances={"width": 0.07, "transfer": 0.02}, seed=5)
+    result = analyze(simulation.images, method="refined")
+    assert result.verdict == "good"
+    assert budget_sizes(result)["cloud width"] == pytest.approx(0.07, rel=0.15)
+    assert max(errors_and_pulls(simulation, result)[1:]) < HONEST["refined"]
+
+
+def test_the_empty_part_of_a_wide_frame_feigns_no_term():
+    simulation = ordinary(images=120)
+    frames = np.random.default_rng(0).normal(0, 3, (120, 48, 160))
+    frames[:, :32, :64] += simulation.images
+    result = analyze(frames, method="refined")
+    assert result.refinement.terms == ("atom number",)
+    errors = simulation.errors(result.theta, simulation.gamma)[0]
+    assert 0.7 < rms(errors / result.theta_std) < 1.3
+
+
 def test_the_leading_residual_pattern_shows_the_cause():
     result = analyze(strange_run("ghost image", 1, seed=0).images, method="refined")
     (pattern, strength), *_ = result.residual_patterns

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 
-def listing(items: Sequence[str], most: int = 8) -> str:
-    """Join the first few items, and count the rest."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+def listing(items: Sequence[str], most: int = 8, total: int = 0) -> str:
+    """Join the first few items, and count the rest. `total` is their number if `items` holds only the first."""
+    rest = max(total, len(items)) - most
+    return ", ".join(items[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def counted(number: int, noun: str) -> str:
