@@ -1,10 +1,10 @@
 """Uploaded files on disk. One drop or choice of files is one batch, in a folder of its own."""
 
 import errno
+import re
 import secrets
 import shutil
 import threading
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,9 @@ from typing import BinaryIO
 
 from pspr_core import Limits, PSPRError
 
+from .shelf import Shelf, size_of
+
+_BATCH_NAME = re.compile(r"[0-9a-f]{16}(-[0-9a-f]{8})?")  # with a suffix if it came back from the shelf
 # Tabs share batches. The upload routes run on the event loop and, from Bokeh 3.10 on, the pages in worker threads.
 _holding = threading.Lock()
 
@@ -28,7 +31,9 @@ class Batch:
     files_stored: int = 0
     whole: bool = False
     failure: str | None = None
-    holders: set["Uploads | Shelf"] = field(default_factory=set)
+    is_analysed: bool = False
+    holders: set["Uploads"] = field(default_factory=set)
+    _copying: threading.Lock = field(default_factory=threading.Lock)
 
     def create(self, relative: str, size: int) -> tuple[Path, BinaryIO]:
         """Open a new file for `size` bytes under the name the browser gave."""
@@ -44,34 +49,14 @@ class Batch:
         path.parent.mkdir(parents=True, exist_ok=True)
         return path, path.open("xb")
 
-    def drop_holder(self, holder: "Uploads | Shelf") -> None:
-        self.holders.remove(holder)
-        if not self.holders:
-            # Deleting gigabytes takes seconds, which the event loop cannot spare.
-            threading.Thread(target=shutil.rmtree, args=(self.folder, True)).start()
+    def shelve(self, shelf: Shelf) -> None:
+        with self._copying:
+            shelf.put(_shelf_name(self.folder), self.folder, self.size)
 
-
-class Shelf:
-    """Holds the batches that recent analyses were made from, for a time after the last tab has let go of them."""
-
-    def __init__(self, seconds: float, most_bytes: float) -> None:
-        self._seconds, self._most_bytes = seconds, most_bytes
-        self.last_used: dict[Batch, float] = {}
-
-    def put(self, batch: Batch) -> None:
-        batch.holders.add(self)
-        self.last_used[batch] = time.monotonic()
-
-    def clear_out(self) -> None:
-        """Let go of what has lain here too long, and of the oldest beyond the limit of size."""
-        with _holding:
-            idle, total = [batch for batch in self.last_used if len(batch.holders) == 1], 0
-            for batch in sorted(idle, key=self.last_used.__getitem__, reverse=True):
-                if time.monotonic() - self.last_used[batch] < self._seconds and total + batch.size <= self._most_bytes:
-                    total += batch.size
-                else:
-                    del self.last_used[batch]
-                    batch.drop_holder(self)
+    def delete(self, shelf: Shelf) -> None:
+        if self.is_analysed:
+            self.shelve(shelf)  # its time there starts now
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class Uploads:
@@ -79,7 +64,7 @@ class Uploads:
 
     def __init__(self, folder: Path, limits: Limits, shelf: Shelf | None = None) -> None:
         self._folder = folder
-        self._shelf = shelf or Shelf(0, 0)
+        self._shelf = shelf or Shelf(folder, 0, 0)
         self._limits = limits
         self._batches: dict[str, Batch] = {}
 
@@ -152,18 +137,29 @@ class Uploads:
     def shelve(self, paths: Iterable[Path]) -> None:
         """Have the batches with these paths outlast this tab."""
         places = _with_parents(paths)
-        with _holding:
-            for batch in self._batches.values():
-                if batch.folder in places:
-                    self._shelf.put(batch)
+        for batch in list(self._batches.values()):
+            if batch.folder in places:
+                batch.is_analysed = True
+                threading.Thread(target=batch.shelve, args=(self._shelf,)).start()
 
-    def reclaim(self, paths: Iterable[Path]) -> None:
-        """Hold the shelved batches with these paths again."""
-        places = _with_parents(paths)
+    def reclaim(self, path: Path) -> Path:
+        """Where a file is now that may have been uploaded to another tab, or before a restart. This may take long."""
+        earlier = next((place for place in path.parents if self._is_batch(place)), None)
+        if earlier is None:
+            return path
+        name, inside = _shelf_name(earlier), path.relative_to(earlier)
+        for batch in list(self._batches.values()):
+            if _shelf_name(batch.folder) == name:
+                return batch.folder / inside
+        folder = self._folder / f"{name}-{secrets.token_hex(4)}"
+        if not self._shelf.fetch(name, folder):
+            return path
         with _holding:
-            for batch in self._shelf.last_used:
-                if batch.folder in places:
-                    self._hold(batch.folder.name, batch)
+            self._hold(folder.name, Batch(folder, 0, size_of(folder), whole=True, is_analysed=True))
+        return folder / inside
+
+    def _is_batch(self, folder: Path) -> bool:
+        return folder.parent.name == self._folder.name and bool(_BATCH_NAME.fullmatch(folder.name))
 
     def release_all(self) -> None:
         for key in list(self._batches):
@@ -176,10 +172,14 @@ class Uploads:
     def _let_go(self, key: str) -> None:
         with _holding:
             if batch := self._batches.pop(key, None):
-                batch.drop_holder(self)
-                if self._shelf in batch.holders:
-                    self._shelf.put(batch)  # its time starts now
-        self._shelf.clear_out()
+                batch.holders.remove(self)
+                if not batch.holders:
+                    # Deleting gigabytes takes seconds, which the event loop cannot spare.
+                    threading.Thread(target=batch.delete, args=(self._shelf,)).start()
+
+
+def _shelf_name(folder: Path) -> str:
+    return folder.name.partition("-")[0]
 
 
 def _with_parents(paths: Iterable[Path]) -> set[Path]:

@@ -10,6 +10,8 @@ from typing import Any
 
 from pspr_core import Limits, PSPRError
 
+from .shelf import Shelf
+
 LOCAL_NAMES = ("localhost", "127.0.0.1", "::1")
 
 
@@ -66,6 +68,10 @@ class Settings:
     @property
     def is_local(self) -> bool:
         return self.address in LOCAL_NAMES
+
+    @property
+    def shelf(self) -> Shelf:
+        return Shelf(self.workspace / ".uploads", self.shelf_seconds, self.shelf_bytes)
 
     @property
     def base_path(self) -> str:

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from .batches import Shelf, Uploads
+from .batches import Uploads
 from .settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,6 @@ class Tab:
         temporary: Path,
         query: Mapping[str, str] | None = None,
         predecessor: "Tab | None" = None,
-        shelf: Shelf | None = None,
     ) -> None:
         self.settings, self.temporary = settings, temporary
         self.browser = self.key = self.predecessor_key = ""
@@ -45,7 +44,7 @@ class Tab:
         self.inherited: object | None = predecessor._snapshot if predecessor else None
         self.token = secrets.token_hex(16)
         self.folder = temporary / "tabs" / secrets.token_hex(8)
-        self.uploads = Uploads(temporary / "uploads", settings.limits, shelf)
+        self.uploads = Uploads(temporary / "uploads", settings.limits, settings.shelf)
         self.downloads: dict[str, tuple[Path, str]] = {}
         self.closed = False
         self._snapshot: object | None = self.inherited
@@ -76,7 +75,7 @@ class Tab:
                 logger.exception("A tab did not close cleanly")
 
     def discard(self) -> None:
-        """No reload came: give back memory, and the uploads that are not shelved."""
+        """No reload came: give back memory, and the uploads, of which the shelf keeps those that were analysed."""
         self.inherited = self._snapshot = None
         self.uploads.release_all()
         self.downloads.clear()

@@ -8,6 +8,7 @@ browser's cookie, so a link copied from the address bar gives a colleague nothin
 import asyncio
 import re
 import secrets
+import threading
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,6 @@ from urllib.parse import urlencode
 
 from tornado.web import RequestHandler
 
-from .batches import Shelf
 from .memory import release_memory
 from .settings import Settings
 from .tab import Tab
@@ -24,7 +24,7 @@ BROWSER_COOKIE = "pspr-browser"
 TAB_ARGUMENT = "tab"
 REDIRECT_SECONDS = 60
 BROWSER_DAYS = 365
-_SHELF_CHECK_SECONDS = 60
+_SHELF_CHECK_SECONDS = 600
 
 
 class Tabs:
@@ -40,7 +40,6 @@ class Tabs:
         self._tabs: dict[tuple[str, str], Tab] = {}
         self._predecessor_keys: dict[str, str] = {}
         self._collection: asyncio.TimerHandle | None = None
-        self._shelf = Shelf(settings.shelf_seconds, settings.shelf_bytes)
         self._check_shelf()
 
     def reserve(self, predecessor_key: str) -> str:
@@ -59,7 +58,7 @@ class Tabs:
             browser = secrets.token_hex(16)
         predecessor_key = self._predecessor_keys.pop(key, "")
         predecessor = self._tabs.get((browser, predecessor_key))
-        tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor, self._shelf)
+        tab = self._tabs[browser, key] = Tab(self.settings, self._temporary, arguments, predecessor)
         tab.browser, tab.key, tab.predecessor_key, tab.loop = browser, key, predecessor_key, self._loop
         tab.siblings = partial(self._siblings, browser, key)
         forget_later = partial(self._loop.call_later, self.settings.grace_seconds, self._forget, (browser, key))
@@ -81,7 +80,7 @@ class Tabs:
         return [tab for tab in self._all() if tab.browser == browser and tab.key != key and not tab.closed]
 
     def _check_shelf(self) -> None:
-        self._shelf.clear_out()
+        threading.Thread(target=self.settings.shelf.clear_out, daemon=True).start()
         self._loop.call_later(_SHELF_CHECK_SECONDS, self._check_shelf)
 
     def _forget(self, identity: tuple[str, str]) -> None:

@@ -1,6 +1,6 @@
 """Files on their way to an analysis: looked at first, then read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -39,9 +39,11 @@ class ChosenFiles:
         return {"paths": list(map(str, self.paths)), "options": options}
 
     @classmethod
-    def from_saved(cls, saved: Mapping[str, Any]) -> "ChosenFiles":
-        options = {key: Path(value) if key in _FILE_OPTIONS else value for key, value in saved["options"].items()}
-        return cls(tuple(map(Path, saved["paths"])), options)
+    def from_saved(cls, saved: Mapping[str, Any], locate: Callable[[Path], Path]) -> "ChosenFiles":
+        """`locate` gives the place that each file has now."""
+        options = dict(saved.get("options", {}))
+        options |= {key: locate(Path(options[key])) for key in _FILE_OPTIONS if key in options}
+        return cls(tuple(locate(Path(path)) for path in saved["paths"]), options)
 
     def with_options(self, **changes: Any) -> "ChosenFiles":
         options = {key: value for key, value in {**self.options, **changes}.items() if value is not None}

@@ -4,6 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+Window = tuple[float, float, float, float]
+"""The (left, right, bottom, top) of what is in sight."""
+
+IMAGE_ZOOM = "images"
+"""How the name of the zoom begins that all images of one region share."""
+
 
 @dataclass(frozen=True)
 class Look:
@@ -23,6 +29,7 @@ class Display:
     colour_by, x_axis : names of per-shot columns.
     phase_view : one of `pspr_core.derived.PHASE_VIEWS`, or empty for the one that suits the result.
     looks : by the name of the image.
+    zooms : by the `zoom_name` of a map or a plot.
     """
 
     corrected: bool = False
@@ -31,6 +38,7 @@ class Display:
     x_axis: str = ""
     phase_view: str = ""
     looks: Mapping[str, Look] = field(default_factory=dict)
+    zooms: Mapping[str, Window] = field(default_factory=dict)
     title: str = ""
     notes: str = ""
 
@@ -38,7 +46,8 @@ class Display:
     def from_saved(cls, view: Mapping[str, Any]) -> "Display":
         """From `dataclasses.asdict` of this or another version. What that lacks keeps its default."""
         looks = {name: Look(**known_fields(Look, look)) for name, look in view.get("looks", {}).items()}
-        return cls(**known_fields(cls, {**view, "looks": looks}))
+        zooms = {name: tuple(window) for name, window in view.get("zooms", {}).items()}
+        return cls(**known_fields(cls, {**view, "looks": looks, "zooms": zooms}))
 
 
 def known_fields(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:

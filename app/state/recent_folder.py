@@ -42,7 +42,7 @@ class RecentFolder(Workspace):
         """Drop the oldest. Analyses that were only opened never push out those that were worked on."""
         entries = self.list()
         for worked_on, most in ((True, MOST_WORKED_ON), (False, MOST_UNTOUCHED)):
-            for entry in [entry for entry in entries if entry.view.get("worked_on") == worked_on][most:]:
+            for entry in [entry for entry in entries if entry.view.get("worked_on", True) == worked_on][most:]:
                 self.delete(entry.id)
         with suppress(OSError):  # another tab is pruning too
             self._prune_all_browsers()

@@ -66,14 +66,16 @@ class RecentWork:
         def compute(progress: Progress) -> tuple[Analysis, dict[str, Any]]:
             entry = self.folder.get(id)
             view = entry.view
-            analysis, files = self._with_images(steps.from_result_file(view["name"], entry.result_path), view, progress)
+            analysis = steps.from_result_file(view.get("name", entry.name), entry.result_path)
+            analysis, files = self._with_images(analysis, view, progress)
             with suppress(PSPRError):  # the result file's own choices are the next best
-                analysis = steps.with_choices(analysis, Choices(**known_fields(Choices, view["choices"])), progress)
+                choices = replace(analysis.choices, **known_fields(Choices, view.get("choices", {})))
+                analysis = steps.with_choices(analysis, choices, progress)
             values: dict[str, Any] = {"files_in_use": files, "recent_id": id}
-            values["display"] = Display.from_saved(view["display"])
-            values["saved"] = self._saved(view["saved"])
-            values["page"] = view["page"] if to_its_page and view["page"] in PAGES else "Analysis"
-            if view["files"] and not files:
+            values["display"] = Display.from_saved(view.get("display", {}))
+            values["saved"] = self._saved(view.get("saved"))
+            values["page"] = view["page"] if to_its_page and view.get("page") in PAGES else "Analysis"
+            if view.get("files") and not files:
                 values["notice"] = Notice("This analysis is back without its raw images; open its files to add them.")
             return analysis, values
 
@@ -91,12 +93,11 @@ class RecentWork:
         self, analysis: Analysis, view: Mapping[str, Any], progress: Progress
     ) -> tuple[Analysis, ChosenFiles | None]:
         with suppress(PSPRError):
-            if view["simulated"]:
+            if view.get("simulated"):
                 stack, truth = steps.simulated(analysis.decomposition.source.options["simulate"], progress)
                 return replace(analysis, stack=stack, truth=truth), None
-            if view["files"]:
-                files = ChosenFiles.from_saved(view["files"])
-                self._tab.uploads.reclaim(files.all_paths)
+            if view.get("files"):
+                files = ChosenFiles.from_saved(view["files"], self._tab.uploads.reclaim)
                 stack = files.read(self._tab.settings.limits, self._tab.temporary, progress)
                 if steps.made_from(analysis, stack):
                     return replace(analysis, stack=stack, dark=files.options.get("dark")), files
@@ -126,7 +127,7 @@ class RecentWork:
             "saved": state.saved.id if state.saved else None,
             "files": state.files_in_use.to_saved() if state.files_in_use else None,
             "simulated": analysis.truth is not None,
-            "worked_on": analysis.choices != Choices() or state.display != Display(),
+            "worked_on": analysis.choices != Choices() or replace(state.display, zooms={}) != Display(),
         }
         name = (state.display.title.strip() or analysis.name.strip() or "Untitled")[:LONGEST_NAME]
         summary = summary_of(analysis.result or result)

@@ -27,7 +27,7 @@ class Saving:
 
     def save(self, name: str, draw_thumbnail: Callable[[Result], bytes], replace_id: str | None = None) -> None:
         """Save the analysis on screen. `draw_thumbnail` gives a PNG, and is called in the job's thread."""
-        result, view = self._state.result, asdict(self._state.display)
+        result, view = self._state.result, {"display": asdict(self._state.display)}
         if result is None:
             self._state.fail("There is no result to save yet; open some data first.")
             return
@@ -44,7 +44,7 @@ class Saving:
     def open(self, id: str) -> None:
         def finish(outcome: tuple[Saved, Analysis]) -> None:
             saved, analysis = outcome
-            display = Display.from_saved(saved.view)
+            display = Display.from_saved(saved.view.get("display", {}))
             if display.title:  # it may have been renamed since
                 display = replace(display, title=saved.name)
             self._state.replace_analysis(analysis, saved=saved, display=display)

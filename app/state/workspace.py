@@ -2,6 +2,9 @@
 
 Each is a subfolder, named by its id, with a result file and an `entry.json` that names it. Replacing `entry.json` is
 the one step that makes a save count, so a crash before it leaves the earlier version whole.
+
+An entry's `view` has a key for each kind of choice, such as "display". A reader passes over keys that it does not know
+and takes the default for absent ones, so a new choice needs no new version.
 """
 
 import base64
@@ -23,7 +26,7 @@ from typing import Any
 from pspr_core import PSPRError
 from pspr_core.io import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ENTRY = "entry.json"
 LONGEST_NAME = 200
 ABANDONED_SECONDS = 24 * 3600
@@ -175,19 +178,27 @@ def _write_entry(saved: Saved) -> None:
         file.write(json.dumps(entry, indent=2).encode())
 
 
+def _from_version_1(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Its view was the display choices alone, and its page always showed γ wrapped."""
+    view = dict(entry.get("view", {}))
+    return {**entry, "view": view if "display" in view else {"display": {"phase_view": "wrapped", **view}}}
+
+
 def _read_entry(home: Path) -> Saved:
     damaged = "That saved analysis is damaged; restore it from a backup, or save it again."
     try:
         entry = json.loads((home / ENTRY).read_bytes())
         if entry["format_version"] > FORMAT_VERSION:
             raise PSPRError("That analysis was saved by a newer PSPR; update PSPR to open it.")
+        if entry["format_version"] == 1:
+            entry = _from_version_1(entry)
         saved = Saved(
             id=home.name,
             name=str(entry["name"]),
             saved_at=datetime.fromisoformat(entry["saved_at"]).astimezone(UTC),
-            summary=str(entry["summary"]),
-            view=dict(entry["view"]),
-            thumbnail=base64.b64decode(entry["thumbnail"]),
+            summary=str(entry.get("summary", "")),
+            view=dict(entry.get("view", {})),
+            thumbnail=base64.b64decode(entry.get("thumbnail", "")),
             result_path=home / Path(entry["result"]).name,
         )
         if not saved.result_path.is_file():

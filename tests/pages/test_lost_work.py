@@ -64,5 +64,6 @@ def test_work_comes_back_after_a_cut_an_example_and_a_kill(visit, start_server, 
         assert_nothing_is_live(tab)
         link.port = urlsplit(start_server("--workspace", server.workspace).url).port
         assert_work_is_back(tab)
+        expect(tab.page.get_by_text("without the raw images")).to_have_count(0)
         tab.page.close()
     tab.complaints.clear()  # the browser logs each request that failed meanwhile

@@ -1,8 +1,13 @@
+import errno
+import os
 import shutil
+import threading
+from unittest.mock import Mock
 
 import pytest
 
-from pspr_app.server.batches import Shelf, Uploads, storage_failure
+from pspr_app.server.batches import Uploads, storage_failure
+from pspr_app.server.shelf import Shelf
 from pspr_core import Limits, PSPRError
 
 
@@ -57,14 +62,44 @@ def test_more_than_the_disk_holds_is_refused_at_once(tmp_path):
         Uploads(tmp_path, Limits(upload_bytes=size)).begin(1, size)
 
 
+def uploaded(uploads, content):
+    key = uploads.begin(1, len(content))
+    batch = uploads.unfinished(key)
+    with batch.create("run.npy", len(content))[1] as file:
+        file.write(content)
+    batch.files_stored = 1
+    return uploads.finish(key)[0]
+
+
+def wait_for_the_disk(earlier_threads):
+    for thread in set(threading.enumerate()) - earlier_threads:
+        thread.join()
+
+
 @pytest.mark.parametrize(("seconds", "kept"), [(3600, [False, True, False]), (0, [False, False, False])])
-def test_analysed_uploads_outlast_their_tab_within_the_limits(tmp_path, seconds, kept):
-    shelf, batches = Shelf(seconds, most_bytes=1000), []
+@pytest.mark.parametrize("can_link", [True, False])
+def test_analysed_uploads_outlast_the_server_within_the_limits(tmp_path, monkeypatch, seconds, kept, can_link):
+    if not can_link:
+        monkeypatch.setattr(os, "link", Mock(side_effect=OSError(errno.EXDEV, "another disk")))
+    shelf, paths, threads = Shelf(tmp_path / "shelf", seconds, most_bytes=1000), [], set(threading.enumerate())
     for analysed in (True, True, False):
-        uploads = Uploads(tmp_path, Limits(), shelf)
-        batches.append(batch := uploads.unfinished(uploads.begin(1, 600)))
-        uploads.shelve([batch.folder / "run.npy"] * analysed)
+        for earlier in shelf.folder.glob("*"):
+            os.utime(earlier, (earlier.stat().st_mtime - 10,) * 2)
+        uploads = Uploads(tmp_path / "first" / "uploads", Limits(), shelf)
+        paths.append(uploaded(uploads, b"a" * 600))
+        uploads.shelve(paths[-1:] * analysed)
         uploads.release_all()
-    returning = Uploads(tmp_path, Limits(), shelf)
-    returning.reclaim(batch.folder / "run.npy" for batch in batches)
-    assert [returning in batch.holders for batch in batches] == [bool(batch.holders) for batch in batches] == kept
+        wait_for_the_disk(threads)
+    assert not any(path.exists() for path in paths)
+    restarted = Uploads(tmp_path / "second" / "uploads", Limits(), shelf)
+    places = [restarted.reclaim(path) for path in paths]
+    assert [place.is_file() and place.read_bytes() == b"a" * 600 for place in places] == kept
+    assert [restarted.reclaim(path) for path in paths] == places
+
+
+def test_the_shelf_drops_what_is_old_or_was_cut_short(tmp_path):
+    for name in ("old", "new", ".copying-old", ".copying-new"):
+        (tmp_path / name).mkdir()
+        os.utime(tmp_path / name, (0, 0) if name.endswith("old") else None)
+    Shelf(tmp_path, 3600, 1000).clear_out()
+    assert {path.name for path in tmp_path.iterdir()} == {"new", ".copying-new"}

@@ -1,18 +1,23 @@
+import json
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from driver import Driver
 
+from pspr_app.state.display import Display, Look
 from pspr_app.state.workspace import Workspace
 from pspr_core import PSPRError
 
-VERSION_1 = Path(__file__).with_name("workspace-version-1")
+SAMPLE_ZOOM = "images of rows 0–5, columns 0–11"
 ODD_NAME = """../<b>"θ"</b> $='1'"""
 
 
@@ -86,7 +91,7 @@ def test_an_empty_name_is_refused(workspace):
 
 @pytest.mark.parametrize(
     ("text", "sentence"),
-    [("", "damaged"), ("[]", "damaged"), ('{"format_version": 1}', "damaged"), ('{"format_version": 2}', "newer PSPR")],
+    [("", "damaged"), ("[]", "damaged"), ('{"format_version": 1}', "damaged"), ('{"format_version": 3}', "newer PSPR")],
 )
 def test_an_unreadable_entry_does_not_hide_the_rest(workspace, text, sentence):
     good, bad = save(workspace), save(workspace)
@@ -96,12 +101,45 @@ def test_an_unreadable_entry_does_not_hide_the_rest(workspace, text, sentence):
         workspace.get(bad.id)
 
 
-def test_version_1_still_opens():
-    (saved,) = Workspace(VERSION_1).list()
-    assert (saved.id, saved.name, saved.summary) == ("0123456789abcdef", "Monday, 6ħk", "2 shots")
-    assert (saved.saved_at, saved.view) == (datetime(2026, 1, 5, 9, tzinfo=UTC), {"pair": [2, 4]})
-    assert saved.thumbnail.startswith(b"\x89PNG")
-    assert theta_of(saved) == [1, 2]
+def opened_sample(version, folder):
+    """The sample of version 1 is as the release at 63b849a saved it. That of version 2 holds the same result file."""
+    (entry,) = Path(__file__).with_name(f"workspace-version-{version}").iterdir()
+    shutil.copytree(entry, folder / "workspace" / entry.name)
+    return Driver(folder, {"saved": entry.name}).settle()
+
+
+@pytest.mark.parametrize(
+    ("version", "display"),
+    [
+        (1, Display(phase_view="wrapped")),
+        (2, Display(phase_view="less tilt", looks={"Contrast": Look("grey", 0.5)}, zooms={SAMPLE_ZOOM: (1, 9, 5, 1)})),
+    ],
+)
+def test_each_released_version_opens_whole(tmp_path, version, display):
+    state = opened_sample(version, tmp_path)
+    assert state.display == replace(display, corrected=True, title="Monday, 6ħk", notes="Mirror 2")
+    assert (state.result.pair, state.result.choices.flip, state.result.gamma.shape) == ((2, 1), True, (6, 12))
+    assert (state.saved.name, state.saved.saved_at.date()) == ("Monday, 6ħk", date(2026, 12, 24))
+    assert state.saved.thumbnail.startswith(b"\x89PNG")
+
+
+def test_a_changed_entry_of_version_1_becomes_version_2(tmp_path):
+    before = opened_sample(1, tmp_path).saved
+    workspace = Workspace(tmp_path / "workspace")
+    workspace.rename(before.id, "Tuesday")
+    assert json.loads(before.result_path.with_name("entry.json").read_bytes())["format_version"] == 2
+    assert workspace.get(before.id) == replace(before, name="Tuesday")
+
+
+@pytest.mark.parametrize("optional", [{}, {"view": {"later": 1, "display": {"later": 2, "looks": {"Contrast": {}}}}}])
+def test_absent_and_unknown_keys_are_passed_over(tmp_path, optional):
+    path = opened_sample(2, tmp_path).saved.result_path.with_name("entry.json")
+    entry = json.loads(path.read_bytes())
+    path.write_text(
+        json.dumps({key: entry[key] for key in ("format_version", "name", "saved_at", "result")} | optional)
+    )
+    state = Driver(tmp_path, {"saved": path.parent.name}).settle()
+    assert (state.result.pair, replace(state.display, looks={})) == ((2, 1), Display())
 
 
 def die_at_rename(workspace, identifier, count):
