@@ -3,15 +3,14 @@
 import os
 from dataclasses import replace
 
-import numpy as np
-
 from pspr_core import Result
 
 from ..plots.maps import Map
 from ..plots.points import Points
 from ..plots.traces import Traces
+from ..state.display import Window
 from .canvas import canvas_for
-from .drawing import Window, draw_map, draw_points, draw_traces, draw_verdict, shape_of
+from .drawing import draw_map, draw_points, draw_traces, draw_verdict, shape_of
 from .figures import remark_on
 
 
@@ -26,9 +25,8 @@ def write_as_shown(
     with canvas_for(path, *size) as canvas:
         area = draw_verdict(canvas, canvas.area, result, remark_on(result))
         if isinstance(view, Map):
-            draw_map(canvas, area, replace(view, title=view.title or title), window=window)
+            draw_map(canvas, area, replace(view, title=view.title or title, window=window))
         elif isinstance(view, Points):
-            is_phase = view.y_label == "θ (rad)" and bool(np.ptp(window[2:]) > np.pi)
-            draw_points(canvas, area, view, title, phase_y=is_phase, window=window)
+            draw_points(canvas, area, replace(view, window=window), title, phase_y=view.y_label == "θ (rad)")
         else:
             draw_traces(canvas, area, view, title, window)

@@ -9,17 +9,14 @@ from pspr_core import Result
 from pspr_core.quality import DOUBTFUL, GOOD, NO_FRINGE
 
 from ..formatting import true_minus
-from ..plots.images import zoomed_to
 from ..plots.maps import Map, length_unit
 from ..plots.points import Points, point_data
 from ..plots.style import ACCENT, FADED, FIT, MASKED, MUTED, PALETTES, PHASE_TICKS, PORT_COLOURS, WARNING
 from ..plots.traces import Traces
+from ..state.display import Window
 from .canvas import QUIET, Area, Canvas
 from .provenance import is_simulated
 from .wavefront_table import Row
-
-Window = tuple[float, float, float, float]
-"""The (left, right, bottom, top) of what is in sight."""
 
 _VERDICT_COLOURS = {GOOD: "#17753f", DOUBTFUL: "#a85a00", NO_FRINGE: "#bb2a30"}
 _SIMULATED = "#6b46b0"
@@ -33,22 +30,22 @@ def shape_of(drawn: Map) -> float:
     return float(np.clip(columns / rows, 1 / 8, 8))
 
 
-def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True, window: Window | None = None) -> Any:
+def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True) -> Any:
     """As large as fits the area, with its caption and colour bar."""
     room = area.inset(0.85 if axes else 0, _CAPTION, _BAR, 0.65 if axes else 0.1)
     width = min(room.width, room.height * shape_of(drawn))
     height = width / shape_of(drawn)
     frame = Area(room.left + (room.width - width) / 2, room.top + (room.height - height) / 2, width, height)
     plot = canvas.axes(frame)
-    drawn = drawn.reduced(2_000_000)
+    in_sight, drawn = drawn.in_sight, drawn.reduced(2_000_000)
     unit, scale = length_unit(drawn.grid, drawn.pixel_size)
     top, bottom, left, right = np.multiply(drawn.edges, scale)
     image = plot.imshow(
         drawn.values, _colours(drawn.palette), vmin=drawn.low, vmax=drawn.high, extent=(left, right, bottom, top),
         origin="upper", aspect="auto", interpolation="nearest",
     )  # fmt: skip
-    if window or drawn.focus:
-        limits = scale * np.array(window or np.subtract(zoomed_to(drawn.focus, drawn.grid.region), 0.5)[[2, 3, 1, 0]])
+    if drawn.window or drawn.focus:
+        limits = scale * np.array(in_sight)
         plot.set(xlim=limits[:2], ylim=limits[2:])
     if axes:
         plot.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
@@ -61,9 +58,7 @@ def draw_map(canvas: Canvas, area: Area, drawn: Map, axes: bool = True, window: 
     return plot
 
 
-def draw_points(
-    canvas: Canvas, area: Area, points: Points, caption: str, phase_y: bool = False, window: Window | None = None
-) -> Any:
+def draw_points(canvas: Canvas, area: Area, points: Points, caption: str, phase_y: bool = False) -> Any:
     """Left-out shots are grey crosses, and flagged ones are ringed in red."""
     frame = area.inset(1.0, _CAPTION, 0.1 if points.colour is None else 0.85, 0.65)
     plot = canvas.axes(frame)
@@ -91,7 +86,8 @@ def draw_points(
     plot.plot(curve["x"], curve["y"], color=FIT, linewidth=1.5)
     plot.set(xlabel=points.x_label, ylabel=points.y_label)
     dress(plot, frame)
-    if phase_y:
+    window = points.window
+    if phase_y and not (window and np.ptp(window[2:]) < np.pi):
         plot.set_ylim(-3.5, 3.5)
         phase_ticks(plot.yaxis, frame.height)
     if points.equal_axes:

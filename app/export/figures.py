@@ -23,7 +23,7 @@ from ..plots.maps import (
     unwrapped_map,
     wavefront_residual_map,
 )
-from ..plots.presentation import Presentation
+from ..plots.presentation import Presentation, ring_widths
 from ..plots.style import PORT_COLOURS
 from ..state.display import Display
 from .canvas import QUIET, Area, Canvas, canvas_for
@@ -39,6 +39,7 @@ from .drawing import (
     shape_of,
 )
 from .headlines import findings, headlines, without_advice
+from .pair_grid import draw_pair_grid
 from .provenance import default_title, describe, method_name
 from .wavefront_table import fitted_ports, wavefront_rows
 
@@ -47,6 +48,7 @@ PLOTS: Mapping[str, str] = MappingProxyType(
         "summary": "Summary slide",
         "components": "The two components",
         "ellipse": "Ellipse",
+        "pairs": "All pairs",
         "phase": "Phase map γ",
         "phase-error": "Error bar of γ",
         "contrast": "Contrast",
@@ -133,6 +135,8 @@ def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
     heading, shape = 1.7 if titled else 1.2, shape_of(phase_map(result))
     if plot == "wavefront":
         return _SLIDE[0], 7.7 + heading
+    if plot == "pairs":
+        return 10.0, 9.2 + heading
     if plot == "components":
         width = min(4.5, 5 * shape)
         return max(2 * width + 4.6, 9), width / shape + 1.1 + heading
@@ -186,9 +190,10 @@ def _components(canvas: Canvas, area: Area, shown: Presentation) -> None:
 
 
 def _ellipse(
-    canvas: Canvas, area: Area, shown: Presentation, caption: str = "Coefficients", alignment: Alignment | None = None
+    canvas: Canvas, area: Area, shown: Presentation, caption: str = "", alignment: Alignment | None = None
 ) -> None:
     points = shown.ellipse()
+    caption = caption or (f"Ring {ring_widths(shown.tightened)}" if shown.tightened else "Coefficients")
     if alignment and points.colour is not None:
         points = replace(points, colour=alignment.theta(points.colour))
     # A very long or very high frame would make any ring look like a line.
@@ -240,6 +245,7 @@ _DRAWINGS: dict[str, Callable[[Canvas, Area, Presentation], None]] = {
     "summary": _summary,
     "components": _components,
     "ellipse": _ellipse,
+    "pairs": draw_pair_grid,
     "theta": _theta,
     "wavefront": _wavefront,
     "populations": _populations,

@@ -90,7 +90,7 @@ def _plots(views: Sequence[PairView], component: Map) -> tuple[dict[str, ImagePl
     for name, drawn in (examples | {"first": component, "second": component}).items():
         images[name].show(drawn)
         images[name].show(None)
-    viewport.cover(component.grid, component.focus)
+    viewport.cover(component)
     ring = next((view for view in views if view.theta), views[0])
     for plot, shown in zip(points.values(), (ring.scatter, ring.theta), strict=True):
         plot.show(shown)
@@ -136,6 +136,8 @@ def _content(
             "labels": [shown.x_label, shown.y_label] if shown else ["", ""],
             "coloured": shown is not None and shown.colour is not None,
             "equal_axes": shown is not None and shown.equal_axes,
+            "opacity": shown.opacity if shown else 1,
+            "zoom": (shown and shown.window) or [],
         }
 
     # One document with many roots, not a `json_item` for each plot, so that they share their ranges and crosshair.
@@ -149,7 +151,9 @@ def _content(
         "plots": list(figures),
         "images": {name: _ids([plot.source, plot.mapper, plot.bar]) for name, plot in images.items()},
         "points": {
-            name: _ids([plot.figure, plot.bar, plot.figure.xaxis[0], plot.figure.yaxis[0], *plot.sources])
+            name: _ids(
+                [plot.figure, plot.bar, plot.figure.xaxis[0], plot.figure.yaxis[0], plot.dots.glyph, *plot.sources]
+            )
             for name, plot in points.items()
         },
         "palettes": dict(PALETTES),

@@ -11,7 +11,7 @@ from pspr_core.quality import without_fringe
 
 from ..plots.maps import Map, contrast_map, error_map, wavefront_residual_map
 from ..plots.points import Points
-from ..plots.presentation import Presentation, chosen_ellipse
+from ..plots.presentation import Presentation, chosen_ellipse, ring_widths
 from ..state.display import Display
 from .wavefront_table import Row, fitted_ports, wavefront_rows
 
@@ -22,7 +22,7 @@ _OTHER_PIXELS = 2_000_000  # for all maps of all other pairs, at up to 3 bytes e
 
 @dataclass(frozen=True, eq=False)
 class PairView:
-    """One pair. Without a fringe it has only its scatter and its verdict."""
+    """One pair. Without a fringe it has only its scatter and its verdict. `widths` are a refined ring's."""
 
     pair: tuple[int, int]
     verdict: Verdict
@@ -33,6 +33,7 @@ class PairView:
     ports: list[Box] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     why_no_fit: str = ""
+    widths: str = ""
 
     @property
     def key(self) -> str:
@@ -75,4 +76,7 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
         name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
         for name, drawn in maps.items()
     }
-    return PairView(result.pair, result.verdict, scatter, result.method, shown.theta(), maps, **wavefront)
+    widths = ring_widths(shown.tightened) if shown.tightened else ""
+    return PairView(
+        result.pair, result.verdict, scatter, result.method, shown.theta(), maps, **wavefront, widths=widths
+    )

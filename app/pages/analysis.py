@@ -13,18 +13,17 @@ from pspr_core.arrays import Floats
 from pspr_core.derived import PHASE_VIEWS, TightenedRing, tightened_ring
 from pspr_core.method import corrected_coefficients
 
-from ..formatting import percent
 from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, column_axis
-from ..plots.presentation import Presentation, chosen_ellipse
+from ..plots.presentation import Presentation, chosen_ellipse, ring_widths
 from ..state.analysis import Analysis
 from ..state.tab_state import State
 from ..widgets.colour_bar import ColourBar
 from ..widgets.container import Container
 from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing, select_shots
-from ..widgets.picture import Picture, chart, offer_export, plot_card, shaped_page
+from ..widgets.picture import Picture, chart, connect_card, plot_card, restore_zoom, shaped_page
 from .gallery import gallery
 from .inspector import image_details, pixel_plot
 
@@ -134,7 +133,7 @@ def _scatter(state: State) -> Any:
             bar.describe(points.palette, points.colour_limits, points.colour_label)
         current = "corrected" if display.corrected and result else "equal axes" if display.equal_axes else "raw"
         menu.fill(label="View of the ellipse", names=list(_ELLIPSE_VIEWS)[: 3 if result else 2], current=current)
-        note = f"width {percent(ring.width_before)} → {percent(ring.width_after)}" if ring else "tap or lasso"
+        note = ring_widths(ring) if ring else "tap or lasso"
         card.param.update(title="Ellipse" if result else "No ellipse", note=note)
 
     def place_live(result: Result, shots: Shots) -> Floats:
@@ -152,7 +151,7 @@ def _scatter(state: State) -> Any:
 
 def _trace(state: State) -> Any:
     plot = PointPlot(phase_y=True)
-    names = ["θ of each shot", "one pixel"]
+    names = ["all shots", "one pixel"]
 
     def turn(name: str) -> None:
         card.shown = names.index(name)
@@ -175,7 +174,9 @@ def _trace(state: State) -> Any:
     fringe_box, fringe = pixel_plot(state, PAGE)
     plots = [plot, fringe]
     card = Container("card", chart(plot.figure), fringe_box, title="Phase θ", tools=[switch], shown=0)
-    offer_export(state, card, lambda: plots[card.shown])
+    connect_card(state, card, lambda: plots[card.shown])
+    for one in plots:
+        restore_zoom(state, one)
     state.follow(refresh, "analysis", "display", page=PAGE, later=True)
     _follow_live(state, plot, place_live)
     state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)

@@ -10,8 +10,9 @@ from pspr_core.arrays import Box
 from pspr_core.derived import stray_level
 
 from ..plots import maps
-from ..plots.images import Viewport
+from ..plots.images import Outlines, Viewport
 from ..state.tab_state import State
+from ..widgets.box_fields import BoxFields
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
@@ -27,10 +28,17 @@ _STEP_NAMES = {
     "spikes": "Spikes",
     "failed": "Failed shots",
 }
+_WHY_NOT_NEEDED = {
+    "probe": "no moving fringes were found in the probe light.",
+    "pixels": "no dead or unlit pixels were found.",
+    "spikes": "no cosmic rays or other spikes were found.",
+    "failed": "no shot without atoms was found.",
+}
+_MOST_ATOM_BOXES = 4
 
 
 def cleaning_page(state: State) -> Any:
-    before, after = (Picture(state, viewport, "card picture-card") for viewport in [Viewport(on_atoms=False)] * 2)
+    before, after = (Picture(state, viewport, "card picture-card") for viewport in [Viewport(keeps_zoom=False)] * 2)
     picked = ""
 
     def pick(name: str) -> None:
@@ -53,7 +61,11 @@ def cleaning_page(state: State) -> Any:
         absorbing = bool(found.source.options.get("absorption"))
         listed = [name for name in _STEP_NAMES if name in done or name in Choices.CLEANING_STEPS]
         steps.fill(
-            steps=[(name, _STEP_NAMES[name], done.get(name)) for name in listed if absorbing or name != "probe"],
+            steps=[
+                (name, _STEP_NAMES[name], _WHY_NOT_NEEDED.get(name), done.get(name))
+                for name in listed
+                if absorbing or name != "probe"
+            ],
             skipped=analysis.choices.skip_cleaning,
             optional=Choices.CLEANING_STEPS,
             shown=shown,
@@ -64,7 +76,7 @@ def cleaning_page(state: State) -> Any:
 
     state.follow(refresh, "analysis", "notice", page=PAGE)
     options = _options(state, [before, after])
-    card = Container("card scroll", steps, options, title="Before the PCA", note="each step acts only where needed")
+    card = Container("card scroll snug", steps, options, title="Before the PCA", note="only where needed")
     return shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
 
 
@@ -91,7 +103,11 @@ def _options(state: State, pictures: list[Picture]) -> Any:
     drawing = BoxDrawing(state, [picture.plot for picture in pictures], add_box, "atoms")
     mark = button("Mark the atoms", partial(draw, True))
     forget = button("Find them for me", lambda: state.choose(atom_boxes=None))
-    of_probe = Container("form", saturation.widget, Container("row", mark, forget))
+    fields = BoxFields("box", lambda boxes: state.choose(atom_boxes=boxes), _MOST_ATOM_BOXES)
+    outlines = [Outlines(picture.plot) for picture in pictures]
+    pictures[0].plot.source.name = "before"
+    buttons = Container("row", mark, forget, draws="atoms")
+    of_probe = Container("fields", saturation.widget, buttons, fields.fragment)
 
     def refresh() -> None:
         if (analysis := state.analysis) is None:
@@ -100,9 +116,12 @@ def _options(state: State, pictures: list[Picture]) -> Any:
         offset.show(found.cleaning.offset)
         saturation.show(analysis.choices.saturation or 0)
         forget.disabled = analysis.choices.atom_boxes is None
+        fields.show(analysis.choices.atom_boxes or (), found.grid.camera_shape)
+        for outline in outlines:
+            outline.show(analysis.choices.atom_boxes or ())
         of_probe.shown = SHOW_ALL if found.source.options.get("absorption") else SHOW_NOTHING
 
     state.follow(refresh, "analysis", "notice", page=PAGE)
     keys = Fragment("shortcuts", stop=lambda _: draw(False))
     keys.fill(keys=[("stop", "Escape")])
-    return Container("form", offset.widget, of_probe, tools=[keys])
+    return Container("form", Container("fields", offset.widget), of_probe, tools=[keys])

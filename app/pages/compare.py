@@ -1,5 +1,6 @@
 """The work on screen beside another analysis, and their difference."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,7 +50,8 @@ def compare_page(state: State, exports: Exports) -> Any:
                 drawn = maps.cyclic("", maps.trusted(result, comparison.gamma), drawn.grid)
             picture.show(drawn, f"{role}: γ", missing)
             picture.box.note = analysis.name if analysis else ""
-            ring.show(ellipse_points(analysis.decomposition, analysis.pair, result) if analysis else None)
+            points = ellipse_points(analysis.decomposition, analysis.pair, result) if analysis else None
+            ring.show(points and replace(points, subject=role))
             note = f"{result.method}, {result.verdict}" if result else ""
             card.param.update(title=f"{role}: ellipse", note=note, cover="" if analysis else " ")
         drawn = None

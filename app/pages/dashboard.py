@@ -21,6 +21,7 @@ from .exports import Exports
 from .noise import noise_page
 from .pairs import pairs_page
 from .planning import planning_page
+from .region import region_editor
 from .scheduler import Scheduler
 from .share import share_page
 from .shots import shots_page
@@ -57,7 +58,7 @@ def make_page(tab: Tab) -> Any:
         "Data": lambda: data_page(state, recent),
         "Cleaning": lambda: cleaning_page(state),
         "Analysis": lambda: analysis_page(state),
-        "All pairs": lambda: pairs_page(state),
+        "All pairs": lambda: pairs_page(state, exports),
         "Shots": lambda: shots_page(state),
         "Noise": lambda: noise_page(state),
         "Wavefront": lambda: wavefront_page(state),
@@ -87,7 +88,7 @@ def make_page(tab: Tab) -> Any:
         sidebar=[sidebar(state, exports), downloader],
         sidebar_width=272,
         sidebar_resizable=False,
-        main=[Container("main", pages, notices(state), sizing_mode="stretch_both")],
+        main=[Container("main", pages, notices(state), footer=[region_editor(state)], sizing_mode="stretch_both")],
         busy_indicator=None,
         theme_config=_THEME,
         sx=_FRAME,

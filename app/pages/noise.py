@@ -27,7 +27,7 @@ def noise_page(state: State) -> Any:
     table = Fragment("budget", refine=lambda _: state.choose(method="refined"))
     motion = Control(pmui.Select, lambda value: state.choose(motion=value), label="What moves", options=_MOTIONS)
     options = Container("fields", motion.widget)
-    card = Container("card scroll", table, options, title="What limits this run?")
+    card = Container("card scroll snug", table, options, title="What limits this run?")
     pictures = [Picture(state, viewport, "card picture-card", axes=True) for viewport in [Viewport()] * _PATTERNS]
 
     def refresh() -> None:

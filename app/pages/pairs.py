@@ -1,6 +1,9 @@
 """Every pair's scatter at a glance, where the ring stands out."""
 
+from functools import partial
 from typing import Any
+
+import panel as pn
 
 from pspr_core import Decomposition
 
@@ -8,11 +11,12 @@ from ..plots.thumbnails import data_url, scatter_png
 from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.fragment import Fragment
+from .exports import Exports
 
 PAGE = "All pairs"
 
 
-def pairs_page(state: State) -> Any:
+def pairs_page(state: State, exports: Exports) -> Any:
     pictures: dict[Decomposition, dict[tuple[int, int], str]] = {}
 
     def pick(text: str) -> None:
@@ -36,8 +40,6 @@ def pairs_page(state: State) -> Any:
 
     grid, ranking = Fragment("pair_grid", pick=pick), Fragment("ranking", pick=pick, more=more)
     state.follow(refresh, "analysis", page=PAGE)
-    return Container(
-        "pairs",
-        Container("card", grid, title="All pairs", note="click the one that forms a ring"),
-        Container("card scroll", ranking, title="Ranking"),
-    )
+    card = Container("card triangle", grid, title="All pairs", note="click the one that forms a ring", can_save=True)
+    card.on_msg(lambda event: pn.state.execute(partial(exports.figure, "pairs", event.data["suffix"]), schedule=False))
+    return Container("pairs", card, Container("card scroll snug", ranking, title="Ranking"))

@@ -107,14 +107,12 @@ def _saved_list(state: State) -> Any:
         listing.fill(entries=entries, current=state.saved, can_compare=state.analysis is not None)
 
     state.follow(refresh, "page", "saved", "workspace_changes", page=PAGE)
-    return Container(
-        "card scroll", listing, title="Saved analyses", note="a link opens a copy; only “Replace” changes one"
-    )
+    return Container("card scroll snug", listing, title="Saved analyses", note="a link opens a copy")
 
 
 def _recipe(state: State) -> Any:
     lines = Fragment("recipe")
-    card = Container("card scroll", lines, title="Reproduce it", note="run these beside the data")
+    card = Container("card scroll snug", lines, title="Reproduce it", note="run these beside the data")
 
     def refresh() -> None:
         if result := state.result:

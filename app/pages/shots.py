@@ -60,7 +60,7 @@ def shots_page(state: State) -> Any:
         for plot, card, (title, note, label, values, limits, std) in zip(plots, cards, contents, strict=False):
             card.param.update(title=title, note=note)
             lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
-            plot.show(replace(blank, y=values, y_label=label, curve=lines, y_std=std))
+            plot.show(replace(blank, y=values, y_label=label, curve=lines, y_std=std, subject=title))
         if len(grid.items) != len(contents):
             grid.param.update(items=cards[: len(contents)], variables=_arrangement(len(contents)))
 

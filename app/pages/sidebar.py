@@ -6,7 +6,6 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from ..assets import asset_text
 from ..state.tab_state import State
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
@@ -93,9 +92,9 @@ def _fit_controls(state: State) -> list[Any]:
 def _selection_controls(state: State) -> list[Any]:
     draw = button("Draw a region", lambda: state.param.update(drawing_region=not state.drawing_region, page="Analysis"))
     whole = button("Whole image", lambda: state.choose(region=None))
+    adjust = button("Adjust", lambda: setattr(state, "adjusting_region", True))
     leave = button("Leave out", lambda: state.leave_out(state.selection))
     undo, redo = button("Undo", state.undo), button("Redo", state.redo)
-    draw.js_on_click(code=asset_text("page/draw_at_once.js"))
     keys = Fragment(
         "shortcuts", undo=lambda _: state.undo(), redo=lambda _: state.redo(), escape=lambda _: state.drop_unfinished()
     )
@@ -109,6 +108,7 @@ def _selection_controls(state: State) -> list[Any]:
             variant="contained" if state.drawing_region else "outlined",
         )
         whole.disabled = analysis.choices.region is None
+        adjust.disabled = analysis.stack is None
         leave.param.update(
             label=f"Leave out {len(state.selection):,}" if state.selection else "Lasso to leave out",
             variant="contained" if state.selection else "outlined",
@@ -118,7 +118,7 @@ def _selection_controls(state: State) -> list[Any]:
 
     state.follow(refresh, "analysis", "selection", "drawing_region", "history", later=True)
     return [
-        Container("row", draw, whole),
+        Container("row by-label", draw, adjust, whole, draws="region"),
         region_fields(state),
         Container("row wider-first", leave, undo, redo, tools=[keys]),
     ]

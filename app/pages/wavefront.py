@@ -15,6 +15,7 @@ from ..plots import maps
 from ..plots.images import Outlines, Viewport
 from ..plots.traces import Trace, TracePlot
 from ..state.tab_state import State
+from ..widgets.box_fields import BoxFields
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
@@ -43,6 +44,7 @@ class _WavefrontPage:
         self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port, "port")
         self.redraw = button("Redraw the ports", self._toggle_drawing)
         self.find = button("Find them", self._find_ports)
+        self.typed = BoxFields("port", lambda ports: state.choose(ports=ports), _MOST_PORTS)
         self.size = Control(
             pmui.FloatInput,
             lambda size: state.choose(pixel_size=size or None),
@@ -57,7 +59,8 @@ class _WavefrontPage:
     def layout(self) -> Any:
         keys = Fragment("shortcuts", stop=lambda _: self._set_drawing(None))
         keys.fill(keys=[("stop", "Escape")])
-        controls = Container("form", Container("row", self.redraw, self.find), self.size.widget, self.table)
+        buttons = Container("row", self.redraw, self.find, draws="port")
+        controls = Container("form", buttons, self.typed.fragment, self.size.widget, self.table)
         side = Container("card scroll", controls, title="Fit in each port", tools=[keys])
         return shaped_page(
             self.state,
@@ -100,6 +103,8 @@ class _WavefrontPage:
             self.pictures[1].show(None, "Left after the fit", self.why_empty)
         for outlines in self.outlines:
             outlines.show([port.box for port in ports])
+        if not waiting:  # or the field in the user's hand would vanish
+            self.typed.show([port.box for port in ports], grid.camera_shape)
         level = stray_level(result) if result else 0
         by_box = {fit.box: fit for fit in fits}
         self.table.fill(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits, level=level)

@@ -1,6 +1,7 @@
 """Images that share their pan, zoom and crosshair."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.geometry import Span
 
-from pspr_core import Grid
 from pspr_core.arrays import Box
 
 from ..assets import asset_text
+from ..state.display import Window
 from .base import blank_figure, colour_bar, length_ticks
 from .maps import Map, length_unit
 from .style import MASKED, MUTED, PALETTES, PORT_COLOURS
@@ -35,42 +36,35 @@ _BORDERS = {
 class Viewport:
     """The part of the camera's frame that a group of images shows. Rows count downwards.
 
-    With `on_atoms`, it opens zoomed to a map's focus.
+    With `keeps_zoom`, it opens on a map's focus or on the window that was kept for it, and else on the whole map.
     """
 
-    def __init__(self, on_atoms: bool = True) -> None:
-        self._on_atoms = on_atoms
+    def __init__(self, keeps_zoom: bool = True) -> None:
+        self.keeps_zoom = keeps_zoom
         self.x, self.y = Range1d(start=0, end=1), Range1d(start=1, end=0)
         self.crosshair = [Span(dimension=way, line_color=MUTED, syncable=False) for way in ("width", "height")]
         self.aspect = 1.0
-        self._covered: tuple[Box, Box | None] | None = None
+        self._covered: tuple[str, Window] | None = None
         self._covers = 0
         for side in (self.x, self.y):
             side.js_on_change("tags", CustomJS(code=asset_text("plots/follow_tags.js")))
 
-    def cover(self, grid: Grid, focus: Box | None = None) -> None:
-        """Show a grid, or at first only a box of it. The user's zoom stays for as long as both do."""
-        focus = focus if self._on_atoms else None
-        if (grid.region, focus) == self._covered:
+    def cover(self, drawn: Map) -> None:
+        """Show the part of a map that it opens on. Nothing moves for as long as that stays the same."""
+        drawn = drawn if self.keeps_zoom else replace(drawn, focus=None, window=None)
+        near = drawn.in_sight
+        if (drawn.zoom_name, near) == self._covered:
             return
-        self._covered, self._covers = (grid.region, focus), self._covers + 1
-        top, bottom, left, right = np.subtract(grid.region, 0.5).tolist()
+        self._covered, self._covers = (drawn.zoom_name, near), self._covers + 1
+        top, bottom, left, right = drawn.edges
         self.aspect = (right - left) / (bottom - top)
-        near_top, near_bottom, near_left, near_right = np.subtract(zoomed_to(focus, grid.region), 0.5).tolist()
-        for side, whole, near in (
-            (self.x, (left, right), (near_left, near_right)),
-            (self.y, (bottom, top), (near_bottom, near_top)),
-        ):
-            side.update(start=near[0], end=near[1], reset_start=whole[0], reset_end=whole[1])
-            side.tags = [*near, self._covers]
+        for side, whole, ends in ((self.x, (left, right), near[:2]), (self.y, (bottom, top), near[2:])):
+            side.update(start=ends[0], end=ends[1], reset_start=whole[0], reset_end=whole[1])
+            side.tags = [*ends, self._covers]
 
-
-def zoomed_to(focus: Box | None, region: Box) -> list[float]:
-    """The smallest part of the region that has its shape, so that pixels stay square, and holds the focus."""
-    whole, wanted = np.reshape(region, (2, 2)), np.reshape(focus or region, (2, 2))
-    sizes = np.ptp(whole, axis=1) * min(np.max(np.ptp(wanted, axis=1) / np.ptp(whole, axis=1)), 1)
-    starts = np.clip(wanted.mean(axis=1) - sizes / 2, whole[:, 0], whole[:, 1] - sizes)
-    return list(np.column_stack([starts, starts + sizes]).ravel().tolist())
+    def note_zoom(self, name: str, window: Window) -> None:
+        """The browser shows this already. Sent back, it would undo whatever the user has done since."""
+        self._covered = name, window
 
 
 class ImagePlot:
@@ -113,7 +107,7 @@ class ImagePlot:
         if drawn is None:
             self.source.data = dict(_NOTHING)
             return
-        self.viewport.cover(drawn.grid, drawn.focus)
+        self.viewport.cover(drawn)
         if drawn.palette != self._palette:
             self._palette = drawn.palette
             self.mapper.palette = list(PALETTES[drawn.palette])
@@ -142,7 +136,7 @@ def image_data(drawn: Map) -> dict[str, Any]:
 
 
 class Outlines:
-    """The ports' boxes on an image, in their colours."""
+    """Boxes on an image, in the ports' colours."""
 
     def __init__(self, plot: ImagePlot) -> None:
         self.source = ColumnDataSource({name: [] for name in ("top", "bottom", "left", "right", "colour")})

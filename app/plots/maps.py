@@ -18,7 +18,8 @@ from pspr_core.derived import (
     unwrapped_ports,
 )
 
-from ..formatting import percent, significant
+from ..formatting import box_in_words, percent, significant
+from ..state.display import IMAGE_ZOOM, Window
 
 _HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a background that was subtracted too well
 _NOISE_STRENGTH = 1.15  # a pattern of pure noise has 1, give or take a tenth
@@ -36,7 +37,8 @@ _PHASE_TITLES = {
 class Map:
     """`values` cover `grid` and are NaN where masked. `palette` is a key of `style.PALETTES`.
 
-    `wraps` marks a wrapped phase, and `pixel_size` is a camera pixel's in µm. A view opens zoomed to `focus`.
+    `wraps` marks a wrapped phase, and `pixel_size` is a camera pixel's in µm. A view opens on the user's `window`, or
+    else zoomed to `focus`.
     """
 
     title: str
@@ -49,6 +51,21 @@ class Map:
     wraps: bool = False
     pixel_size: float | None = None
     focus: Box | None = None
+    window: Window | None = None
+
+    @property
+    def zoom_name(self) -> str:
+        return f"{IMAGE_ZOOM} of {box_in_words(self.grid.region)}"
+
+    @property
+    def in_sight(self) -> Window:
+        """What a view opens on. Without a window, the least that has the map's shape and holds the focus."""
+        if self.window:
+            return self.window
+        whole, wanted = np.reshape(self.grid.region, (2, 2)), np.reshape(self.focus or self.grid.region, (2, 2))
+        sizes = np.ptp(whole, axis=1) * min(np.max(np.ptp(wanted, axis=1) / np.ptp(whole, axis=1)), 1)
+        top, left = np.clip(wanted.mean(axis=1) - sizes / 2, whole[:, 0], whole[:, 1] - sizes) - 0.5
+        return float(left), float(left + sizes[1]), float(top + sizes[0]), float(top)
 
     @property
     def name(self) -> str:
@@ -119,6 +136,11 @@ def signal_unit(decomposition: Decomposition) -> str:
 
 def mean_map(decomposition: Decomposition) -> Map:
     return linear("Mean image", decomposition.mean, decomposition.grid, signal_unit(decomposition))
+
+
+def whole_frame_map(decomposition: Decomposition, frame: Array) -> Map:
+    grid = Grid.within(decomposition.grid.camera_shape, None, 1)
+    return linear("Whole frame", frame, grid, signal_unit(decomposition))
 
 
 def component_map(decomposition: Decomposition, number: int) -> Map:

@@ -13,8 +13,10 @@ from pspr_core.arrays import Array, Flags, Floats
 from pspr_core.derived import TightenedRing, has_fringe
 from pspr_core.method import corrected_coefficients
 
+from ..state.display import Window
 from .base import blank_figure, colour_bar, number_format, phase_ticks
-from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, WARNING
+from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, SOLID, WARNING
+from .zoom import Zoom
 
 _LONGEST_KEY = 24  # characters of a text column's key that fit in an axis label
 _NARROW_RANGE = 1e-3  # of the values; ticks would then differ only in their last digits, so a base is subtracted
@@ -26,6 +28,7 @@ class Points:
 
     `colour` holds values for `palette`, a key of `style.PALETTES`; without it all points look alike.
     `tightened` holds x and y, as (2, shots), without the disturbances that a refinement has fitted.
+    `subject` tells plots with the same labels apart, and `window` is the part that an export shows.
     """
 
     x: Floats
@@ -41,6 +44,16 @@ class Points:
     palette: str = "linear"
     equal_axes: bool = False
     tightened: Floats | None = None
+    subject: str = ""
+    window: Window | None = None
+
+    @property
+    def zoom_name(self) -> str:
+        return f"{self.subject} {self.y_label} against {self.x_label}{', to scale' * self.equal_axes}".strip()
+
+    @property
+    def opacity(self) -> float:
+        return SOLID if self.tightened is None else FADED
 
     @property
     def colour_limits(self) -> tuple[float, float]:
@@ -126,7 +139,7 @@ class PointPlot:
         self.bars = plot.segment("x", "low", "x", "high", source=self.source, color=ACCENT, alpha=0.45)
         self.dots = plot.scatter(
             "x", "y", source=self.source, size="size", line_color=None, fill_color=transform("colour", self.mapper),
-            fill_alpha=0.85, nonselection_fill_alpha=0.2,
+            fill_alpha=SOLID, nonselection_fill_alpha=0.2,
         )  # fmt: skip
         paint = transform("colour", self.mapper)
         plot.scatter("x", "y", source=self.tightened, size="size", line_color=None, fill_color=paint)
@@ -146,6 +159,7 @@ class PointPlot:
         if with_bar:
             plot.add_layout(self.bar, "right")
         self.view: Points | None = None
+        self.zoom = Zoom(plot)
         self._palette = "linear"
         self._labels: dict[Any, str] = {}
 
@@ -161,7 +175,8 @@ class PointPlot:
         self._label(self.figure.yaxis[0], "axis_label", points.y_label)
         self.bars.visible = points.y_std is not None
         self.figure.match_aspect = points.equal_axes
-        self.dots.glyph.fill_alpha = 0.85 if points.tightened is None else FADED
+        self.zoom.follow(points.zoom_name)
+        self.dots.glyph.fill_alpha = points.opacity
         if points.colour is not None:
             if points.palette != self._palette:
                 self._palette = points.palette

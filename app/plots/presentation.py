@@ -1,10 +1,12 @@
 """A result's main plots under the user's display choices, for the page, the figures and the report alike."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pspr_core import Decomposition, Result
-from pspr_core.derived import PHASE_VIEWS, TightenedRing, suggested_phase_view
+from pspr_core.derived import PHASE_VIEWS, TightenedRing, has_fringe, suggested_phase_view, tightened_ring
 
+from ..formatting import percent
 from ..state.display import Display, Look
 from . import maps
 from .maps import Map
@@ -13,7 +15,7 @@ from .style import PALETTES
 
 
 def styled(drawn: Map, display: Display, pixel_size: float | None, found: Decomposition | None) -> Map:
-    """With the colours and limits chosen for it, axes in the pixel's size, and its focus on the atoms of `found`."""
+    """With the colours, limits and zoom chosen for it, axes in the pixel's size, and a focus on `found`'s atoms."""
     look = display.looks.get(drawn.name, Look())
     low, high = (auto if own is None else own for auto, own in ((drawn.low, look.low), (drawn.high, look.high)))
     if low >= high:  # the automatic limit has moved past the chosen one
@@ -21,7 +23,12 @@ def styled(drawn: Map, display: Display, pixel_size: float | None, found: Decomp
         low, high = (high - span, high) if look.low is None else (low, low + span)
     focus = found.cleaning.atoms_box if found and found.grid.region == drawn.grid.region else None
     palette = look.palette if look.palette in PALETTES else drawn.palette
-    return replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size, focus=focus)
+    drawn = replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size)
+    return replace(drawn, focus=focus, window=display.zooms.get(drawn.zoom_name))
+
+
+def ring_widths(ring: TightenedRing) -> str:
+    return f"width {percent(ring.width_before)} → {percent(ring.width_after)}"
 
 
 def chosen_ellipse(
@@ -58,8 +65,17 @@ class Presentation:
     def components(self) -> list[Map]:
         return [self.styled(maps.component_map(self.result.decomposition, number)) for number in self.result.pair]
 
+    @cached_property
+    def tightened(self) -> TightenedRing | None:
+        return tightened_ring(self.result) if self.result.refinement and has_fringe(self.result) else None
+
     def ellipse(self) -> Points:
-        return chosen_ellipse(self.result.decomposition, self.result.pair, self.result, self.display)
+        result = self.result
+        return self._zoomed(chosen_ellipse(result.decomposition, result.pair, result, self.display, self.tightened))
 
     def theta(self) -> Points:
-        return against_column(theta_points(self.result), self.result.decomposition.values, self.display.x_axis)
+        values = self.result.decomposition.values
+        return self._zoomed(against_column(theta_points(self.result), values, self.display.x_axis))
+
+    def _zoomed(self, points: Points) -> Points:
+        return replace(points, window=self.display.zooms.get(points.zoom_name))

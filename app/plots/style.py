@@ -39,7 +39,7 @@ FIT = "#e8772e"
 WARNING = "#e5484d"
 MUTED = "#8b929c"
 LIVE = "#12a594"
-FADED = 0.2  # the opacity of points that tightened ones stand in front of
+SOLID, FADED = 0.85, 0.2  # the opacity of points, and of those that tightened ones stand in front of
 PORT_COLOURS = (ACCENT, FIT, LIVE, "#a56de2")
 
 PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0: "0", np.pi / 2: "π/2", np.pi: "π"}

@@ -11,6 +11,7 @@ from pspr_core.arrays import Floats
 
 from .base import blank_figure, number_format, phase_ticks
 from .style import PORT_COLOURS
+from .zoom import Zoom
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class TracePlot:
         legend = Legend(items=self._labels, orientation="horizontal", location="right")
         legend.update(
             padding=1,
+            border_line_width=0,
+            background_fill_alpha=0,
             margin=0,
             label_text_font_size="11px",
             glyph_width=14,
@@ -61,11 +64,13 @@ class TracePlot:
         plot.add_layout(legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
         self.view: Traces | None = None
+        self.zoom = Zoom(plot)
 
     def show(self, traces: Sequence[Trace], x_label: str, y_label: str, phase_x: bool = False) -> None:
         self.view = Traces(traces, x_label, y_label, phase_x)
         self.figure.xaxis[0].update(axis_label=x_label, **self._tickers[phase_x])
         self.figure.yaxis.axis_label = y_label
+        self.zoom.follow(f"ports' {y_label} against {x_label}")
         for index, (points, curve, label) in enumerate(zip(self._points, self._curves, self._labels, strict=True)):
             one = traces[index] if index < len(traces) else Trace(np.zeros(0), np.zeros(0))
             points.data = {"x": one.x, "y": one.y, "low": one.y - one.y_std, "high": one.y + one.y_std}

@@ -15,7 +15,7 @@ from ..server.tab import Tab
 from . import analysis as steps
 from .analysis import Analysis
 from .chosen_files import ChosenFiles
-from .display import Display
+from .display import IMAGE_ZOOM, Display, Window
 from .history import History, Step
 from .jobs import Jobs, Schedule, Task
 from .live import Live, Watching
@@ -34,7 +34,7 @@ class FigureRequest:
 
     view: Any
     title: str
-    window: tuple[float, float, float, float]
+    window: Window
     suffix: str
 
 
@@ -52,6 +52,8 @@ PAGES = (
 )
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
+_NOTHING_UNFINISHED = {"selection": (), "drawing_region": False, "adjusting_region": False}
+_NOT_UNDONE = ("title", "notes", "zooms")
 _KEPT_ON_RELOAD = (
     "analysis",
     "display",
@@ -89,6 +91,7 @@ class State(param.Parameterized):
     pixel: tuple[float, float] | None = _instance_of(tuple, "The tapped (row, column), in camera pixels.")
     selection: tuple[int, ...] = _instance_of(tuple, "The shots in the lasso.", ())
     drawing_region = param.Boolean(False, doc="Whether a drag on an image draws the region, instead of panning.")
+    adjusting_region = param.Boolean(False, doc="Whether the whole frame is shown, with the region's edges to drag.")
 
     # Saving, and word to the user
     saved: Saved | None = _instance_of(Saved, "The saved analysis that this one came from, or last went to.")
@@ -157,11 +160,23 @@ class State(param.Parameterized):
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
     def change_display(self, **changes: Any) -> None:
-        """Title and notes are no step to undo, as their fields undo typing themselves."""
+        """Title, notes and zooms are no step to undo: fields undo typing themselves, and a zoom has its reset."""
         display = replace(self.display, **changes)
-        is_step = display != self.display and not changes.keys() <= {"title", "notes"}
+        is_step = display != self.display and not changes.keys() <= set(_NOT_UNDONE)
         history = self.history.after_leaving(self._present()) if is_step else self.history
         self.param.update(display=display, history=history)
+
+    def zoom(self, name: str, window: Window | None) -> None:
+        """Keep what a plot has in sight, or with None let it fit its data."""
+        others = {other: kept for other, kept in self.display.zooms.items() if other != name}
+        if window != self.display.zooms.get(name):
+            self.change_display(zooms=others | ({name: window} if window else {}))
+
+    def _display_for(self, analysis: Analysis, display: Display) -> Display:
+        """New components move the points, which a kept zoom would then miss."""
+        zooms = {name: window for name, window in display.zooms.items() if name.startswith(IMAGE_ZOOM)}
+        has_moved = self.analysis is None or analysis.decomposition is not self.analysis.decomposition
+        return replace(display, zooms=zooms) if has_moved and zooms != display.zooms else display
 
     # Getting data
 
@@ -243,7 +258,7 @@ class State(param.Parameterized):
         self.watching.stop()
         self._wanted = None
         fresh = {"display": Display(), "saved": None, "files_in_use": None, "recent_id": None, "history": History()}
-        cleared = {"shot": None, "pixel": None, "selection": (), "drawing_region": False, "notice": None}
+        cleared = {"shot": None, "pixel": None, "notice": None, **_NOTHING_UNFINISHED}
         self.param.update(fresh | cleared | {"analysis": analysis, "page": "Analysis"} | others)
 
     # Choosing
@@ -267,13 +282,14 @@ class State(param.Parameterized):
             if result and result.method != choices.method and "method" in changes:
                 notice = Notice(result.verdict.reasons[-1])
             history = self.history if choices == analysis.choices else self.history.after_leaving(self._present())
-            self.param.update(analysis=changed, notice=notice, history=history, **(then or {}))
+            display = self._display_for(changed, self.display)
+            self.param.update(analysis=changed, display=display, notice=notice, history=history, **(then or {}))
 
         self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
 
     def drop_unfinished(self) -> None:
-        """Give up a lasso, or a region that is yet to be drawn."""
-        self.param.update(selection=(), drawing_region=False)
+        """Give up a lasso, or a region that is yet to be drawn or adjusted."""
+        self.param.update(_NOTHING_UNFINISHED)
 
     def leave_out(self, shots: Iterable[int]) -> None:
         self.choose({"selection": ()}, exclude=(*self.wanted_choices.exclude, *shots))
@@ -292,7 +308,8 @@ class State(param.Parameterized):
 
     def _return_to(self, step: Step, moved: Callable[[History, Step], History]) -> None:
         def finish(analysis: Analysis) -> None:
-            display = replace(step.display, title=self.display.title, notes=self.display.notes)
+            kept = {name: getattr(self.display, name) for name in _NOT_UNDONE}
+            display = self._display_for(analysis, replace(step.display, **kept))
             history = moved(self.history, self._present())
             self.param.update(analysis=analysis, display=display, history=history, notice=None)
 

@@ -27,13 +27,15 @@ class Container(JSComponent):
     variables = param.Dict({}, doc="CSS variables.")
     variant = param.String(doc="Its `data-variant`, by which layout.css picks among the rules for a kind.")
     enlarged = param.Boolean(doc="Whether a card fills the window.")
-    figure_id = param.String(doc="The Bokeh figure that a card offers to save.")
+    figure_id = param.String(doc="The Bokeh figure that a card zooms by keys and offers to save.")
+    can_save = param.Boolean(doc="Whether a card without a figure has the menu for saving too.")
+    draws = param.String(doc="The `BoxDrawing` that a click on the first child starts, ahead of the server.")
     announce = param.Boolean(doc="Call `on_msg` callbacks once the browser has drawn it.")
     tools = Children(doc="Widgets at the right of the heading.")
     footer = Children(doc="Widgets under the children.")
     items = Children(doc="The children.")
 
-    _esm = asset_text("page/container.js")
+    _esm = asset_text("page/plot_controls.js") + asset_text("page/container.js")
     _stylesheets: ClassVar = [asset_text("page/layout.css"), asset_text("plots/plots.css")]
 
     def __init__(self, kind: str, *items: Any, **params: Any) -> None:

@@ -48,10 +48,15 @@ class BoxDrawing:
 
     def _finish(self, event: Any) -> None:
         if event.final and event.geometry["type"] == "rect" and self._state.analysis:
-            shape = self._state.analysis.decomposition.grid.camera_shape
-            top, bottom, left, right = (
-                min(max(round(edge + 0.5), 0), size)
-                for axis, size in zip("yx", shape, strict=True)
-                for edge in sorted([event.geometry[f"{axis}0"], event.geometry[f"{axis}1"]])
-            )
-            self._drawn((top, bottom, left, right))
+            rows, columns = ([event.geometry[f"{axis}{end}"] for end in "01"] for axis in "yx")
+            self._drawn(box_between(rows, columns, self._state.analysis.decomposition.grid.camera_shape))
+
+
+def box_between(rows: Iterable[float], columns: Iterable[float], shape: tuple[int, int]) -> Box:
+    """The camera pixels between two places on each axis, in either order."""
+    top, bottom, left, right = (
+        min(max(round(edge + 0.5), 0), size)
+        for edges, size in zip((rows, columns), shape, strict=True)
+        for edge in sorted(edges)
+    )
+    return top, bottom, left, right

@@ -11,33 +11,51 @@ from ..plots.maps import Map, length_unit, shape_in_words
 from ..plots.points import PointPlot
 from ..plots.presentation import styled
 from ..plots.traces import TracePlot
-from ..state.display import Look, known_fields
+from ..state.display import Look, Window, known_fields
 from ..state.tab_state import FigureRequest, State
 from .colour_bar import ColourBar
 from .container import Container
 
 _ENLARGED_PIXELS = 1_200_000
+_Style = tuple[Look | None, Window | None, float | None]  # the last is the pixel size
 
 
 def chart(plot: Any) -> Any:
     return pn.pane.Bokeh(plot, margin=0, sizing_mode="stretch_both")
 
 
-def offer_export(state: State, card: Container, plot: Callable[[], ImagePlot | PointPlot | TracePlot]) -> None:
-    """Let the card's menu save the plot that it shows, as it stands."""
+def connect_card(state: State, card: Container, plot: Callable[[], ImagePlot | PointPlot | TracePlot]) -> None:
+    """Keep the zoom of the plot that the card shows, and let its menu save that plot as it stands."""
 
-    def request(event: Any) -> None:
-        if (view := plot().view) is not None:
-            left, right, bottom, top = map(float, event.data["window"])
-            state.figure_request = FigureRequest(view, card.title, (left, right, bottom, top), event.data["suffix"])
+    def receive(event: Any) -> None:
+        shown, message = plot(), event.data
+        if shown.view is None:
+            return
+        left, right, bottom, top = map(float, message["window"])
+        window = left, right, bottom, top
+        if "suffix" in message:
+            state.figure_request = FigureRequest(shown.view, card.title, window, message["suffix"])
+        elif not isinstance(shown, ImagePlot):
+            chosen = None if message["is_reset"] else window
+            shown.zoom.note(chosen)
+            state.zoom(shown.zoom.name, chosen)
+        elif shown.viewport.keeps_zoom:  # a reset is kept too, as it shows more than the atoms
+            shown.viewport.note_zoom(shown.view.zoom_name, window)
+            state.zoom(shown.view.zoom_name, window)
 
     card.figure_id = plot().figure.id
-    card.on_msg(request)
+    card.on_msg(receive)
+
+
+def restore_zoom(state: State, plot: PointPlot | TracePlot) -> None:
+    plot.zoom.look_up = lambda name: state.display.zooms.get(name)
+    plot.zoom.follow(plot.zoom.name)
 
 
 def plot_card(state: State, plot: PointPlot | TracePlot, **params: Any) -> Container:
     card = Container("card", chart(plot.figure), **params)
-    offer_export(state, card, lambda: plot)
+    connect_card(state, card, lambda: plot)
+    restore_zoom(state, plot)
     return card
 
 
@@ -61,12 +79,12 @@ class Picture:
     ) -> None:
         self._state = state
         self._drawn: Map | None = None
-        self._style: tuple[Look | None, float | None] = (None, None)
+        self._style: _Style = (None, None, None)
         self.plot = ImagePlot(viewport, **options)
         self._usual_pixels = self.plot.most_pixels
         self._bar = ColourBar(self._change_look)
         self.box = Container(kind, chart(self.plot.figure), tools=list(tools), footer=[self._bar])
-        offer_export(state, self.box, lambda: self.plot)
+        connect_card(state, self.box, lambda: self.plot)
         self.box.param.watch(lambda _: state.schedule(self._resize), "enlarged")
         state.param.watch(self._follow_style, ["display", "analysis"])
 
@@ -78,16 +96,17 @@ class Picture:
         cover = "" if drawn else instead or " "
         self.box.param.update(title=title or (drawn.title if drawn else ""), cover=cover, variables=variables)
 
-    def _wanted_style(self) -> tuple[Look | None, float | None]:
-        look = self._state.display.looks.get(self._drawn.name) if self._drawn else None
-        return look, self._state.analysis.choices.pixel_size if self._state.analysis else None
+    def _wanted_style(self) -> _Style:
+        display, analysis, drawn = self._state.display, self._state.analysis, self._drawn
+        look, window = (display.looks.get(drawn.name), display.zooms.get(drawn.zoom_name)) if drawn else (None, None)
+        return look, window, analysis.choices.pixel_size if analysis else None
 
     def _follow_style(self, *events: Any) -> None:
         if self._drawn and self._wanted_style() != self._style:
             self._state.schedule(self._paint)
 
     def _paint(self) -> None:
-        look, pixel_size = self._style = self._wanted_style()
+        look, _, pixel_size = self._style = self._wanted_style()
         found = self._state.analysis.decomposition if self._state.analysis else None
         drawn = self._drawn and styled(self._drawn, self._state.display, pixel_size, found)
         self.plot.show(drawn)

@@ -11,6 +11,7 @@ from .closeups import (
     scaled_component,
     shot_image,
     unwrapped_ports,
+    whole_frame,
 )
 from .comparison import Comparison, compare
 from .compression import Compression, compression
@@ -62,4 +63,5 @@ __all__ = [
     "tightened_ring",
     "true_errors",
     "unwrapped_ports",
+    "whole_frame",
 ]

@@ -13,6 +13,8 @@ from ..result import Result
 from ..stack import Stack
 from .wavefront import Wavefront
 
+_OVERVIEW_FRAMES = 16
+
 
 def scaled_component(decomposition: Decomposition, number: int) -> Floats:
     """A component, counted from 1, times its coefficients' standard deviation. That gives it the images' unit."""
@@ -132,3 +134,8 @@ def shot_image(decomposition: Decomposition, stack: Stack, frame: int) -> Floats
     shot = Stack(stack.frames[some], stack.names[some], probe=None if stack.probe is None else stack.probe[some])
     image = decomposition.cleaning.frames(shot, decomposition.grid.region, silent)[0]
     return np.where(np.isnan(decomposition.mean), np.nan, decomposition.grid.cut_out.sample(image))
+
+
+def whole_frame(stack: Stack) -> Floats:
+    """The mean of a few frames from all over the run, uncleaned and whatever the region."""
+    return np.asarray(np.mean(stack.frames[:: -(-len(stack) // _OVERVIEW_FRAMES)], axis=0, dtype=float))

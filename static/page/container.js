@@ -1,7 +1,5 @@
 // Children under an optional heading. layout.css places them by the container's kind; all text stays text.
 
-const FORMATS = ["png", "svg", "pdf"]
-
 function element(tag, className, ...children) {
   const node = Object.assign(document.createElement(tag), {className})
   node.append(...children)
@@ -12,29 +10,14 @@ function iconButton(className, onclick) {
   return Object.assign(element("button", `icon ${className}`), {onclick})
 }
 
-// The server is not told of each pan and zoom, so the part in sight goes along with the request.
-function exportMenu(model) {
-  const send = (suffix) => {
-    const {x_range: x, y_range: y} = Bokeh.documents[0].get_model_by_id(model.figure_id)
-    model.send_msg({suffix, window: [x.start, x.end, y.start, y.end]})
-  }
-  const menu = Object.assign(element("select", "icon download"), {ariaLabel: "Save this plot", title: "Save this plot"})
-  menu.append(Object.assign(new Option("Save as", ""), {disabled: true}), ...FORMATS.map((suffix) => new Option(suffix.toUpperCase(), suffix)))
-  menu.value = ""
-  menu.onchange = () => {
-    send(menu.value)
-    menu.value = ""
-  }
-  return menu
-}
-
-// Bokeh 3.10 misses a change of size that comes while a figure is first drawn or is hidden.
+// Bokeh 3.10 misses a change of size that comes while a figure is first drawn or is hidden. It has no public
+// call for a new layout, so this uses its views' own methods, and does nothing where they are gone.
 function keepFitted(view, box) {
   const fit = () => {
-    for (const plot of view.child_views.filter((child) => child.repainted && child.el.clientWidth)) {
+    for (const plot of view.child_views?.filter((child) => child.repainted && child.el?.clientWidth) ?? []) {
       const {width, height} = plot.layout?.bbox ?? {}
-      if (Math.abs(width - plot.el.clientWidth) + Math.abs(height - plot.el.clientHeight) > 2) plot.invalidate_layout()
-      plot.request_repaint()
+      if (Math.abs(width - plot.el.clientWidth) + Math.abs(height - plot.el.clientHeight) > 2) plot.invalidate_layout?.()
+      plot.request_repaint?.()
     }
   }
   const observer = new ResizeObserver(() => requestAnimationFrame(fit))
@@ -57,7 +40,8 @@ export function render({model, view}) {
     note.textContent = note.title = model.note
     cover.textContent = model.cover
     heading.hidden = !(model.title || model.note)
-    download.hidden = !model.figure_id || model.cover !== ""
+    download.hidden = !(model.figure_id || model.can_save) || model.cover !== ""
+    if (model.figure_id) Object.assign(content, {tabIndex: model.cover ? -1 : 0, role: "group", ariaLabel: `Plot; ${KEYS_HINT}`})
     enlarge.title = model.enlarged ? "Back (Escape)" : "Full screen"
     enlarge.ariaLabel = model.enlarged ? "Leave full screen" : `Full screen: ${model.title}`
     layout.dataset.variant = model.variant
@@ -73,10 +57,13 @@ export function render({model, view}) {
   const observer = keepFitted(view, isPicture ? content.firstChild : content)
   model.on("remove", () => observer.disconnect())
   if (isCard) {
+    handleZoom(model, content)
     const removed = new AbortController()
     addEventListener("keydown", ({key}) => key === "Escape" && model.enlarged && (model.enlarged = false), {signal: removed.signal})
     model.on("remove", () => removed.abort())
   }
+  // Panel's `js_on_click` never reaches a button on a page that is built later.
+  if (model.draws) content.addEventListener("click", (event) => event.composedPath().includes(items[0]) && startDrawing(model.draws), true)
   if (model.announce) setTimeout(() => model.send_msg("drawn"), 50)
   return layout
 }

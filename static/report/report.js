@@ -36,17 +36,18 @@ function showImage(name, image) {
   source.setv({data: image?.data ?? NO_IMAGE}, {check_eq: false})
 }
 
-function showPoints(name, {data, labels, coloured, equal_axes}) {
-  const [figure, bar, across, up, ...sources] = models(content.points[name])
+function showPoints(name, {data, labels, coloured, equal_axes, opacity, zoom}) {
+  const [figure, bar, across, up, dots, ...sources] = models(content.points[name])
   if (bar) bar.visible = coloured
   figure.match_aspect = equal_axes
+  dots.fill_alpha = opacity
   // Bokeh typesets a plain string with dollars, and a label may be a user's column name.
   const {PlainText} = Bokeh.require("models/text/plain_text")
   across.axis_label = new PlainText({text: labels[0]})
   up.axis_label = new PlainText({text: labels[1]})
   sources.forEach((source, place) => source.setv({data: data[place]}, {check_eq: false}))
-  // Another pair has other coefficients, which the reader's zoom on the last one would miss.
-  figure.reset.emit()
+  // Another pair has other coefficients, which the reader's zoom on the last one would miss. See follow_zoom.js.
+  figure.tags = [(figure.tags[0] ?? 0) + 1, ...zoom]
 }
 
 let wanted = null

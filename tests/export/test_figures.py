@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 from scenes import AWKWARD, assert_corner_in_place, buried, cornered, doubtful, from_awkward_files, no_fringe
 
@@ -16,7 +17,7 @@ from pspr_app.export.figures import NEED_FRINGE, PLOTS, write_comparison, write_
 from pspr_app.export.headlines import without_advice
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
-from pspr_app.plots.presentation import Presentation
+from pspr_app.plots.presentation import Presentation, ring_widths
 from pspr_app.state.display import Display, Look
 from pspr_core import PSPRError, Stack, analyze, fit_wavefronts, simulate
 from pspr_core.quality import milliradians
@@ -96,6 +97,25 @@ def test_a_plot_is_saved_with_its_colours_limits_and_zoom(tmp_path):
     assert_corner_in_place(tmp_path / "whole.png", drawn)
     write_as_shown(cornered(), tmp_path / "zoomed.svg", drawn, "", (35.5, 47.5, 5.5, -0.5))
     assert {"20", "42"} & set(words_in(tmp_path / "zoomed.svg").split()) == {"42"}
+
+
+def test_the_slide_has_the_kept_zooms_and_the_tightened_ring(tmp_path):
+    shown = Presentation(buried(), Display())
+    zooms = {shown.theta().zoom_name: (141.5, 146.5, -1, 1), shown.phase().zoom_name: (50, 60, 20, 15)}
+    write_figure(buried(), tmp_path / "slide.svg", display=Display(zooms=zooms))
+    words = words_in(tmp_path / "slide.svg")
+    assert {"144", "360"} <= set(words.split())  # a shot, and 55 pixels in µm
+    assert f"Ring {ring_widths(shown.tightened)}" in words
+
+
+def test_no_key_covers_the_data_of_a_comparison(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *args, **keywords: figures.append(figure))
+    write_comparison(buried(), buried(), tmp_path / "comparison.png")
+    plots = figures[0].axes
+    keys = [plot.get_legend().get_window_extent() for plot in plots if plot.get_legend()]
+    assert len(keys) == 2
+    assert not any(key.overlaps(plot.get_window_extent()) for key in keys for plot in plots)
 
 
 def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):

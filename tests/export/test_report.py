@@ -12,8 +12,10 @@ from pspr_app.export.headlines import without_advice
 from pspr_app.export.report import write_report
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
+from pspr_app.plots.points import theta_points
 from pspr_app.state.display import Display
 from pspr_core import PSPRError, analyze, fit_wavefronts, rank_pairs, reconstruct, simulate
+from pspr_core.derived import tightened_ring
 
 PLOT = """const view = Object.values(Bokeh.index).find(({el}) => el.parentElement.id === `${name}-plot`)"""
 
@@ -81,8 +83,14 @@ def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
     others = [ring for ring in rank_pairs(found) if ring.pair != (2, 4)]
     assert result.method == "refined"
     assert others[0].is_ring
-    with opened(browser, result, tmp_path, display=Display(phase_view="wrapped")) as page:
+    zooms = {theta_points(result).zoom_name: (100, 150, -1, 1), phase_map(result).zoom_name: (10, 30, 15, 5)}
+    with opened(browser, result, tmp_path, display=Display(phase_view="wrapped", zooms=zooms)) as page:
         assert_shows(page, result)
+        for name, end in (("theta", 150), ("phase", 30)):
+            page.wait_for_function(f"name => {{ {PLOT}; return view.model.x_range.end == {end} }}", arg=name)
+        expect(page.get_by_text("measured (faded) to refined")).to_be_visible()
+        tightened = of_plot(page, "scatter", "Array.from(view.model.renderers[2].data_source.data.x)")
+        np.testing.assert_allclose(tightened, tightened_ring(result).points[:, 0], 1e-5)
         expect(page.locator(".headlines")).to_contain_text("Port 2: tilt x")
         expect(page.locator("nav .simulated")).to_be_visible()
         expect(page.locator("#back")).to_be_hidden()

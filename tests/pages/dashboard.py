@@ -43,6 +43,10 @@ class Dashboard:
         older, newer = (self.page.get_by_role(role, name=option, exact=True) for role in ("menuitem", "option"))
         older.or_(newer).click()
 
+    def enter(self, label, value):
+        self.page.get_by_label(label).fill(str(value))
+        self.page.get_by_label(label).press("Enter")
+
     def upload(self, paths, label="Drop images or a folder here"):
         self.page.get_by_label(f"{label}: files").set_input_files(paths)
 
@@ -59,6 +63,7 @@ class Dashboard:
         self.click("Export", exact=False)
         with self.page.expect_download() as waiting:
             self.page.get_by_role("menuitem", name=label).click()
+        expect(self.page.get_by_text("Writing the")).to_have_count(0)
         return waiting.value
 
     def result(self):
@@ -77,17 +82,31 @@ class Dashboard:
             const source = Bokeh.documents[0].get_model_by_name(name)
             const plot = [...Bokeh.index.all_views()].find(
                 (view) => view.repainted && view.model.renderers.some((one) => one.data_source === source))
+            if (!plot?.el.clientWidth) return false
             const box = plot.el.getBoundingClientRect()
             return [box.x + plot.frame.x_scale.compute(x), box.y + plot.frame.y_scale.compute(y)]
         }"""
-        before, place = None, self.page.evaluate(script, [source, x, y])
+        before, place = None, self.page.wait_for_function(script, arg=[source, x, y]).json_value()
         while place != before:
             self.page.wait_for_timeout(250)
             before, place = place, self.page.evaluate(script, [source, x, y])
         return place
 
+    def in_sight(self, source, until="true"):
+        """The (left, right, bottom, top) of the plot with the named source, once the JavaScript condition is true."""
+        script = f"""(name) => {{
+            const plot = [...(Bokeh.documents[0]?.all_models ?? [])].find(
+                (model) => model.x_range && model.renderers?.some?.((one) => one.data_source?.name === name))
+            if (!plot) return false
+            const [{{start: left, end: right}}, {{start: bottom, end: top}}] = [plot.x_range, plot.y_range]
+            return Number.isFinite(left) && ({until}) && [left, right, bottom, top]
+        }}"""
+        return self.page.wait_for_function(script, arg=source).json_value()
+
     def drag(self, source, *points):
-        first, *rest = (self.on_screen(source, *point) for point in points)
+        self.drag_through(*(self.on_screen(source, *point) for point in points))
+
+    def drag_through(self, first, *rest):
         self.page.mouse.move(*first)
         self.page.mouse.down()
         for place in rest:

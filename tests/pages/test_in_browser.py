@@ -2,6 +2,8 @@
 
 import csv
 import io
+import signal
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -29,6 +31,19 @@ def assert_map_is(shown, result):
     np.testing.assert_allclose(shown, np.where(result.mask, np.nan, result.gamma), atol=1e-6)
 
 
+@contextmanager
+def stalled(server):
+    """Windows cannot halt a process, so there the server keeps answering."""
+    can_halt = hasattr(signal, "SIGSTOP")
+    if can_halt:
+        server.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        if can_halt:
+            server.process.send_signal(signal.SIGCONT)
+
+
 def test_example_pair_choice_and_every_page(visit):
     tab = visit()
     tab.click("Buried fringe", exact=False)
@@ -40,6 +55,9 @@ def test_example_pair_choice_and_every_page(visit):
     tab.see("No phase map. The points of pc1/pc2 fill a blob")
     assert tab.image("phase", until="!image") is None
     tab.click("All pairs")
+    with tab.page.expect_download() as saved:
+        tab.page.locator("section.triangle").get_by_label("Save this plot").select_option("SVG")
+    assert "pc8" in saved.value.path().read_text(encoding="utf-8")
     tab.click("pc2 and pc4")
     tab.image("phase")
     tab.click("Refined")
@@ -51,6 +69,11 @@ def test_example_pair_choice_and_every_page(visit):
     ]:
         tab.click(page)
         tab.see(text)
+    tab.click("Wavefront")
+    tab.page.get_by_text("Type the edges").click()
+    tab.enter("Port 1: last column", 20)
+    expect(tab.page.get_by_role("button", name="Find them")).to_be_enabled()
+    assert tab.result().choices.ports[0][3] == 21
     tab.click("Compare")
     tab.click("Keep what is on screen as the reference")
     tab.click("Paper's method")
@@ -59,7 +82,7 @@ def test_example_pair_choice_and_every_page(visit):
     tab.see("aligned on θ")
 
 
-def test_taps_lasso_region_and_binning(visit, tmp_path):
+def test_taps_lasso_region_and_binning(visit, server, tmp_path):
     path = run_file(tmp_path)
     images, tab = np.load(path), visit()
     expected = pspr_core.analyze(images)
@@ -83,10 +106,18 @@ def test_taps_lasso_region_and_binning(visit, tmp_path):
     tab.click("Undo")
     expect(tab.page.get_by_text("left out")).to_have_count(0)
 
-    tab.click("Draw a region")
-    tab.see("Drag on an image")
-    tab.drag("phase", (3.5, 1.5), (59.5, 29.5))
+    corners = [tab.on_screen("phase", *corner) for corner in ((9.5, 1.5), (59.5, 29.5))]
+    with stalled(server):  # a quick hand does not wait for the server
+        tab.click("Draw a region")
+        tab.drag_through(*corners)
+    tab.see("rows 2–29, columns 10–59")
+    tab.click("Adjust")
+    tab.see("Drag the region's edges")
+    tab.in_sight("whole frame")
+    tab.drag("whole frame", (9.5, 15.5), (3.5, 15.5))
     tab.see("rows 2–29, columns 4–59")
+    tab.click("Use this region")
+    tab.see("px; rows 2–29, columns 4–59")
     tab.select("Binning", "2 × 2")
     shown = tab.image("phase", until="image.shape[0] == 14")
     assert_map_is(shown, pspr_core.analyze(images, region=(2, 30, 4, 60), binning=2))
@@ -158,6 +189,10 @@ def test_a_question_and_a_bad_file_leave_the_analysis_alone(visit, tmp_path):
     tab.upload(tmp_path / "two.npz")
     tab.click("second", exact=False)
     tab.see("50 shots")
+    np.save(tmp_path / "one.npy", images[0])
+    tab.upload(tmp_path / "one.npy")
+    tab.see("1 shot of")
+    expect(tab.page.get_by_role("button", name="Analyse", exact=True)).to_be_disabled()
     tab.click("Analysis")
     np.testing.assert_array_equal(tab.image("phase"), before)
 
@@ -247,12 +282,19 @@ def test_buried_fringe_by_hand(visit, shared_data):
     assert rms_errors(truth, tab.result()) == pytest.approx((0.181, 0.094), rel=0.01)
 
 
-def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, tmp_path):
+def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_path):
     np.savez(tmp_path / "raw.npz", **pspr_core.simulate(**{**EXAMPLES["raw-absorption"], "images": 80}).raw)
     dashboard = visit()
     dashboard.analyse([tmp_path / "raw.npz"])
     dashboard.click("Cleaning")
     dashboard.see("Removed probe fringes")
+    corners = [dashboard.on_screen("before", *corner) for corner in ((19.5, 3.5), (79.5, 43.5))]
+    with stalled(server):
+        dashboard.click("Mark the atoms")
+        dashboard.drag_through(*corners)
+    dashboard.page.get_by_text("Type the edges").click()
+    expect(dashboard.page.get_by_label("Box 1: last column")).to_have_value("79")
+    dashboard.enter("Box 1: first row", 3)
     dashboard.click("Spikes: turn off")
     dashboard.see("Turned off.")
     dashboard.click("Noise")
@@ -260,3 +302,4 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, tmp_path):
     dashboard.see("Each disturbance with a size was fitted")
     result = dashboard.result()
     assert (result.method, result.choices.skip_cleaning) == ("refined", ("spikes",))
+    assert result.choices.atom_boxes == ((3, 44, 20, 80),)

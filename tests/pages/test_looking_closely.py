@@ -1,5 +1,7 @@
 """Full screen, colours, the views of γ, the shot browser, and plots that leave as they stand."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from dashboard import eventually
@@ -33,7 +35,7 @@ def test_the_phase_map_fills_its_card_and_the_screen(visit, tmp_path):
         tab.page.keyboard.press("Escape")
 
 
-def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, tmp_path):
+def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp_path):
     images = pspr_core.simulate(tilt_with_bump, images=200, random_phases=True).images
     np.save(tmp_path / "bump.npy", images)
     tab = visit()
@@ -52,12 +54,34 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, tmp_path):
         card.get_by_label("Save this plot").select_option("SVG")
     assert "less each port" in saved.value.path().read_text(encoding="utf-8")
 
+    lower, bar = card.get_by_label("Lower colour limit"), card.locator(".gradient").bounding_box()
+    low = float(lower.input_value().replace("−", "-"))
+    tab.drag_through(*((bar["x"] + share * bar["width"], bar["y"] + 3) for share in (0.1, 0.6)))
+    mapper = "[...Bokeh.documents[0].all_models].find((model) => model.high === 0.25)"
+    tab.page.wait_for_function(f"Math.abs({mapper}.low - {(low + 0.25) / 2}) < 0.01")
+
+    ellipse = tab.page.locator("section.card", has_text="Ellipse").get_by_role("group", name="Plot;")
+    whole = tab.in_sight("ellipse")
+    for plot in (card.get_by_role("group", name="Plot;"), ellipse):
+        for key in ("+", "Shift+ArrowRight"):
+            plot.press(key)
+    assert tab.in_sight("phase") == pytest.approx([11.02, 62.22, 28.3, 2.7])
+    zoomed = tab.in_sight("ellipse")
+    assert zoomed[1] - zoomed[0] == pytest.approx(0.8 * (whole[1] - whole[0]))
+    entries = partial(server.workspace.glob, ".recent/*/*/entry.json")
+    assert eventually(lambda: any("against pc1" in path.read_text() for path in entries()))
+    tab.page.reload()
+    tab.drawn()
+    assert tab.in_sight("phase") == pytest.approx([11.02, 62.22, 28.3, 2.7])
+    assert tab.in_sight("ellipse", until=f"left > {whole[0] + 1}") == pytest.approx(zoomed)
+    ellipse.press("0")
+    assert tab.in_sight("ellipse", until=f"left < {zoomed[0] - 1}") == pytest.approx(whole)
+
     tab.click("one shot")
     tab.see("Shot 0")
     tab.page.keyboard.press("ArrowRight")
     tab.see("Shot 1")
-    tab.page.get_by_label("Shot number").fill("17")
-    tab.page.get_by_label("Shot number").press("Enter")
+    tab.enter("Shot number", 17)
     tab.see("Shot 17")
     assert np.array_equal(tab.image("raw"), images[17])
 
@@ -69,8 +93,7 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, tmp_path):
     tab.see("pc5 · ")
     tab.page.keyboard.press("Escape")
     tab.page.get_by_text("Type a region").click()
-    tab.page.get_by_label("Last column").fill("31")
-    tab.page.get_by_label("Last column").press("Enter")
+    tab.enter("Last column", 31)
     tab.see("rows 0–31, columns 0–31")
     assert tab.result().pair == (1, 2)
     expect(upper).to_have_value("0.25")

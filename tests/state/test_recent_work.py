@@ -79,3 +79,17 @@ def test_a_disk_that_takes_nothing_is_told(tmp_path):
     driver = Driver(tmp_path)
     driver.state.simulate("Example", SMALL)
     assert "cannot be kept" in driver.until(lambda: driver.state.notice).notice.text
+
+
+def test_a_zoom_is_no_step_to_undo_and_only_that_of_the_images_outlives_new_components(driver, tmp_path):
+    state, images = driver.state, {"images of rows 0–15, columns 0–31": (1.0, 9.0, 5.0, 1.0)}
+    zooms = images | {"θ (rad) against shot": (0.0, 9.0, -1.0, 1.0)}
+    state.choose(flip=True)
+    driver.settle()
+    for name, window in zooms.items():
+        state.zoom(name, window)
+    state.undo()
+    driver.on_disk()
+    assert (state.analysis.choices.flip, Driver(tmp_path, after=driver.tab).settle().display.zooms) == (False, zooms)
+    state.choose(exclude=(3,))
+    assert driver.settle().display.zooms == images
