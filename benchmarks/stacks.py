@@ -15,6 +15,7 @@ from pspr_core.simulation import EXAMPLES
 ATOMS = 1e6
 SCENES = ("weak-aberration", "buried-fringe")
 _CAMERA_OFFSET, _READ_NOISE = 100, 2
+_FEWEST_COUNTS = 400  # in the average pixel over a whole run, or a few large frames would show no fringe
 
 
 class Size(NamedTuple):
@@ -47,6 +48,7 @@ def cached_stack(folder: Path, shape: Size, scene: str = SCENES[0]) -> Path:
         return path
     folder.mkdir(parents=True, exist_ok=True)
     small = small_scene(scene, shape.frames).images.astype(np.float32)
+    small *= max(_FEWEST_COUNTS * shape.rows * shape.columns / shape.frames / ATOMS, 1)
     down, across = (
         ndimage.zoom(np.eye(old, dtype=np.float32), (new / old, 1), mode="reflect", grid_mode=True) * (old / new)
         for old, new in zip(small.shape[1:], shape[1:], strict=True)

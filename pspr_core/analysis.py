@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from ._blocks.bands import by_bands
 from ._blocks.passes import images_of
 from ._blocks.threads import single_threaded_blas
-from .arrays import Box
+from .arrays import Array, Box, Floats
 from .choices import Choices
 from .decomposition import Decomposition, decompose
 from .errors import PSPRError
 from .fit import UNKNOWN, Fit, bounded_std
-from .method import convention, corrected_coefficients, corrected_components, shot_phases
+from .method import Ellipse, convention, corrected_coefficients, corrected_components, shot_phases
 from .progress import Progress, silent
 from .quality.error_bars import gamma_std, pair_errors
 from .quality.health import calibrate
@@ -146,23 +148,26 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
 def _paper_result(decomposition: Decomposition, choices: Choices, ring: Ring) -> Result:
     """Steps 4 and 5 on the ring's ellipse, in the default sign and offset, with error bars and a verdict."""
     kept, ellipse, errors = decomposition.kept, ring.ellipse, None
-    fit = Fit.empty(len(kept), decomposition.mean.shape)
     if ellipse:
         components = decomposition.patterns(ring.pair)
-        default = convention(corrected_components(components, ellipse))
+        default = convention(_fringe(components, ellipse))
         ellipse = ellipse.turned(default.sign, default.offset)
         circle = corrected_coefficients(decomposition.points(ring.pair), ellipse)
-        fringe = np.where(decomposition.pixel_variance > 0, corrected_components(components, ellipse), np.nan)
-        errors = pair_errors(decomposition, ring, ellipse) if ring.is_ring else None
+        fringe = _fringe(components, ellipse)
+        errors = pair_errors(decomposition, ring, ellipse, fringe) if ring.is_ring else None
+        fringe[decomposition.pixel_variance <= 0] = np.nan
+        centre = np.tensordot(ellipse.centre.astype(components.dtype), components, 1)
         fit = Fit(
             theta=np.where(kept, shot_phases(circle), np.nan),
             theta_std=np.where(kept, bounded_std(errors.theta_variance) if errors else UNKNOWN, np.nan),
-            background=decomposition.mean + decomposition.unweighted(np.tensordot(ellipse.centre, components, 1)),
+            background=decomposition.mean + decomposition.unweighted(centre),
             fringe=decomposition.unweighted(fringe),
             gamma_std=gamma_std(decomposition, ring.pair, circle, fringe, errors)
             if errors
-            else np.where(np.isnan(fringe), np.nan, UNKNOWN),
+            else np.where(np.isnan(fringe), np.nan, centre.dtype.type(UNKNOWN)),
         )
+    else:
+        fit = Fit.empty(len(kept), decomposition.mean)
     health = calibrate(decomposition, ring.pair, ellipse, ring.scatter)
     if errors:
         flagged = health.thresholds.exceeded(health.shots) & kept
@@ -177,10 +182,15 @@ def _paper_result(decomposition: Decomposition, choices: Choices, ring: Ring) ->
         errors.shear if errors else np.zeros((2, 2)),
     )
     result = Result(decomposition, choices, pair, verdict, health, None, budget, VERSION, ellipse, fit, shear)
-    if errors and result.mask.all():
+    if errors and not fit.trusted.any():
         reason = f"{pair_name(pair)} may form a ring, but no pixel's fringe stands out of its noise; bin the pixels."
         return replace(result, verdict=Verdict(NO_FRINGE, [reason]), budget=())
     return result
+
+
+def _fringe(components: Floats, ellipse: Ellipse) -> Array:
+    in_their_precision = Ellipse(ellipse.centre, ellipse.axes.astype(components.dtype))
+    return by_bands(partial(corrected_components, ellipse=in_their_precision), components)
 
 
 def refine(

@@ -1,29 +1,33 @@
 """A stack as its mean and principal components: the paper's steps 1 and 2, for any size and with gaps."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial, wraps
+from pathlib import Path
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ._blocks.centred import Centred, Moments, moments
-from ._blocks.lanczos import EXTRA_PROBES, numerical_rank, random_probes, streamed_components
+from ._blocks.bands import by_bands
+from ._blocks.centred import Moments
+from ._blocks.memory import check_memory
 from ._blocks.passes import Passes, images_of, passes_over
+from ._blocks.pca import first_pass, leading_components, map_precision
+from ._blocks.worker_copy import WorkerCopy
 from .arrays import Array, Box, Flags, Floats, Grid, bin_pixels
 from .choices import Choices
 from .cleaning import Cleaning, clean_run
 from .errors import PSPRError
-from .method import as_rows, principal_components
+from .io.loading import load
 from .progress import Progress, silent
 from .stack import Source, Stack
 
 FEWEST_FRAMES = 5
-# An exact SVD costs about frames × pixels × the smaller of the two. Up to here it takes a fifth of a second.
-_LARGEST_EXACT_COST = 2**29
-_LARGEST_EXACT_VALUES = 2**22
-_MOST_FLOAT64_VALUES = 2**24  # up to here, passes in float32 would save no time worth having
+_ROUNDING = 1e-14
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,8 @@ class Decomposition:
     ) -> Iterator[Passes]:
         """Over a stack of whole camera frames, cleaned and weighted as this one's were."""
         frames = self.cleaning.frames(stack, self.grid.region, progress, new_shots)
-        with passes_over(frames, self.grid.cut_out, scheduler, _flat(self.weights)) as passes:
+        copy = _worker_copy(stack, self.cleaning, self.grid) if scheduler else None
+        with passes_over(frames, self.grid.cut_out, scheduler, _flat(self.weights), copy) as passes:
             yield passes
 
     @cached_property
@@ -79,15 +84,30 @@ class Decomposition:
     @property
     def explained_variance(self) -> Floats:
         """Each component's share of the stack's variance."""
-        return np.asarray(self.variances / self.pixel_variance.sum())
+        return np.asarray(self.variances / self._total_variance)
 
     @cached_property
     def noise_variance(self) -> Floats:
         """Each pixel's variance that the components leave unexplained."""
         freedom = int(self.kept.sum()) - 1
         used = min(len(self.components), freedom // 2)  # with few frames, the later components are the noise
-        explained = np.tensordot(self.variances[:used], self.components[:used] ** 2, 1)
-        return np.asarray(np.maximum(self.pixel_variance - explained, 0) * freedom / (freedom - used))
+        noise = self.variance_with(np.where(np.arange(len(self.variances)) < used, -1, 0))
+        noise *= freedom / (freedom - used)
+        return noise
+
+    @cached_property
+    def _total_variance(self) -> float:
+        return float(self.pixel_variance.sum(dtype=float))
+
+    def variance_with(self, shares: Floats) -> Floats:
+        """Each pixel's variance, plus these shares of each component's own."""
+        factors = (shares * self.variances).astype(self.components.dtype)
+
+        def added(variance: Floats, components: Floats) -> Floats:
+            terms = (factor * component**2 for factor, component in zip(factors, components, strict=True) if factor)
+            return np.asarray(np.maximum(sum(terms, variance), 0))
+
+        return by_bands(added, self.pixel_variance, self.components)
 
     def points(self, pair: tuple[int, int]) -> Floats:
         """The (frames, 2) coefficients of two components, counted from 1."""
@@ -96,6 +116,19 @@ class Decomposition:
     def patterns(self, pair: tuple[int, int]) -> Floats:
         """The (2, rows, columns) images of two components, counted from 1."""
         return self.components[[pair[0] - 1, pair[1] - 1]]
+
+
+def remembered(function: Callable[[Decomposition], Found]) -> Callable[[Decomposition], Found]:
+    """For what no choice of a pair changes, so that a click on another pair is quick."""
+    known: WeakKeyDictionary[Decomposition, Found] = WeakKeyDictionary()
+
+    @wraps(function)
+    def recalled(decomposition: Decomposition) -> Found:
+        if decomposition not in known:
+            known[decomposition] = function(decomposition)
+        return known[decomposition]
+
+    return recalled
 
 
 def decompose(
@@ -158,33 +191,26 @@ def decompose(
     known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     kept = _kept_frames(len(images), choices.exclude)
     grid, count = Grid.within(images.shape[1:], choices.region, choices.binning), choices.components
+    check_memory(len(images), grid, count, images.dtype)
     run = clean_run(replace(known, frames=images), grid.region, kept, choices, scheduler, progress)
+    run.cleaning.remember(known, grid.region, run.frames)
     kept = _kept_frames(len(kept), np.flatnonzero(~kept | run.failed))
     weights = None if run.weights is None else _binned_weights(run.weights, grid.binning)
-    frames, pixels = len(images), grid.shape[0] * grid.shape[1]
-    exact = frames * pixels <= min(_LARGEST_EXACT_VALUES, _LARGEST_EXACT_COST / min(frames, pixels))
-    guess = _guess_mean(run.frames, kept, grid.cut_out)
-    probes = random_probes(grid.shape, count + EXTRA_PROBES).astype(guess.dtype)
     own_gaps = all(step.name == "failed" for step in run.cleaning.steps)  # else the cleaning has said what it left out
-    with passes_over(run.frames, grid.cut_out, scheduler, _flat(weights)) as passes:
-        kept, found, notes = _moments_of_whole_frames(passes, kept, guess, probes, own_gaps, progress)
-        variance = found.pixel_squares / (kept.sum() - 1)
-        if variance.sum() <= 1e-28 * np.nansum(found.mean**2):
+    copy = _worker_copy(stack, run.cleaning, grid) if scheduler else None
+    with passes_over(run.frames, grid.cut_out, scheduler, _flat(weights), copy) as passes:
+        kept, found, notes = _moments_of_whole_frames(passes, kept, count, own_gaps, progress)
+        largest = float(np.nanmax(np.abs(found.mean)))
+        if found.pixel_squares.mean(dtype=float) <= (_ROUNDING * largest) ** 2 * kept.sum():
             raise PSPRError("All frames are alike, so there is no phase to find; use shots with different phases.")
-        centred = Centred(passes, found.mean.astype(guess.dtype), bool(found.frame_gaps.any()))
-        if exact:
-            patterns, coefficients, squares = _exact_components(centred, kept, count)
-        else:
-            patterns, coefficients, squares = streamed_components(
-                centred, kept, found.sketch, variance, count, progress
-            )
-    patterns, coefficients = _in_standard_form(patterns, coefficients)
+        patterns, coefficients, squares = leading_components(passes, kept, found, count, progress)
+    precision = map_precision(found.mean)
     return Decomposition(
-        mean=centred.mean.astype(float).reshape(grid.shape),
+        mean=found.mean.astype(precision).reshape(grid.shape),
         components=patterns.reshape(-1, *grid.shape),
         coefficients=coefficients,
         kept=kept,
-        pixel_variance=variance.reshape(grid.shape),
+        pixel_variance=np.divide(found.pixel_squares, int(kept.sum()) - 1, dtype=precision).reshape(grid.shape),
         frame_squares=squares,
         grid=grid,
         choices=choices,
@@ -194,12 +220,23 @@ def decompose(
         source=known.source,
         value_bytes=images.dtype.itemsize,
         cleaning=run.cleaning,
-        weights=None if weights is None or np.isin(weights, (0, 1)).all() else np.where(weights > 0, weights, 1),
+        weights=None
+        if weights is None or ((weights == 0) | (weights == 1)).all()
+        else np.where(weights > 0, weights, 1),
     )
+
+
+def _worker_copy(stack: Any, cleaning: Cleaning, grid: Grid) -> WorkerCopy | None:
+    if not (isinstance(stack, Stack) and stack.source.paths and isinstance(stack.frames, np.ndarray)):
+        return None
+    read = partial(load, [Path(path).absolute() for path in stack.source.paths], **stack.source.options)
+    return WorkerCopy(stack, read, partial(cleaning.frames, region=grid.region, progress=silent))
 
 
 def _binned_weights(weights: Floats, binning: int) -> Floats:
     """One useless pixel spoils its bin."""
+    if binning == 1:
+        return weights
     return np.asarray(np.nan_to_num(bin_pixels(np.where(weights > 0, weights, np.nan), binning, np.float32)))
 
 
@@ -221,33 +258,20 @@ def _kept_frames(count: int, exclude: Iterable[int]) -> Flags:
     return kept
 
 
-def _guess_mean(images: Any, kept: Flags, grid: Grid) -> Array:
-    """The mean of a few frames, flat, in the precision that the passes will use."""
-    frames = np.flatnonzero(kept)
-    sample = np.stack([grid.sample(images[int(frame)]) for frame in frames[:: -(-len(frames) // 5)]])
-    present = np.isfinite(sample)
-    guess = np.where(present, sample, 0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    # float32 needs squares that stay in range, and must not round away digits that the input has.
-    precise = images.dtype.kind == "f" and images.dtype.itemsize > 4
-    large = len(images) * guess.size > _MOST_FLOAT64_VALUES
-    single = large and not precise and 1e-6 < np.abs(guess).max() < 2**23
-    return np.asarray(guess.ravel(), np.float32 if single else np.float64)
-
-
 def _moments_of_whole_frames(
-    passes: Passes, kept: Flags, guess: Array, probes: Array, count_gaps: bool, progress: Progress
+    passes: Passes, kept: Flags, count: int, count_gaps: bool, progress: Progress
 ) -> tuple[Flags, Moments, tuple[str, ...]]:
     """The first pass, repeated without any frame that is mostly gaps."""
-    found = moments(passes, kept, guess, probes, progress)
-    present = guess.size - found.frame_gaps
+    found = first_pass(passes, kept, count, progress)
+    present = found.mean.size - found.frame_gaps
     empty = kept & (present < np.median(present[kept]) / 2)
     notes = []
     if empty.any():
         notes.append(f"Left out for having hardly any values: frame {', '.join(map(str, np.flatnonzero(empty)))}.")
         kept = _kept_frames(len(kept), np.flatnonzero(empty | ~kept))
-        found = moments(passes, kept, guess, probes, progress)
+        found = first_pass(passes, kept, count, progress)
     dropped = int(np.isnan(found.mean).sum())
-    if dropped > guess.size - 2:
+    if dropped > found.mean.size - 2:
         raise PSPRError("Hardly any pixel has a value in all frames; check the files, or choose another region.")
     if count_gaps and (missing := int(found.frame_gaps[kept].sum())):
         notes.append(
@@ -255,23 +279,3 @@ def _moments_of_whole_frames(
             "Any other gap takes its pixel's mean."
         )
     return kept, found, tuple(notes)
-
-
-def _exact_components(centred: Centred, kept: Flags, count: int) -> tuple[Floats, Floats, Floats]:
-    """Components, every frame's coefficients, and every frame's squared distance from the mean."""
-    rows = as_rows(centred.whole())
-    components, coefficients = principal_components(rows[kept], min(count, int(kept.sum()) - 1, rows.shape[1]))
-    components = components[: numerical_rank(coefficients.var(axis=0), float(np.finfo(float).eps))]
-    components = components * rows[kept].any(axis=0)  # exactly zero, not rounding noise, where nothing changes
-    return components, rows @ components.T, np.vecdot(rows, rows)
-
-
-def _in_standard_form(components: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
-    """With each component's largest lobe upwards, whatever the solver chose, and with at least two of them."""
-    ramp = np.linspace(1.1, 1, components.shape[1])  # breaks the tie between two equal lobes
-    signs = np.where((components * components * components) @ ramp < 0, -1, 1)
-    components *= signs[:, None]
-    coefficients = coefficients * signs
-    if len(components) == 1:  # a flat phase without noise; an empty second component lets the line be seen and named
-        return np.pad(components, [(0, 1), (0, 0)]), np.pad(coefficients, [(0, 0), (0, 1)])
-    return components, coefficients

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Floats
+from ._blocks.bands import by_bands
+from .arrays import Array, Flags, Floats, thinned
 
+_LARGEST_TRUSTED_STD, _CERTAIN_STD, _LEAST_SUPPORT = 0.5, 0.15, 16
 _SAMPLE_PIXELS = 30_000
 
 UNKNOWN = float(np.pi / np.sqrt(3))
@@ -32,16 +34,33 @@ class Fit:
     @cached_property
     def typical_gamma_std(self) -> float:
         """The median over the pixels, each weighted by the fringe's power above its noise, in units of that noise."""
-        thinning = -(-self.fringe.size // _SAMPLE_PIXELS) | 1
-        std = self.gamma_std.ravel()[::thinning]
+        std = thinned(self.gamma_std, _SAMPLE_PIXELS).astype(float)
         known = np.isfinite(std)
         weights = np.maximum(1 / np.maximum(std[known], 1e-100) ** 2 - 2, 1e-9)
         return float(np.quantile(std[known], 0.5, weights=weights, method="inverted_cdf")) if weights.any() else np.nan
 
+    @cached_property
+    def amplitude(self) -> Floats:
+        return np.asarray(np.abs(self.fringe))
+
+    @cached_property
+    def trusted(self) -> Flags:
+        """Where γ stands out of the noise."""
+        return by_bands(_trusted, self.gamma_std, margin=2)
+
     @classmethod
-    def empty(cls, frames: int, shape: tuple[int, ...]) -> "Fit":
-        shots, pixels = np.full(frames, np.nan), np.full(shape, np.nan)
-        return cls(shots, shots, pixels, pixels.astype(complex), pixels)
+    def empty(cls, frames: int, like: Floats) -> "Fit":
+        shots, pixels = np.full(frames, np.nan), np.full_like(like, np.nan)
+        return cls(shots, shots, pixels, pixels * 1j, pixels)
+
+
+def _trusted(gamma_std: Floats) -> Flags:
+    trusted = gamma_std < _LARGEST_TRUSTED_STD
+    # One pixel of pure noise in seven passes that test, so a marginal pixel needs most of its 5×5 neighbours.
+    padded, (rows, columns) = np.pad(trusted.view(np.uint8), 2, "symmetric"), trusted.shape
+    tall = sum(padded[row : row + rows] for row in range(5))
+    support = sum(tall[:, column : column + columns] for column in range(5))  # type: ignore[index]
+    return np.asarray(trusted & ((gamma_std < _CERTAIN_STD) | (support >= _LEAST_SUPPORT)))
 
 
 def bounded_std(variance: Array) -> Floats:
@@ -51,7 +70,7 @@ def bounded_std(variance: Array) -> Floats:
 
 def phase_gradient(fringe: Array) -> Floats:
     """How γ changes with the (cos θ, sin θ) terms of each pixel, as (2, ...)."""
-    power = np.maximum(fringe.real**2 + fringe.imag**2, 1e-150)
+    power = np.maximum(fringe.real**2 + fringe.imag**2, 1e-150, dtype=float)
     return np.array([-fringe.imag / power, -fringe.real / power])
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
-from .arrays import Flags, Floats, enlarged
+from ._blocks.bands import precisely_by_bands
+from .arrays import Flags, Floats
 from .choices import Choices
 from .decomposition import Decomposition
 from .errors import PSPRError
@@ -25,8 +25,7 @@ from .quality.scan import SCAN_DOUBT, scan_doubts
 from .quality.verdict import NO_FRINGE, Verdict
 from .refinement import Refinement
 
-_LARGEST_TRUSTED_STD = 0.5
-_CERTAIN_STD = 0.15
+_FLOAT32_PI = np.nextafter(np.float32(np.pi), np.float32(0))  # the nearest one is past π
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +74,9 @@ class Result:
     @cached_property
     def gamma(self) -> Floats:
         """The spatial phase, NaN where it cannot be computed. Trust it only outside `mask`."""
-        return self._alignment.gamma(spatial_phase(self._fit.fringe))
+        alignment = self._alignment
+        gamma = precisely_by_bands(lambda fringe: alignment.gamma(spatial_phase(fringe)), self._fit.fringe)
+        return gamma if gamma.dtype == float else np.clip(gamma, -_FLOAT32_PI, _FLOAT32_PI, out=gamma)
 
     @property
     def theta_std(self) -> Floats:
@@ -104,7 +105,7 @@ class Result:
         """
         found = self.decomposition
         if self.refinement:
-            images = enlarged(self.refinement._residual_patterns, self.refinement._binning, found.mean.shape)
+            images = self.refinement._coarsening.enlarged(self.refinement._residual_patterns, found.mean.shape)
             return list(zip(images, self.refinement._residual_strengths.tolist(), strict=True))
         others = [index for index in range(len(found.components)) if index + 1 not in self.pair][:3]
         strengths = component_strengths(found)
@@ -115,10 +116,10 @@ class Result:
         """A, which is not the mean image unless the phases are spread evenly."""
         return self._fit.background
 
-    @cached_property
+    @property
     def amplitude(self) -> Floats:
         """B."""
-        return np.asarray(np.abs(self._fit.fringe))
+        return self._fit.amplitude
 
     @cached_property
     def contrast(self) -> Floats:
@@ -128,9 +129,7 @@ class Result:
     @cached_property
     def mask(self) -> Flags:
         """True where the signal is too weak to trust γ, and so everywhere if there is no fringe."""
-        trusted = self.gamma_std < _LARGEST_TRUSTED_STD
-        # One pixel of pure noise in seven passes that test, so a marginal pixel needs its neighbours' support.
-        trusted &= (self.gamma_std < _CERTAIN_STD) | (uniform_filter(trusted.astype(np.float32), 5) > 0.6)
+        trusted = self._fit.trusted
         if self.verdict == NO_FRINGE or not trusted.any():
             return np.ones(trusted.shape, bool)
         strong = np.where(trusted, self.amplitude, 0)
@@ -195,9 +194,16 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a result file, atomically. `load_result` reads it back whole."""
-        content = result_file_content(self)
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "software": f"PSPR {self.version}",
+            "pair": self.pair,
+            "method": self.method,
+            "verdict": str(self.verdict),
+            "reasons": "\n".join(self.verdict.reasons),
+        }
         with atomic_write(path) as file:
-            file.write(content)
+            container.write(file, attributes, *_file_content(self))
 
     @cached_property
     def _alignment(self) -> Alignment:
@@ -207,17 +213,13 @@ class Result:
         return Alignment(-fixed.sign, -fixed.offset) if self.choices.flip else fixed
 
 
-def result_file_content(result: Result) -> bytes:
-    attributes = {
-        "format_version": FORMAT_VERSION,
-        "software": f"PSPR {result.version}",
-        "pair": result.pair,
-        "method": result.method,
-        "verdict": str(result.verdict),
-        "reasons": "\n".join(result.verdict.reasons),
-    }
-    answers = {name: getattr(result, name) for name in schema.ANSWERS}
-    return container.file_content(attributes, answers, schema.ANALYSIS.write(result))
+def result_file_bytes(result: Result) -> int:
+    """About the size of its file."""
+    return container.stored_bytes(*_file_content(result))
+
+
+def _file_content(result: Result) -> tuple[dict[str, Floats], container.Group]:
+    return {name: getattr(result, name) for name in schema.ANSWERS}, schema.ANALYSIS.write(result)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -258,7 +260,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 def _check_shapes(result: Result) -> None:
     found = result.decomposition
     per_shot = [result.theta, result.theta_std, result.flagged, found.kept, found.points(result.pair)]
-    maps = [result.gamma, result.mask, result.contrast, found.mean, found.noise_variance, *found.components]
+    fit, weights = result._fit, found.mean if found.weights is None else found.weights
+    maps = [fit.fringe, fit.gamma_std, fit.background, found.mean, found.pixel_variance, weights, *found.components]
     if {len(values) for values in [*per_shot, *found.values.values()]} != {len(found.names)}:
         raise ValueError("shots")
     if {values.shape for values in maps} != {found.grid.shape}:

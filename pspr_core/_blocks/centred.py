@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Flags, Floats
-from ..progress import Progress
-from .passes import Passes, Tiles
+from ..progress import Progress, part_of
+from .bands import by_bands
+from .passes import Block, Passes, Tiles
 
 _MOST_GAPS = 0.05  # a pixel that lacks a value in a larger share of the shots is dropped
 
@@ -21,9 +22,10 @@ class Centred:
 
     def whole(self) -> Array:
         """The matrix itself, for a stack that is small enough."""
-        matrix = np.empty((len(self.passes.images), self.mean.size), self.mean.dtype)
-        for block, part, _ in self.passes.on_tiles(_join, self.mean, self.gaps, lambda block: ()):
-            matrix[block.frames, block.pixels] = part
+        matrix = np.zeros((len(self.passes.images), self.mean.size), self.mean.dtype)
+        for block, tiles, _ in self.passes.on_tiles(_copies, self.mean, self.gaps, lambda block: ()):
+            for part, tile in tiles:
+                matrix[block.frames, block.pixels][:, part] = tile
         return matrix
 
     def times(self, patterns: Array, step: str, progress: Progress) -> tuple[Floats, Floats]:
@@ -42,66 +44,97 @@ class Centred:
         total = np.zeros((weights.shape[1], self.mean.size), self.mean.dtype)
         rows = np.ascontiguousarray(weights.T, self.mean.dtype)
         for block, part, share in self.passes.on_tiles(
-            _combine, self.mean, self.gaps, lambda block: (rows[:, block.frames],)
+            _combine, self.mean, self.gaps, lambda block: (rows[:, block.frames], block.size)
         ):
             total[:, block.pixels] += part
             progress(step, share)
         return total
+
+    def there_and_back(self, weights: Floats, step: str, progress: Progress) -> tuple[Array, Floats, Floats]:
+        """`combined`, and `times` of that. Where it can, it does both on each tile while that is in the cache."""
+        if not self.passes.can_take_all_frames:
+            images = self.combined(weights, step, part_of(progress, 0, 2))
+            return images, *self.times(images, step, part_of(progress, 1, 2))
+        images = np.zeros((weights.shape[1], self.mean.size), self.mean.dtype)
+        rows, total = np.ascontiguousarray(weights.T, images.dtype), np.zeros((len(weights), len(images) + 1))
+        for _, part, share in self.passes.on_tiles(
+            _there_and_back, self.mean, self.gaps, lambda block: (rows, images[:, block.pixels]), all_frames=True
+        ):
+            total += part
+            progress(step, share)
+        return images, total[:, :-1], total[:, -1]
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     """What the first pass finds.
 
-    `pixel_squares` sums the squared distance from the mean over the kept frames.
-    `sketch` is close to each frame's product with the probe patterns. `frame_gaps` counts missing values.
+    `pixel_squares` sums the squared distance from the mean over the kept frames. `frame_gaps` counts missing values.
+    `products` are those of each frame, less the guess, with the probes, or else with every frame.
     """
 
-    mean: Floats
-    pixel_squares: Floats
+    mean: Array
+    pixel_squares: Array
     frame_gaps: Floats
-    sketch: Floats
+    products: Floats
 
 
-def moments(passes: Passes, kept: Flags, guess: Array, probes: Array, progress: Progress) -> Moments:
-    """Sum the stack about `guess`, a flat image close to the mean."""
-    by_pixel, by_frame = np.zeros((3, guess.size)), np.zeros((len(kept), 1 + len(probes)))
+def moments(passes: Passes, kept: Flags, guess: Array, probes: Array | None, progress: Progress) -> Moments:
+    """Sum the stack about `guess`, a flat image close to the mean. Without `probes`, one block must hold all frames."""
+    by_pixel = np.zeros((3, guess.size), guess.dtype)
+    by_frame = np.zeros((len(kept), 1 + len(kept if probes is None else probes)))
     weights = kept.astype(guess.dtype)
-    for block, (pixels, frames), share in passes.on_tiles(
-        _moments, guess, False, lambda block: (weights[block.frames], probes[:, block.pixels])
-    ):
+
+    def arguments(block: Block) -> tuple[Array, Array | None, int]:
+        return weights[block.frames], None if probes is None else probes[:, block.pixels], block.size
+
+    for block, (pixels, frames), share in passes.on_tiles(_moments, guess, False, arguments, probes is None):
         by_pixel[:, block.pixels] += pixels
         by_frame[block.frames] += frames
         progress("Averaging the images", share)
-    total, squares, gaps = by_pixel
-    count = np.maximum(kept.sum() - gaps, 1)
-    usable = gaps <= _MOST_GAPS * kept.sum()
-    scales = np.ones(guess.size) if passes.weights is None else passes.weights
-    usable &= scales > 0
-    return Moments(
-        mean=np.where(usable, guess + total / count / np.where(usable, scales, 1), np.nan),
-        pixel_squares=np.where(usable, np.maximum(squares - total**2 / count, 0), 0),
-        frame_gaps=by_frame[:, 0],
-        sketch=by_frame[:, 1:],
-    )
+
+    def about_the_mean(sums: Array, guess: Array, scales: Array) -> Array:
+        total, squares, gaps = sums
+        step = total / np.maximum(int(kept.sum()) - gaps, 1)
+        usable = (gaps <= _MOST_GAPS * kept.sum()) & (scales > 0)
+        mean = np.where(usable, guess + step / np.where(usable, scales, 1), np.nan)
+        return np.array([mean, np.where(usable, np.maximum(squares - total * step, 0), 0)], guess.dtype)
+
+    scales = np.broadcast_to(np.float32(1), guess.shape) if passes.weights is None else passes.weights
+    maps = (flat.reshape(*flat.shape[:-1], *passes.grid.shape) for flat in (by_pixel, guess, scales))
+    mean, squares = by_bands(about_the_mean, *maps).reshape(2, -1)
+    return Moments(mean, squares, frame_gaps=by_frame[:, 0], products=by_frame[:, 1:])
 
 
-def _join(tiles: Tiles) -> Array:
-    return np.hstack([tile.copy() for _, tile in tiles])
+def _copies(tiles: Tiles) -> list[tuple[slice, Array]]:
+    return [(part, tile.copy()) for part, tile in tiles]
 
 
 def _project(tiles: Tiles, patterns: Array) -> Floats:
-    parts = [np.column_stack([tile @ patterns[:, part].T, np.vecdot(tile, tile)]) for part, tile in tiles]
-    return np.asarray(np.sum(parts, axis=0, dtype=float))
+    parts = (np.column_stack([tile @ patterns[:, part].T, np.vecdot(tile, tile)]) for part, tile in tiles)
+    return np.asarray(sum(part.astype(float) for part in parts))
 
 
-def _combine(tiles: Tiles, weights: Array) -> Array:
-    return np.concatenate([weights @ tile for _, tile in tiles], axis=1)
+def _combine(tiles: Tiles, weights: Array, pixels: int) -> Array:
+    images = np.zeros((len(weights), pixels), weights.dtype)
+    for part, tile in tiles:
+        np.matmul(weights, tile, out=images[:, part])
+    return images
 
 
-def _moments(tiles: Tiles, kept: Array, probes: Array) -> tuple[Array, Floats]:
-    by_pixel = np.zeros((3, probes.shape[1]), kept.dtype)
-    by_frame = np.zeros((len(kept), 1 + len(probes)))
+def _there_and_back(tiles: Tiles, weights: Array, images: Array) -> Floats:
+    """It fills `images`, so it needs a thread of this process."""
+    total = np.zeros((weights.shape[1], len(weights) + 1))
+    for part, tile in tiles:
+        images[:, part] = combined = weights @ tile
+        total[:, :-1] += tile @ combined.T
+        total[:, -1] += np.vecdot(tile, tile)
+    return total
+
+
+def _moments(tiles: Tiles, kept: Array, probes: Array | None, pixels: int) -> tuple[Array, Floats]:
+    by_pixel = np.zeros((3, pixels), kept.dtype)
+    by_frame = np.zeros((len(kept), 1 + len(kept if probes is None else probes)))
     for part, tile in tiles:
         total = kept @ tile
         if not np.isfinite(total).all():
@@ -110,7 +143,7 @@ def _moments(tiles: Tiles, kept: Array, probes: Array) -> tuple[Array, Floats]:
             by_pixel[2, part] = kept @ missing
             by_frame[:, 0] += missing.sum(axis=1)
             total = kept @ tile
-        by_frame[:, 1:] += tile @ probes[:, part].T
+        by_frame[:, 1:] += tile @ (tile if probes is None else probes[:, part]).T
         by_pixel[0, part] = total
         tile *= tile
         by_pixel[1, part] = kept @ tile

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import PSPRError
 from .threads import Index, Job, Outcome, Runner
+from .worker_copy import WorkerCopy, forget
 
 _JOBS_AT_ONCE = 64  # bounds the outcomes that are held, and lets progress move
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
@@ -21,8 +23,11 @@ _CHECK_SECONDS, _FETCH_SECONDS = 1, 60
 
 
 @contextmanager
-def dask_runner(scheduler: str | None) -> Iterator[Runner]:
-    """A runner on the cluster at `scheduler`, or on Dask's current scheduler."""
+def dask_runner(scheduler: str | None, copy: WorkerCopy | None = None) -> Iterator[Runner]:
+    """A runner on the cluster at `scheduler`, or on Dask's current scheduler.
+
+    If all workers can make that `copy` of the images, no block is sent to them.
+    """
     try:
         from dask.base import compute
         from dask.delayed import delayed
@@ -40,6 +45,8 @@ def dask_runner(scheduler: str | None) -> Iterator[Runner]:
                 raise PSPRError(f"No Dask scheduler answers at {scheduler}; check its address and port.") from error
             cleanup.callback(cluster.close)
             cluster.wait_for_a_worker()
+            if copy:
+                cluster.offer(copy)
 
         def run(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
             for start in range(0, len(jobs), _JOBS_AT_ONCE):
@@ -58,8 +65,21 @@ class _Cluster:
     def __init__(self, address: str, client: Any) -> None:
         self._address, self._client = address, client
         self._sent: dict[str, Any] = {}
+        self._copy_key, self._copy = "", None
+
+    def offer(self, copy: WorkerCopy) -> None:
+        with self._explaining():
+            self._copy_key, sent = copy.key, self._client.submit(_itself, copy, pure=False)
+            trials = [
+                self._client.submit(WorkerCopy.is_possible, sent, workers=worker, allow_other_workers=True, pure=False)
+                for worker in self._within(_PATIENCE_SECONDS, self._client.nthreads)
+            ]
+            self._copy = sent if all(self._outcomes(trials)) else None
 
     def close(self) -> None:
+        if self._copy_key:
+            with suppress(Exception):  # A worker that is gone holds nothing.
+                self._within(_CHECK_SECONDS, partial(self._client.run, forget, self._copy_key))
         with suppress(OSError):  # A scheduler that is gone confirms nothing.
             self._client.close(timeout=_CHECK_SECONDS)
 
@@ -73,23 +93,31 @@ class _Cluster:
 
     def run(self, images: Any, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         from dask.delayed import delayed
-        from distributed import wait
 
         with self._explaining():
             tasks = [delayed(_call)(function, self._block(images, index)) for index, function in jobs]
-            futures, last_seen = self._client.compute(tasks), time.monotonic()
-            while True:
-                with suppress(TimeoutError):
-                    with self._client.as_current():
-                        wait(futures, timeout=_CHECK_SECONDS)
-                    # A worker may still die with its outcomes before they are fetched.
-                    return list(self._within(_FETCH_SECONDS, self._client.gather, futures))
-                if self._has_workers():
-                    last_seen = time.monotonic()
-                elif time.monotonic() - last_seen > _PATIENCE_SECONDS:
-                    raise PSPRError(f"All workers of the Dask cluster at {self._address} are gone; start them again.")
+            return self._outcomes(self._client.compute(tasks))
+
+    def _outcomes(self, futures: list[Any]) -> list[Any]:
+        from distributed import wait
+
+        last_seen = time.monotonic()
+        while True:
+            with suppress(TimeoutError):
+                with self._client.as_current():
+                    wait(futures, timeout=_CHECK_SECONDS)
+                # A worker may still die with its outcomes before they are fetched.
+                return list(self._within(_FETCH_SECONDS, self._client.gather, futures))
+            if self._has_workers():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _PATIENCE_SECONDS:
+                raise PSPRError(f"All workers of the Dask cluster at {self._address} are gone; start them again.")
 
     def _block(self, images: Any, index: Index) -> Any:
+        from dask.delayed import delayed
+
+        if self._copy is not None:
+            return delayed(WorkerCopy.part)(self._copy, index)
         if not isinstance(images, np.ndarray):
             return images[index]
         # Sent as a task, not scattered, so that the scheduler can restore it when a worker dies.
@@ -151,3 +179,7 @@ def _without_client_logs() -> Iterator[None]:
 
 def _call(function: Callable[[Array], Outcome], block: Array) -> Outcome:
     return function(np.asarray(block))
+
+
+def _itself(copy: WorkerCopy) -> WorkerCopy:
+    return copy

@@ -14,10 +14,12 @@ from ..errors import PSPRError
 from ..stack import Stack
 from .cluster import dask_runner
 from .threads import Index, Outcome, Runner, run_in_threads, single_threaded_blas
+from .worker_copy import WorkerCopy
 
 _BLOCK_FRAMES = 256
-_BLOCK_PIXELS = 32_768
-_TILE_VALUES = 2**20  # a converted tile stays in the processor's cache
+_BLOCK_VALUES, _MOST_BLOCK_PIXELS = 2**23, 2**17
+_TILE_VALUES, _FEWEST_TILE_PIXELS = 2**19, 256  # a converted tile stays in the processor's cache
+_MOST_FRAMES_IN_A_TILE = 2**14
 
 
 def images_of(stack: Any) -> Any:
@@ -48,6 +50,11 @@ class Block:
     pixels: slice
     index: Index
 
+    @property
+    def size(self) -> int:
+        """Its pixels in each frame."""
+        return int(self.pixels.stop - self.pixels.start)
+
 
 @dataclass(frozen=True, eq=False)
 class Passes:
@@ -59,8 +66,13 @@ class Passes:
     weights: Array | None = None
     """Flat factors on the grid's pixels, for the tiles alone. With 0, whatever the pixel holds is ignored."""
 
+    @property
+    def can_take_all_frames(self) -> bool:
+        """Whether a block may hold every frame's share of a band. Dask's blocks are to follow its chunks."""
+        return self.runner is run_in_threads and len(self.images) <= _MOST_FRAMES_IN_A_TILE
+
     def run(
-        self, task: Callable[[Block], Callable[[Array], Outcome]], whole_frames: int = 0
+        self, task: Callable[[Block], Callable[[Array], Outcome]], whole_frames: int = 0, all_frames: bool = False
     ) -> Iterator[tuple[Block, Outcome, float]]:
         """Yield each block, what `task(block)` made of its raw pixels, and the share that is done.
 
@@ -70,8 +82,9 @@ class Passes:
         top, _, left, right = self.grid.region
         step = self.grid.binning
         count = len(self.images)
-        frames = whole_frames or -(-count // -(-count // _BLOCK_FRAMES))
-        band = rows if whole_frames else max(1, _BLOCK_PIXELS // (columns * step**2))
+        frames = whole_frames or (count if all_frames else -(-count // -(-count // _BLOCK_FRAMES)))
+        pixels = min(_BLOCK_VALUES // frames, _MOST_BLOCK_PIXELS)
+        band = rows if whole_frames else max(1, pixels // (columns * step**2))
         blocks = []
         for first in range(0, count, frames):
             for row in range(0, rows, band):
@@ -83,7 +96,12 @@ class Passes:
             yield block, outcome, done / len(blocks)
 
     def on_tiles(
-        self, function: Callable[..., Outcome], centre: Array, gaps: bool, arguments: Callable[[Block], tuple[Any, ...]]
+        self,
+        function: Callable[..., Outcome],
+        centre: Array,
+        gaps: bool,
+        arguments: Callable[[Block], tuple[Any, ...]],
+        all_frames: bool = False,
     ) -> Iterator[tuple[Block, Outcome, float]]:
         """Like `run`, for a `function(tiles, *arguments(block))` that takes the block as centred tiles."""
 
@@ -92,11 +110,14 @@ class Passes:
             tiles = partial(_tiles, self.grid.binning, centre[block.pixels], weights, gaps)
             return partial(_call, function, tiles, arguments(block))
 
-        return self.run(task)
+        return self.run(task, all_frames=all_frames)
 
 
 Tiles = Iterator[tuple[slice, Array]]
-"""Column ranges of a block with their (frames, pixels) values, less the centre. A tile is valid until the next."""
+"""Column ranges of a block with their (frames, pixels) values, less the centre. A tile is valid until the next.
+
+Stretches in which no pixel has any weight are passed over.
+"""
 
 
 def _call(
@@ -108,29 +129,33 @@ def _call(
 
 def _tiles(binning: int, centre: Array, weights: Array | None, gaps: bool, raw: Array) -> Tiles:
     values = (raw if binning == 1 else bin_pixels(raw, binning, centre.dtype)).reshape(len(raw), -1)
-    width = min(values.shape[1], _TILE_VALUES // len(values))
-    buffer = np.empty((len(values), width), centre.dtype)
+    width = min(values.shape[1], max(_TILE_VALUES // len(values) // 64 * 64, _FEWEST_TILE_PIXELS))
+    buffer = np.empty(len(values) * width, centre.dtype)
     for start in range(0, values.shape[1], width):
         part = slice(start, min(start + width, values.shape[1]))
-        tile = buffer[:, : part.stop - start]
+        if weights is not None:
+            if not (lit := np.flatnonzero(weights[part])).size:
+                continue
+            part = slice(start + lit[0], start + lit[-1] + 1)
+        tile = buffer[: len(values) * (part.stop - part.start)].reshape(len(values), -1)
         np.copyto(tile, values[:, part], casting="unsafe")
         tile -= centre[part]  # before any product, or float32 loses a weak fringe on a large offset
-        if weights is not None:
+        is_weighted = weights is not None and (weights[part] != 1).any()
+        if weights is not None and is_weighted:
             tile *= weights[part]
-            tile[:, weights[part] == 0] = 0
-        if gaps:
-            tile[~np.isfinite(tile)] = 0
+        if (gaps or is_weighted) and not (is_finite := np.isfinite(tile)).all():
+            np.copyto(tile, 0, where=~is_finite if gaps or weights is None else weights[part] == 0)
         yield part, tile
 
 
 @contextmanager
 def passes_over(
-    images: Any, grid: Grid, scheduler: str | None = None, weights: Array | None = None
+    images: Any, grid: Grid, scheduler: str | None = None, weights: Array | None = None, copy: WorkerCopy | None = None
 ) -> Iterator[Passes]:
     """Passes in this process's threads, or through Dask for a Dask array or a scheduler's address."""
     if scheduler is None and isinstance(images, np.ndarray):
         with single_threaded_blas():
             yield Passes(images, grid, run_in_threads, weights)
     else:
-        with dask_runner(scheduler) as runner:
+        with dask_runner(scheduler, copy) as runner:
             yield Passes(images, grid, runner, weights)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -13,6 +14,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 
+_MOST_THREADS = 8
+
+Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Index = tuple[slice, slice, slice]
 Job = tuple[Index, Callable[[Array], Outcome]]
@@ -50,18 +54,26 @@ single_threaded_blas = _SingleThreadedBlas()
 
 
 def run_in_threads(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(cores, 8)
+    return in_threads(lambda job: job[1](images[job[0]]), jobs)
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """`map`, on this machine's cores. Each call has the caller's `np.errstate`."""
+    workers = min(thread_count(), len(items))
     started: deque[Future[Outcome]] = deque()
-    with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
-        for job in jobs:
-            started.append(pool.submit(_do, images, job))
-            if len(started) > 2 * workers:  # or outcomes would pile up while a slow disk takes them
+    with single_threaded_blas():
+        if workers <= 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(workers) as pool:
+            for item in items:
+                started.append(pool.submit(copy_context().run, function, item))
+                if len(started) > 2 * workers:  # or outcomes would pile up while a slow disk takes them
+                    yield started.popleft().result()
+            while started:
                 yield started.popleft().result()
-        while started:
-            yield started.popleft().result()
 
 
-def _do(images: Any, job: Job[Outcome]) -> Outcome:
-    index, function = job
-    return function(images[index])
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)

@@ -76,10 +76,10 @@ class Grid:
         top, bottom, left, right = self.region
         return Grid.within((bottom - top, right - left), None, self.binning)
 
-    def sample(self, images: Any) -> Floats:
+    def sample(self, images: Any, dtype: DTypeLike = np.float64) -> Floats:
         """Camera images of shape (..., rows, columns) on this grid."""
         top, bottom, left, right = self.region
-        return bin_pixels(np.asarray(images[..., top:bottom, left:right]), self.binning)
+        return bin_pixels(np.asarray(images[..., top:bottom, left:right]), self.binning, dtype)
 
 
 def bin_pixels(images: Array, binning: int, dtype: DTypeLike = np.float64) -> Array:
@@ -87,14 +87,11 @@ def bin_pixels(images: Array, binning: int, dtype: DTypeLike = np.float64) -> Ar
     if binning == 1:
         return images.astype(dtype)
     rows, columns = (size - size % binning for size in images.shape[-2:])
-    # Adding strided views is several times faster than summing over short reshaped axes.
+    whole = images[..., :rows, :columns]
+    # A product with ones is several times faster than a sum over a short last axis.
     with np.errstate(invalid="ignore"):
-        tall = images[..., 0:rows:binning, :columns].astype(dtype)
-        for row in range(1, binning):
-            tall += images[..., row:rows:binning, :columns]
-        total = tall[..., ::binning].copy()
-        for column in range(1, binning):
-            total += tall[..., column::binning]
+        tall = whole.reshape(*whole.shape[:-2], rows // binning, binning, columns).sum(axis=-2, dtype=dtype)
+        total = (tall.reshape(-1, binning) @ np.ones(binning, dtype)).reshape(*tall.shape[:-1], columns // binning)
     total /= binning**2
     return np.asarray(total)
 
@@ -104,4 +101,9 @@ def enlarged(images: Array, binning: int, shape: tuple[int, ...]) -> Array:
     rows, columns = (
         np.minimum(np.arange(size) // binning, last - 1) for size, last in zip(shape, images.shape[-2:], strict=True)
     )
-    return np.asarray(images.take(rows, axis=-2).take(columns, axis=-1))
+    return np.asarray(images.take(columns, axis=-1).take(rows, axis=-2))
+
+
+def thinned(image: Array, most: int) -> Array:
+    """Flat, and at most so many of its pixels, for a statistic. The step is odd, so that it meets every column."""
+    return image.ravel()[:: -(-image.size // most) | 1]

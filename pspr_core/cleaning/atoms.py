@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .overview import Overview
 from .sample import Sample, local_mean
 
 _COARSE_SIDE = 96
@@ -14,19 +15,26 @@ _FAINTEST_CLOUD = 0.005  # of the largest cloud's atoms
 _MARGIN = 0.15  # of a cloud's radius
 
 
-def find_clouds(sample: Sample, noise: Floats, usable: Flags) -> Array:
-    """Labels from 1 for the clouds, with a margin, and 0 elsewhere. `noise` is the sample's `noise_variance`.
+def find_clouds(seen: Overview) -> Array:
+    """Labels from 1 for the clouds, with a margin, and 0 elsewhere, on the overview's pixels.
 
     A faint cloud may be lost in the mean image's fringes and still show by changing more than its noise.
     """
-    shots = len(sample.swings)
-    labels = _standing_out(sample.mean, np.where(usable, noise / shots, np.nan))
-    if not (rest := usable & (labels == 0) & (noise > 0)).any():
+    values = len(seen.swings) * seen.binning**2
+    labels = _standing_out(seen.mean, np.where(seen.usable, seen.noise / values, np.nan))
+    if not (rest := seen.usable & (labels == 0) & (seen.noise > 0)).any():
         return labels
-    swing = np.sqrt(sample.variance / np.where(rest, noise, np.nan))
-    changing = _standing_out(swing, np.where(rest, 0.5 / shots, np.nan))
+    swing = np.sqrt(seen.variance / np.where(rest, seen.noise, np.nan))
+    changing = _standing_out(swing, np.where(rest, 0.5 / values, np.nan))
+    if not changing.any():
+        return labels
     apart = np.setdiff1d(changing, np.append(changing[labels > 0], 0))
     return np.where(np.isin(changing, apart), labels.max() + 1 + np.searchsorted(apart, changing), labels)
+
+
+def atom_pixels(sample: Sample, usable: Flags) -> Flags:
+    seen = Overview.of(sample, usable)
+    return seen.on_camera(find_clouds(seen) > 0)
 
 
 def _standing_out(mean: Floats, mean_variance: Floats) -> Array:

@@ -29,24 +29,35 @@ class StructureGauge:
     def on(cls, weights: Floats) -> "StructureGauge":
         rows, columns = (np.flatnonzero(weights.any(axis=axis)) for axis in (1, 0))
         rows, columns = (lines[:: -(-len(lines) // (_CELLS * _SAMPLES_PER_CELL))] for lines in (rows, columns))
-        return cls(rows, columns, (weights[np.ix_(rows, columns)] ** 2).astype(np.float32))
+        return cls(rows, columns, weights[np.ix_(rows, columns)].astype(np.float32) ** 2)
 
-    def read(self, frames: Array) -> tuple[Floats, Floats]:
-        """Each frame's mean and its structure, which is NaN for a frame that is mostly gaps."""
-        values = frames[:, self.rows][:, :, self.columns].astype(float)
-        weights = np.where(np.isfinite(values), self.weights, 0)
-        values[weights == 0] = 0
-        cell_weights = np.maximum(_cell_sums(weights), 1e-30)
-        cells = _cell_sums(values * weights) / cell_weights
+    def read(self, frames: Array, spikes: tuple[Array, ...] = ()) -> tuple[Floats, Floats]:
+        """Each frame's mean and its structure, which is NaN for a frame that is mostly gaps.
+
+        `spikes` are the frames, rows and columns of values to pass over.
+        """
+        values = frames[:, self.rows].take(self.columns, axis=2).astype(float)
+        if spikes and len(spikes[0]):
+            frame, row, column = (
+                part[np.isin(spikes[1], self.rows) & np.isin(spikes[2], self.columns)] for part in spikes
+            )
+            values[frame, np.searchsorted(self.rows, row), np.searchsorted(self.columns, column)] = np.nan
+        weights = self.weights[None].astype(float)
+        if not np.isfinite(values.sum()):
+            weights = np.where(np.isfinite(values), weights, 0)
+            values[weights == 0] = 0
+        values *= weights
+        sums = _cell_sums(values)
+        cell_weights = np.broadcast_to(np.maximum(_cell_sums(weights), 1e-30), sums.shape)
+        cells = sums / cell_weights
         mean = np.average(cells, axis=1, weights=cell_weights)
         structure = np.sqrt(np.average((cells - mean[:, None]) ** 2, axis=1, weights=cell_weights))
         return mean, np.where(cell_weights.sum(axis=1) > self.weights.sum() / 2, structure, np.nan)
 
 
 def _cell_sums(values: Floats) -> Floats:
-    for axis in (1, 2):
-        values = np.add.reduceat(values, np.arange(0, values.shape[axis], max(values.shape[axis] // _CELLS, 1)), axis)
-    return values.reshape(len(values), -1)
+    down, across = (np.arange(size) // max(size // _CELLS, 1) for size in values.shape[1:])
+    return np.asarray((np.eye(down[-1] + 1)[down].T @ values @ np.eye(across[-1] + 1)[across]).reshape(len(values), -1))
 
 
 def least_structure(structure: Floats) -> float:

@@ -9,11 +9,11 @@ from scipy.ndimage import binary_dilation
 from ..arrays import Array, Box, Flags
 from ..choices import Choices
 from ..errors import PSPRError
-from .atoms import find_clouds
+from .atoms import atom_pixels
 from .pictures import pictured
 from .probe import ProbeModel, has_fringes, lit_pixels
 from .record import Cleaning
-from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
+from .sample import SHORTEST_SIDE, Sample, some_frames, take_frames
 
 _FRAMES, _VALUES = 48, 2**23
 _PROBE_FRAMES, _PROBE_VALUES = 256, 2**25
@@ -26,7 +26,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
         return Cleaning(), None
     shape = images.shape[1:]
     whole: Box = (0, shape[0], 0, shape[1])
-    some = spread_frames(kept, shape[0] * shape[1], _FRAMES, _VALUES)
+    some = some_frames(kept, shape[0] * shape[1], _FRAMES, _VALUES)
     frames, probes = take_frames(images, some), None if probe is None else take_frames(probe, some)
     cleaning = Cleaning()
 
@@ -55,7 +55,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
                 "The boxes round the atoms leave too few lit pixels to fit the probe on; draw them smaller."
             )
         if ProbeModel.fits_on(empty) and has_fringes(density, empty):
-            many = take_frames(probe, spread_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
+            many = take_frames(probe, some_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
             many -= np.float32(cleaning.offset)
             model = ProbeModel.of(Sample.of(many), lit, empty)
             noise = [_rms(cleaned(by)[:, empty]) for by in (cleaning, replace(cleaning, _probe=model))]
@@ -78,8 +78,7 @@ def _atoms(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
         area[max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)] = True
     if boxes:
         return area
-    usable = lit & np.isfinite(density.mean)
-    return find_clouds(density, density.noise_variance(usable), usable) > 0
+    return atom_pixels(density, lit & np.isfinite(density.mean))
 
 
 def _rms(values: Array) -> float:
@@ -89,10 +88,10 @@ def _rms(values: Array) -> float:
 
 def _camera_offset(frames: Array, probes: Array | None) -> float:
     """The level of the pixels without atoms, or in absorption imaging of those without light."""
-    sample = Sample.of((frames if probes is None else probes).copy())
+    sample = Sample.of(frames if probes is None else probes)
     known = np.isfinite(sample.mean)
     if probes is None:
-        atoms = find_clouds(sample, sample.noise_variance(known), known) > 0
+        atoms = atom_pixels(sample, known)
         dark = known & ~atoms & atoms.any()
     else:
         low, high = np.quantile(sample.mean[known], [0.02, 0.98])

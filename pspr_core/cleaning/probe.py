@@ -15,6 +15,7 @@ from .sample import Sample, local_mean
 _LIT = 5  # times the noise of one frame
 _MOST_MODES, _MOST_MODE_VALUES = 48, 2**24
 _PIXELS_PER_MODE = 30
+_WILD = 10  # times the mean size of the residuals
 _SCALES = (2, 8)  # pixels
 _FRINGED = 1.3  # the variance at those scales over what the pixels' own noise gives
 
@@ -67,29 +68,35 @@ class ProbeModel:
 
     def light(self, atoms: Array, probe: Array) -> Array:
         """What each atoms frame would be without atoms. The shot's own probe is one of the terms of the sum."""
-        design, roots, inverse = self._design
-        target, own = (frames[:, self.empty] * roots for frames in (atoms, probe))
-        # A pixel without a value, or a spike, takes the value that the modes alone give it.
-        target, own = _tamed(target, design, inverse), _tamed(own, design, inverse)
-        by_modes, own_by_modes = (target @ design.T) @ inverse, (own @ design.T) @ inverse
-        left, own_left = target - by_modes.astype(np.float32) @ design, own - own_by_modes.astype(np.float32) @ design
+        (by_modes, left), (own_by_modes, own_left) = self._fitted(atoms), self._fitted(probe)
         share = np.clip(
             np.vecdot(own_left, left) / (np.vecdot(own_left, own_left) + 1e-6 * np.vecdot(left, left) + 1e-30), 0, 2
         )
-        factors = (by_modes - share[:, None] * own_by_modes).astype(np.float32)
-        return np.asarray(np.tensordot(factors, self.modes, 1) + share[:, None, None] * probe)
+        light = np.tensordot((by_modes - share[:, None] * own_by_modes).astype(np.float32), self.modes, 1)
+        light += share[:, None, None] * probe
+        return np.asarray(light)
+
+    def _fitted(self, frames: Array) -> tuple[Floats, Array]:
+        """Each frame's factors on the modes, and its weighted residuals, flat and 0 outside `empty`."""
+        design, roots, inverse = self._design
+        left = frames.reshape(len(frames), -1) * roots
+        gaps = np.flatnonzero(~np.isfinite(left))
+        left.ravel()[gaps] = design[0, gaps % roots.size]
+        factors = (left @ design.T) @ inverse
+        left -= factors.astype(np.float32) @ design
+        # A pixel without a value, or a spike, takes the value that the modes alone give it.
+        for frame, values in enumerate(left):
+            misses = np.abs(values)
+            is_wild = misses >= _WILD * misses.sum() / np.count_nonzero(self.empty)
+            is_wild[gaps[gaps // roots.size == frame] % roots.size] = True
+            wild = np.flatnonzero(is_wild)
+            factors[frame] -= (design[:, wild] @ values[wild]) @ inverse
+            values[wild] = 0
+        return factors, left
 
     @cached_property
     def _design(self) -> tuple[Array, Array, Floats]:
-        """The modes on the empty pixels, weighted for photon noise; those weights' roots; and (design·designᵀ)⁻¹."""
-        roots = self.modes[0][self.empty] ** -0.5
-        design = self.modes[:, self.empty] * roots
+        """The flat modes, weighted for photon noise where `empty`; those weights' roots; and (design·designᵀ)⁻¹."""
+        roots = np.where(self.empty, self.modes[0], np.inf).ravel() ** -0.5
+        design = self.modes.reshape(len(self.modes), -1) * roots
         return design, roots, np.linalg.pinv(design.astype(float) @ design.T, rcond=1e-12, hermitian=True)
-
-
-def _tamed(values: Array, design: Array, inverse: Floats) -> Array:
-    known = np.isfinite(values)
-    values = np.where(known, values, design[0])
-    fitted = ((values @ design.T) @ inverse).astype(np.float32) @ design
-    misses = np.abs(values - fitted)
-    return np.where(known & (misses < 10 * misses.mean(axis=1, keepdims=True)), values, fitted)

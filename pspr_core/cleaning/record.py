@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .probe import ProbeModel
 from .spikes import SpikeLimits
 
 BLOCK_VALUES = 2**21
+_LAST_CLEANED: WeakKeyDictionary[Stack, dict[tuple["Cleaning", Box], Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class Cleaning:
             raise PSPRError(
                 "The saturation can be corrected only with the probe frames; load the run with absorption on."
             )
+        if isinstance(stack, Stack) and not new_shots and (self, region) in _LAST_CLEANED.get(stack, {}):
+            return _LAST_CLEANED[stack][self, region]
         top, bottom, left, right = region
         despiking = self._spikes is not None and (new_shots or self.did("spikes"))
         if not (despiking or self.offset or self._saturation or (self._probe and probe is not None)):
@@ -91,15 +95,18 @@ class Cleaning:
                 progress("Cleaning the images", share)
             return store.frames()
 
+    def remember(self, stack: Stack, region: Box, cleaned: Any) -> None:
+        """Keep what `frames` would give for as long as the stack lives, so that a refinement need not clean again."""
+        _LAST_CLEANED[stack] = {(self, region): cleaned}
+
     def block(self, region: Box, probe: Array | None, frames: Array) -> Array:
         """Some whole frames, cleaned and then cut to the region."""
         top, bottom, left, right = region
-        frames = frames.astype(np.result_type(frames.dtype, np.float32))
-        if probe is None:
-            frames -= self.offset
-        elif self.offset or self._saturation or self._probe:
-            frames = self._optical_density(frames, probe)
-        frames = frames[:, top:bottom, left:right]
+        precision = np.result_type(frames.dtype, np.float32)
+        if probe is not None and (self.offset or self._saturation or self._probe):
+            frames = self._optical_density(frames.astype(precision, copy=False), probe)[:, top:bottom, left:right]
+        else:
+            frames = np.subtract(frames[:, top:bottom, left:right], self.offset, dtype=precision)
         if self._spikes:
             frames[self._spikes.find(frames)] = np.nan
         return frames
@@ -117,13 +124,17 @@ class Cleaning:
     def _optical_density(self, plain: Array, probe: Array) -> Array:
         """ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
         with np.errstate(all="ignore"):
-            atoms, light = probe * np.exp(-plain) - np.float32(self.offset), probe - np.float32(self.offset)
+            atoms, light = np.exp(-plain), probe
+            atoms *= probe
+            if self.offset:
+                atoms, light = atoms - np.float32(self.offset), light - np.float32(self.offset)
             if self._probe:
-                light = self._probe.light(atoms.astype(np.float32), light.astype(np.float32))
+                light = self._probe.light(atoms.astype(np.float32, copy=False), light.astype(np.float32, copy=False))
             density = np.log(light / atoms)
             if self._saturation:
                 density += (light - atoms) / np.float32(self._saturation)
-            return np.where((atoms > 0) & np.isfinite(density), density, np.nan).astype(plain.dtype)
+            density[(atoms <= 0) | np.isinf(density)] = np.nan
+            return np.asarray(density, plain.dtype)
 
 
 def probe_of(stack: Any) -> Array | None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Flags, Floats, enlarged
+from .._blocks.bands import bands_of
+from .._blocks.threads import in_threads
+from ..arrays import Array, Flags, Floats
 from .sample import Sample
 
 _LEAST_COUNTS = 5  # for a camera that counts single atoms
@@ -24,18 +26,33 @@ class SpikeLimits:
 
     @classmethod
     def of(cls, sample: Sample, usable: Flags, whole_counts: bool) -> "SpikeLimits":
-        reach = sample.spike_reach() + _LEAST_COUNTS * whole_counts
         binning = -(-max(usable.shape) // _COARSE_SIDE)
-        low, high = (_widest(np.where(usable, sign * sample.mean + reach, -np.inf), binning) for sign in (-1, 1))
+
+        def widest(band: slice) -> Floats:
+            part = sample.rows(band)
+            reach = part.spike_reach() + _LEAST_COUNTS * whole_counts
+            limits = np.array([reach - part.mean, reach + part.mean])
+            limits[:, ~usable[band]] = -np.inf
+            return _largest_in_squares(limits, binning)
+
+        coarse = np.concatenate(list(in_threads(widest, bands_of(usable, multiple=binning))), axis=1)
+        # The largest limit in and next to each square, and none where there is no pixel to set one.
+        coarse = ndimage.maximum_filter(coarse, (1, 3, 3))
+        low, high = np.where(np.isfinite(coarse), coarse, np.inf).astype(np.float32)
         return cls(-low, high, binning)
 
     def find(self, frames: Array, usable: Flags | None = None) -> tuple[Array, ...]:
         """The frames, rows and columns of the spikes."""
         shape = frames.shape[1:]
-        low, high = enlarged(self.low, self.binning, shape), enlarged(self.high, self.binning, shape)
-        suspect = (np.fmax.reduce(frames) > high) | (np.fmin.reduce(frames) < low)
-        rows, columns = np.nonzero(suspect if usable is None else suspect & usable)
-        values, low, high = frames[:, rows, columns], low[rows, columns], high[rows, columns]
+        highest, lowest = (_over_rows(extreme, frames, self.binning) for extreme in (np.fmax, np.fmin))
+        square = np.arange(shape[1]) // self.binning
+        bands, columns = np.nonzero((highest > self.high[:, square]) | (lowest < self.low[:, square]))
+        rows, columns = (bands[:, None] * self.binning + np.arange(self.binning)).ravel(), columns.repeat(self.binning)
+        rows, columns = rows[rows < shape[0]], columns[rows < shape[0]]
+        if usable is not None:
+            rows, columns = rows[usable[rows, columns]], columns[usable[rows, columns]]
+        values = frames[:, rows, columns]
+        low, high = (limit[rows // self.binning, columns // self.binning] for limit in (self.low, self.high))
         outside = (values > high) | (values < low)
         frame, which = np.nonzero(outside & (outside.sum(axis=1, keepdims=True) <= _MOST_SHARE * np.prod(shape)))
         rows, columns, values = rows[which], columns[which], values[frame, which].astype(float)
@@ -50,8 +67,14 @@ class SpikeLimits:
         return frame[sharp], rows[sharp], columns[sharp]
 
 
-def _widest(limit: Floats, binning: int) -> Floats:
-    """The largest limit in and next to each square, and none where there is no pixel to set one."""
-    rows, columns = (np.arange(0, size, binning) for size in limit.shape)
-    coarse = ndimage.maximum_filter(np.maximum.reduceat(np.maximum.reduceat(limit, rows, 0), columns, 1), 3)
-    return np.where(np.isfinite(coarse), coarse, np.inf).astype(np.float32)
+def _over_rows(extreme: np.ufunc, images: Array, binning: int) -> Array:
+    """The extreme of (count, rows, columns) over all images and each band of `binning` rows."""
+    image = extreme.reduce(images)
+    whole = len(image) // binning * binning
+    bands = extreme.reduce(image[:whole].reshape(-1, binning, image.shape[1]), axis=1)
+    return np.vstack([bands, extreme.reduce(image[whole:])]) if whole < len(image) else np.asarray(bands)
+
+
+def _largest_in_squares(images: Floats, binning: int) -> Floats:
+    bands = np.array([_over_rows(np.maximum, image[None], binning) for image in images])
+    return np.asarray(np.maximum.reduceat(bands, np.arange(0, bands.shape[2], binning), axis=2))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blocks.passes import passes_over
-from ..arrays import Array, Box, Flags, Floats, Grid
+from ..arrays import Array, Box, Flags, Floats, Grid, spread_frames
 from ..choices import Choices
 from ..progress import Progress
 from ..stack import TRIPLES, Stack
@@ -16,7 +16,7 @@ from .failed import StructureGauge, in_triples, least_structure
 from .light import correct_light
 from .pictures import MOST_NAMED, pictured
 from .record import BLOCK_VALUES, Cleaning, probe_of
-from .sample import SHORTEST_SIDE, Sample, spread_frames, take_frames
+from .sample import SHORTEST_SIDE, Sample, some_frames, take_frames
 from .spikes import SpikeLimits
 from .weighing import weigh_pixels
 
@@ -44,7 +44,7 @@ def clean_run(
     if min(frames.shape[1:]) < SHORTEST_SIDE:
         return untouched
     with np.errstate(all="ignore"):
-        sample = Sample.of(take_frames(frames, spread_frames(kept, frames[0].size, _FRAMES, _VALUES)))
+        sample = Sample.of(np.asarray(frames[some_frames(kept, frames[0].size, _FRAMES, _VALUES)]))
     if not _SAFE_RANGE[0] < sample.peak_swing < _SAFE_RANGE[1]:
         return untouched
 
@@ -52,13 +52,14 @@ def clean_run(
     if "pixels" not in choices.skip_cleaning:
         top, bottom, left, right = region
         lit = None if lit is None else lit[top:bottom, left:right]
-        more = (np.asarray(frames[frame]) - sample.mean for frame in spread_frames(kept, 1, _MORE_FRAMES, _VALUES))
+        more = (np.asarray(frames[frame]) for frame in spread_frames(kept, _MORE_FRAMES))
         cleaning, weights = weigh_pixels(cleaning, sample, lit, region, more)
     usable = np.isfinite(sample.mean) & (True if weights is None else weights > 0)
     if weights is not None:
-        sample = replace(sample, variance=np.where(usable, sample.variance, np.nan))
+        sample = sample.only(usable)
     limits = None if "spikes" in choices.skip_cleaning else SpikeLimits.of(sample, usable, frames.dtype.kind != "f")
-    gauge = StructureGauge.on(usable * (1 if weights is None else weights))
+    gauge = StructureGauge.on(usable if weights is None else usable * weights)
+    del sample
     means, structure, spikes = _survey(frames, limits, gauge, usable, scheduler, progress)
 
     said = any(note.startswith(TRIPLES) for note in stack.notes)
@@ -97,11 +98,8 @@ def _survey(
 
 
 def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Flags, frames: Array) -> Floats:
-    spikes = limits.find(frames, usable) if limits else (np.zeros(0, int),)
-    if len(spikes[0]):
-        frames = frames.astype(np.float32)
-        frames[spikes] = np.nan
-    return np.array([*gauge.read(frames), np.bincount(spikes[0], minlength=len(frames))])
+    spikes = limits.find(frames, usable) if limits else (np.zeros(0, int),) * 3
+    return np.array([*gauge.read(frames, spikes), np.bincount(spikes[0], minlength=len(frames))])
 
 
 def _without_spikes(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Flags, Floats, bin_pixels
 from ..method import corrected_coefficients, fit_ellipse, shot_phases
-from .sample import Sample
+from .overview import Overview
 
 _CELLS = 4000
 _COURSES = 3
@@ -56,9 +56,9 @@ class _Changes:
         return 0.0
 
 
-def stranger_clouds(sample: Sample, labels: Array, usable: Flags, more_swings: Iterable[Array]) -> Flags:
+def stranger_clouds(seen: Overview, labels: Array, more_swings: Iterable[Array]) -> Flags:
     """Their pixels. `more_swings`, frames less the mean, are read only if the clouds do not change together."""
-    none, count = np.zeros_like(usable), int(labels.max())
+    usable, none, count = seen.usable, np.zeros_like(seen.usable), int(labels.max())
     if count < 2:
         return none
     binning = max(min(int(np.sqrt(np.count_nonzero(labels) / _CELLS)), min(labels.shape) // 8), 1)
@@ -68,14 +68,14 @@ def stranger_clouds(sample: Sample, labels: Array, usable: Flags, more_swings: I
         cells = np.array([bin_pixels(np.where(usable & np.isfinite(frame), frame, 0), binning) for frame in frames])
         return [_Changes.of(cells[:, coarse == label]) for label in range(1, count + 1)]
 
-    clouds = changes(sample.swings)
+    clouds = changes(seen.swings)
     if all(cloud.follows(clouds[0], _HARMLESS * clouds[0].variances[0]) for cloud in clouds):
         return none
     clouds = changes(more_swings)
     rings = np.array([cloud.ring_variance() for cloud in clouds])
     if not rings.any() or len(clouds[0].courses) < _FEWEST_SHOTS:
         return none
-    noise = np.bincount(labels[usable], sample.variance[usable], count + 1)[1:]
+    noise = np.bincount(labels[usable], seen.variance[usable], count + 1)[1:]
     harmful = [cloud.variances[0] > _HARMLESS * rings.sum() for cloud in clouds] | (noise > noise[rings > 0].sum())
     strangers = [
         label

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Box, Flags, Floats
-from ..wording import listing
+from ..arrays import Array, Box, Flags, Floats, bin_pixels
+from ..wording import counted, listing
 from .atoms import find_clouds
+from .overview import Overview
 from .pictures import MOST_NAMED, pictured
 from .pixels import noise_weights, stray_pixels, surroundings
 from .record import Cleaning
@@ -18,28 +19,32 @@ _SMALL_CLOUDS = 0.4  # of the region
 
 
 def weigh_pixels(
-    cleaning: Cleaning, sample: Sample, lit: Flags | None, region: Box, more_swings: Iterable[Array]
+    cleaning: Cleaning, sample: Sample, lit: Flags | None, region: Box, more_frames: Iterable[Array]
 ) -> tuple[Cleaning, Floats | None]:
     """The weights are 0 for a pixel to leave out, or None if all are 1. `lit` is given for optical densities."""
     known = np.isfinite(sample.mean)
     usable = known if lit is None or not (known & lit).any() else known & lit
-    unlit = np.zeros_like(known) if lit is None else ~lit & ~usable
-    stray = stray_pixels(replace(sample, variance=np.where(usable, sample.variance, np.nan)), lit is not None) & usable
+    none = np.zeros(known.shape, bool)
+    unlit = none if lit is None else ~lit & ~usable
+    stray = stray_pixels(sample.only(usable), lit is not None) & usable
     usable = usable & ~stray
-    noise = sample.noise_variance(usable)
-    clouds = find_clouds(sample, noise, usable)
-    strangers = drowning = np.zeros_like(known)
+    seen = Overview.of(sample, usable)
+    clouds = find_clouds(seen)
+    strangers = drowning = np.zeros_like(seen.usable)
     if clouds.any():
-        strangers = stranger_clouds(sample, clouds, usable, more_swings)
-        atoms, usable = (clouds > 0) & ~strangers, usable & ~strangers
-        outside = surroundings(sample, noise, usable, atoms)
-        drowning = usable & ~atoms & (outside.empty and outside.harmful)
-        cleaning = replace(cleaning, atoms_box=_box_round(atoms, region) if outside.empty else None)
-    evening = noise_weights(sample, noise, usable & ~drowning, lit is not None)
+        more_swings = (bin_pixels(np.where(usable, frame - sample.mean, 0), seen.binning) for frame in more_frames)
+        strangers = stranger_clouds(seen, clouds, more_swings)
+        atoms, seen = (clouds > 0) & ~strangers, seen.without(strangers)
+        outside = surroundings(seen, atoms)
+        drowning = ~atoms & ~strangers & (outside.empty and outside.harmful)
+        box = _box_round(seen.on_camera(atoms), region) if outside.empty else None
+        cleaning = replace(cleaning, atoms_box=box)
+    evening = noise_weights(seen.without(drowning), lit is not None) if seen.usable.any() else None
+    strangers, drowning = (seen.on_camera(part) & usable if part.any() else none for part in (strangers, drowning))
 
     done = []
     if unlit.any():
-        done.append(f"left out the {unlit.mean():.0%} of the pixels that the probe does not light")
+        done.append(f"left out {_how_many(unlit)} that the probe does not light")
     if stray.any():
         places = [f"({row + region[0]}, {column + region[2]})" for row, column in np.argwhere(stray)[:MOST_NAMED]]
         done.append(
@@ -49,17 +54,23 @@ def weigh_pixels(
         row, column = np.rint(np.argwhere(strangers).mean(axis=0)).astype(int) + np.array(region[::2])
         done.append(f"left out a cloud about ({row}, {column}) that has no fringe and changes on its own")
     if drowning.any():
-        done.append(f"left out the {drowning.mean():.0%} of the pixels that have no atoms and only add noise")
+        done.append(f"left out {_how_many(drowning)} that have no atoms and only add noise")
     if evening is not None:
         done.append("gave the noisiest pixels less weight")
     if not done:
         return cleaning, None
-    weights = np.where(unlit | stray | strangers | drowning, 0, 1 if evening is None else evening).astype(np.float32)
+    weights = (~(unlit | stray | strangers | drowning)).astype(np.float32)
+    if evening is not None:
+        weights *= seen.on_camera(evening)
     text = "; ".join(done)
     spread = np.sqrt(sample.variance)
     after = np.where(weights > 0, spread * weights, np.nan)
     step = pictured("pixels", f"{text[0].upper()}{text[1:]}.", "each pixel's standard deviation", spread, after, region)
     return cleaning.after(step), weights
+
+
+def _how_many(pixels: Flags) -> str:
+    return f"the {pixels.mean():.0%} of the pixels" if pixels.mean() >= 0.01 else counted(int(pixels.sum()), "pixel")
 
 
 def _box_round(atoms: Flags, region: Box) -> Box | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..result import Result, result_file_content
+from ..result import Result, result_file_bytes
 
 
 @dataclass(frozen=True)
@@ -54,5 +54,5 @@ def compression(result: Result) -> Compression:
         residual = float(np.sqrt(np.nanmean(result.health.shots.image_residual**2 + off_ring)))
     model = 4 * (3 * found.mean.size + terms * frames)
     return Compression(
-        raw / len(result_file_content(result)), raw / model, residual, float(found.noise_variance[usable].mean() ** 0.5)
+        raw / result_file_bytes(result), raw / model, residual, float(found.noise_variance[usable].mean() ** 0.5)
     )

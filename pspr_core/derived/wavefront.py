@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Box, Flags, Floats, enlarged
+from ..arrays import Array, Box, Flags, Floats
 from ..quality.error_bars import shared_gamma_errors
 from ..result import Result
 from .populations import port_boxes
@@ -79,7 +79,7 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     if result.mask.all():
         return []
     if result.refinement:
-        modes = enlarged(result.refinement._gamma_modes, result.refinement._binning, result.gamma.shape)
+        modes = result.refinement._coarsening.enlarged(result.refinement._gamma_modes, result.gamma.shape)
     else:
         modes = shared_gamma_errors(result.decomposition, result.pair, result._fit, result._shear)
     fits = (_fit_port(result, box, modes) for box in port_boxes(result))

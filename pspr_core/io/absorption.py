@@ -18,17 +18,18 @@ def light(frames: Mapping[str, NDArray[Any]], role: str) -> NDArray[Any]:
         return difference.astype(dtype, copy=False)
 
 
-def signal(frames: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+def signal(frames: Mapping[str, NDArray[Any]], probe: NDArray[Any] | None = None) -> NDArray[Any]:
     """The optical density −ln((atoms − dark) / (probe − dark)), or else the image less its dark.
 
-    A pixel where either difference is not positive has no optical density, and is NaN.
+    A pixel where either difference is not positive has no optical density, and is NaN. `probe` is that role's `light`,
+    if it is known already.
     """
     if IMAGE in frames and "dark" not in frames:
         return frames[IMAGE]
     if IMAGE in frames:
         return light(frames, IMAGE)
     with np.errstate(all="ignore"):
-        atoms, probe = light(frames, "atoms"), light(frames, "probe")
-        density: NDArray[Any] = np.log(probe / atoms)
+        probe = light(frames, "probe") if probe is None else probe
+        density: NDArray[Any] = np.log(probe / light(frames, "atoms"))
         density[~((probe > 0) & np.isfinite(density))] = np.nan
         return density

@@ -134,11 +134,12 @@ class RunReader:
             frames = shots.read(start, stop)
             for role in frames.keys() & {IMAGE, "atoms", "probe"}:
                 self.statistics.add_counts(frames[role])
-            block = signal(frames)
+            probe = light(frames, "probe") if "probe" in frames else None
+            block = signal(frames, probe)
             self.statistics.add_signal(block)
             self._store.append(block)
-            if "probe" in frames:
-                self._probes.append(light(frames, "probe"))
+            if probe is not None:
+                self._probes.append(probe)
             self._stored_shots += range(first_shot + start, first_shot + stop)
             self._progress("Reading frames", (set_number + stop / len(shots)) / len(plan.file_sets))
 

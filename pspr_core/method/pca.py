@@ -6,7 +6,7 @@ from ..arrays import Floats
 def principal_components(rows: Floats, count: int) -> tuple[Floats, Floats]:
     """The orthonormal components pcⱼ (count, pixels) and coefficients wⱼ (shots, count) of I = Ī + Σ wⱼ(i)·pcⱼ.
 
-    This is exact, and holds the stack in memory. `_blocks/lanczos.py` stands in for it on large stacks.
+    This is exact, and holds the stack in memory. `_blocks/pca.py` stands in for it on large stacks.
     """
     from sklearn.decomposition import PCA  # it takes a second to import
 

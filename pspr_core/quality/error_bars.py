@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks.bands import precisely_by_bands, summed_by_bands
 from ..arrays import Array, Floats
-from ..decomposition import Decomposition
+from ..decomposition import Decomposition, remembered
 from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
 from ..method import Ellipse, angle_difference, corrected_coefficients, fit_ellipse, shot_phases
 from .budget import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance
@@ -43,7 +44,7 @@ class PairErrors:
     budget: tuple[Disturbance, ...]
 
 
-def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> PairErrors:
+def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse, fringe: Array) -> PairErrors:
     """Carry the pixel noise into θ, add the ring's unexplained width, and refit the ellipse to see its share."""
     kept = decomposition.kept
     corrected = corrected_coefficients(decomposition.points(ring.pair), ellipse)
@@ -77,7 +78,7 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse) -> P
     parts = {
         NOISE: along / lever**2,
         UNEXPLAINED: technical / lever**2,
-        "movement, if it is the camera's": np.full(len(kept), motion_variance(decomposition, ring.pair, ellipse)),
+        "movement, if it is the camera's": np.full(len(kept), motion_variance(decomposition, ring.pair, fringe)),
         "a bent ring": np.full(len(kept), bent),
         "the ellipse fit": distortion,
     }
@@ -98,13 +99,14 @@ def gamma_std(
     # The pair is no noise, and a component that overlaps with the scan counts more than once.
     counted = errors.leftovers.scan_overlap - 1
     counted[np.array(pair) - 1] = -1
-    some = np.flatnonzero(np.abs(counted) > 0.01)
-    residual = decomposition.pixel_variance + np.tensordot(
-        (counted * decomposition.variances)[some], decomposition.components[some] ** 2, 1
-    )
-    design = np.linalg.inv(np.cov(circle.real[kept], circle.imag[kept]))
-    variance = np.maximum(residual, 0) / (kept.sum() - 3) * quadratic_form(phase_gradient(fringe), design)
-    return bounded_std(variance + quadratic_form(_doubled(fringe), errors.shear))
+    residual = decomposition.variance_with(np.where(np.abs(counted) > 0.01, counted, 0))
+    design = np.linalg.inv(np.cov(circle.real[kept], circle.imag[kept])) / (kept.sum() - 3)
+
+    def std_of(fringe: Array, residual: Floats) -> Floats:
+        own = residual * quadratic_form(phase_gradient(fringe), design)
+        return bounded_std(own + quadratic_form(_doubled(fringe), errors.shear))
+
+    return precisely_by_bands(std_of, fringe, residual)
 
 
 def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats) -> Floats:
@@ -127,17 +129,26 @@ def _pixel_noise(
     decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, theta: Floats
 ) -> tuple[Floats, Floats]:
     """The variance that pixel noise gives each corrected point, along the circle and outwards."""
-    patterns = decomposition.patterns(pair).reshape(2, -1)
-    readers = np.linalg.inv(ellipse.axes) @ patterns  # the images that read cos θ and sin θ off a frame
-    products = readers[:, None] * readers[None, :]
-    gain = NoiseLaw.from_maps(decomposition.mean, decomposition.noise_variance).gain
-    steady = products @ decomposition.noise_variance.ravel()
-    covariance = steady[..., None] + gain * (products @ patterns.T) @ ellipse.at(theta).T
+    unmixing = np.linalg.inv(ellipse.axes)
+
+    def sums(patterns: Floats, noise: Floats) -> Floats:
+        readers = unmixing @ patterns  # the images that read cos θ and sin θ off a frame
+        products = readers[:, None] * readers[None, :]
+        return np.dstack([products @ noise, products @ patterns.T])
+
+    summed = summed_by_bands(sums, decomposition.patterns(pair), decomposition.noise_variance)
+    steady = summed[..., 0]
+    covariance = steady[..., None] + _gain(decomposition) * summed[..., 1:] @ ellipse.at(theta).T
     along, outward = (
         np.maximum(quadratic_form(direction, covariance), 0.1 * quadratic_form(direction, steady))
         for direction in (np.array([-np.sin(theta), np.cos(theta)]), np.array([np.cos(theta), np.sin(theta)]))
     )
     return along, outward
+
+
+@remembered
+def _gain(decomposition: Decomposition) -> float:
+    return NoiseLaw.from_maps(decomposition.mean, decomposition.noise_variance).gain
 
 
 def _harmless_scaling(decomposition: Decomposition, pair: tuple[int, int], misses: Floats) -> float:
@@ -175,8 +186,9 @@ def _root(covariance: Floats) -> Floats:
 
 def _doubled(fringe: Floats) -> Floats:
     """cos 2γ and sin 2γ."""
-    square = fringe * fringe
-    return np.asarray(np.array([square.real, square.imag]) / np.maximum(np.abs(square), 1e-300))
+    real, imaginary = fringe.real**2, fringe.imag**2
+    power = np.maximum(real + imaginary, np.finfo(real.dtype).tiny)
+    return np.asarray(np.array([real - imaginary, 2 * fringe.real * fringe.imag]) / power)
 
 
 def _refit_errors(

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist, pdist
 
+from .._blocks.bands import summed_by_bands
 from ..arrays import Floats
-from ..decomposition import Decomposition
+from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients, shot_phases
 
 # Lengths are in units of each component's spread. The thresholds were set on simulated runs.
@@ -49,7 +50,7 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
         if count > 2 and shots >= 16 and width > _NOISELESS and _distance(points, ellipse) < width / 10:
             continue  # clusters that are drawn out along the ellipse hold more than one phase each
         # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
-        noise = np.tensordot(decomposition.patterns(pair) ** 2, decomposition.noise_variance, 2)
+        noise = _coefficient_noise(decomposition)[[pair[0] - 1, pair[1] - 1]]
         repeats = width < gap / 20 and width < _NOISELESS + 4 * np.sqrt(np.sum(noise / spread**2))
         # Under technical noise they differ by more, and then lie off the ellipse too.
         repeats |= shots >= 2 * count and width < gap / 8 and _distance(points, ellipse) > width / 30
@@ -57,6 +58,14 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
             found = count
             widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter
     return found
+
+
+@remembered
+def _coefficient_noise(decomposition: Decomposition) -> Floats:
+    """The variance that pixel noise gives each component's coefficients."""
+    return summed_by_bands(
+        lambda parts, noise: parts**2 @ noise, decomposition.components, decomposition.noise_variance
+    )
 
 
 def _distance(points: Floats, ellipse: Ellipse | None) -> float:

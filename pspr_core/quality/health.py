@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..decomposition import Decomposition
+from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients
 
 _ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
@@ -60,7 +60,7 @@ def shot_health(
 ) -> ShotHealth:
     """The figures of any shots, from their coefficients and their squared distances from the mean."""
     points = coefficients[:, [pair[0] - 1, pair[1] - 1]]
-    pixels = np.isfinite(decomposition.mean).sum()
+    pixels, _, _ = _pixel_figures(decomposition)
     by_pair, by_all = (
         np.sqrt(np.maximum(squares - (part**2).sum(axis=1), 0) / pixels) for part in (points, coefficients)
     )
@@ -72,8 +72,8 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
     kept = decomposition.kept
     shots = shot_health(decomposition, pair, ellipse, decomposition.coefficients, decomposition.frame_squares)
     count, components = int(kept.sum()), len(decomposition.components)
-    noise = np.sqrt(decomposition.noise_variance[np.isfinite(decomposition.mean)].mean())
-    rounding = _ROUNDING * np.sqrt(decomposition.pixel_variance.mean())
+    _, noise, swing = _pixel_figures(decomposition)
+    rounding = _ROUNDING * swing
 
     def limit(values: Floats) -> float:
         """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
@@ -95,3 +95,11 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
     )
     explained = float(decomposition.explained_variance[[pair[0] - 1, pair[1] - 1]].sum())
     return Health(explained, scatter, shots, thresholds)
+
+
+@remembered
+def _pixel_figures(decomposition: Decomposition) -> tuple[int, float, float]:
+    """The number of pixels that have values, their RMS noise, and the RMS swing of all."""
+    pixels = int(np.count_nonzero(np.isfinite(decomposition.mean)))
+    noise = decomposition.noise_variance.sum(dtype=float) / pixels
+    return pixels, float(noise**0.5), float(decomposition.pixel_variance.mean(dtype=float) ** 0.5)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..decomposition import Decomposition
-from ..method import Ellipse, corrected_components
+from ..arrays import Array, Flags, Floats, thinned
+from ..decomposition import Decomposition, remembered
 from .drifts import drift_shapes, outside_fringe
 from .evidence import Evidence
 
@@ -33,11 +32,12 @@ class Leftovers:
     harmonics: Floats
 
 
+@remembered
 def component_strengths(decomposition: Decomposition) -> Floats:
     """Each component's variance over the most that pixel noise gives one (Marchenko and Pastur's edge)."""
     noise, shots = decomposition.noise_variance, int(decomposition.kept.sum())
     rounding = 1e-12 * decomposition.variances[0]
-    edge = (np.sqrt(noise.sum() / (shots - 1)) + np.sqrt(np.quantile(noise, 0.999))) ** 2
+    edge = (np.sqrt(noise.sum(dtype=float) / (shots - 1)) + np.sqrt(np.quantile(thinned(noise, 2**17), 0.999))) ** 2
     return np.asarray(decomposition.variances / max(edge, rounding))
 
 
@@ -69,20 +69,28 @@ def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Flo
     return Leftovers(overlap, drifting, harmonics)
 
 
-def motion_variance(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse) -> float:
+def motion_variance(decomposition: Decomposition, pair: tuple[int, int], fringe: Array) -> float:
     """Of θ's error if the camera moves, which is γ's mean gradient times the shift and leaves the ring as it is.
 
     The shifts are read off the components that look like the mean image's slopes.
     """
     if min(decomposition.mean.shape) < 4:
         return 0.0
-    fringe = corrected_components(decomposition.patterns(pair), ellipse)
-    components = decomposition.components.reshape(len(decomposition.components), -1)
-    in_pair = np.isin(np.arange(len(components)) + 1, pair)
-    turns = np.zeros(len(components))
-    for axis, slope in enumerate(np.gradient(decomposition.mean)):
-        along, slope = np.moveaxis(fringe, axis, 0), np.nan_to_num(slope).ravel()
-        overlaps, length = components @ slope, slope @ slope
+    in_pair = np.isin(np.arange(len(decomposition.components)) + 1, pair)
+    steps = np.vdot(fringe[:-1], fringe[1:]), np.vecdot(fringe[:, :-1], fringe[:, 1:]).sum()
+    turns = np.zeros(len(in_pair))
+    for step, (overlaps, length) in zip(steps, _slope_overlaps(decomposition), strict=True):
         seen = max(length - np.sum(overlaps[in_pair] ** 2), _LEAST_SEEN * length, 1e-300)
-        turns += np.angle(np.sum(along[1:] * along[:-1].conj())) * overlaps / seen
+        turns += np.angle(step) * overlaps / seen
     return float(np.sum((turns**2 * decomposition.variances)[~in_pair]))
+
+
+@remembered
+def _slope_overlaps(decomposition: Decomposition) -> list[tuple[Floats, float]]:
+    """Down and across: the mean image's slope times each component, and times itself."""
+    components, found = decomposition.components.reshape(len(decomposition.components), -1), []
+    for axis in (0, 1):
+        slope = np.gradient(decomposition.mean, axis=axis).ravel()
+        slope[np.isnan(slope)] = 0
+        found.append(((components @ slope).astype(float), float(slope @ slope)))
+    return found

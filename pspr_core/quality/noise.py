@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, thinned
+
+_MOST_PIXELS = 2**17
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class NoiseLaw:
     @classmethod
     def from_maps(cls, mean: Floats, variance: Floats) -> "NoiseLaw":
         """From each pixel's mean and noise variance."""
+        mean, variance = (thinned(image, _MOST_PIXELS).astype(float) for image in (mean, variance))
         usable = np.isfinite(mean) & (variance > 0)
         if not usable.any():
             return cls(0.0, 0.0)

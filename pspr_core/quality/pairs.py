@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, bin_pixels
-from ..decomposition import Decomposition
+from ..arrays import Array, Flags, Floats, bin_pixels, thinned
+from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from .envelope import fit_spiral
 from .few_phases import few_phases
@@ -179,6 +179,7 @@ def _coverage(theta: Floats) -> float:
     return float(min(arcs.min() / (2 * np.pi) * count / steps, 1))
 
 
+@remembered
 def _movement_likeness(decomposition: Decomposition) -> Floats:
     """How each component compares with a movement of the mean image, as (4, count).
 
@@ -186,8 +187,11 @@ def _movement_likeness(decomposition: Decomposition) -> Floats:
     over the image's structure, which is small if slopes can describe it.
     """
     binning = max(min(decomposition.mean.shape) // 48, 1)  # slopes of finer pixels are mostly noise
-    mean = bin_pixels(np.nan_to_num(decomposition.mean, nan=float(np.nanmedian(decomposition.mean))), binning)
-    components = bin_pixels(decomposition.components, binning).reshape(len(decomposition.components), -1)
+    mean, precision = decomposition.mean, decomposition.components.dtype
+    if (gaps := np.isnan(mean)).any():
+        mean = np.where(gaps, np.median(thinned(mean[~gaps], 2**17)), mean)
+    mean = bin_pixels(mean, binning, precision).astype(float)
+    components = np.array([bin_pixels(image, binning, precision).ravel() for image in decomposition.components], float)
     if min(mean.shape) < 4:
         return np.zeros((4, len(components)))
     down, across = np.gradient(mean)

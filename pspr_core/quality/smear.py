@@ -30,7 +30,7 @@ class Smear(NamedTuple):
 
 def smear_in(fit: Fit) -> Smear | None:
     step = int(np.ceil(np.sqrt(fit.fringe.size / _MOST_PIXELS)))
-    fringe = np.nan_to_num(fit.fringe[::step, ::step])
+    fringe = np.nan_to_num(fit.fringe[::step, ::step].astype(complex))
     for along, image in (("columns", fringe), ("rows", fringe.T)):
         image = image[image.any(axis=1)]
         if min(image.shape) >= _BANDS and (share := _share(image)):

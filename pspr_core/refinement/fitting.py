@@ -5,31 +5,31 @@ from dataclasses import replace
 import numpy as np
 
 from .._blocks.passes import Passes
-from ..arrays import Floats, enlarged
+from ..arrays import Array, Floats, enlarged, thinned
 from ..decomposition import Decomposition
-from ..fit import Fit, bounded_std, phase_gradient, quadratic_form
+from ..fit import Fit, bounded_std
 from ..method import align, angle_difference, spatial_phase
 from ..progress import Progress
 from ..quality.budget import UNEXPLAINED, Disturbance
 from .afterglow import afterglow_in
 from .budget import IMPOSTORS, budget_of
-from .coupling import invert_pixels
+from .coarsening import Coarsening
+from .fine_maps import FineMaps, fine_maps
 from .impostors import impostor_variance
 from .joint import gamma_modes, shared_variance
-from .maps import chi_square_left, misfit, with_better_maps
-from .model import ImageModel
+from .maps import with_better_maps
 from .outcome import Refinement, ShotPrior
 from .residuals import leading_patterns, residual_sample
 from .settling import settle
 from .shots import ShotEquations, needed_columns
 from .solver import Solution, Solver
-from .start import NotRefined, coarse_passes, finer, first_model, harmless_binning
-from .sums import PixelSums, pixel_sums
+from .start import NotRefined, first_model
+from .sums import pixel_sums
 from .terms import STRENGTH, TERMS, THETA, theta_readout
 from .zones import structure_in, zone_sums, zones_of
 
 _NOISELESS = 1e-5  # rad
-_PATTERN_SHOTS = 400
+_PATTERN_SHOTS, _ENOUGH_PIXELS = 400, 2**17
 _LEAST_TRUE_SHARE = 0.3
 _HIDDEN_SHARE = 1.0
 """A disturbance that no term describes also has a part that looks just like θ, which no residual shows.
@@ -47,9 +47,9 @@ def refine_fit(
     kept = decomposition.kept
     if np.nanmedian(start.theta_std) < _NOISELESS:
         raise NotRefined("the images have no noise to weigh")
-    binning = harmless_binning(start)
-    model = first_model(decomposition, start, binning)
-    coarse = coarse_passes(passes, binning, progress)
+    coarsening = Coarsening.of(decomposition, start)
+    model = first_model(decomposition, start, coarsening)
+    coarse = coarsening.passes(passes, progress)
     shots = np.zeros((len(kept), len(TERMS)))
     shots[kept, THETA] = start.theta[kept]
     if envelope is not None:
@@ -62,7 +62,7 @@ def refine_fit(
             # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
             if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
                 raise NotRefined("it fits the images worse")
-            fit, refinement, budget = _finish(passes, coarse, solution, decomposition, start, binning, progress)
+            fit, refinement, budget = _finish(passes, coarse, solution, decomposition, start, coarsening, progress)
         except np.linalg.LinAlgError as error:
             raise NotRefined("the data do not determine the model") from error
         return fit, replace(refinement, basic_terms_only=basic), budget
@@ -79,19 +79,19 @@ def _finish(
     solution: Solution,
     decomposition: Decomposition,
     start: Fit,
-    binning: int,
+    coarsening: Coarsening,
     progress: Progress,
 ) -> tuple[Fit, Refinement, tuple[Disturbance, ...]]:
     kept, priors, system = decomposition.kept, solution.priors, solution.system
     # The maps must match the last step of the shots, and the shots the maps that are kept for new ones.
     pixels = pixel_sums(coarse, solution.model, solution.shots, kept, "Refining the maps", progress)
-    model = fine = with_better_maps(solution.model, pixels)
+    model = with_better_maps(solution.model, pixels)
     settled = settle(coarse, model, solution.shots, solution.trend, kept, priors, progress)
     shots, equations = settled.shots, settled.equations
-    if binning > 1:
-        fine = finer(model, decomposition, binning)
-        pixels = pixel_sums(passes, fine, shots, kept, "Refining each pixel", progress)
-        fine = with_better_maps(fine, pixels)
+    if coarsening.binning > 1:
+        fine = fine_maps(passes, model, coarsening, decomposition, shots, progress)
+    else:
+        fine = FineMaps.of(solution.model, pixels)
 
     columns = needed_columns(priors)
     structure = structure_in(
@@ -115,6 +115,12 @@ def _finish(
         full[kept] = values
         return full
 
+    def in_window(papers: Array, refined: Array) -> Array:
+        """Far from the atoms, the paper's maps stay."""
+        whole = papers.copy()
+        np.copyto(whole[coarsening.slices], refined, where=~np.isnan(papers[coarsening.slices]))
+        return whole
+
     readout = theta_readout(model.mean_slope)
     own, added = variance_of(readout)
     unknown = {UNEXPLAINED: float(np.median(unexplained(readout))), IMPOSTORS: impostor_variance(equations, readout)}
@@ -123,14 +129,15 @@ def _finish(
     added += afterglow.theta_variance
     hidden = sum(unknown.values())
     modes = gamma_modes(system, model.fringe)
-    gamma_variance = _pixel_variance(fine, pixels) + enlarged(np.sum(modes**2, axis=0), binning, start.fringe.shape)
+    shared = np.sum(modes**2, axis=0).astype(fine.gamma_variance.dtype)
+    gamma_variance = fine.gamma_variance + enlarged(shared, coarsening.binning, fine.gamma_variance.shape)
     gamma_variance += hidden * max(structure.following_theta / max(structure.typical, 1e-30), _BIAS_SHARE)
     fit = Fit(
         theta=for_all_frames(shots[kept] @ readout),
         theta_std=for_all_frames(bounded_std(own + added + equations.variance_elsewhere())),
-        background=np.where(np.isnan(start.background), np.nan, fine.maps[0] * model.unit + model.level),
-        fringe=np.where(np.isnan(start.fringe), np.nan, fine.fringe * model.unit),
-        gamma_std=np.where(np.isnan(start.gamma_std), np.nan, bounded_std(gamma_variance)),
+        background=in_window(start.background, fine.maps[0] * model.unit + model.level),
+        fringe=in_window(start.fringe, (fine.maps[1] - 1j * fine.maps[2]) * model.unit),
+        gamma_std=in_window(start.gamma_std, bounded_std(gamma_variance)),
     )
 
     values, stds = {}, {}
@@ -142,12 +149,11 @@ def _finish(
         if is_fitted and term.is_measurement:
             stds[term.name] = for_all_frames(np.sqrt(sum(variance_of(alone))) * term.scale(model.unit))
     theta_change, gamma_change = _changes(start, fit)
-    squares = pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30)
     unaveraged = structure.typical + kept.sum() * structure.following_theta
     refinement = Refinement(
         theta_change=theta_change,
         gamma_change=gamma_change,
-        residual=float(np.sqrt(squares.sum() / pixels.count.sum())) * model.unit,
+        residual=float(np.sqrt(fine.squares / fine.count)) * model.unit,
         residual_ratio=solution.residual_ratio,
         rounds=solution.rounds,
         conserved_atoms=solution.conserved_atoms,
@@ -156,7 +162,7 @@ def _finish(
         _values=dict(sorted(values.items())),
         _stds=dict(sorted(stds.items())),
         _model=model,
-        _binning=binning,
+        _coarsening=coarsening,
         _prior=ShotPrior.of(priors, shots[kept]),
         _chi_square=typical_chi_square,
         _theta_shared_variance=float(np.median(added)),
@@ -174,16 +180,10 @@ def _dilution(equations: ShotEquations, pixels: float) -> float:
     return float(max(1 - false_share, _LEAST_TRUE_SHARE) ** -2)
 
 
-def _pixel_variance(model: ImageModel, pixels: PixelSums) -> Floats:
-    """γ's variance from each pixel's own fit, scaled by that pixel's χ²."""
-    covariance = invert_pixels(pixels.normal)[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
-    variance = quadratic_form(phase_gradient(model.fringe.ravel()), covariance).reshape(model.trust.shape)
-    return np.where(variance == 0, np.inf, variance)
-
-
 def _changes(start: Fit, fit: Fit) -> tuple[float, float]:
     """The RMS changes of θ, and of γ weighted by the fringe's power."""
-    alignment, power = align(fit.theta, start.theta), np.abs(fit.fringe) ** 2
+    alignment = align(fit.theta, start.theta)
     theta = angle_difference(alignment.theta(fit.theta), start.theta)
-    gamma = angle_difference(alignment.gamma(spatial_phase(fit.fringe)), spatial_phase(start.fringe))
+    before, after = (thinned(one.fringe, _ENOUGH_PIXELS).astype(complex) for one in (start, fit))
+    gamma, power = angle_difference(alignment.gamma(spatial_phase(after)), spatial_phase(before)), np.abs(after) ** 2
     return float(np.sqrt(np.nanmean(theta**2))), float(np.sqrt(np.nansum(gamma**2 * power) / np.nansum(power)))

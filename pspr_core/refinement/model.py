@@ -8,11 +8,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, uniform_filter
 
 from ..arrays import Array, Floats
-from ..fit import Fit
 from ..quality.noise import NoiseLaw
 from .rendering import Rendering
 from .shifts import derivatives_of
 from .terms import NAMES, TERMS
+
+_TURNS = np.array([bool(term.phase_pattern) for term in TERMS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,14 @@ class ImageModel:
     def basis(self) -> Array:
         return derivatives_of(self.maps)
 
+    @cached_property
+    def typical_pixels(self) -> Array:
+        """1 for those that set the noise law, flat."""
+        return (self.trust >= 0.9 * np.median(self.trust[self.trust > 0])).ravel().astype(np.float32)
+
     def render(self, shots: Floats, pixels: slice = slice(None)) -> Rendering:
         patterns = {name: pattern.ravel()[pixels] for name, pattern in self.patterns.items()}
-        turning = [column for column, term in enumerate(TERMS) if term.phase_pattern and shots[:, column].any()]
+        turning = np.flatnonzero(_TURNS & shots.any(axis=0)).tolist()
         phase = None
         if turning:
             phase = shots[:, turning].astype(np.float32) @ [patterns[TERMS[column].phase_pattern] for column in turning]
@@ -62,18 +68,22 @@ class ImageModel:
     def weights(self, images: Array, pixels: slice = slice(None)) -> Array:
         """1 / variance, for flat images that the model expects."""
         variance = images * np.float32(self.noise.gain)
-        variance += np.float32(self.noise.base)
-        np.maximum(variance, 0, out=variance)
-        variance += self.floor.ravel()[pixels].astype(np.float32)
-        return np.asarray(np.divide(self.trust.ravel()[pixels] > 0, variance, out=variance))
+        floor = self._floor[pixels]
+        variance += np.float32(self.noise.base) + floor
+        np.maximum(variance, floor, out=variance)
+        return np.asarray(np.reciprocal(variance, out=variance))
+
+    @cached_property
+    def _floor(self) -> Array:
+        return np.where(self.trust > 0, self.floor, np.inf).astype(np.float32).ravel()
 
 
 def expected_images(rendering: Rendering) -> Array:
-    """The formula plus value × derivative for every other term, as (shots, pixels)."""
-    images = rendering.atoms.copy()
+    """The formula plus value × derivative for every other term, as (shots, pixels). It is not to be changed."""
+    images = rendering.atoms
     for term in TERMS:
         if not term.in_formula and rendering.values[term.name].any():
-            images += rendering.each(term.name) * term.derivative(rendering)
+            images = images + rendering.each(term.name) * term.derivative(rendering)
     return images
 
 
@@ -86,10 +96,10 @@ def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Arra
     return rows
 
 
-def maps_of(fit: Fit, level: float, unit: float, fill_gaps: bool = True) -> Floats:
+def maps_of(background: Floats, fringe: Array, level: float, unit: float, fill_gaps: bool = True) -> Floats:
     """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole pins every shift."""
-    maps = np.array([fit.background - level, fit.fringe.real, -fit.fringe.imag]) / unit
-    missing = np.isnan(fit.background)
+    maps = np.array([background - level, fringe.real, -fringe.imag]) / unit
+    missing = np.isnan(background)
     if fill_gaps and missing.any():
         rows, columns = distance_transform_edt(missing, return_distances=False, return_indices=True)
         maps[:, missing] = uniform_filter(np.nan_to_num(maps[:, rows, columns]), (1, 3, 3))[:, missing]

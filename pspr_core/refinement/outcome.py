@@ -9,8 +9,8 @@ from .._blocks.passes import Passes
 from ..arrays import Floats
 from ..fit import Fit, bounded_std
 from ..progress import Progress
+from .coarsening import Coarsening
 from .model import ImageModel, expected_images, maps_of
-from .patterns import finer_patterns
 from .priors import Priors
 from .settling import settle
 from .shifts import moved
@@ -72,8 +72,8 @@ class Refinement:
     structure_following_theta: float
     _values: Mapping[str, Floats]
     _stds: Mapping[str, Floats]
-    _model: ImageModel  # on a grid `_binning` times as coarse as the result's, like the modes and patterns
-    _binning: int
+    _model: ImageModel  # on the coarse pixels, like the modes and patterns
+    _coarsening: Coarsening
     _prior: ShotPrior
     _chi_square: float  # of a typical shot
     _theta_shared_variance: float
@@ -118,10 +118,10 @@ class Refinement:
         if np.isnan(fit.theta[frame]):
             return np.full_like(fit.background, np.nan)
         level, unit, shape = self._model.level, self._model.unit, fit.background.shape
-        patterns = finer_patterns(self._model.patterns, self._binning, shape)
-        model = replace(
-            self._model, maps=maps_of(fit, level, unit, self._gaps_filled), patterns=patterns, pixel=binning
-        )
+        down, across = self._coarsening.interpolation(shape)
+        patterns = {name: down @ pattern @ across for name, pattern in self._model.patterns.items()}
+        maps = maps_of(fit.background, fit.fringe, level, unit, self._gaps_filled)
+        model = replace(self._model, maps=maps, patterns=patterns, pixel=binning)
         shot = np.zeros((1, len(TERMS)))
         for column, term in enumerate(TERMS):
             if term.name in self._values:
@@ -140,7 +140,7 @@ class Refinement:
         trend = np.tile(levels, (len(theta), 1))
         shots = trend.copy()
         shots[:, THETA] = theta
-        passes = replace(passes, grid=passes.grid.coarser(self._binning))
+        passes = replace(passes, grid=self._coarsening.grid_on(passes.grid))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
         settled = settle(passes, self._model, shots, trend, known, priors, progress)
         readout = theta_readout(self._model.mean_slope)

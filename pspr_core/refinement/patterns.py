@@ -1,13 +1,12 @@
 """The shapes that the terms have on this run's ports, read off its maps."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, median_filter, uniform_filter
+from scipy.ndimage import gaussian_filter, median_filter
 
-from ..arrays import Array, Floats, enlarged, find_ports
+from ..arrays import Array, Floats, find_ports
 from .density_patterns import density_patterns
 from .model import ImageModel
 
@@ -79,14 +78,6 @@ def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
     # Boxes cut off tails and may overlap, so the centres are taken again over the nearest pixels.
     weights = [np.where(port == index, amplitude, 0) + 1e-30 for index in range(len(boxes))]
     return np.array([np.average(places, (0, 1), weight) for weight in weights]), port
-
-
-def finer_patterns(patterns: Mapping[str, Array], binning: int, shape: tuple[int, ...]) -> dict[str, Array]:
-    """Interpolated onto a grid `binning` times as fine."""
-    return {
-        name: uniform_filter(enlarged(pattern, binning, shape), binning, mode="nearest")
-        for name, pattern in patterns.items()
-    }
 
 
 def _amplitude(model: ImageModel, shots: int) -> Floats:

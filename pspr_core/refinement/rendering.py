@@ -111,7 +111,9 @@ class Rendering:
 
     def _basis_factors(self, map_factors: Floats, along: str = "") -> Array:
         """Each shot's factors on the first rows of `basis`, as many as it needs."""
-        series = taylor_factors(self._shifts - self.whole_shifts, along)
+        if along not in self._series:
+            self._series[along] = taylor_factors(self._shifts - self.whole_shifts, along)
+        series = self._series[along]
         products = series[:, :, None] * map_factors[:, None, :]
         factors: Array = products.reshape(len(series), -1).astype(np.float32)
         return factors
@@ -122,6 +124,10 @@ class Rendering:
 
     @cached_property
     def _slopes(self) -> dict[str, Array]:
+        return {}
+
+    @cached_property
+    def _series(self) -> dict[str, Floats]:
         return {}
 
     @cached_property

@@ -4,8 +4,6 @@ A shift is split in two. Whole pixels move the data, which leaves its noise as i
 as a Taylor series to third order: M(x − d) = Σ (−dx)ᵃ·(−dy)ᵇ / (a!·b!) · ∂xᵃ ∂yᵇ M.
 """
 
-from math import factorial
-
 import numpy as np
 from scipy.ndimage import correlate1d
 
@@ -38,12 +36,12 @@ def taylor_factors(shifts: Floats, along: str = "") -> Floats:
 
     Trailing orders that no shot needs are left off.
     """
-    factors = np.zeros((len(shifts), len(_ORDERS)))
-    for index, (across, down) in enumerate(_ORDERS):
-        across, down = across - (along == "x"), down - (along == "y")
-        if min(across, down) >= 0:
-            powers = (-shifts[:, 0]) ** across * (-shifts[:, 1]) ** down
-            factors[:, index] = powers / (factorial(across) * factorial(down))
+    orders = np.array(_ORDERS) - (along == "x", along == "y")
+    powers = np.ones((5, *shifts.shape))  # (−d)ⁿ / n!, and 0 for n = −1
+    powers[-1] = 0
+    for order in (1, 2, 3):
+        powers[order] = powers[order - 1] * shifts / -order
+    factors = (powers[orders[:, 0], :, 0] * powers[orders[:, 1], :, 1]).T
     needed = np.flatnonzero(factors.any(axis=0)).max() + 1
     return factors[:, :needed] * (-1 if along else 1)
 
@@ -51,12 +49,16 @@ def taylor_factors(shifts: Floats, along: str = "") -> Floats:
 def moved(image: Array, across: int, down: int) -> Array:
     """The image moved by whole pixels, with NaN where nothing moved in."""
     result = np.full_like(image, np.nan)
-    rows, columns = image.shape
-    if abs(down) < rows and abs(across) < columns:
-        result[max(down, 0) : rows + min(down, 0), max(across, 0) : columns + min(across, 0)] = image[
-            max(-down, 0) : rows + min(-down, 0), max(-across, 0) : columns + min(-across, 0)
-        ]
+    move_into(result, image, across, down)
     return result
+
+
+def move_into(target: Array, image: Array, across: int, down: int) -> None:
+    """Copy as much of the moved image as falls on `target`, which may differ in size."""
+    top, left = max(down, 0), max(across, 0)
+    bottom, right = min(len(target), len(image) + down), min(target.shape[1], image.shape[1] + across)
+    if top < bottom and left < right:
+        target[top:bottom, left:right] = image[top - down : bottom - down, left - across : right - across]
 
 
 def _one_order_less(across: int, down: int) -> tuple[tuple[int, int], int]:

@@ -15,6 +15,7 @@ from .shifts import moved, onto_maps
 from .terms import TERMS
 
 BLOCK_FRAMES = 64
+_VALUES_AT_ONCE = 2**17  # so that the images stay in the processor's cache
 _UPPER = np.triu_indices(3)
 
 
@@ -32,6 +33,13 @@ class PixelSums:
     squares: Floats
     count: Floats
     noise: Floats
+
+    @classmethod
+    def of(cls, by_pixel: Floats, noise: Floats | None = None) -> "PixelSums":
+        """From the rows that `add_pixel_sums` fills."""
+        normal = np.empty((by_pixel.shape[1], 3, 3))
+        normal[:, _UPPER[0], _UPPER[1]] = normal[:, _UPPER[1], _UPPER[0]] = by_pixel[:6].T
+        return cls(normal, by_pixel[6:9], *by_pixel[9:], np.zeros(5) if noise is None else noise)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,22 @@ class Residuals:
     residuals: Array
     weights: Array
 
+    @classmethod
+    def of(
+        cls, model: ImageModel, frames: Array, rendering: Rendering, data: Array, trust: Array | None = None
+    ) -> "Residuals":
+        """`data` is used up. `trust` holds further factors on the weights."""
+        expected, residuals = expected_images(rendering), data.reshape(len(data), -1)
+        # A linearised term can overshoot to nothing in a cloud's wings, which would give them all the weight.
+        is_exact = expected is rendering.atoms
+        weights = model.weights(expected if is_exact else np.maximum(expected, rendering.atoms * np.float32(0.5)))
+        if trust is not None:
+            weights *= trust
+        residuals -= expected
+        missing = np.flatnonzero(~np.isfinite(residuals) | (weights == 0))
+        residuals.ravel()[missing] = weights.ravel()[missing] = 0
+        return cls(frames, rendering, expected, residuals, weights)
+
 
 def pixel_sums(
     passes: Passes, model: ImageModel, shots: Floats, kept: Flags, step: str, progress: Progress
@@ -66,9 +90,7 @@ def pixel_sums(
         by_pixel += pixels
         noise += law
         progress(step, share)
-    normal = np.empty((model.trust.size, 3, 3))
-    normal[:, _UPPER[0], _UPPER[1]] = normal[:, _UPPER[1], _UPPER[0]] = by_pixel[:6].T
-    return PixelSums(normal, by_pixel[6:9], by_pixel[9], by_pixel[10], by_pixel[11], noise)
+    return PixelSums.of(by_pixel, noise)
 
 
 def shot_sums(
@@ -91,50 +113,54 @@ def shot_sums(
 
 
 def residuals_of(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> Iterator[Residuals]:
-    """The kept frames of a block, a few at a time, so that they stay in the processor's cache."""
+    """The kept frames of a block, a few at a time."""
+    doubted = model.trust.min() < model.trust.max()
 
-    @lru_cache(16)
+    @lru_cache(64)
     def distrust(across: int, down: int) -> Array:
         """A bad pixel belongs to the camera, so its low trust moves with the data."""
-        ratio = np.nan_to_num(moved(model.trust, -across, -down)) / np.maximum(model.trust, 1e-30)
+        ratio = np.fmax(moved(model.trust, -across, -down), 0) / np.maximum(model.trust, 1e-30)
         return np.asarray(np.minimum(ratio, 1).ravel(), np.float32)
 
-    frames = np.flatnonzero(kept)
-    at_once = int(np.clip(2**16 // model.trust.size, 4, 64))
-    for start in range(0, len(frames), at_once):
-        some = frames[start : start + at_once]
-        data = bin_pixels(raw[some], binning, np.result_type(raw.dtype, np.float32))
-        data -= model.level
-        data = (data / model.unit).astype(np.float32, copy=False)
-        rendering = model.render(shots[some])
-        expected = expected_images(rendering)
-        # A linearised term can overshoot to nothing in a cloud's wings, which would give them all the weight.
-        weights = model.weights(np.maximum(expected, rendering.atoms * np.float32(0.5)))
-        residuals = data.reshape(len(some), -1)
-        for image, weight, shift in zip(data, weights, rendering.whole_shifts.tolist(), strict=True):
-            if any(shift):
-                image[:] = moved(image, -shift[0], -shift[1])
-                weight *= distrust(*shift)
-        residuals -= expected
-        missing = ~np.isfinite(residuals) | (weights == 0)
-        residuals[missing] = weights[missing] = 0
-        yield Residuals(some, rendering, expected, residuals, weights)
+    for some in in_cache_sized_runs(np.flatnonzero(kept), model):
+        data, rendering = in_model_units(model, raw[some], binning), model.render(shots[some])
+        shifts, trust = rendering.whole_shifts, None
+        for index in np.flatnonzero(shifts.any(axis=1)):
+            data[index] = moved(data[index], *(-shifts[index]).tolist())
+        if doubted and shifts.any():
+            trust = np.array([distrust(*shift) for shift in shifts.tolist()])
+        yield Residuals.of(model, some, rendering, data, trust)
+
+
+def in_cache_sized_runs(frames: Array, model: ImageModel) -> Iterator[Array]:
+    count = int(np.clip(_VALUES_AT_ONCE // model.trust.size, 2, BLOCK_FRAMES))
+    return (frames[start : start + count] for start in range(0, len(frames), count))
+
+
+def in_model_units(model: ImageModel, raw: Array, binning: int) -> Array:
+    data = bin_pixels(raw, binning, np.result_type(raw.dtype, np.float32))
+    data -= model.level
+    data /= model.unit
+    return data.astype(np.float32, copy=False)
+
+
+def add_pixel_sums(by_pixel: Array, some: Residuals) -> Array:
+    """Gives the weighted residuals."""
+    terms, weighted = some.rendering.map_factors.T.astype(np.float32), some.weights * some.residuals
+    by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ some.weights
+    by_pixel[6:9] += some.rendering.onto_basis(weighted, shifted=False)
+    by_pixel[9] += np.einsum("ij,ij->j", weighted, some.residuals)
+    by_pixel[10] += np.einsum("ij,ij->j", some.residuals, some.residuals)
+    by_pixel[11] += (some.weights > 0).view(np.uint8).sum(axis=0, dtype=np.uint8)  # of at most `BLOCK_FRAMES`
+    return np.asarray(weighted)
 
 
 def _pixel_sums(model: ImageModel, shots: Floats, kept: Flags, binning: int, raw: Array) -> tuple[Array, Floats]:
     by_pixel, noise = np.zeros((12, model.trust.size), np.float32), np.zeros(5)
-    typical = (model.trust >= 0.9 * np.quantile(model.trust[model.trust > 0], 0.5)).ravel()  # these set the noise law
     for some in residuals_of(model, shots, kept, binning, raw):
-        images, residuals, weights = some.expected, some.residuals, some.weights
-        terms = some.rendering.map_factors.T.astype(np.float32)
-        weighted = weights * residuals
-        by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ weights
-        by_pixel[6:9] += some.rendering.onto_basis(weighted, shifted=False)
-        by_pixel[9] += np.einsum("ij,ij->j", weighted, residuals)
-        by_pixel[10] += np.einsum("ij,ij->j", residuals, residuals)
-        by_pixel[11] += (weights > 0).sum(axis=0, dtype=np.float32)
-        weights *= typical
-        weighted *= typical
+        images, weights, weighted = some.expected, some.weights, add_pixel_sums(by_pixel, some)
+        weights *= model.typical_pixels
+        weighted *= model.typical_pixels
         bright = weights * images
         pairs = [
             (weights, weights),

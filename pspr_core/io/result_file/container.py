@@ -2,10 +2,11 @@
 
 import io
 import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -15,21 +16,67 @@ from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
 _MOST_EXPANSION = 1000  # about what deflate can reach
+_CHUNK_BYTES, _HEADER_BYTES = 2**22, 2500
 
 
 class Group(dict[str, Any]):
     """A branch of the tree. It holds groups, arrays, and anything that JSON can."""
 
 
-def file_content(attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> bytes:
-    # Built in memory, as HDF5 does not recover from a failed write. The 1.8 layout has checksums and suits MATLAB.
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
-        file.attrs.update(attributes)
-        for name, values in answers.items():
-            file[name] = values.astype(np.uint8) if values.dtype == bool else values
-        _write(file.create_group("analysis"), analysis)
-    return buffer.getvalue()
+class _Patient(io.RawIOBase):
+    """A file that keeps its first failure to itself, since HDF5 does not recover from a failed write."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.failure: OSError | None = None
+
+    def _tried(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return 0 if self.failure else method(*arguments)
+        except OSError as error:
+            self.failure = error
+            return 0
+
+    def write(self, data: Any) -> int:
+        self._tried(self._file.write, data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._tried(self._file.readinto, buffer))  # type: ignore[attr-defined]
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._tried(self._file.seek, offset, whence))
+
+    def truncate(self, size: int | None = None) -> int:
+        return int(self._tried(self._file.truncate, size))
+
+
+def write(target: BinaryIO, attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> None:
+    """An array that is both an answer and a part of the analysis is stored once, under both names."""
+    patient = _Patient(target)
+    try:
+        with h5py.File(patient, "w", libver=("v108", "v108")) as file:  # 1.8 has checksums, and suits MATLAB
+            file.attrs.update(attributes)
+            stored = _write(file.create_group("analysis"), analysis)
+            for name, values in answers.items():
+                file[name] = stored.get(id(values), values.view(np.uint8) if values.dtype == bool else values)
+    finally:
+        if patient.failure:
+            raise patient.failure
+
+
+def stored_bytes(answers: Mapping[str, Array], analysis: Group) -> int:
+    """About the size of the file that `write` makes."""
+    arrays = {id(array): array.nbytes for array in (*answers.values(), *_arrays_in(analysis))}
+    return sum(arrays.values()) + _HEADER_BYTES * len(arrays)
+
+
+def _arrays_in(group: Group) -> Iterator[Array]:
+    for value in group.values():
+        if isinstance(value, Group):
+            yield from _arrays_in(value)
+        elif isinstance(value, np.ndarray):
+            yield value
 
 
 def is_result_file(path: str | os.PathLike[str]) -> bool:
@@ -54,17 +101,29 @@ def read_analysis(path: Path) -> Group:
         return _read(file["analysis"])
 
 
-def _write(stored: h5py.Group, group: Group) -> None:
-    plain = {}
+def _write(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
+    """Gives each array's dataset, by the array's `id`."""
+    plain, datasets = {}, {}
     for key, value in group.items():
         if isinstance(value, Group):
-            _write(stored.create_group(key), value)
+            datasets |= _write(stored.create_group(key), value)
         elif isinstance(value, np.ndarray):
-            stored.create_dataset(key, data=value, fletcher32=value.size > 0)
+            chunks = _chunks(value) if value.size else None
+            datasets[id(value)] = stored.create_dataset(key, data=value, chunks=chunks, fletcher32=value.size > 0)
         else:
             plain[key] = value
     text = json.dumps(plain, default=np.generic.item).encode()
     stored.create_dataset(_PLAIN, data=np.frombuffer(text, np.uint8), fletcher32=True)
+    return datasets
+
+
+def _chunks(array: Array) -> tuple[int, ...]:
+    """Equal bands of whole rows, as a chunk takes its full size on the disk even if it is not full."""
+    if array.ndim < 2 or array.nbytes <= _CHUNK_BYTES:
+        return array.shape
+    rows, columns = array.shape[-2:]
+    bands = math.ceil(rows * columns * array.itemsize / _CHUNK_BYTES)
+    return (*[1] * (array.ndim - 2), math.ceil(rows / bands), columns)
 
 
 def _read(stored: h5py.Group) -> Group:

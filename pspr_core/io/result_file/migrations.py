@@ -28,7 +28,9 @@ def _from_1_to_2(analysis: Group) -> None:
         if spread > 1e-9  # which stood for a term that was not fitted
     }
     refinement["model"].update(pixel=pixel, correlation=1.0, mean_slope=[0.0, 0.0], patterns=Group())
+    rows, columns = analysis["decomposition"]["mean"].shape
     refinement.update(
+        coarsening=Group(window=[0, rows, 0, columns], binning=refinement["binning"]),
         values=Group({name: refinement.pop(name) for name in names}),
         stds=Group(),
         prior=Group(spreads=spreads, levels={}, cloud_shares=[0.0, 0.0]),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Flags, Floats
 from ...errors import PSPRError
 from ...quality.verdict import NO_FRINGE
 from ..common.limits import FEWEST_FRAMES
@@ -34,20 +34,20 @@ def _checks(fields: dict[str, Any]) -> Iterator[tuple[str, object]]:
     yield "too few shots", found.kept.dtype == bool and found.kept.sum() >= FEWEST_FRAMES
     has_value = np.isfinite(found.mean)
     yield "no mean image", has_value.any()
-    yield "components that are not finite", np.isfinite(found.components[:, has_value]).all()
+    yield "components that are not finite", all(np.isfinite(part).all(where=has_value) for part in found.components)
     yield "coefficients that are not finite", np.isfinite(found.coefficients[found.kept]).all()
-    yield "impossible variances", _are_sizes(found.pixel_variance[has_value])
+    yield "impossible variances", _are_sizes(found.pixel_variance, has_value)
     if verdict == NO_FRINGE:
         return
-    norms = [np.linalg.norm(found.components[number - 1][has_value]) for number in pair]
+    norms = [np.sum(found.components[number - 1] ** 2, where=has_value, dtype=float) ** 0.5 for number in pair]
     yield "components that are not normalised", np.allclose(norms, 1, atol=_NORM_TOLERANCE)
     yield "no ellipse", ellipse and np.isfinite(ellipse.centre).all() and 0 < abs(np.linalg.det(ellipse.axes)) < np.inf
     measured = found.kept & np.isfinite(health.shots.image_residual)
     yield "shots without a phase", np.isfinite(fit.theta[measured]).all() and np.isfinite(fit.theta).any()
     yield "no phase map", np.isfinite(fit.fringe).any() and np.isfinite(fit.background).any()
-    yield "impossible error bars", _are_sizes(fit.theta_std[measured]) and not np.any(fit.gamma_std < 0)
+    yield "impossible error bars", _are_sizes(fit.theta_std, measured) and not np.any(fit.gamma_std < 0)
     yield "impossible thresholds", all(limit >= 0 for limit in vars(health.thresholds).values())
 
 
-def _are_sizes(values: Floats) -> bool:
-    return bool(np.all(np.isfinite(values) & (values >= 0)))
+def _are_sizes(values: Floats, where: Flags) -> bool:
+    return bool(np.all(np.isfinite(values) & (values >= 0), where=where))

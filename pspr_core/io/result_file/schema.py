@@ -22,6 +22,7 @@ from ...method import Ellipse
 from ...quality import Disturbance, Health, ShotHealth, Thresholds, Verdict
 from ...quality.noise import NoiseLaw
 from ...refinement import Refinement
+from ...refinement.coarsening import Coarsening
 from ...refinement.model import ImageModel
 from ...refinement.outcome import ShotPrior
 from ...stack import Source
@@ -117,7 +118,8 @@ _REFINEMENT = _record(
     Refinement,
     "theta_change gamma_change residual residual_ratio rounds conserved_atoms structure structure_following_theta "
     "basic_terms_only _gaps_filled "
-    "_binning _chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
+    "_chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
+    _coarsening=_record(Coarsening, "window binning"),
     _values=_ARRAYS_BY_NAME,
     _stds=_ARRAYS_BY_NAME,
     _prior=_record(ShotPrior, "cloud_shares", spreads=_JSON_MAPPING, levels=_JSON_MAPPING),

@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 
 import pspr_core
 from pspr_core import Ellipse, PSPRError, align, analyze, angle_difference, decompose, simulate
-from pspr_core import decomposition as pca
+from pspr_core._blocks import pca
 from pspr_core._blocks.threads import run_in_threads
 from pspr_core.method import corrected_coefficients, paper_method, wrap
 from pspr_core.method.ellipse import fit_ellipse

@@ -1,0 +1,2 @@
+def check_memory(*a):
+    pass

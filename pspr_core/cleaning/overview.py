@@ -1,0 +1,58 @@
+"""A sample on coarse pixels, for all that is smooth: the clouds, and the level of the noise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._blocks.bands import bands_of
+from .._blocks.threads import in_threads
+from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .sample import SHORTEST_SIDE, Sample, local_mean
+
+_ENOUGH_PIXELS = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """A `Sample`'s maps and its `noise_variance`, each averaged over the usable pixels of a square."""
+
+    mean: Floats
+    variance: Floats
+    noise: Floats
+    swings: Array
+    usable: Flags
+    binning: int
+    camera_shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, sample: Sample, usable: Flags) -> "Overview":
+        binning = max(min(int(np.sqrt(usable.size / _ENOUGH_PIXELS)), min(usable.shape) // (4 * SHORTEST_SIDE)), 1)
+
+        def averages(band: slice) -> Array:
+            part, used = sample.rows(band), usable[band]
+            maps = np.concatenate([[used, part.mean, part.variance, part.roughness(used)], part.swings], dtype="f4")
+            if not used.all():
+                maps[:, ~used] = 0
+            return bin_pixels(maps, binning, np.float32)
+
+        bands = bands_of(sample.frames[:, : len(usable) // binning * binning], 16 * binning, binning)
+        maps = np.concatenate(list(in_threads(averages, bands)), axis=1)
+        share = maps[0].copy()
+        maps /= np.where(share > 0, share, 1)
+        used = share > 0.5
+        mean, variance = (np.where(used, image, np.nan) for image in maps[1:3])
+        return cls(mean, variance, local_mean(maps[3], used, 5), maps[4:], used, binning, usable.shape)
+
+    def without(self, pixels: Flags) -> "Overview":
+        return replace(self, usable=self.usable & ~pixels) if pixels.any() else self
+
+    def on_camera(self, image: Array) -> Array:
+        return enlarged(image, self.binning, self.camera_shape)
+
+    @cached_property
+    def signal_over_noise(self) -> Floats:
+        """The variance that neighbours share, over the noise's."""
+        floor = 1e-6 * self.noise[self.usable].max() + 1e-30
+        ratio = np.nan_to_num(local_mean(self.variance, self.usable, 5) / (self.noise + floor))
+        return np.where(self.usable, np.maximum(local_mean(ratio, self.usable, 3) - 1, 0), 0)

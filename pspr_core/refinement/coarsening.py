@@ -1,0 +1,95 @@
+"""The coarse pixels on which the shots are fitted: those round the atoms, binned."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from .._blocks.passes import Passes
+from .._blocks.store import FrameStore
+from .._blocks.threads import run_in_threads
+from ..arrays import Array, Box, Floats, Grid, bin_pixels, enlarged
+from ..decomposition import Decomposition
+from ..fit import Fit
+from ..progress import Progress
+
+_ENOUGH_PIXELS = 8192
+_KEPT_POWER = {2048: 0.98, _ENOUGH_PIXELS: 0.95}  # of the fringe, for binning down to so many pixels
+_SHORTEST_SIDE = 8
+_MARGIN = 0.15  # round the atoms' box, as a share of its shorter side
+
+
+@dataclass(frozen=True)
+class Coarsening:
+    """A `window` of the result's pixels, in squares of `binning`. What does not fill a square is not fitted on."""
+
+    window: Box
+    binning: int
+
+    @classmethod
+    def of(cls, decomposition: Decomposition, start: Fit) -> "Coarsening":
+        """It brings a large image down to a few thousand pixels, or less far if that would wash out the fringe."""
+        window = cls(_window(decomposition), 1)
+        fringe = np.nan_to_num(start.fringe[window.slices])
+        power = np.abs(fringe) ** 2
+        noise = np.nansum(np.minimum(2 * start.gamma_std[window.slices] ** 2, 1) * power, dtype=float)
+        signal, most = power.sum(dtype=float) - noise, min(fringe.shape) // _SHORTEST_SIDE
+        coarsest, coarse = (min(int(np.ceil(np.sqrt(fringe.size / pixels))), most) for pixels in _KEPT_POWER)
+        for binning in range(coarsest if fringe.size > _ENOUGH_PIXELS else 1, 1, -1):
+            left = np.sum(np.abs(bin_pixels(fringe, binning, fringe.dtype)) ** 2, dtype=float) * binning**2
+            if left - noise / binning**2 > signal * (max if binning > coarse else min)(_KEPT_POWER.values()):
+                return replace(window, binning=binning)
+        return window
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(*self.window[:2]), slice(*self.window[2:])
+
+    def grid_on(self, grid: Grid) -> Grid:
+        return Grid.within(grid.camera_shape, grid.box(*self.slices), grid.binning * self.binning)
+
+    def binned(self, images: Array) -> Floats:
+        return bin_pixels(images[..., *self.slices], self.binning)
+
+    def enlarged(self, images: Array, shape: tuple[int, ...]) -> Array:
+        """Coarse images on the result's pixels, with 0 outside the window."""
+        top, bottom, left, right = self.window
+        inside = enlarged(images, self.binning, (bottom - top, right - left))
+        if inside.shape[-2:] == shape:
+            return inside
+        return np.pad(inside, [(0, 0)] * (images.ndim - 2) + [(top, shape[0] - bottom), (left, shape[1] - right)])
+
+    def interpolation(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The matrices of `down` @ image @ `across`, which is `enlarged` but smooth."""
+        matrices = []
+        for part, size in zip(self.slices, shape, strict=True):
+            inside = part.stop - part.start
+            count = inside // self.binning
+            nearest = np.eye(count, dtype=np.float32)[np.minimum(np.arange(inside) // self.binning, count - 1)]
+            smooth = uniform_filter1d(nearest, self.binning, axis=0, mode="nearest")
+            matrices.append(np.pad(smooth, [(part.start, size - part.stop), (0, 0)]))
+        return matrices[0], matrices[1].T
+
+    def passes(self, passes: Passes, progress: Progress) -> Passes:
+        """Over a coarse copy of the frames, which is on disk if it is large. Every round reads it twice."""
+        grid = self.grid_on(passes.grid)
+        if grid == passes.grid and grid.binning == 1:
+            return passes
+        task = partial(bin_pixels, binning=grid.binning, dtype=np.result_type(passes.images.dtype, np.float32))
+        with closing(FrameStore(len(passes.images))) as copy:
+            for _, binned, share in replace(passes, grid=grid).run(lambda block: task, 16):
+                copy.append(binned)
+                progress("Binning for the refinement", share)
+            return Passes(copy.frames(), Grid.within(grid.shape, None, 1), run_in_threads)
+
+
+def _window(decomposition: Decomposition) -> Box:
+    grid, box = decomposition.grid, decomposition.cleaning.atoms_box
+    if box is None or decomposition.mean.size <= _ENOUGH_PIXELS:
+        return 0, grid.shape[0], 0, grid.shape[1]
+    top, bottom, left, right = box
+    margin = round(_MARGIN * min(bottom - top, right - left))
+    rows, columns = grid.slices((top - margin, bottom + margin, left - margin, right + margin))
+    return rows.start, rows.stop, columns.start, columns.stop
