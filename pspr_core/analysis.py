@@ -16,6 +16,7 @@ from .choices import Choices
 from .decomposition import Decomposition, decompose
 from .errors import PSPRError
 from .fit import UNKNOWN, Fit, bounded_std
+from .io.memory import check_memory
 from .method import Ellipse, convention, corrected_coefficients, corrected_components, shot_phases
 from .progress import Progress, silent
 from .quality.error_bars import gamma_std, pair_errors
@@ -35,6 +36,7 @@ from .refinement import NotRefined, judge_refinement, refine_fit
 from .result import Result
 
 VERSION = version("pspr")
+_MAPS_OF_A_RESULT = 7  # beside its components
 
 
 def analyze(
@@ -232,6 +234,8 @@ def refine(
         if choices.motion == result.choices.motion:
             return result
         result = reconstruct(decomposition, result.pair).with_choices(choices)
+    held = decomposition.components.nbytes + _MAPS_OF_A_RESULT * decomposition.mean.nbytes
+    check_memory(images.shape, images.dtype, False, choices, held)
     ring = assess_pair(decomposition, result.pair)
     try:
         if result.verdict == NO_FRINGE:

@@ -12,7 +12,6 @@ import numpy as np
 
 from ._blocks.bands import by_bands
 from ._blocks.centred import Moments
-from ._blocks.memory import check_memory
 from ._blocks.passes import Passes, images_of, passes_over
 from ._blocks.pca import first_pass, leading_components, map_precision
 from ._blocks.worker_copy import WorkerCopy
@@ -21,6 +20,7 @@ from .choices import Choices
 from .cleaning import Cleaning, clean_run
 from .errors import PSPRError
 from .io.loading import load
+from .io.memory import check_memory
 from .progress import Progress, silent
 from .stack import Source, Stack
 
@@ -191,7 +191,7 @@ def decompose(
     known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     kept = _kept_frames(len(images), choices.exclude)
     grid, count = Grid.within(images.shape[1:], choices.region, choices.binning), choices.components
-    check_memory(len(images), grid, count, images.dtype)
+    check_memory(images.shape, images.dtype, known.probe is not None, choices)
     run = clean_run(replace(known, frames=images), grid.region, kept, choices, scheduler, progress)
     run.cleaning.remember(known, grid.region, run.frames)
     kept = _kept_frames(len(kept), np.flatnonzero(~kept | run.failed))

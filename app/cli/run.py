@@ -4,9 +4,9 @@ from argparse import Namespace
 
 import numpy as np
 
-from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
+from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, preview
 from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level
-from pspr_core.io import counted, dimensions, listing
+from pspr_core.io import counted, dimensions, listing, load_for
 from pspr_core.quality import NO_FRINGE, pair_name
 
 from ..export.budget_table import budget_advice, budget_rows
@@ -39,7 +39,7 @@ def run(flags: Namespace) -> None:
     for path, suffixes, _ in outputs:
         check_output(path, suffixes, [*flags.inputs, flags.dark, flags.table])
     with progress_bar() as progress:
-        stack = load(flags.inputs, **options, progress=progress)
+        stack = load_for(choices, flags.inputs, progress, **options)
         result = analyze(stack, **vars(choices), scheduler=flags.scheduler, progress=progress)
     if choices.ports:
         port_boxes(result)  # refuses a box outside the region before it is saved

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import panel_material_ui as pmui
 
 from pspr_core import Grid, Preview
-from pspr_core.arrays import Array
+from pspr_core.arrays import Array, Box
 
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
+from ..state.chosen_files import ChosenFiles
 from ..state.tab_state import State
+from ..widgets.box_fields import with_edge
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
@@ -45,6 +46,13 @@ def preview_card(state: State, page: str) -> Any:
     facts = Fragment(
         "preview", answer=answer, table=use_table, forget=forget, shot=lambda text: state.preview_shot(int(float(text)))
     )
+
+    def move_edge(text: str) -> None:
+        edge, place = (int(float(part)) for part in text.split())
+        if (files := state.chosen_files) and files.preview:
+            state.start_within(with_edge(_region(files, files.preview), edge, place))
+
+    room = Fragment("room", edge=move_edge, binned=lambda text: state.read(int(text)))
     guesses = Container("fields")
     absorption = Control(
         pmui.Switch,
@@ -56,7 +64,7 @@ def preview_card(state: State, page: str) -> Any:
         for option, label in (("dark", "Dark frame"), ("table", "Table of per-shot values"))
     ]
     analyse = button("Analyse", state.read, "contained", size="medium")
-    form = Container("form", facts, guesses, Container("fields", absorption.widget, *extras, analyse))
+    form = Container("form", facts, room, guesses, Container("fields", absorption.widget, *extras, analyse))
     card = Container("card", form, title="Preview")
     holder = Container("plain", card, shown=SHOW_NOTHING)
 
@@ -70,10 +78,21 @@ def preview_card(state: State, page: str) -> Any:
         facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
         guesses.items = _guesses(state, preview) if preview else []
         absorption.show(bool(chosen_files.options.get("absorption")))
-        analyse.disabled, card.note = preview is None or not preview.has_enough_shots, chosen_files.name
+        is_ready = preview is not None and preview.has_enough_shots
+        lack = chosen_files.lack_of_memory if is_ready else ""
+        if preview and (lack or chosen_files.choices.region):
+            binning = chosen_files.fitting_binning if lack else None
+            room.fill(lack=lack, binning=binning, box=_region(chosen_files, preview), shape=preview.frame_shape)
+        else:
+            room.fill(box=None)
+        analyse.disabled, card.note = not is_ready or bool(lack), chosen_files.name
 
     state.follow(refresh, "chosen_files", page=page)
     return holder
+
+
+def _region(files: ChosenFiles, preview: Preview) -> Box:
+    return files.choices.region or (0, preview.frame_shape[0], 0, preview.frame_shape[1])
 
 
 def _add_file(state: State, option: str, paths: list[Any]) -> None:
@@ -82,9 +101,7 @@ def _add_file(state: State, option: str, paths: list[Any]) -> None:
 
 def _thumbnail(frame: Array) -> str:
     rows, columns = frame.shape
-    return data_url(
-        map_png(maps.linear("", frame.astype(np.float32), Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000)
-    )
+    return data_url(map_png(maps.linear("", frame, Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000))
 
 
 def _guesses(state: State, preview: Preview) -> list[Any]:

@@ -100,7 +100,8 @@ class ImagePlot:
         if lettered:
             plot.add_layout(self.bar, "right")
         self.view: Map | None = None
-        self._palette, self._scale, self._sent_pixels = "linear", 1.0, 0
+        self._palette, self._scale = "linear", 1.0
+        self._sent: tuple[int, Box | None] = (0, None)
 
     def show(self, drawn: Map | None) -> None:
         before, self.view = self.view, drawn
@@ -116,9 +117,10 @@ class ImagePlot:
         if self.has_axes:
             self._scale_axes(*length_unit(drawn.grid, drawn.pixel_size))
         pixels = min(self.most_pixels, drawn.values.size)
-        if before is None or before.values is not drawn.values or pixels != self._sent_pixels:
-            self._sent_pixels = pixels
-            self.source.data = image_data(drawn.reduced(pixels))
+        wanted = pixels, drawn.detail(pixels)
+        if before is None or before.values is not drawn.values or wanted != self._sent:
+            self._sent = wanted
+            self.source.data = image_data(*drawn.patches(pixels))
 
     def _scale_axes(self, unit: str, scale: float) -> None:
         """The ranges stay in camera pixels, and only the ticks change."""
@@ -129,10 +131,11 @@ class ImagePlot:
         self._scale = scale
 
 
-def image_data(drawn: Map) -> dict[str, Any]:
-    top, bottom, left, right = drawn.edges
-    image = np.ascontiguousarray(drawn.values, np.float32)
-    return {"image": [image], "x": [left], "y": [top], "width": [right - left], "height": [bottom - top]}
+def image_data(*patches: Map) -> dict[str, Any]:
+    top, bottom, left, right = np.transpose([patch.edges for patch in patches])
+    places = {"x": left, "y": top, "width": right - left, "height": bottom - top}
+    images = [np.ascontiguousarray(patch.values, np.float32) for patch in patches]
+    return {"image": images, **{name: values.tolist() for name, values in places.items()}}
 
 
 class Outlines:

@@ -87,7 +87,7 @@ class Map:
 
     def reduced(self, most_pixels: int) -> "Map":
         """At no more than about this many pixels, for a screen that cannot show more."""
-        step = min(int(np.ceil(np.sqrt(self.values.size / most_pixels))), *self.values.shape)
+        step = self._step_for(most_pixels)
         if step == 1:
             return self
         grid = self.grid.coarser(step)
@@ -96,6 +96,34 @@ class Map:
         else:
             values = bin_pixels(self.values, step, np.float32)
         return replace(self, values=values, grid=grid)
+
+    def detail(self, most_pixels: int) -> Box | None:
+        """The part in sight, in whole pixels of the `reduced` map, if it can be shown finer than that."""
+        step = self._step_for(most_pixels)
+        left, right, bottom, top = np.add(self.in_sight, 0.5)
+        coarse = self.grid.coarser(step) if step > 1 else self.grid
+        reach = coarse.binning / 2
+        rows, columns = coarse.slices((top - reach, bottom + reach, left - reach, right + reach))
+        box = coarse.box(rows, columns)
+        return box if self.cropped(box)._step_for(most_pixels) < step else None
+
+    def patches(self, most_pixels: int) -> list["Map"]:
+        """What is in sight at the finest resolution that a screen needs, and the rest of the `reduced` map round it."""
+        coarse, box = self.reduced(most_pixels), self.detail(most_pixels)
+        if box is None:
+            return [coarse]
+        (top, bottom, left, right), (first, last, start, end) = box, coarse.grid.region
+        around = (
+            (first, top, start, end),
+            (bottom, last, start, end),
+            (top, bottom, start, left),
+            (top, bottom, right, end),
+        )
+        rest = [coarse.cropped(side) for side in around if side[0] < side[1] and side[2] < side[3]]
+        return [self.cropped(box).reduced(most_pixels), *rest]
+
+    def _step_for(self, most_pixels: int) -> int:
+        return int(min(np.ceil(np.sqrt(self.values.size / most_pixels)), *self.values.shape))
 
 
 def linear(title: str, values: Array, grid: Grid, unit: str, from_zero: bool = False) -> Map:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import pspr_core
-from pspr_core import AmbiguousInput, Limits, Preview, Progress, PSPRError, Stack
+from pspr_core import AmbiguousInput, Choices, Limits, Preview, Progress, PSPRError, Stack
+from pspr_core.io import check_memory, fitting_binning
 
 from ..formatting import name_of_run
 
@@ -23,6 +24,7 @@ class ChosenFiles:
     question: AmbiguousInput | None = None
     problem: str = ""
     first_sample: int = 0
+    choices: Choices = field(default_factory=Choices)  # to start with: a region and a binning that fit the memory
 
     @property
     def name(self) -> str:
@@ -32,6 +34,24 @@ class ChosenFiles:
     def all_paths(self) -> list[Path]:
         """Everything that must stay on disk for it."""
         return [*self.paths, *(Path(self.options[key]) for key in _FILE_OPTIONS if key in self.options)]
+
+    @property
+    def lack_of_memory(self) -> str:
+        """Why the previewed files cannot be analysed with `choices`, if they cannot."""
+        try:
+            if self.preview:
+                check_memory(*self._stack_like(self.preview), self.choices)
+        except PSPRError as error:
+            return error.worded_for("page")
+        return ""
+
+    @property
+    def fitting_binning(self) -> int | None:
+        """The least that makes the chosen region fit into memory."""
+        return self.preview and fitting_binning(*self._stack_like(self.preview), self.choices)
+
+    def _stack_like(self, preview: Preview) -> tuple[tuple[int, ...], str, bool]:
+        return (preview.shots, *preview.frame_shape), preview.dtype, bool(self.options.get("absorption"))
 
     def to_saved(self) -> dict[str, Any]:
         """As JSON values, which `from_saved` takes."""

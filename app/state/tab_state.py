@@ -7,7 +7,8 @@ from typing import Any
 
 import param
 
-from pspr_core import Choices, Progress, PSPRError, Result
+from pspr_core import Choices, Grid, Progress, PSPRError, Result
+from pspr_core.arrays import Box
 from pspr_core.derived import has_fringe, outliers
 from pspr_core.io import is_result_file
 
@@ -194,7 +195,7 @@ class State(param.Parameterized):
             else:
                 self.param.update(chosen_files=found, page="Data", notice=None)
                 doubt = found.preview is None or dict(found.options) != dict(options or {})
-                if at_once and not doubt:
+                if at_once and not doubt and not found.lack_of_memory:
                     self.read()
             needed = [files for files in (self.files_in_use, self.chosen_files) if files]
             self.tab.release_uploads(path for files in needed for path in files.all_paths)
@@ -216,7 +217,7 @@ class State(param.Parameterized):
     def preview_shot(self, shot: int) -> None:
         """Show the previewed files from this shot on."""
         if (before := self.chosen_files) and before.preview:
-            moved = ChosenFiles(before.paths, before.options, first_sample=shot % before.preview.shots)
+            moved = replace(before, first_sample=shot % before.preview.shots, preview=None)
 
             def finish(chosen_files: ChosenFiles) -> None:
                 if self.chosen_files and self.chosen_files.options is before.options and chosen_files.preview:
@@ -224,7 +225,17 @@ class State(param.Parameterized):
 
             self.jobs.start("preview", lambda progress: moved.previewed(self.tab.settings.limits, progress), finish)
 
-    def read(self) -> None:
+    def start_within(self, region: Box) -> None:
+        """Have only this part of the previewed frames analysed."""
+        if (files := self.chosen_files) and files.preview:
+            try:
+                Grid.within(files.preview.frame_shape, region, 1)
+            except PSPRError as error:
+                self.param.update(chosen_files=replace(files), notice=Notice(str(error)))
+            else:
+                self.param.update(chosen_files=replace(files, choices=Choices(region=region)), notice=None)
+
+    def read(self, binning: int = 1) -> None:
         """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
         chosen_files, before = self.chosen_files, self.analysis
         if chosen_files is None:
@@ -235,7 +246,8 @@ class State(param.Parameterized):
             dark = chosen_files.options.get("dark")
             if before and before.stack is None and steps.made_from(before, stack):
                 return replace(before, stack=stack, dark=dark), True
-            return replace(steps.from_stack(chosen_files.name, stack, Choices(), progress), dark=dark), False
+            choices = replace(chosen_files.choices, binning=binning)
+            return replace(steps.from_stack(chosen_files.name, stack, choices, progress), dark=dark), False
 
         def finish(outcome: tuple[Analysis, bool]) -> None:
             kept = {"display": self.display, "saved": self.saved, "recent_id": self.recent_id} if outcome[1] else {}

@@ -17,6 +17,7 @@ from .sample import SHORTEST_SIDE, Sample, some_frames, take_frames
 
 _FRAMES, _VALUES = 48, 2**23
 _PROBE_FRAMES, _PROBE_VALUES = 256, 2**25
+_TRIED_FRAMES = 12  # of which the one that changes most is pictured
 _UNLIT = 0.25  # of the probe's bright parts; an offset is seen only where the light is weaker than this
 
 
@@ -30,14 +31,22 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
     frames, probes = take_frames(images, some), None if probe is None else take_frames(probe, some)
     cleaning = Cleaning()
 
+    def one(by: Cleaning, frame: int) -> Array:
+        return np.asarray(by.block(whole, None if probes is None else probes[frame, None], frames[frame, None])[0])
+
     def cleaned(by: Cleaning) -> Array:
-        return by.block(whole, probes, frames)
+        return np.array([one(by, frame) for frame in range(len(frames))])
 
     def after(name: str, text: str, hidden: Flags | bool = False, remark: str = "", **changes: Any) -> Cleaning:
         changed = replace(cleaning, **changes)
-        before, now = (np.where(hidden, np.nan, cleaned(by)) for by in (cleaning, changed))
-        frame = int(np.argmax(np.nansum(np.minimum(np.abs(now - before), 1), axis=(1, 2))))
-        step = pictured(name, text, f"frame {some[frame]}{remark}", before[frame], now[frame], whole)
+
+        def both(frame: int) -> list[Array]:
+            return [np.where(hidden, np.nan, one(by, frame)) for by in (cleaning, changed)]
+
+        tried = range(0, len(frames), -(-len(frames) // _TRIED_FRAMES))
+        frame = max(tried, key=lambda frame: np.nansum(np.minimum(np.abs(np.subtract(*both(frame))), 1)))
+        before, now = both(frame)
+        step = pictured(name, text, f"frame {some[frame]}{remark}", before, now, whole)
         return changed.after(step)
 
     if choices.offset:
@@ -49,22 +58,26 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
     lit = lit_pixels(Sample.of(probes - np.float32(cleaning.offset))) if is_image else np.ones(shape, bool)
     if "probe" not in choices.skip_cleaning and is_image:
         density = Sample.of(cleaned(cleaning))
-        empty = lit & np.isfinite(density.mean) & ~_atoms(density, lit, choices.atom_boxes)
+        known = lit & np.isfinite(density.mean)
+        empty = known & ~_atoms(density, lit, choices.atom_boxes)
         if choices.atom_boxes and not ProbeModel.fits_on(empty):
             raise PSPRError(
                 "The boxes round the atoms leave too few lit pixels to fit the probe on; draw them smaller."
             )
         if ProbeModel.fits_on(empty) and has_fringes(density, empty):
+            before = _rms(density.frames[:, empty])
+            del density
             many = take_frames(probe, some_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
             many -= np.float32(cleaning.offset)
             model = ProbeModel.of(Sample.of(many), lit, empty)
-            noise = [_rms(cleaned(by)[:, empty]) for by in (cleaning, replace(cleaning, _probe=model))]
+            del many
+            noise = before, _rms(cleaned(replace(cleaning, _probe=model))[:, empty])
             text = (
                 f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
                 f"{empty.mean():.0%} of the frame without atoms. "
                 f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
             )
-            outline = empty & binary_dilation(lit & ~empty & np.isfinite(density.mean))
+            outline = empty & binary_dilation(known & ~empty)
             cleaning = after("probe", text, ~lit | outline, ", with a grey line round the atoms", _probe=model)
     if choices.saturation:
         text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."

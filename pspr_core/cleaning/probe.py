@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._blocks.bands import summed_by_bands
 from ..arrays import Array, Flags, Floats, bin_pixels
 from .sample import Sample, local_mean
 
@@ -99,4 +100,5 @@ class ProbeModel:
         """The flat modes, weighted for photon noise where `empty`; those weights' roots; and (design·designᵀ)⁻¹."""
         roots = np.where(self.empty, self.modes[0], np.inf).ravel() ** -0.5
         design = self.modes.reshape(len(self.modes), -1) * roots
-        return design, roots, np.linalg.pinv(design.astype(float) @ design.T, rcond=1e-12, hermitian=True)
+        overlaps = summed_by_bands(lambda part: part @ part.T, design.reshape(self.modes.shape))
+        return design, roots, np.linalg.pinv(overlaps, rcond=1e-12, hermitian=True)

@@ -17,7 +17,8 @@ from .common.names import is_junk, natural_key, printable, stem, suffix
 from .common.problems import AwaitsImages
 from .formats.registry import FORMATS, promised_by
 from .growing_folder import complete_shots, shots_so_far
-from .loading import load, load_shots
+from .loading import load, load_for, load_shots
+from .memory import check_memory, fitting_binning, memory_needed
 from .previewing import Preview, preview
 from .result_file.container import is_result_file
 from .tables.columns import merged
@@ -29,14 +30,18 @@ __all__ = [
     "Limits",
     "Preview",
     "atomic_write",
+    "check_memory",
     "complete_shots",
     "counted",
     "dimensions",
+    "fitting_binning",
     "is_junk",
     "is_result_file",
     "listing",
     "load",
+    "load_for",
     "load_shots",
+    "memory_needed",
     "merged",
     "natural_key",
     "preview",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import Choices
 from ..errors import PSPRError
 from ..progress import Progress, silent
 from ..stack import Stack
@@ -17,6 +18,7 @@ from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import planned
 from .discovery.roles import IMAGE
+from .memory import check_memory
 from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
 from .source_record import HeadStart, source_of
@@ -140,10 +142,26 @@ def load_shots(paths: Paths, *, limits: Limits | None = None, progress: Progress
     return _load(as_paths(paths), ReadOptions(**options), limits, progress, whole_run=False)
 
 
-def _load(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress, whole_run: bool) -> Stack:
+def load_for(choices: Choices, paths: Paths, progress: Progress, **options: Any) -> Stack:
+    """Like `load`, but frames that are too large for an analysis with these choices are refused unread."""
+    return _load(as_paths(paths), ReadOptions(**options), None, progress, whole_run=True, choices=choices)
+
+
+def _load(
+    paths: list[Path],
+    options: ReadOptions,
+    limits: Limits | None,
+    progress: Progress,
+    whole_run: bool,
+    choices: Choices | None = None,
+) -> Stack:
     # An earlier run's table may be gone.
     table_problems = nullcontext() if whole_run else suppress(Unreadable)
     with planned(paths, options, limits, progress) as plan, closing(RunReader(plan, whole_run, progress)) as run:
+        if choices:
+            first = plan.exemplar.first
+            shots = max(len(plan.file_sets) * first.count // plan.period, FEWEST_FRAMES)
+            check_memory((shots, *first.frame_shape), first.data.dtype, options.absorption, choices)
         side_files = [plan.side_file(options.dark)] if options.dark is not None else []
         table = None
         if options.table is not None:

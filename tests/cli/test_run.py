@@ -127,3 +127,10 @@ def test_simulated_triples_are_cleaned_and_new_shots_alike(pspr):
     said = pspr.succeeds("run", "raw.npz", "--absorption", "--out", "raw.h5", *flags)
     assert "failed shots" not in said
     assert load_result("raw.h5").choices.atom_boxes == ((4, 44, 20, 76),)
+
+
+def test_frames_that_will_not_fit_are_refused_unread(pspr, monkeypatch):
+    np.lib.format.open_memmap("huge.npy", "w+", np.uint8, (6, 4096, 4096)).flush()
+    monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "1")
+    monkeypatch.setattr("pspr_core.io.run_reader.RunReader.read", pytest.fail)
+    assert "1 GB is free; set --binning to 2, or choose a region." in pspr.refuses("run", "huge.npy", "--out", "r.h5")

@@ -4,7 +4,8 @@ import numpy as np
 import psutil
 import pytest
 
-from pspr_core import analyze, angle_difference, load_result, simulate
+from pspr_core import analyze, angle_difference, load, load_result, simulate
+from pspr_core._blocks.cluster import _Cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -37,6 +38,20 @@ def test_a_cluster_gives_the_same_result(pspr, cluster, images, method):
     pspr.succeeds("run", "long.npy", "--out", "r.h5", "--method", method, "--scheduler", cluster.scheduler_address)
     assert cluster.scheduler.n_tasks > before
     assert_same(load_result("r.h5"), analyze(images, method=method))
+
+
+@pytest.mark.parametrize("change", ["none", "the file is gone", "the file has other frames"])
+def test_workers_read_the_files_if_they_see_the_same_frames(cluster, images, tmp_path, monkeypatch, change):
+    sent, block = [], _Cluster._block
+    monkeypatch.setattr(_Cluster, "_block", lambda self, *rest: (block(self, *rest), sent.extend(self._sent))[0])
+    np.save(tmp_path / "long.npy", images)
+    stack = load(tmp_path / "long.npy")
+    if change == "the file is gone":
+        (tmp_path / "long.npy").unlink()
+    elif change != "none":
+        np.save(tmp_path / "long.npy", images[::-1])
+    assert_same(analyze(stack, scheduler=cluster.scheduler_address), analyze(images))
+    assert bool(sent) == (change != "none")
 
 
 def test_a_killed_worker_changes_nothing(cluster, images):

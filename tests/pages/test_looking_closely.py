@@ -97,3 +97,22 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     tab.see("rows 0–31, columns 0–31")
     assert tab.result().pair == (1, 2)
     expect(upper).to_have_value("0.25")
+
+
+def test_a_zoom_into_a_large_map_shows_every_pixel(visit, tmp_path):
+    images = pspr_core.simulate(images=8, shape=(600, 600), strength=4, shot_noise=False).images
+    np.save(tmp_path / "large.npy", images.astype(np.float32))
+    tab = visit()
+    tab.analyse(tmp_path / "large.npy")
+    assert tab.image("phase").shape == (300, 300)
+    tab.page.mouse.move(*tab.on_screen("phase", 150, 300))
+    tab.page.mouse.wheel(0, -300)
+    data = "Bokeh.documents[0].get_model_by_name('phase').data"
+    tab.image("phase", until=f"image.shape[1] == {data}.width[0]")
+    top, left, heights, widths = (
+        np.array(tab.page.evaluate(f"[...{data}.{name}]")) for name in ("y", "x", "height", "width")
+    )
+    seen = tab.in_sight("phase")
+    assert left[0] <= max(seen[0], -0.5) < seen[1] <= left[0] + widths[0]
+    assert top[0] <= seen[3] < seen[2] <= top[0] + heights[0]
+    assert heights @ widths == 600 * 600

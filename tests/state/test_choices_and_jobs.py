@@ -210,3 +210,22 @@ def test_a_file_that_changes_while_it_is_read_gives_a_sentence_or_the_right_resu
         assert "run.npy" in state.notice.text
     else:
         np.testing.assert_array_equal(state.analysis.stack.frames, images)
+
+
+def test_frames_that_will_not_fit_wait_for_a_binning_or_a_region(tmp_path, monkeypatch):
+    monkeypatch.setattr("pspr_core.io.memory._BLOCK_BYTES", 0)
+    monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "0.0002")
+    np.save(tmp_path / "run.npy", pspr_core.simulate(images=30).images)
+    driver = Driver(tmp_path)
+    driver.state.open([tmp_path / "run.npy"], at_once=True)
+    state = driver.settle()
+    assert (state.analysis, state.notice, state.chosen_files.fitting_binning) == (None, None, 2)
+    assert state.chosen_files.lack_of_memory.endswith("bin them by 2, or choose a region.")
+    state.read(2)
+    assert driver.settle().result.gamma.shape == (16, 32)
+    state.start_within((0, 99, 0, 8))
+    assert "leaves the 32×64 image" in state.notice.text
+    state.start_within((4, 28, 4, 28))
+    assert not state.chosen_files.lack_of_memory
+    state.read()
+    assert driver.settle().result.gamma.shape == (24, 24)

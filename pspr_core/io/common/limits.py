@@ -60,17 +60,7 @@ class Limits:
         Limits
             With the default for each variable that is not set.
         """
-        settings = {}
-        for name, (variable, unit) in _SETTINGS.items():
-            if text := os.environ.get(variable, "").strip():
-                try:
-                    value = float(text) * unit
-                except ValueError:
-                    value = math.nan
-                if not 1 <= value < math.inf:
-                    raise PSPRError(f"{variable} is {text!r}; set it to a positive number.")
-                settings[name] = round(value)
-        return cls(**settings)
+        return cls(**{name: value for name, found_in in _SETTINGS.items() if (value := setting(*found_in))})
 
     def check_bytes(self, name: str, size: int) -> None:
         """Refuse the input `name` if `size` bytes are too many."""
@@ -94,3 +84,16 @@ class Limits:
                 f"{name} has frames of {rows}×{columns} pixels, over the limit of {self.frame_pixels:,} pixels; "
                 "crop them or raise PSPR_MAX_FRAME_PIXELS."
             )
+
+
+def setting(variable: str, unit: int) -> int | None:
+    """An environment variable's positive number times `unit`, if it is set."""
+    if not (text := os.environ.get(variable, "").strip()):
+        return None
+    try:
+        value = float(text) * unit
+    except ValueError:
+        value = math.nan
+    if not 1 <= value < math.inf:
+        raise PSPRError(f"{variable} is {text!r}; set it to a positive number.")
+    return round(value)

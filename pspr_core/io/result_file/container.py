@@ -5,18 +5,22 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
+from ..._blocks.store import Spool
 from ...arrays import Array
+from ...errors import PSPRError
 from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
 _MOST_EXPANSION = 1000  # about what deflate can reach
 _CHUNK_BYTES, _HEADER_BYTES = 2**22, 2500
+_LARGE_FILE_BYTES = 2**29
 
 
 class Group(dict[str, Any]):
@@ -95,10 +99,9 @@ def read_version(path: Path) -> int:
 
 def read_analysis(path: Path) -> Group:
     with h5py.File(path, "r", locking=False) as file:
-        _check_self_contained(
-            file, min(path.stat().st_size * _MOST_EXPANSION, Limits.from_environment().unpacked_bytes)
-        )
-        return _read(file["analysis"])
+        size = path.stat().st_size
+        _check_self_contained(file, min(size * _MOST_EXPANSION, Limits.from_environment().unpacked_bytes))
+        return _read(file["analysis"], is_large=size > _LARGE_FILE_BYTES)
 
 
 def _write(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
@@ -126,11 +129,28 @@ def _chunks(array: Array) -> tuple[int, ...]:
     return (*[1] * (array.ndim - 2), math.ceil(rows / bands), columns)
 
 
-def _read(stored: h5py.Group) -> Group:
+def _read(stored: h5py.Group, is_large: bool) -> Group:
     group = Group(json.loads(stored[_PLAIN][()].tobytes()))
     for key in set(stored) - {_PLAIN}:
-        group[key] = _read(stored[key]) if isinstance(stored[key], h5py.Group) else stored[key][()]
+        if isinstance(item := stored[key], h5py.Group):
+            group[key] = _read(item, is_large)
+        else:
+            group[key] = _on_disk(item) if is_large and item.ndim > 1 and item.nbytes > _CHUNK_BYTES else item[()]
     return group
+
+
+def _on_disk(dataset: h5py.Dataset) -> Array:
+    """A private copy that the system pages in and out as it is used. Without room for one, it is in memory."""
+    rows, columns = dataset.shape[-2:]
+    height = max(_CHUNK_BYTES // (columns * dataset.dtype.itemsize), 1)
+    if dataset.chunks:  # or a chunk would be read and checked again for each band
+        height = dataset.chunks[-2]
+    with suppress(PSPRError), closing(Spool(on_disk=True)) as spool:
+        for image in np.ndindex(dataset.shape[:-2]):
+            for top in range(0, rows, height):
+                spool.write(dataset[(*image, slice(top, top + height))].tobytes())
+        return np.asarray(np.memmap(spool.file, dataset.dtype, "c", 0, dataset.shape))
+    return np.asarray(dataset[()])
 
 
 def _check_self_contained(file: h5py.File, most_bytes: int) -> None:
