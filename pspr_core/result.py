@@ -194,16 +194,8 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a result file, atomically. `load_result` reads it back whole."""
-        attributes = {
-            "format_version": FORMAT_VERSION,
-            "software": f"PSPR {self.version}",
-            "pair": self.pair,
-            "method": self.method,
-            "verdict": str(self.verdict),
-            "reasons": "\n".join(self.verdict.reasons),
-        }
         with atomic_write(path) as file:
-            container.write(file, attributes, *_file_content(self))
+            container.write(file, *_file_content(self))
 
     @cached_property
     def _alignment(self) -> Alignment:
@@ -214,12 +206,19 @@ class Result:
 
 
 def result_file_bytes(result: Result) -> int:
-    """About the size of its file."""
     return container.stored_bytes(*_file_content(result))
 
 
-def _file_content(result: Result) -> tuple[dict[str, Floats], container.Group]:
-    return {name: getattr(result, name) for name in schema.ANSWERS}, schema.ANALYSIS.write(result)
+def _file_content(result: Result) -> tuple[dict[str, object], dict[str, Floats], container.Group]:
+    attributes: dict[str, object] = {
+        "format_version": FORMAT_VERSION,
+        "software": f"PSPR {result.version}",
+        "pair": result.pair,
+        "method": result.method,
+        "verdict": str(result.verdict),
+        "reasons": "\n".join(result.verdict.reasons),
+    }
+    return attributes, {name: getattr(result, name) for name in schema.ANSWERS}, schema.ANALYSIS.write(result)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

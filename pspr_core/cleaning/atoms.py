@@ -22,7 +22,8 @@ def find_clouds(seen: Overview) -> Array:
     """
     values = len(seen.swings) * seen.binning**2
     labels = _standing_out(seen.mean, np.where(seen.usable, seen.noise / values, np.nan))
-    if not (rest := seen.usable & (labels == 0) & (seen.noise > 0)).any():
+    inner = ndimage.minimum_filter(seen.usable, 3)  # beside a pixel that is left out, the noise seems lower than it is
+    if not (rest := inner & (labels == 0) & (seen.noise > 0)).any():
         return labels
     swing = np.sqrt(seen.variance / np.where(rest, seen.noise, np.nan))
     changing = _standing_out(swing, np.where(rest, 0.5 / values, np.nan))

@@ -11,6 +11,7 @@ from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
 from .sample import SHORTEST_SIDE, Sample, local_mean
 
 _ENOUGH_PIXELS = 2**15
+_NOISE_REACH = 5  # camera pixels; smoothed over more, the steep noise at the probe's edge would pass for a signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Overview:
         maps /= np.where(share > 0, share, 1)
         used = share > 0.5
         mean, variance = (np.where(used, image, np.nan) for image in maps[1:3])
-        return cls(mean, variance, local_mean(maps[3], used, 5), maps[4:], used, binning, usable.shape)
+        noise = local_mean(maps[3], used, round(_NOISE_REACH / binning) | 1)
+        return cls(mean, variance, noise, maps[4:], used, binning, usable.shape)
 
     def without(self, pixels: Flags) -> "Overview":
         return replace(self, usable=self.usable & ~pixels) if pixels.any() else self

@@ -83,4 +83,4 @@ def stranger_clouds(seen: Overview, labels: Array, more_swings: Iterable[Array])
         if harmful[label - 1]
         and not any(cloud.has_fringe_of(other, ring) for other, ring in zip(clouds, rings, strict=True) if ring)
     ]
-    return np.asarray(np.isin(labels, strangers) & usable)
+    return np.asarray(np.isin(labels, strangers))

@@ -19,8 +19,7 @@ from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
 _MOST_EXPANSION = 1000  # about what deflate can reach
-_CHUNK_BYTES, _HEADER_BYTES = 2**22, 2500
-_LARGE_FILE_BYTES = 2**29
+_CHUNK_BYTES, _LARGEST_TRIED_BYTES, _LARGE_FILE_BYTES = 2**22, 2**26, 2**29
 
 
 class Group(dict[str, Any]):
@@ -69,10 +68,13 @@ def write(target: BinaryIO, attributes: Mapping[str, Any], answers: Mapping[str,
             raise patient.failure
 
 
-def stored_bytes(answers: Mapping[str, Array], analysis: Group) -> int:
-    """About the size of the file that `write` makes."""
-    arrays = {id(array): array.nbytes for array in (*answers.values(), *_arrays_in(analysis))}
-    return sum(arrays.values()) + _HEADER_BYTES * len(arrays)
+def stored_bytes(attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> int:
+    """The size of the file that `write` makes. A large one is not made, as its headers do not matter."""
+    size = sum({id(array): array.nbytes for array in (*answers.values(), *_arrays_in(analysis))}.values())
+    if size > _LARGEST_TRIED_BYTES:
+        return size
+    write(trial := io.BytesIO(), attributes, answers, analysis)
+    return trial.getbuffer().nbytes
 
 
 def _arrays_in(group: Group) -> Iterator[Array]:

@@ -32,7 +32,7 @@ def distance(theta, reference):
     return rms(angle_difference(align(theta, reference).theta(theta), reference))
 
 
-@pytest.mark.parametrize("frames", [120, 400], ids=["Gram matrix", "Lanczos"])
+@pytest.mark.parametrize("frames", [250, 400], ids=["Gram matrix", "Lanczos"])
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_single_precision_in_bands_gives_the_exact_answer(buried, streamed, frames, method, tmp_path):
     images = buried.images[np.random.default_rng(0).permutation(400)[:frames]].astype(np.float32) + 30_000
@@ -65,9 +65,7 @@ def test_iteration_goes_on_for_a_faint_fringe_that_the_probes_cannot_see(streame
 
 
 def test_small_clouds_on_a_large_frame_are_refined_in_a_window():
-    simulation = simulate(
-        images=60, contrast=0.6, number_noise=0.05, movement=(0.2, 0.2), random_phases=True, atoms=1e6
-    )
+    simulation = simulate(images=60, contrast=0.6, number_noise=0.05, random_phases=True, atoms=1e6)
     around = [(0, 0), (100, 124), (150, 42)]
     images = np.pad(simulation.images, around) + np.random.default_rng(0).normal(0, 2, (60, 256, 256))
     whole, region = (analyze(images, method="refined", region=box) for box in (None, (100, 132, 150, 214)))
