@@ -32,7 +32,7 @@ _WHY_NOT_NEEDED = {
     "probe": "no moving fringes were found in the probe light.",
     "pixels": "no dead or unlit pixels were found.",
     "spikes": "no cosmic rays or other spikes were found.",
-    "failed": "no shot without atoms was found.",
+    "failed": "each shot that is analysed has atoms.",
 }
 _MOST_ATOM_BOXES = 4
 

@@ -58,7 +58,8 @@ def compare_page(state: State, exports: Exports) -> Any:
         if second and comparison and comparison.difference is not None:
             drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
         difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
-        layout.variant = "both" if state.reference else "alone"
+        rows, columns = state.analysis.decomposition.grid.shape if state.analysis else (1, 2)
+        layout.variant = maps.shape_in_words(columns / rows) if state.reference else "alone"
         summary.fill(comparison=comparison)
         download.disabled = comparison is None
 
@@ -79,7 +80,7 @@ def compare_page(state: State, exports: Exports) -> Any:
     upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
     state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
     controls = Container(
-        "card scroll", Container("form", pin, saved.widget, upload, summary, download), title="Reference"
+        "card scroll snug", Container("form", pin, saved.widget, upload, summary, download), title="Reference"
     )
     layout = Container("compare", *(picture.box for picture in phases), difference.box, *ring_cards, controls)
     state.follow(refresh, "analysis", "reference", page=PAGE)
