@@ -68,9 +68,12 @@ def with_uncertainty(value: float, std: float) -> str:
 def concise_uncertainty(value: float, std: float) -> str:
     """For narrow columns: the uncertainty in units of the value's last digit.
 
-    >>> concise_uncertainty(-1.23456, 0.056)
-    '−1.235(56)'
+    >>> concise_uncertainty(-1.23456, 0.056), concise_uncertainty(-9.1e-9, 1.2e-8)
+    ('−1.235(56)', '−0.9(12)e−8')
     """
+    if 1e-12 < (size := max(abs(value), std)) < 1e-4:
+        power = math.floor(math.log10(size))
+        return concise_uncertainty(value / 10**power, std / 10**power) + true_minus(f"e{power}")
     places = min(max(1 - math.floor(math.log10(max(std, 1e-12))), 0), 9)
     return true_minus(f"{value:.{places}f}({std * 10**places:.0f})")
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from dashboard import eventually
+from PIL import Image
 from playwright.sync_api import expect
 
 import pspr_core
@@ -45,6 +46,9 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     flat = tab.image("phase", until="Math.abs(image[16 * 64 + 10]) < 0.05 && Math.abs(image[16 * 64 + 22]) < 0.05")
     upper = card.get_by_label("Upper colour limit")
     assert abs(flat[15:17, 15:17].mean()) > 0.6 * float(upper.input_value())
+    slide = np.asarray(Image.open(tab.download("Summary slide").path()).convert("RGB"), int)
+    red, green, _ = np.moveaxis(slide[260:530, 1100:1640], -1, 0)  # inside the phase map
+    assert 0.005 < np.mean(red > green + 100) < 0.05
     upper.click()
     tab.page.keyboard.type("0.25")
     upper.press("Enter")
@@ -84,6 +88,13 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     tab.enter("Shot number", 17)
     tab.see("Shot 17")
     assert np.array_equal(tab.image("raw"), images[17])
+    tab.page.get_by_label("Order of the shots").select_option("θ")
+    by_theta = np.argsort(pspr_core.analyze(images).theta).tolist()
+    place = tab.page.get_by_label("Place in the order")
+    expect(place).to_have_value(str(by_theta.index(17)))
+    tab.click("Play")
+    expect(place).not_to_have_value(str(by_theta.index(17)))
+    tab.click("Pause")
 
     tab.click("pc5")
     tab.see("Now click its partner")
