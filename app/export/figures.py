@@ -160,9 +160,11 @@ def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:
     phase = shown.phase() if has_fringe(result) else phase_map(result)
     lines = headlines(result)
     area = area.inset(bottom=_HEADLINE * len(lines) + 0.2 * bool(lines))
+    # The ports' lines shrink together rather than lose their last figure.
+    size = next((size for size in (14, 13, 12) if all(canvas.measure(line, size) < area.width for line in lines)), 11)
     for place, line in enumerate(lines):
         below = area._replace(top=area.top + area.height + 0.2 + _HEADLINE * place)
-        canvas.paragraph(below, line, 14 if place else 16, 1, weight="normal" if place else "bold")
+        canvas.paragraph(below, line, size if place else 16, 1, weight="normal" if place else "bold")
     shape = shape_of(phase)
     if shape > 1.4:
         left, right = area.columns(1, 1.2, gap=0.3)

@@ -89,6 +89,12 @@ def test_the_slide_has_the_headline_figures_and_follows_the_display(tmp_path):
     assert all(part in words for part in (*figures, "hold time", "less each port's tilt", "x (mm)"))
 
 
+def test_long_headlines_keep_their_last_figure(tmp_path):
+    result = analyze(simulate(lambda x, y: 1.5 * x - 0.01 * y - 0.1 * x**2, images=60, atoms=1e10).images)
+    write_figure(result, tmp_path / "slide.svg")
+    assert words_in(tmp_path / "slide.svg").count("rad RMS") == 2
+
+
 def test_a_plot_is_saved_with_its_colours_limits_and_zoom(tmp_path):
     display = Display(looks={"Contrast": Look("fire", 0.1, 1.2)})
     drawn = Presentation(cornered(), display).styled(contrast_map(cornered()))
