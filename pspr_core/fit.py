@@ -1,7 +1,7 @@
 """The numbers of the image model I = A + B·cos(θ + γ), whichever method found them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -58,8 +58,8 @@ def _trusted(gamma_std: Floats) -> Flags:
     trusted = gamma_std < _LARGEST_TRUSTED_STD
     # One pixel of pure noise in seven passes that test, so a marginal pixel needs most of its 5×5 neighbours.
     padded, (rows, columns) = np.pad(trusted.view(np.uint8), 2, "symmetric"), trusted.shape
-    tall = sum(padded[row : row + rows] for row in range(5))
-    support = sum(tall[:, column : column + columns] for column in range(5))  # type: ignore[index]
+    tall = reduce(np.add, (padded[row : row + rows] for row in range(5)))
+    support = reduce(np.add, (tall[:, column : column + columns] for column in range(5)))
     return np.asarray(trusted & ((gamma_std < _CERTAIN_STD) | (support >= _LEAST_SUPPORT)))
 
 

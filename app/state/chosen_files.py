@@ -48,7 +48,7 @@ class ChosenFiles:
     @property
     def fitting_binning(self) -> int | None:
         """The least that makes the chosen region fit into memory."""
-        return self.preview and fitting_binning(*self._stack_like(self.preview), self.choices)
+        return fitting_binning(*self._stack_like(self.preview), self.choices) if self.preview else None
 
     def _stack_like(self, preview: Preview) -> tuple[tuple[int, ...], str, bool]:
         return (preview.shots, *preview.frame_shape), preview.dtype, bool(self.options.get("absorption"))

@@ -35,10 +35,11 @@ def map_precision(mean: Array) -> np.dtype:
 def first_pass(passes: Passes, kept: Flags, count: int, progress: Progress) -> Moments:
     """The mean and variance, and what `leading_components` starts from."""
     guess = _guess_mean(passes, kept)
+    probes: Array | None = None  # for the Gram matrix
     if _is_small(passes):
         probes = np.zeros((0, guess.size))
-    else:
-        probes = _probes(passes, kept, guess, count + EXTRA_PROBES) if len(kept) > MOST_GRAM_FRAMES else None
+    elif len(kept) > MOST_GRAM_FRAMES:
+        probes = _probes(passes, kept, guess, count + EXTRA_PROBES)
     return moments(passes, kept, guess, probes, progress)
 
 

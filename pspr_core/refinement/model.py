@@ -54,7 +54,7 @@ class ImageModel:
     @cached_property
     def typical_pixels(self) -> Array:
         """1 for those that set the noise law, flat."""
-        return (self.trust >= 0.9 * np.median(self.trust[self.trust > 0])).ravel().astype(np.float32)
+        return np.asarray((self.trust >= 0.9 * np.median(self.trust[self.trust > 0])).ravel().astype(np.float32))
 
     def render(self, shots: Floats, pixels: slice = slice(None)) -> Rendering:
         patterns = {name: pattern.ravel()[pixels] for name, pattern in self.patterns.items()}

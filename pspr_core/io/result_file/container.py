@@ -108,7 +108,8 @@ def read_analysis(path: Path) -> Group:
 
 def _write(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
     """Gives each array's dataset, by the array's `id`."""
-    plain, datasets = {}, {}
+    plain = {}
+    datasets: dict[int, h5py.Dataset] = {}
     for key, value in group.items():
         if isinstance(value, Group):
             datasets |= _write(stored.create_group(key), value)
