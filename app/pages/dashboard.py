@@ -32,7 +32,7 @@ from .wavefront import wavefront_page
 _SHARED_THEME = {"chart_style": "standard", "typography": {"fontSize": 13, "button": {"textTransform": "none"}}}
 _THEME = {
     "light": {"palette": {"primary": {"main": "#1f5f9e"}}, **_SHARED_THEME},
-    "dark": {"palette": {"primary": {"main": "#8ec5f5"}, "default": {"main": "#b4bac2"}}, **_SHARED_THEME},
+    "dark": {"palette": {"primary": {"main": "#8ec5f5"}}, **_SHARED_THEME},
 }
 _FRAME = {
     ".MuiToolbar-root": {"minHeight": 44, "height": 44, "margin": 0},
