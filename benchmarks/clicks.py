@@ -3,6 +3,7 @@
     python benchmarks/clicks.py STACK.npy [--pair J K]
 
 The pair must form a ring. Each timed click comes from a pair that does not, so nothing on screen can be reused.
+The server works ahead from a pair's first click on, so the pause between the two clicks matters.
 """
 
 import argparse
@@ -20,10 +21,10 @@ _STOPWATCH = Path(__file__).with_name("stopwatch.js")
 _REPEATS = 15
 
 
-def timed(page: Page, source: str, x: float, y: float) -> float:
+def timed(page: Page, source: str, x: float, y: float, pause_ms: int = 700) -> float:
     """Milliseconds from a click at this place until the named image has new pixels and is painted."""
     page.mouse.move(x, y)
-    page.wait_for_timeout(700)
+    page.wait_for_timeout(pause_ms)
     page.evaluate("name => window.startStopwatch(name)", source)
     page.mouse.click(x, y)
     return float(page.evaluate("window.stopwatch"))
@@ -38,16 +39,23 @@ def centre(page: Page, name: str) -> tuple[float, float]:
 def measure(page: Page, pair: list[int]) -> dict[str, list[float]]:
     others = [number for number in (7, 8, 5, 6) if number not in pair][:2]
     tiles = {number: centre(page, f"pc{number}") for number in (*others, *pair)}
-    pairs, shots = [], []
-    for _ in range(_REPEATS):
-        for number in (*others, pair[0]):
+
+    def choose_pair(pause_ms: int) -> float:
+        for number in others:
             page.mouse.click(*tiles[number])
-            page.wait_for_timeout(400)
-        pairs.append(timed(page, "phase", *tiles[pair[1]]))
-    x, y = centre(page, "θ of each shot")
-    for turn in range(_REPEATS + 1):
-        shots.append(timed(page, "raw", x - 12 * turn, y + 60 + 4 * turn))
-    return {"click on a pair to the painted map": pairs, "tap on a shot to its image": shots[1:]}
+            page.wait_for_timeout(600)
+        page.mouse.click(*tiles[pair[0]])
+        return timed(page, "phase", *tiles[pair[1]], pause_ms)
+
+    times = {
+        f"the second click on a pair, {pause} ms after the first, to the painted map": [
+            choose_pair(pause) for _ in range(_REPEATS)
+        ]
+        for pause in (500, 0)
+    }
+    x, y = centre(page, "all shots")
+    taps = [timed(page, "raw", x - 12 * turn, y + 60 + 4 * turn) for turn in range(_REPEATS + 1)]
+    return times | {"tap on a shot to its image": taps[1:]}
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from bokeh.models import ColumnDataSource
 
 from pspr_core import Decomposition, Result, Shots
 from pspr_core.arrays import Floats
-from pspr_core.derived import PHASE_VIEWS, TightenedRing, tightened_ring
+from pspr_core.derived import PHASE_VIEWS, TightenedRing, has_fringe, tightened_ring
 from pspr_core.method import corrected_coefficients
 
 from ..plots import maps
@@ -77,6 +77,19 @@ def _phase_picture(state: State, viewport: Viewport) -> Picture:
     phase = Picture(state, viewport, "card picture-card", (menu,), axes=True, most_pixels=270_000)
     phase.plot.source.name = "phase"
     shown: tuple[Analysis, str] | None = None
+    ahead: dict[tuple[Result, str], maps.Map] = {}
+
+    def draw_ahead() -> None:
+        def draw(_: object) -> dict[tuple[Result, str], maps.Map]:
+            views = {result: Presentation(result, display).phase_view for result in results}
+            return {(result, view): maps.phase_map(result, view) for result, view in views.items()}
+
+        display, results = (
+            state.display,
+            [one.result for one in state.likely_next if one.result and has_fringe(one.result)],
+        )
+        if results:
+            state.jobs.start("phase ahead", draw, ahead.update, quiet=True)
 
     def refresh() -> None:
         nonlocal shown
@@ -93,12 +106,16 @@ def _phase_picture(state: State, viewport: Viewport) -> Picture:
         if result is None:
             why = analysis.result.verdict.reasons[0] if analysis.result else analysis.problem
             phase.show(None, _PHASE_TITLE, f"No phase map. {why}")
+        elif (result, view) in ahead:
+            phase.show(ahead[result, view], _PHASE_TITLE)
         elif view == "wrapped":
             phase.show(maps.phase_map(result), _PHASE_TITLE)
         else:  # unwrapping a large map would stall every page
             state.jobs.start("phase", lambda _: maps.phase_map(result, view), partial(phase.show, title=_PHASE_TITLE))
+        ahead.clear()
 
     state.follow(refresh, "analysis", "display", page=PAGE)
+    state.follow(draw_ahead, "likely_next", page=PAGE)
     return phase
 
 

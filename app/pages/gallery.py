@@ -23,6 +23,8 @@ def gallery(state: State, viewport: Viewport, page: str) -> Any:
         nonlocal first
         number, waiting = int(text), first
         first = number if waiting is None else None
+        if waiting is None:
+            state.look_ahead(number)
         if waiting in (None, number):
             refresh()
         else:
@@ -46,7 +48,7 @@ def gallery(state: State, viewport: Viewport, page: str) -> Any:
 
     viewer = _Viewer(state, viewport)
     tiles = Fragment("gallery", pick=pick, look=viewer.show, cancel=lambda _: start_afresh())
-    state.follow(start_afresh, "analysis", page=page)
+    state.follow(start_afresh, "analysis", page=page, later=True)
     return Container("gallery", tiles, footer=[viewer.slot])
 
 

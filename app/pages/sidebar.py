@@ -43,7 +43,7 @@ def sidebar(state: State, exports: Exports) -> Any:
 
     export.on_click(download)
     controls = Container("form", *_fit_controls(state), *_selection_controls(state), export)
-    state.follow(refresh, "analysis", "live")
+    state.follow(refresh, "analysis", "live", later=True)
     return Container("sidebar", uploader, controls, summary, sizing_mode="stretch_width")
 
 

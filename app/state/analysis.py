@@ -11,6 +11,8 @@ from pspr_core.quality import suggestion
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
 
+_MOST_AHEAD, _MOST_PIXELS_AHEAD = 2, 2**21
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -84,6 +86,16 @@ def with_choices(analysis: Analysis, choices: Choices, progress: Progress) -> An
         raise PSPRError(NO_RAW_IMAGES)
     return replace(
         from_stack(analysis.name, analysis.stack, choices, progress), truth=analysis.truth, dark=analysis.dark
+    )
+
+
+def with_each_ring_of(analysis: Analysis, first: int, progress: Progress) -> tuple[Analysis, ...]:
+    """What a click on a second component would give, for the best of those that form a ring with the first."""
+    partners = [sum(ring.pair) - first for ring in analysis.ranking if ring.is_ring and first in ring.pair]
+    room = min(_MOST_AHEAD, _MOST_PIXELS_AHEAD // analysis.decomposition.mean.size)
+    return tuple(
+        with_choices(analysis, replace(analysis.choices, pair=(first, second), method="paper"), progress)
+        for second in partners[:room]
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,7 @@ class State(param.Parameterized):
     files_in_use: ChosenFiles | None = _instance_of(ChosenFiles, "The files that the analysis has its images from.")
     history: History = _instance_of(History, "The choices to undo and to redo.", History())
     reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
+    likely_next: tuple[Analysis, ...] = _instance_of(tuple, "What a half-chosen pair may make of `analysis`.", ())
     live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
 
     # What the user is looking at
@@ -109,6 +111,8 @@ class State(param.Parameterized):
         self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
         self._wanted: Choices | None = None  # choices that are still being computed
         self.param.watch(self._keep, list(_KEPT_ON_RELOAD))
+        self.param.watch(lambda _: self.jobs.cancel("ahead"), "analysis")
+        self.param.watch(lambda _: setattr(self, "likely_next", ()), "analysis")
         self.param.watch(lambda _: self.watching.measure_against(self.result), "analysis")
         tab.on_close(self.jobs.cancel)
         tab.on_close(self.watching.stop)
@@ -297,7 +301,17 @@ class State(param.Parameterized):
             display = self._display_for(changed, self.display)
             self.param.update(analysis=changed, display=display, notice=notice, history=history, **(then or {}))
 
-        self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
+        if ready := next((one for one in self.likely_next if one.choices == choices), None):
+            self.jobs.cancel("choose")
+            finish(ready)
+        else:
+            self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
+
+    def look_ahead(self, first: int) -> None:
+        """Work out the rings of this component while the hand moves to the second."""
+        if analysis := self.analysis:
+            compute = partial(steps.with_each_ring_of, analysis, first)
+            self.jobs.start("ahead", compute, partial(setattr, self, "likely_next"), quiet=True)
 
     def drop_unfinished(self) -> None:
         """Give up a lasso, or a region that is yet to be drawn or adjusted."""

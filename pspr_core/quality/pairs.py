@@ -83,9 +83,8 @@ def rank_pairs(decomposition: Decomposition) -> list[Ring]:
     >>> best.pair, best.is_ring
     ((1, 2), True)
     """
-    likeness = _movement_likeness(decomposition)
     pairs = combinations(range(1, len(decomposition.components) + 1), 2)
-    rings = [_assess(decomposition, pair, likeness) for pair in pairs]
+    rings = [assess_pair(decomposition, pair) for pair in pairs]
     return sorted(rings, key=lambda ring: (not ring.is_ring, ring.score))
 
 
@@ -99,7 +98,15 @@ def suggestion(ranking: Sequence[Ring]) -> Ring:
 
 
 def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
-    return _assess(decomposition, (min(pair), max(pair)), _movement_likeness(decomposition))
+    rings, pair = _assessed(decomposition), (min(pair), max(pair))
+    if pair not in rings:
+        rings[pair] = _assess(decomposition, pair, _movement_likeness(decomposition))
+    return rings[pair]
+
+
+@remembered
+def _assessed(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
+    return {}
 
 
 def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:

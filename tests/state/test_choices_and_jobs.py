@@ -229,3 +229,16 @@ def test_frames_that_will_not_fit_wait_for_a_binning_or_a_region(tmp_path, monke
     assert not state.chosen_files.lack_of_memory
     state.read()
     assert driver.settle().result.gamma.shape == (24, 24)
+
+
+def test_a_half_chosen_pair_is_worked_out_ahead_and_never_outlives_its_analysis(driver):
+    state = driver.state
+    state.choose(pair=(7, 8))
+    driver.settle().look_ahead(4)
+    ready = driver.settle().likely_next[0]
+    state.choose(pair=(4, 2))
+    assert state.analysis is ready
+    assert np.array_equal(ready.result.theta, pspr_core.reconstruct(ready.decomposition, (4, 2)).theta)
+    assert state.likely_next == ()
+    state.undo()
+    assert driver.settle().analysis.pair == (7, 8)
