@@ -9,7 +9,7 @@ import numpy as np
 
 from ._blocks.passes import images_of
 from ._blocks.threads import single_threaded_blas
-from .arrays import Box
+from .arrays import Aperture, Box
 from .choices import Choices
 from .decomposition import Decomposition, decompose
 from .errors import PSPRError
@@ -51,6 +51,10 @@ def analyze(
     scan_multiplier: float = 1.0,
     ports: tuple[Box, ...] | None = None,
     pixel_size: float | None = None,
+    apertures: Sequence[Aperture] | None = None,
+    zernike_order: int = 4,
+    k_eff: float | None = None,
+    pulse_separation: float | None = None,
     motion: str = "unknown",
     skip_cleaning: Iterable[str] = (),
     atom_boxes: Sequence[Box] | None = None,
@@ -85,6 +89,8 @@ def analyze(
         Boxes in camera pixels, for the wavefront. None finds them.
     pixel_size : float, optional
         The size of a camera pixel at the atoms, in µm.
+    apertures, zernike_order, k_eff, pulse_separation : optional
+        Kept with the result, as the defaults of `fit_zernike` and `wavefront_bias`.
     motion : {"unknown", "cloud", "camera"}
         For the refined method; see `refine`.
 
@@ -103,6 +109,7 @@ def analyze(
         pair, method, region, binning, tuple(exclude), components,
         flip, mask_threshold, scan, scan_unit, ports, pixel_size, motion,
         skip_cleaning, atom_boxes, saturation, offset, scan_multiplier,  # type: ignore[arg-type]
+        apertures, zernike_order, k_eff, pulse_separation,  # type: ignore[arg-type]
     )  # fmt: skip
     components = max([choices.components, *(min(number, 32) for number in choices.pair or ())])
     keywords: dict[str, Any] = choices.for_decomposition | {"components": components}

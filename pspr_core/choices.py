@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .arrays import Box
+from .arrays import Aperture, Box
 from .errors import PSPRError
 
 
@@ -18,6 +18,12 @@ class Choices:
     MOTIONS: ClassVar = ("unknown", "cloud", "camera")
     CLEANING_STEPS: ClassVar = ("probe", "pixels", "spikes", "failed")
     SCAN_UNITS: ClassVar = {"rad": 1.0, "deg": np.pi / 180, "turns": 2 * np.pi}
+    HIGHEST_ZERNIKE_ORDER: ClassVar = 12
+    LATE: ClassVar = (
+        "flip", "mask_threshold", "scan", "scan_unit", "scan_multiplier", "ports", "pixel_size",
+        "apertures", "zernike_order", "k_eff", "pulse_separation",
+    )  # fmt: skip
+    """Those that need no new fit."""
 
     pair: tuple[int, int] | None = None
     method: str = "paper"
@@ -37,6 +43,10 @@ class Choices:
     saturation: float | None = None
     offset: float | str = 0.0
     scan_multiplier: float = 1.0
+    apertures: tuple[Aperture, ...] | None = None
+    zernike_order: int = 4
+    k_eff: float | None = None
+    pulse_separation: float | None = None
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
@@ -56,6 +66,10 @@ class Choices:
             "saturation": None if self.saturation is None else float(self.saturation),
             "offset": _offset(self.offset),
             "scan_multiplier": float(self.scan_multiplier),
+            "apertures": None if self.apertures is None else _apertures(self.apertures),
+            "zernike_order": _whole_numbers([self.zernike_order], 1, "Zernike order")[0],
+            "k_eff": _positive(self.k_eff, "k_eff", "rad/m, such as 1.61e7"),
+            "pulse_separation": _positive(self.pulse_separation, "The pulse separation T", "seconds"),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
@@ -75,6 +89,10 @@ class Choices:
             raise PSPRError(f"The scan's multiplier cannot be {self.scan_multiplier:g}; give a number other than 0.")
         if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
             raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
+        if not 1 <= self.zernike_order <= self.HIGHEST_ZERNIKE_ORDER:
+            raise PSPRError(
+                f"The Zernike order cannot be {self.zernike_order}; choose from 1 to {self.HIGHEST_ZERNIKE_ORDER}."
+            )
         if self.saturation is not None and not 0 < self.saturation < np.inf:
             raise PSPRError(f"The saturation cannot be {self.saturation:g}; give the positive count that I_sat gives.")
 
@@ -97,6 +115,23 @@ def _cleaning_steps(given: Any) -> tuple[str, ...]:
             f"There is no cleaning step {min(unknown)!r}; choose among {', '.join(Choices.CLEANING_STEPS)}, or all."
         )
     return tuple(step for step in Choices.CLEANING_STEPS if step in names or "all" in names)
+
+
+def _apertures(given: Any) -> tuple[Aperture, ...] | None:
+    with suppress(TypeError, ValueError):
+        circles = tuple((float(row), float(column), float(radius)) for row, column, radius in given)
+        if np.isfinite(circles).all() and all(radius > 0 for _, _, radius in circles):
+            return circles or None
+    raise PSPRError(
+        f"The apertures cannot be {given!r}; give a list of (row, column, radius) in camera pixels, with radii above 0."
+    )
+
+
+def _positive(given: Any, name: str, unit: str) -> float | None:
+    with suppress(TypeError, ValueError):
+        if given is None or 0 < float(given) < np.inf:
+            return None if given is None else float(given)
+    raise PSPRError(f"{name} cannot be {given!r}; give a positive number in {unit}.")
 
 
 def _offset(given: Any) -> float | str:

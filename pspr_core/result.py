@@ -4,26 +4,33 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from .arrays import Flags, Floats, enlarged
+from .arrays import Array, CloudMap, Flags, Floats, enlarged, find_clouds
 from .choices import Choices
 from .decomposition import Decomposition
 from .errors import PSPRError
 from .fit import Fit
 from .io.atomic import atomic_write
+from .io.common.wording import counted, dimensions, listing
 from .io.result_file import container, schema
 from .io.result_file.migrations import FORMAT_VERSION, migrated
 from .io.result_file.plausibility import plausible
 from .method import Alignment, Ellipse, align, angle_difference, spatial_phase, wrap
+from .notebook import summary_html
 from .quality.budget import Disturbance
 from .quality.health import Health
 from .quality.leftovers import component_strengths
 from .quality.scan import SCAN_DOUBT, scan_doubts
-from .quality.verdict import NO_FRINGE, Verdict
+from .quality.verdict import NO_FRINGE, Verdict, milliradians, pair_name
 from .refinement import Refinement
+from .shot_table import shot_dataframe, shot_figures
+
+if TYPE_CHECKING:
+    import pandas
 
 _LARGEST_TRUSTED_STD = 0.5
 _CERTAIN_STD = 0.15
@@ -136,7 +143,17 @@ class Result:
         strong = np.where(trusted, self.amplitude, 0)
         # Two neighbours must reach the peak, so that a hot pixel does not set it.
         peak = np.minimum(strong[:, 1:], strong[:, :-1]).max(initial=0) or strong.max()
-        return np.asarray(~trusted | (strong < self.choices.mask_threshold * peak))
+        weak = strong < self.choices.mask_threshold * peak
+        clouds, whole = self._clouds, (slice(0, weak.shape[0]), slice(0, weak.shape[1]))
+        for index, cloud in enumerate(clouds.clouds):
+            if cloud.is_faint:  # such as a loss channel, which is held against its own peak
+                own = clouds.on_pixels(clouds.labels == index, whole)
+                weak[own] = strong[own] < self.choices.mask_threshold * cloud.peak
+        return np.asarray(~trusted | weak)
+
+    @cached_property
+    def _clouds(self) -> CloudMap:
+        return find_clouds(self.amplitude, self.gamma_std)
 
     @cached_property
     def flagged(self) -> Flags:
@@ -182,16 +199,59 @@ class Result:
         return np.asarray(self.background + np.nan_to_num(self.amplitude * np.cos(self.phase(frame))))
 
     def with_choices(self, choices: Choices) -> "Result":
-        """The same fit under the choices that need no new one: sign, mask, scan, ports and pixel size."""
-        late = ("flip", "mask_threshold", "scan", "scan_unit", "scan_multiplier", "ports", "pixel_size") + (
-            "motion",
-        ) * (self.refinement is None)
+        """The same fit under the choices that need no new one: sign, mask, scan, and those of the wavefront."""
+        late = Choices.LATE if self.refinement else (*Choices.LATE, "motion")
         changed = replace(self, choices=replace(self.choices, **{name: getattr(choices, name) for name in late}))
         reasons = [reason for reason in self.verdict.reasons if not reason.startswith(SCAN_DOUBT)]
         if changed.scan is not None and choices.scan and self.verdict != NO_FRINGE:
             column = self.decomposition.values[choices.scan] * choices.scan_multiplier
             reasons[:0] = scan_doubts(changed.theta, column, choices.scan_unit)
         return replace(changed, verdict=Verdict(self.verdict, reasons))
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The table of shots, with the columns of `pspr run --csv`."""
+        return shot_dataframe(self._shot_columns, self.decomposition.values)
+
+    def __repr__(self) -> str:
+        facts = self._facts
+        return f"<Result: {'; '.join(filter(None, (facts[name] for name in ('Verdict', 'Run', 'Method', 'Errors'))))}>"
+
+    def _repr_html_(self) -> str:
+        return summary_html("PSPR result", self._facts)
+
+    @property
+    def _facts(self) -> dict[str, str]:
+        found = self.decomposition
+        left_out = f", {np.sum(~found.kept)} left out" if not found.kept.all() else ""
+        errors = f"θ ± {milliradians(self.typical_theta_std)}, γ ± {milliradians(self.typical_gamma_std)}"
+        return {
+            "Verdict": str(self.verdict),
+            "Run": f"{counted(len(found.kept), 'shot')} of {dimensions(found.grid.shape)} pixels{left_out}",
+            "Method": f"{self.method} method on {pair_name(self.pair)}",
+            "Errors": "" if self.verdict == NO_FRINGE else errors,
+            "Reasons": " ".join(self.verdict.reasons),
+            "Source": listing(found.source.paths, 3),
+        }
+
+    @property
+    def _shot_columns(self) -> dict[str, Array]:
+        """The verdict is in every row, so that no copied part goes without it."""
+        found = self.decomposition
+        columns = shot_figures(
+            found.names,
+            self.theta,
+            self.theta_std,
+            self.flagged,
+            ~found.kept,
+            self.health.shots,
+            found.points(self.pair),
+        )
+        columns["verdict"] = np.full(len(found.kept), str(self.verdict))
+        if self.refinement:
+            columns |= self.refinement.columns
+        if self.theta_minus_scan is not None:
+            columns["theta_minus_scan"] = self.theta_minus_scan
+        return columns
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a result file, atomically. `load_result` reads it back whole."""

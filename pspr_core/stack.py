@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from .notebook import summary_html
+
+if TYPE_CHECKING:
+    import pandas
 
 TRIPLES = "These frames look like triples of atoms, probe and dark, but absorption is off"
 
@@ -61,6 +66,25 @@ class Stack:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.frames, dtype=dtype, copy=copy)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each shot: its name, and its per-shot values."""
+        import pandas
+
+        table = pandas.DataFrame(dict(self.values), index=pandas.RangeIndex(len(self), name="frame"))
+        table.insert(0, "name" if "name" not in self.values else "name of the shot", self.names)
+        return table
+
+    def __repr__(self) -> str:
+        return f"<Stack: {self._size}; {len(self.values)} per-shot column{'s' * (len(self.values) != 1)}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"Images": self._size, "Columns": ", ".join(self.values), "Notes": " ".join(self.notes)}
+        return summary_html("PSPR stack", facts | {"Source": ", ".join(self.source.paths[:3])})
+
+    @property
+    def _size(self) -> str:
+        return f"{len(self):,} frames of {'×'.join(map(str, self.shape[1:]))} pixels, {self.frames.dtype}"
 
     @classmethod
     def numbered(cls, frames: NDArray[Any]) -> "Stack":

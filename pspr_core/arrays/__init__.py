@@ -1,7 +1,21 @@
 """Array types, the grid of analysed pixels, and the clouds in a map."""
 
+from .cloud_map import CloudMap, Part, find_clouds
 from .clouds import find_ports
 from .grid import Grid, bin_pixels, enlarged
-from .types import Array, Box, Flags, Floats
+from .types import Aperture, Array, Box, Flags, Floats
 
-__all__ = ["Array", "Box", "Flags", "Floats", "Grid", "bin_pixels", "enlarged", "find_ports"]
+__all__ = [
+    "Aperture",
+    "Array",
+    "Box",
+    "CloudMap",
+    "Flags",
+    "Floats",
+    "Grid",
+    "Part",
+    "bin_pixels",
+    "enlarged",
+    "find_clouds",
+    "find_ports",
+]

@@ -11,3 +11,6 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 Box: TypeAlias = tuple[int, int, int, int]
 """A rectangle of camera pixels as (top, bottom, left, right); like a slice, it excludes bottom and right."""
+
+Aperture: TypeAlias = tuple[float, float, float]
+"""A circle in camera pixels as (row, column, radius). Pixel 0 is centred on 0."""

@@ -58,20 +58,10 @@ def compare(first: Result, second: Result) -> Comparison:
     >>> 0.8 < comparison.rms / comparison.expected_rms < 1.2
     True
     """
+    if obstacle := _without_map(first, second):
+        return obstacle
     one, other = first.decomposition, second.decomposition
-
-    def without_map(reason: str) -> Comparison:
-        return Comparison(second.gamma, None, None, Alignment(), f"There is no difference map, because {reason}.")
-
-    if first.gamma.shape != second.gamma.shape:
-        sizes = ["×".join(map(str, result.gamma.shape)) for result in (first, second)]
-        return without_map(f"the maps differ in size ({sizes[0]} and {sizes[1]} pixels)")
-    if (one.grid.region, one.grid.binning) != (other.grid.region, other.grid.binning):
-        return without_map("the maps cover different camera pixels; choose the same region and binning")
-    both = ~first.mask & ~second.mask
-    if not both.any():
-        return without_map("no pixel is trusted in both")
-    std = np.where(both, np.hypot(first.gamma_std, second.gamma_std), np.nan)
+    std = _difference_std(first, second)
     same_shots = one.source.same_reading(other.source) or np.array_equal(one.frame_squares, other.frame_squares)
     if same_shots and np.isfinite(first.theta + second.theta).any():
         alignment, remark = align(second.theta, first.theta), "Both come from the same shots, so they are aligned on θ."
@@ -83,5 +73,38 @@ def compare(first: Result, second: Result) -> Comparison:
         agreement = [abs(np.nansum(weights * np.exp(1j * (first.gamma - sign * second.gamma)))) for sign in (1, -1)]
         if min(agreement) > _SIGNS_ALIKE * max(agreement) or max(agreement) < _POOR_AGREEMENT * np.nansum(weights):
             remark += " Either sign fits about as well, so the relative sign is a guess."
+    return _aligned(first, second, std, alignment, remark)
+
+
+def compare_as_signed(first: Result, second: Result) -> Comparison:
+    """For results that already share their sign, as in a series. Only the mean difference is taken out."""
+    if obstacle := _without_map(first, second):
+        return obstacle
+    std = _difference_std(first, second)
+    mean = np.nansum(np.exp(1j * (second.gamma - first.gamma)) / np.maximum(std, 1e-6) ** 2)
+    remark = "Both have the series' common sign, and the difference has no mean."
+    return _aligned(first, second, std, Alignment(1, float(np.angle(mean))), remark)
+
+
+def _without_map(first: Result, second: Result) -> Comparison | None:
+    one, other = first.decomposition.grid, second.decomposition.grid
+    if first.gamma.shape != second.gamma.shape:
+        sizes = ["×".join(map(str, result.gamma.shape)) for result in (first, second)]
+        reason = f"the maps differ in size ({sizes[0]} and {sizes[1]} pixels)"
+    elif (one.region, one.binning) != (other.region, other.binning):
+        reason = "the maps cover different camera pixels; choose the same region and binning"
+    elif (first.mask | second.mask).all():
+        reason = "no pixel is trusted in both"
+    else:
+        return None
+    return Comparison(second.gamma, None, None, Alignment(), f"There is no difference map, because {reason}.")
+
+
+def _difference_std(first: Result, second: Result) -> Floats:
+    return np.where(first.mask | second.mask, np.nan, np.hypot(first.gamma_std, second.gamma_std))
+
+
+def _aligned(first: Result, second: Result, std: Floats, alignment: Alignment, remark: str) -> Comparison:
     gamma = alignment.gamma(second.gamma)
-    return Comparison(gamma, np.where(both, angle_difference(gamma, first.gamma), np.nan), std, alignment, remark)
+    difference = np.where(np.isnan(std), np.nan, angle_difference(gamma, first.gamma))
+    return Comparison(gamma, difference, std, alignment, remark)

@@ -1,8 +1,9 @@
 """Phases and health figures for new shots, from a saved result and without a new PCA."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from ..arrays import Array, Flags, Floats
 from ..errors import PSPRError
 from ..method import corrected_coefficients, shot_phases
 from ..progress import Progress, silent
-from ..quality.health import ShotHealth, shot_health
+from ..quality.health import ShotHealth, Thresholds, shot_health
 from ..quality.verdict import NO_FRINGE
 from ..result import Result
+from ..shot_table import shot_dataframe, shot_figures
 from ..stack import Stack
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +44,34 @@ class Shots:
             found.names, result.theta, result.theta_std, points, result.health.shots, result.flagged, found.values
         )
 
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each shot: its figures, and its per-shot values."""
+        return shot_dataframe(self._figures, self.values)
 
-def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
+    def __repr__(self) -> str:
+        return f"<Shots: {len(self.names):,}, of which {self.flagged.sum():,} flagged>"
+
+    @property
+    def _figures(self) -> dict[str, Array]:
+        left_out = np.isnan(self.theta)
+        return shot_figures(self.names, self.theta, self.theta_std, self.flagged, left_out, self.health, self.points)
+
+
+def with_thresholds(result: Result, thresholds: Mapping[str, float]) -> Result:
+    """The result with some of its health thresholds replaced by the operator's own."""
+    limits = vars(result.health.thresholds).copy()
+    for name, limit in thresholds.items():
+        if name not in limits:
+            raise PSPRError(f"There is no threshold {name!r}; choose among {', '.join(limits)}.")
+        if not (isinstance(limit, Real) and float(limit) > 0):
+            raise PSPRError(f"The threshold {name} cannot be {limit!r}; give a positive number, or inf for none.")
+        limits[name] = float(limit)
+    return replace(result, health=replace(result.health, thresholds=Thresholds(**limits)))
+
+
+def apply(
+    result: Result, stack: Any, *, thresholds: Mapping[str, float] | None = None, progress: Progress = silent
+) -> Shots:
     """Measure new shots against a result, without a new PCA.
 
     Parameters
@@ -49,6 +80,8 @@ def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
         One with a fringe.
     stack : Stack, an array of shape (frames, rows, columns), or one image
         Whole camera frames, in the unit of the result's own.
+    thresholds : mapping of str to float, optional
+        The largest healthy `image_residual`, `ellipse_residual` or `novelty`, in place of those that the run set.
     progress : callable, optional
         Called with a step's name and its finished share. An exception raised in it cancels the work.
 
@@ -64,6 +97,8 @@ def apply(result: Result, stack: Any, *, progress: Progress = silent) -> Shots:
     >>> pspr_core.apply(result, pspr_core.simulate(images=2, contrast=0.3).images).flagged
     array([ True,  True])
     """
+    if thresholds:
+        result = with_thresholds(result, thresholds)
     found, ellipse = result.decomposition, result._ellipse
     if result.verdict == NO_FRINGE or ellipse is None:
         raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")

@@ -7,8 +7,8 @@ from ..arrays import Floats
 from ..errors import PSPRError
 from ..method import wrap
 from ..result import Result
-from .populations import port_boxes
-from .wavefront import unwrap
+from .ports import ports_of
+from .unwrapping import unwrap
 
 PHASE_VIEWS = WRAPPED, UNWRAPPED, LESS_PISTON, LESS_TILT = ("wrapped", "unwrapped", "less piston", "less tilt")
 
@@ -58,10 +58,11 @@ def phase_in_view(result: Result, view: str) -> Floats:
     if view == WRAPPED:
         return gamma
     shown = np.full(gamma.shape, np.nan)
-    for part in map(result.decomposition.grid.slices, port_boxes(result)):
-        if (trusted := np.isfinite(gamma[part])).any():
+    for port in ports_of(result):
+        part = port.part
+        if (trusted := np.isfinite(gamma[part]) & port.territory).any():
             weights = 1 / np.maximum(result.gamma_std[part], 1e-7) ** 2
-            phase = _unwrapped_port(gamma[part], weights)
+            phase = _unwrapped_port(np.where(trusted, gamma[part], np.nan), weights)
             if view == LESS_PISTON:
                 phase -= np.average(phase[trusted], weights=weights[trusted])
             elif view == LESS_TILT:

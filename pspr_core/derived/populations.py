@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._blocks.centred import Centred
-from ..arrays import Box, Floats, find_ports
-from ..errors import PSPRError
+from ..arrays import Box, Floats
 from ..progress import Progress, silent
 from ..quality.verdict import NO_FRINGE
 from ..result import Result
+from .ports import ports_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +31,10 @@ class Population:
         return np.asarray(self.mean * (1 + self.contrast * np.cos(theta + self.phase)))
 
 
-def port_boxes(result: Result) -> tuple[Box, ...]:
-    """The ports in camera pixels: the chosen ones, or else those found in the images."""
-    found = result.decomposition
-    if result.choices.ports is None:
-        signal = np.where(result.mask, 0, result.amplitude) if not result.mask.all() else found.pixel_variance**0.5
-        return tuple(found.grid.box(*port) for port in find_ports(signal))
-    for box in result.choices.ports:
-        if not found.mean[found.grid.slices(box)].size:
-            raise PSPRError(f"The port {box} holds no pixel of the analysed region; draw it over a cloud.")
-    return result.choices.ports
-
-
 def port_populations(result: Result, stack: Any = None, *, progress: Progress = silent) -> list[Population]:
     """Sum each port over its box in each shot, and fit mean·(1 + contrast·cos(θ + phase)).
+
+    A chosen box is summed whole. From one that was found, the pixels of other ports are left out.
 
     Parameters
     ----------
@@ -66,10 +56,11 @@ def port_populations(result: Result, stack: Any = None, *, progress: Progress = 
     >>> round(left.contrast, 1), round(left.pixel_contrast, 1)
     (0.5, 1.0)
     """
-    found, boxes = result.decomposition, port_boxes(result)
+    found, ports = result.decomposition, ports_of(result)
+    boxes = [port.box for port in ports]
     inside = np.zeros((len(boxes), *found.mean.shape))
-    for indicator, box in zip(inside, boxes, strict=True):
-        indicator[found.grid.slices(box)] = found.grid.binning**2
+    for indicator, port in zip(inside, ports, strict=True):
+        indicator[port.part] = found.grid.binning**2 * (port.territory if result.choices.ports is None else 1)
     inside = (inside * np.isfinite(found.mean)).reshape(len(boxes), found.mean.size)
     readers = found.unweighted(inside.reshape(-1, *found.mean.shape)).reshape(inside.shape)
     if stack is None or not boxes:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..quality import NO_FRINGE
+from ..quality.mixtures import Split, find_split
 from ..refinement import Refinement
 from ..result import Result
 
@@ -17,6 +18,11 @@ _LEAST_NOTABLE_LEVEL = 0.1  # of the clouds' mean, which is also the share by wh
 def has_fringe(result: Result | None) -> bool:
     """Whether there is a result whose phases mean anything."""
     return result is not None and result.verdict != NO_FRINGE
+
+
+def suggested_split(result: Result) -> Split | None:
+    """How to split a run whose γ changes with a per-shot column or with time. The verdict says so too."""
+    return find_split(result.decomposition, result.pair, result._fit) if has_fringe(result) else None
 
 
 def outliers(result: Result) -> list[int]:

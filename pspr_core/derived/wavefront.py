@@ -1,25 +1,34 @@
 """γ in each port, unwrapped and fitted with the low-order aberrations."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from ..arrays import Array, Box, Flags, Floats, enlarged
-from ..quality.error_bars import shared_gamma_errors
+from ..arrays import Box
 from ..result import Result
-from .populations import port_boxes
+from .polynomials import Polynomials
+from .port_fit import PortFit, fit_port
+from .ports import Port, ports_of
 
 TERMS = {"piston": 0, "tilt x": 1, "tilt y": 1, "curvature": 2, "astigmatism 0°": 2, "astigmatism 45°": 2}
 """The factors of 1, x, y, x² + y², x² − y² and 2xy, with the power of length in each."""
 
-_FEWEST_PIXELS = 12
+_FACTORS = np.array(  # of yᵃ·xᵇ in each term
+    [
+        [[1, 0, 0], [0, 0, 0], [0, 0, 0]],
+        [[0, 1, 0], [0, 0, 0], [0, 0, 0]],
+        [[0, 0, 0], [1, 0, 0], [0, 0, 0]],
+        [[0, 0, 1], [0, 0, 0], [1, 0, 0]],
+        [[0, 0, 1], [0, 0, 0], [-1, 0, 0]],
+        [[0, 0, 0], [0, 2, 0], [0, 0, 0]],
+    ],
+    float,
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Wavefront:
+@dataclass(frozen=True, eq=False, repr=False)
+class Wavefront(PortFit):
     """One port's phase. x runs along a row and y down the rows, from the centre of `box`.
 
     Attributes
@@ -28,11 +37,10 @@ class Wavefront:
     unwrapped, residual : γ and what the fit leaves of it, in rad. They have γ's shape, with NaN outside the port.
     terms, terms_std : the fitted factors by name, in rad per power of `length_unit`.
     length_unit : "px", or "mm" if a pixel size was given.
+    doubts : sentences on why the terms may mislead.
     """
 
     box: Box
-    unwrapped: Floats
-    residual: Floats
     terms: Mapping[str, float]
     terms_std: Mapping[str, float]
     length_unit: str
@@ -40,21 +48,8 @@ class Wavefront:
     def unit(self, term: str) -> str:
         return ("rad", f"rad/{self.length_unit}", f"rad/{self.length_unit}²")[TERMS[term]]
 
-    @property
-    def rms(self) -> float:
-        return float(np.nanstd(self.unwrapped))
-
-    @property
-    def peak_to_valley(self) -> float:
-        return float(np.nanmax(self.unwrapped) - np.nanmin(self.unwrapped))
-
-    @property
-    def residual_rms(self) -> float:
-        return float(np.nanstd(self.residual))
-
-    @property
-    def residual_peak_to_valley(self) -> float:
-        return float(np.nanmax(self.residual) - np.nanmin(self.residual))
+    def __repr__(self) -> str:
+        return f"<Wavefront in {self.box}: {self.rms:.3g} rad RMS, {self.residual_rms:.3g} after the fit>"
 
 
 def fit_wavefronts(result: Result) -> list[Wavefront]:
@@ -68,7 +63,7 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     -------
     list of Wavefront
         One for each port that has enough trusted pixels. Terms are in rad per power of px, or of mm with a pixel size.
-        Their uncertainties count the errors that pixels share, which do not average out.
+        Their uncertainties count the errors that pixels share, which do not average out, and what the fit leaves.
 
     Examples
     --------
@@ -78,64 +73,23 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     """
     if result.mask.all():
         return []
-    if result.refinement:
-        modes = enlarged(result.refinement._gamma_modes, result.refinement._binning, result.gamma.shape)
-    else:
-        modes = shared_gamma_errors(result.decomposition, result.pair, result._fit, result._shear)
-    fits = (_fit_port(result, box, modes) for box in port_boxes(result))
+    fits = (_fit_terms(result, port) for port in ports_of(result))
     return [fit for fit in fits if fit]
 
 
-def unwrap(phase: Floats, trusted: Flags) -> tuple[Floats, Array]:
-    """The phase unwrapped in each connected trusted region on its own, NaN elsewhere, and the regions' labels."""
-    from skimage.restoration import unwrap_phase
-
-    labels, count = ndimage.label(trusted)
-    if not count:
-        return np.full(phase.shape, np.nan), labels
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it warns of a single row
-        # It hangs on NaN even under the mask, and is careless on the border, hence the filling and the padding.
-        padded = np.ma.array(np.pad(np.where(trusted, phase, 0), 1), mask=np.pad(~trusted, 1, constant_values=True))
-        unwrapped = unwrap_phase(padded, rng=0).filled(np.nan)[1:-1, 1:-1]
-    return unwrapped, labels
-
-
-def _fit_port(result: Result, box: Box, modes: Floats) -> Wavefront | None:
-    grid = result.decomposition.grid
-    part = grid.slices(box)
-    phase, labels = unwrap(result.gamma[part], ~result.mask[part])
-    sizes = np.bincount(labels.ravel())[1:]
-    if not sizes.size or sizes.max() < _FEWEST_PIXELS:
+def _fit_terms(result: Result, port: Port) -> Wavefront | None:
+    (top, bottom, left, right), (rows, columns) = port.box, result.decomposition.grid.centres
+    reach = max(bottom - top, right - left) / 2
+    y = (rows[port.part[0]] - (top + bottom - 1) / 2) / reach
+    x = (columns[port.part[1]] - (left + right - 1) / 2) / reach
+    if (fit := fit_port(result, port, Polynomials(_FACTORS, y, x), "fit Zernike terms of a higher order")) is None:
         return None
-    # Separate regions differ by unknown turns, so only the largest is fitted.
-    main = labels == 1 + sizes.argmax()
-    rows, columns = grid.centres
-    reach = max(box[1] - box[0], box[3] - box[2]) / 2
-    y, x = np.meshgrid(
-        (rows[part[0]] - (box[0] + box[1] - 1) / 2) / reach,
-        (columns[part[1]] - (box[2] + box[3] - 1) / 2) / reach,
-        indexing="ij",
-    )
-    design = np.stack([np.ones_like(x), x, y, x**2 + y**2, x**2 - y**2, 2 * x * y], axis=-1)
-    if np.linalg.matrix_rank(design[main]) < len(TERMS):
-        return None
-    std = np.maximum(result.gamma_std[part][main], 1e-7)
-    solver = np.linalg.pinv(design[main] / std[:, None]) / std
-    phase -= 2 * np.pi * np.rint(solver[0] @ phase[main] / (2 * np.pi))
-    factors = solver @ phase[main]
-    shared = modes[:, part[0], part[1]][:, main]
-    own = np.maximum(std**2 - np.sum(shared**2, axis=0), 0.02 * std**2)
-    sharing = result.refinement._gamma_sharing if result.refinement else 1
-    variance = sharing * solver**2 @ own + np.sum((solver @ shared.T) ** 2, axis=1)
-
-    fitted = design @ factors
-    turns = np.rint(ndimage.mean(phase - fitted, labels, np.arange(1, len(sizes) + 1)) / (2 * np.pi))
-    phase -= 2 * np.pi * np.append(0, turns)[labels]
-    unwrapped, residual = np.full((2, *result.gamma.shape), np.nan)
-    unwrapped[part], residual[part] = phase, phase - fitted
     size = result.choices.pixel_size
     per_length = (reach * (size / 1000 if size else 1)) ** -np.array(list(TERMS.values()), float)
     terms, terms_std = (
-        dict(zip(TERMS, (values * per_length).tolist(), strict=True)) for values in (factors, variance**0.5)
+        dict(zip(TERMS, (values * per_length).tolist(), strict=True))
+        for values in (fit._values, np.sqrt(np.diag(fit._covariance)))
     )
-    return Wavefront(box, unwrapped, residual, terms, terms_std, "mm" if size else "px")
+    return Wavefront(
+        **fit._fields(), box=port.box, terms=terms, terms_std=terms_std, length_unit="mm" if size else "px"
+    )

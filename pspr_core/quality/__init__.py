@@ -2,6 +2,7 @@
 
 from .budget import Disturbance
 from .health import Health, ShotHealth, Thresholds
+from .mixtures import Split
 from .pairs import Ring, rank_pairs, suggestion
 from .scan import best_scan_unit
 from .verdict import DOUBTFUL, GOOD, NO_FRINGE, Verdict, milliradians, pair_name, without_fringe
@@ -14,6 +15,7 @@ __all__ = [
     "Health",
     "Ring",
     "ShotHealth",
+    "Split",
     "Thresholds",
     "Verdict",
     "best_scan_unit",

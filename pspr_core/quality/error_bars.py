@@ -1,10 +1,11 @@
 """The error bars of the paper's method, from the decomposition alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Part
 from ..decomposition import Decomposition
 from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
 from ..method import Ellipse, angle_difference, corrected_coefficients, fit_ellipse, shot_phases
@@ -107,20 +108,23 @@ def gamma_std(
     return bounded_std(variance + quadratic_form(_doubled(fringe), errors.shear))
 
 
-def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats) -> Floats:
-    """Maps of γ's error that move many pixels together, one standard deviation each, as (modes, rows, columns).
+def shared_gamma_errors(
+    decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats, part: Part
+) -> Iterator[Floats]:
+    """Maps of γ's error that move many pixels together, one standard deviation each, over a part of the grid.
 
     They are the ellipse's shear, and the other components' chance correlation with cos θ and sin θ.
     """
-    theta = fit.theta[decomposition.kept]
+    theta, fringe = fit.theta[decomposition.kept], fit.fringe[part]
+    yield from np.tensordot(_root(shear).T, _doubled(fringe), 1)
     design = np.linalg.inv(np.cov(np.cos(theta), np.sin(theta))) / len(theta)
-    response = decomposition.unweighted(np.tensordot(_root(design).T, phase_gradient(fit.fringe), 1))
-    modes = list(np.tensordot(_root(shear).T, _doubled(fit.fringe), 1))
+    response = np.tensordot(_root(design).T, phase_gradient(fringe), 1)
+    if decomposition.weights is not None:
+        response /= decomposition.weights[part]
     variances = decomposition.variances * leftovers_of(decomposition, pair, theta).scan_overlap
     for number, (pattern, variance) in enumerate(zip(decomposition.components, variances, strict=True), 1):
         if number not in pair:
-            modes.extend(np.sqrt(variance) * pattern * response)
-    return np.array(modes)
+            yield from np.sqrt(variance) * pattern[part] * response
 
 
 def _pixel_noise(

@@ -12,6 +12,7 @@ from ..decomposition import Decomposition
 from ..fit import Fit
 from ..stack import TRIPLES
 from .error_bars import PairErrors
+from .mixtures import find_split
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
 
 GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
@@ -24,6 +25,7 @@ _LARGEST_SCAN_OVERLAP = 6
 _LARGEST_HARMONICS = 0.5  # of θ's error bar
 _TECHNICAL_EXCESS = 1.5
 _MOST_FLAGGED = 0.03
+_LARGEST_MIXTURE = 0.1  # rad RMS between groups of shots
 _MANY_SHOTS, _CHANCE = 40, 3e-4
 
 
@@ -121,6 +123,8 @@ def judge(
         (doubts if serious else remarks).append(
             f"{shots} far from the rest" + (", enough to bend the result; leave them out." if serious else ".")
         )
+    if split := find_split(decomposition, ring.pair, fit):
+        (doubts if split.size > _LARGEST_MIXTURE else remarks).insert(0, f"{split.finding}; {split.remedy}.")
     if ring.envelope is not None:
         remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")
     remarks.append(

@@ -14,7 +14,7 @@ def _from_1_to_2(analysis: Group) -> None:
     for choices in (analysis["choices"], analysis["decomposition"]["choices"]):
         # With every step skipped, the saved choices repeat the saved numbers.
         choices.update(motion="unknown", skip_cleaning=["all"], atom_boxes=None, saturation=None, offset=0.0)
-        choices.update(scan_multiplier=1.0)
+        choices.update(scan_multiplier=1.0, apertures=None, zernike_order=4, k_eff=None, pulse_separation=None)
     nothing = dict.fromkeys(("atoms_box", "saturation", "probe", "spikes", "gauge"))
     cleaning = Group(nothing, steps=Group(), looks_like_triples=False, offset=0.0)
     analysis["decomposition"].update(cleaning=cleaning, weights=None)

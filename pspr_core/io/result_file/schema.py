@@ -88,7 +88,7 @@ _VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored
 _CHOICES = _record(
     Choices,
     "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size motion "
-    "skip_cleaning atom_boxes saturation offset scan_multiplier",
+    "skip_cleaning atom_boxes saturation offset scan_multiplier apertures zernike_order k_eff pulse_separation",
 )
 _CLEANING = _record(
     Cleaning,

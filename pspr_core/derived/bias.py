@@ -1,0 +1,142 @@
+"""What the wavefront costs: the phase and contrast that a detector without pixels would read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Aperture, Array, Floats
+from ..choices import Choices
+from ..fit import bounded_std
+from ..method import wrap
+from ..result import Result
+from .port_fit import own_variance, scan_offset_variance, shared_errors
+from .ports import distances
+from .zernike import ZernikeFit, fit_zernike
+
+_RADII = 24
+_SMALLEST_RADIUS = 1.5  # pixels of the map
+_LEAST_SIGNAL = 3  # the summed fringe over its noise, below which its phase is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class BiasCurve:
+    """What a round detector at the centre of one port's `aperture` reads. All arrays have one entry for each radius.
+
+    Attributes
+    ----------
+    radius : in camera pixels, up to the aperture's.
+    phase, phase_std : arg Σ B·exp(iγ) in rad, in γ's own offset. NaN where the fringe is washed out.
+    bias, bias_std : that phase less the fitted γ at the centre, which is what the wavefront adds to θ.
+    contrast, contrast_std : |Σ B·exp(iγ)| / Σ A.
+    acceleration, acceleration_std : bias / (k_eff·T²) in m/s², or None unless both were given.
+    doubts : those of the Zernike fit, which gives γ at the centre.
+    """
+
+    aperture: Aperture
+    radius: Floats
+    phase: Floats
+    phase_std: Floats
+    bias: Floats
+    bias_std: Floats
+    contrast: Floats
+    contrast_std: Floats
+    acceleration: Floats | None
+    acceleration_std: Floats | None
+    doubts: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<BiasCurve in {self.aperture}: {self.bias[-1]:.3g} ± {self.bias_std[-1]:.2g} rad at its edge>"
+
+
+def wavefront_bias(
+    result: Result,
+    order: int | None = None,
+    apertures: Sequence[Aperture] | None = None,
+    *,
+    k_eff: float | None = None,
+    pulse_separation: float | None = None,
+) -> list[BiasCurve]:
+    """The phase arg Σ B·exp(iγ) and the contrast that a detector of radius r would read in each port, against r.
+
+    Parameters
+    ----------
+    result : Result
+    order, apertures : optional
+        As for `fit_zernike`, whose fit gives the phase at the centre.
+    k_eff : float, optional
+        The effective wave number in rad/m. None takes the result's own.
+    pulse_separation : float, optional
+        The time T between the pulses in s. None takes the result's own.
+
+    Returns
+    -------
+    list of BiasCurve
+        One for each port, with `bias` (radii,) in rad and `acceleration` in m/s². Their sign is γ's, which is the
+        physical one only if a scan was named.
+
+    Examples
+    --------
+    >>> result = pspr_core.analyze(pspr_core.simulate(lambda x, y: 2 * (x * x + y * y), images=200).images)
+    >>> left, right = pspr_core.wavefront_bias(result, k_eff=1.61e7, pulse_separation=0.1)
+    >>> round(float(left.bias[-1]), 1), f"{left.acceleration[-1]:.0e} m/s²"
+    (0.3, '2e-06 m/s²')
+    """
+    given = Choices(
+        k_eff=result.choices.k_eff if k_eff is None else k_eff,
+        pulse_separation=result.choices.pulse_separation if pulse_separation is None else pulse_separation,
+    )
+    return [bias_curve(result, fit, given) for fit in fit_zernike(result, order, apertures)]
+
+
+def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) -> BiasCurve:
+    """Of one of the result's Zernike fits. `choices` stands in for the result's own k_eff and T."""
+    port, choices = fit._port, choices or result.choices
+    edge, pixel = fit.aperture[2], result.decomposition.grid.binning
+    count = int(np.clip(edge / pixel, 2, _RADII))
+    radii = np.linspace(min(max(_SMALLEST_RADIUS * pixel, edge / count), edge / 2), edge, count)
+    rings = np.searchsorted(radii, distances(result, port.part, fit.aperture)).ravel()
+
+    def within(image: Array) -> Array:
+        """The sum over each detector."""
+        if np.iscomplexobj(image):
+            return np.asarray(within(image.real) + 1j * within(image.imag))
+        return np.cumsum(np.bincount(rings, image.ravel(), count + 1))[:count]
+
+    # A detector sees masked pixels too, and their noise adds no bias to the sum.
+    fringe = np.nan_to_num(result.amplitude[port.part] * np.exp(1j * result.gamma[port.part].astype(float)))
+    total, atoms = within(fringe), within(np.nan_to_num(result.background[port.part]))
+    total, atoms = np.where(total == 0, np.nan, total), np.where(atoms > 0, atoms, np.nan)
+
+    # The fitted phase at the centre is a weighted sum of the pixels, so its error is partly the detector's own.
+    polynomials, at_centre = fit._polynomials, fit._polynomials.factors[:, 0, 0]
+    readout = fit._weights * polynomials.image(np.linalg.solve(polynomials.gram(fit._weights), at_centre))
+    shared, shared_phase, shared_bias, shared_size = np.zeros(fringe.shape), *np.zeros((3, count))
+    with np.errstate(invalid="ignore"):
+        for mode in shared_errors(result, port):
+            change = within(fringe * mode) / total
+            shared += mode**2
+            shared_phase += change.real**2
+            shared_bias += (change.real - np.sum(readout * mode)) ** 2
+            shared_size += np.abs(change) ** 2  # what turns the fringe by some angle scales it about as much
+        own = own_variance(result, port, shared)
+        noise = within(np.abs(fringe) ** 2 * own) / np.abs(total) ** 2
+        in_common = (within(fringe * own * readout) / total).real
+    centre = np.sum(readout**2 * own) + at_centre @ fit._misfit_covariance @ at_centre
+
+    phase = np.where(noise + shared_size < _LEAST_SIGNAL**-2, np.angle(total), np.nan)
+    bias = wrap(phase - at_centre @ fit._values)
+    phase_std, bias_std = (
+        np.where(np.isnan(phase), np.nan, bounded_std(variance))
+        for variance in (
+            noise + shared_phase + scan_offset_variance(result),
+            noise - 2 * in_common + centre + shared_bias,
+        )
+    )
+    contrast = np.abs(total) / atoms
+    scale = choices.k_eff * choices.pulse_separation**2 if choices.k_eff and choices.pulse_separation else None
+    acceleration, acceleration_std = (None, None) if scale is None else (bias / scale, bias_std / scale)
+    return BiasCurve(
+        fit.aperture, radii, phase, phase_std, bias, bias_std, contrast, contrast * np.sqrt(noise + shared_size),
+        acceleration, acceleration_std, fit.doubts,
+    )  # fmt: skip

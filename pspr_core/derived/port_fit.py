@@ -1,0 +1,243 @@
+"""Fitting polynomials to one port's γ, with error bars that count shared errors and what the fit leaves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.special import chdtri
+
+from ..arrays import Floats
+from ..quality.error_bars import shared_gamma_errors
+from ..quality.verdict import GOOD, milliradians
+from ..result import Result
+from .polynomials import Polynomials, zernike_factors
+from .ports import INSEPARABLE, Port
+from .unwrapping import unwrap
+
+_FEWEST_PIXELS, _PIXELS_PER_TERM = 12, 2
+_WORST_CONDITION = 1e13
+_NO_NOISE = 1e-7  # rad
+_LEAST_OWN_SHARE = 0.02  # of a pixel's variance, which is not shared with others
+_CHANCE = 1e-3
+_POOR_FIT = 1.5  # the residual over the noise, from which the fit says so
+_ORDERS_BEYOND = 2  # one even and one odd order, to see what the terms that were left out do to the others
+_SPECTRUM_SIDE = 256
+_FEWEST_DEGREES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class PortFit:
+    """What the fits of the wavefront share. The maps have γ's shape, with NaN outside the port's own pixels.
+
+    Attributes
+    ----------
+    noise_rms : the `residual_rms` that γ's error bars alone would give, in rad.
+    doubts : sentences on why the terms may mislead. Their error bars already allow for it.
+    """
+
+    noise_rms: float
+    doubts: tuple[str, ...]
+    _port: Port
+    _shape: tuple[int, ...]
+    _polynomials: Polynomials
+    _phase: Floats  # like all that follow, over the port's part of the grid
+    _weights: Floats
+    _values: Floats
+    _covariance: Floats
+    _misfit_covariance: Floats  # the part of that which no noise causes
+
+    @cached_property
+    def unwrapped(self) -> Floats:
+        """γ in rad, without its steps of 2π."""
+        return self._on_grid(self._phase)
+
+    @cached_property
+    def residual(self) -> Floats:
+        """What the fit leaves of it."""
+        return self._on_grid(self._left)
+
+    @property
+    def rms(self) -> float:
+        return float(np.nanstd(self._phase))
+
+    @property
+    def peak_to_valley(self) -> float:
+        return float(np.nanmax(self._phase) - np.nanmin(self._phase))
+
+    @cached_property
+    def residual_rms(self) -> float:
+        return float(np.nanstd(self._left))
+
+    @property
+    def residual_peak_to_valley(self) -> float:
+        return float(np.nanmax(left := self._left) - np.nanmin(left))
+
+    @property
+    def _left(self) -> Floats:
+        return np.asarray(self._phase - self._polynomials.image(self._values))
+
+    def _fields(self) -> dict[str, Any]:
+        """What a subclass is built from, beside its own fields."""
+        return {field.name: getattr(self, field.name) for field in fields(PortFit)}
+
+    def _on_grid(self, image: Floats) -> Floats:
+        whole = np.full(self._shape, np.nan)
+        whole[self._port.part] = image
+        return whole
+
+
+def shared_errors(result: Result, port: Port) -> Iterator[Floats]:
+    """Maps of γ's error over the port that move many pixels together, one standard deviation each."""
+    if refined := result.refinement:
+        coarse = (
+            np.minimum(np.arange(side.start, side.stop) // refined._binning, size - 1)
+            for side, size in zip(port.part, refined._gamma_modes.shape[1:], strict=True)
+        )
+        pixels = np.ix_(*coarse)
+        modes: Iterator[Floats] = (mode[pixels] for mode in refined._gamma_modes)
+    else:
+        modes = shared_gamma_errors(result.decomposition, result.pair, result._fit, result._shear, port.part)
+    return (np.nan_to_num(mode) for mode in modes)
+
+
+def own_variance(result: Result, port: Port, shared_variance: Floats) -> Floats:
+    """What is left of each pixel's variance, raised to what independent pixels would need to average out as slowly."""
+    total = np.maximum(np.nan_to_num(result.gamma_std[port.part]), _NO_NOISE).astype(float) ** 2
+    sharing = result.refinement._gamma_sharing if result.refinement else 1
+    return np.asarray(sharing * np.maximum(total - shared_variance, _LEAST_OWN_SHARE * total))
+
+
+def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) -> PortFit | None:
+    """Weighted least squares, or None if the pixels do not determine it. The first polynomial is the constant.
+
+    `remedy` is for a fit that leaves more than the noise.
+    """
+    phase, labels = unwrap(result.gamma[port.part].astype(float), port.pixels)
+    sizes = np.bincount(labels.ravel())[1:]
+    count = len(polynomials.factors)
+    if not sizes.size or sizes.max() < max(_FEWEST_PIXELS, _PIXELS_PER_TERM * count):
+        return None
+    # Separate regions differ by unknown turns, so only the largest is fitted.
+    main = labels == 1 + sizes.argmax()
+    variance = np.where(main, np.maximum(result.gamma_std[port.part], _NO_NOISE).astype(float) ** 2, np.inf)
+    known = np.where(main, phase, 0)
+    if (values := _solve(polynomials, 1 / variance, known)) is None:
+        return None
+
+    # What noise cannot explain counts as a variance of its own in every pixel. That evens out the weights.
+    scatter = _weight_scatter(result)
+    misfit = _misfit_variance((known - polynomials.image(values))[main], scatter * variance[main], count)
+    weights = 1 / (variance + misfit)
+    inverse = np.linalg.inv(polynomials.gram(weights))
+    values = inverse @ polynomials.sums(weights * known)
+    left = phase - polynomials.image(values)
+    residual = np.where(main, left, 0)
+
+    shared, noise = np.zeros(main.shape), np.zeros((count, count))
+    for mode in shared_errors(result, port):
+        shared += mode**2
+        response = polynomials.sums(weights * mode)
+        noise += np.outer(response, response)
+    own = scatter * own_variance(result, port, shared)
+    noise = inverse @ (noise + polynomials.gram(weights**2 * own)) @ inverse
+    others = _crosstalk_covariance(port, polynomials, weights)
+    if misfit:
+        others += misfit * _correlation_area(residual, weights, misfit) * polynomials.gram(weights**2)
+    shift = _shift_by_higher_orders(polynomials, weights, residual, own + shared + misfit)
+    others = inverse @ others @ inverse + np.outer(shift, shift)
+
+    if len(sizes) > 1:
+        gaps = ndimage.mean(np.nan_to_num(left), labels, np.arange(1, len(sizes) + 1))
+        turns = np.rint(np.nan_to_num(gaps) / (2 * np.pi)) * (np.arange(len(sizes)) != sizes.argmax())
+        phase -= 2 * np.pi * np.append(0, turns)[labels]
+    piston_turns = 2 * np.pi * np.rint(values[0] / (2 * np.pi))
+    values[0] -= piston_turns
+    noise_rms = float(np.sqrt(np.mean(result.gamma_std[port.part][labels > 0] ** 2)))
+    fit = PortFit(
+        noise_rms, (), port, result.gamma.shape, polynomials, phase - piston_turns, weights, values,
+        noise + others, others,
+    )  # fmt: skip
+
+    doubts = [] if result.verdict == GOOD else [f"The result is {result.verdict}, and so are these terms."]
+    if not port.is_separate:
+        doubts.insert(0, f"{INSEPARABLE}, so these terms are of a mixture; let the clouds part further.")
+    elif (excess := np.sqrt(np.mean(residual[main] ** 2 / variance[main]) / scatter)) > _POOR_FIT:
+        size = f"{fit.residual_rms:.2g} rad" if fit.residual_rms >= 0.1 else milliradians(fit.residual_rms)
+        times = f"{excess:.1f} times" if excess < 10 else f"{excess:.0f} times" if excess < 1000 else "far above"
+        doubts.append(f"The fit leaves {size}, {times} the noise, so its error bars are widened; {remedy}.")
+    elif np.any(shift**2 > np.diag(noise)):
+        doubts.append(f"Higher orders stand out of the noise, so the error bars are widened; {remedy}.")
+    return replace(fit, doubts=tuple(doubts))
+
+
+def _weight_scatter(result: Result) -> float:
+    """Each pixel's variance is itself estimated, with ν degrees of freedom, which costs the fit ν / (ν − 4)."""
+    freedom = max(int(result.decomposition.kept.sum()) - 3, _FEWEST_DEGREES)
+    return freedom / (freedom - 4)
+
+
+def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats | None:
+    normal = polynomials.gram(weights)
+    scales = np.sqrt(np.maximum(np.diag(normal), 1e-300))
+    if not np.linalg.cond(normal / np.outer(scales, scales)) < _WORST_CONDITION:
+        return None
+    return np.linalg.solve(normal, polynomials.sums(weights * phase))
+
+
+def _misfit_variance(residual: Floats, variance: Floats, terms: int) -> float:
+    """The variance to add to each pixel's for a reduced χ² of 1 (Paule and Mandel's), or 0 if χ² is within chance."""
+    freedom, squares, added = len(residual) - terms, residual**2, 0.0
+    if np.sum(squares / variance) < chdtri(freedom, _CHANCE):
+        return 0.0
+    for _ in range(50):  # Newton's method on 1/χ², which is nearly linear in the added variance
+        weights = 1 / (variance + added)
+        chi_square = squares @ weights
+        if chi_square < 1.001 * freedom:
+            break
+        added += (chi_square / freedom - 1) * chi_square / (squares @ weights**2)
+    return float(added)
+
+
+def _correlation_area(residual: Floats, weights: Floats, misfit: float) -> float:
+    """Over how many pixels the misfit is the same, from the sum of the residual's squared autocorrelation."""
+    step = -(-max(residual.shape) // _SPECTRUM_SIDE)
+    sample, sampled_weights = (residual * np.sqrt(weights))[::step, ::step], weights[::step, ::step]
+    if not sample.any():
+        return 1.0
+    power = np.abs(fft.fft2(sample, [2 * side for side in sample.shape])) ** 2
+    squares = np.mean(power**2) / np.mean(power) ** 2
+    share = misfit * sampled_weights[sampled_weights > 0].mean()  # of the variance; the rest is white, and sums to 2
+    area = 2 * (squares - 2) / share**2 * step**2  # a Gaussian's sum is twice that of its square
+    return float(np.clip(area, 1, np.count_nonzero(weights)))
+
+
+def _shift_by_higher_orders(polynomials: Polynomials, weights: Floats, residual: Floats, variance: Floats) -> Floats:
+    """How far the terms move when the next orders are fitted too, if the data show those. Else zeros."""
+    count, size, _ = polynomials.factors.shape
+    higher = zernike_factors(size - 1 + _ORDERS_BEYOND)[size * (size + 1) // 2 :]
+    padded = np.pad(polynomials.factors, [(0, 0), (0, _ORDERS_BEYOND), (0, _ORDERS_BEYOND)])
+    wider = replace(polynomials, factors=np.concatenate([padded, higher]))
+    too_few = np.count_nonzero(weights) < _PIXELS_PER_TERM * len(wider.factors)
+    if too_few or (change := _solve(wider, weights, residual)) is None:
+        return np.zeros(count)
+    inverse = np.linalg.inv(wider.gram(weights))
+    covariance = (inverse @ wider.gram(weights**2 * variance) @ inverse)[count:, count:]
+    chi_square = change[count:] @ np.linalg.lstsq(covariance, change[count:])[0]
+    return change[:count] if chi_square > chdtri(len(higher), _CHANCE) else np.zeros(count)
+
+
+def _crosstalk_covariance(port: Port, polynomials: Polynomials, weights: Floats) -> Floats:
+    """A neighbour turns γ by its share times the sine of an unknown phase, which may change across the port."""
+    turned = weights * port.crosstalk
+    responses = [polynomials.sums(turned * shape) for shape in (1, polynomials.x, polynomials.y[:, None])]
+    return np.asarray(sum(np.outer(response, response) for response in responses) / 2)
+
+
+def scan_offset_variance(result: Result) -> float:
+    """A scan fixes γ's offset only as well as the mean of θ minus the scan is known."""
+    if (difference := result.theta_minus_scan) is None or not np.isfinite(difference).any():
+        return 0.0
+    return float(np.nanvar(difference) / np.isfinite(difference).sum())
