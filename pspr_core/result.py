@@ -15,7 +15,6 @@ from .decomposition import Decomposition
 from .errors import PSPRError
 from .fit import Fit
 from .io.atomic import atomic_write
-from .io.common.wording import counted, dimensions, listing
 from .io.result_file import container, schema
 from .io.result_file.migrations import FORMAT_VERSION, migrated
 from .io.result_file.plausibility import plausible
@@ -28,6 +27,7 @@ from .quality.scan import SCAN_DOUBT, scan_doubts
 from .quality.verdict import NO_FRINGE, Verdict, milliradians, pair_name
 from .refinement import Refinement
 from .shot_table import shot_dataframe, shot_figures
+from .wording import counted, dimensions, listing
 
 if TYPE_CHECKING:
     import pandas

@@ -14,9 +14,9 @@ from ..arrays import Array
 from ..choices import Choices
 from ..decomposition import FEWEST_FRAMES
 from ..errors import PSPRError
-from ..io.common.wording import counted, listing
 from ..result import Result
 from ..stack import Stack
+from ..wording import counted, listing
 
 _MOST_PIECES = 100
 

@@ -14,6 +14,7 @@ from ..stack import TRIPLES
 from .error_bars import PairErrors
 from .mixtures import find_split
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
+from .smear import smear_in
 
 GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
 
@@ -23,6 +24,7 @@ _SHARP_ARC_BLUR = 0.25
 _LARGEST_BEND = 0.01  # of the radius
 _LARGEST_SCAN_OVERLAP = 6
 _LARGEST_HARMONICS = 0.5  # of θ's error bar
+_LARGEST_SMEAR = 0.1  # of γ's error bar in a pixel, which is about the bar of a wavefront term
 _TECHNICAL_EXCESS = 1.5
 _MOST_FLAGGED = 0.03
 _LARGEST_MIXTURE = 0.1  # rad RMS between groups of shots
@@ -125,6 +127,11 @@ def judge(
         )
     if split := find_split(decomposition, ring.pair, fit):
         (doubts if split.size > _LARGEST_MIXTURE else remarks).insert(0, f"{split.finding}; {split.remedy}.")
+    if smear := smear_in(fit):
+        (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
+            f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves "
+            f"γ by about {milliradians(smear.gamma_bias)}; keep the light off the camera while it reads out."
+        )
     if ring.envelope is not None:
         remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")
     remarks.append(
