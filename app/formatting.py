@@ -50,12 +50,19 @@ def rough_angle(radians: float) -> str:
     return f"{radians:.2f} rad" if radians >= 0.0995 else f"{1e3 * radians:#.2g}".rstrip(".") + " mrad"
 
 
+def phase_unit(in_waves: bool) -> tuple[str, float]:
+    """Its name, and what a radian is in it."""
+    return ("waves", 1 / math.tau) if in_waves else ("rad", 1.0)
+
+
 def with_uncertainty(value: float, std: float) -> str:
     """Two digits of the uncertainty, and the value to the same place.
 
     >>> with_uncertainty(-0.123456, 0.00996), with_uncertainty(3.14159e-5, 2.5e-7)
     ('−0.123 ± 0.010', '(3.142 ± 0.025)e−5')
     """
+    if math.isnan(value):
+        return "–"
     if not (math.isfinite(value) and 0 < std < math.inf):
         return true_minus(f"{value:.4g}")
     magnitude = math.floor(math.log10(max(abs(value), std)))

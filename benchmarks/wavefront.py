@@ -170,9 +170,7 @@ def allan(seeds: range) -> None:
                 ratios.append((signal.allan / signal.allan_expected)[:7])
                 slopes.append(np.array([signal.slope / signal.slope_std]))
             by_time = np.sqrt(np.mean(np.square(ratios), axis=0)).round(2)
-            print(
-                f"Allan deviation over its line at 1, 2, 4, … shots, {label}, {method}: {by_time}; slope {_share(slopes)}"
-            )
+            print(f"Allan over its line at 1, 2, 4, … shots, {label}, {method}: {by_time}; slope {_share(slopes)}")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .notebook import summary_html
+from .wording import counted, dimensions, summary_html
 
 if TYPE_CHECKING:
     import pandas
@@ -76,7 +76,7 @@ class Stack:
         return table
 
     def __repr__(self) -> str:
-        return f"<Stack: {self._size}; {len(self.values)} per-shot column{'s' * (len(self.values) != 1)}>"
+        return f"<Stack: {self._size}; {counted(len(self.values), 'per-shot column')}>"
 
     def _repr_html_(self) -> str:
         facts = {"Images": self._size, "Columns": ", ".join(self.values), "Notes": " ".join(self.notes)}
@@ -84,7 +84,7 @@ class Stack:
 
     @property
     def _size(self) -> str:
-        return f"{len(self):,} frames of {'×'.join(map(str, self.shape[1:]))} pixels, {self.frames.dtype}"
+        return f"{counted(len(self), 'frame')} of {dimensions(self.shape[1:])} pixels, {self.frames.dtype}"
 
     @classmethod
     def numbered(cls, frames: NDArray[Any]) -> "Stack":

@@ -1,20 +1,36 @@
 """`pspr run`"""
 
 from argparse import Namespace
+from contextlib import suppress
 
 import numpy as np
 
-from pspr_core import Choices, Preview, PSPRError, Result, analyze, fit_wavefronts, load, preview
-from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level
+from pspr_core import (
+    Choices,
+    Preview,
+    PSPRError,
+    Result,
+    Wavefront,
+    analyze,
+    fit_wavefronts,
+    fit_zernike,
+    load,
+    preview,
+    theta_signal,
+)
+from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level, suggested_split
 from pspr_core.io import counted, dimensions, listing
 from pspr_core.quality import NO_FRINGE, pair_name
 
+from ..export.answers import port_doubts, signal_answer
 from ..export.budget_table import budget_advice, budget_rows
-from ..export.tables import write_maps, write_result_shots
+from ..export.recipe import quoted
+from ..export.tables import write_allan, write_maps, write_result_shots
 from ..formatting import angle
 from .flags import READING, given
 from .outputs import check_output
 from .terminal import progress_bar, say, say_table
+from .wavefront import say_answers
 
 
 def run(flags: Namespace) -> None:
@@ -33,6 +49,7 @@ def run(flags: Namespace) -> None:
             (flags.out, (".h5", ".hdf5"), Result.save),
             (flags.csv, (".csv",), write_result_shots),
             (flags.maps, (".npz",), write_maps),
+            (flags.allan, (".csv",), write_allan),
         ]
         if path is not None
     ]
@@ -43,11 +60,15 @@ def run(flags: Namespace) -> None:
         result = analyze(stack, **vars(choices), scheduler=flags.scheduler, progress=progress)
     if choices.ports:
         port_boxes(result)  # refuses a box outside the region before it is saved
+    fits = fit_zernike(result)  # likewise an aperture
+    if flags.allan:
+        theta_signal(result)  # and a θ that cannot be followed
     for path, _, write in outputs:
         write(result, path)
     _say_result(result, suggested=flags.pair is None)
     _say_budget(result)
     _say_wavefronts(result)
+    say_answers(result, fits, flags.waves)
     caution = " There is no fringe, so do not use the phases." if result.verdict == NO_FRINGE else ""
     say(f"Wrote {', '.join(str(path) for path, _, _ in outputs)}.{caution}")
 
@@ -92,6 +113,13 @@ def _say_result(result: Result, suggested: bool) -> None:
     say(f"Trusted pixels of γ: {np.sum(~result.mask):,}")
     if result.theta_minus_scan is not None:
         say(f"θ minus the scan: {angle(scan_rms(result))} RMS")
+        with suppress(PSPRError):  # θ does not follow the scan, and the verdict has said so
+            say(f"  {signal_answer(result, theta_signal(result))}")
+    if split := suggested_split(result):
+        words = [
+            f"--{name} {quoted(str(value))}" for name, value in (("by", split.by), ("every", split.every)) if value
+        ]
+        say(f"To split the run, give the same input to `pspr series {' '.join(words)}`.")
 
 
 def _say_budget(result: Result) -> None:
@@ -105,7 +133,15 @@ def _say_wavefronts(result: Result) -> None:
         return
     rows = [["Wavefront", "", *("rows {}:{}, columns {}:{}".format(*port.box) for port in ports)]]
     for term in ports[0].terms:
-        values = (f"{port.terms[term]: .4g} ± {port.terms_std[term]:.2g}" for port in ports)
+        values = (f"{port.terms[term]: .{_digits(port, term)}g} ± {port.terms_std[term]:.2g}" for port in ports)
         rows.append([f"  {term}", ports[0].unit(term), *values])
     rows.append(["  RMS", "rad", *(f"{port.rms: .3g}, {port.residual_rms:.3g} after the fit" for port in ports)])
     say_table(rows)
+    for doubt in port_doubts(ports):
+        say(f"  {doubt}")
+
+
+def _digits(port: Wavefront, term: str) -> int:
+    """No more than the error bar leaves meaningful."""
+    ratio = abs(port.terms[term]) / max(port.terms_std[term], 1e-300)
+    return int(np.clip(np.log10(max(ratio, 1)) + 2, 2, 4))

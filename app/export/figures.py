@@ -17,22 +17,18 @@ from ..plots.maps import (
     cyclic,
     diverging,
     error_map,
-    length_unit,
     phase_map,
     trusted,
-    unwrapped_map,
-    wavefront_residual_map,
 )
 from ..plots.presentation import Presentation, ring_widths
 from ..plots.style import PORT_COLOURS
 from ..state.display import Display
-from .canvas import QUIET, Area, Canvas, canvas_for
+from .canvas import QUIET, SLIDE, Area, Canvas, canvas_for
 from .drawing import (
     draw_absence,
     draw_heading,
     draw_map,
     draw_points,
-    draw_table,
     draw_verdict,
     dress,
     phase_ticks,
@@ -40,8 +36,8 @@ from .drawing import (
 )
 from .headlines import findings, headlines, without_advice
 from .pair_grid import draw_pair_grid
+from .physics_figures import draw_bias, draw_signal, draw_wavefront, draw_zernike
 from .provenance import default_title, describe, method_name
-from .wavefront_table import fitted_ports, wavefront_rows
 
 PLOTS: Mapping[str, str] = MappingProxyType(
     {
@@ -53,15 +49,17 @@ PLOTS: Mapping[str, str] = MappingProxyType(
         "phase-error": "Error bar of γ",
         "contrast": "Contrast",
         "theta": "θ of each shot",
+        "theta-signal": "θ as a signal",
+        "zernike": "Zernike terms",
+        "bias": "Wavefront bias",
         "wavefront": "Wavefront fit",
         "populations": "Port populations",
     }
 )
-NEED_FRINGE = frozenset({"phase", "phase-error", "contrast", "theta", "wavefront"})
+_PHYSICS = ("wavefront", "zernike", "bias", "theta-signal")
+NEED_FRINGE = frozenset({"phase", "phase-error", "contrast", "theta", *_PHYSICS})
 _MAPS = {"phase": phase_map, "phase-error": error_map, "contrast": contrast_map}
-_TAG = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": QUIET}
 _HEADLINE = 0.28  # inches for each line of figures under a slide
-_SLIDE = (40 / 3, 7.5)  # inches; 1920×1080 as PNG
 
 
 def write_figure(
@@ -91,7 +89,7 @@ def write_comparison(
 ) -> None:
     """A slide with each analysis's ellipse and phase map, and their difference or the reason that there is none."""
     comparison = compare(first, second)
-    with canvas_for(path, *_SLIDE) as canvas:
+    with canvas_for(path, *SLIDE) as canvas:
         if comparison.difference is None:
             body = canvas.area.inset(bottom=0.65)
             canvas.paragraph(canvas.area.inset(top=body.height + 0.1), comparison.remark, 16, 2, color=QUIET)
@@ -131,10 +129,10 @@ def _side(canvas: Canvas, area: Area, name: str, result: Result, alignment: Alig
 def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
     """The size in inches of a canvas that the plot fills."""
     if plot == "summary":
-        return _SLIDE
+        return SLIDE
     heading, shape = 1.7 if titled else 1.2, shape_of(phase_map(result))
-    if plot == "wavefront":
-        return _SLIDE[0], 7.7 + heading
+    if plot in _PHYSICS:
+        return SLIDE[0], (5.8 if plot == "bias" else 7.7) + heading
     if plot == "pairs":
         return 10.0, 9.2 + heading
     if plot == "components":
@@ -150,7 +148,7 @@ def remark_on(result: Result, plot: str = "") -> str:
     """What was done, or else the doubts about it. The slide and the plots of error bars also get the first remark."""
     if result.verdict == DOUBTFUL:
         return f"{pair_name(result.pair)} · {' '.join(findings(result)[:3])}"
-    with_remark = plot in ("summary", "phase-error", "theta", "wavefront") and has_fringe(result)
+    with_remark = plot in ("summary", "phase-error", "theta", *_PHYSICS) and has_fringe(result)
     remarks = findings(result)[:-1][:with_remark]  # the last only describes the ring
     return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
 
@@ -206,19 +204,6 @@ def _theta(canvas: Canvas, area: Area, shown: Presentation) -> None:
     draw_points(canvas, area, shown.theta(), caption, phase_y=True)
 
 
-def _wavefront(canvas: Canvas, area: Area, shown: Presentation) -> None:
-    fits, grid = fitted_ports(shown.result), shown.result.decomposition.grid
-    _, scale = length_unit(grid, shown.result.choices.pixel_size)
-    maps, table = area.rows(1.3, 1)
-    for part, drawn in zip(
-        maps.columns(1, 1), (unwrapped_map(fits, grid), wavefront_residual_map(fits, grid)), strict=True
-    ):
-        plot = draw_map(canvas, part, shown.styled(drawn))
-        for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
-            plot.text(scale * left, scale * top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
-    draw_table(canvas, table, wavefront_rows(fits))
-
-
 def _populations(canvas: Canvas, area: Area, shown: Presentation) -> None:
     """Against θ with each port's cosine, or against the shot where there is no θ."""
     result = shown.result
@@ -247,6 +232,9 @@ _DRAWINGS: dict[str, Callable[[Canvas, Area, Presentation], None]] = {
     "ellipse": _ellipse,
     "pairs": draw_pair_grid,
     "theta": _theta,
-    "wavefront": _wavefront,
+    "wavefront": draw_wavefront,
+    "zernike": draw_zernike,
+    "bias": draw_bias,
+    "theta-signal": draw_signal,
     "populations": _populations,
 }

@@ -2,9 +2,9 @@
 
 import re
 
-from pspr_core import Result, fit_wavefronts
-from pspr_core.derived import has_fringe
-from pspr_core.quality import milliradians
+from pspr_core import Result, Wavefront, fit_wavefronts
+from pspr_core.derived import INSEPARABLE, has_fringe
+from pspr_core.quality import GOOD, milliradians
 
 from ..formatting import significant, with_uncertainty
 
@@ -39,6 +39,14 @@ def headlines(result: Result) -> list[str]:
         )
         lines.append(
             f"Port {number}: tilt x {x}, y {y} {fit.unit('tilt x')} · curvature {curvature} {fit.unit('curvature')}"
-            f" · γ {significant(fit.rms, 2)} rad RMS"
+            f" · {_size_or_caution(result, fit)}"
         )
     return lines
+
+
+def _size_or_caution(result: Result, fit: Wavefront) -> str:
+    if any(doubt.startswith(INSEPARABLE) for doubt in fit.doubts):
+        return "the ports overlap"
+    has_own_doubt = len(fit.doubts) > (result.verdict != GOOD)
+    size = f"{significant(fit.rms, 2)} rad RMS"
+    return f"leaves {significant(fit.residual_rms, 2)} of {size}" if has_own_doubt else f"γ {size}"

@@ -51,6 +51,12 @@ def provenance(result: Result) -> dict[str, str]:
         "Sign and offset": sign + (", then flipped" if choices.flip else ""),
         "Mask": f"amplitude below {100 * choices.mask_threshold:g} % of its peak, or too large an error bar",
         "Ports": "found in the images" if choices.ports is None else "; ".join(map(box_in_words, choices.ports)),
+        "Zernike terms": f"to order {choices.zernike_order}, on {'given' if choices.apertures else 'found'} apertures",
+        **(
+            {"k_eff and T": f"{choices.k_eff:g} rad/m and {choices.pulse_separation:g} s"}
+            if choices.k_eff and choices.pulse_separation
+            else {}
+        ),
         "Pixel size": f"{choices.pixel_size:g} µm" if choices.pixel_size else "not given",
         "Version": f"PSPR {result.version}",
     }

@@ -10,7 +10,7 @@ from typing import Any
 from pspr_core import Choices, Result
 
 _SIMULATED = "simulated.npz"
-_BOX_FLAGS = {"ports": "--port-box", "atom_boxes": "--atom-box"}
+_BOX_FLAGS = {"ports": "--port-box", "atom_boxes": "--atom-box", "apertures": "--aperture"}
 _UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file
 
 
@@ -25,7 +25,7 @@ def command_line(result: Result, inputs: Sequence[str] | None = None) -> str:
     out = next(name for name in (f"result{number or ''}.h5" for number in range(len(taken) + 1)) if name not in taken)
     paths = [f"./{path}" if path.startswith("-") else path for path in paths]
     commands.append(["pspr", "run", *paths, *_flags(options), *_flags(_chosen(result)), "--out", out])
-    return "\n".join(" ".join(map(_quoted, words)) for words in commands)
+    return "\n".join(" ".join(map(quoted, words)) for words in commands)
 
 
 def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
@@ -44,7 +44,7 @@ def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
     return "\n".join(["import pspr_core", "", *making, f"result = {_call('analyze', _chosen(result), 'stack')}"])
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
     """On Windows, double quotes suit both shells, and only PowerShell's single quotes protect every character."""
     if sys.platform != "win32":
         return shlex.quote(word)

@@ -1,6 +1,5 @@
 """One HTML file that shows an analysis anywhere, with no server and no network."""
 
-import base64
 import os
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -8,15 +7,13 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.resources import Resources
-from jinja2 import Environment, StrictUndefined
 
 from pspr_core import Decomposition, Result
 from pspr_core.derived import has_fringe
 from pspr_core.io import atomic_write
 from pspr_core.quality import pair_name
 
-from ..assets import asset_text
-from ..formatting import percent, significant
+from ..formatting import percent
 from ..plots.images import ImagePlot, Viewport, image_data
 from ..plots.maps import Map, component_map, mean_map, residual_pattern_maps, shape_in_words
 from ..plots.points import PointPlot, Points, point_data
@@ -25,11 +22,13 @@ from ..plots.style import PALETTES
 from ..plots.thumbnails import data_url, map_png
 from ..state.display import Display
 from .budget_table import budget_advice, budget_rows
-from .headlines import headlines, without_advice
+from .headlines import headlines
 from .packing import Packer
 from .provenance import default_title, describe, is_simulated, provenance
 from .recipe import command_line
 from .report_pairs import MAPS, PairView, pair_views
+from .report_physics import physics_sections
+from .report_template import report_template, span_in_words
 
 _COMPONENT_PIXELS = 1_200_000  # for all components together
 
@@ -43,9 +42,9 @@ def write_report(
     views = list(pair_views(result, shown.display))
     components = [shown.styled(component_map(found, number + 1)) for number in range(len(found.components))]
     images, points = _plots(views, components[0])
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys left in order
-    page = environment.from_string(asset_text("report/report.html")).render(
+    physics, physics_figures = physics_sections(shown)
+    page = report_template("report/report.html").render(
+        **physics,
         title=title.strip() or default_title(result),
         notes=notes.strip(),
         description=describe(result),
@@ -57,28 +56,21 @@ def write_report(
         command=command_line(result),
         views=views,
         headlines=headlines(result),
-        without_advice=without_advice,
         shape_in_words=shape_in_words,
         budget=budget_rows(result) if has_fringe(result) else [],
         budget_advice=budget_advice(result),
         patterns=[
-            (drawn.title, data_url(map_png(drawn)), _span_in_words(drawn))
+            (drawn.title, data_url(map_png(drawn)), span_in_words(drawn))
             for drawn in map(shown.styled, residual_pattern_maps(result))
         ],
         gallery=_gallery(found, components),
         aspect=images["phase"].viewport.aspect,
-        content=_content(found, views, components, images, points),
+        content=_content(found, views, components, images, points, physics_figures),
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw,
-        icon=base64.b64encode(asset_text("icon.svg").encode()).decode(),
-        asset=asset_text,
         pair_name=pair_name,
     )
     with atomic_write(path) as file:
         file.write(page.encode(errors="replace"))  # a file's name may hold bytes that are no text
-
-
-def _span_in_words(drawn: Map) -> str:
-    return f"{significant(drawn.low, 2)} to {significant(drawn.high, 2)} {drawn.unit}"
 
 
 def _plots(views: Sequence[PairView], component: Map) -> tuple[dict[str, ImagePlot], dict[str, PointPlot]]:
@@ -112,8 +104,9 @@ def _content(
     components: Sequence[Map],
     images: dict[str, ImagePlot],
     points: dict[str, PointPlot],
+    fixed: dict[str, Any],
 ) -> dict[str, Any]:
-    """All that report.js reads: the Bokeh document, and for each pair what to set on its models."""
+    """All that report.js reads: the Bokeh document, and for each pair what to set on its models but the `fixed`."""
     packer = Packer()
 
     def image(drawn: Map | None) -> dict[str, Any] | None:
@@ -142,7 +135,7 @@ def _content(
 
     # One document with many roots, not a `json_item` for each plot, so that they share their ranges and crosshair.
     document = Document()
-    figures = {name: plot.figure for name, plot in (images | points).items()}
+    figures = {name: plot.figure for name, plot in (images | points).items()} | fixed
     for figure in figures.values():
         figure.toolbar.active_scroll.modifiers = {"ctrl": True}  # the plain wheel has to scroll the page
         document.add_root(figure)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pspr_core import PSPRError, Result, Verdict, rank_pairs, reconstruct
+from pspr_core import PSPRError, Result, Verdict, fit_zernike, rank_pairs, reconstruct
 from pspr_core.arrays import Box
 from pspr_core.derived import has_fringe
 from pspr_core.quality import without_fringe
@@ -13,6 +13,7 @@ from ..plots.maps import Map, contrast_map, error_map, wavefront_residual_map
 from ..plots.points import Points
 from ..plots.presentation import Presentation, chosen_ellipse, ring_widths
 from ..state.display import Display
+from .answers import port_doubts
 from .wavefront_table import Row, fitted_ports, wavefront_rows
 
 MAPS = ("phase", "error", "contrast", "residual")
@@ -32,6 +33,7 @@ class PairView:
     maps: dict[str, Map] = field(default_factory=dict)
     ports: list[Box] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     why_no_fit: str = ""
     widths: str = ""
 
@@ -69,9 +71,9 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
     except PSPRError as error:
         wavefront = {"why_no_fit": str(error)}
     else:
-        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits)}
-        residual = shown.styled(wavefront_residual_map(fits, result.decomposition.grid))
-        maps["residual"] = replace(residual, title="Wavefront residual")
+        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
+    if round_fits := fit_zernike(result):
+        maps["residual"] = replace(shown.styled(wavefront_residual_map(round_fits)), title="Wavefront residual")
     maps = {
         name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
         for name, drawn in maps.items()

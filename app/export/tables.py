@@ -1,4 +1,4 @@
-"""The shots as CSV, and the maps as .npz."""
+"""Tables as CSV, and maps as .npz."""
 
 import csv
 import io
@@ -6,74 +6,88 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
-from pspr_core import Result, Shots
+from pspr_core import PSPRError, Result, Series, Shots, fit_zernike, theta_signal
 from pspr_core.arrays import Array
-from pspr_core.derived import shots_minus_scan
-from pspr_core.io import atomic_write, merged
+from pspr_core.derived import bias_columns, bias_curve, new_shot_columns, run_columns, term_columns, zernike_terms
+from pspr_core.io import atomic_write
+
+from .wavefront_table import zernike_fits
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def write_shots(shots: Shots, path: str | os.PathLike[str], extra: Mapping[str, Array] = MappingProxyType({})) -> None:
-    """One row for each shot: its figures, the `extra` columns, and its per-shot values."""
-    _write_table(merged(_figures(shots, left_out=np.isnan(shots.theta)), extra), shots, path)
-
-
 def write_result_shots(result: Result, path: str | os.PathLike[str]) -> None:
     """The shots that a result was made from."""
-    shots = Shots.of(result)
-    columns = _figures(shots, left_out=~result.decomposition.kept) | _context(result, shots)
-    if result.refinement:
-        columns |= result.refinement.columns
-    _write_table(columns, shots, path)
+    write_table(run_columns(result), path)
 
 
 def write_new_shots(result: Result, shots: Shots, path: str | os.PathLike[str]) -> None:
     """Shots that were measured against a result, with the same columns as the result's own."""
-    write_shots(shots, path, _context(result, shots))
+    write_table(new_shot_columns(result, shots), path)
+
+
+def write_terms(result: Result, path: str | os.PathLike[str]) -> None:
+    """A row for each port and Zernike term."""
+    write_table(term_columns(zernike_fits(result)), path)
+
+
+def write_bias(result: Result, path: str | os.PathLike[str]) -> None:
+    """A row for each port and detector radius."""
+    write_table(bias_columns([bias_curve(result, fit) for fit in zernike_fits(result)]), path)
+
+
+def write_allan(result: Result, path: str | os.PathLike[str]) -> None:
+    """A row for each averaging time."""
+    signal = theta_signal(result)
+    seconds = {"tau_seconds": signal.tau * signal.seconds_per_shot} if signal.seconds_per_shot else {}
+    low, high = signal.allan_bounds
+    deviations = {"allan": signal.allan, "allan_low": low, "allan_high": high, "allan_expected": signal.allan_expected}
+    verdict = np.full(len(low), str(result.verdict))
+    write_table({"tau_shots": signal.tau, **seconds, **deviations, "verdict": verdict}, path)
 
 
 def write_maps(result: Result, path: str | os.PathLike[str]) -> None:
-    """The maps and θ. `rows` and `columns` are the camera coordinates of the pixels' centres."""
+    """The maps, θ and the Zernike terms. `rows` and `columns` are the camera coordinates of the pixels' centres."""
     rows, columns = result.decomposition.grid.centres
     names = ("gamma", "gamma_std", "mask", "background", "amplitude", "contrast", "theta", "theta_std", "flagged")
-    arrays = {name: getattr(result, name) for name in names}
+    arrays = {name: getattr(result, name) for name in names} | _wavefront_arrays(result)
     with atomic_write(path) as file:
         np.savez(file, rows=rows, columns=columns, verdict=str(result.verdict), **arrays)
 
 
-def _figures(shots: Shots, left_out: Array) -> dict[str, Array]:
+def write_series_maps(series: Series, path: str | os.PathLike[str]) -> None:
+    """Each result's γ along the first axis."""
+    results, grid = series.results, series.results[0].decomposition.grid
+    if any(result.decomposition.grid != grid for result in results):
+        raise PSPRError("These runs' maps cover different pixels; give them one region and binning, or write a .csv.")
+    names = ("gamma", "gamma_std", "mask", "verdict")
+    arrays: dict[str, Any] = {name: np.array([getattr(result, name) for result in results]) for name in names}
+    with atomic_write(path) as file:
+        np.savez(file, values=series.values, rows=grid.centres[0], columns=grid.centres[1], **arrays)
+
+
+def _wavefront_arrays(result: Result) -> dict[str, Array]:
+    fits, terms = fit_zernike(result), zernike_terms(result.choices.zernike_order)
+    unwrapped = np.full_like(result.gamma, np.nan)
+    for fit in fits:
+        np.fmax(unwrapped, fit.without(()), out=unwrapped)  # it passes over the NaN outside a port
+    by_port = (len(fits), len(terms))
     return {
-        "frame": np.arange(len(shots.names)),
-        "name": np.array(shots.names, object),
-        "theta": shots.theta,
-        "theta_std": shots.theta_std,
-        "flagged": shots.flagged,
-        "left_out": left_out,
-        **vars(shots.health),
-        "coefficient_j": shots.points[:, 0],
-        "coefficient_k": shots.points[:, 1],
+        "gamma_unwrapped": unwrapped,
+        "apertures": np.reshape([fit.aperture for fit in fits], (-1, 3)),
+        "zernike_terms": np.array(terms),
+        "zernike": np.reshape([list(fit.coefficients.values()) for fit in fits], by_port),
+        "zernike_std": np.reshape([list(fit.coefficients_std.values()) for fit in fits], by_port),
+        "zernike_doubts": np.array([" ".join(fit.doubts) for fit in fits], str),
     }
 
 
-def _context(result: Result, shots: Shots) -> dict[str, Array]:
-    """The columns that depend on the result. The verdict is in every row, so that no copied part goes without it."""
-    unknown = np.full(len(shots.names), np.nan)
-    columns: dict[str, Array] = {"verdict": np.full(len(shots.names), str(result.verdict))}
-    if result.refinement:
-        columns |= dict.fromkeys(result.refinement.columns, unknown)
-    if (difference := shots_minus_scan(shots, result.choices)) is not None:
-        columns["theta_minus_scan"] = difference
-    return columns
-
-
-def _write_table(figures: Mapping[str, Array], shots: Shots, path: str | os.PathLike[str]) -> None:
-    columns = merged(figures, shots.values)
+def write_table(columns: Mapping[str, Array], path: str | os.PathLike[str]) -> None:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(map(_cell, columns))

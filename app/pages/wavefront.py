@@ -13,7 +13,7 @@ from pspr_core.derived import TERMS, phase_cut, stray_level
 
 from ..plots import maps
 from ..plots.images import Outlines, Viewport
-from ..plots.traces import Trace, TracePlot
+from ..plots.traces import Trace, TracePlot, Traces
 from ..state.tab_state import State
 from ..widgets.box_fields import BoxFields
 from ..widgets.container import Container
@@ -38,7 +38,7 @@ class _WavefrontPage:
         self.sums = TracePlot()
         self.sums_card = plot_card(state, self.sums, title="Port populations")
         self.table = Fragment("wavefront_table")
-        self.fits: list[Wavefront] = []
+        self.fits: list[pspr_core.ZernikeFit] = []
         self.why_empty = ""
         self.drawn: tuple[Box, ...] | None = None  # the ports so far, while the user draws them
         self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port, "port")
@@ -91,13 +91,13 @@ class _WavefrontPage:
         analysis, result = self.state.analysis, self.state.ring_result
         if analysis is None:
             return
-        self.fits, grid = fits, analysis.decomposition.grid
+        self.fits, grid = pspr_core.fit_zernike(result) if result and fits else [], analysis.decomposition.grid
         self.why_empty = "No port has enough trusted pixels." if result else "No wavefront without a ring."
         if waiting:
             self.why_empty = "Fitting…"
-        if fits:
-            self.pictures[0].show(maps.unwrapped_map(fits, grid))
-            self.pictures[1].show(maps.wavefront_residual_map(fits, grid))
+        if self.fits:
+            self.pictures[0].show(maps.unwrapped_map(self.fits))
+            self.pictures[1].show(maps.wavefront_residual_map(self.fits))
         else:
             self.pictures[0].show(maps.mean_map(analysis.decomposition))
             self.pictures[1].show(None, "Left after the fit", self.why_empty)
@@ -115,7 +115,7 @@ class _WavefrontPage:
             for port in ports
         ]
         unit = maps.signal_unit(analysis.decomposition)
-        self.sums.show(traces, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result))
+        self.sums.show(Traces(traces, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result)))
         self.sums_card.note = "from the components" if analysis.stack is None else "the usual analysis"
         self._show_cuts()
 
@@ -124,12 +124,12 @@ class _WavefrontPage:
         unit, scale = maps.length_unit(result.decomposition.grid, result.choices.pixel_size) if result else ("px", 1)
         for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
             name = "yx"[axis]
-            cuts = [phase_cut(result, fit, axis, pixel) for fit in self.fits] if result else []
+            cuts = [phase_cut(fit, axis, pixel) for fit in self.fits] if result else []
             traces = [
                 Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
                 for cut in cuts
             ]
-            plot.show(traces, f"{name} ({unit})", "γ less piston (rad)")
+            plot.show(Traces(traces, f"{name} ({unit})", "γ less piston (rad)"))
             card.param.update(
                 title=f"Cut along {name}", note="tap a map to move it", cover="" if traces else self.why_empty
             )

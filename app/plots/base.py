@@ -11,6 +11,7 @@ from bokeh.models import (
     LinearColorMapper,
     NoOverlap,
     PanTool,
+    PlainText,
     WheelZoomTool,
 )
 from bokeh.models.annotations.legends import ColorBar
@@ -62,3 +63,8 @@ def length_ticks(scale: float) -> dict[str, Any]:
 def phase_ticks() -> dict[str, Any]:
     """The properties that give an axis its ticks in π."""
     return {"ticker": FixedTicker(ticks=list(PHASE_TICKS)), "major_label_overrides": dict(PHASE_TICKS)}
+
+
+def plain(text: str) -> str | PlainText:
+    """For a label that may be a user's column name. Bokeh typesets a string with such marks."""
+    return PlainText(text=text) if "$" in text or "\\" in text else text

@@ -1,7 +1,8 @@
-"""A few coloured traces in one plot: one for each port."""
+"""A few coloured traces in one plot, such as one for each port."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d
@@ -9,70 +10,107 @@ from bokeh.models.annotations.legends import Legend, LegendItem
 
 from pspr_core.arrays import Floats
 
-from .base import blank_figure, number_format, phase_ticks
+from .base import blank_figure, number_format, phase_ticks, plain
 from .style import PORT_COLOURS
 from .zoom import Zoom
+
+_FEW_POINTS = 40  # up to which each is drawn large and solid
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Points with error bars, and a `curve` as (x, y)."""
+    """Points with error bars, and a `curve` as (x, y). Without a `label` it is called after its port.
+
+    `bounds` stands in for `y_std` where the bars are uneven. With a `width`, the points are columns of a histogram.
+    """
 
     x: Floats
     y: Floats
     y_std: Floats | float = 0.0
     curve: tuple[Floats, Floats] = (np.zeros(0), np.zeros(0))
+    label: str = ""
+    bounds: Floats | None = None
+    width: float = 0.0
+
+    @property
+    def ends(self) -> tuple[Floats, Floats]:
+        """Of the error bars."""
+        low, high = (self.y - self.y_std, self.y + self.y_std) if self.bounds is None else self.bounds
+        return low, high
+
+    @property
+    def is_sparse(self) -> bool:
+        return len(self.x) <= _FEW_POINTS
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """One trace for each port. With `phase_x`, x is ticked in π."""
+    """With `phase_x`, x is ticked in π. `is_log` is for both axes."""
 
-    ports: Sequence[Trace]
+    traces: Sequence[Trace]
     x_label: str
     y_label: str
     phase_x: bool = False
+    is_log: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        return [trace.label or f"port {number}" for number, trace in enumerate(self.traces, 1)]
 
 
 class TracePlot:
-    def __init__(self) -> None:
+    """`Traces`, updated in place. Bokeh fixes the kind of axis when a figure is made, hence `is_log`."""
+
+    def __init__(self, is_log: bool = False) -> None:
+        kind = "log" if is_log else "linear"
         self.figure = plot = blank_figure(
-            x_range=DataRange1d(), y_range=DataRange1d(), min_border_left=62, min_border_top=4, min_border_right=14
-        )
-        plot.yaxis.formatter = number_format()
-        self._points = [ColumnDataSource({"x": [], "y": [], "low": [], "high": []}) for _ in PORT_COLOURS]
-        self._curves = [ColumnDataSource({"x": [], "y": []}) for _ in PORT_COLOURS]
-        self._labels = []
-        for number, (colour, points, curve) in enumerate(zip(PORT_COLOURS, self._points, self._curves, strict=True), 1):
-            plot.segment("x", "low", "x", "high", source=points, color=colour, alpha=0.5)
-            plot.scatter("x", "y", source=points, size=4, color=colour, line_color=None, alpha=0.55)
-            line = plot.line("x", "y", source=curve, color=colour, line_width=2)
-            self._labels.append(LegendItem(label=f"port {number}", renderers=[line], visible=False))
-        legend = Legend(items=self._labels, orientation="horizontal", location="right")
-        legend.update(
-            padding=1,
-            border_line_width=0,
-            background_fill_alpha=0,
-            margin=0,
-            label_text_font_size="11px",
-            glyph_width=14,
-            glyph_height=14,
-            label_height=14,
-            spacing=0,
-            label_width=0,
-        )
-        plot.add_layout(legend, "above")
+            x_range=DataRange1d(), y_range=DataRange1d(), x_axis_type=kind, y_axis_type=kind,
+            min_border_left=62, min_border_top=4, min_border_right=14,
+        )  # fmt: skip
+        plot.axis.formatter = number_format()
+        self._sources: list[tuple[ColumnDataSource, ...]] = []
+        self._legend = Legend(items=[], orientation="horizontal", location="right")
+        self._legend.update(
+            padding=1, border_line_width=0, background_fill_alpha=0, margin=0, label_text_font_size="11px",
+            glyph_width=14, glyph_height=14, label_height=14, spacing=0, label_width=0,
+        )  # fmt: skip
+        plot.add_layout(self._legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
         self.view: Traces | None = None
         self.zoom = Zoom(plot)
 
-    def show(self, traces: Sequence[Trace], x_label: str, y_label: str, phase_x: bool = False) -> None:
-        self.view = Traces(traces, x_label, y_label, phase_x)
-        self.figure.xaxis[0].update(axis_label=x_label, **self._tickers[phase_x])
-        self.figure.yaxis.axis_label = y_label
-        self.zoom.follow(f"ports' {y_label} against {x_label}")
-        for index, (points, curve, label) in enumerate(zip(self._points, self._curves, self._labels, strict=True)):
-            one = traces[index] if index < len(traces) else Trace(np.zeros(0), np.zeros(0))
-            points.data = {"x": one.x, "y": one.y, "low": one.y - one.y_std, "high": one.y + one.y_std}
-            curve.data = {"x": one.curve[0], "y": one.curve[1]}
-            label.visible = bool(len(one.x))
+    def show(self, view: Traces) -> None:
+        self.view = view
+        self.figure.xaxis[0].update(axis_label=plain(view.x_label), **self._tickers[view.phase_x])
+        self.figure.yaxis.axis_label = view.y_label
+        self.zoom.follow(f"ports' {view.y_label} against {view.x_label}")
+        while len(self._sources) < len(view.traces):
+            self._add_trace()
+        nothing, labels = Trace(np.zeros(0), np.zeros(0)), view.labels
+        for index, (sources, item) in enumerate(zip(self._sources, self._legend.items, strict=True)):
+            item.visible = index < len(labels)
+            if item.visible:
+                item.label = labels[index]
+            for source, data in zip(sources, _columns(view.traces[index] if item.visible else nothing), strict=True):
+                source.data = data
+
+    def _add_trace(self) -> None:
+        plot, colour = self.figure, PORT_COLOURS[len(self._sources) % len(PORT_COLOURS)]
+        points, columns, curve = map(ColumnDataSource, _columns(Trace(np.zeros(0), np.zeros(0))))
+        plot.vbar("x", "width", "y", source=columns, color=colour, alpha=0.45)
+        plot.segment("x", "low", "x", "high", source=points, color=colour, alpha="alpha")
+        plot.scatter("x", "y", source=points, size="size", color=colour, line_color=None, alpha="alpha")
+        line = plot.line("x", "y", source=curve, color=colour, line_width=2)
+        self._legend.items = [*self._legend.items, LegendItem(label="", renderers=[line])]
+        self._sources.append((points, columns, curve))
+
+
+def _columns(trace: Trace) -> tuple[dict[str, Any], ...]:
+    """Of the points, the histogram's columns and the curve."""
+    (low, high), each = trace.ends, np.ones(len(trace.x))
+    size, alpha = (6, 0.9) if trace.is_sparse else (4, 0.55)
+    points = {"x": trace.x, "y": trace.y, "low": low, "high": high, "size": size * each, "alpha": alpha * each}
+    columns = {"x": trace.x, "y": trace.y, "width": trace.width * each}
+    unused = points if trace.width else columns
+    unused.update(dict.fromkeys(unused, np.zeros(0)))
+    return points, columns, {"x": trace.curve[0], "y": trace.curve[1]}

@@ -2,7 +2,8 @@
 
 from .cloud_map import CloudMap, Part, find_clouds
 from .clouds import find_ports
-from .grid import Grid, bin_pixels, enlarged
+from .frames import spread_frames
+from .grid import Grid, bin_pixels, enlarged, thinned
 from .types import Aperture, Array, Box, Flags, Floats
 
 __all__ = [
@@ -18,4 +19,6 @@ __all__ = [
     "enlarged",
     "find_clouds",
     "find_ports",
+    "spread_frames",
+    "thinned",
 ]

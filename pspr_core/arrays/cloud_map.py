@@ -61,10 +61,10 @@ class CloudMap:
     def on_pixels(self, samples: Array, part: Part) -> Array:
         """The nearest sample's value for each pixel of a part of the map."""
         rows, columns = (
-            np.clip(np.rint((np.arange(side.start, side.stop) - places[0]) / self.step), 0, len(places) - 1).astype(int)
+            np.rint((np.arange(side.start, side.stop, side.step) - places[0]) / self.step).astype(int)
             for side, places in zip(part, (self.rows, self.columns), strict=True)
         )
-        return np.asarray(samples[np.ix_(rows, columns)])
+        return np.asarray(samples.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip"))
 
     def pupil_outline(self, index: int) -> Floats:
         """Points (row, column) of the map on a pupil's outer edge. The frame's border is no edge."""
@@ -84,7 +84,8 @@ def find_clouds(amplitude: Floats, phase_std: Floats) -> CloudMap:
     for _ in range(2):  # the second look is a close-up, if the clouds fill little of the frame
         step = int(np.ceil(np.sqrt(len(rows) * len(columns) / _MOST_SAMPLES)))
         taken = [places[min(step // 2, len(places) - 1) :: step] for places in (rows, columns)]
-        height, std = np.nan_to_num(amplitude[np.ix_(*taken)]), np.nan_to_num(phase_std[np.ix_(*taken)], nan=1)
+        height = np.nan_to_num(amplitude[np.ix_(*taken)].astype(float))
+        std = np.nan_to_num(phase_std[np.ix_(*taken)].astype(float), nan=1)
         width = max(_SMOOTHING * min(height.shape), 0.8)
         signal = height * np.sqrt(np.maximum(1 - 2 * std**2, 0))  # less what noise adds to an amplitude
         smooth = ndimage.gaussian_filter(signal, width)

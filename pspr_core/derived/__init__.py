@@ -1,17 +1,17 @@
 """What follows from a result: ports, wavefronts, comparisons, new shots and compression."""
 
+from ..quality.mixtures import Split
 from .against_truth import TrueErrors, true_errors
-from .bias import BiasCurve, bias_curve, wavefront_bias
+from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
 from .closeups import (
     PhaseCut,
     PixelFringe,
     phase_cut,
     pixel_fringe,
     pixel_scatter,
-    port_residuals,
+    ports_without,
     scaled_component,
     shot_image,
-    unwrapped_ports,
     whole_frame,
 )
 from .comparison import Comparison, compare
@@ -21,8 +21,8 @@ from .phase_views import PHASE_VIEWS, clear_span, phase_in_view, suggested_phase
 from .polynomials import Term, ansi_number, noll_number, zernike_name, zernike_terms
 from .populations import Population, port_populations
 from .ports import INSEPARABLE, port_boxes
-from .series import Series, analyze_series, series_columns, series_with_choices
-from .shot_batches import join_shots, shots_minus_scan
+from .series import Series, analyze_series, changing_terms, series_columns, series_with_choices
+from .shot_batches import join_shots, new_shot_columns, run_columns, shots_minus_scan
 from .summaries import (
     SHOT_ORDERS,
     has_fringe,
@@ -52,6 +52,7 @@ __all__ = [
     "Population",
     "Series",
     "Shots",
+    "Split",
     "Term",
     "ThetaSignal",
     "TightenedRing",
@@ -61,7 +62,9 @@ __all__ = [
     "analyze_series",
     "ansi_number",
     "apply",
+    "bias_columns",
     "bias_curve",
+    "changing_terms",
     "clear_span",
     "compare",
     "compression",
@@ -69,6 +72,7 @@ __all__ = [
     "fit_zernike",
     "has_fringe",
     "join_shots",
+    "new_shot_columns",
     "noll_number",
     "outliers",
     "phase_cut",
@@ -77,7 +81,8 @@ __all__ = [
     "pixel_scatter",
     "port_boxes",
     "port_populations",
-    "port_residuals",
+    "ports_without",
+    "run_columns",
     "scaled_component",
     "scan_rms",
     "series_columns",
@@ -94,7 +99,6 @@ __all__ = [
     "tightened_pixel",
     "tightened_ring",
     "true_errors",
-    "unwrapped_ports",
     "wavefront_bias",
     "whole_frame",
     "with_thresholds",

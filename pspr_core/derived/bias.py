@@ -10,8 +10,7 @@ from ..choices import Choices
 from ..fit import bounded_std
 from ..method import wrap
 from ..result import Result
-from .port_fit import own_variance, scan_offset_variance, shared_errors
-from .ports import distances
+from .port_fit import scan_offset_variance
 from .zernike import ZernikeFit, fit_zernike
 
 _RADII = 24
@@ -89,13 +88,24 @@ def wavefront_bias(
     return [bias_curve(result, fit, given) for fit in fit_zernike(result, order, apertures)]
 
 
+def bias_columns(curves: Sequence[BiasCurve]) -> dict[str, Array]:
+    """A table with a row for each port, counted from 1, and each radius."""
+    names = [name for name, value in vars(curves[0]).items() if isinstance(value, np.ndarray)]
+    counts = [len(curve.radius) for curve in curves]
+    return {
+        "port": np.repeat(np.arange(1, len(curves) + 1), counts),
+        **{name: np.concatenate([getattr(curve, name) for curve in curves]) for name in names},
+        "doubts": np.repeat([" ".join(curve.doubts) for curve in curves], counts),
+    }
+
+
 def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) -> BiasCurve:
     """Of one of the result's Zernike fits. `choices` stands in for the result's own k_eff and T."""
-    port, choices = fit._port, choices or result.choices
-    edge, pixel = fit.aperture[2], result.decomposition.grid.binning
+    maps, choices = fit._port.maps, choices or result.choices
+    edge, pixel = fit.aperture[2], maps.pitch
     count = int(np.clip(edge / pixel, 2, _RADII))
     radii = np.linspace(min(max(_SMALLEST_RADIUS * pixel, edge / count), edge / 2), edge, count)
-    rings = np.searchsorted(radii, distances(result, port.part, fit.aperture)).ravel()
+    rings = np.searchsorted(radii, maps.distances(*fit.aperture[:2])).ravel()
 
     def within(image: Array) -> Array:
         """The sum over each detector."""
@@ -104,22 +114,20 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
         return np.cumsum(np.bincount(rings, image.ravel(), count + 1))[:count]
 
     # A detector sees masked pixels too, and their noise adds no bias to the sum.
-    fringe = np.nan_to_num(result.amplitude[port.part] * np.exp(1j * result.gamma[port.part].astype(float)))
-    total, atoms = within(fringe), within(np.nan_to_num(result.background[port.part]))
+    fringe, own = maps.fringe, maps.own_variance
+    total, atoms = within(fringe), within(maps.taken(result.background))
     total, atoms = np.where(total == 0, np.nan, total), np.where(atoms > 0, atoms, np.nan)
 
     # The fitted phase at the centre is a weighted sum of the pixels, so its error is partly the detector's own.
     polynomials, at_centre = fit._polynomials, fit._polynomials.factors[:, 0, 0]
     readout = fit._weights * polynomials.image(np.linalg.solve(polynomials.gram(fit._weights), at_centre))
-    shared, shared_phase, shared_bias, shared_size = np.zeros(fringe.shape), *np.zeros((3, count))
+    shared_phase, shared_bias, shared_size = np.zeros((3, count))
     with np.errstate(invalid="ignore"):
-        for mode in shared_errors(result, port):
+        for mode in maps.shared_errors():
             change = within(fringe * mode) / total
-            shared += mode**2
             shared_phase += change.real**2
             shared_bias += (change.real - np.sum(readout * mode)) ** 2
             shared_size += np.abs(change) ** 2  # what turns the fringe by some angle scales it about as much
-        own = own_variance(result, port, shared)
         noise = within(np.abs(fringe) ** 2 * own) / np.abs(total) ** 2
         in_common = (within(fringe * own * readout) / total).real
     centre = np.sum(readout**2 * own) + at_centre @ fit._misfit_covariance @ at_centre

@@ -81,7 +81,7 @@ def compare_as_signed(first: Result, second: Result) -> Comparison:
     if obstacle := _without_map(first, second):
         return obstacle
     std = _difference_std(first, second)
-    mean = np.nansum(np.exp(1j * (second.gamma - first.gamma)) / np.maximum(std, 1e-6) ** 2)
+    mean = np.nansum(np.exp(1j * (second.gamma - first.gamma)) * np.maximum(std, 1e-6) ** -2)
     remark = "Both have the series' common sign, and the difference has no mean."
     return _aligned(first, second, std, Alignment(1, float(np.angle(mean))), remark)
 

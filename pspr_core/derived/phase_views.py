@@ -57,10 +57,10 @@ def phase_in_view(result: Result, view: str) -> Floats:
     gamma = np.where(result.mask, np.nan, result.gamma)
     if view == WRAPPED:
         return gamma
-    shown = np.full(gamma.shape, np.nan)
+    shown = np.full_like(gamma, np.nan)
     for port in ports_of(result):
-        part = port.part
-        if (trusted := np.isfinite(gamma[part]) & port.territory).any():
+        part = port.maps.part
+        if (trusted := np.isfinite(gamma[part]) & port.maps.unbinned(port.territory)).any():
             weights = 1 / np.maximum(result.gamma_std[part], 1e-7) ** 2
             phase = _unwrapped_port(np.where(trusted, gamma[part], np.nan), weights)
             if view == LESS_PISTON:

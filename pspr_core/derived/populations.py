@@ -60,7 +60,10 @@ def port_populations(result: Result, stack: Any = None, *, progress: Progress = 
     boxes = [port.box for port in ports]
     inside = np.zeros((len(boxes), *found.mean.shape))
     for indicator, port in zip(inside, ports, strict=True):
-        indicator[port.part] = found.grid.binning**2 * (port.territory if result.choices.ports is None else 1)
+        if result.choices.ports is None:
+            indicator[port.maps.part] = found.grid.binning**2 * port.maps.unbinned(port.territory)
+        else:
+            indicator[found.grid.slices(port.box)] = found.grid.binning**2
     inside = (inside * np.isfinite(found.mean)).reshape(len(boxes), found.mean.size)
     readers = found.unweighted(inside.reshape(-1, *found.mean.shape)).reshape(inside.shape)
     if stack is None or not boxes:

@@ -1,6 +1,5 @@
 """Fitting polynomials to one port's γ, with error bars that count shared errors and what the fit leaves."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.special import chdtri
 
+from .._blocks.bands import bands_of
 from ..arrays import Floats
-from ..quality.error_bars import shared_gamma_errors
 from ..quality.verdict import GOOD, milliradians
 from ..result import Result
 from .polynomials import Polynomials, zernike_factors
@@ -19,8 +18,6 @@ from .unwrapping import unwrap
 
 _FEWEST_PIXELS, _PIXELS_PER_TERM = 12, 2
 _WORST_CONDITION = 1e13
-_NO_NOISE = 1e-7  # rad
-_LEAST_OWN_SHARE = 0.02  # of a pixel's variance, which is not shared with others
 _CHANCE = 1e-3
 _POOR_FIT = 1.5  # the residual over the noise, from which the fit says so
 _ORDERS_BEYOND = 2  # one even and one odd order, to see what the terms that were left out do to the others
@@ -41,9 +38,8 @@ class PortFit:
     noise_rms: float
     doubts: tuple[str, ...]
     _port: Port
-    _shape: tuple[int, ...]
     _polynomials: Polynomials
-    _phase: Floats  # like all that follow, over the port's part of the grid
+    _phase: Floats  # like all that follow, on the port's maps
     _weights: Floats
     _values: Floats
     _covariance: Floats
@@ -52,12 +48,12 @@ class PortFit:
     @cached_property
     def unwrapped(self) -> Floats:
         """γ in rad, without its steps of 2π."""
-        return self._on_grid(self._phase)
+        return self._on_grid(np.zeros(len(self._values)))
 
     @cached_property
     def residual(self) -> Floats:
         """What the fit leaves of it."""
-        return self._on_grid(self._left)
+        return self._on_grid(self._values)
 
     @property
     def rms(self) -> float:
@@ -83,31 +79,23 @@ class PortFit:
         """What a subclass is built from, beside its own fields."""
         return {field.name: getattr(self, field.name) for field in fields(PortFit)}
 
-    def _on_grid(self, image: Floats) -> Floats:
-        whole = np.full(self._shape, np.nan)
-        whole[self._port.part] = image
+    def _on_grid(self, removed: Floats) -> Floats:
+        """The phase less the polynomials with these factors, on the result's own pixels."""
+        maps, coarse = self._port.maps, self._polynomials
+        whole = np.full_like(maps.result.gamma, np.nan)
+        inside = whole[maps.part]
+        inside[:] = maps.unbinned_phase(self._phase)
+        y, x = (_subdivided(places, maps.binning) for places in (coarse.y, coarse.x))
+        for band in bands_of(inside):
+            inside[band] -= replace(coarse, y=y[band], x=x).image(removed)
         return whole
 
 
-def shared_errors(result: Result, port: Port) -> Iterator[Floats]:
-    """Maps of γ's error over the port that move many pixels together, one standard deviation each."""
-    if refined := result.refinement:
-        coarse = (
-            np.minimum(np.arange(side.start, side.stop) // refined._binning, size - 1)
-            for side, size in zip(port.part, refined._gamma_modes.shape[1:], strict=True)
-        )
-        pixels = np.ix_(*coarse)
-        modes: Iterator[Floats] = (mode[pixels] for mode in refined._gamma_modes)
-    else:
-        modes = shared_gamma_errors(result.decomposition, result.pair, result._fit, result._shear, port.part)
-    return (np.nan_to_num(mode) for mode in modes)
-
-
-def own_variance(result: Result, port: Port, shared_variance: Floats) -> Floats:
-    """What is left of each pixel's variance, raised to what independent pixels would need to average out as slowly."""
-    total = np.maximum(np.nan_to_num(result.gamma_std[port.part]), _NO_NOISE).astype(float) ** 2
-    sharing = result.refinement._gamma_sharing if result.refinement else 1
-    return np.asarray(sharing * np.maximum(total - shared_variance, _LEAST_OWN_SHARE * total))
+def _subdivided(centres: Floats, binning: int) -> Floats:
+    """The centres of the pixels within evenly spaced bins."""
+    if binning == 1:
+        return centres
+    return np.add.outer(centres, ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])).ravel()
 
 
 def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) -> PortFit | None:
@@ -115,14 +103,14 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) 
 
     `remedy` is for a fit that leaves more than the noise.
     """
-    phase, labels = unwrap(result.gamma[port.part].astype(float), port.pixels)
+    phase, labels = unwrap(port.maps.gamma, port.pixels)
     sizes = np.bincount(labels.ravel())[1:]
     count = len(polynomials.factors)
     if not sizes.size or sizes.max() < max(_FEWEST_PIXELS, _PIXELS_PER_TERM * count):
         return None
     # Separate regions differ by unknown turns, so only the largest is fitted.
     main = labels == 1 + sizes.argmax()
-    variance = np.where(main, np.maximum(result.gamma_std[port.part], _NO_NOISE).astype(float) ** 2, np.inf)
+    variance = np.where(main, port.maps.gamma_std**2, np.inf)
     known = np.where(main, phase, 0)
     if (values := _solve(polynomials, 1 / variance, known)) is None:
         return None
@@ -137,11 +125,11 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) 
     residual = np.where(main, left, 0)
 
     shared, noise = np.zeros(main.shape), np.zeros((count, count))
-    for mode in shared_errors(result, port):
+    for mode in port.maps.shared_errors():
         shared += mode**2
         response = polynomials.sums(weights * mode)
         noise += np.outer(response, response)
-    own = scatter * own_variance(result, port, shared)
+    own = scatter * port.maps.own_variance
     noise = inverse @ (noise + polynomials.gram(weights**2 * own)) @ inverse
     others = _crosstalk_covariance(port, polynomials, weights)
     if misfit:
@@ -155,11 +143,8 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) 
         phase -= 2 * np.pi * np.append(0, turns)[labels]
     piston_turns = 2 * np.pi * np.rint(values[0] / (2 * np.pi))
     values[0] -= piston_turns
-    noise_rms = float(np.sqrt(np.mean(result.gamma_std[port.part][labels > 0] ** 2)))
-    fit = PortFit(
-        noise_rms, (), port, result.gamma.shape, polynomials, phase - piston_turns, weights, values,
-        noise + others, others,
-    )  # fmt: skip
+    noise_rms = float(np.sqrt(np.mean(port.maps.gamma_std[labels > 0] ** 2)))
+    fit = PortFit(noise_rms, (), port, polynomials, phase - piston_turns, weights, values, noise + others, others)
 
     doubts = [] if result.verdict == GOOD else [f"The result is {result.verdict}, and so are these terms."]
     if not port.is_separate:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Aperture, Box, CloudMap, Flags, Floats, Part, find_ports
+from ..arrays import Aperture, Box, CloudMap, Flags, Floats, Grid, Part, find_ports
 from ..errors import PSPRError
 from ..result import Result
+from .port_maps import PortMaps
 
 INSEPARABLE = "The ports overlap and cannot be told apart"
 
@@ -23,7 +24,7 @@ _MOST_CROSSTALK = 0.5  # beyond it a pixel is no port's
 
 @dataclass(frozen=True, eq=False)
 class Port:
-    """The maps here cover `part` of the grid, which is `box` on the camera.
+    """Its `maps` cover `box` of the camera, and the arrays here have their shape.
 
     Attributes
     ----------
@@ -34,7 +35,7 @@ class Port:
     """
 
     box: Box
-    part: Part
+    maps: PortMaps
     aperture: Aperture
     territory: Flags
     pixels: Flags
@@ -45,29 +46,29 @@ class Port:
 def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> list[Port]:
     """The ports in these apertures, or in the chosen boxes, or else those found, along the line that they lie on."""
     grid, clouds = result.decomposition.grid, result._clouds
-    if apertures:
-        return [_port_in_aperture(result, aperture) for aperture in apertures]
-    if result.choices.ports is not None:
-        for box in result.choices.ports:
+    are_found = not apertures and result.choices.ports is None and bool(clouds.clouds) and not result.mask.all()
+    if are_found:
+        boxes = [_box_of_cloud(result, index) for index in range(len(clouds.clouds))]
+    elif apertures:
+        boxes = [_box_of_aperture(grid, aperture) for aperture in apertures]
+    elif result.choices.ports is not None:
+        boxes = list(result.choices.ports)
+        for box in boxes:
             if not result.decomposition.mean[grid.slices(box)].size:
                 raise PSPRError(f"The port {box} holds no pixel of the analysed region; draw it over a cloud.")
-        return [_port(result, box) for box in result.choices.ports]
-    if result.mask.all() or not clouds.clouds:
+    else:
         signal = result.decomposition.pixel_variance**0.5 if result.mask.all() else result.amplitude * ~result.mask
-        return [_port(result, grid.box(*part)) for part in find_ports(signal)]
-    ports = [_port(result, _box_of_cloud(result, index), cloud=index) for index in range(len(clouds.clouds))]
-    return _in_reading_order(ports)
+        boxes = [grid.box(*part) for part in find_ports(signal)]
+    ports = [
+        _port(box, maps, index if are_found else None, apertures[index] if apertures else None)
+        for index, (box, maps) in enumerate(zip(boxes, PortMaps.in_boxes(result, boxes), strict=True))
+    ]
+    return _in_reading_order(ports) if are_found else ports
 
 
 def port_boxes(result: Result) -> tuple[Box, ...]:
     """The ports in camera pixels: the chosen ones, or else those found in the images."""
     return tuple(port.box for port in ports_of(result))
-
-
-def distances(result: Result, part: Part, aperture: Aperture) -> Floats:
-    """Of each pixel in a part of the grid from the aperture's centre, in camera pixels."""
-    rows, columns = result.decomposition.grid.centres
-    return np.asarray(np.hypot(rows[part[0], None] - aperture[0], columns[part[1]] - aperture[1]))
 
 
 def _in_reading_order(ports: list[Port]) -> list[Port]:
@@ -80,13 +81,13 @@ def _in_reading_order(ports: list[Port]) -> list[Port]:
     return [ports[index] for index in order[np.lexsort((centres[order, 1 - main], lines))]]
 
 
-def _port_in_aperture(result: Result, aperture: Aperture) -> Port:
+def _box_of_aperture(grid: Grid, aperture: Aperture) -> Box:
     row, column, radius = aperture
-    grid = result.decomposition.grid
-    part = grid.slices((row - radius + 0.5, row + radius + 1, column - radius + 0.5, column + radius + 1))  # type: ignore[arg-type]
-    if not (distances(result, part, aperture) <= radius).any():
+    rows, columns = grid.centres
+    if np.hypot(np.abs(rows - row).min(), np.abs(columns - column).min()) > radius:
         raise PSPRError(f"The aperture at row {row:g}, column {column:g} holds no analysed pixel; put it over a cloud.")
-    return _port(result, grid.box(*part), aperture=aperture)
+    near = (np.flatnonzero(np.abs(places - centre) <= radius) for places, centre in ((rows, row), (columns, column)))
+    return grid.box(*(slice(int(indices[0]), int(indices[-1]) + 1) for indices in near))
 
 
 def _box_of_cloud(result: Result, index: int) -> Box:
@@ -116,18 +117,16 @@ def _pupil(clouds: CloudMap, index: int) -> Aperture | None:
     return (float(centre[0]), float(centre[1]), float(np.median(radii))) if is_round else None
 
 
-def _port(result: Result, box: Box, cloud: int | None = None, aperture: Aperture | None = None) -> Port:
+def _port(box: Box, maps: PortMaps, cloud: int | None, aperture: Aperture | None) -> Port:
     """A found cloud, or what a user's box or aperture holds of the cloud that is strongest in it."""
-    grid, clouds = result.decomposition.grid, result._clouds
-    part = grid.slices(box)
-    trusted, amplitude = ~result.mask[part], np.nan_to_num(result.amplitude[part])
-    territory = np.ones(trusted.shape, bool) if aperture is None else distances(result, part, aperture) <= aperture[2]
+    result, clouds, trusted, amplitude = maps.result, maps.result._clouds, maps.trusted, maps.amplitude
+    territory = np.ones(trusted.shape, bool) if aperture is None else maps.distances(*aperture[:2]) <= aperture[2]
     if not clouds.clouds or not (trusted & territory).any():
         centre = (box[0] + box[1] - 1) / 2, (box[2] + box[3] - 1) / 2
         whole = aperture or (*centre, min(box[1] - box[0], box[3] - box[2]) / 2)
-        return Port(box, part, whole, territory, trusted & territory, np.zeros(trusted.shape), True)
+        return Port(box, maps, whole, territory, trusted & territory, np.zeros(trusted.shape), True)
 
-    labels = clouds.on_pixels(clouds.labels.astype(np.int8), part)
+    labels = clouds.on_pixels(clouds.labels.astype(np.int8), maps.samples)
     is_found = cloud is not None
     if cloud is None:
         cloud = int(np.bincount(labels[trusted & territory], amplitude[trusted & territory]).argmax())
@@ -135,20 +134,20 @@ def _port(result: Result, box: Box, cloud: int | None = None, aperture: Aperture
     if pupil := _pupil(clouds, cloud):
         pupil = _on_camera(result, pupil)
         # The user's own outline holds at the edge, but not far beyond it.
-        territory &= distances(result, part, pupil) <= pupil[2] * (1 if is_found else 1.05)
+        territory &= maps.distances(*pupil[:2]) <= pupil[2] * (1 if is_found else 1.05)
     pixels = trusted & territory
     if aperture is None:
-        aperture = pupil if pupil and is_found else _aperture_round(result, part, pixels, amplitude)
+        aperture = pupil if pupil and is_found else _aperture_round(maps, pixels)
 
     crosstalk = np.zeros(pixels.shape)
     for other in range(len(clouds.clouds)):
         if other != cloud:
-            crosstalk += _TAIL_MARGIN * _tail(clouds, other, part) / np.maximum(amplitude, 1e-300)
+            crosstalk += _TAIL_MARGIN * _tail(clouds, other, maps.samples) / np.maximum(amplitude, 1e-100)
     crosstalk = np.minimum(crosstalk, 1)
-    clean = pixels & (crosstalk < np.maximum(_HARMLESS_SHARE * result.gamma_std[part], _HARMLESS_CROSSTALK))
+    clean = pixels & (crosstalk < np.maximum(_HARMLESS_SHARE * result.gamma_std[maps.samples], _HARMLESS_CROSSTALK))
     is_separate = bool(amplitude[clean].sum() >= _LEAST_CLEAN * amplitude[pixels].sum())
     pixels = clean if is_separate else pixels & (crosstalk < _MOST_CROSSTALK)
-    return Port(box, part, aperture, territory, pixels, crosstalk, is_separate)
+    return Port(box, maps, aperture, territory, pixels, crosstalk, is_separate)
 
 
 def _on_camera(result: Result, circle: Aperture) -> Aperture:
@@ -157,12 +156,12 @@ def _on_camera(result: Result, circle: Aperture) -> Aperture:
     return round(row, 1), round(column, 1), round(grid.binning * circle[2], 1)
 
 
-def _aperture_round(result: Result, part: Part, pixels: Flags, amplitude: Floats) -> Aperture:
+def _aperture_round(maps: PortMaps, pixels: Flags) -> Aperture:
     """About the cloud's centre, with the area of its trusted pixels."""
-    weights = amplitude**2 * pixels if pixels.any() else np.ones(pixels.shape)
-    row, column = ndimage.center_of_mass(weights)
-    radius = np.sqrt(max(ndimage.binary_fill_holes(pixels).sum(), 1) / np.pi)
-    return _on_camera(result, (row + part[0].start, column + part[1].start, float(radius)))
+    weights = maps.amplitude**2 * pixels if pixels.any() else np.ones(pixels.shape)
+    row, column = (np.average(maps.centres[axis], weights=weights.sum(axis=1 - axis)) for axis in (0, 1))
+    radius = maps.pitch * np.sqrt(max(ndimage.binary_fill_holes(pixels).sum(), 1) / np.pi)
+    return round(float(row), 1), round(float(column), 1), round(float(radius), 1)
 
 
 def _tail(clouds: CloudMap, index: int, part: Part) -> Floats:
@@ -194,5 +193,5 @@ def _tail(clouds: CloudMap, index: int, part: Part) -> Floats:
     back = max(len(knots) - 4, 0)
     gaussian_slope = -1 / 6.5  # of ln(amplitude) against the squared radius, in units of a core above half the peak
     slope = (levels[-1] - levels[back]) / (knots[-1] - knots[back]) if knots[-1] > 0 else gaussian_slope
-    wanted = squared_radii(*(np.arange(side.start, side.stop, dtype=float) for side in part))
+    wanted = squared_radii(*(np.arange(side.start, side.stop, side.step, dtype=float) for side in part))
     return np.asarray(np.exp(np.interp(wanted, knots, levels) + slope * np.maximum(wanted - knots[-1], 0)))

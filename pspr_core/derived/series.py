@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..analysis import analyze
 from ..arrays import Aperture, Array, Floats
@@ -25,6 +27,8 @@ from .zernike import PISTON, ZernikeFit, fits_by_port, term_columns
 
 if TYPE_CHECKING:
     import pandas
+
+_CHANCE = 1e-3  # that noise alone makes any term of a series seem to change
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,20 @@ def series_columns(series: Series) -> dict[str, Array]:
         about = {"value": value, "shots": int(result.decomposition.kept.sum()), "verdict": str(result.verdict)}
         tables.append({name: np.full(len(table["port"]), cell) for name, cell in about.items()} | table)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def changing_terms(series: Series) -> list[tuple[Term, float]]:
+    """The terms that no constant fits in some port, each with its largest span in rad, the largest first."""
+    spans: dict[Term, float] = {}
+    tests = list(product(series.terms, range(len(series.apertures))))
+    for term, port in tests:
+        values, stds = series.trend(term, port)
+        values, weights = values[np.isfinite(values)], stds[np.isfinite(values)] ** -2
+        if len(values) > 1:
+            chi_square = weights @ (values - np.average(values, weights=weights)) ** 2
+            if chi_square > chdtri(len(values) - 1, _CHANCE / len(tests)):
+                spans[term] = max(spans.get(term, 0), float(np.ptp(values)))
+    return sorted(spans.items(), key=lambda entry: -entry[1])
 
 
 def analyze_series(

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..choices import Choices
+from ..io.tables.columns import merged
 from ..method import angle_difference
 from ..quality import ShotHealth
+from ..result import Result
 from .new_shots import Shots
 
 
@@ -40,3 +42,18 @@ def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
         return np.full(len(shots.names), np.nan)
     sign = -1 if choices.flip else 1  # as in `Result.theta_minus_scan`
     return angle_difference(shots.theta, sign * scan * choices.scan_factor)
+
+
+def run_columns(result: Result) -> dict[str, Array]:
+    """The table of the shots that a result was made from, with their per-shot values."""
+    return merged(result._shot_columns, result.decomposition.values)
+
+
+def new_shot_columns(result: Result, shots: Shots) -> dict[str, Array]:
+    """The same table for shots that were measured against the result. They have no refined terms."""
+    columns = shots._figures | {"verdict": np.full(len(shots.names), str(result.verdict))}
+    if result.refinement:
+        columns |= dict.fromkeys(result.refinement.columns, np.full(len(shots.names), np.nan))
+    if (difference := shots_minus_scan(shots, result.choices)) is not None:
+        columns["theta_minus_scan"] = difference
+    return merged(columns, shots.values)

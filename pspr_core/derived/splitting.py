@@ -99,7 +99,9 @@ def pieces_of_runs(
         raise PSPRError(f"A finished result cannot take another {min(early)}; give the images instead.")
     for run in runs if by is not None else ():
         _column(run.decomposition.values if isinstance(run, Result) else getattr(run, "values", {}), str(by))
-    given = np.arange(1.0, len(runs) + 1) if values is None else np.asarray(values)
+    given = np.arange(1.0, len(runs) + 1) if values is None else _as_values(values)
+    if not _is_known(given).all():
+        raise PSPRError("A run's value is missing or infinite; give a number or a word for each.")
     pieces = [Piece(value, partial(_itself, run)) for value, run in zip(given.tolist(), runs, strict=True)]
     return by or ("run" if values is None else "setting"), pieces, []
 
@@ -123,12 +125,17 @@ def _is_known(column: Array) -> Array:
     return np.asarray(np.isfinite(column) if column.dtype.kind == "f" else column != "")
 
 
+def _as_values(given: Any) -> Array:
+    """Floats, or else text."""
+    values = np.asarray(given)
+    return values.astype(float if values.dtype.kind in "biuf" else str)
+
+
 def _column(columns: Mapping[str, Array], name: str) -> Array:
     if name not in columns:
         remedy = f"choose one of {listing(list(columns))}" if columns else "load a table of per-shot values"
         raise PSPRError(f"No per-shot column is called {name!r}; {remedy}.")
-    column = np.asarray(columns[name])
-    column = column.astype(float if column.dtype.kind in "biuf" else str)
+    column = _as_values(columns[name])
     if not _is_known(column).any():
         raise PSPRError(f"The column {name!r} is empty; choose another.")
     return column

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..quality import NO_FRINGE
-from ..quality.mixtures import Split, find_split
+from ..quality.mixtures import MIXTURE, Split, find_split
 from ..refinement import Refinement
 from ..result import Result
 
@@ -22,7 +22,8 @@ def has_fringe(result: Result | None) -> bool:
 
 def suggested_split(result: Result) -> Split | None:
     """How to split a run whose γ changes with a per-shot column or with time. The verdict says so too."""
-    return find_split(result.decomposition, result.pair, result._fit) if has_fringe(result) else None
+    is_mixed = any(MIXTURE in reason for reason in result.verdict.reasons)
+    return find_split(result.decomposition, result.pair, result._fit) if is_mixed else None
 
 
 def outliers(result: Result) -> list[int]:

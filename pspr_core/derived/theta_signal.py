@@ -28,7 +28,7 @@ class ThetaSignal:
     ----------
     unwrapped, std : (frames,) in rad, NaN for a shot that was left out.
     rms, expected_rms : its standard deviation, and the one that the error bars predict.
-    slope, slope_std : of a line through it, in rad per shot.
+    line, slope, slope_std : a straight line through it as (frames,) in rad, and its slope in rad per shot.
     tau : (times,), the averaging time in shots, counting those left out.
     allan, allan_bounds : the overlapping Allan deviation in rad, and its 68 % interval as (2, times).
     allan_expected : what white noise of the size of the error bars gives.
@@ -39,6 +39,7 @@ class ThetaSignal:
     std: Floats
     rms: float
     expected_rms: float
+    line: Floats
     slope: float
     slope_std: float
     tau: Floats
@@ -101,7 +102,7 @@ def theta_signal(result: Result) -> ThetaSignal:
     averaged, allan, bounds = _allan_deviation(phase)
     expected_rms = float(np.sqrt(np.mean(std**2)))
     return ThetaSignal(
-        unwrapped, result.theta_std, float(phase.std(ddof=1)), expected_rms, *_slope(frames, phase, std),
+        unwrapped, result.theta_std, float(phase.std(ddof=1)), expected_rms, *_line(frames, phase, std, len(wrapped)),
         averaged * np.diff(frames).mean(), allan, bounds, expected_rms / np.sqrt(averaged), _seconds_per_shot(result),
     )  # fmt: skip
 
@@ -117,8 +118,8 @@ def _unwrapped(phase: Floats, frames: Array) -> Floats | None:
     return np.asarray(unwrapped - 2 * np.pi * np.rint(np.median(unwrapped) / (2 * np.pi)))
 
 
-def _slope(frames: Array, phase: Floats, std: Floats) -> tuple[float, float]:
-    """With its error from the scatter about the line: that of whole blocks of shots, if they wander."""
+def _line(frames: Array, phase: Floats, std: Floats, count: int) -> tuple[Floats, float, float]:
+    """With its slope, and that slope's error from the scatter: of whole blocks of shots, if they wander."""
     white = np.mean(np.diff(phase - np.polyval(np.polyfit(frames, phase, 1), frames)) ** 2) / 2
     beyond_bars = max(white - np.mean(std**2), 0)
     weights = 1 / (std**2 + beyond_bars)
@@ -131,7 +132,8 @@ def _slope(frames: Array, phase: Floats, std: Floats) -> tuple[float, float]:
     by_block = np.sum(np.bincount(blocks, weights * misses) ** 2 / np.bincount(blocks, weights))
     if by_block > scatter * chdtri(_SLOPE_BLOCKS - 2, _CHANCE):
         scatter = by_block / (_SLOPE_BLOCKS - 2)
-    return float(slope), float(np.sqrt(scatter / information))
+    line = np.average(phase, weights=weights) + slope * (np.arange(count) - np.average(frames, weights=weights))
+    return line, float(slope), float(np.sqrt(scatter / information))
 
 
 def _allan_deviation(phase: Floats) -> tuple[Floats, Floats, Floats]:

@@ -78,10 +78,10 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
 
 
 def _fit_terms(result: Result, port: Port) -> Wavefront | None:
-    (top, bottom, left, right), (rows, columns) = port.box, result.decomposition.grid.centres
+    (top, bottom, left, right), (rows, columns) = port.box, port.maps.centres
     reach = max(bottom - top, right - left) / 2
-    y = (rows[port.part[0]] - (top + bottom - 1) / 2) / reach
-    x = (columns[port.part[1]] - (left + right - 1) / 2) / reach
+    y = (rows - (top + bottom - 1) / 2) / reach
+    x = (columns - (left + right - 1) / 2) / reach
     if (fit := fit_port(result, port, Polynomials(_FACTORS, y, x), "fit Zernike terms of a higher order")) is None:
         return None
     size = result.choices.pixel_size

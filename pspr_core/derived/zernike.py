@@ -1,6 +1,6 @@
 """γ in each port as Zernike terms on a round aperture."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,9 +55,10 @@ class ZernikeFit(PortFit):
 
     def without(self, terms: Iterable[Term]) -> Floats:
         """`unwrapped` less these fitted terms, in rad."""
-        taken = set(terms)
-        values = np.array([value * (term in taken) for term, value in self.coefficients.items()])
-        return self._on_grid(self._phase - self._polynomials.image(values))
+        return self._on_grid(self._factors_of(set(terms)))
+
+    def _factors_of(self, terms: Collection[Term]) -> Floats:
+        return np.array([value * (term in terms) for term, value in self.coefficients.items()])
 
     def __repr__(self) -> str:
         largest = [
@@ -125,13 +126,12 @@ def term_columns(fits: Sequence[ZernikeFit | None], terms: Sequence[Term] | None
 
 
 def _fit_aperture(result: Result, port: Port, order: int) -> ZernikeFit | None:
-    (row, column, radius), grid = port.aperture, result.decomposition.grid
-    rows, columns = grid.centres
-    y, x = (rows[port.part[0]] - row) / radius, (columns[port.part[1]] - column) / radius
+    (row, column, radius), (rows, columns) = port.aperture, port.maps.centres
+    y, x = (rows - row) / radius, (columns - column) / radius
     remedy = "raise the order" if order < Choices.HIGHEST_ZERNIKE_ORDER else "see the map of what it leaves"
     if (fit := fit_port(result, port, Polynomials(zernike_factors(order), y, x), remedy)) is None:
         return None
-    filled = np.count_nonzero(fit._weights) * grid.binning**2 / (np.pi * radius**2)
+    filled = np.count_nonzero(fit._weights) * port.maps.pitch**2 / (np.pi * radius**2)
     if filled < _LEAST_FILLED and port.is_separate:
         doubt = f"The port's pixels fill only {filled:.0%} of the aperture, so the terms extrapolate; make it smaller."
         fit = replace(fit, doubts=(*fit.doubts, doubt))

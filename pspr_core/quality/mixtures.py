@@ -15,6 +15,8 @@ from ..decomposition import Decomposition
 from ..fit import Fit
 from .scan import best_scan_unit
 
+MIXTURE = "so this map is a mixture"
+
 _FEWEST_IN_GROUP = 15
 _MOST_GROUPS = 12
 _BLOCKS = (2, 4)  # of time, or of a column with too many values to be a setting
@@ -41,7 +43,7 @@ class Split:
     @property
     def finding(self) -> str:
         among = "over the run" if self.by is None else f"with “{self.by}”"
-        return f"γ changes by {self.size:.2g} rad RMS {among}, so this map is a mixture"
+        return f"γ changes by {self.size:.2g} rad RMS {among}, {MIXTURE}"
 
     @property
     def remedy(self) -> str:
@@ -127,7 +129,9 @@ def _fringes_by_group(
 def _change_of_gamma(decomposition: Decomposition, fit: Fit, fringes: Array, covariance: Floats) -> float:
     """The largest RMS difference of γ between two groups, weighted by the fringe's power, less what noise gives."""
     step = -(-fit.fringe.size // _SAMPLE_PIXELS) | 1
-    patterns = np.nan_to_num(decomposition.components.reshape(len(decomposition.components), -1)[:, ::step])
+    patterns = np.nan_to_num(
+        decomposition.components.reshape(len(decomposition.components), -1)[:, ::step].astype(float)
+    )
     maps, largest = fringes @ patterns, 0.0
     for first, second in zip(*np.triu_indices(len(maps), 1), strict=True):
         product = maps[second] * maps[first].conj()

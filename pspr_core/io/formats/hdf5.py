@@ -141,6 +141,11 @@ class _HeapCheckingStream:
         self._stream: Any = stream
         self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
 
+    def __fspath__(self) -> str:
+        """In lyse, labscript has replaced `h5py.File` by one that needs a path to lock. h5py still reads the stream."""
+        name = getattr(self._stream, "name", None)
+        return name if isinstance(name, str) else "stream"
+
     def readinto(self, buffer: Any) -> int:
         count: int = self._stream.readinto(buffer)
         # A global heap and each of its objects start with 16 bytes that end in a size. Objects are padded to 8.

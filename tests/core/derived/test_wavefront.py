@@ -6,7 +6,7 @@ from wavefront import Truth, coverage_pulls
 
 import pspr_core
 from pspr_core import PSPRError, analyze, fit_wavefronts, fit_zernike, simulate, wavefront_bias
-from pspr_core.derived import INSEPARABLE, ansi_number, noll_number, unwrapping, zernike_terms
+from pspr_core.derived import INSEPARABLE, ansi_number, noll_number, port_maps, ports_without, unwrapping, zernike_terms
 from pspr_core.derived.polynomials import Polynomials, zernike, zernike_factors
 
 
@@ -129,6 +129,28 @@ def test_bars_of_terms_and_bias_match_their_errors():
     runs = [coverage_pulls(seed) for seed in range(5)]
     for key in runs[0]:
         assert 0.5 < np.sqrt(np.nanmean(np.concatenate([run[key] for run in runs]) ** 2)) < 1.35, key
+
+
+@pytest.mark.parametrize("method", ["paper", "refined"])
+def test_a_large_port_is_fitted_in_bins_with_the_same_terms_and_bars(method, monkeypatch):
+    result = analyze(Truth(aberrated).simulate(images=20, shape=(101, 203), atoms=1e6).images, method=method, flip=True)
+    whole, curve = fit_zernike(result)[1], wavefront_bias(result)[1]
+    monkeypatch.setattr(port_maps, "_MOST_PIXELS", 1000)
+    (binned,), (binned_curve,) = (fit(result, 4, [whole.aperture]) for fit in (fit_zernike, wavefront_bias))
+    assert ports_without([binned], ())[1].binning == 3
+    values, stds = (np.array(list(numbers.values())) for numbers in (whole.coefficients, whole.coefficients_std))
+    assert np.all(np.abs(list(binned.coefficients.values()) - values) < 2 * stds)
+    assert list(binned.coefficients_std.values()) == pytest.approx(stds, rel=0.25)
+    assert np.nanmax(np.abs(binned.unwrapped - whole.unwrapped)) < 1e-9
+    assert np.nanstd(binned.residual - whole.residual) < 0.2 * whole.residual_rms
+    assert binned_curve.bias[-1] == pytest.approx(curve.bias[-1], abs=2 * curve.bias_std[-1])
+
+
+def test_fine_fringes_are_not_binned_away(monkeypatch):
+    monkeypatch.setattr(port_maps, "_MOST_PIXELS", 500)
+    y, x = np.indices((70, 70))
+    (port,) = fit_zernike(analyze(interferograms(np.full(x.shape, 100.0), 1.4 * x + 0 * y, 20)), 2, [(35, 35, 30)])
+    assert abs(port.coefficients[1, 1]) == pytest.approx(1.4 * 30 / 2, rel=1e-3)
 
 
 def test_a_large_map_is_unwrapped_in_bins(monkeypatch):

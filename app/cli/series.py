@@ -1,0 +1,87 @@
+"""`pspr series`"""
+
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pspr_core import Choices, Progress, PSPRError, Series, analyze_series, load, load_result
+from pspr_core.derived import noll_number, series_columns, zernike_name
+from pspr_core.io import is_result_file
+
+from ..export import answers, tables
+from ..formatting import phase_unit, with_uncertainty
+from ..state.display import Display
+from .flags import READING, given
+from .outputs import FIGURES, check_output
+from .terminal import progress_bar, say, say_table
+
+
+def run(flags: Namespace) -> None:
+    for path in flags.out:
+        check_output(path, (".csv", ".npz", ".html", *FIGURES), [*flags.inputs, flags.dark, flags.table])
+    choices = {name: value for name, value in given(flags, vars(Choices())).items() if value is not False}
+    with progress_bar() as progress:
+        series = analyze_series(
+            _runs(flags, progress), flags.by, flags.every, values=_settings(flags.values),
+            **choices, **given(flags, ["scheduler"]), progress=progress,
+        )  # fmt: skip
+    numbers = list(map(noll_number, series.terms))
+    if flags.term not in (None, *numbers):
+        raise PSPRError(f"There is no term {flags.term}; give a Noll number from {numbers[0]} to {numbers[-1]}.")
+    display = Display(in_waves=flags.waves, trend_term=flags.term)
+    _say_series(series, display)
+    for path in flags.out:
+        _write(series, path, flags.title, display)
+        say(f"Wrote {path}.")
+
+
+def _runs(flags: Namespace, progress: Progress) -> Any:
+    """One stack, or a list of stacks and results."""
+    options, are_results = given(flags, READING), list(map(is_result_file, flags.inputs))
+    if not flags.runs and not any(are_results):
+        if flags.values:
+            raise PSPRError("--values is for several runs; add --runs, or split one run with --by or --every.")
+        return load(flags.inputs, **options, progress=progress)
+    if are_results == [True]:
+        raise PSPRError("A result file holds no raw images to split; give the run's own files, or several results.")
+    return [
+        load_result(path) if is_result else load(path, **options, progress=progress)
+        for path, is_result in zip(flags.inputs, are_results, strict=True)
+    ]
+
+
+def _settings(words: list[str] | None) -> list[float] | list[str] | None:
+    with suppress(ValueError):
+        return None if words is None else list(map(float, words))
+    return words
+
+
+def _say_series(series: Series, display: Display) -> None:
+    term, (unit, scale) = answers.followed_term(series, display.trend_term), phase_unit(display.in_waves)
+    trends = [scale * np.transpose(series.trend(term, port)) for port in range(len(series.apertures))]
+    rows = [
+        ["", "Shots", "Verdict", *(f"Port {port + 1}: {zernike_name(term)} ({unit})" for port in range(len(trends)))]
+    ]
+    for label, result, *ports in zip(series.labels, series.results, *trends, strict=True):
+        rows.append([label, f"{result.decomposition.kept.sum():,}", result.verdict])
+        rows[-1] += [with_uncertainty(*port) for port in ports]
+    say(answers.series_answer(series, display.in_waves))
+    say_table(rows)
+    for remark in (*series.remarks, *answers.series_doubts(series)):
+        say(remark)
+
+
+def _write(series: Series, path: Path, title: str, display: Display) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        tables.write_table(series_columns(series), path)
+    elif suffix == ".npz":
+        tables.write_series_maps(series, path)
+    else:  # the plotting libraries take a second to load
+        from ..export.physics_figures import write_series_figure
+        from ..export.series_report import write_series_report
+
+        (write_series_report if suffix == ".html" else write_series_figure)(series, path, title, display=display)
