@@ -125,14 +125,17 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
     with np.errstate(invalid="ignore"):
         for mode in maps.shared_errors():
             change = within(fringe * mode) / total
-            shared_phase += change.real**2
-            shared_bias += (change.real - np.sum(readout * mode)) ** 2
-            shared_size += np.abs(change) ** 2  # what turns the fringe by some angle scales it about as much
+            shared_phase += change.imag**2
+            shared_bias += (change.imag - np.sum(readout * mode.imag)) ** 2
+            shared_size += change.real**2
+            if result.refinement:  # it keeps only the errors of γ, and those of B are about as large
+                shared_phase, shared_bias = shared_phase + change.real**2, shared_bias + change.real**2
+                shared_size += change.imag**2
         noise = within(np.abs(fringe) ** 2 * own) / np.abs(total) ** 2
         in_common = (within(fringe * own * readout) / total).real
     centre = np.sum(readout**2 * own) + at_centre @ fit._misfit_covariance @ at_centre
 
-    phase = np.where(noise + shared_size < _LEAST_SIGNAL**-2, np.angle(total), np.nan)
+    phase = np.where(noise + shared_phase < _LEAST_SIGNAL**-2, np.angle(total), np.nan)
     bias = wrap(phase - at_centre @ fit._values)
     phase_std, bias_std = (
         np.where(np.isnan(phase), np.nan, bounded_std(variance))
@@ -142,9 +145,12 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
         )
     )
     contrast = np.abs(total) / atoms
+    # The ring's radius, and with it every B, is known to its width over √shots. A has noise of its own too.
+    ring = 0 if result.refinement else result.health.ellipse_scatter**2 / result.decomposition.kept.sum()
+    contrast_std = contrast * np.sqrt(noise * (1 + contrast**2 / 2) + shared_size + 2 * ring)
     scale = choices.k_eff * choices.pulse_separation**2 if choices.k_eff and choices.pulse_separation else None
     acceleration, acceleration_std = (None, None) if scale is None else (bias / scale, bias_std / scale)
     return BiasCurve(
-        fit.aperture, radii, phase, phase_std, bias, bias_std, contrast, contrast * np.sqrt(noise + shared_size),
+        fit.aperture, radii, phase, phase_std, bias, bias_std, contrast, contrast_std,
         acceleration, acceleration_std, fit.doubts,
     )  # fmt: skip

@@ -126,8 +126,8 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) 
 
     shared, noise = np.zeros(main.shape), np.zeros((count, count))
     for mode in port.maps.shared_errors():
-        shared += mode**2
-        response = polynomials.sums(weights * mode)
+        shared += mode.imag**2
+        response = polynomials.sums(weights * mode.imag)
         noise += np.outer(response, response)
     own = scatter * port.maps.own_variance
     noise = inverse @ (noise + polynomials.gram(weights**2 * own)) @ inverse

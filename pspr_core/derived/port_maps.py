@@ -9,7 +9,7 @@ import numpy as np
 from .._blocks.bands import bands_of
 from ..arrays import Array, Box, Flags, Floats, Part, bin_pixels, enlarged
 from ..method import wrap
-from ..quality.error_bars import shared_gamma_errors
+from ..quality.error_bars import shared_fringe_errors
 from ..result import Result
 
 NO_NOISE = 1e-7  # rad
@@ -127,8 +127,8 @@ class PortMaps:
         fine[self.result.mask[self.part]] = np.nan
         return fine
 
-    def shared_errors(self, sampled: bool = False) -> Iterator[Floats]:
-        """Maps of γ's error that move many pixels together, one standard deviation each: in the bins, or `sampled`."""
+    def shared_errors(self, sampled: bool = False) -> Iterator[Array]:
+        """Maps of δB/B + i·δγ that move many pixels together, one standard deviation each: in bins, or `sampled`."""
         result = self.result
         if refined := result.refinement:
             (top, bottom, left, right), step = refined._coarsening.window, refined._coarsening.binning
@@ -136,17 +136,17 @@ class PortMaps:
             inside = np.outer((top <= rows) & (rows < bottom), (left <= columns) & (columns < right))
             height, width = refined._gamma_modes.shape[1:]
             coarse = np.ix_(((rows - top) // step).clip(0, height - 1), ((columns - left) // step).clip(0, width - 1))
-            modes: Iterator[Floats] = (mode[coarse] * inside for mode in refined._gamma_modes)
-        else:
-            taken = self._sampled if sampled else self.taken
-            modes = shared_gamma_errors(result.decomposition, result.pair, result._fit, result._shear, taken)
-        return (np.nan_to_num(mode) for mode in modes)
+            yield from (1j * np.nan_to_num(mode[coarse]) * inside for mode in refined._gamma_modes)
+            return
+        taken = self._sampled if sampled else self.taken
+        for mode in shared_fringe_errors(result.decomposition, result.pair, result._fit, result._shear, taken):
+            yield np.nan_to_num(mode if result._alignment.sign > 0 else mode.conj())
 
     @cached_property
     def own_variance(self) -> Floats:
         """What `shared_errors` leave of γ's variance, raised as far as it averages out too slowly."""
         total = np.maximum(self._sampled(self.result.gamma_std), NO_NOISE) ** 2
-        shared = sum(mode**2 for mode in self.shared_errors(sampled=True))
+        shared = sum(mode.imag**2 for mode in self.shared_errors(sampled=True))
         sharing = self.result.refinement._gamma_sharing if self.result.refinement else 1
         return np.asarray(sharing * self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_OWN_SHARE))
 

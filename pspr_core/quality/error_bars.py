@@ -110,18 +110,19 @@ def gamma_std(
     return precisely_by_bands(std_of, fringe, residual)
 
 
-def shared_gamma_errors(
+def shared_fringe_errors(
     decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats, taken: Callable[[Array], Array]
-) -> Iterator[Floats]:
-    """Maps of γ's error that move many pixels together, one standard deviation each.
+) -> Iterator[Array]:
+    """Maps of δB/B + i·δγ that move many pixels together, one standard deviation each, in the fit's own sign.
 
     They are the ellipse's shear, and the other components' chance correlation with cos θ and sin θ. `taken` crops or
     bins a map to the pixels that are wanted.
     """
     theta, fringe = fit.theta[decomposition.kept], taken(fit.fringe)
-    yield from np.tensordot(_root(shear).T, _doubled(fringe), 1)
+    cosine, sine = _doubled(fringe)
+    yield from np.tensordot(_root(shear).T, [sine + 1j * cosine, 1j * sine - cosine], 1)
     design = np.linalg.inv(np.cov(np.cos(theta), np.sin(theta))) / len(theta)
-    response = np.tensordot(_root(design).T, phase_gradient(fringe), 1)
+    response = np.tensordot(_root(design).T, phase_gradient(-1j * fringe) + 1j * phase_gradient(fringe), 1)
     if decomposition.weights is not None:
         response /= np.maximum(taken(decomposition.weights), 1e-300)
     variances = decomposition.variances * leftovers_of(decomposition, pair, theta).scan_overlap

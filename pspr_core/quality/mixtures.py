@@ -33,7 +33,8 @@ _LEAST_PHASE_SHARE = 0.4  # of the change in the fringe, which is otherwise one 
 class Split:
     """A way to split the run that shows a change of γ. `by` and `every` are the arguments for `analyze_series`.
 
-    `size` is the RMS difference in rad between the two groups that differ most, less its mean.
+    `size` is the RMS difference in rad between the two groups that differ most, less its mean. It is a lower
+    bound, as the components hold only part of a small difference.
     """
 
     by: str | None
@@ -43,7 +44,7 @@ class Split:
     @property
     def finding(self) -> str:
         among = "over the run" if self.by is None else f"with “{self.by}”"
-        return f"γ changes by {self.size:.2g} rad RMS {among}, {MIXTURE}"
+        return f"γ changes by at least {self.size:.2g} rad RMS {among}, {MIXTURE}"
 
     @property
     def remedy(self) -> str:

@@ -65,7 +65,7 @@ def test_a_mixed_run_offers_its_split_and_the_series_is_written(pspr):
 
 def test_theta_minus_the_scan_gets_its_allan_deviation(pspr, truth):
     np.savez("scan.npz", images=truth.images, laser=truth.theta / 2)
-    told = pspr.succeeds(*["run", "scan.npz", "--scan", "laser", "--scan-multiplier", "2", "--out", "r.h5", "--allan", "a.csv"])
+    told = pspr.succeeds("run", "scan.npz", "--scan=laser", "--scan-multiplier=2", "--out=r.h5", "--allan=a.csv")
     assert "shows no drift" in told
     np.testing.assert_array_equal(numbers(read_columns("a.csv")["allan"]), theta_signal(load_result("r.h5")).allan)
 
@@ -117,7 +117,7 @@ def test_the_manuals_lyse_routine_writes_into_a_shot_file(tmp_path, monkeypatch)
     with h5py.File("shot.h5", "w") as file:
         file.attrs["run number"] = 0
         file.create_group("globals")
-        for role, frames in zip(("atoms", "probe", "dark"), run.raw, strict=True):
+        for role, frames in run.raw.items():
             file[f"images/side/absorption/{role}"] = frames[7]
 
     class LockedFile(h5py.File):

@@ -75,7 +75,8 @@ def test_a_mixture_is_doubtful_and_one_setting_offers_no_split(mixed):
     assert result.verdict == "doubtful"
     assert "“setting”" in result.verdict.reasons[0]
     assert suggested_split(result).by == "setting"
-    assert suggested_split(result).size == pytest.approx(1.2 * 0.3 / 2**0.5, rel=0.2)
+    true_size = 1.2 * 0.3 / 2**0.5  # the difference in tilt, times the RMS width of the fringe's power
+    assert 0.6 * true_size < suggested_split(result).size < 1.1 * true_size
     in_turn = mixed.frames[np.argsort(mixed.values["setting"], kind="stable")]
     assert suggested_split(analyze(in_turn)).by is None
     same = analyze(interleaved([tilted(2)] * 3, seed=1, shots=60)[0])
