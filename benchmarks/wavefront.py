@@ -40,7 +40,7 @@ class Truth:
     contrast: float = 0.6
 
     def simulate(self, **options: Any) -> pspr_core.Simulation:
-        return pspr_core.simulate(self.pattern, **(LAB | {"ports": self.ports, "contrast": self.contrast} | options))
+        return pspr_core.simulate(self.pattern, ports=self.ports, contrast=self.contrast, **{**LAB, **options})
 
     def phase(self, aperture: Aperture, across: Floats, down: Floats) -> Floats:
         """The nearest port's own phase, at places in units of the aperture's radius."""

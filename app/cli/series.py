@@ -2,16 +2,16 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pspr_core import Choices, Progress, PSPRError, Series, analyze_series, load, load_result
-from pspr_core.derived import noll_number, series_columns, zernike_name
-from pspr_core.io import is_result_file
+from pspr_core import Choices, Progress, PSPRError, Series, analyze_series, load_result
+from pspr_core.derived import noll_number, zernike_name
+from pspr_core.io import is_result_file, load_for
 
-from ..export import answers, tables
+from ..export import answers
+from ..export.series_files import write_series
 from ..formatting import phase_unit, with_uncertainty
 from ..state.display import Display
 from .flags import READING, given
@@ -25,7 +25,7 @@ def run(flags: Namespace) -> None:
     choices = {name: value for name, value in given(flags, vars(Choices())).items() if value is not False}
     with progress_bar() as progress:
         series = analyze_series(
-            _runs(flags, progress), flags.by, flags.every, values=_settings(flags.values),
+            _runs(flags, Choices(**choices), progress), flags.by, flags.every, values=_settings(flags.values),
             **choices, **given(flags, ["scheduler"]), progress=progress,
         )  # fmt: skip
     numbers = list(map(noll_number, series.terms))
@@ -34,21 +34,21 @@ def run(flags: Namespace) -> None:
     display = Display(in_waves=flags.waves, trend_term=flags.term)
     _say_series(series, display)
     for path in flags.out:
-        _write(series, path, flags.title, display)
+        write_series(series, path, flags.title, display)
         say(f"Wrote {path}.")
 
 
-def _runs(flags: Namespace, progress: Progress) -> Any:
+def _runs(flags: Namespace, choices: Choices, progress: Progress) -> Any:
     """One stack, or a list of stacks and results."""
     options, are_results = given(flags, READING), list(map(is_result_file, flags.inputs))
     if not flags.runs and not any(are_results):
         if flags.values:
             raise PSPRError("--values is for several runs; add --runs, or split one run with --by or --every.")
-        return load(flags.inputs, **options, progress=progress)
+        return load_for(choices, flags.inputs, progress, **options)
     if are_results == [True]:
         raise PSPRError("A result file holds no raw images to split; give the run's own files, or several results.")
     return [
-        load_result(path) if is_result else load(path, **options, progress=progress)
+        load_result(path) if is_result else load_for(choices, path, progress, **options)
         for path, is_result in zip(flags.inputs, are_results, strict=True)
     ]
 
@@ -72,16 +72,3 @@ def _say_series(series: Series, display: Display) -> None:
     say_table(rows)
     for remark in (*series.remarks, *answers.series_doubts(series)):
         say(remark)
-
-
-def _write(series: Series, path: Path, title: str, display: Display) -> None:
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        tables.write_table(series_columns(series), path)
-    elif suffix == ".npz":
-        tables.write_series_maps(series, path)
-    else:  # the plotting libraries take a second to load
-        from ..export.physics_figures import write_series_figure
-        from ..export.series_report import write_series_report
-
-        (write_series_report if suffix == ".html" else write_series_figure)(series, path, title, display=display)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pspr_core import BiasCurve, Result, Series, ThetaSignal, Wavefront, ZernikeFit
+from pspr_core import BiasCurve, Comparison, Result, Series, ThetaSignal, Wavefront, ZernikeFit
 from pspr_core.derived import Term, changing_terms, noll_number, zernike_name
 from pspr_core.io import counted
 from pspr_core.quality import GOOD
@@ -86,6 +86,10 @@ def series_answer(series: Series, in_waves: bool) -> str:
     named = [f"{zernike_name(term)} by {significant(scale * span, 2)}" for term, span in changes[:_MOST_NAMED]]
     others = f" {len(changes) - _MOST_NAMED} more change less." if len(changes) > _MOST_NAMED else ""
     return f"With “{series.name}”, the largest change is in {' and '.join(named)} {unit} RMS.{others}"
+
+
+def difference_answer(comparison: Comparison) -> str:
+    return f"{rough_angle(comparison.rms)} RMS; noise gives {rough_angle(comparison.expected_rms)}"
 
 
 def series_doubts(series: Series) -> list[str]:

@@ -33,7 +33,7 @@ def write_series_report(
     pixels = min(_ALL_PIXELS // (2 * len(series.results)), _MOST_PIXELS)
 
     def picture(drawn: Map | None) -> tuple[str, str, str] | None:
-        return drawn and (drawn.title, span_in_words(drawn), data_url(map_png(drawn, pixels)))
+        return (drawn.title, span_in_words(drawn), data_url(map_png(drawn, pixels))) if drawn else None
 
     with tempfile.TemporaryDirectory() as folder:
         write_series_figure(series, slide := Path(folder, "slide.svg"), title, display)

@@ -55,7 +55,7 @@ def write_maps(result: Result, path: str | os.PathLike[str]) -> None:
     """The maps, θ and the Zernike terms. `rows` and `columns` are the camera coordinates of the pixels' centres."""
     rows, columns = result.decomposition.grid.centres
     names = ("gamma", "gamma_std", "mask", "background", "amplitude", "contrast", "theta", "theta_std", "flagged")
-    arrays = {name: getattr(result, name) for name in names} | _wavefront_arrays(result)
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in names} | _wavefront_arrays(result)
     with atomic_write(path) as file:
         np.savez(file, rows=rows, columns=columns, verdict=str(result.verdict), **arrays)
 

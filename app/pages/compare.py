@@ -13,18 +13,28 @@ from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, ellipse_points
 from ..state.saving import Saving
+from ..state.series import PAGE, SERIES_VIEW
 from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, plot_card
+from ..widgets.switch import switched_views
 from ..widgets.uploader import Uploader
 from .exports import Exports
-
-PAGE = "Compare"
+from .series import series_view
 
 
 def compare_page(state: State, exports: Exports) -> Any:
+    builders = {
+        "two analyses": partial(_two_analyses, state, exports),
+        SERIES_VIEW: partial(series_view, state, exports),
+    }
+    switch, body = switched_views(state, PAGE, builders)
+    return Container("switched", switch, body)
+
+
+def _two_analyses(state: State, exports: Exports) -> Any:
     # The reference may be of another size, so it cannot share a viewport.
     viewport = Viewport()
     phases = [Picture(state, side, "card picture-card", most_pixels=140_000) for side in (Viewport(), viewport)]

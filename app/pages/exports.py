@@ -7,7 +7,7 @@ from pathlib import Path
 
 import panel as pn
 
-from pspr_core import PSPRError, Result
+from pspr_core import PSPRError, Result, Series
 
 from ..export import tables
 from ..state.jobs import Task, sentence_for
@@ -21,6 +21,8 @@ FILES = {
     "shots": "Table of shots (.csv)",
     "maps": "Maps (.npz)",
 }
+TABLES = {"zernike": "Zernike terms (.csv)", "bias": "Bias (.csv)", "allan": "Allan deviation (.csv)"}
+_TABLE_WRITERS = {"zernike": tables.write_terms, "bias": tables.write_bias, "allan": tables.write_allan}
 
 
 class Exports:
@@ -47,6 +49,16 @@ class Exports:
             await self._send("shots.csv", tables.write_result_shots)
         else:
             await self._send("maps.npz", tables.write_maps)
+
+    async def table(self, kind: str) -> None:
+        """One of `TABLES`."""
+        await self._send(f"{kind}.csv", _TABLE_WRITERS[kind])
+
+    async def series(self, series: Series, suffix: str) -> None:
+        from ..export.series_files import write_series
+
+        title, display = self._title, self._state.display
+        await self._send(f"series.{suffix}", lambda _, path: write_series(series, path, title, display))
 
     async def figure(self, plot: str, suffix: str) -> None:
         from ..export.figures import write_figure

@@ -15,7 +15,7 @@ from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
-from .exports import FILES, Exports
+from .exports import FILES, TABLES, Exports
 
 PAGE = "Save and share"
 
@@ -62,6 +62,7 @@ def _files(state: State, exports: Exports) -> Any:
     from ..export.figures import PLOTS
 
     files = [button(label, partial(exports.file, kind)) for kind, label in FILES.items() if kind != "slide"]
+    physics = [button(label, partial(exports.table, kind)) for kind, label in TABLES.items()]
     plot = Control(pmui.Select, lambda _: None, label="Figure", options={label: name for name, label in PLOTS.items()})
 
     async def figure(suffix: str) -> None:
@@ -71,7 +72,7 @@ def _files(state: State, exports: Exports) -> Any:
     saving = Fragment("compression")
 
     def refresh() -> None:
-        for widget in (*files, *formats):
+        for widget in (*files, *physics, *formats):
             widget.disabled = state.result is None
         state.jobs.cancel("compression")
         saving.fill(compression=None, unit="")
@@ -87,6 +88,7 @@ def _files(state: State, exports: Exports) -> Any:
     rows = [
         Container("row", *files[:2]),
         Container("row", *files[2:]),
+        Container("row by-label", *physics),
         Container("row", plot.widget, Container("row", *formats)),
         saving,
     ]

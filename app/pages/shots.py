@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pspr_core.derived import scan_rms, term_spread
 from pspr_core.quality import best_scan_unit, milliradians
 from pspr_core.refinement import PER_SHOT_TERMS, SIGNAL
 
+from ..export.answers import signal_name
 from ..formatting import percent, sentence_case, significant
 from ..plots.maps import signal_unit
 from ..plots.points import PointPlot, Points, against_column
@@ -22,8 +24,12 @@ from ..widgets.container import Container
 from ..widgets.controls import Control
 from ..widgets.gestures import select_shots
 from ..widgets.picture import plot_card
+from ..widgets.switch import switched_views
+from .exports import Exports
+from .theta_signal import theta_signal_view
 
 PAGE = "Shots"
+_EACH_SHOT, _SIGNAL = ("each shot", "θ as a signal")
 _NO_COLUMN = ""
 _MOST_COLUMNS = 4
 
@@ -39,7 +45,15 @@ class _ShotPlot(NamedTuple):
     std: Floats | None = None
 
 
-def shots_page(state: State) -> Any:
+def shots_page(state: State, exports: Exports) -> Any:
+    builders = {_EACH_SHOT: partial(_each_shot, state), _SIGNAL: partial(theta_signal_view, state, exports, PAGE)}
+    switch, body = switched_views(
+        state, PAGE, builders, lambda: _SIGNAL if state.analysis and state.analysis.choices.scan else _EACH_SHOT
+    )
+    return Container("shots", _columns(state, switch), body)
+
+
+def _each_shot(state: State) -> Any:
     plots: list[PointPlot] = []
     cards: list[Container] = []
     grid = Container("shot-plots")
@@ -65,7 +79,7 @@ def shots_page(state: State) -> Any:
             grid.param.update(items=cards[: len(contents)], variables=_arrangement(len(contents)))
 
     state.follow(refresh, "analysis", "display", page=PAGE)
-    return Container("shots", _columns(state), grid)
+    return grid
 
 
 def _arrangement(plots: int) -> dict[str, int]:
@@ -84,8 +98,7 @@ def _health_plots(result: Result) -> Iterator[_ShotPlot]:
         note = f"typically {milliradians(result.typical_theta_std)}"
         yield _ShotPlot("Error bar of θ", note, "mrad", 1e3 * result.theta_std)
     else:
-        title = "θ minus the flipped scan" if result.choices.flip else "θ minus the scan"
-        yield _ShotPlot(title, f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
+        yield _ShotPlot(signal_name(result), f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
 
 
 def _term_plots(result: Result) -> Iterator[_ShotPlot]:
@@ -100,14 +113,17 @@ def _term_plots(result: Result) -> Iterator[_ShotPlot]:
             yield _ShotPlot(sentence_case(term.label), note, unit, values, std=std)
 
 
-def _columns(state: State) -> Any:
+def _columns(state: State, switch: Any) -> Any:
     def control(label: str, changed: Any) -> Control:
         return Control(pmui.Select, changed, label=label, options={"none": _NO_COLUMN})
 
     def choose_scan(name: str) -> None:
         result = state.ring_result
         unit = best_scan_unit(result.theta, result.decomposition.values[name]) if result and name else None
-        state.choose(scan=name or None, scan_unit=unit or "rad")
+        state.choose(scan=name or None, scan_unit=unit or "rad", scan_multiplier=1.0)
+
+    def choose_multiplier(factor: float | None) -> None:
+        state.choose(scan_multiplier=1.0 if factor is None else factor)
 
     colour = control("Colour the ellipse by", lambda name: state.change_display(colour_by=name))
     axis = control("Plot shots against", lambda name: state.change_display(x_axis=name))
@@ -118,7 +134,9 @@ def _columns(state: State) -> Any:
         label="Unit of the scan",
         options=list(Choices.SCAN_UNITS),
     )
-    card = Container("card fields", colour.widget, axis.widget, scan.widget, unit.widget, title="Per-shot values")
+    multiplier = Control(pmui.FloatInput, choose_multiplier, label="Multiplier on the scan", value=1.0, step=1.0)
+    fields = (control.widget for control in (colour, axis, scan, unit, multiplier))
+    card = Container("card fields", *fields, title="Per-shot values", tools=[switch])
 
     def refresh() -> None:
         if (analysis := state.analysis) is None:
@@ -130,6 +148,7 @@ def _columns(state: State) -> Any:
         axis.show(display.x_axis, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
         scan.show(analysis.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
         unit.show(analysis.choices.scan_unit, disabled=not analysis.choices.scan)
+        multiplier.show(analysis.choices.scan_multiplier, disabled=not analysis.choices.scan)
         card.note = "a scanned phase fixes sign and offset" if columns else "none; add a table of them under Data"
 
     state.follow(refresh, "analysis", "display", "notice", page=PAGE)

@@ -6,6 +6,9 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from pspr_core.derived import suggested_split
+
+from ..state.series import take_suggested_split
 from ..state.tab_state import State
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
@@ -24,13 +27,15 @@ def sidebar(state: State, exports: Exports) -> Any:
         "summary",
         outliers=lambda _: state.leave_out(state.outliers),
         all_shots=lambda _: state.choose(exclude=()),
+        split=lambda _: take_suggested_split(state),
         suggestion=lambda _: state.choose(pair=None),
         new_shots=lambda _: pn.state.execute(exports.new_shots, schedule=False),
         unwatch=lambda _: state.watching.stop(),
     )
 
     def refresh() -> None:
-        summary.fill(analysis=state.analysis, outliers=len(state.outliers), live=state.live)
+        split = suggested_split(state.result) if state.result else None
+        summary.fill(analysis=state.analysis, outliers=len(state.outliers), live=state.live, split=split)
         controls.shown = SHOW_ALL if state.analysis else SHOW_NOTHING
 
     export = pmui.MenuButton(

@@ -1,159 +1,205 @@
-"""Each port's unwrapped phase and its aberrations, with the usual box analysis beside them."""
+"""Each port's aberrations as Zernike terms, and the bias that they cause."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
-import panel_material_ui as pmui
+import panel as pn
 from bokeh.events import Tap
 
-import pspr_core
-from pspr_core import Population, Progress, Wavefront
-from pspr_core.arrays import Box
-from pspr_core.derived import TERMS, phase_cut, stray_level
+from pspr_core import BiasCurve, Choices, PSPRError, Result, ZernikeFit, fit_zernike
+from pspr_core.arrays import Aperture
+from pspr_core.derived import bias_curve, phase_cut
 
-from ..plots import maps
-from ..plots.images import Outlines, Viewport
-from ..plots.traces import Trace, TracePlot, Traces
+from ..export import answers
+from ..export.wavefront_table import NO_FIT, term_chart
+from ..formatting import phase_unit
+from ..plots import maps, physics
+from ..plots.images import Viewport
+from ..plots.style import MUTED, PORT_COLOURS
+from ..plots.traces import TracePlot, Traces
 from ..state.tab_state import State
-from ..widgets.box_fields import BoxFields
+from ..widgets.apertures import ApertureRings
 from ..widgets.container import Container
-from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
-from ..widgets.gestures import BoxDrawing
 from ..widgets.picture import Picture, plot_card, shaped_page
+from ..widgets.switch import ViewSwitch
+from .exports import Exports
+from .port_boxes import PortBoxes
 
 PAGE = "Wavefront"
-_MOST_PORTS = 4
+_RESIDUAL, _SUMS, _CUT_AXES = "residual", "sums", {"cut x": 1, "cut y": 0}
+_MOST_APERTURES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """Without `fits`, `problem` says why."""
+
+    result: Result | None = None
+    fits: Sequence[ZernikeFit] = ()
+    curves: Sequence[BiasCurve] = ()
+    problem: str = "Fitting…"
+
+    @classmethod
+    def of(cls, result: Result) -> "_Fitted":
+        try:
+            fits = fit_zernike(result)
+        except PSPRError as error:
+            return cls(result, problem=error.worded_for("page"))
+        return cls(result, fits, [bias_curve(result, fit) for fit in fits], "" if fits else NO_FIT)
+
+    @property
+    def apertures(self) -> tuple[Aperture, ...]:
+        """Also the chosen ones that gave no fit, so that they can be dragged back."""
+        return (self.result and self.result.choices.apertures) or tuple(fit.aperture for fit in self.fits)
 
 
 class _WavefrontPage:
-    def __init__(self, state: State) -> None:
-        self.state, viewport = state, Viewport()
-        self.pictures = [
-            Picture(state, viewport, "card picture-card", axes=True, most_pixels=140_000) for _ in range(2)
-        ]
-        self.outlines = [Outlines(picture.plot) for picture in self.pictures]
-        self.cuts = [TracePlot(), TracePlot()]
-        self.cut_cards = [plot_card(state, plot) for plot in self.cuts]
-        self.sums = TracePlot()
-        self.sums_card = plot_card(state, self.sums, title="Port populations")
-        self.table = Fragment("wavefront_table")
-        self.fits: list[pspr_core.ZernikeFit] = []
-        self.why_empty = ""
-        self.drawn: tuple[Box, ...] | None = None  # the ports so far, while the user draws them
-        self.drawing = BoxDrawing(state, [picture.plot for picture in self.pictures], self._add_port, "port")
-        self.redraw = button("Redraw the ports", self._toggle_drawing)
-        self.find = button("Find them", self._find_ports)
-        self.typed = BoxFields("port", lambda ports: state.choose(ports=ports), _MOST_PORTS)
-        self.size = Control(
-            pmui.FloatInput,
-            lambda size: state.choose(pixel_size=size or None),
-            label="Pixel size in µm, or 0",
-            value=None,
+    def __init__(self, state: State, exports: Exports) -> None:
+        self.state, self.fitted, viewport = state, _Fitted(), Viewport()
+        self.bias_switch = ViewSwitch(state, "bias")
+        self.detail_switches = [ViewSwitch(state, "wavefront detail") for _ in range(2)]
+        self.map, self.residual = (
+            Picture(state, viewport, "card picture-card", tools, axes=True, most_pixels=140_000)
+            for tools in ((), (self.detail_switches[0].fragment,))
         )
-        for picture in self.pictures:
+        self.map.plot.source.name = "wavefront"
+        self.rings = ApertureRings(self.map.plot, state.schedule, lambda apertures: state.choose(apertures=apertures))
+        self.bias, self.traces = TracePlot(), TracePlot()
+        self.bias_card = plot_card(state, self.bias, title="A detector reads", tools=[self.bias_switch.fragment])
+        self.traces_card = plot_card(state, self.traces, tools=[self.detail_switches[1].fragment])
+        self.detail = Container("stack", self.residual.box, self.traces_card, shown=0)
+        self.answer, self.chart = Fragment("wavefront_answer"), Fragment("zernike_chart", tick=self._tick)
+        self.options = Fragment(
+            "wavefront_options",
+            order=lambda text: state.choose(zernike_order=int(text)),
+            unit=lambda text: state.change_display(in_waves=text == "waves"),
+            aperture=self._type_aperture,
+            add=self._add_aperture,
+            remove=self._remove_aperture,
+            find=lambda _: state.choose(apertures=None),
+            k_eff=lambda text: state.choose(k_eff=float(text) or None),
+            time=lambda text: state.choose(pulse_separation=float(text) or None),
+            size=lambda text: state.choose(pixel_size=float(text) or None),
+            download=lambda kind: pn.state.execute(partial(exports.table, kind), schedule=False),
+        )
+        self.boxes = PortBoxes(state, self.map, self.rings, self._show_detail, PAGE)
+        form = Container("form", self.answer, self.options, self.chart, self.boxes.layout)
+        self.side = Container("card scroll", form, title="Aberrations", can_save=True)
+        self.side.on_msg(
+            lambda event: pn.state.execute(partial(exports.figure, "zernike", event.data["suffix"]), schedule=False)
+        )
+        for picture in (self.map, self.residual):
             picture.plot.figure.on_event(Tap, lambda tap: setattr(state, "pixel", (tap.y, tap.x)))
+        self._drawn: tuple[object, ...] = ()
         state.follow(self._compute, "analysis", page=PAGE)
-        state.follow(self._show_cuts, "pixel", page=PAGE)
-
-    def layout(self) -> Any:
-        keys = Fragment("shortcuts", stop=lambda _: self._set_drawing(None))
-        keys.fill(keys=[("stop", "Escape")])
-        buttons = Container("row", self.redraw, self.find, draws="port")
-        controls = Container("form", buttons, self.typed.fragment, self.size.widget, self.table)
-        side = Container("card scroll", controls, title="Fit in each port", tools=[keys])
-        return shaped_page(
-            self.state,
-            PAGE,
-            "wavefront",
-            *(picture.box for picture in self.pictures),
-            side,
-            *self.cut_cards,
-            self.sums_card,
-        )
+        state.follow(self._show, "display", page=PAGE)
+        state.follow(self._show_detail, "pixel", page=PAGE)
 
     def _compute(self) -> None:
-        analysis, result = self.state.analysis, self.state.result
+        result, before = self.state.ring_result, self.fitted.result
         self.state.jobs.cancel("wavefront")
-        self._show([], [], waiting=result is not None)
-        if analysis and result:
-            self.size.show(analysis.choices.pixel_size)
-            self.find.disabled = analysis.choices.ports is None
-
-            def compute(progress: Progress) -> tuple[list[Wavefront], list[Population]]:
-                return pspr_core.fit_wavefronts(result), pspr_core.port_populations(
-                    result, analysis.stack, progress=progress
-                )
-
-            self.state.jobs.start("wavefront", compute, lambda outcome: self._show(*outcome))
-
-    def _show(self, fits: list[Wavefront], ports: list[Population], waiting: bool = False) -> None:
-        analysis, result = self.state.analysis, self.state.ring_result
-        if analysis is None:
+        if result is None:
+            self._finish(_Fitted(problem="No wavefront without a ring."))
             return
-        self.fits, grid = pspr_core.fit_zernike(result) if result and fits else [], analysis.decomposition.grid
-        self.why_empty = "No port has enough trusted pixels." if result else "No wavefront without a ring."
-        if waiting:
-            self.why_empty = "Fitting…"
-        if self.fits:
-            self.pictures[0].show(maps.unwrapped_map(self.fits))
-            self.pictures[1].show(maps.wavefront_residual_map(self.fits))
-        else:
-            self.pictures[0].show(maps.mean_map(analysis.decomposition))
-            self.pictures[1].show(None, "Left after the fit", self.why_empty)
-        for outlines in self.outlines:
-            outlines.show([port.box for port in ports])
-        if not waiting:  # or the field in the user's hand would vanish
-            self.typed.show([port.box for port in ports], grid.camera_shape)
-        level = stray_level(result) if result else 0
-        by_box = {fit.box: fit for fit in fits}
-        self.table.fill(ports=[(port, by_box.get(port.box)) for port in ports], terms=TERMS, fits=fits, level=level)
-        turn = np.linspace(-np.pi, np.pi, 121)
-        shots = np.arange(len(analysis.decomposition.kept), dtype=float)
-        traces = [
-            Trace(result.theta, port.counts, curve=(turn, port.cosine(turn))) if result else Trace(shots, port.counts)
-            for port in ports
+        # A dragged aperture keeps its map until the new fit is there.
+        if before is None or before.decomposition is not result.decomposition or before.pair != result.pair:
+            self._finish(_Fitted())
+        self.state.jobs.start("wavefront", lambda _: _Fitted.of(result), self._finish)
+
+    def _finish(self, fitted: _Fitted) -> None:
+        self.fitted = fitted
+        numbers = {fit.aperture: number for number, fit in enumerate(fitted.fits)}
+        colours = [
+            PORT_COLOURS[numbers[aperture] % len(PORT_COLOURS)] if aperture in numbers else MUTED
+            for aperture in fitted.apertures
         ]
-        unit = maps.signal_unit(analysis.decomposition)
-        self.sums.show(Traces(traces, "θ (rad)" if result else "shot", f"box sum ({unit})", phase_x=bool(result)))
-        self.sums_card.note = "from the components" if analysis.stack is None else "the usual analysis"
-        self._show_cuts()
+        self.rings.show(fitted.apertures, colours)
+        self._show()
 
-    def _show_cuts(self) -> None:
-        result, pixel = self.state.ring_result, self.state.pixel
-        unit, scale = maps.length_unit(result.decomposition.grid, result.choices.pixel_size) if result else ("px", 1)
-        for axis, plot, card in zip((1, 0), self.cuts, self.cut_cards, strict=True):
-            name = "yx"[axis]
-            cuts = [phase_cut(fit, axis, pixel) for fit in self.fits] if result else []
-            traces = [
-                Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
-                for cut in cuts
-            ]
-            plot.show(Traces(traces, f"{name} ({unit})", "γ less piston (rad)"))
-            card.param.update(
-                title=f"Cut along {name}", note="tap a map to move it", cover="" if traces else self.why_empty
-            )
-
-    def _toggle_drawing(self) -> None:
-        self._set_drawing(() if self.drawn is None else None)
-
-    def _add_port(self, box: Box) -> None:
-        ports = (*(self.drawn or ()), box)
-        self._set_drawing(ports if len(ports) < _MOST_PORTS else None)
-        self.state.choose(ports=ports)
-
-    def _find_ports(self) -> None:
-        self._set_drawing(None)
-        self.state.choose(ports=None)
-
-    def _set_drawing(self, drawn: tuple[Box, ...] | None) -> None:
-        self.drawn, active = drawn, drawn is not None
-        self.redraw.param.update(
-            label="Done" if active else "Redraw the ports", variant="contained" if active else "outlined"
+    def _show(self) -> None:
+        analysis, display, fitted = self.state.analysis, self.state.display, self.fitted
+        wanted = fitted, display.in_waves, display.removed_terms, display.views
+        if analysis is None or wanted == self._drawn:  # a zoom changes the display too
+            return
+        self._drawn, result, fits = wanted, fitted.result, fitted.fits
+        if fits:
+            self.map.show(maps.unwrapped_map(fits, display.in_waves, display.removed_terms))
+        else:
+            self.map.show(maps.mean_map(analysis.decomposition))
+        self.answer.fill(
+            ports=[
+                (answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
+                for fit, curve in zip(fits, fitted.curves, strict=True)
+            ],
+            doubts=answers.port_doubts(fits),
+            problem=fitted.problem,
+            unfitted=len(fitted.apertures) - len(fits),
+            caution=answers.sign_caution(result) if result and fits else "",
         )
-        self.pictures[0].box.note = "drag a box round each port" if active else ""
-        self.state.schedule(lambda: self.drawing.activate(active))
+        unit, scale = phase_unit(display.in_waves)
+        chart = term_chart(fits, display.in_waves, display.removed_terms) if fits else None
+        self.chart.fill(chart=chart, fits=fits, scale=scale)
+        self.options.fill(
+            choices=analysis.choices, unit=unit, apertures=fitted.apertures, highest=Choices.HIGHEST_ZERNIKE_ORDER,
+            can_add=len(fitted.apertures) < _MOST_APERTURES,
+        )  # fmt: skip
+        self._show_bias()
+        self._show_detail()
+
+    def _show_bias(self) -> None:
+        result, curves = self.fitted.result, self.fitted.curves
+        self.bias_card.cover = self.fitted.problem
+        if result and curves:
+            views = {"bias": "bias", "m/s²": "acceleration", "phase": "phase", "contrast": "contrast"}
+            offered = [view for view, name in views.items() if getattr(curves[0], name) is not None]
+            view = self.bias_switch.show(offered, "m/s²" if "m/s²" in offered else "")
+            self.bias.show(physics.bias_traces(result, curves, views[view]))
+
+    def _show_detail(self) -> None:
+        result, fits, problem = self.fitted.result, self.fitted.fits, self.fitted.problem
+        view, _ = (switch.show([_RESIDUAL, *_CUT_AXES, _SUMS]) for switch in self.detail_switches)
+        self.detail.shown = int(view != _RESIDUAL)
+        if view == _RESIDUAL:
+            self.residual.show(maps.wavefront_residual_map(fits) if fits else None, "Left", problem)
+            return
+        traces: Traces | None = None
+        if view == _SUMS:
+            traces, title, note = self.boxes.traces, "Ports", self.boxes.origin
+        else:
+            title, note = "Cut", "tap a map to move it"
+            if result and fits:
+                cuts = [phase_cut(fit, _CUT_AXES[view], self.state.pixel) for fit in fits]
+                traces = physics.cut_traces(result, cuts, view[-1])
+        if traces:
+            self.traces.show(traces)
+        self.traces_card.param.update(title=title, note=note, cover="" if traces else problem or "Summing…")
+
+    def _tick(self, text: str) -> None:
+        self.state.change_display(removed_terms=tuple(sorted(set(self.state.display.removed_terms) ^ {int(text)})))
+
+    def _typed_apertures(self) -> list[Aperture]:
+        """The next field may be typed before the last one's outcome is shown."""
+        return list(self.state.wanted_choices.apertures or self.fitted.apertures)
+
+    def _type_aperture(self, text: str) -> None:
+        place, part, value = text.split()
+        apertures = [list(aperture) for aperture in self._typed_apertures()]
+        apertures[int(place)][int(part)] = float(value)
+        self.state.choose(apertures=apertures)
+
+    def _add_aperture(self, _: str) -> None:
+        if self.state.analysis:
+            top, bottom, left, right = self.state.analysis.decomposition.grid.region
+            middle = (top + bottom) / 2, (left + right) / 2, min(bottom - top, right - left) / 4
+            self.state.choose(apertures=[*self._typed_apertures(), middle])
+
+    def _remove_aperture(self, text: str) -> None:
+        self.state.choose(apertures=[one for place, one in enumerate(self._typed_apertures()) if place != int(text)])
 
 
-def wavefront_page(state: State) -> Any:
-    return _WavefrontPage(state).layout()
+def wavefront_page(state: State, exports: Exports) -> Any:
+    page = _WavefrontPage(state, exports)
+    return shaped_page(state, PAGE, "wavefront", page.map.box, page.bias_card, page.detail, page.side)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pspr_core import BiasCurve, Result, Series, ThetaSignal
 from pspr_core.arrays import Floats
-from pspr_core.derived import Term, zernike_name
+from pspr_core.derived import PhaseCut, Term, zernike_name
 
 from ..formatting import phase_unit
 from .maps import length_unit
@@ -36,6 +36,12 @@ def bias_traces(result: Result, curves: Sequence[BiasCurve], quantity: str) -> T
         Trace(scale * curve.radius, getattr(curve, quantity), getattr(curve, f"{quantity}_std")) for curve in curves
     ]
     return Traces(traces, f"detector radius ({unit})", BIAS_LABELS[quantity])
+
+
+def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
+    unit, scale = length_unit(result.decomposition.grid, result.choices.pixel_size)
+    traces = [Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted)) for cut in cuts]
+    return Traces(traces, f"{axis} ({unit})", "γ less piston (rad)")
 
 
 def signal_points(result: Result, signal: ThetaSignal) -> Points:

@@ -69,7 +69,7 @@ class TracePlot:
         )  # fmt: skip
         plot.axis.formatter = number_format()
         self._sources: list[tuple[ColumnDataSource, ...]] = []
-        self._legend = Legend(items=[], orientation="horizontal", location="right")
+        self._legend: Any = Legend(items=[], orientation="horizontal", location="right")
         self._legend.update(
             padding=1, border_line_width=0, background_fill_alpha=0, margin=0, label_text_font_size="11px",
             glyph_width=14, glyph_height=14, label_height=14, spacing=0, label_width=0,

@@ -30,6 +30,8 @@ class Display:
     phase_view : one of `pspr_core.derived.PHASE_VIEWS`, or empty for the one that suits the result.
     in_waves : whether the Zernike terms are in waves instead of radians.
     removed_terms, trend_term : Noll numbers: of the terms ticked off the map, and of the one that a series follows.
+    split_by, split_every : the column and the block size that make a series of this run, or empty and 0.
+    views : what a page or card with a switch shows, by its name.
     looks : by the name of the image.
     zooms : by the `zoom_name` of a map or a plot.
     """
@@ -42,6 +44,9 @@ class Display:
     in_waves: bool = False
     removed_terms: tuple[int, ...] = ()
     trend_term: int | None = None
+    split_by: str = ""
+    split_every: int = 0
+    views: Mapping[str, str] = field(default_factory=dict)
     looks: Mapping[str, Look] = field(default_factory=dict)
     zooms: Mapping[str, Window] = field(default_factory=dict)
     title: str = ""

@@ -67,9 +67,11 @@ class Saving:
         def compute(progress: Progress) -> Analysis:
             return steps.from_result_file(source.name, source) if isinstance(source, Path) else self._load(source)[1]
 
-        self._state.jobs.start(
-            "reference", compute, lambda analysis: self._state.param.update(reference=analysis, page="Compare")
-        )
+        def finish(analysis: Analysis) -> None:
+            self._state.switch_view("Compare", "")  # the first, which has the reference
+            self._state.param.update(reference=analysis, page="Compare")
+
+        self._state.jobs.start("reference", compute, finish)
 
     def _load(self, id: str) -> tuple[Saved, Analysis]:
         saved = self.workspace.get(id)

@@ -39,6 +39,15 @@ class FigureRequest:
     suffix: str
 
 
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One of several in a series, with the `value` of its setting."""
+
+    name: str
+    value: float
+    result: Result
+
+
 PAGES = (
     "Data",
     "Cleaning",
@@ -54,7 +63,7 @@ PAGES = (
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
 _NOTHING_UNFINISHED = {"selection": (), "drawing_region": False, "adjusting_region": False}
-_NOT_UNDONE = ("title", "notes", "zooms")
+_NOT_UNDONE = ("title", "notes", "zooms", "views")
 _KEPT_ON_RELOAD = (
     "analysis",
     "display",
@@ -64,6 +73,7 @@ _KEPT_ON_RELOAD = (
     "recent_id",
     "saved",
     "reference",
+    "runs",
     "files_in_use",
     "live",
 )
@@ -83,6 +93,7 @@ class State(param.Parameterized):
     files_in_use: ChosenFiles | None = _instance_of(ChosenFiles, "The files that the analysis has its images from.")
     history: History = _instance_of(History, "The choices to undo and to redo.", History())
     reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
+    runs: tuple[Run, ...] = _instance_of(tuple, "The runs that were gathered for a series.", ())
     live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
 
     # What the user is looking at
@@ -161,7 +172,7 @@ class State(param.Parameterized):
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
     def change_display(self, **changes: Any) -> None:
-        """Title, notes and zooms are no step to undo: fields undo typing themselves, and a zoom has its reset."""
+        """Typing, zooms and views are no step to undo: fields undo typing themselves, and a zoom has its reset."""
         display = replace(self.display, **changes)
         is_step = display != self.display and not changes.keys() <= set(_NOT_UNDONE)
         history = self.history.after_leaving(self._present()) if is_step else self.history
@@ -172,6 +183,9 @@ class State(param.Parameterized):
         others = {other: kept for other, kept in self.display.zooms.items() if other != name}
         if window != self.display.zooms.get(name):
             self.change_display(zooms=others | ({name: window} if window else {}))
+
+    def switch_view(self, name: str, view: str) -> None:
+        self.change_display(views={**self.display.views, name: view})
 
     def _display_for(self, analysis: Analysis, display: Display) -> Display:
         """New components move the points, which a kept zoom would then miss."""

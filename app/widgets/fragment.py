@@ -16,7 +16,7 @@ from ..formatting import box_in_words, concise_uncertainty, percent, significant
 
 
 class Fragment(JSComponent):
-    """A macro of fragments.html, in which all values are escaped.
+    """A macro of fragments.html or physics.html, in which all values are escaped.
 
     A click on an element with `data-action` calls the function of that name with the element's `data-value`, and so
     does the key in its `data-key`. A field with `data-change` calls it with its value, after any `data-value`.
@@ -25,7 +25,7 @@ class Fragment(JSComponent):
     html = param.String()
 
     _esm = asset_text("page/fragment.js")
-    _stylesheets: ClassVar = [asset_text("page/fragments.css")]
+    _stylesheets: ClassVar = [asset_text("page/fragments.css"), asset_text("plots/terms.css")]
 
     def __init__(self, macro: str, **actions: Callable[[str], object]) -> None:
         super().__init__(margin=0, sizing_mode="stretch_width")  # type: ignore[no-untyped-call]
@@ -50,9 +50,8 @@ def _macros() -> Any:
         "box_in_words": box_in_words,
         "without_flags": _without_flags,
     }
-    return environment.from_string(
-        asset_text("page/fragments.html"), {"concise_uncertainty": concise_uncertainty}
-    ).module
+    macros = "".join(map(asset_text, ("plots/terms.html", "page/fragments.html", "page/physics.html")))
+    return environment.from_string(macros, {"concise_uncertainty": concise_uncertainty}).module
 
 
 def _without_flags(message: object) -> str:

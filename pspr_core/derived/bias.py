@@ -145,9 +145,7 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
         )
     )
     contrast = np.abs(total) / atoms
-    # The ring's radius, and with it every B, is known to its width over √shots. A has noise of its own too.
-    ring = 0 if result.refinement else result.health.ellipse_scatter**2 / result.decomposition.kept.sum()
-    contrast_std = contrast * np.sqrt(noise * (1 + contrast**2 / 2) + shared_size + 2 * ring)
+    contrast_std = contrast * np.sqrt(noise * (1 + contrast**2 / 2) + shared_size)  # A has noise too
     scale = choices.k_eff * choices.pulse_separation**2 if choices.k_eff and choices.pulse_separation else None
     acceleration, acceleration_std = (None, None) if scale is None else (bias / scale, bias_std / scale)
     return BiasCurve(

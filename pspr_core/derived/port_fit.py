@@ -95,7 +95,8 @@ def _subdivided(centres: Floats, binning: int) -> Floats:
     """The centres of the pixels within evenly spaced bins."""
     if binning == 1:
         return centres
-    return np.add.outer(centres, ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])).ravel()
+    within = ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])
+    return np.asarray(np.add.outer(centres, within)).ravel()
 
 
 def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) -> PortFit | None:

@@ -15,10 +15,11 @@ from ..choices import Choices
 from ..decomposition import FEWEST_FRAMES
 from ..errors import PSPRError
 from ..result import Result
-from ..stack import Stack
+from ..stack import Source, Stack
 from ..wording import counted, listing
 
 _MOST_PIECES = 100
+_KEPT_OPTIONS = ("absorption", "simulate")  # they say what kind of images these are
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +143,14 @@ def _column(columns: Mapping[str, Array], name: str) -> Array:
 
 
 def _some_shots(whole: Stack, images: Any, frames: Array, label: str) -> Stack:
-    """It has no source, since reading the run's files again would not give it."""
+    """It names no files, since reading them again would not give it."""
     origin = f" of {listing(list(whole.source.paths))}" if whole.source.paths else ""
     return Stack(
         _taken(images, frames),
         tuple(whole.names[frame] for frame in frames),
         {name: np.asarray(column)[frames] for name, column in whole.values.items()},
         (*whole.notes, f"Part of a series: the shots{origin} with {label}."),
+        Source(options={name: whole.source.options[name] for name in _KEPT_OPTIONS if name in whole.source.options}),
         probe=None if whole.probe is None else _taken(whole.probe, frames),
     )
 

@@ -70,6 +70,7 @@ def test_example_pair_choice_and_every_page(visit):
         tab.click(page)
         tab.see(text)
     tab.click("Wavefront")
+    tab.click("Port boxes", exact=False)
     tab.page.get_by_text("Type the edges").click()
     tab.enter("Port 1: last column", 20)
     expect(tab.page.get_by_role("button", name="Find them")).to_be_enabled()

@@ -1,0 +1,71 @@
+"""Round apertures on an image, to be dragged by their middle or their rim."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bokeh.models.annotations.geometry import BoxAnnotation
+
+from pspr_core.arrays import Aperture
+
+from ..plots.images import ImagePlot
+from ..state.jobs import Schedule
+
+_EDGES = ("top", "bottom", "left", "right")
+_SETTLED_MS = 400
+_ROUND = 100_000  # screen pixels; Bokeh scales a corner's radius down to half of the side
+_SMALLEST_RADIUS = 0.5
+
+
+class ApertureRings:
+    """Tells `changed` of all apertures once the hand has come to rest. Each is one of Bokeh's editable boxes."""
+
+    def __init__(self, plot: ImagePlot, schedule: Schedule, changed: Callable[[tuple[Aperture, ...]], object]) -> None:
+        self._figure, self._schedule, self._changed = plot.figure, schedule, changed
+        self._rings: list[Any] = []
+        self._shown: tuple[Aperture, ...] = ()
+        self._is_showing, self._moves = False, 0
+
+    def show(self, apertures: Sequence[Aperture], colours: Sequence[str]) -> None:
+        while len(self._rings) < len(apertures):
+            self._add_ring()
+        self._shown, self._is_showing = tuple(apertures), True
+        for ring, (row, column, radius), colour in zip(self._rings, apertures, colours, strict=False):
+            ring.update(top=row - radius, bottom=row + radius, left=column - radius, right=column + radius)
+            ring.update(line_color=colour, hover_line_color=colour, visible=True)
+        for ring in self._rings[len(apertures) :]:
+            ring.visible = False
+        self._is_showing = False
+
+    def allow_dragging(self, allowed: bool) -> None:
+        for ring in self._rings:
+            ring.editable = allowed
+
+    def _add_ring(self) -> None:
+        ring: Any = BoxAnnotation(top=0, bottom=1, left=0, right=1, editable=True, symmetric=True, border_radius=_ROUND)
+        ring.update(
+            fill_alpha=0, hover_fill_alpha=0, line_width=1.5, line_alpha=1, hover_line_width=3, hover_line_alpha=1
+        )
+        for edge in _EDGES:
+            ring.on_change(edge, lambda attr, old, new: self._moved())
+        self._figure.add_layout(ring)
+        self._rings.append(ring)
+
+    def _moved(self) -> None:
+        if not self._is_showing:
+            move = self._moves = self._moves + 1
+            self._schedule(lambda: self._tell() if move == self._moves else None, _SETTLED_MS)
+
+    def _tell(self) -> None:
+        dragged = tuple(_dragged(ring, before) for ring, before in zip(self._rings, self._shown, strict=False))
+        if dragged != self._shown:
+            self._changed(dragged)
+
+
+def _dragged(ring: Any, before: Aperture) -> Aperture:
+    """The radius is that of the side that has changed more."""
+    sides = abs(ring.right - ring.left), abs(ring.bottom - ring.top)
+    radius = max(max(sides, key=lambda side: abs(side - 2 * before[2])) / 2, _SMALLEST_RADIUS)
+    row, column = (ring.top + ring.bottom) / 2, (ring.left + ring.right) / 2
+    now = row, column, radius
+    is_same = all(abs(new - old) < 0.05 for new, old in zip(now, before, strict=True))
+    return before if is_same else (round(row, 1), round(column, 1), round(radius, 1))
