@@ -35,7 +35,7 @@ def bias_answer(curve: BiasCurve) -> str:
     text += f"{with_uncertainty(curve.bias[last], curve.bias_std[last])} rad"
     if curve.acceleration is not None and curve.acceleration_std is not None:
         text += f", or {with_uncertainty(curve.acceleration[last], curve.acceleration_std[last])} m/s²"
-    return f"{text}, at a contrast of {significant(curve.contrast[last], 2)}."
+    return f"{text}, at a contrast of {curve.contrast[last]:#.2g}."
 
 
 def sign_caution(result: Result) -> str:
@@ -83,9 +83,9 @@ def series_answer(series: Series, in_waves: bool) -> str:
     changes = changing_terms(series)
     if not changes:
         return f"No Zernike term changes with “{series.name}” beyond its error bars."
-    named = [f"{zernike_name(term)} by {significant(scale * span, 2)}" for term, span in changes[:_MOST_NAMED]]
+    named = [f"{zernike_name(term)} ({significant(scale * span, 2)} {unit} RMS)" for term, span in changes[:_MOST_NAMED]]
     others = f" {len(changes) - _MOST_NAMED} more change less." if len(changes) > _MOST_NAMED else ""
-    return f"With “{series.name}”, the largest change is in {' and '.join(named)} {unit} RMS.{others}"
+    return f"With “{series.name}”, the largest change is in {' and '.join(named)}.{others}"
 
 
 def difference_answer(comparison: Comparison) -> str:

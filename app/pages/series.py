@@ -55,7 +55,7 @@ class _SeriesView:
         upload = Uploader(state.tab, self.work.add_files, "Add a result file", compact=True, margin=0)
         form = Container(
             "form", self.answer, Container("row", self.by.widget, self.every.widget), self.runs,
-            Container("row", button("Add what is on screen", self.work.add_on_screen), self.saved.widget), upload,
+            Container("row", button("Add this one", self.work.add_on_screen), self.saved.widget), upload,
         )  # fmt: skip
         self.side = Container("card scroll snug", form, title="Series")
         self._drawn: tuple[object, ...] = ()

@@ -163,7 +163,7 @@ class _WavefrontPage:
         view, _ = (switch.show([_RESIDUAL, *_CUT_AXES, _SUMS]) for switch in self.detail_switches)
         self.detail.shown = int(view != _RESIDUAL)
         if view == _RESIDUAL:
-            self.residual.show(maps.wavefront_residual_map(fits) if fits else None, "Left", problem)
+            self.residual.show(maps.wavefront_residual_map(fits) if fits else None, "Residual", problem)
             return
         traces: Traces | None = None
         if view == _SUMS:

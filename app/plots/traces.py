@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, DataRange1d
 from bokeh.models.annotations.legends import Legend, LegendItem
 
@@ -90,18 +91,20 @@ class TracePlot:
         for index, (sources, item) in enumerate(zip(self._sources, self._legend.items, strict=True)):
             item.visible = index < len(labels)
             if item.visible:
-                item.label = labels[index]
+                item.label = value(labels[index])
             for source, data in zip(sources, _columns(view.traces[index] if item.visible else nothing), strict=True):
                 source.data = data
 
     def _add_trace(self) -> None:
         plot, colour = self.figure, PORT_COLOURS[len(self._sources) % len(PORT_COLOURS)]
         points, columns, curve = map(ColumnDataSource, _columns(Trace(np.zeros(0), np.zeros(0))))
-        plot.vbar("x", "width", "y", source=columns, color=colour, alpha=0.45)
         plot.segment("x", "low", "x", "high", source=points, color=colour, alpha="alpha")
-        plot.scatter("x", "y", source=points, size="size", color=colour, line_color=None, alpha="alpha")
-        line = plot.line("x", "y", source=curve, color=colour, line_width=2)
-        self._legend.items = [*self._legend.items, LegendItem(label="", renderers=[line])]
+        keyed = [
+            plot.vbar("x", "width", "y", source=columns, color=colour, alpha=0.45),
+            plot.scatter("x", "y", source=points, size="size", color=colour, line_color=None, alpha="alpha"),
+            plot.line("x", "y", source=curve, color=colour, line_width=2),
+        ]
+        self._legend.items = [*self._legend.items, LegendItem(label=value(" "), renderers=keyed)]
         self._sources.append((points, columns, curve))
 
 

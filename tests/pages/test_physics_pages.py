@@ -27,11 +27,11 @@ def test_apertures_are_dragged_and_terms_ticked_off(visit, tmp_path):
     tab.analyse(tmp_path / "run.npy")
     tab.click("Wavefront")
     tab.see("A detector of radius")
-    tilted = np.nanstd(tab.image("wavefront"))
+    tilted = np.nanstd(tab.image("wavefront", until="image?.some(Number.isNaN)"))
     for name in ("tilt x", "tilt y"):
         tab.page.get_by_role("checkbox", name=name, exact=True).click()
     tab.see("less piston and 2 terms")
-    assert np.nanstd(tab.image("wavefront")) < 0.1 * tilted
+    assert np.nanstd(tab.image("wavefront", until="!image.some((value) => value > 1)")) < 0.1 * tilted
 
     tab.page.get_by_text("apertures, k").click()
     tab.drag("wavefront", (column + radius, row), (column + radius - 4, row))
@@ -67,10 +67,11 @@ def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):
     tab.analyse(tmp_path / "mixed.npz")
     tab.click(f"Split the run by “{AWKWARD}”")
     tab.see("the largest change is in tilt y")
-    first = np.nanstd(tab.image("series difference"))
+    first = tab.image("series difference")
     tab.click("Next map")
     tab.see(f"γ: {AWKWARD} = 20")
-    assert np.nanstd(tab.image("series difference")) == pytest.approx(2 * first, rel=0.15)
+    second = tab.image("series difference", until=f"image.some((value) => value > {1.3 * np.nanmax(first)})")
+    assert np.nanstd(second) == pytest.approx(2 * np.nanstd(first), rel=0.15)
     assert "<img src=x" not in download(tab, "Series: Report")
 
     tab.click("Shots")
@@ -84,6 +85,6 @@ def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):
     tab.see("The scan fixes the common sign")
 
     for _ in range(2):
-        tab.click("Add what is on screen")
+        tab.click("Add this one")
     tab.see("No Zernike term changes")
     assert tab.page.evaluate("window.ran") is None
