@@ -65,8 +65,8 @@ def signal_answer(result: Result, signal: ThetaSignal) -> str:
     return (
         f"{signal_name(result)} scatters by {rough_angle(signal.rms)} RMS, where the error bars predict "
         f"{rough_angle(signal.expected_rms)}. It {f'drifts by {slope}' if drifts else f'shows no drift: {slope}'}. "
-        f"Its Allan deviation is least at τ = {significant(signal.tau[best])} × the cycle, "
-        f"with {rough_angle(signal.allan[best])}."
+        f"Its Allan deviation is least, {rough_angle(signal.allan[best])}, for a mean over "
+        f"{counted(round(signal.tau[best]), 'shot')}."
     )
 
 
@@ -83,7 +83,9 @@ def series_answer(series: Series, in_waves: bool) -> str:
     changes = changing_terms(series)
     if not changes:
         return f"No Zernike term changes with “{series.name}” beyond its error bars."
-    named = [f"{zernike_name(term)} ({significant(scale * span, 2)} {unit} RMS)" for term, span in changes[:_MOST_NAMED]]
+    named = [
+        f"{zernike_name(term)} ({significant(scale * span, 2)} {unit} RMS)" for term, span in changes[:_MOST_NAMED]
+    ]
     others = f" {len(changes) - _MOST_NAMED} more change less." if len(changes) > _MOST_NAMED else ""
     return f"With “{series.name}”, the largest change is in {' and '.join(named)}.{others}"
 

@@ -18,6 +18,7 @@ from ..plots.maps import (
     series_difference_map,
     series_map,
     unwrapped_map,
+    wavefront_map,
     wavefront_residual_map,
 )
 from ..plots.presentation import Presentation
@@ -36,11 +37,14 @@ _MOST_MAPS = 4
 
 def draw_wavefront(canvas: Canvas, area: Area, shown: Presentation) -> None:
     """The maps, over the six terms in each port's box."""
-    terms, fits = fitted_ports(shown.result), zernike_fits(shown.result)
-    maps, table = _below_words(canvas, area, [], answers.port_doubts(terms)).rows(1.3, 1)
-    for part, drawn in zip(maps.columns(1, 1), (unwrapped_map(fits), wavefront_residual_map(fits)), strict=True):
-        _map_with_apertures(canvas, part, shown.styled(drawn), fits)
-    draw_table(canvas, table, wavefront_rows(terms))
+    fits = fitted_ports(shown.result)
+    _, scale = length_unit(shown.result.decomposition.grid, shown.result.choices.pixel_size)
+    maps, table = _below_words(canvas, area, [], answers.port_doubts(fits)).rows(1.3, 1)
+    for part, drawn in zip(maps.columns(1, 1), (wavefront_map(fits), wavefront_residual_map(fits)), strict=True):
+        plot = draw_map(canvas, part, shown.styled(drawn))
+        for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
+            plot.text(scale * left, scale * top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
+    draw_table(canvas, table, wavefront_rows(fits))
 
 
 def draw_zernike(canvas: Canvas, area: Area, shown: Presentation) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pspr_core import PSPRError, Result, Verdict, fit_zernike, rank_pairs, reconstruct
+from pspr_core import PSPRError, Result, Verdict, rank_pairs, reconstruct
 from pspr_core.arrays import Box
 from pspr_core.derived import has_fringe
 from pspr_core.quality import without_fringe
@@ -72,8 +72,7 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
         wavefront = {"why_no_fit": str(error)}
     else:
         wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
-    if round_fits := fit_zernike(result):
-        maps["residual"] = replace(shown.styled(wavefront_residual_map(round_fits)), title="Wavefront residual")
+        maps["residual"] = replace(shown.styled(wavefront_residual_map(fits)), title="Wavefront residual")
     maps = {
         name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
         for name, drawn in maps.items()

@@ -7,7 +7,7 @@ from pspr_core import PSPRError, fit_zernike, theta_signal
 from pspr_core.derived import bias_curve
 
 from ..plots import physics
-from ..plots.maps import unwrapped_map
+from ..plots.maps import unwrapped_map, wavefront_residual_map
 from ..plots.points import PointPlot
 from ..plots.presentation import Presentation
 from ..plots.thumbnails import data_url, map_png
@@ -26,7 +26,7 @@ def physics_sections(shown: Presentation) -> tuple[dict[str, Any], dict[str, Any
     figures = {}
     if fits := fit_zernike(result):
         curves = [bias_curve(result, fit) for fit in fits]
-        drawn = shown.styled(unwrapped_map(fits, display.in_waves, display.removed_terms))
+        both = unwrapped_map(fits, display.in_waves, display.removed_terms), wavefront_residual_map(fits)
         values["zernike"] = {
             "ports": [
                 (fit.aperture, answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
@@ -35,8 +35,9 @@ def physics_sections(shown: Presentation) -> tuple[dict[str, Any], dict[str, Any
             "doubts": answers.port_doubts(fits),
             "caution": answers.sign_caution(result),
             "chart": term_chart(fits, display.in_waves, display.removed_terms),
-            "map": drawn,
-            "picture": data_url(map_png(drawn.cropped(drawn.focus), _MAP_PIXELS)),
+            "maps": [
+                (drawn, data_url(map_png(drawn.cropped(drawn.focus), _MAP_PIXELS))) for drawn in map(shown.styled, both)
+            ],
         }
         traces["bias"] = physics.bias_traces(result, curves, physics.bias_quantity(curves))
         traces["detected"] = physics.bias_traces(result, curves, "contrast")

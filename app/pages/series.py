@@ -45,16 +45,14 @@ class _SeriesView:
         self.trend_card = plot_card(state, self.trend, title="Trend", tools=[self.terms])
         self.answer = Fragment("series_answer", download=self._download, again=lambda _: self.work.refresh(again=True))
         self.by = Control(pmui.Select, self._split_by, label="Split this run by", options={"nothing": _NOTHING})
-        self.every = Control(
-            pmui.IntInput, lambda shots: state.change_display(split_every=shots or 0), label="Shots in a block", start=0
-        )
+        self.every = Fragment("number_field", typed=lambda text: state.change_display(split_every=int(float(text))))
         self.runs = Fragment("series_runs", value=self._set_value, remove=lambda text: self.work.remove(int(text)))
         self.saved = Control(
             pmui.Select, lambda id: self.work.add_saved(id) if id else None, label="Add a saved one", options={"": ""}
         )
         upload = Uploader(state.tab, self.work.add_files, "Add a result file", compact=True, margin=0)
         form = Container(
-            "form", self.answer, Container("row", self.by.widget, self.every.widget), self.runs,
+            "form", self.answer, Container("row", self.by.widget, self.every), self.runs,
             Container("row", button("Add this one", self.work.add_on_screen), self.saved.widget), upload,
         )  # fmt: skip
         self.side = Container("card scroll snug", form, title="Series")
@@ -68,7 +66,13 @@ class _SeriesView:
         chosen = _COLUMN + display.split_by if display.split_by else _BLOCKS if display.split_every else _NOTHING
         options = {"nothing": _NOTHING, "blocks of shots": _BLOCKS} | columns
         self.by.show(chosen if chosen in options.values() else _NOTHING, options)
-        self.every.show(display.split_every, disabled=not self.work.is_split)
+        self.every.fill(
+            label="Shots in a block",
+            value=display.split_every,
+            disabled=not self.work.is_split,
+            step=1,
+            empty="0: by value",
+        )
         self.runs.fill(runs=self.state.runs, is_split=self.work.is_split)
         self.work.refresh()
         self._show()

@@ -22,6 +22,7 @@ from ..plots.points import PointPlot, Points, against_column
 from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control
+from ..widgets.fragment import Fragment
 from ..widgets.gestures import select_shots
 from ..widgets.picture import plot_card
 from ..widgets.switch import switched_views
@@ -122,9 +123,6 @@ def _columns(state: State, switch: Any) -> Any:
         unit = best_scan_unit(result.theta, result.decomposition.values[name]) if result and name else None
         state.choose(scan=name or None, scan_unit=unit or "rad", scan_multiplier=1.0)
 
-    def choose_multiplier(factor: float | None) -> None:
-        state.choose(scan_multiplier=1.0 if factor is None else factor)
-
     colour = control("Colour the ellipse by", lambda name: state.change_display(colour_by=name))
     axis = control("Plot shots against", lambda name: state.change_display(x_axis=name))
     scan = control("Scanned phase", choose_scan)
@@ -134,8 +132,8 @@ def _columns(state: State, switch: Any) -> Any:
         label="Unit of the scan",
         options=list(Choices.SCAN_UNITS),
     )
-    multiplier = Control(pmui.FloatInput, choose_multiplier, label="Multiplier on the scan", value=1.0, step=1.0)
-    fields = (control.widget for control in (colour, axis, scan, unit, multiplier))
+    multiplier = Fragment("number_field", typed=lambda text: state.choose(scan_multiplier=float(text)))
+    fields = *(control.widget for control in (colour, axis, scan, unit)), multiplier
     card = Container("card fields", *fields, title="Per-shot values", tools=[switch])
 
     def refresh() -> None:
@@ -148,7 +146,9 @@ def _columns(state: State, switch: Any) -> Any:
         axis.show(display.x_axis, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
         scan.show(analysis.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
         unit.show(analysis.choices.scan_unit, disabled=not analysis.choices.scan)
-        multiplier.show(analysis.choices.scan_multiplier, disabled=not analysis.choices.scan)
+        multiplier.fill(
+            label="Multiplier on the scan", value=analysis.choices.scan_multiplier, disabled=not analysis.choices.scan
+        )
         card.note = "a scanned phase fixes sign and offset" if columns else "none; add a table of them under Data"
 
     state.follow(refresh, "analysis", "display", "notice", page=PAGE)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pspr_core import CleaningStep, Decomposition, Grid, Result, Series, ZernikeFit
+from pspr_core import CleaningStep, Decomposition, Grid, Result, Series, Wavefront, ZernikeFit
 from pspr_core.arrays import Array, Box, bin_pixels
 from pspr_core.derived import (
     PISTON,
@@ -15,9 +15,11 @@ from pspr_core.derived import (
     noll_number,
     phase_in_view,
     pixel_scatter,
+    port_residuals,
     ports_without,
     scaled_component,
     stray_level,
+    unwrapped_ports,
     zernike_name,
 )
 
@@ -221,9 +223,14 @@ def unwrapped_map(fits: Sequence[ZernikeFit], in_waves: bool = False, removed: C
     return diverging("γ unwrapped, less piston" + f" and {less}" * bool(terms), scale * values, grid, unit)
 
 
-def wavefront_residual_map(fits: Sequence[ZernikeFit]) -> Map:
-    values, grid = ports_without(fits, fits[0].coefficients)
-    return diverging(f"Left after the fit, to order {fits[0].order}", 1e3 * values, grid, "mrad")
+def wavefront_map(fits: Sequence[Wavefront]) -> Map:
+    return diverging("γ unwrapped, less piston", *unwrapped_ports(fits), "rad")
+
+
+def wavefront_residual_map(fits: Sequence[Wavefront | ZernikeFit]) -> Map:
+    values, grid = port_residuals(fits)
+    fitted = f"order {fits[0].order}" if isinstance(fits[0], ZernikeFit) else "six terms"
+    return diverging(f"Left after the fit, to {fitted}", 1e3 * values, grid, "mrad")
 
 
 def series_map(series: Series, index: int) -> Map | None:

@@ -9,9 +9,11 @@ from .closeups import (
     phase_cut,
     pixel_fringe,
     pixel_scatter,
+    port_residuals,
     ports_without,
     scaled_component,
     shot_image,
+    unwrapped_ports,
     whole_frame,
 )
 from .comparison import Comparison, compare
@@ -81,6 +83,7 @@ __all__ = [
     "pixel_scatter",
     "port_boxes",
     "port_populations",
+    "port_residuals",
     "ports_without",
     "run_columns",
     "scaled_component",
@@ -99,6 +102,7 @@ __all__ = [
     "tightened_pixel",
     "tightened_ring",
     "true_errors",
+    "unwrapped_ports",
     "wavefront_bias",
     "whole_frame",
     "with_thresholds",

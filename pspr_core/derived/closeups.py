@@ -11,6 +11,7 @@ from ..progress import silent
 from ..result import Result
 from ..stack import Stack
 from .polynomials import Term
+from .port_fit import PortFit
 from .zernike import PISTON, ZernikeFit
 
 _OVERVIEW_FRAMES = 16
@@ -105,13 +106,27 @@ def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = 
 
 def ports_without(fits: Sequence[ZernikeFit], terms: Collection[Term]) -> tuple[Floats, Grid]:
     """All ports' unwrapped γ less these terms in one map, in rad, and its grid, which is coarser for large ports."""
+    return _overlay(fits, [fit._factors_of(terms) for fit in fits])
+
+
+def unwrapped_ports(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
+    """Likewise, less each port's piston, so that ports π apart share one scale."""
+    return _overlay(fits, [fit._values * (np.arange(len(fit._values)) == 0) for fit in fits])
+
+
+def port_residuals(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
+    """Likewise, less all that was fitted."""
+    return _overlay(fits, [fit._values for fit in fits])
+
+
+def _overlay(fits: Sequence[PortFit], removed: Sequence[Floats]) -> tuple[Floats, Grid]:
     first = fits[0]._port.maps
     grid = first.result.decomposition.grid.coarser(first.binning)
     whole = np.full(grid.shape, np.nan, np.float32)
-    for fit in fits:
+    for fit, factors in zip(fits, removed, strict=True):
         inside = whole[fit._port.maps.place]
         # Each map is NaN outside its own port, and `fmax` passes over NaN.
-        inside[:] = np.fmax(inside, fit._phase - fit._polynomials.image(fit._factors_of(terms)))
+        inside[:] = np.fmax(inside, fit._phase - fit._polynomials.image(factors))
     return whole, grid
 
 

@@ -66,7 +66,7 @@ def assert_shows(page, result):
     expect(page.locator(".verdict:visible")).to_contain_text(without_advice(" ".join(result.verdict.reasons)))
     for fit in fit_wavefronts(result):
         tilt = with_uncertainty(fit.terms["tilt y"], fit.terms_std["tilt y"])
-        expect(page.locator("tr:visible", has_text="tilt y")).to_contain_text(tilt)
+        expect(page.locator(".wavefront tr:visible", has_text="tilt y")).to_contain_text(tilt)
 
 
 def assert_shows_no_phase(page):
