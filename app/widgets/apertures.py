@@ -41,7 +41,8 @@ class ApertureRings:
             ring.editable = allowed
 
     def _add_ring(self) -> None:
-        ring: Any = BoxAnnotation(top=0, bottom=1, left=0, right=1, editable=True, symmetric=True, border_radius=_ROUND)
+        ring: Any = BoxAnnotation(top=0, bottom=1, left=0, right=1, editable=True, symmetric=True)
+        ring.border_radius = _ROUND
         ring.update(
             fill_alpha=0, hover_fill_alpha=0, line_width=1.5, line_alpha=1, hover_line_width=3, hover_line_alpha=1
         )

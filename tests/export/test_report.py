@@ -14,7 +14,7 @@ from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
 from pspr_app.plots.points import theta_points
 from pspr_app.state.display import Display
-from pspr_core import PSPRError, analyze, fit_wavefronts, rank_pairs, reconstruct, simulate
+from pspr_core import PSPRError, analyze, fit_wavefronts, fit_zernike, rank_pairs, reconstruct, simulate, wavefront_bias
 from pspr_core.derived import tightened_ring
 
 PLOT = """const view = Object.values(Bokeh.index).find(({el}) => el.parentElement.id === `${name}-plot`)"""
@@ -74,7 +74,7 @@ def assert_shows_no_phase(page):
     for name, key in [*((name, "image") for name in report_pairs.MAPS), ("theta", "y")]:
         expect(page.locator(f"#{name}-plot")).to_be_hidden()
         assert column(page, name, key).size == 0
-    expect(page.locator(".wavefront:visible")).to_have_count(0)
+    expect(page.locator(":is(.wavefront, .aberrations):visible")).to_have_count(0)
 
 
 def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
@@ -92,6 +92,10 @@ def test_each_pair_shows_what_the_core_gives(browser, tmp_path):
         tightened = of_plot(page, "scatter", "Array.from(view.model.renderers[2].data_source.data.x)")
         np.testing.assert_allclose(tightened, tightened_ring(result).points[:, 0], 1e-5)
         expect(page.locator(".headlines")).to_contain_text("Port 2: tilt x")
+        fit, curve = fit_zernike(result)[0], wavefront_bias(result)[0]
+        defocus = with_uncertainty(fit.coefficients[2, 0], fit.coefficients_std[2, 0])
+        expect(page.locator(".terms tr", has_text="defocus")).to_contain_text(defocus)
+        np.testing.assert_allclose(column(page, "bias", "y"), curve.bias, 1e-6)
         expect(page.locator("nav .simulated")).to_be_visible()
         expect(page.locator("#back")).to_be_hidden()
 
