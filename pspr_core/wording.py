@@ -1,6 +1,7 @@
 """Counts, lists and sizes as messages give them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from html import escape
 
 
 def listing(items: Sequence[str], most: int = 8, total: int = 0) -> str:
@@ -17,3 +18,13 @@ def counted(number: int, noun: str) -> str:
 def dimensions(shape: Sequence[int]) -> str:
     """As in "480×640"."""
     return "×".join(map(str, shape))
+
+
+def summary_html(title: str, facts: Mapping[str, str]) -> str:
+    """A small table for notebooks. Names of files and columns are the user's, so all text is escaped."""
+    rows = "".join(
+        f'<tr><th>{escape(name)}</th><td style="text-align: left">{escape(fact)}</td></tr>'
+        for name, fact in facts.items()
+        if fact
+    )
+    return f"<table><caption>{escape(title)}</caption>{rows}</table>"

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from .terminal import complain, say
 
 READING = ("absorption", "dataset", "frame_axis", "roles", "dark", "table", "match", "split")
+ZERNIKE = ("zernike_order", "apertures", "k_eff", "pulse_separation")
 _BOX = ("TOP", "BOTTOM", "LEFT", "RIGHT")
 
 
@@ -103,7 +104,45 @@ def _run(parser: ArgumentParser) -> None:
     add("--out", type=Path, metavar="RESULT.h5", help="the result file; needed unless --preview is given")
     add("--csv", type=Path, metavar="SHOTS.csv", help="also write a row for each shot")
     add("--maps", type=Path, metavar="MAPS.npz", help="also write the maps")
+    add("--allan", type=Path, metavar="ALLAN.csv", help="also write the Allan deviation of theta minus the scan")
     add("--preview", action="store_true", help="say how the input would be read, and stop")
+    _analysis(parser)
+
+
+def _series(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="one run's files, several result files, or see --runs")
+    add("--by", metavar="COLUMN", help="the per-shot column to split by; of several runs, the one with their settings")
+    add("--every", type=int, metavar="SHOTS", help="split into blocks, in time or in the order of --by")
+    add("--runs", action="store_true", help="each input is a run of its own")
+    add("--values", nargs="+", metavar="VALUE", help="each run's setting (default: their numbers from 1)")
+    add("--out", action="append", default=[], type=Path, metavar="FILE", help=".csv for the terms, .npz for the maps, "
+        ".html for a report, or .pdf, .png or .svg for a figure; may be repeated")  # fmt: skip
+    add("--term", type=int, metavar="NOLL", help="the term to follow (default: the one that changes most)")
+    add("--title", default="", metavar="TEXT", help="the heading of the report and the figure")
+    _analysis(parser)
+
+
+def _wavefront(parser: ArgumentParser) -> None:
+    _result(parser)
+    add = parser.add_argument
+    add("--terms", type=Path, metavar="TERMS.csv", help="write a row for each port and Zernike term")
+    add("--bias", type=Path, metavar="BIAS.csv", help="write a row for each port and detector radius")
+    add("--maps", type=Path, metavar="MAPS.npz", help="write the maps, with gamma unwrapped and the terms")
+    _zernike(parser, "These override the result's own choices.")
+
+
+def _zernike(parser: ArgumentParser, description: str | None = None) -> None:
+    add = parser.add_argument_group("Zernike terms and their bias", description).add_argument
+    add("--zernike-order", type=int, metavar="N", help="the highest radial order, up to 12 (default: 4)")
+    add("--aperture", dest="apertures", nargs=3, action="append", type=float, metavar=("ROW", "COLUMN", "RADIUS"),
+        help="a round aperture in camera pixels; may be repeated (default: found for each port)")  # fmt: skip
+    add("--k-eff", type=float, metavar="RAD_PER_M", help="the effective wave number, for the bias as an acceleration")
+    add("--pulse-separation", type=float, metavar="SECONDS", help="the time T between the pulses, for the same")
+    add("--waves", action="store_true", help="show the terms in waves; tables in files stay in radians")
+
+
+def _analysis(parser: ArgumentParser) -> None:
     _reading(parser)
     add = parser.add_argument_group(
         "the analysis", "Boxes are in camera pixels, without BOTTOM and RIGHT."
@@ -132,6 +171,7 @@ def _run(parser: ArgumentParser) -> None:
         help="where the atoms are, so that the probe is fitted outside; may be repeated (default: found)")  # fmt: skip
     add("--saturation", type=float, metavar="COUNTS", help="the counts in a pixel at the saturation intensity")
     add("--offset", metavar="COUNTS", help="a camera offset to subtract, or auto to measure it beside the clouds")
+    _zernike(parser)
 
 
 def _named_size(word: str) -> tuple[str, float]:
@@ -179,6 +219,7 @@ def _report(parser: ArgumentParser) -> None:
     add("--title", default="", metavar="TEXT", help="the heading")
     add("--notes", default="", metavar="TEXT", help="text for the .html report")
     add("--plot", metavar="NAME", help="one plot alone instead of the 16:9 summary; a wrong name lists them all")
+    _zernike(parser, "These override the result's own choices.")
 
 
 def _compare(parser: ArgumentParser) -> None:
@@ -192,7 +233,10 @@ def _apply(parser: ArgumentParser) -> None:
     _result(parser)
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="the new shots; with --watch, folders")
-    add("--out", required=True, type=Path, metavar="SHOTS.csv", help="a row for each shot")
+    add("--out", type=Path, metavar="SHOTS.csv", help="a row for each shot; needed unless --json is given")
+    add("--json", action="store_true", help="print one line of JSON for each shot, and all else on stderr")
+    add("--threshold", action="append", default=[], type=_named_size, metavar="NAME=LIMIT", help="your own limit on "
+        "image_residual, ellipse_residual or novelty; may be repeated (default: the run's)")  # fmt: skip
     add("--watch", action="store_true", help="go on measuring shots as they are saved, until Ctrl+C")
     _reading(parser, "These override the options that the result was read with.")
 
@@ -213,6 +257,8 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "serve": ("open the dashboard", _serve),
     "run": ("analyse a stack of images and save the result", _run),
     "report": ("write an offline report or a figure of a result", _report),
+    "wavefront": ("give a result's Zernike terms, and the bias that they cause", _wavefront),
+    "series": ("give the phase map for each setting, block of shots or run", _series),
     "compare": ("compare the phase maps of two results", _compare),
     "apply": ("measure new shots against a saved result", _apply),
     "rebuild": ("rebuild frames from a result, and report the compression", _rebuild),

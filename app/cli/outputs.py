@@ -1,5 +1,6 @@
 """Checks on where a command will write, made before its long work."""
 
+import codecs
 import os
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from pspr_core import PSPRError
 from pspr_core.io import is_result_file
 
 FIGURES = (".pdf", ".png", ".svg")
+_OWN_TABLES = (b"frame,name,theta,theta_std,", b"port,row,column,", b"port,radius,", b"value,shots,", b"tau_shots,")
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[str | Path | None] = ()) -> None:
@@ -56,4 +58,5 @@ def _is_earlier_output(path: Path) -> bool:
         except zipfile.BadZipFile:
             return False
     with path.open("rb") as file:
-        return b"frame,name,theta,theta_std," in file.read(32) or is_result_file(path)
+        start = file.read(32).removeprefix(codecs.BOM_UTF8)
+    return start.startswith(_OWN_TABLES) or is_result_file(path)

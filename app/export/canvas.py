@@ -11,6 +11,7 @@ from pspr_core import PSPRError
 from pspr_core.io import atomic_write
 
 FORMATS = (".png", ".svg", ".pdf")
+SLIDE = (40 / 3, 7.5)  # inches; 1920×1080 as PNG
 INK, QUIET = "#1b2430", "#5b6572"
 _FONT = "DejaVu Sans"  # ships with Matplotlib
 _STYLE: dict[str, Any] = {

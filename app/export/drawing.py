@@ -1,6 +1,7 @@
 """Maps, points, verdicts and tables on a Matplotlib canvas, in the page's colours."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from ..plots.points import Points, point_data
 from ..plots.style import ACCENT, FADED, FIT, MASKED, MUTED, PALETTES, PHASE_TICKS, PORT_COLOURS, WARNING
 from ..plots.traces import Traces
 from ..state.display import Window
-from .canvas import QUIET, Area, Canvas
+from .canvas import INK, QUIET, Area, Canvas
 from .provenance import is_simulated
-from .wavefront_table import Row
+from .wavefront_table import Row, TermChart
 
 _VERDICT_COLOURS = {GOOD: "#17753f", DOUBTFUL: "#a85a00", NO_FRINGE: "#bb2a30"}
 _SIMULATED = "#6b46b0"
@@ -100,20 +101,47 @@ def draw_points(canvas: Canvas, area: Area, points: Points, caption: str, phase_
     return plot
 
 
-def draw_traces(canvas: Canvas, area: Area, traces: Traces, caption: str, window: Window) -> None:
-    frame = area.inset(1.1, _CAPTION, 0.1, 0.65)
+def draw_traces(canvas: Canvas, area: Area, view: Traces, caption: str, window: Window | None = None) -> None:
+    frame = area.inset(1.2, _CAPTION, 0.1, 0.85)
     plot = canvas.axes(frame)
-    for number, (trace, colour) in enumerate(zip(traces.ports, PORT_COLOURS, strict=False), 1):
-        plot.vlines(trace.x, trace.y - trace.y_std, trace.y + trace.y_std, colour, alpha=0.5)
-        plot.scatter(trace.x, trace.y, 22, colour, alpha=0.6, linewidths=0, label=f"port {number}")
-        plot.plot(*trace.curve, color=colour, linewidth=2.5)
-    plot.set(xlabel=traces.x_label, ylabel=traces.y_label)
-    dress(plot, frame)
-    if traces.phase_x:
+    for trace, label, colour in zip(view.traces, view.labels, cycle(PORT_COLOURS)):
+        size, alpha = (40, 0.9) if trace.is_sparse else (22, 0.55)
+        if trace.width:
+            plot.bar(trace.x, trace.y, trace.width, color=colour, alpha=0.45, label=label)
+        elif len(trace.x):
+            plot.vlines(trace.x, *trace.ends, colour, alpha=alpha)
+            plot.scatter(trace.x, trace.y, size, colour, alpha=alpha, linewidths=0, label=label)
+        plot.plot(*trace.curve, color=colour, linewidth=2.5, label=None if len(trace.x) else label)
+    plot.set(xlabel=view.x_label, ylabel=view.y_label)
+    dress(plot, frame, view.is_log)
+    if view.phase_x:
         phase_ticks(plot.xaxis, frame.width)
-    plot.set(xlim=window[:2], ylim=window[2:])
-    _key_below(canvas, plot, area)
+    if window:
+        plot.set(xlim=window[:2], ylim=window[2:])
+    if view.traces:
+        _key_below(canvas, plot, area.inset(bottom=0.22))
     _caption(canvas, area, frame, caption, "")
+
+
+def draw_term_chart(canvas: Canvas, area: Area, chart: TermChart) -> None:
+    """A row of bars for each term. Of more than fit, the largest are kept."""
+    most = int((area.height - 1.2) / 0.27)
+    largest = sorted(chart.rows, key=lambda row: -max(map(abs, row.values)))[:most]
+    rows = [row for row in chart.rows if row in largest]
+    names = [f"{row.name} ({row.noll}, {row.ansi})" for row in rows]
+    frame = area.inset(max(canvas.measure(name, 13) for name in names) + 0.15, _CAPTION, 0.1, 0.85)
+    plot, ports = canvas.axes(frame), len(rows[0].values)
+    for port, colour in zip(range(ports), cycle(PORT_COLOURS)):
+        places = np.arange(len(rows)) + 0.8 * ((port + 0.5) / ports - 0.5)
+        values, stds = np.transpose([(row.values[port], row.stds[port]) for row in rows])
+        plot.barh(places, values, 0.8 / ports, xerr=stds, color=colour, ecolor=INK, label=f"port {port + 1}")
+    dress(plot, frame)
+    plot.axvline(0, color=QUIET, linewidth=1)
+    plot.set_yticks(range(len(rows)), names, size=13)
+    plot.set(xlabel=f"{chart.unit} RMS", ylim=(len(rows) - 0.5, -0.5), xlim=(-1.05 * chart.reach, 1.05 * chart.reach))
+    _key_below(canvas, plot, area.inset(bottom=0.22))
+    caption = "Zernike terms" if len(rows) == len(chart.rows) else f"The {len(rows)} largest terms"
+    _caption(canvas, area, frame, f"{caption} (Noll, ANSI)", "")
 
 
 def _equalise(plot: Any, frame: Area, window: Window | None) -> None:
@@ -179,13 +207,24 @@ def draw_table(canvas: Canvas, area: Area, rows: Sequence[Row]) -> None:
         canvas.rule(area.left, area.left + area.width, area.top + place * step, color=MUTED, linewidth=0.8)
 
 
-def dress(plot: Any, frame: Area) -> None:
+def dress(plot: Any, frame: Area, is_log: bool = False) -> None:
     """The frame, grid and ticks of a plot of points."""
     plot.spines[["top", "right"]].set_visible(False)
     plot.grid(color="#e8ebef")
     plot.set_axisbelow(True)
-    _number_ticks(plot.xaxis, frame.width / 0.8)
-    _number_ticks(plot.yaxis, frame.height / 0.45)
+    if is_log:
+        plot.set(xscale="log", yscale="log")
+    for axis, count in ((plot.xaxis, frame.width / 0.8), (plot.yaxis, frame.height / 0.45)):
+        _log_ticks(axis) if is_log else _number_ticks(axis, count)
+
+
+def _log_ticks(axis: Any) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,)))
+    axis.set_major_formatter(lambda tick, _: _short(tick))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def phase_ticks(axis: Any, inches: float) -> None:

@@ -13,6 +13,7 @@ from ..plots.maps import Map, contrast_map, error_map, wavefront_residual_map
 from ..plots.points import Points
 from ..plots.presentation import Presentation, chosen_ellipse, ring_widths
 from ..state.display import Display
+from .answers import port_doubts
 from .wavefront_table import Row, fitted_ports, wavefront_rows
 
 MAPS = ("phase", "error", "contrast", "residual")
@@ -32,6 +33,7 @@ class PairView:
     maps: dict[str, Map] = field(default_factory=dict)
     ports: list[Box] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     why_no_fit: str = ""
     widths: str = ""
 
@@ -69,9 +71,8 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
     except PSPRError as error:
         wavefront = {"why_no_fit": str(error)}
     else:
-        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits)}
-        residual = shown.styled(wavefront_residual_map(fits, result.decomposition.grid))
-        maps["residual"] = replace(residual, title="Wavefront residual")
+        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
+        maps["residual"] = replace(shown.styled(wavefront_residual_map(fits)), title="Wavefront residual")
     maps = {
         name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
         for name, drawn in maps.items()

@@ -1,20 +1,76 @@
-"""The wavefront fit as a table, for the report and the figures."""
+"""The fits of the wavefront as tables, for the page, the report, the figures and the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
-from pspr_core import PSPRError, Result, Wavefront, fit_wavefronts
-from pspr_core.derived import TERMS
+from pspr_core import PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
+from pspr_core.derived import PISTON, TERMS, ansi_number, noll_number, zernike_name
 
-from ..formatting import with_uncertainty
+from ..formatting import phase_unit, with_uncertainty
+
+NO_FIT = "No port has enough trusted pixels for a wavefront fit; lower the mask or the order, or bin the pixels."
 
 Row = tuple[str, str, list[str]]
 """A quantity, its unit, and its value in each port."""
 
 
+@dataclass(frozen=True)
+class TermRow:
+    """One Zernike term, with its value and error bar in each port. `is_removed` if it is ticked off the map."""
+
+    name: str
+    noll: int
+    ansi: int
+    values: list[float]
+    stds: list[float]
+    is_removed: bool
+
+    @property
+    def texts(self) -> list[str]:
+        return list(map(with_uncertainty, self.values, self.stds))
+
+
+@dataclass(frozen=True)
+class TermChart:
+    """The terms but the piston, which depends on θ's offset, in `unit`."""
+
+    rows: list[TermRow]
+    unit: str
+
+    @property
+    def reach(self) -> float:
+        """The longest bar. A term that is ticked off, such as a large tilt, leaves the scale to the others."""
+        rows = [row for row in self.rows if not row.is_removed] or self.rows
+        return max(abs(value) + std for row in rows for value, std in zip(row.values, row.stds, strict=True)) or 1
+
+
+def term_chart(fits: Sequence[ZernikeFit], in_waves: bool, removed: Collection[int] = ()) -> TermChart:
+    """`removed` holds Noll numbers."""
+    unit, scale = phase_unit(in_waves)
+    rows = [
+        TermRow(
+            zernike_name(term),
+            noll_number(term),
+            ansi_number(term),
+            [scale * fit.coefficients[term] for fit in fits],
+            [scale * fit.coefficients_std[term] for fit in fits],
+            noll_number(term) in removed,
+        )
+        for term in fits[0].coefficients
+        if term != PISTON
+    ]
+    return TermChart(rows, unit)
+
+
+def zernike_fits(result: Result) -> list[ZernikeFit]:
+    if not (fits := fit_zernike(result)):
+        raise PSPRError(NO_FIT)
+    return fits
+
+
 def fitted_ports(result: Result) -> list[Wavefront]:
-    fits = fit_wavefronts(result)
-    if not fits:
-        raise PSPRError("No port has enough trusted pixels for a wavefront fit; lower the mask or bin the pixels.")
+    if not (fits := fit_wavefronts(result)):
+        raise PSPRError(NO_FIT)
     return fits
 
 

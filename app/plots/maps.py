@@ -1,24 +1,29 @@
 """Each image with its colours and labels, whatever draws it. Row 0 is at the top."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pspr_core import CleaningStep, Decomposition, Grid, Result, Wavefront
+from pspr_core import CleaningStep, Decomposition, Grid, Result, Series, Wavefront, ZernikeFit
 from pspr_core.arrays import Array, Box, bin_pixels
 from pspr_core.derived import (
+    PISTON,
     clear_span,
+    has_fringe,
+    noll_number,
     phase_in_view,
     pixel_scatter,
     port_residuals,
+    ports_without,
     scaled_component,
     stray_level,
     unwrapped_ports,
+    zernike_name,
 )
 
-from ..formatting import box_in_words, percent, significant
+from ..formatting import box_in_words, percent, phase_unit, significant
 from ..state.display import IMAGE_ZOOM, Window
 
 _HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a background that was subtracted too well
@@ -210,12 +215,42 @@ def amplitude_map(result: Result) -> Map:
     return linear("Amplitude B", result.amplitude, found.grid, signal_unit(found), from_zero=True)
 
 
-def unwrapped_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
-    return diverging("γ unwrapped, less each port's piston", unwrapped_ports(fits), grid, "rad")
+def unwrapped_map(fits: Sequence[ZernikeFit], in_waves: bool = False, removed: Collection[int] = ()) -> Map:
+    """Less the terms with these Noll numbers, and always less the piston, so that ports π apart share one scale."""
+    terms = [term for term in fits[0].coefficients if term != PISTON and noll_number(term) in removed]
+    less = zernike_name(terms[0]) if len(terms) == 1 else f"{len(terms)} terms"
+    (values, grid), (unit, scale) = ports_without(fits, [PISTON, *terms]), phase_unit(in_waves)
+    return diverging("γ unwrapped, less piston" + f" and {less}" * bool(terms), scale * values, grid, unit)
 
 
-def wavefront_residual_map(fits: Sequence[Wavefront], grid: Grid) -> Map:
-    return diverging("Left after the fit", 1e3 * port_residuals(fits), grid, "mrad")
+def wavefront_map(fits: Sequence[Wavefront]) -> Map:
+    return diverging("γ unwrapped, less piston", *unwrapped_ports(fits), "rad")
+
+
+def wavefront_residual_map(fits: Sequence[Wavefront | ZernikeFit]) -> Map:
+    values, grid = port_residuals(fits)
+    fitted = f"order {fits[0].order}" if isinstance(fits[0], ZernikeFit) else "six terms"
+    return diverging(f"Left after the fit, to {fitted}", 1e3 * values, grid, "mrad")
+
+
+def series_map(series: Series, index: int) -> Map | None:
+    """One result's γ, in the offset of the first so that only the shape changes from map to map."""
+    result = series.results[index]
+    if not has_fringe(result):
+        return None
+    gamma = series.difference(index, first_with_fringe(series)).gamma
+    return cyclic(f"γ: {series.labels[index]}", trusted(result, gamma), result.decomposition.grid)
+
+
+def series_difference_map(series: Series, index: int, reference: int) -> Map | None:
+    if index == reference or (difference := series.difference(index, reference).difference) is None:
+        return None
+    grid = series.results[index].decomposition.grid
+    return diverging(f"Difference: less {series.labels[reference]}", difference, grid, "rad")
+
+
+def first_with_fringe(series: Series) -> int:
+    return next((index for index, result in enumerate(series.results) if has_fringe(result)), 0)
 
 
 def cleaning_maps(found: Decomposition, step: CleaningStep | None) -> tuple[Map, Map]:

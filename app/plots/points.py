@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper, PlainText
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper
 from bokeh.transform import transform
 
 from pspr_core import Decomposition, Result
@@ -14,7 +14,7 @@ from pspr_core.derived import TightenedRing, has_fringe
 from pspr_core.method import corrected_coefficients
 
 from ..state.display import Window
-from .base import blank_figure, colour_bar, number_format, phase_ticks
+from .base import blank_figure, colour_bar, number_format, phase_ticks, plain
 from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, SOLID, WARNING
 from .zoom import Zoom
 
@@ -219,8 +219,7 @@ class PointPlot:
     def _label(self, owner: Any, name: str, text: str) -> None:
         if self._labels.get(owner) != text:
             self._labels[owner] = text
-            # Bokeh typesets a plain string with such marks, and the text may be a user's column name.
-            setattr(owner, name, PlainText(text=text) if "$" in text or "\\" in text else text)
+            setattr(owner, name, plain(text))
 
 
 def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:

@@ -28,6 +28,10 @@ class Display:
     corrected, equal_axes : whether the ellipse is mapped onto the unit circle, and else whether it is drawn to scale.
     colour_by, x_axis : names of per-shot columns.
     phase_view : one of `pspr_core.derived.PHASE_VIEWS`, or empty for the one that suits the result.
+    in_waves : whether the Zernike terms are in waves instead of radians.
+    removed_terms, trend_term : Noll numbers: of the terms ticked off the map, and of the one that a series follows.
+    split_by, split_every : the column and the block size that make a series of this run, or empty and 0.
+    views : what a page or card with a switch shows, by its name.
     looks : by the name of the image.
     zooms : by the `zoom_name` of a map or a plot.
     """
@@ -37,6 +41,12 @@ class Display:
     colour_by: str = ""
     x_axis: str = ""
     phase_view: str = ""
+    in_waves: bool = False
+    removed_terms: tuple[int, ...] = ()
+    trend_term: int | None = None
+    split_by: str = ""
+    split_every: int = 0
+    views: Mapping[str, str] = field(default_factory=dict)
     looks: Mapping[str, Look] = field(default_factory=dict)
     zooms: Mapping[str, Window] = field(default_factory=dict)
     title: str = ""
@@ -47,7 +57,8 @@ class Display:
         """From `dataclasses.asdict` of this or another version. What that lacks keeps its default."""
         looks = {name: Look(**known_fields(Look, look)) for name, look in view.get("looks", {}).items()}
         zooms = {name: tuple(window) for name, window in view.get("zooms", {}).items()}
-        return cls(**known_fields(cls, {**view, "looks": looks, "zooms": zooms}))
+        removed = tuple(view.get("removed_terms", ()))
+        return cls(**known_fields(cls, {**view, "looks": looks, "zooms": zooms, "removed_terms": removed}))
 
 
 def known_fields(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:

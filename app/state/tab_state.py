@@ -40,6 +40,15 @@ class FigureRequest:
     suffix: str
 
 
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One of several in a series, with the `value` of its setting."""
+
+    name: str
+    value: float
+    result: Result
+
+
 PAGES = (
     "Data",
     "Cleaning",
@@ -55,7 +64,7 @@ PAGES = (
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
 _NOTHING_UNFINISHED = {"selection": (), "drawing_region": False, "adjusting_region": False}
-_NOT_UNDONE = ("title", "notes", "zooms")
+_NOT_UNDONE = ("title", "notes", "zooms", "views")
 _KEPT_ON_RELOAD = (
     "analysis",
     "display",
@@ -65,6 +74,7 @@ _KEPT_ON_RELOAD = (
     "recent_id",
     "saved",
     "reference",
+    "runs",
     "files_in_use",
     "live",
 )
@@ -85,6 +95,7 @@ class State(param.Parameterized):
     history: History = _instance_of(History, "The choices to undo and to redo.", History())
     reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
     likely_next: tuple[Analysis, ...] = _instance_of(tuple, "What a half-chosen pair may make of `analysis`.", ())
+    runs: tuple[Run, ...] = _instance_of(tuple, "The runs that were gathered for a series.", ())
     live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
 
     # What the user is looking at
@@ -165,7 +176,7 @@ class State(param.Parameterized):
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
     def change_display(self, **changes: Any) -> None:
-        """Title, notes and zooms are no step to undo: fields undo typing themselves, and a zoom has its reset."""
+        """Typing, zooms and views are no step to undo: fields undo typing themselves, and a zoom has its reset."""
         display = replace(self.display, **changes)
         is_step = display != self.display and not changes.keys() <= set(_NOT_UNDONE)
         history = self.history.after_leaving(self._present()) if is_step else self.history
@@ -176,6 +187,9 @@ class State(param.Parameterized):
         others = {other: kept for other, kept in self.display.zooms.items() if other != name}
         if window != self.display.zooms.get(name):
             self.change_display(zooms=others | ({name: window} if window else {}))
+
+    def switch_view(self, name: str, view: str) -> None:
+        self.change_display(views={**self.display.views, name: view})
 
     def _display_for(self, analysis: Analysis, display: Display) -> Display:
         """New components move the points, which a kept zoom would then miss."""

@@ -1,17 +1,18 @@
 """A result in detail: one component, one pixel, or one line across a port."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Grid
 from ..decomposition import Decomposition
 from ..progress import silent
 from ..result import Result
 from ..stack import Stack
-from .wavefront import Wavefront
+from .polynomials import Term
+from .port_fit import PortFit
+from .zernike import PISTON, ZernikeFit
 
 _OVERVIEW_FRAMES = 16
 
@@ -72,12 +73,12 @@ class PhaseCut:
     fitted: Floats
 
 
-def phase_cut(result: Result, port: Wavefront, axis: int, through: tuple[float, float] | None = None) -> PhaseCut:
+def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = None) -> PhaseCut:
     """Follow a port's phase along one row or column.
 
     Parameters
     ----------
-    result, port : a result and one of its `fit_wavefronts`.
+    fit : one of a result's `fit_zernike`.
     axis : the axis that the cut runs along: 0 for y, 1 for x.
     through : (row, column) in camera pixels. If it is None or misses the port, the cut goes through the port's centre.
 
@@ -87,40 +88,46 @@ def phase_cut(result: Result, port: Wavefront, axis: int, through: tuple[float, 
 
     Examples
     --------
-    >>> from pspr_core import analyze, fit_wavefronts, simulate
+    >>> from pspr_core import analyze, fit_zernike, simulate
     >>> result = analyze(simulate("tilted", images=20, shot_noise=False).images)
-    >>> cut = phase_cut(result, fit_wavefronts(result)[0], axis=1)
+    >>> cut = phase_cut(fit_zernike(result)[0], axis=1)
     >>> np.allclose(cut.phase, cut.fitted)
     True
     """
-    across = 1 - axis
-    top, bottom, left, right = port.box
-    start, stop = (top, bottom) if across == 0 else (left, right)
-    hits_port = through is not None and start - 0.5 <= through[across] < stop - 0.5
-    wanted = through[across] if through and hits_port else (start + stop - 1) / 2
-    centres = result.decomposition.grid.centres
-    line = int(np.argmin(np.abs(centres[across] - wanted)))
-    phase, residual, std = (
-        np.asarray(image.take(line, across)) for image in (port.unwrapped, port.residual, result.gamma_std)
-    )
+    across, maps = 1 - axis, fit._port.maps
+    hits_port = through is not None and abs(through[across] - fit.aperture[across]) < fit.aperture[2]
+    wanted = (through if through and hits_port else fit.aperture)[across]
+    line = int(np.argmin(np.abs(maps.centres[across] - wanted)))
+    phase, residual, std = (np.asarray(image.take(line, across)) for image in (fit._phase, fit._left, maps.gamma_std))
     known = np.isfinite(phase)
-    phase = phase - port.terms["piston"]
-    return PhaseCut(centres[axis][known], phase[known], std[known], (phase - residual)[known])
+    phase = phase - fit.coefficients[PISTON]
+    return PhaseCut(maps.centres[axis][known], phase[known], std[known], (phase - residual)[known])
 
 
-def unwrapped_ports(ports: Sequence[Wavefront]) -> Floats:
-    """All ports' unwrapped γ in one map, in rad. Each is less its piston, so that ports π apart share one scale."""
-    return _overlay([port.unwrapped - port.terms["piston"] for port in ports])
+def ports_without(fits: Sequence[ZernikeFit], terms: Collection[Term]) -> tuple[Floats, Grid]:
+    """All ports' unwrapped γ less these terms in one map, in rad, and its grid, which is coarser for large ports."""
+    return _overlay(fits, [fit._factors_of(terms) for fit in fits])
 
 
-def port_residuals(ports: Sequence[Wavefront]) -> Floats:
-    """What the wavefront fits leave of γ in all ports, in one map, in rad."""
-    return _overlay([port.residual for port in ports])
+def unwrapped_ports(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
+    """Likewise, less each port's piston, so that ports π apart share one scale."""
+    return _overlay(fits, [fit._values * (np.arange(len(fit._values)) == 0) for fit in fits])
 
 
-def _overlay(maps: Sequence[Floats]) -> Floats:
-    """Each map is NaN outside its own port, and `fmax` passes over NaN."""
-    return np.asarray(reduce(np.fmax, maps))
+def port_residuals(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
+    """Likewise, less all that was fitted."""
+    return _overlay(fits, [fit._values for fit in fits])
+
+
+def _overlay(fits: Sequence[PortFit], removed: Sequence[Floats]) -> tuple[Floats, Grid]:
+    first = fits[0]._port.maps
+    grid = first.result.decomposition.grid.coarser(first.binning)
+    whole = np.full(grid.shape, np.nan, np.float32)
+    for fit, factors in zip(fits, removed, strict=True):
+        inside = whole[fit._port.maps.place]
+        # Each map is NaN outside its own port, and `fmax` passes over NaN.
+        inside[:] = np.fmax(inside, fit._phase - fit._polynomials.image(factors))
+    return whole, grid
 
 
 def pixel_scatter(decomposition: Decomposition) -> Floats:

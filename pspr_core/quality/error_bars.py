@@ -1,5 +1,6 @@
 """The error bars of the paper's method, from the decomposition alone."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,20 +110,25 @@ def gamma_std(
     return precisely_by_bands(std_of, fringe, residual)
 
 
-def shared_gamma_errors(decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats) -> Floats:
-    """Maps of γ's error that move many pixels together, one standard deviation each, as (modes, rows, columns).
+def shared_fringe_errors(
+    decomposition: Decomposition, pair: tuple[int, int], fit: Fit, shear: Floats, taken: Callable[[Array], Array]
+) -> Iterator[Array]:
+    """Maps of δB/B + i·δγ that move many pixels together, one standard deviation each, in the fit's own sign.
 
-    They are the ellipse's shear, and the other components' chance correlation with cos θ and sin θ.
+    They are the ellipse's shear, and the other components' chance correlation with cos θ and sin θ. `taken` crops or
+    bins a map to the pixels that are wanted.
     """
-    theta = fit.theta[decomposition.kept]
+    theta, fringe = fit.theta[decomposition.kept], taken(fit.fringe)
+    cosine, sine = _doubled(fringe)
+    yield from np.tensordot(_root(shear).T, [sine + 1j * cosine, 1j * sine - cosine], 1)
     design = np.linalg.inv(np.cov(np.cos(theta), np.sin(theta))) / len(theta)
-    response = decomposition.unweighted(np.tensordot(_root(design).T, phase_gradient(fit.fringe), 1))
-    modes = list(np.tensordot(_root(shear).T, _doubled(fit.fringe), 1))
+    response = np.tensordot(_root(design).T, phase_gradient(-1j * fringe) + 1j * phase_gradient(fringe), 1)
+    if decomposition.weights is not None:
+        response /= np.maximum(taken(decomposition.weights), 1e-300)
     variances = decomposition.variances * leftovers_of(decomposition, pair, theta).scan_overlap
     for number, (pattern, variance) in enumerate(zip(decomposition.components, variances, strict=True), 1):
         if number not in pair:
-            modes.extend(np.sqrt(variance) * pattern * response)
-    return np.array(modes)
+            yield from np.sqrt(variance) * taken(pattern) * response
 
 
 def _pixel_noise(

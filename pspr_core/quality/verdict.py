@@ -12,6 +12,7 @@ from ..decomposition import Decomposition
 from ..fit import Fit
 from ..stack import TRIPLES
 from .error_bars import PairErrors
+from .mixtures import find_split
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
 from .smear import smear_in
 
@@ -26,6 +27,7 @@ _LARGEST_HARMONICS = 0.5  # of θ's error bar
 _LARGEST_SMEAR = 0.1  # of γ's error bar in a pixel, which is about the bar of a wavefront term
 _TECHNICAL_EXCESS = 1.5
 _MOST_FLAGGED = 0.03
+_LARGEST_MIXTURE = 0.1  # rad RMS between groups of shots
 _MANY_SHOTS, _CHANCE = 40, 3e-4
 
 
@@ -123,6 +125,8 @@ def judge(
         (doubts if serious else remarks).append(
             f"{shots} far from the rest" + (", enough to bend the result; leave them out." if serious else ".")
         )
+    if split := find_split(decomposition, ring.pair, fit):
+        (doubts if split.size > _LARGEST_MIXTURE else remarks).insert(0, f"{split.finding}; {split.remedy}.")
     if smear := smear_in(fit):
         (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
             f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves "

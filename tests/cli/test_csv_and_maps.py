@@ -3,15 +3,16 @@ from dataclasses import replace
 import numpy as np
 from csv_columns import numbers, read_columns
 
-from pspr_app.export.tables import write_maps, write_result_shots, write_shots
-from pspr_core import Shots, analyze, apply, load_result
+from pspr_app.export.tables import write_maps, write_new_shots, write_result_shots
+from pspr_core import analyze, apply, load_result
 
 
 def test_text_stays_text_and_numbers_stay_numbers(saved, truth, tmp_path):
     names = ("=1+1", "+cmd", "-x", "@sum", " =A1", "\tx", 'a,"b"\nc', "θ.tif", "-1.5e3")
     values = {"theta": -np.arange(9) / 3, "=title": np.array(names), "gap": np.full(9, np.nan)}
-    shots = replace(apply(load_result(saved / "saved.h5"), truth.images[:9]), names=names, values=values)
-    write_shots(shots, tmp_path / "s.csv", {"name": np.arange(9)})
+    result = load_result(saved / "saved.h5")
+    shots = replace(apply(result, truth.images[:9]), names=names, values=values | {"name": np.arange(9)})
+    write_new_shots(result, shots, tmp_path / "s.csv")
     columns = read_columns(tmp_path / "s.csv")
     assert columns["name"] == columns["'=title"] == [*(f"'{name}" for name in names[:6]), *names[6:]]
     np.testing.assert_array_equal(numbers(columns["theta"]), shots.theta)
@@ -22,7 +23,7 @@ def test_text_stays_text_and_numbers_stay_numbers(saved, truth, tmp_path):
 
 
 def test_plain_names_need_no_byte_order_mark(saved, tmp_path):
-    write_shots(Shots.of(load_result(saved / "saved.h5")), tmp_path / "s.csv")
+    write_result_shots(load_result(saved / "saved.h5"), tmp_path / "s.csv")
     assert (tmp_path / "s.csv").read_bytes().startswith(b"frame,name,theta,")
 
 

@@ -33,6 +33,10 @@ class _Patient(io.RawIOBase):
         self._file = file
         self.failure: OSError | None = None
 
+    def __fspath__(self) -> str:
+        """In lyse, `h5py.File` needs a path to lock."""
+        return str(getattr(self._file, "name", "result"))
+
     def _tried(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return 0 if self.failure else method(*arguments)

@@ -1,0 +1,106 @@
+"""The plain answer in words, which comes before each plot of the physics."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pspr_core import BiasCurve, Comparison, Result, Series, ThetaSignal, Wavefront, ZernikeFit
+from pspr_core.derived import Term, changing_terms, noll_number, zernike_name
+from pspr_core.io import counted
+from pspr_core.quality import GOOD
+
+from ..formatting import phase_unit, rough_angle, significant, with_uncertainty
+
+_MOST_NAMED = 2
+_NOTABLE_SIGMAS = 3
+
+
+def aberration_answer(fit: ZernikeFit, in_waves: bool) -> str:
+    unit, scale = phase_unit(in_waves)
+    named = [
+        f"{zernike_name(term)} {with_uncertainty(scale * fit.coefficients[term], scale * fit.coefficients_std[term])}"
+        for term in fit.aberrations[:_MOST_NAMED]
+    ]
+    if named:
+        return f"Mainly {' and '.join(named)} {unit} RMS."
+    return "No term beyond tilt stands clear of its error bar." if fit.order > 1 else "Only the tilt was fitted."
+
+
+def bias_answer(curve: BiasCurve) -> str:
+    """For the widest detector that still reads a phase."""
+    if not (known := np.flatnonzero(np.isfinite(curve.bias))).size:
+        return "The wavefront washes out the fringe on any detector."
+    last = known[-1]
+    text = f"A detector of radius {significant(curve.radius[last])} px has a bias of "
+    text += f"{with_uncertainty(curve.bias[last], curve.bias_std[last])} rad"
+    if curve.acceleration is not None and curve.acceleration_std is not None:
+        text += f", or {with_uncertainty(curve.acceleration[last], curve.acceleration_std[last])} m/s²"
+    return f"{text}, at a contrast of {curve.contrast[last]:#.2g}."
+
+
+def sign_caution(result: Result) -> str:
+    return "" if result.choices.scan else "All signs are a convention until a scan is named."
+
+
+def port_doubts(fits: Sequence[ZernikeFit | Wavefront | BiasCurve]) -> list[str]:
+    """Each doubt once, with its port's number unless all share it."""
+    doubts = (
+        doubt if all(doubt in other.doubts for other in fits) else f"Port {number}: {doubt}"
+        for number, fit in enumerate(fits, 1)
+        for doubt in fit.doubts
+    )
+    return list(dict.fromkeys(doubts))
+
+
+def signal_name(result: Result) -> str:
+    if result.choices.scan is None:
+        return "θ"
+    return "θ minus the flipped scan" if result.choices.flip else "θ minus the scan"
+
+
+def signal_answer(result: Result, signal: ThetaSignal) -> str:
+    slope = f"{with_uncertainty(1e3 * signal.slope, 1e3 * signal.slope_std)} mrad a shot"
+    drifts = abs(signal.slope) > _NOTABLE_SIGMAS * signal.slope_std
+    best = signal.allan.argmin()
+    return (
+        f"{signal_name(result)} scatters by {rough_angle(signal.rms)} RMS, where the error bars predict "
+        f"{rough_angle(signal.expected_rms)}. It {f'drifts by {slope}' if drifts else f'shows no drift: {slope}'}. "
+        f"Its Allan deviation is least, {rough_angle(signal.allan[best])}, for a mean over "
+        f"{counted(round(signal.tau[best]), 'shot')}."
+    )
+
+
+def followed_term(series: Series, noll: int | None) -> Term:
+    """The term with that Noll number, or else the one that changes most."""
+    chosen = [term for term in series.terms if noll_number(term) == noll]
+    return (chosen or [term for term, _ in changing_terms(series)] or series.terms)[0]
+
+
+def series_answer(series: Series, in_waves: bool) -> str:
+    unit, scale = phase_unit(in_waves)
+    if sum(map(any, series.fits)) < 2:
+        return "Fewer than two of these results have a wavefront to compare."
+    changes = changing_terms(series)
+    if not changes:
+        return f"No Zernike term changes with “{series.name}” beyond its error bars."
+    named = [
+        f"{zernike_name(term)} ({significant(scale * span, 2)} {unit} RMS)" for term, span in changes[:_MOST_NAMED]
+    ]
+    others = f" {len(changes) - _MOST_NAMED} more change less." if len(changes) > _MOST_NAMED else ""
+    return f"With “{series.name}”, the largest change is in {' and '.join(named)}.{others}"
+
+
+def difference_answer(comparison: Comparison) -> str:
+    return f"{rough_angle(comparison.rms)} RMS; noise gives {rough_angle(comparison.expected_rms)}"
+
+
+def series_doubts(series: Series) -> list[str]:
+    """The first doubt about the terms of each good result. The series' remarks name the other results."""
+    doubts = [
+        f"For {label}: {doubt}"
+        for label, result, fits in zip(series.labels, series.results, series.fits, strict=True)
+        if result.verdict == GOOD
+        for doubt in [doubt for fit in fits if fit for doubt in fit.doubts][:1]
+    ]
+    more = len(doubts) - _MOST_NAMED
+    return doubts[:_MOST_NAMED] + [f"The terms of {counted(more, 'further result')} have doubts too."] * (more > 0)

@@ -1,0 +1,78 @@
+"""What the plots of the bias, of θ as a signal and of a series show, whatever draws them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pspr_core import BiasCurve, Result, Series, ThetaSignal
+from pspr_core.arrays import Floats
+from pspr_core.derived import PhaseCut, Term, zernike_name
+
+from ..formatting import phase_unit
+from .maps import length_unit
+from .points import Points, column_axis
+from .traces import Trace, Traces
+
+BIAS_LABELS = {
+    "bias": "bias (rad)",
+    "acceleration": "bias (m/s²)",
+    "phase": "phase read (rad)",
+    "contrast": "contrast",
+}
+"""By the attribute of a `BiasCurve`."""
+
+_NOTHING = np.zeros(0)
+
+
+def bias_quantity(curves: Sequence[BiasCurve]) -> str:
+    """An acceleration if k_eff and T are known, and else a phase."""
+    return "bias" if curves[0].acceleration is None else "acceleration"
+
+
+def bias_traces(result: Result, curves: Sequence[BiasCurve], quantity: str) -> Traces:
+    """One of `BIAS_LABELS` against the detector's radius."""
+    unit, scale = length_unit(result.decomposition.grid, result.choices.pixel_size)
+    traces = [
+        Trace(scale * curve.radius, getattr(curve, quantity), getattr(curve, f"{quantity}_std")) for curve in curves
+    ]
+    return Traces(traces, f"detector radius ({unit})", BIAS_LABELS[quantity])
+
+
+def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
+    unit, scale = length_unit(result.decomposition.grid, result.choices.pixel_size)
+    traces = [Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted)) for cut in cuts]
+    return Traces(traces, f"{axis} ({unit})", "γ less piston (rad)")
+
+
+def signal_points(result: Result, signal: ThetaSignal) -> Points:
+    """Each shot, and the fitted line."""
+    shots = np.arange(len(signal.unwrapped), dtype=float)
+    return Points(
+        shots, signal.unwrapped, "shot", "unwrapped (rad)", result.decomposition.kept, result.flagged, signal.std,
+        curve=np.column_stack([shots, signal.line])[[0, -1]],
+    )  # fmt: skip
+
+
+def histogram_traces(signal: ThetaSignal) -> Traces:
+    counts, edges, expected = signal.histogram()
+    centres = (edges[1:] + edges[:-1]) / 2
+    measured = Trace(centres, counts.astype(float), label="measured", width=edges[1] - edges[0])
+    return Traces([measured, _prediction(centres, expected)], "phase (rad)", "shots")
+
+
+def allan_traces(signal: ThetaSignal) -> Traces:
+    tau, unit = (signal.tau * signal.seconds_per_shot, "s") if signal.seconds_per_shot else (signal.tau, "shots")
+    measured = Trace(tau, 1e3 * signal.allan, label="measured", bounds=1e3 * signal.allan_bounds)
+    predicted = _prediction(tau, 1e3 * signal.allan_expected)
+    return Traces([measured, predicted], f"averaging time τ ({unit})", "deviation (mrad)", is_log=True)
+
+
+def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
+    (unit, scale), (place, label) = phase_unit(in_waves), column_axis(series.name, series.values)
+    x = place(series.values)
+    trends = (scale * np.array(series.trend(term, port)) for port in range(len(series.apertures)))
+    return Traces([Trace(x, y, std, (x, y)) for y, std in trends], label, f"{zernike_name(term)} ({unit})")
+
+
+def _prediction(x: Floats, y: Floats) -> Trace:
+    return Trace(_NOTHING, _NOTHING, curve=(x, y), label="from the error bars")
