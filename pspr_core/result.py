@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._blocks.bands import precisely_by_bands
+from ._blocks.bands import by_bands, precisely_by_bands
 from .arrays import Array, CloudMap, Flags, Floats, find_clouds
 from .choices import Choices
 from .decomposition import Decomposition
@@ -102,7 +102,7 @@ class Result:
         """The median error bar of γ in rad, with each pixel weighted by the fringe's power."""
         return self._fit.typical_gamma_std
 
-    @cached_property
+    @property
     def residual_patterns(self) -> list[tuple[Floats, float]]:
         """The three strongest images that the model leaves unexplained, each with its strength.
 
@@ -111,11 +111,13 @@ class Result:
         """
         found = self.decomposition
         if self.refinement:
-            images = self.refinement._coarsening.enlarged(self.refinement._residual_patterns, found.mean.shape)
+            coarse = self.refinement._residual_patterns.astype(found.mean.dtype)
+            images = self.refinement._coarsening.enlarged(coarse, found.mean.shape)
             return list(zip(images, self.refinement._residual_strengths.tolist(), strict=True))
         others = [index for index in range(len(found.components)) if index + 1 not in self.pair][:3]
         strengths = component_strengths(found)
-        return [(found.components[index] * found.variances[index] ** 0.5, float(strengths[index])) for index in others]
+        sizes = np.sqrt(found.variances).tolist()
+        return [(found.components[index] * sizes[index], float(strengths[index])) for index in others]
 
     @property
     def background(self) -> Floats:
@@ -130,7 +132,7 @@ class Result:
     @cached_property
     def contrast(self) -> Floats:
         """B / A, NaN where A is not positive. A camera's offset lowers it unless a dark frame was subtracted."""
-        return np.asarray(self.amplitude / np.where(self.background > 0, self.background, np.nan))
+        return by_bands(lambda b, a: b / np.where(a > 0, a, np.nan), self.amplitude, self.background)
 
     @cached_property
     def mask(self) -> Flags:

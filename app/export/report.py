@@ -39,8 +39,15 @@ def write_report(
     """Write the report, atomically. Its reader can choose any other pair of components in it."""
     found = result.decomposition
     shown = Presentation(result, display or Display())
+    patterns = [
+        (drawn.title, data_url(map_png(drawn)), span_in_words(drawn))
+        for drawn in map(shown.styled, residual_pattern_maps(result))
+    ]
     views = list(pair_views(result, shown.display))
-    components = [shown.styled(component_map(found, number + 1)) for number in range(len(found.components))]
+    count = len(found.components)
+    components = [
+        shown.styled(component_map(found, number + 1)).reduced(_COMPONENT_PIXELS // count) for number in range(count)
+    ]
     images, points = _plots(views, components[0])
     physics, physics_figures = physics_sections(shown)
     page = report_template("report/report.html").render(
@@ -59,10 +66,7 @@ def write_report(
         shape_in_words=shape_in_words,
         budget=budget_rows(result) if has_fringe(result) else [],
         budget_advice=budget_advice(result),
-        patterns=[
-            (drawn.title, data_url(map_png(drawn)), span_in_words(drawn))
-            for drawn in map(shown.styled, residual_pattern_maps(result))
-        ],
+        patterns=patterns,
         gallery=_gallery(found, components),
         aspect=images["phase"].viewport.aspect,
         content=_content(found, views, components, images, points, physics_figures),
@@ -151,7 +155,7 @@ def _content(
         },
         "palettes": dict(PALETTES),
         "own": views[0].key,
-        "components": [image(drawn.reduced(_COMPONENT_PIXELS // len(components))) for drawn in components],
+        "components": list(map(image, components)),
         "pairs": {
             view.key: {
                 "pair": view.pair,

@@ -19,14 +19,18 @@ from .wavefront_table import Row, fitted_ports, wavefront_rows
 MAPS = ("phase", "error", "contrast", "residual")
 _OWN_PIXELS = 600_000  # for each map of the author's pair
 _OTHER_PIXELS = 2_000_000  # for all maps of all other pairs, at up to 3 bytes each
+_MOST_PIXELS_FOR_OTHERS = 2**23  # past it, a second result would double the memory that a report needs
 
 
 @dataclass(frozen=True, eq=False)
 class PairView:
-    """One pair. Without a fringe it has only its scatter and its verdict. `widths` are a refined ring's."""
+    """One pair. Without a fringe it has only its scatter and its verdict, and no verdict if it was not worked out.
+
+    `widths` are a refined ring's.
+    """
 
     pair: tuple[int, int]
-    verdict: Verdict
+    verdict: Verdict | None
     scatter: Points
     method: str = "paper"
     theta: Points | None = None
@@ -53,18 +57,22 @@ def pair_views(result: Result, display: Display | None = None) -> Iterator[PairV
     phase_pixels = min(share * 3 // 4, _OWN_PIXELS, found.mean.size)
     other_pixels = min((share - phase_pixels) // (len(MAPS) - 1), _OWN_PIXELS)
     for ring in others:
-        if ring.is_ring:
+        if ring.is_ring and found.mean.size <= _MOST_PIXELS_FOR_OTHERS:
             other = reconstruct(found, ring.pair).with_choices(result.choices)
             yield _view(Presentation(other, display), phase_pixels, other_pixels)
         else:
-            yield PairView(ring.pair, without_fringe(found, ring), chosen_ellipse(found, ring.pair, None, display))
+            verdict = None if ring.is_ring else without_fringe(found, ring)
+            yield PairView(ring.pair, verdict, chosen_ellipse(found, ring.pair, None, display))
 
 
 def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView:
     result, scatter = shown.result, shown.ellipse()
     if not has_fringe(result):
         return PairView(result.pair, result.verdict, scatter)
-    maps = {"phase": shown.phase(), "error": error_map(result), "contrast": contrast_map(result)}
+    # One by one, so that only one map of a large frame is held whole.
+    maps = {"phase": shown.phase().reduced(phase_pixels)}
+    for name, draw in (("error", error_map), ("contrast", contrast_map)):
+        maps[name] = shown.styled(draw(result)).reduced(other_pixels)
     wavefront: dict[str, Any]
     try:
         fits = fitted_ports(result)
@@ -72,11 +80,8 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
         wavefront = {"why_no_fit": str(error)}
     else:
         wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
-        maps["residual"] = replace(shown.styled(wavefront_residual_map(fits)), title="Wavefront residual")
-    maps = {
-        name: shown.styled(drawn).reduced(phase_pixels if name == "phase" else other_pixels)
-        for name, drawn in maps.items()
-    }
+        residual = shown.styled(wavefront_residual_map(fits)).reduced(other_pixels)
+        maps["residual"] = replace(residual, title="Wavefront residual")
     widths = ring_widths(shown.tightened) if shown.tightened else ""
     return PairView(
         result.pair, result.verdict, scatter, result.method, shown.theta(), maps, **wavefront, widths=widths

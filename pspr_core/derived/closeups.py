@@ -1,5 +1,6 @@
 """A result in detail: one component, one pixel, or one line across a port."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ _OVERVIEW_FRAMES = 16
 
 def scaled_component(decomposition: Decomposition, number: int) -> Floats:
     """A component, counted from 1, times its coefficients' standard deviation. That gives it the images' unit."""
-    return np.asarray(decomposition.components[number - 1] * np.sqrt(decomposition.variances[number - 1]))
+    return np.asarray(decomposition.components[number - 1] * math.sqrt(decomposition.variances[number - 1]))
 
 
 @dataclass(frozen=True, eq=False)

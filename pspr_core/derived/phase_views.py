@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats
+from ..arrays import Floats, thinned
 from ..errors import PSPRError
 from ..method import wrap
 from ..result import Result
+from .polynomials import Polynomials, zernike_factors
+from .port_maps import NO_NOISE
 from .ports import ports_of
 from .unwrapping import unwrap
 
@@ -17,6 +19,8 @@ _MOST_OUTSIDE = 0.02  # of the pixels, beyond that reach
 _SAMPLE_PIXELS = 4000  # enough to tell whether a map is flat, and quick enough for every click
 _NO_WRAP = 2.0  # rad; a port that stays this close to its mean phase needs no unwrapping
 _NOISE_SIGMAS = 2.5
+_SPAN_PIXELS = 2**20
+_PLANE_FACTORS = zernike_factors(1)
 
 
 def suggested_phase_view(result: Result) -> str:
@@ -54,35 +58,34 @@ def phase_in_view(result: Result, view: str) -> Floats:
     """
     if view not in PHASE_VIEWS:
         raise PSPRError(f"There is no view {view!r}; choose one of {', '.join(PHASE_VIEWS)}.")
-    gamma = np.where(result.mask, np.nan, result.gamma)
     if view == WRAPPED:
-        return gamma
-    shown = np.full_like(gamma, np.nan)
+        return np.where(result.mask, np.nan, result.gamma)
+    shown = np.full_like(result.gamma, np.nan)
     for port in ports_of(result):
-        part = port.maps.part
-        if (trusted := np.isfinite(gamma[part]) & port.maps.unbinned(port.territory)).any():
-            weights = 1 / np.maximum(result.gamma_std[part], 1e-7) ** 2
-            phase = _unwrapped_port(np.where(trusted, gamma[part], np.nan), weights)
+        if (trusted := port.maps.trusted & port.territory).any():
+            planes = Polynomials(_PLANE_FACTORS, *(np.linspace(-1, 1, size) for size in trusted.shape))
+            weights = np.where(trusted, 1 / port.maps.gamma_std**2, 0)
+            phase = _unwrapped_port(np.where(trusted, port.maps.gamma, np.nan), weights, planes)
+            removed = _plane(phase, weights, planes) if view == LESS_TILT else np.zeros(3)
             if view == LESS_PISTON:
-                phase -= np.average(phase[trusted], weights=weights[trusted])
-            elif view == LESS_TILT:
-                phase -= _plane(phase, weights)
-            shown[part][trusted] = phase[trusted]
+                removed[0] = np.average(phase[trusted], weights=weights[trusted])
+            port.maps.unbinned_phase(phase, planes, removed, shown)
     return shown
 
 
 def clear_span(phase: Floats, result: Result) -> tuple[float, float]:
     """The range of a phase map that its noise cannot explain, so that noisy edges do not set the colour scale."""
+    phase, std = (thinned(image, _SPAN_PIXELS) for image in (phase, result.gamma_std))
     known = np.isfinite(phase)
     if not known.any():
         return -1.0, 1.0
-    values, margin = phase[known], _NOISE_SIGMAS * result.gamma_std[known]
-    middle, typical = float(np.median(values)), _NOISE_SIGMAS * max(result.typical_gamma_std, 1e-7)
+    values, margin = phase[known], _NOISE_SIGMAS * std[known]
+    middle, typical = float(np.median(values)), _NOISE_SIGMAS * max(result.typical_gamma_std, NO_NOISE)
     low, high = np.quantile(values + margin, 0.001), np.quantile(values - margin, 0.999)
     return min(float(low), middle) - typical, max(float(high), middle) + typical
 
 
-def _unwrapped_port(gamma: Floats, weights: Floats) -> Floats:
+def _unwrapped_port(gamma: Floats, weights: Floats, planes: Polynomials) -> Floats:
     trusted = np.isfinite(gamma)
     mean = np.angle(np.sum(weights[trusted] * np.exp(1j * gamma[trusted])))
     centred = wrap(gamma - mean)
@@ -92,13 +95,11 @@ def _unwrapped_port(gamma: Floats, weights: Floats) -> Floats:
     # Islands differ by unknown turns. Each takes the number that brings it closest to the largest one's plane.
     main = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
     phase -= 2 * np.pi * np.rint(np.average(phase[main], weights=weights[main]) / (2 * np.pi))
-    gaps = ndimage.mean(phase - _plane(np.where(main, phase, np.nan), weights), labels, np.arange(1, labels.max() + 1))
+    plane = planes.image(_plane(phase, weights * main, planes))
+    gaps = ndimage.mean(phase - plane, labels, np.arange(1, labels.max() + 1))
     return np.asarray(phase - 2 * np.pi * np.append(0, np.rint(gaps / (2 * np.pi)))[labels])
 
 
-def _plane(phase: Floats, weights: Floats) -> Floats:
-    """The weighted least-squares plane through the finite pixels."""
-    known = np.isfinite(phase)
-    design = np.stack([np.ones(phase.shape), *np.indices(phase.shape)], axis=-1)
-    roots = np.sqrt(weights[known])
-    return np.asarray(design @ np.linalg.lstsq(design[known] * roots[:, None], phase[known] * roots)[0])
+def _plane(phase: Floats, weights: Floats, planes: Polynomials) -> Floats:
+    """The factors of 1, x and y, by weighted least squares."""
+    return np.linalg.lstsq(planes.gram(weights), planes.sums(weights * np.nan_to_num(phase)))[0]

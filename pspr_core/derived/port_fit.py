@@ -8,7 +8,6 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.special import chdtri
 
-from .._blocks.bands import bands_of
 from ..arrays import Floats
 from ..quality.verdict import GOOD, milliradians
 from ..result import Result
@@ -81,22 +80,9 @@ class PortFit:
 
     def _on_grid(self, removed: Floats) -> Floats:
         """The phase less the polynomials with these factors, on the result's own pixels."""
-        maps, coarse = self._port.maps, self._polynomials
-        whole = np.full_like(maps.result.gamma, np.nan)
-        inside = whole[maps.part]
-        inside[:] = maps.unbinned_phase(self._phase)
-        y, x = (_subdivided(places, maps.binning) for places in (coarse.y, coarse.x))
-        for band in bands_of(inside):
-            inside[band] -= replace(coarse, y=y[band], x=x).image(removed)
+        whole = np.full_like(self._port.maps.result.gamma, np.nan)
+        self._port.maps.unbinned_phase(self._phase, self._polynomials, removed, whole)
         return whole
-
-
-def _subdivided(centres: Floats, binning: int) -> Floats:
-    """The centres of the pixels within evenly spaced bins."""
-    if binning == 1:
-        return centres
-    within = ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])
-    return np.asarray(np.add.outer(centres, within)).ravel()
 
 
 def fit_port(result: Result, port: Port, polynomials: Polynomials, remedy: str) -> PortFit | None:

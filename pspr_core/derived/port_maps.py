@@ -1,7 +1,7 @@
 """A result's maps over one port. Large ones are binned, since a smooth fit needs no million pixels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Array, Box, Flags, Floats, Part, bin_pixels, enlarged
 from ..method import wrap
 from ..quality.error_bars import shared_fringe_errors
 from ..result import Result
+from .polynomials import Polynomials
 
 NO_NOISE = 1e-7  # rad
 
@@ -116,16 +117,19 @@ class PortMaps:
         """One of these maps over `part` of the result's own pixels."""
         return enlarged(image, self.binning, self.result.gamma[self.part].shape)
 
-    def unbinned_phase(self, phase: Floats) -> Floats:
-        """Each of the result's own pixels in `part`, on the turn that is nearest to its bin's unwrapped phase."""
-        if self.binning == 1:
-            return phase
-        gamma = self.result.gamma[self.part]
-        fine = self.unbinned(phase.astype(gamma.dtype))
-        for band in bands_of(fine):
-            fine[band] += wrap(gamma[band] - fine[band])
-        fine[self.result.mask[self.part]] = np.nan
-        return fine
+    def unbinned_phase(self, phase: Floats, polynomials: Polynomials, removed: Floats, whole: Floats) -> None:
+        """Write an unwrapped phase, less the polynomials with these factors, on a map of the result's own pixels.
+
+        Each pixel's γ takes the turn that is nearest to its bin's. Where the phase is NaN, the map stays as it is.
+        """
+        gamma, mask, inside = self.result.gamma[self.part], self.result.mask[self.part], whole[self.part]
+        y, x = (_subdivided(places, self.binning) for places in (polynomials.y, polynomials.x))
+        for band in bands_of(inside, multiple=self.binning):
+            fine = enlarged(phase[band.start // self.binning : band.stop // self.binning], self.binning, inside[band].shape)
+            if self.binning > 1:
+                fine += wrap(gamma[band] - fine)
+            fine -= replace(polynomials, y=y[band], x=x).image(removed)
+            np.copyto(inside[band], fine, where=np.isfinite(fine) & ~mask[band])
 
     def shared_errors(self, sampled: bool = False) -> Iterator[Array]:
         """Maps of δB/B + i·δγ that move many pixels together, one standard deviation each: in bins, or `sampled`."""
@@ -163,3 +167,11 @@ class PortMaps:
 def _whole_bins(part: Part, binning: int) -> Part:
     rows, columns = (slice(side.start + -side.start % binning, side.stop - side.stop % binning) for side in part)
     return rows, columns
+
+
+def _subdivided(centres: Floats, binning: int) -> Floats:
+    """The centres of the pixels within evenly spaced bins."""
+    if binning == 1:
+        return centres
+    within = ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])
+    return np.asarray(np.add.outer(centres, within)).ravel()
