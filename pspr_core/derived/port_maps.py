@@ -125,7 +125,9 @@ class PortMaps:
         gamma, mask, inside = self.result.gamma[self.part], self.result.mask[self.part], whole[self.part]
         y, x = (_subdivided(places, self.binning) for places in (polynomials.y, polynomials.x))
         for band in bands_of(inside, multiple=self.binning):
-            fine = enlarged(phase[band.start // self.binning : band.stop // self.binning], self.binning, inside[band].shape)
+            fine = enlarged(
+                phase[band.start // self.binning : band.stop // self.binning], self.binning, inside[band].shape
+            )
             if self.binning > 1:
                 fine += wrap(gamma[band] - fine)
             fine -= replace(polynomials, y=y[band], x=x).image(removed)

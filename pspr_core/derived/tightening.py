@@ -1,17 +1,20 @@
 """The shots as they would have been without the disturbances that a refinement has fitted."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from .._blocks.bands import summed_by_bands
+from ..arrays import Array, Floats, bin_pixels
+from ..errors import PSPRError
 from ..method import Ellipse, corrected_coefficients
 from ..progress import Progress, silent
+from ..refinement import Refinement
 from ..result import Result
 
 # Each shot's model has to be drawn, so a long run or a large image gives an evenly spaced sample.
-_MOST_SHOTS, _FEWEST_SHOTS, _MOST_VALUES = 400, 30, 10_000_000
+_SAMPLE_SHOTS, _MOST_VALUES = (30, 400), 10_000_000
+_STEP = "Taking out the fitted terms"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +42,25 @@ def tightened_ring(result: Result, progress: Progress = silent) -> TightenedRing
     >>> ring.width_after < ring.width_before / 4
     True
     """
-    found, shots = result.decomposition, _sampled_shots(result)
-    patterns = np.nan_to_num(found.patterns(result.pair))
-
-    def project(image: Floats) -> Floats:
-        return np.tensordot(patterns, np.nan_to_num(image), 2)
-
+    found, fit, refinement = result.decomposition, result._fit, _refinement_of(result)
+    # The terms were fitted in these bins, so nothing finer shows in them.
+    binning, shots = refinement._coarsening.binning, _sampled_shots(result)
+    canvas = refinement._canvas(fit, found.grid.binning).binned(binning)
+    patterns = [found.components[number - 1] for number in result.pair]
+    coarse = np.nan_to_num([binning**2 * bin_pixels(pattern, binning) for pattern in patterns])
     before = found.points(result.pair)[shots]
-    after = before - [project(image) for image in _disturbances(result, shots, progress)]
-    axes = [project(result.amplitude * np.cos(result.gamma + turn)) for turn in (0, np.pi / 2)]
-    model = Ellipse(project(result.background - found.mean), np.column_stack(axes))
+    after = before.copy()
+    for done, shot in enumerate(shots.tolist()):
+        progress(_STEP, done / len(shots))
+        plain = canvas.background + (canvas.fringe * np.exp(1j * fit.theta[shot])).real
+        after[done] -= np.tensordot(coarse, np.nan_to_num(canvas.image(refinement._shot(fit, shot)) - plain), 2)
+
+    def projections(first: Floats, second: Floats, a: Floats, mean: Floats, b: Floats, gamma: Floats) -> Floats:
+        images = np.nan_to_num([a - mean, b * np.cos(gamma), -b * np.sin(gamma)])
+        return np.asarray(np.nan_to_num([first, second]) @ images.T)
+
+    sums = summed_by_bands(projections, *patterns, result.background, found.mean, result.amplitude, result.gamma)
+    model = Ellipse(sums[:, 0], sums[:, 1:])
     widths = (
         float(np.abs(corrected_coefficients(points, ellipse)).std())
         for points, ellipse in ((before, result.ellipse or model), (after, model))
@@ -58,19 +70,22 @@ def tightened_ring(result: Result, progress: Progress = silent) -> TightenedRing
 
 def tightened_pixel(result: Result, intensity: Floats, pixel: tuple[int, int], progress: Progress = silent) -> Floats:
     """One pixel's intensity in each shot less the fitted disturbances there. It is NaN outside the sample."""
-    shots, tightened = _sampled_shots(result), np.full(len(intensity), np.nan)
-    tightened[shots] = intensity[shots] - [image[pixel] for image in _disturbances(result, shots, progress)]
+    fit, refinement, shots = result._fit, _refinement_of(result), _sampled_shots(result)
+    canvas, tightened = refinement._canvas(fit, result.decomposition.grid.binning), np.full(len(intensity), np.nan)
+    for done, shot in enumerate(shots.tolist()):
+        progress(_STEP, done / len(shots))
+        plain = fit.background[pixel] + (fit.fringe[pixel] * np.exp(1j * fit.theta[shot])).real
+        tightened[shot] = intensity[shot] - (canvas.at(refinement._shot(fit, shot), *pixel) - plain)
     return tightened
+
+
+def _refinement_of(result: Result) -> Refinement:
+    if result.refinement is None:
+        raise PSPRError("The paper's method fits no disturbances; refine the result first.")
+    return result.refinement
 
 
 def _sampled_shots(result: Result) -> Array:
     shots = np.flatnonzero(np.isfinite(result.theta))
-    most = np.clip(_MOST_VALUES // result.gamma.size, _FEWEST_SHOTS, _MOST_SHOTS)
+    most = np.clip(_MOST_VALUES * _refinement_of(result)._coarsening.binning ** 2 // result.gamma.size, *_SAMPLE_SHOTS)
     return shots[:: -(-len(shots) // most)]
-
-
-def _disturbances(result: Result, shots: Array, progress: Progress) -> Iterator[Floats]:
-    """Each shot's full model less A + B·cos(θ + γ)."""
-    for done, shot in enumerate(shots.tolist()):
-        progress("Taking out the fitted terms", done / len(shots))
-        yield result.rebuild(shot) - result.background - np.nan_to_num(result.amplitude * np.cos(result.phase(shot)))

@@ -22,7 +22,7 @@ from .common.limits import GIGABYTE, setting
 _PROBE_BYTES, _CLEANING_BYTES, _SAMPLE_FRAMES = 290, 32, 5
 _MAPS = {"paper": 16, "refined": 24}  # beside the components
 _LANCZOS_MAPS, _LANCZOS_COPIES = 22, 3
-_BLOCK_BYTES = 150 * 10**6
+_BLOCK_BYTES = 200 * 10**6
 _ALWAYS_TRIED = GIGABYTE // 2  # a system that reports less than this frees it when asked
 _BINNINGS = (2, 3, 4, 6, 8, 12, 16)
 

@@ -10,11 +10,11 @@ from ..arrays import Floats
 from ..fit import Fit, bounded_std
 from ..progress import Progress
 from .coarsening import Coarsening
-from .model import ImageModel, expected_images, maps_of
+from .model import ImageModel
 from .priors import Priors
+from .redrawing import Canvas
 from .settling import settle
-from .shifts import moved
-from .terms import NAMES, PER_SHOT_TERMS, SHIFT_X, SHIFT_Y, TERMS, THETA, theta_readout
+from .terms import NAMES, PER_SHOT_TERMS, TERMS, THETA, theta_readout
 
 _SLACK = 1e-6
 
@@ -114,25 +114,23 @@ class Refinement:
     def is_fitted(self, name: str) -> bool:
         return bool(self._prior.as_arrays()[0].fitted[NAMES.index(name)])
 
+    def _canvas(self, fit: Fit, binning: int) -> Canvas:
+        down, across = self._coarsening.interpolation(fit.background.shape)
+        return Canvas(self._model, fit.background, fit.fringe, down, across, binning, self._gaps_filled)
+
+    def _shot(self, fit: Fit, frame: int) -> Floats:
+        """One frame's row of the table of terms, in the model's units."""
+        shot = np.zeros(len(TERMS))
+        for column, term in enumerate(TERMS):
+            if term.name in self._values:
+                shot[column] = term.from_reported(self._values[term.name][frame] / term.scale(self._model.unit))
+        shot[THETA] = fit.theta[frame] - shot @ theta_readout(self._model.mean_slope)
+        return shot
+
     def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
         if np.isnan(fit.theta[frame]):
             return np.full_like(fit.background, np.nan)
-        level, unit, shape = self._model.level, self._model.unit, fit.background.shape
-        down, across = self._coarsening.interpolation(shape)
-        patterns = {name: down @ pattern @ across for name, pattern in self._model.patterns.items()}
-        maps = maps_of(fit.background, fit.fringe, level, unit, self._gaps_filled)
-        model = replace(self._model, maps=maps, patterns=patterns, pixel=binning)
-        shot = np.zeros((1, len(TERMS)))
-        for column, term in enumerate(TERMS):
-            if term.name in self._values:
-                shot[0, column] = term.from_reported(self._values[term.name][frame] / term.scale(unit))
-        shot[0, THETA] = fit.theta[frame] - shot[0] @ theta_readout(model.mean_slope)
-        rendering = model.render(shot)
-        image = moved(expected_images(rendering).reshape(shape).astype(float), *rendering.whole_shifts[0])
-        # What moved in from outside the frame is unknown, so the unmoved model stands in.
-        shot[:, [SHIFT_X, SHIFT_Y]] = 0
-        image = np.where(np.isnan(image), expected_images(model.render(shot)).reshape(shape), image)
-        return np.where(np.isnan(fit.background), np.nan, image * unit + level)
+        return self._canvas(fit, binning).image(self._shot(fit, frame))
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """θ and its error bar for new shots, from a first guess, with the maps fixed."""

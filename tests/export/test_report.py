@@ -168,3 +168,14 @@ def test_many_rings_share_a_fixed_number_of_pixels(monkeypatch):
 def test_a_place_that_cannot_be_written_gets_a_sentence(tmp_path):
     with pytest.raises(PSPRError, match=r"Could not write report\.html"):
         write_report(no_fringe(), tmp_path / "missing" / "report.html")
+
+
+def test_a_report_of_huge_frames_says_that_it_leaves_out_the_other_rings(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_pairs, "_MOST_PIXELS_FOR_OTHERS", 0)
+    result = buried()
+    other = next(ring for ring in rank_pairs(result.decomposition) if ring.is_ring and ring.pair != (2, 4))
+    with opened(browser, result, tmp_path) as page:
+        choose(page, other.pair)
+        assert_shows_no_phase(page)
+        expect(page.locator(".absent p:visible").first).to_contain_text("holds only the author’s map")
+        expect(page.locator(".verdict:visible")).to_have_count(0)

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from pspr_core import Choices, PSPRError, align, analyze, angle_difference, decompose, load_result, refine, simulate
 from pspr_core._blocks import bands, pca, store
+from pspr_core.derived import tightened_pixel
 from pspr_core.io import memory, memory_needed
 from pspr_core.io.result_file import container
 
@@ -146,3 +147,15 @@ def test_a_large_result_opens_from_a_private_copy_or_else_in_memory(buried_resul
 def test_a_disk_that_fills_up_in_the_middle_of_a_result_says_so():
     with pytest.raises(OSError, match="No space left"):
         container.write(FullDisk(), {}, {}, container.Group(mean=np.ones((100, 100)), more=np.ones((100, 100))))
+
+
+def test_a_refined_shot_is_the_same_drawn_whole_in_bands_or_at_one_pixel(monkeypatch):
+    run = simulate(images=60, shape=(256, 128), ports="stacked", movement=(1, 2), contrast=0.6, atoms=1e6)
+    result = analyze(run.images, method="refined")
+    shot = int(np.abs(result.refinement.shift_y).argmax())
+    assert abs(result.refinement.shift_y[shot]) > 2
+    whole, pixel = result.rebuild(shot), (64, 70)
+    monkeypatch.setattr(bands, "_BAND_PIXELS", 300)
+    assert result.rebuild(shot) == pytest.approx(whole, abs=1e-4)
+    plain = result.background + result.amplitude * np.cos(result.phase(shot))
+    assert tightened_pixel(result, np.zeros(60), pixel)[shot] == pytest.approx((plain - whole)[pixel], abs=1e-4)
