@@ -16,6 +16,7 @@ from pspr_core.simulation import EXAMPLES
 
 SIZES = [Size(1000, 256, 512), Size(10_000, 256, 512), Size(100, 1024, 1024)]
 _MOST_GRAM_PRODUCTS = 5e12
+_TRIES = 3  # in each round, of which the fastest counts
 
 
 def why_skipped(name: str, shape: Size) -> str:
@@ -26,22 +27,29 @@ def why_skipped(name: str, shape: Size) -> str:
     return ""
 
 
-def time_all(cache: Path, shape: Size, names: list[str], repeats: int) -> None:
-    path, seconds, peaks = cached_stack(cache, shape), {}, {}
-    skipped = {name: why_skipped(name, shape) for name in names}
-    for name in names:
-        if not skipped[name]:
-            output, peaks[name] = run_python(contenders.__file__, name, path, repeats)
-            seconds[name] = [float(line) for line in output.split()]
+def time_all(cache: Path, shape: Size, names: list[str], rounds: int) -> None:
+    """The contenders take turns, and ratios are taken within a round, since a shared machine's speed drifts."""
+    path, skipped = cached_stack(cache, shape), {name: why_skipped(name, shape) for name in names}
+    seconds: dict[str, list[float]] = {name: [] for name in names if not skipped[name]}
+    peaks = {}
+    for _ in range(rounds):
+        for name, times in seconds.items():
+            output, peaks[name] = run_python(contenders.__file__, name, path, _TRIES)
+            times.append(min(map(float, output.split())))
+
+    def ratio(name: str, other: str) -> str:
+        if other not in seconds or other == name:
+            return ""
+        return "{:.3g} ({:.3g} to {:.3g})".format(*np.quantile(np.divide(seconds[name], seconds[other]), [0.5, 0, 1]))
+
     rows = []
     for name in names:
-        if skipped[name]:
-            rows.append([CONTENDERS[name].label, skipped[name], "", "", "", ""])
-            continue
-        best, median = min(seconds[name]), np.median(seconds[name])
-        ratios = [f"{best / min(seconds[other]):.2f}" if other in seconds else "" for other in ("analyze", "recipe")]
-        rows.append([CONTENDERS[name].label, f"{best:.3f}", f"{median:.3f}", *ratios, f"{peaks[name]:,.0f}"])
-    print_table([str(shape), f"Best of {repeats} (s)", "Median (s)", "÷ `analyze`", "÷ recipe", "Peak (MB)"], rows)
+        figures = [skipped[name], "", "", ""]
+        if name in seconds:
+            ratios = ratio(name, "analyze"), ratio(name, "recipe")
+            figures = [f"{np.median(seconds[name]):.3f}", *ratios, f"{peaks[name]:,.0f}"]
+        rows.append([CONTENDERS[name].label, *figures])
+    print_table([str(shape), f"Median of {rounds} rounds (s)", "÷ `analyze`", "÷ recipe", "Peak (MB)"], rows)
 
 
 def rms_difference(theta: Array, reference: Array) -> float:
@@ -67,13 +75,13 @@ def main() -> None:
     add_cache_flag(parser)
     parser.add_argument("--sizes", nargs="+", type=size, default=SIZES, metavar="FRAMESxROWSxCOLUMNS")
     parser.add_argument("--contenders", nargs="*", choices=CONTENDERS, default=list(CONTENDERS))
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--no-exact", action="store_true", help="skip the check of θ, which uses the first size")
     flags = parser.parse_args()
     print_machine()
     print("The peak counts Python and its libraries, but not the stack, which is a mapped file.")
     for shape in flags.sizes if flags.contenders else ():
-        time_all(flags.cache, shape, flags.contenders, flags.repeats)
+        time_all(flags.cache, shape, flags.contenders, flags.rounds)
     if not flags.no_exact:
         compare_with_exact(flags.cache, flags.sizes[0])
 

@@ -21,7 +21,7 @@ from .method import Ellipse, convention, corrected_coefficients, corrected_compo
 from .progress import Progress, silent
 from .quality.error_bars import gamma_std, pair_errors
 from .quality.health import calibrate
-from .quality.pairs import Ring, assess_pair, rank_pairs, suggestion
+from .quality.pairs import Ring, assess_pair, suggested_ring
 from .quality.verdict import (
     NO_FRINGE,
     Verdict,
@@ -148,7 +148,7 @@ def reconstruct(decomposition: Decomposition, pair: tuple[int, int] | None = Non
     if choices.pair and max(choices.pair) > count:
         raise PSPRError(f"There is no pc{max(choices.pair)}; these images have the components 1 to {count}.")
     with single_threaded_blas():
-        ring = assess_pair(decomposition, choices.pair) if choices.pair else suggestion(rank_pairs(decomposition))
+        ring = assess_pair(decomposition, choices.pair) if choices.pair else suggested_ring(decomposition)
         if ring.phases:
             raise PSPRError(triples_doubt(decomposition) or too_few_phases(ring))
         return _paper_result(decomposition, replace(choices, pair=choices.pair or ring.pair), ring)

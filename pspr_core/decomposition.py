@@ -14,6 +14,7 @@ from ._blocks.bands import by_bands
 from ._blocks.centred import Moments
 from ._blocks.passes import Passes, images_of, passes_over
 from ._blocks.pca import first_pass, leading_components, map_precision
+from ._blocks.threads import single_threaded_blas
 from ._blocks.worker_copy import WorkerCopy
 from .arrays import Array, Box, Flags, Floats, Grid, bin_pixels
 from .choices import Choices
@@ -192,7 +193,8 @@ def decompose(
     kept = _kept_frames(len(images), choices.exclude)
     grid, count = Grid.within(images.shape[1:], choices.region, choices.binning), choices.components
     check_memory(images.shape, images.dtype, known.probe is not None, choices)
-    run = clean_run(replace(known, frames=images), grid.region, kept, choices, scheduler, progress)
+    with single_threaded_blas():
+        run = clean_run(replace(known, frames=images), grid.region, kept, choices, scheduler, progress)
     run.cleaning.remember(known, grid.region, run.frames)
     kept = _kept_frames(len(kept), np.flatnonzero(~kept | run.failed))
     weights = None if run.weights is None else _binned_weights(run.weights, grid.binning)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Flags, Floats
 from ..progress import Progress, part_of
 from .bands import by_bands
-from .passes import Block, Passes, Tiles
+from .passes import Passes, Tiles
 
 _MOST_GAPS = 0.05  # a pixel that lacks a value in a larger share of the shots is dropped
 
@@ -50,11 +50,11 @@ class Centred:
             progress(step, share)
         return total
 
-    def there_and_back(self, weights: Floats, step: str, progress: Progress) -> tuple[Array, Floats, Floats]:
+    def there_and_back(self, weights: Floats, step: str, progress: Progress) -> "Round":
         """`combined`, and `times` of that. Where it can, it does both on each tile while that is in the cache."""
         if not self.passes.can_take_all_frames:
             images = self.combined(weights, step, part_of(progress, 0, 2))
-            return images, *self.times(images, step, part_of(progress, 1, 2))
+            return Round(weights, images, *self.times(images, step, part_of(progress, 1, 2)))
         images = np.zeros((weights.shape[1], self.mean.size), self.mean.dtype)
         rows, total = np.ascontiguousarray(weights.T, images.dtype), np.zeros((len(weights), len(images) + 1))
         for _, part, share in self.passes.on_tiles(
@@ -62,7 +62,20 @@ class Centred:
         ):
             total += part
             progress(step, share)
-        return images, total[:, :-1], total[:, -1]
+        return Round(weights, images, total[:, :-1], total[:, -1])
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One round of Lanczos iteration on X: for `directions` Q, the `images` (XᵀQ)ᵀ and the `products` X·XᵀQ.
+
+    `squares` are each frame's product with itself.
+    """
+
+    directions: Floats
+    images: Array
+    products: Floats
+    squares: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,40 +83,51 @@ class Moments:
     """What the first pass finds.
 
     `pixel_squares` sums the squared distance from the mean over the kept frames. `frame_gaps` counts missing values.
-    `products` are those of each frame, less the guess, with the probes, or else with every frame.
+    On request, it also gives the `gram` matrix of the frames less any one image, or the `first_round` of Lanczos.
     """
 
     mean: Array
     pixel_squares: Array
     frame_gaps: Floats
-    products: Floats
+    gram: Floats | None
+    first_round: Round | None
 
 
-def moments(passes: Passes, kept: Flags, guess: Array, probes: Array | None, progress: Progress) -> Moments:
-    """Sum the stack about `guess`, a flat image close to the mean. Without `probes`, one block must hold all frames."""
-    by_pixel = np.zeros((3, guess.size), guess.dtype)
-    by_frame = np.zeros((len(kept), 1 + len(kept if probes is None else probes)))
-    weights = kept.astype(guess.dtype)
+def moments(
+    passes: Passes, kept: Flags, guess: Array, progress: Progress, gram: bool = False, directions: Floats | None = None
+) -> Moments:
+    """Sum the stack about `guess`, a flat image close to the mean.
 
-    def arguments(block: Block) -> tuple[Array, Array | None, int]:
-        return weights[block.frames], None if probes is None else probes[:, block.pixels], block.size
-
-    for block, (pixels, frames), share in passes.on_tiles(_moments, guess, False, arguments, probes is None):
+    For `gram` or `directions`, one block must hold all frames. Each direction sums to 0 over the kept frames.
+    """
+    all_frames, count = gram or directions is not None, int(kept.sum())
+    rows = np.array([kept, *(() if directions is None else directions.T)], guess.dtype)
+    by_pixel = np.zeros((2 + len(rows), guess.size), guess.dtype)
+    by_frame = np.zeros((len(kept), 2 + (len(kept) if gram else len(rows))))
+    for block, (pixels, frames), share in passes.on_tiles(
+        _moments, guess, False, lambda block: (rows[:, block.frames], gram, block.size), all_frames
+    ):
         by_pixel[:, block.pixels] += pixels
         by_frame[block.frames] += frames
         progress("Averaging the images", share)
 
     def about_the_mean(sums: Array, guess: Array, scales: Array) -> Array:
-        total, squares, gaps = sums
-        step = total / np.maximum(int(kept.sum()) - gaps, 1)
-        usable = (gaps <= _MOST_GAPS * kept.sum()) & (scales > 0)
+        gaps, squares, total = sums
+        step = total / (count if all_frames else np.maximum(count - gaps, 1))
+        usable = (gaps <= _MOST_GAPS * count) & (scales > 0)
         mean = np.where(usable, guess + step / np.where(usable, scales, 1), np.nan)
         return np.array([mean, np.where(usable, np.maximum(squares - total * step, 0), 0)], guess.dtype)
 
     scales = np.broadcast_to(np.float32(1), guess.shape) if passes.weights is None else passes.weights
-    maps = (flat.reshape(*flat.shape[:-1], *passes.grid.shape) for flat in (by_pixel, guess, scales))
+    maps = (flat.reshape(*flat.shape[:-1], *passes.grid.shape) for flat in (by_pixel[:3], guess, scales))
     mean, squares = by_bands(about_the_mean, *maps).reshape(2, -1)
-    return Moments(mean, squares, frame_gaps=by_frame[:, 0], products=by_frame[:, 1:])
+    frame_gaps, frame_squares, products, first_round = by_frame[:, 0], by_frame[:, 1], by_frame[:, 2:], None
+    if directions is not None:
+        # The first image is `count` times the step s from the guess to the mean, and |x − s|² = |x|² − 2·x·s + |s|².
+        shared = products[kept].mean(axis=0)
+        frame_squares = np.maximum(frame_squares - (2 * products[:, 0] - shared[0]) / count, 0)
+        first_round = Round(directions, by_pixel[3:], (products - shared)[:, 1:], frame_squares)
+    return Moments(mean, squares, frame_gaps, products if gram else None, first_round)
 
 
 def _copies(tiles: Tiles) -> list[tuple[slice, Array]]:
@@ -132,19 +156,33 @@ def _there_and_back(tiles: Tiles, weights: Array, images: Array) -> Floats:
     return total
 
 
-def _moments(tiles: Tiles, kept: Array, probes: Array | None, pixels: int) -> tuple[Array, Floats]:
-    by_pixel = np.zeros((3, pixels), kept.dtype)
-    by_frame = np.zeros((len(kept), 1 + len(kept if probes is None else probes)))
+def _moments(tiles: Tiles, rows: Array, gram: bool, pixels: int) -> tuple[Array, Floats]:
+    """By pixel: gaps, squares and the images of `rows`, whose first sums the kept frames.
+
+    By frame: gaps, squares, and the products with those images or with every frame.
+    """
+    kept = rows[0]
+    by_pixel = np.zeros((2 + len(rows), pixels), kept.dtype)
+    by_frame = np.zeros((len(kept), 2 + (len(kept) if gram else len(rows))))
+    left_out = np.flatnonzero(kept == 0)
     for part, tile in tiles:
-        total = kept @ tile
-        if not np.isfinite(total).all():
+        images = rows @ tile
+        if not np.isfinite(images[0]).all():
             missing = ~np.isfinite(tile)
             tile[missing] = 0
-            by_pixel[2, part] = kept @ missing
             by_frame[:, 0] += missing.sum(axis=1)
-            total = kept @ tile
-        by_frame[:, 1:] += tile @ (tile if probes is None else probes[:, part]).T
-        by_pixel[0, part] = total
-        tile *= tile
-        by_pixel[1, part] = kept @ tile
+            by_pixel[0, part] = gaps = kept @ missing
+            if gram or len(rows) > 1:  # all frames are here, so a gap can count as the mean already
+                step = kept @ tile / np.maximum(kept.sum() - gaps, 1)
+                np.copyto(tile, step, where=missing)
+                tile[:, gaps > _MOST_GAPS * kept.sum()] = 0
+            images = rows @ tile
+        by_pixel[2:, part] = images
+        if gram:
+            by_frame[:, 2:] += tile @ tile.T
+        elif len(rows) > 1:
+            by_frame[:, 2:] += tile @ images.T
+            by_frame[:, 1] += np.vecdot(tile, tile)
+        tile[left_out] = 0
+        by_pixel[1, part] = np.einsum("fp,fp->p", tile, tile)
     return by_pixel, by_frame

@@ -4,24 +4,61 @@ With X the centred (frames, pixels) stack, it grows an orthonormal basis Q of co
 sequence Q, X·Xᵀ·Q, … and takes the eigenvectors of Qᵀ·X·Xᵀ·Q, the Ritz vectors.
 """
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from ..arrays import Array, Flags, Floats, bin_pixels
 from ..progress import Progress
 from .bands import summed_by_bands
 from .centred import Centred, Moments
 from .convergence import converged
+from .passes import Passes
 
-EXTRA_PROBES = 8  # directions beyond those wanted, which speed up the last ones
+_EXTRA_DIRECTIONS = 7  # beyond those wanted, which speed up the last ones; BLAS likes 8 + 7 and the mean's
 _MOST_ROUNDS = 12
-_PROBE_CELLS = 600
+_THUMBNAIL_CELLS, _MOST_THUMBNAIL_VALUES, _ROWS_IN_A_CELL = 600, 2**23, 2
+_THUMBNAIL_ROUNDS, _BLOCK_VALUES = 2, 2**23
 
 
-def probes_from(swings: Array) -> Array:
-    """Flat images to start from. Some frames less their mean hold the signals, and coarse ones little of the noise."""
-    shape = swings.shape[1:]
-    binning = min(max(round(np.sqrt(swings[0].size / _PROBE_CELLS)), 1), *shape)
-    return enlarged(bin_pixels(swings, binning, swings.dtype), binning, shape).reshape(len(swings), -1)
+def first_directions(passes: Passes, kept: Flags, count: int, progress: Progress) -> Floats:
+    """Near the leading components of the frames' thumbnails, which hold the signals and little of the noise."""
+    grid = passes.grid
+    cells = min(_THUMBNAIL_CELLS, _MOST_THUMBNAIL_VALUES / len(kept))
+    binning = min(max(round(math.sqrt(math.prod(grid.shape) / cells)), 1), *grid.shape)
+    coarse = replace(passes, grid=grid.coarser(binning))
+    task, frames = partial(_thumbnails, binning * grid.binning), _BLOCK_VALUES // passes.images[0].size
+    swings = np.zeros((len(kept), math.prod(coarse.grid.shape)))
+    for block, thumbnails, share in coarse.run(lambda block: task, max(frames, 1)):
+        swings[block.frames] = thumbnails
+        progress("Taking a first look", share)
+    swings -= swings.mean(axis=0, where=kept[:, None])
+    swings *= kept[:, None]
+    if passes.weights is not None:
+        swings *= bin_pixels(passes.weights.reshape(grid.shape), binning).ravel()
+    swings /= np.abs(swings).max() or 1
+    width = count + _EXTRA_DIRECTIONS
+    directions = np.random.default_rng(0).normal(size=(len(kept), width))
+    for _ in range(_THUMBNAIL_ROUNDS):
+        directions = np.linalg.qr(swings @ (swings.T @ directions))[0]
+    return _new_directions(directions, _mean_direction(kept), kept)
+
+
+def _thumbnails(side: int, frames: Array) -> Floats:
+    """Flat sums over a few rows of each square. A gap counts as 0, which a start can bear."""
+    cells = frames.reshape(len(frames), -1, side, frames.shape[2])[:, :, :: max(side // _ROWS_IN_A_CELL, 1)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        tall = cells.sum(axis=2, dtype=np.result_type(frames, np.float32))
+        if not np.isfinite(tall).all():
+            tall = cells.sum(axis=2, dtype=float, where=np.isfinite(cells))
+        return np.asarray(tall.reshape(len(frames), -1, side) @ np.ones(side))
+
+
+def _mean_direction(kept: Flags) -> Floats:
+    """All others stay orthogonal to it."""
+    return np.asarray(kept[:, None] / np.sqrt(kept.sum()))
 
 
 def streamed_components(
@@ -29,33 +66,35 @@ def streamed_components(
 ) -> tuple[Array, Floats, Floats]:
     """Components (count, pixels), coefficients (frames, count) and each frame's squared distance from the mean."""
     frames = int(kept.sum())
-    basis = np.where(kept, frames**-0.5, 0)[:, None]  # the mean's direction, to which the rest stay orthogonal
-    fresh = _new_directions(found.products, basis, kept)
+    basis, latest = _mean_direction(kept), found.first_round
+    if latest is None:
+        directions = first_directions(centred.passes, kept, count, progress)
+        latest = centred.there_and_back(directions, "Finding components, round 1", progress)
     products = np.zeros((len(kept), 0))  # X·Xᵀ·Q
     rounding = float(np.finfo(centred.mean.dtype).eps)
     total_squares, pixels = found.pixel_squares.sum(dtype=float), np.count_nonzero(found.pixel_squares)
     for rounds in range(1, _MOST_ROUNDS + 1):
-        step = f"Finding components, round {rounds}"
-        basis = np.hstack([basis, fresh])
-        images, latest, squares = centred.there_and_back(fresh, step, progress)
-        products = np.hstack([products, latest])
+        basis, products = np.hstack([basis, latest.directions]), np.hstack([products, latest.products])
         values, vectors = (part[..., ::-1] for part in np.linalg.eigh(basis[:, 1:].T @ products, UPLO="U"))
         rank = min(count, numerical_rank(values, rounding))
         leading, ritz = values[:rank], vectors[:, :rank]
         misfits = np.linalg.norm((products @ ritz - basis[:, 1:] @ ritz * leading)[kept], axis=0)
-        floor = max(values[min(rank + EXTRA_PROBES // 2, len(values) - 1)], 0)
+        floor = max(values[min(rank + (_EXTRA_DIRECTIONS + 1) // 2, len(values) - 1)], 0)
         noise = max(total_squares - leading.sum(), 0) / pixels
         ritz = ritz / np.sqrt(leading)
         coefficients = products @ ritz
-        if len(values) == frames - 1 or converged(leading, misfits, coefficients[kept], floor, noise, rounding, rounds):
+        is_last = len(values) == frames - 1 or rounds == _MOST_ROUNDS
+        if is_last or converged(leading, misfits, coefficients[kept], floor, noise, rounding, rounds):
             break
-        fresh = _new_directions(latest, basis, kept)
+        fresh = _new_directions(latest.products, basis, kept)
+        latest = centred.there_and_back(fresh, f"Finding components, round {rounds + 1}", progress)
     # The components are Xᵀ·Q·ritz. To keep Xᵀ·Q of every round would take more memory than one more pass takes time.
+    squares = latest.squares
     if rounds == 1:
-        components = ritz.T.astype(images.dtype) @ images
+        components = ritz.T.astype(latest.images.dtype) @ latest.images
     else:
-        del images
-        components = centred.combined(basis[:, 1:] @ ritz, step, progress)
+        del latest
+        components = centred.combined(basis[:, 1:] @ ritz, "Finding components", progress)
     straighten = np.linalg.inv(np.linalg.cholesky(_overlaps(components)))  # rounding skews the weak ones
     return straighten.astype(components.dtype) @ components, coefficients @ straighten.T, squares
 

@@ -18,7 +18,7 @@ from .worker_copy import WorkerCopy
 
 _BLOCK_FRAMES = 256
 _BLOCK_VALUES, _MOST_BLOCK_PIXELS = 2**23, 2**17
-_TILE_VALUES, _FEWEST_TILE_PIXELS = 2**19, 256  # a converted tile stays in the processor's cache
+_TILE_VALUES, _FEWEST_TILE_PIXELS = 2**20, 256  # a converted tile stays in the processor's cache
 _MOST_FRAMES_IN_A_TILE = 2**14
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, spread_frames, thinned
+from ..arrays import Array, Flags, Floats, thinned
 from ..method import as_rows, principal_components
 from ..progress import Progress
 from .bands import by_bands
 from .centred import Centred, Moments, moments
 from .gram import gram_components
-from .lanczos import EXTRA_PROBES, numerical_rank, probes_from, streamed_components
+from .lanczos import first_directions, numerical_rank, streamed_components
 from .passes import Passes
 
 # An exact SVD costs about frames × pixels × the smaller of the two. Up to here it takes a fifth of a second.
@@ -35,12 +35,12 @@ def map_precision(mean: Array) -> np.dtype:
 def first_pass(passes: Passes, kept: Flags, count: int, progress: Progress) -> Moments:
     """The mean and variance, and what `leading_components` starts from."""
     guess = _guess_mean(passes, kept)
-    probes: Array | None = None  # for the Gram matrix
     if _is_small(passes):
-        probes = np.zeros((0, guess.size))
-    elif len(kept) > MOST_GRAM_FRAMES:
-        probes = _probes(passes, kept, guess, count + EXTRA_PROBES)
-    return moments(passes, kept, guess, probes, progress)
+        return moments(passes, kept, guess, progress)
+    if len(kept) <= MOST_GRAM_FRAMES:
+        return moments(passes, kept, guess, progress, gram=True)
+    directions = first_directions(passes, kept, count, progress) if passes.can_take_all_frames else None
+    return moments(passes, kept, guess, progress, directions=directions)
 
 
 def leading_components(
@@ -50,12 +50,10 @@ def leading_components(
     centred = Centred(passes, found.mean, bool(found.frame_gaps.any()))
     if _is_small(passes):
         components, coefficients, squares = _exact_components(centred, kept, count)
-    elif len(kept) > MOST_GRAM_FRAMES:
-        components, coefficients, squares = streamed_components(centred, kept, found, count, progress)
+    elif found.gram is not None:
+        components, coefficients, squares = gram_components(centred, kept, found.gram, count, progress)
     else:
-        # A gap has counted as the guess so far, and is to count as the mean.
-        products = (moments(passes, kept, found.mean, None, progress) if centred.gaps else found).products
-        components, coefficients, squares = gram_components(centred, kept, products, count, progress)
+        components, coefficients, squares = streamed_components(centred, kept, found, count, progress)
     return *_in_standard_form(components.astype(map_precision(found.mean), copy=False), coefficients), squares
 
 
@@ -80,16 +78,6 @@ def _guess_mean(passes: Passes, kept: Flags) -> Array:
         some = (passes.grid.sample(frame, precision) for frame in some)
     guess = by_bands(mean_of, *some).ravel()
     return guess if 1e-6 < np.abs(guess).max() < 2**23 else guess.astype(float)  # float32 needs squares in its range
-
-
-def _probes(passes: Passes, kept: Flags, guess: Array, count: int) -> Array:
-    swings = passes.grid.sample(passes.images[spread_frames(kept, count)], guess.dtype)
-    with np.errstate(invalid="ignore"):
-        swings -= guess.reshape(passes.grid.shape)
-        if passes.weights is not None:
-            swings *= passes.weights.reshape(passes.grid.shape)
-    np.copyto(swings, 0, where=~np.isfinite(swings))
-    return probes_from(swings)
 
 
 def _exact_components(centred: Centred, kept: Flags, count: int) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
@@ -29,7 +30,7 @@ class Runner(Protocol):
 
 
 class _SingleThreadedBlas:
-    """BLAS's threads would fight ours. Its limit is process-wide, so overlapping passes share one."""
+    """BLAS's threads would fight ours, and spin on after each call. Its limit is process-wide, so overlapping passes share one."""
 
     def __init__(self) -> None:
         self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
@@ -65,6 +66,7 @@ def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> It
         if workers <= 1:
             yield from map(function, items)
             return
+        _keep_freed_memory()
         with ThreadPoolExecutor(workers) as pool:
             for item in items:
                 started.append(pool.submit(copy_context().run, function, item))
@@ -72,6 +74,15 @@ def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> It
                     yield started.popleft().result()
             while started:
                 yield started.popleft().result()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc keeps twice the largest block under 32 MiB that was ever freed, and gives the rest back at once.
+
+    Without this one, which is never touched, each block's temporaries come as new pages, and a pass takes a third longer.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def thread_count() -> int:

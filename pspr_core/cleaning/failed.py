@@ -36,7 +36,7 @@ class StructureGauge:
 
         `spikes` are the frames, rows and columns of values to pass over.
         """
-        values = frames[:, self.rows].take(self.columns, axis=2).astype(float)
+        values = frames[:, _as_index(self.rows)][:, :, _as_index(self.columns)].astype(float, order="C")
         if spikes and len(spikes[0]):
             frame, row, column = (
                 part[np.isin(spikes[1], self.rows) & np.isin(spikes[2], self.columns)] for part in spikes
@@ -46,7 +46,8 @@ class StructureGauge:
         if not np.isfinite(values.sum()):
             weights = np.where(np.isfinite(values), weights, 0)
             values[weights == 0] = 0
-        values *= weights
+        if (weights != 1).any():
+            values *= weights
         sums = _cell_sums(values)
         cell_weights = np.broadcast_to(np.maximum(_cell_sums(weights), 1e-30), sums.shape)
         cells = sums / cell_weights
@@ -55,9 +56,16 @@ class StructureGauge:
         return mean, np.where(cell_weights.sum(axis=1) > self.weights.sum() / 2, structure, np.nan)
 
 
+def _as_index(lines: Array) -> Array | slice:
+    """A slice if they are evenly spaced, since that copies nothing."""
+    steps = np.unique(np.diff(lines))
+    return slice(lines[0], lines[-1] + 1, steps[0]) if len(steps) == 1 else lines
+
+
 def _cell_sums(values: Floats) -> Floats:
     down, across = (np.arange(size) // max(size // _CELLS, 1) for size in values.shape[1:])
-    return np.asarray((np.eye(down[-1] + 1)[down].T @ values @ np.eye(across[-1] + 1)[across]).reshape(len(values), -1))
+    narrow = values.reshape(-1, len(across)) @ np.eye(across[-1] + 1)[across]
+    return np.asarray((np.eye(down[-1] + 1)[down].T @ narrow.reshape(*values.shape[:2], -1)).reshape(len(values), -1))
 
 
 def least_structure(structure: Floats) -> float:

@@ -45,8 +45,8 @@ class SpikeLimits:
         """The frames, rows and columns of the spikes."""
         shape = frames.shape[1:]
         highest, lowest = (_over_rows(extreme, frames, self.binning) for extreme in (np.fmax, np.fmin))
-        square = np.arange(shape[1]) // self.binning
-        bands, columns = np.nonzero((highest > self.high[:, square]) | (lowest < self.low[:, square]))
+        low, high = (limit.repeat(self.binning, axis=1)[:, : shape[1]] for limit in (self.low, self.high))
+        bands, columns = np.divmod(np.flatnonzero((highest > high) | (lowest < low)), shape[1])
         rows, columns = (bands[:, None] * self.binning + np.arange(self.binning)).ravel(), columns.repeat(self.binning)
         rows, columns = rows[rows < shape[0]], columns[rows < shape[0]]
         if usable is not None:

@@ -213,7 +213,7 @@ def _refit_errors(
         radial, tangential, first, second = random.standard_normal((4, len(theta)))
         noisy = np.exp(1j * theta) * (1 + np.sqrt(outward) * radial + 1j * np.sqrt(along) * tangential)
         noisy += gain * np.sqrt(technical) * (major * first + minor * second)
-        points = np.column_stack([noisy.real, noisy.imag])
+        points = np.array([noisy.real, noisy.imag]).T
         return fit_ellipse(points), points
 
     # The measured width is that round a fitted ellipse, which has swollen towards its noise.

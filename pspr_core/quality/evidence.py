@@ -20,7 +20,7 @@ class Evidence:
         """From normal equations (..., n, n) and (..., n) for values that share one variance."""
         if normal.shape[-1] == 1:
             return cls(np.maximum(normal.ravel(), 0), gradient.ravel())
-        information, directions = np.linalg.eigh(normal)
+        information, directions = _eigh(normal)
         return cls(np.maximum(information.ravel(), 0), np.einsum("...ij,...i->...j", directions, gradient).ravel())
 
     def gain(self, variance: float) -> float:
@@ -43,3 +43,15 @@ class Evidence:
         gains = np.array([self.gain(variance) for variance in variances])
         odds = np.exp((gains - gains.max()) / 2) * np.where(variances > 0, 1, len(variances) - 1)
         return float(np.average(variances, weights=odds))
+
+
+def _eigh(matrices: Floats) -> tuple[Floats, Floats]:
+    """NumPy's, in no order. A stack of 2×2 matrices goes ten times as fast in closed form."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.eigh(matrices)
+    first, second, shared = matrices[..., 0, 0], matrices[..., 1, 1], matrices[..., 1, 0]
+    angle = np.arctan2(2 * shared, first - second) / 2
+    cosine, sine = np.cos(angle), np.sin(angle)
+    cross = 2 * shared * cosine * sine
+    values = [first * cosine**2 + cross + second * sine**2, first * sine**2 - cross + second * cosine**2]
+    return np.stack(values, axis=-1), np.stack([cosine, -sine, sine, cosine], axis=-1).reshape(matrices.shape)

@@ -1,6 +1,6 @@
 """How much like a fringe's ring each pair of components looks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -11,6 +11,7 @@ from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from .envelope import fit_spiral
 from .few_phases import few_phases
+from .leftovers import component_strengths
 
 BLOB_BLUR = 0.55  # points without any structure reach about 0.7
 SHARP_BLUR = 0.35
@@ -19,6 +20,7 @@ OPEN_ARC = 0.75  # a parabola, which a moving cloud draws, covers less of its el
 
 _LOPSIDED_KURTOSIS = 2.4  # of the distance from the middle; a ring has 1, and normal noise 2
 _SHOTS_FOR_STRAYS = 20
+_SHOTS_AGAINST_CHANCE, _CLEAR_OF_NOISE = 80, 1.1  # so many shots of a component that weak form no sharp ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +85,21 @@ def rank_pairs(decomposition: Decomposition) -> list[Ring]:
     >>> best.pair, best.is_ring
     ((1, 2), True)
     """
-    pairs = combinations(range(1, len(decomposition.components) + 1), 2)
-    rings = [assess_pair(decomposition, pair) for pair in pairs]
+    return _ranked(decomposition, range(1, len(decomposition.components) + 1))
+
+
+def suggested_ring(decomposition: Decomposition) -> Ring:
+    """The `suggestion` among all pairs. Components of mere noise need no look once the others form a sharp ring."""
+    clear = np.flatnonzero(component_strengths(decomposition) > _CLEAR_OF_NOISE) + 1
+    if decomposition.kept.sum() >= _SHOTS_AGAINST_CHANCE and len(clear) > 1:
+        best = suggestion(_ranked(decomposition, clear.tolist()))
+        if best.is_ring and best.score < SHARP_BLUR:
+            return best
+    return suggestion(rank_pairs(decomposition))
+
+
+def _ranked(decomposition: Decomposition, components: Iterable[int]) -> list[Ring]:
+    rings = [assess_pair(decomposition, pair) for pair in combinations(components, 2)]
     return sorted(rings, key=lambda ring: (not ring.is_ring, ring.score))
 
 
@@ -110,15 +125,20 @@ def _assessed(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
 
 
 def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:
-    points = decomposition.points(pair)[decomposition.kept]
+    points = _some(decomposition.points(pair), decomposition.kept)
     ellipse, used = _fit_without_strays(points)
-    ring = _measure(decomposition, pair, likeness, points[used], ellipse)
+    ring = _measure(decomposition, pair, likeness, _some(points, used), ellipse)
     if (ring.is_ring and ring.blur < SHARP_BLUR) or ring.phases or not (spiral := fit_spiral(points)):
         return ring
     ellipse, envelope, strong = spiral
     levelled = ellipse.centre + (points[strong] - ellipse.centre) / np.maximum(envelope[strong, None], 1e-3)
     faded = replace(_measure(decomposition, pair, likeness, levelled, ellipse), envelope=envelope, strong=strong)
     return faded if faded.is_ring and faded.blur < SHARP_BLUR else ring
+
+
+def _some(points: Floats, shots: Flags) -> Floats:
+    """With each component in one piece, which makes every sum over the shots several times as fast."""
+    return np.asfortranarray(points if shots.all() else points[shots])
 
 
 def _measure(
@@ -139,7 +159,8 @@ def _measure(
     score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
     squares = np.sum((points / points.std(axis=0)) ** 2, axis=1)
     lopsided = blur > SHARP_BLUR and bool(np.mean(squares**2) > _LOPSIDED_KURTOSIS * np.mean(squares) ** 2)
-    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, _bend(corrected), score)
+    bend = _bend(corrected) if blur < BLOB_BLUR else 0.0
+    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, bend, score)
 
 
 def _looks_like_movement(likeness: Floats, coverage: float, blur: float) -> bool:
@@ -163,12 +184,12 @@ def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
         return fit_ellipse(points), used
     low, high = np.quantile(points, [0.05, 0.95], axis=0)
     near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)
-    ellipse = fit_ellipse(points[near])
+    ellipse = fit_ellipse(_some(points, near))
     if ellipse is not None:
         distance = np.abs(np.abs(corrected_coefficients(points, ellipse)) - 1)
         used = distance <= max(4 * np.quantile(distance, 0.9), 0.05)
         if (used != near).any():
-            ellipse = fit_ellipse(points[used])
+            ellipse = fit_ellipse(_some(points, used))
     return ellipse, used
 
 

@@ -77,10 +77,13 @@ def couple(model: ImageModel, shots: Floats, terms: Array) -> Coupling:
 
 def invert_pixels(normal: Floats) -> Floats:
     """The inverses of symmetric (pixels, 3, 3) matrices by cofactors, zero for a pixel without enough data."""
-    cofactors = np.stack([np.cross(normal[:, (row + 1) % 3], normal[:, (row + 2) % 3]) for row in range(3)], axis=1)
-    determinant = np.sum(normal[:, 0] * cofactors[:, 0], axis=1)
-    solvable = determinant > 1e-9 * normal[:, 0, 0] ** 3
-    return np.asarray(cofactors / np.where(solvable, determinant, np.inf)[:, None, None])
+    (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(normal.transpose(1, 2, 0))
+    first = d * f - e * e, c * e - b * f, b * e - c * d
+    shared = b * c - a * e
+    cofactors = np.array([first, (first[1], a * f - c * c, shared), (first[2], shared, a * d - b * b)])
+    determinant = a * first[0] + b * first[1] + c * first[2]
+    cofactors /= np.where(determinant > 1e-9 * a * a * a, determinant, np.inf)
+    return np.asarray(cofactors.transpose(2, 0, 1))
 
 
 def _gather_matrix(per_shot: Floats, basis: Floats) -> Floats:

@@ -12,14 +12,14 @@ from ..fit import phase_gradient, quadratic_form
 from ..progress import Progress
 from ..quality.noise import NoiseLaw
 from .coarsening import Coarsening
-from .coupling import invert_pixels
 from .maps import chi_square_left, misfit, variance_floor, with_better_maps
 from .model import ImageModel
 from .shifts import move_into
 from .sums import PixelSums, Residuals, add_pixel_sums, in_cache_sized_runs, in_model_units
 from .terms import SHIFT_X, SHIFT_Y
 
-_BAND_PIXELS, _FEWEST_ROWS, _BLOCK_FRAMES = 2**13, 8, 512
+_BAND_PIXELS, _FEWEST_ROWS, _BLOCK_FRAMES = 2**12, 8, 512
+_SMOOTH_BINNING, _MAPS_AND_SLOPES = 6, 9  # maps from such large bins move by half a pixel as their slopes say
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class FineMaps:
     def of(cls, model: ImageModel, pixels: PixelSums) -> "FineMaps":
         """From a model that has not yet taken the step that `pixels` ask for."""
         model = with_better_maps(model, pixels)
-        covariance = invert_pixels(pixels.normal)[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
+        covariance = pixels.covariance[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
         variance = quadratic_form(phase_gradient(model.fringe.ravel()), covariance).reshape(model.trust.shape)
         squares = pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30)
         return cls(model.maps, np.where(variance == 0, np.inf, variance), squares.sum(), pixels.count.sum())
@@ -123,6 +123,8 @@ def _band_sums(finer: _Finer, usable: Flags, above: int, binning: int, shots: Fl
     by_pixel = np.zeros((12, model.trust.size), np.float32)
     for some in in_cache_sized_runs(frames, model):
         data, rendering = in_model_units(model, raw[some], binning), model.render(shots[some])
+        if finer.binning >= _SMOOTH_BINNING:
+            rendering = replace(rendering, basis=rendering.basis[:_MAPS_AND_SLOPES])
         data[:, ~usable] = np.nan
         placed = np.full((len(some), *model.trust.shape), np.nan, np.float32)
         for target, image, (across, down) in zip(placed, data, rendering.whole_shifts.tolist(), strict=True):

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..quality.noise import NoiseLaw
-from .coupling import invert_pixels
 from .model import ImageModel
 from .sums import PixelSums
 from .terms import OFFSET, SCALE
@@ -19,7 +18,7 @@ def with_better_maps(model: ImageModel, pixels: PixelSums) -> ImageModel:
 
 
 def _map_step(pixels: PixelSums) -> Floats:
-    return np.asarray(np.einsum("pij,jp->ip", invert_pixels(pixels.normal), pixels.gradient))
+    return np.asarray(np.einsum("pij,jp->ip", pixels.covariance, pixels.gradient))
 
 
 def chi_square_left(pixels: PixelSums) -> Floats:

@@ -87,12 +87,12 @@ def expected_images(rendering: Rendering) -> Array:
     return images
 
 
-def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array) -> Array:
-    """The images' derivatives by these terms, followed by any `more` images, as (shots, columns, pixels)."""
+def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array, times: Array | int = 1) -> Array:
+    """The images' derivatives by these terms and any `more` images, all `times` a factor: (shots, columns, pixels)."""
     shots, pixels = rendering.atoms.shape
     rows = np.empty((shots, len(columns) + len(more), pixels), np.float32)
     for place, images in enumerate([*(TERMS[column].derivative(rendering) for column in columns), *more]):
-        rows[:, place] = images
+        np.multiply(images, times, out=rows[:, place])
     return rows
 
 

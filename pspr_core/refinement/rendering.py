@@ -10,6 +10,7 @@ from ..arrays import Array, Floats
 from .shifts import taylor_factors
 
 _BACKGROUND, _FRINGE = np.array([1, 0, 0]), np.array([0, 1, 1])
+_SMALL_ANGLE = 0.4  # rad, up to which the series below are good to float32's last digit
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Rendering:
 
     Attributes
     ----------
-    basis : the maps of 1, cos θ and sin θ with their derivatives, from `derivatives_of`.
+    basis : the maps of 1, cos θ and sin θ with their derivatives, from `derivatives_of`. Higher orders may be cut.
     values : each term's value in each shot, by name.
     phase : φ, what the terms add to each pixel's phase, or None.
     patterns, mean_slope, pixel : as in `ImageModel`, with flat patterns.
@@ -52,7 +53,8 @@ class Rendering:
         """The whole formula."""
         if self.phase is None:
             return self._image(self.map_factors)
-        return np.asarray(self._image(self.map_factors * _BACKGROUND) + self.in_phase)
+        factors = self._basis_factors(self.map_factors)
+        return np.asarray(factors[:, ::3].copy() @ self.basis[: factors.shape[1] : 3] + self.in_phase)
 
     @cached_property
     def in_phase(self) -> Array:
@@ -113,7 +115,7 @@ class Rendering:
         """Each shot's factors on the first rows of `basis`, as many as it needs."""
         if along not in self._series:
             self._series[along] = taylor_factors(self._shifts - self.whole_shifts, along)
-        series = self._series[along]
+        series = self._series[along][:, : len(self.basis) // 3]
         products = series[:, :, None] * map_factors[:, None, :]
         factors: Array = products.reshape(len(series), -1).astype(np.float32)
         return factors
@@ -137,7 +139,7 @@ class Rendering:
     @cached_property
     def _turn(self) -> tuple[Array, Array]:
         assert self.phase is not None
-        return np.cos(self.phase), np.sin(self.phase)
+        return _cosine_and_sine(self.phase)
 
     def _image(self, map_factors: Floats, along: str = "") -> Array:
         factors = self._basis_factors(map_factors, along)
@@ -147,3 +149,18 @@ class Rendering:
 def _by_theta(map_factors: Floats) -> Floats:
     """The factors' derivative by θ."""
     return np.asarray(map_factors[:, [0, 2, 1]] * [0, -1, 1])
+
+
+def _cosine_and_sine(angle: Array) -> tuple[Array, Array]:
+    """By their Taylor series for small angles, which is twice as fast."""
+    square = angle * angle
+    if not square.max(initial=0) < _SMALL_ANGLE**2:
+        return np.cos(angle), np.sin(angle)
+    cosine, sine = square * (-1 / 720), square * (-1 / 5040)
+    for series, factors in ((cosine, (1 / 24, -1 / 2)), (sine, (1 / 120, -1 / 6))):
+        for factor in factors:
+            series += factor
+            series *= square
+        series += 1
+    sine *= angle
+    return cosine, sine

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..fit import quadratic_form
 from .priors import Priors
 from .terms import STRENGTH, TERMS, THETA
 
@@ -56,13 +55,17 @@ class ShotEquations:
         lengths = np.column_stack([np.ones_like(strength), strength])
         rows = _inverse(free_matrix, self.priors)[:, [STRENGTH, THETA]] * lengths[:, :, None]
         best = np.einsum("sij,sj->is", rows, free_pull) + np.outer([1, 0], strength)
-        precision = np.linalg.inv(rows[:, :, [STRENGTH, THETA]] * lengths[:, None]).transpose(1, 2, 0)[..., None]
-        circle = np.array([np.cos(_TURNS), np.sin(_TURNS)])[:, None]
-        misses = best[..., None] - circle * usual[:, None]
-        outward = np.sum(circle * (precision[:, 0] * misses[0] + precision[:, 1] * misses[1]), axis=0)
-        radial = quadratic_form(circle, precision) + stiffness
-        stronger = np.maximum(outward / radial, -usual[:, None])  # the best change of strength at each turn
-        return np.asarray(quadratic_form(misses, precision) - stronger * (2 * outward - stronger * radial))
+        precision = np.linalg.inv(rows[:, :, [STRENGTH, THETA]] * lengths[:, None])
+        # With c on the circle, the strength u and m = best − u·c: χ² = m·P·m, less what the best change of u gains.
+        circle = np.array([np.cos(_TURNS), np.sin(_TURNS)])
+        pulled = np.einsum("sij,js->si", precision, best)
+        along, radial = pulled @ circle, precision.reshape(-1, 4) @ (circle[:, None] * circle).reshape(4, -1)
+        usual = usual[:, None]
+        outward = along - usual * radial
+        stiff = radial + stiffness
+        stronger = np.maximum(outward / stiff, -usual)
+        at_usual = np.einsum("si,is->s", pulled, best)[:, None] - usual * (along + outward)
+        return np.asarray(at_usual - stronger * (2 * outward - stronger * stiff))
 
     def with_jumps(self, step: Floats) -> Floats:
         """`step`, but a shot that fits clearly better elsewhere on the circle jumps there.

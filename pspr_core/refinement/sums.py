@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from .._blocks.passes import Passes
 from ..arrays import Array, Flags, Floats, bin_pixels
 from ..progress import Progress
+from .coupling import invert_pixels
 from .model import ImageModel, expected_images, jacobian
 from .rendering import Rendering
 from .shifts import moved, onto_maps
 from .terms import TERMS
 
 BLOCK_FRAMES = 64
-_VALUES_AT_ONCE = 2**17  # so that the images stay in the processor's cache
+_VALUES_AT_ONCE = 2**18  # more would leave the processor's cache, and with fewer the threads wait for Python
 _UPPER = np.triu_indices(3)
 
 
@@ -40,6 +41,10 @@ class PixelSums:
         normal = np.empty((by_pixel.shape[1], 3, 3))
         normal[:, _UPPER[0], _UPPER[1]] = normal[:, _UPPER[1], _UPPER[0]] = by_pixel[:6].T
         return cls(normal, by_pixel[6:9], *by_pixel[9:], np.zeros(5) if noise is None else noise)  # type: ignore[call-arg]
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return invert_pixels(self.normal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +183,8 @@ def _shot_sums(
 ) -> tuple[Floats, Array]:
     products, map_gradient = np.zeros((len(shots), len(columns) + 1, len(columns) + 1)), np.zeros_like(model.basis)
     for some in residuals_of(model, shots, kept, binning, raw):
-        rows = jacobian(some.rendering, columns, some.residuals)
-        weighted = rows * some.weights[:, None]
-        products[some.frames] = weighted @ rows.transpose(0, 2, 1)
-        gradient = some.rendering.onto_basis(weighted[:, -1], shifted=True)
+        rows = jacobian(some.rendering, columns, some.residuals, times=np.sqrt(some.weights))
+        products[some.frames] = rows @ rows.transpose(0, 2, 1)
+        gradient = some.rendering.onto_basis(some.weights * some.residuals, shifted=True)
         map_gradient[: len(gradient)] += gradient
     return products, map_gradient

@@ -51,8 +51,8 @@ def test_single_precision_in_bands_gives_the_exact_answer(buried, streamed, fram
     assert np.array_equal(load_result(tmp_path / "result.h5").gamma, result.gamma, equal_nan=True)
 
 
-def test_iteration_goes_on_for_a_faint_fringe_that_the_probes_cannot_see(streamed):
-    """The first probes are coarse, and this fringe has a period of four pixels."""
+def test_iteration_goes_on_for_a_faint_fringe_that_the_thumbnails_cannot_see(streamed):
+    """The thumbnails that it starts from are coarse, and this fringe has a period of four pixels."""
     random = np.random.default_rng(0)
     theta, columns = random.uniform(-np.pi, np.pi, 300), np.arange(96)
     images = 100 + 0.6 * np.cos(theta[:, None, None] + np.pi / 2 * columns) + random.normal(0, 1, (300, 96, 96))
