@@ -38,9 +38,8 @@ def converged(
     if not any(width < _SHARP_RING * extent and extent > _CLOSED_RING for width, extent in map(shapes, pairs)):
         return bool((error <= allowed).all()) and rounds >= _ROUNDS_WITHOUT_RING
     late = set(np.flatnonzero(error > allowed).tolist())
-    may_give_theta = (
-        width < _POSSIBLE_RING * extent for width, extent in map(shapes, filter(late.intersection, pairs))
-    )
+    late_shapes = map(shapes, filter(late.intersection, pairs))
+    may_give_theta = (width < _POSSIBLE_RING * extent for width, extent in late_shapes)
     return bool((error <= allowed + _LOOSE_TOLERANCE).all()) and not any(may_give_theta)
 
 

@@ -53,7 +53,7 @@ def _thumbnails(side: int, frames: Array) -> Floats:
         tall = cells.sum(axis=2, dtype=np.result_type(frames, np.float32))
         if not np.isfinite(tall).all():
             tall = cells.sum(axis=2, dtype=float, where=np.isfinite(cells))
-        return np.asarray(tall.reshape(len(frames), -1, side) @ np.ones(side))
+        return np.asarray(tall.reshape(-1, side) @ np.ones(side, tall.dtype)).reshape(len(frames), -1)
 
 
 def _mean_direction(kept: Flags) -> Floats:

@@ -30,7 +30,10 @@ class Runner(Protocol):
 
 
 class _SingleThreadedBlas:
-    """BLAS's threads would fight ours, and spin on after each call. Its limit is process-wide, so overlapping passes share one."""
+    """BLAS's threads would fight ours, and spin on after each call.
+
+    Its limit is process-wide, so overlapping passes share one.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
@@ -80,7 +83,7 @@ def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> It
 def _keep_freed_memory() -> None:
     """glibc keeps twice the largest block under 32 MiB that was ever freed, and gives the rest back at once.
 
-    Without this one, which is never touched, each block's temporaries come as new pages, and a pass takes a third longer.
+    Without this untouched one, each block's temporaries come as new pages, and a pass takes a third longer.
     """
     np.empty(31 * 2**20, np.uint8)
 

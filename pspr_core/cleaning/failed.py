@@ -36,13 +36,14 @@ class StructureGauge:
 
         `spikes` are the frames, rows and columns of values to pass over.
         """
-        values = frames[:, _as_index(self.rows)][:, :, _as_index(self.columns)].astype(float, order="C")
+        values = frames[:, _as_index(self.rows)][:, :, _as_index(self.columns)]
+        values = values.astype(np.result_type(frames, np.float32), order="C")
         if spikes and len(spikes[0]):
             frame, row, column = (
                 part[np.isin(spikes[1], self.rows) & np.isin(spikes[2], self.columns)] for part in spikes
             )
             values[frame, np.searchsorted(self.rows, row), np.searchsorted(self.columns, column)] = np.nan
-        weights = self.weights[None].astype(float)
+        weights = self.weights[None]
         if not np.isfinite(values.sum()):
             weights = np.where(np.isfinite(values), weights, 0)
             values[weights == 0] = 0
@@ -63,9 +64,10 @@ def _as_index(lines: Array) -> Array | slice:
 
 
 def _cell_sums(values: Floats) -> Floats:
-    down, across = (np.arange(size) // max(size // _CELLS, 1) for size in values.shape[1:])
-    narrow = values.reshape(-1, len(across)) @ np.eye(across[-1] + 1)[across]
-    return np.asarray((np.eye(down[-1] + 1)[down].T @ narrow.reshape(*values.shape[:2], -1)).reshape(len(values), -1))
+    cells = (np.arange(size) // max(size // _CELLS, 1) for size in values.shape[1:])
+    down, across = (np.eye(cell[-1] + 1, dtype=values.dtype)[cell] for cell in cells)
+    narrow = (values.reshape(-1, len(across)) @ across).reshape(*values.shape[:2], -1)
+    return np.asarray((down.T @ narrow).reshape(len(values), -1), float)
 
 
 def least_structure(structure: Floats) -> float:

@@ -51,12 +51,12 @@ class Canvas:
         """One pixel of `image`."""
         margin = self._margin(shot)
         rows, columns = (slice(max(place - margin, 0), place + margin + 1) for place in (row, column))
-        maps = {"background": self.background[rows, columns], "fringe": self.fringe[rows, columns]}
-        near = replace(self, down=self.down[rows], across=self.across[:, columns], **maps)
+        background, fringe = self.background[rows, columns], self.fringe[rows, columns]
+        near = replace(self, background=background, fringe=fringe, down=self.down[rows], across=self.across[:, columns])
         return float(near._drawn(shot)[row - rows.start, column - columns.start])
 
     def _margin(self, shot: Floats) -> int:
-        return _REACH + math.ceil(np.abs(shot[[SHIFT_X, SHIFT_Y]]).max() / self.pixel)
+        return _REACH + math.ceil(float(np.abs(shot[[SHIFT_X, SHIFT_Y]]).max()) / self.pixel)
 
     def _drawn(self, shot: Floats) -> Floats:
         level, unit, shape = self.model.level, self.model.unit, self.background.shape

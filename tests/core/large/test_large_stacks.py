@@ -15,6 +15,11 @@ from pspr_core._blocks import bands, pca, store
 from pspr_core.derived import tightened_pixel
 from pspr_core.io import memory, memory_needed
 from pspr_core.io.result_file import container
+from pspr_core.quality import rank_pairs, suggestion
+from pspr_core.quality.evidence import _eigh
+from pspr_core.refinement.coupling import invert_pixels
+from pspr_core.refinement.rendering import _cosine_and_sine
+from pspr_core.simulation import EXAMPLES
 
 
 @pytest.fixture
@@ -37,7 +42,7 @@ def distance(theta, reference):
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_single_precision_in_bands_gives_the_exact_answer(buried, streamed, frames, method, tmp_path):
     images = buried.images[np.random.default_rng(0).permutation(400)[:frames]].astype(np.float32) + 30_000
-    images[3, 5, 7] = np.nan
+    images[3, 5, 7] = images[:9, 16, 16] = images[:40, 16, 48] = np.nan
     exact = analyze(images, method=method, exclude=[1])
     streamed()
     result = analyze(images, method=method, exclude=[1])
@@ -46,6 +51,8 @@ def test_single_precision_in_bands_gives_the_exact_answer(buried, streamed, fram
     assert distance(result.theta, exact.theta) < 0.05 * exact.typical_theta_std
     assert rms((angle_difference(result.gamma, exact.gamma) / exact.gamma_std)[~exact.mask]) < 0.05
     assert result.gamma_std[~exact.mask] == pytest.approx(exact.gamma_std[~exact.mask], rel=0.03)
+    assert result.decomposition.frame_squares == pytest.approx(exact.decomposition.frame_squares, rel=1e-4)
+    assert result.decomposition.pixel_variance == pytest.approx(exact.decomposition.pixel_variance, rel=1e-4)
     assert np.mean(result.mask != exact.mask) < 0.002
     result.save(tmp_path / "result.h5")
     assert np.array_equal(load_result(tmp_path / "result.h5").gamma, result.gamma, equal_nan=True)
@@ -159,3 +166,21 @@ def test_a_refined_shot_is_the_same_drawn_whole_in_bands_or_at_one_pixel(monkeyp
     assert result.rebuild(shot) == pytest.approx(whole, abs=1e-4)
     plain = result.background + result.amplitude * np.cos(result.phase(shot))
     assert tightened_pixel(result, np.zeros(60), pixel)[shot] == pytest.approx((plain - whole)[pixel], abs=1e-4)
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_the_pair_that_is_found_quickly_is_the_best_of_all(example):
+    result = analyze(simulate(**{**EXAMPLES[example], "images": 150}).stack)
+    assert result.pair == suggestion(rank_pairs(result.decomposition)).pair
+
+
+def test_the_shortcuts_of_the_refinement_are_exact():
+    random = np.random.default_rng(0)
+    for largest in (0.399, 3):
+        angles = np.linspace(-largest, largest, 99, dtype=np.float32)
+        assert np.allclose(_cosine_and_sine(angles), (np.cos(angles), np.sin(angles)), rtol=0, atol=2e-7)
+    roots = random.normal(size=(50, 3, 3))
+    normal = roots @ roots.mT + np.eye(3)
+    assert invert_pixels(normal) == pytest.approx(np.linalg.inv(normal))
+    values, vectors = _eigh(normal[:, :2, :2])
+    assert vectors * values[:, None] @ vectors.mT == pytest.approx(normal[:, :2, :2])
