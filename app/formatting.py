@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
@@ -105,10 +106,12 @@ def box_in_words(box: Sequence[int]) -> str:
 
 
 def name_of_run(paths: Sequence[str | os.PathLike[str]]) -> str:
-    """What to call the run that these files or folders hold.
+    """What to call the run that these files or folders hold: after the first of the commonest kind, and not its log.
 
-    >>> name_of_run(["night/1.tif", "night/2.tif", "night/3.tif"])
-    '1.tif and 2 more'
+    >>> name_of_run(["night/1.tif", "night/2.tif", "night/3.tif"]), name_of_run(["log.csv", "s1.tif", "s2.tif"])
+    ('1.tif and 2 more', 's1.tif and 2 more')
     """
-    first = PurePath(paths[0]).name or str(paths[0])
+    kinds = Counter(PurePath(path).suffix for path in paths)
+    typical = max(paths, key=lambda path: kinds[PurePath(path).suffix])
+    first = PurePath(typical).name or str(typical)
     return first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"

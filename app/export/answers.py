@@ -11,7 +11,7 @@ from pspr_core.quality import GOOD
 
 from ..formatting import phase_unit, rough_angle, significant, with_uncertainty
 
-_MOST_NAMED = 2
+_MOST_NAMED, _MAIN_SHARE = 2, 0.1
 _NOTABLE_SIGMAS = 3
 
 
@@ -20,6 +20,7 @@ def aberration_answer(fit: ZernikeFit, in_waves: bool) -> str:
     named = [
         f"{zernike_name(term)} {with_uncertainty(scale * fit.coefficients[term], scale * fit.coefficients_std[term])}"
         for term in fit.aberrations[:_MOST_NAMED]
+        if abs(fit.coefficients[term]) > _MAIN_SHARE * abs(fit.coefficients[fit.aberrations[0]])
     ]
     if named:
         return f"Mainly {' and '.join(named)} {unit} RMS."

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 _FULL_SCALES = {scale for bits in (8, 10, 12, 14, 16) for scale in (2**bits - 1, (2**bits - 1) << (16 - bits))}
 # One pixel at 4095 is more likely the brightest of a 16-bit camera than a saturated one.
 _FEWEST_SATURATED = 3
+_RARE = 1e-5  # a smaller share is given as a count
 
 
 class PixelStatistics:
@@ -55,6 +56,7 @@ class PixelStatistics:
         if self._at_largest < fewest:
             return []
         share = np.format_float_positional(100 * self._at_largest / self._pixels, 2, fractional=False, trim="-")
-        return [
-            f"{share} % of the pixels are saturated at {self._largest:.0f} counts, which distorts the fringes there."
-        ]
+        is_rare = self._at_largest < _RARE * self._pixels
+        some = f"Of all frames' pixels, {self._at_largest:,}" if is_rare else f"{share} % of the pixels"
+        verb = "is" if is_rare and self._at_largest == 1 else "are"
+        return [f"{some} {verb} saturated at {self._largest:.0f} counts, which distorts the fringes there."]
