@@ -15,7 +15,7 @@ from ..formatting import rough_angle
 from ..plots.maps import (
     contrast_map,
     cyclic,
-    diverging,
+    difference_map,
     error_map,
     phase_map,
     trusted,
@@ -98,13 +98,12 @@ def write_comparison(
             *sides, last = canvas.area.columns(1, 1, 1, gap=0.25)
         _side(canvas, sides[0], names[0], first, Alignment())
         lower = _side(canvas, sides[1], names[1], second, comparison.alignment)
-        if comparison.difference is not None:
+        if difference := difference_map("Second − first", comparison, first.decomposition.grid):
             draw_heading(canvas, last, "Difference", 24)
             found, expected = rough_angle(comparison.rms), rough_angle(comparison.expected_rms)
             size = f"RMS {found}; independent noise would give {expected}."
             taken = canvas.paragraph(last.inset(top=0.76), size, 18, 3)
             canvas.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
-            difference = diverging("Second − first", comparison.difference, first.decomposition.grid, "rad")
             draw_map(canvas, lower._replace(left=last.left), difference, axes=False)
 
 

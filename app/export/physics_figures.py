@@ -13,15 +13,12 @@ from pspr_core.quality import GOOD
 from ..plots import physics
 from ..plots.maps import (
     Map,
-    first_with_fringe,
     length_unit,
-    series_difference_map,
-    series_map,
     unwrapped_map,
     wavefront_map,
     wavefront_residual_map,
 )
-from ..plots.presentation import Presentation
+from ..plots.presentation import Presentation, series_maps
 from ..plots.style import PORT_COLOURS
 from ..state.display import Display
 from . import answers
@@ -32,7 +29,7 @@ from .wavefront_table import fitted_ports, term_chart, wavefront_rows, zernike_f
 
 _TAG = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": QUIET}
 _CAUTION = "#a85a00"
-_MOST_MAPS = 4
+_MOST_MAPS, _MAP_PIXELS = 4, 200_000
 
 
 def draw_wavefront(canvas: Canvas, area: Area, shown: Presentation) -> None:
@@ -80,7 +77,7 @@ def write_series_figure(
     series: Series, path: str | os.PathLike[str], title: str = "", display: Display | None = None
 ) -> None:
     """A slide with some of the maps, their differences from the first, and one term's trend."""
-    display, reference = display or Display(), first_with_fringe(series)
+    display = display or Display()
     worst = next((result for result in series.results if result.verdict != GOOD), series.results[0])
     with canvas_for(path, *SLIDE) as canvas:
         area = draw_heading(canvas, canvas.area, title.strip() or f"γ against {series.name}", 24)
@@ -88,8 +85,8 @@ def write_series_figure(
         said = [answers.series_answer(series, display.in_waves)]
         maps, trend = _below_words(canvas, area, said, answers.series_doubts(series)).columns(1.45, 1, gap=0.3)
         shown = np.unique(np.linspace(0, len(series.results) - 1, _MOST_MAPS).round().astype(int)).tolist()
-        for row, index in zip(maps.rows(*[1] * len(shown), gap=0.05), shown, strict=True):
-            both = series_map(series, index), series_difference_map(series, index, reference)
+        rows = maps.rows(*[1] * len(shown), gap=0.05)
+        for row, both in zip(rows, series_maps(series, shown, display, _MAP_PIXELS), strict=True):
             for part, drawn in zip(row.columns(1, 1, gap=0.1), both, strict=True):
                 if drawn:
                     (title,) = canvas.wrap(drawn.title, 1.5 * part.width, 18, 1)  # it holds a user's text

@@ -13,7 +13,8 @@ from pspr_core.derived import zernike_name
 from pspr_core.io import atomic_write
 
 from ..formatting import phase_unit, with_uncertainty
-from ..plots.maps import Map, first_with_fringe, series_difference_map, series_map
+from ..plots.maps import Map
+from ..plots.presentation import series_maps
 from ..plots.thumbnails import data_url, map_png
 from ..state.display import Display
 from . import answers
@@ -28,9 +29,10 @@ def write_series_report(
     series: Series, path: str | os.PathLike[str], title: str = "", notes: str = "", display: Display | None = None
 ) -> None:
     """Write it atomically. It needs no network and no JavaScript."""
-    display, reference = display or Display(), first_with_fringe(series)
+    display = display or Display()
     title = title.strip() or f"γ against {series.name}"
     pixels = min(_ALL_PIXELS // (2 * len(series.results)), _MOST_PIXELS)
+    drawn_maps = series_maps(series, range(len(series.results)), display, pixels)
 
     def picture(drawn: Map | None) -> tuple[str, str, str] | None:
         return (drawn.title, span_in_words(drawn), data_url(map_png(drawn, pixels))) if drawn else None
@@ -48,12 +50,8 @@ def write_series_report(
         doubts=answers.series_doubts(series),
         slide=encoded_slide,
         parts=[
-            (
-                result,
-                f"{describe(result)}, {method_name(result)}",
-                [picture(series_map(series, index)), picture(series_difference_map(series, index, reference))],
-            )
-            for index, result in enumerate(series.results)
+            (result, f"{describe(result)}, {method_name(result)}", list(map(picture, both)))
+            for result, both in zip(series.results, drawn_maps, strict=True)
         ],
         unit=phase_unit(display.in_waves)[0],
         tables=[_term_rows(series, port, display.in_waves) for port in range(len(series.apertures))],

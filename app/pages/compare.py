@@ -64,9 +64,7 @@ def _two_analyses(state: State, exports: Exports) -> Any:
             ring.show(points and replace(points, subject=role))
             note = f"{result.method}, {result.verdict}" if result else ""
             card.param.update(title=f"{role}: ellipse", note=note, cover="" if analysis else " ")
-        drawn = None
-        if second and comparison and comparison.difference is not None:
-            drawn = maps.diverging("", comparison.difference, second.decomposition.grid, "rad")
+        drawn = maps.difference_map("", comparison, second.decomposition.grid) if second and comparison else None
         difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
         rows, columns = state.analysis.decomposition.grid.shape if state.analysis else (1, 2)
         layout.variant = maps.shape_in_words(columns / rows) if state.reference else "alone"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pspr_core import CleaningStep, Decomposition, Grid, Result, Series, Wavefront, ZernikeFit
+from pspr_core import CleaningStep, Comparison, Decomposition, Grid, Result, Series, Wavefront, ZernikeFit
 from pspr_core.arrays import Array, Box, bin_pixels
 from pspr_core.derived import (
     PISTON,
@@ -101,6 +101,11 @@ class Map:
         else:
             values = bin_pixels(self.values, step, np.float32)
         return replace(self, values=values, grid=grid)
+
+    def in_frame(self, most_pixels: int) -> "Map":
+        """Only what is `in_sight`, for a picture that cannot be zoomed."""
+        left, right, bottom, top = np.add(self.in_sight, 0.5).round().astype(int).tolist()
+        return replace(self.cropped((top, bottom, left, right)).reduced(most_pixels), focus=None, window=None)
 
     def detail(self, most_pixels: int) -> Box | None:
         """The part in sight, in whole pixels of the `reduced` map, if it can be shown finer than that."""
@@ -243,10 +248,17 @@ def series_map(series: Series, index: int) -> Map | None:
 
 
 def series_difference_map(series: Series, index: int, reference: int) -> Map | None:
-    if index == reference or (difference := series.difference(index, reference).difference) is None:
+    if index == reference:
         return None
-    grid = series.results[index].decomposition.grid
-    return diverging(f"Difference: less {series.labels[reference]}", difference, grid, "rad")
+    title, grid = f"Difference: less {series.labels[reference]}", series.results[index].decomposition.grid
+    return difference_map(title, series.difference(index, reference), grid)
+
+
+def difference_map(title: str, comparison: Comparison, grid: Grid) -> Map | None:
+    if comparison.difference is None:
+        return None
+    reach = comparison.clear_reach
+    return Map(title, comparison.difference, grid, "diverging", -reach, reach, "rad")
 
 
 def first_with_fringe(series: Series) -> int:

@@ -1,9 +1,10 @@
 """A result's main plots under the user's display choices, for the page, the figures and the report alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pspr_core import Decomposition, Result
+from pspr_core import Decomposition, Result, Series
 from pspr_core.derived import PHASE_VIEWS, TightenedRing, has_fringe, suggested_phase_view, tightened_ring
 
 from ..formatting import percent
@@ -25,6 +26,20 @@ def styled(drawn: Map, display: Display, pixel_size: float | None, found: Decomp
     palette = look.palette if look.palette in PALETTES else drawn.palette
     drawn = replace(drawn, palette=palette or drawn.palette, low=low, high=high, pixel_size=pixel_size)
     return replace(drawn, focus=focus, window=display.zooms.get(drawn.zoom_name))
+
+
+def series_maps(series: Series, indices: Sequence[int], display: Display, most_pixels: int) -> list[list[Map | None]]:
+    """Each of these results' γ and its difference from the first. The differences share one colour scale."""
+
+    def shown(drawn: Map | None, index: int) -> Map | None:
+        return drawn and Presentation(series.results[index], display).styled(drawn).in_frame(most_pixels)
+
+    first = maps.first_with_fringe(series)
+    phases = [shown(maps.series_map(series, index), index) for index in indices]
+    differences = [shown(maps.series_difference_map(series, index, first), index) for index in indices]
+    limits = [limit for one in differences if one for limit in (one.low, one.high)] or [0]
+    low, high = min(limits), max(limits)
+    return [[phase, one and replace(one, low=low, high=high)] for phase, one in zip(phases, differences, strict=True)]
 
 
 def ring_widths(ring: TightenedRing) -> str:

@@ -10,6 +10,7 @@ from ..result import Result
 
 _SIGNS_ALIKE = 0.98  # the worse sign's resultant over the better's
 _POOR_AGREEMENT = 0.3  # the better resultant, where 1 is a perfect match
+_NOISE_SIGMAS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,16 @@ class Comparison:
     def expected_rms(self) -> float:
         """What noise alone would give, if the two runs are independent."""
         return np.nan if self.difference_std is None else float(np.sqrt(np.nanmean(self.difference_std**2)))
+
+    @property
+    def clear_reach(self) -> float:
+        """The largest difference that noise cannot explain, so that noisy edges do not set a colour scale."""
+        if self.difference is None or self.difference_std is None or not np.isfinite(self.difference).any():
+            return 1.0
+        known = np.isfinite(self.difference)
+        margin = _NOISE_SIGMAS * self.difference_std[known]
+        clear = np.quantile(np.abs(self.difference[known]) - margin, 0.999)
+        return float(max(clear, 0) + np.median(margin)) or 1.0
 
 
 def compare(first: Result, second: Result) -> Comparison:

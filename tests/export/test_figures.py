@@ -17,9 +17,9 @@ from pspr_app.export.figures import NEED_FRINGE, PLOTS, write_comparison, write_
 from pspr_app.export.headlines import without_advice
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
-from pspr_app.plots.presentation import Presentation, ring_widths
+from pspr_app.plots.presentation import Presentation, ring_widths, series_maps
 from pspr_app.state.display import Display, Look
-from pspr_core import PSPRError, Stack, analyze, fit_wavefronts, simulate
+from pspr_core import PSPRError, Stack, analyze, analyze_series, fit_wavefronts, simulate
 from pspr_core.quality import milliradians
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -189,3 +189,17 @@ def test_threads_and_the_users_settings_change_nothing(tmp_path):
 )
 def test_a_value_is_rounded_to_its_uncertainty(value, std, text):
     assert with_uncertainty(value, std) == text
+
+
+def test_a_series_shows_its_atoms_and_its_differences_on_one_scale():
+    runs = [
+        simulate(lambda x, y, size=size: 2 * y + size * x * x, images=40, random_phases=True, seed=size).images
+        for size in (1, 2, 3)
+    ]
+    images = np.pad(np.concatenate(runs), [(0, 0), (40, 40), (40, 40)])
+    series = analyze_series(images + np.random.default_rng(0).normal(size=images.shape), every=40)
+    (first, none), (_, small), (_, large) = series_maps(series, range(3), Display(), 10**6)
+    assert none is None
+    assert first.values.size < images[0].size / 2
+    assert np.isfinite(first.values).sum() == np.sum(~series.results[0].mask)
+    assert small.high == large.high < np.nanmax(np.abs(large.values))
