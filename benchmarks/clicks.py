@@ -9,12 +9,12 @@ The server works ahead from a pair's first click on, so the pause between the tw
 import argparse
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
 _STOPWATCH = Path(__file__).with_name("stopwatch.js")
@@ -76,7 +76,9 @@ def main() -> None:
             page.get_by_text("Phase map γ").wait_for(timeout=120_000)
             page.wait_for_timeout(3000)
             for name, times in measure(page, arguments.pair).items():
-                print(f"{name}: median {statistics.median(times):.0f} ms, from {min(times):.0f} to {max(times):.0f}")
+                low, median, high = np.nanquantile(times, [0, 0.5, 1])
+                missed = f"; {np.isnan(times).sum()} changed nothing" * bool(np.isnan(times).any())
+                print(f"{name}: median {median:.0f} ms, from {low:.0f} to {high:.0f}{missed}")
         finally:
             server.terminate()
             server.wait()

@@ -12,5 +12,6 @@ window.startStopwatch = (name) => {
       requestAnimationFrame(() => resolve(performance.now() - start))
     }
     plot.repainted.connect(painted)
+    setTimeout(() => resolve(NaN), 3000) // the click changed nothing
   })
 }

@@ -41,14 +41,19 @@ def gallery(state: State, viewport: Viewport, page: str) -> Any:
             pictures[found] = [data_url(map_png(one.cropped(atoms), _THUMBNAIL_PIXELS)) for one in drawn]
         tiles.fill(pictures=pictures[found], shares=found.explained_variance, pair=analysis.pair, first=first)
 
-    def start_afresh() -> None:
+    def forget_first() -> None:
         nonlocal first
         first = None
+
+    def cancel(_: str) -> None:
+        forget_first()
         refresh()
 
     viewer = _Viewer(state, viewport)
-    tiles = Fragment("gallery", pick=pick, look=viewer.show, cancel=lambda _: start_afresh())
-    state.follow(start_afresh, "analysis", page=page, later=True)
+    tiles = Fragment("gallery", pick=pick, look=viewer.show, cancel=cancel)
+    # The tiles can wait for the map, but a click that comes meanwhile must stand.
+    state.follow(forget_first, "analysis")
+    state.follow(refresh, "analysis", page=page, later=True)
     return Container("gallery", tiles, footer=[viewer.slot])
 
 
