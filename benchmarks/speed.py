@@ -65,9 +65,11 @@ def compare_with_exact(cache: Path, shape: Size) -> None:
         difference = rms_difference(result.theta, exact)
         noise = rms_difference(exact, small_scene(scene, shape.frames).theta)
         shot_noise = 1 / (EXAMPLES[scene]["contrast"] * ATOMS**0.5)
-        figures = (1e3 * difference, 1e3 * noise, difference / noise, difference / shot_noise)
+        pixel_noise = result.budget[0].theta_cost
+        figures = (1e3 * difference, 1e3 * noise, difference / noise, difference / pixel_noise, difference / shot_noise)
         rows.append([scene, "pc{}/pc{}".format(*result.pair), *(f"{figure:.3g}" for figure in figures)])
-    print_table([str(shape), "Pair", "θ − exact PCA's (mrad)", "θ's error (mrad)", "Ratio", "Ratio to 1/(C√N)"], rows)
+    ratios = ["Ratio", "To its pixel noise", "To 1/(C√N)"]
+    print_table([str(shape), "Pair", "θ − exact PCA's (mrad)", "θ's error (mrad)", *ratios], rows)
 
 
 def main() -> None:

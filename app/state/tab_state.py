@@ -319,6 +319,7 @@ class State(param.Parameterized):
             self.jobs.cancel("choose")
             finish(ready)
         else:
+            self.jobs.cancel("ahead")
             self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
 
     def look_ahead(self, first: int) -> None:

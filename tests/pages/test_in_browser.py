@@ -278,6 +278,7 @@ def test_buried_fringe_by_hand(visit, shared_data):
     for numbers, text in (((1, 2), "No phase map."), ((2, 4), "pc2/pc4 forms a ring")):
         for number in numbers:
             tab.click(f"pc{number}")
+            tab.page.wait_for_timeout(500 * (number == numbers[0]))  # the last pair's tiles are redrawn meanwhile
         tab.see(text)
     truth = Simulation(None, **np.load(folder / "truth" / "buried-fringe.npz"))
     assert rms_errors(truth, tab.result()) == pytest.approx((0.181, 0.094), rel=0.01)
