@@ -21,6 +21,7 @@ from .common.limits import GIGABYTE, setting
 # Peaks that benchmarks/memory.py measures, rounded up. The first two are bytes for each pixel, before any binning.
 _PROBE_BYTES, _CLEANING_BYTES, _SAMPLE_FRAMES = 290, 32, 5
 _MAPS = {"paper": 16, "refined": 24}  # beside the components
+_SHOT_BYTES = {"paper": 5_000, "refined": 30_000}
 _LANCZOS_MAPS, _LANCZOS_COPIES = 22, 3
 _BLOCK_BYTES = 200 * 10**6
 _ALWAYS_TRIED = GIGABYTE // 2  # a system that reports less than this frees it when asked
@@ -36,7 +37,8 @@ def memory_needed(shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, ch
     maps = _MAPS[choices.method] + components
     if shots > MOST_GRAM_FRAMES:
         maps = max(maps, _LANCZOS_MAPS + _LANCZOS_COPIES * components)
-    return _BLOCK_BYTES + max(
+    per_shot = _SHOT_BYTES[choices.method] * shots
+    return (_BLOCK_BYTES + per_shot) + max(
         _PROBE_BYTES * rows * columns * absorption,
         (_CLEANING_BYTES + _SAMPLE_FRAMES * dtype.itemsize) * pixels * grid.binning**2,
         maps * pixels * (4 if is_single_precision(shots, pixels, dtype) else 8),

@@ -1,5 +1,6 @@
 """Improving each shot's phase and terms while the maps stand still."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from .terms import STRENGTH, TERMS, THETA
 
 _TURNS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
 _NEAR, _FAR = 0.1, 0.15  # rad; turns within the first are the present minimum, and beyond the second another
+_SHOTS_AT_ONCE = 256  # in the search round the circle, which holds every turn of each
 _WEAKEST_STRENGTH = -0.95  # below −1 it would be θ + π in disguise
 
 
@@ -43,8 +45,7 @@ class ShotEquations:
     def step(self) -> Floats:
         return np.asarray(np.einsum("sij,sj->si", self.covariance, self.pull))
 
-    @cached_property
-    def cost_round_circle(self) -> Floats:
+    def _cost_round_circle(self) -> Floats:
         """χ² for each shot and each of `_TURNS` added to its θ. The model is linear in the fringe's two terms."""
         stiffness = self.priors.precision[STRENGTH, STRENGTH]
         free_matrix, free_pull = self.normal + self.priors.precision + 1e-9 * np.eye(len(TERMS)), self.pull.copy()
@@ -72,14 +73,26 @@ class ShotEquations:
 
         On a thin ellipse the far side is a second minimum, out of which small steps never lead.
         """
-        cost = self.cost_round_circle
-        best = _TURNS[cost.argmin(axis=1)]
-        lost = (np.abs(best) > _FAR) & (cost.min(axis=1) < cost[:, np.abs(_TURNS) < _NEAR].min(axis=1) - 1)
-        return np.where(lost[:, None], best[:, None] * (np.arange(len(TERMS)) == THETA), step)
+        jumps = np.concatenate([some._jumps() for some in self._in_runs()])
+        return np.where(jumps[:, None] != 0, jumps[:, None] * (np.arange(len(TERMS)) == THETA), step)
 
     def variance_elsewhere(self) -> Floats:
         """What the chance that θ lies in another minimum, over four bars away, adds to its variance."""
-        cost = self.cost_round_circle
+        return np.concatenate([some._variance_elsewhere() for some in self._in_runs()])
+
+    def _in_runs(self) -> Iterator["ShotEquations"]:
+        for first in range(0, max(len(self.shots), 1), _SHOTS_AT_ONCE):
+            some = slice(first, first + _SHOTS_AT_ONCE)
+            yield ShotEquations(self.normal[some], self.gradient[some], self.shots[some], self.trend[some], self.priors)
+
+    def _jumps(self) -> Floats:
+        cost = self._cost_round_circle()
+        best = _TURNS[cost.argmin(axis=1)]
+        lost = (np.abs(best) > _FAR) & (cost.min(axis=1) < cost[:, np.abs(_TURNS) < _NEAR].min(axis=1) - 1)
+        return np.where(lost, best, 0)
+
+    def _variance_elsewhere(self) -> Floats:
+        cost = self._cost_round_circle()
         odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
         away = 16 * self.covariance[:, THETA, THETA, None] + _NEAR**2 < _TURNS**2
         return np.asarray(np.where(away, odds, 0) @ _TURNS**2 / odds.sum(axis=1))

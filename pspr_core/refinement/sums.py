@@ -113,7 +113,8 @@ def shot_sums(
         progress(step, share)
     # Through the shifts too: on a short arc, the little that they add would otherwise bias the joint step.
     map_gradient = onto_maps(map_gradient, model.trust.shape) / model.correlation
-    equations = products[:, :-1] / model.correlation
+    equations = products[:, :-1]
+    equations /= model.correlation
     return ShotSums(equations[:, :, :-1], equations[:, :, -1], products[:, -1, -1], map_gradient)
 
 
