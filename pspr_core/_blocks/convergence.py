@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats
+from ..arrays.points import narrow_extent
 from ..method import corrected_coefficients, fit_ellipse
 
 _CLEAR_OF_NOISE = 1.5  # a component with less than this times the noise floor's variance need not converge
@@ -49,4 +50,4 @@ def _ring_shape(coefficients: Floats, pair: tuple[int, int]) -> tuple[float, flo
     if (ellipse := fit_ellipse(points)) is None:
         return np.inf, 0
     circle = corrected_coefficients(points, ellipse)
-    return float(np.abs(circle).std()), float(np.sqrt(np.linalg.eigvalsh(np.cov(circle.real, circle.imag))[0]))
+    return float(np.abs(circle).std()), narrow_extent(circle)

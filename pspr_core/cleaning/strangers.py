@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Array, Flags, Floats, bin_pixels
+from ..arrays.points import narrow_extent
 from ..method import corrected_coefficients, fit_ellipse, shot_phases
 from .overview import Overview
 
@@ -50,7 +51,7 @@ class _Changes:
                 corrected = corrected_coefficients(points, ellipse)
                 phases = np.sort(shot_phases(corrected))
                 gaps = np.sort(np.diff(phases, append=phases[0] + 2 * np.pi))
-                narrow = np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0] ** 0.5
+                narrow = narrow_extent(corrected)
                 if np.abs(corrected).std() < _WIDEST_RING * narrow and gaps[: 1 - _FEWEST_PHASES].sum() > np.pi / 2:
                     return float(self.variances[pair[1]])
         return 0.0

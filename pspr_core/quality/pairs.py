@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Array, Flags, Floats, bin_pixels, thinned
+from ..arrays.points import narrow_extent
 from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from .envelope import fit_spiral
@@ -150,7 +151,7 @@ def _measure(
     corrected = corrected_coefficients(points, ellipse)
     count = len(corrected)
     scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
-    blur = scatter / float(np.sqrt(np.linalg.eigvalsh(np.cov(corrected.real, corrected.imag))[0]))
+    blur = scatter / narrow_extent(corrected)
     coverage = _coverage(shot_phases(corrected))
     movement = _looks_like_movement(likeness[:, [pair[0] - 1, pair[1] - 1]], coverage, blur)
     # With few frames nearly any pair fits, so the variance has to decide.
