@@ -16,7 +16,7 @@ from .common.limits import Limits
 from .common.names import is_junk, natural_key, printable, stem, suffix
 from .common.problems import AwaitsImages
 from .formats.registry import FORMATS, promised_by
-from .growing_folder import complete_shots, shots_so_far
+from .growing_folder import complete_shots, has_roles, shots_so_far
 from .loading import load, load_for, load_shots
 from .memory import check_memory, fitting_binning, memory_needed
 from .previewing import Preview, preview
@@ -35,6 +35,7 @@ __all__ = [
     "counted",
     "dimensions",
     "fitting_binning",
+    "has_roles",
     "is_junk",
     "is_result_file",
     "listing",

@@ -19,15 +19,14 @@ def light(frames: Mapping[str, NDArray[Any]], role: str) -> NDArray[Any]:
 
 
 def signal(frames: Mapping[str, NDArray[Any]], probe: NDArray[Any] | None = None) -> NDArray[Any]:
-    """The optical density −ln((atoms − dark) / (probe − dark)), or else the image less its dark.
+    """The optical density −ln((atoms − dark) / (probe − dark)), or without a probe the image less its dark.
 
     A pixel where either difference is not positive has no optical density, and is NaN. `probe` is that role's `light`,
     if it is known already.
     """
-    if IMAGE in frames and "dark" not in frames:
-        return frames[IMAGE]
-    if IMAGE in frames:
-        return light(frames, IMAGE)
+    if "probe" not in frames:
+        role = IMAGE if IMAGE in frames else "atoms"
+        return light(frames, role) if len(frames) > 1 else frames[role]
     with np.errstate(all="ignore"):
         probe = light(frames, "probe") if probe is None else probe
         density: NDArray[Any] = np.log(probe / light(frames, "atoms"))

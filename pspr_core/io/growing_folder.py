@@ -15,7 +15,7 @@ from .discovery.frame_file import FrameFileOpener
 from .discovery.gathering import named_in_order
 from .discovery.input_file import InputFile, file_on_disk
 from .discovery.plan import ReadOptions
-from .discovery.roles import TRIPLE, checked_roles, look_like_absorption
+from .discovery.roles import TRIPLE, look_like_absorption, name_a_background
 from .discovery.run_files import weighted_count
 from .discovery.series import matching
 from .formats.registry import TEXT, promised_by
@@ -23,11 +23,16 @@ from .formats.registry import TEXT, promised_by
 _SHOTS_TO_TRUST_PAIRS = 3  # Until then, a third group of files may only be late.
 
 
+def has_roles(**options: Any) -> bool:
+    """Whether several frames make a shot, with these keywords of `load`."""
+    return ReadOptions(**options).kind.has_roles
+
+
 def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ...]]:
     """Split the files seen so far into groups that `load_shots` can read one by one, with the same options.
 
-    A group is one file or, with absorption, the files of one shot. Incomplete groups are held back, and files that are
-    no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
+    A group is one file or, where frames have roles, the files of one shot. Incomplete groups are held back, and files
+    that are no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
     """
     return [paths for paths, missing in shots_so_far(files, **options) if not missing]
 
@@ -38,11 +43,11 @@ def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path
     images = _images(files, settings)
     paths = {file.name: tuple(one.path for one in (file, *file.beside)) for file in images}
     whole = [(group, "") for group in paths.values()]
-    if not settings.absorption or not images:
+    if not settings.kind.has_roles or not images:
         return whole
     named = grouping.by_names(list(paths))
-    period = len(checked_roles(settings.roles)) if settings.roles else len(TRIPLE)
-    if not (named and look_like_absorption(named.labels)):
+    period = len(settings.given_roles or TRIPLE)
+    if not (named and (look_like_absorption(named.labels) or name_a_background(named.labels, settings.kind))):
         frames = _frames_in_a_file(images, settings)
         if not frames:
             return []
@@ -50,7 +55,7 @@ def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path
             return whole
     period = max(1, period // math.prod(settings.checked_split or ()))
     named = named or grouping.in_turn(list(paths), period)
-    lacks_a_group = len(named.labels) < period and (settings.roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS)
+    lacks_a_group = len(named.labels) < period and (settings.given_roles or len(named.shots) < _SHOTS_TO_TRUST_PAIRS)
     shots = []
     for shot in named.shots:
         missing = [label for label, name in zip(named.labels, shot, strict=True) if name is None]
@@ -78,7 +83,7 @@ def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
 def _frames_in_a_file(images: list[InputFile], settings: ReadOptions) -> int:
     """Look into the first file that can be read; 0 if there is none yet."""
     opener = FrameFileOpener(
-        Limits.from_environment(), settings.dataset, settings.frame_axis, True, settings.checked_split
+        Limits.from_environment(), settings.dataset, settings.frame_axis, settings.kind, settings.checked_split
     )
     for file in images:
         with suppress(PSPRError), opener.open(file_on_disk(file.path)[0]) as opened:

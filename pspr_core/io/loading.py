@@ -55,7 +55,9 @@ def load(
     frame_axis : int, optional
         The axis of the array that counts the frames, from 0. By default it is judged by the shape and the data.
     roles : sequence of str, optional
-        For each of `Preview.groups`: "atoms", "probe", "dark", "atoms_dark", "probe_dark" or "ignore".
+        For each of `Preview.groups`: "atoms", "probe", "dark", "atoms_dark", "probe_dark" or "ignore". Without
+        `absorption` there is no probe, and a shot is its atoms minus its dark, if it has one. ["colours"] says that the
+        three or four planes of an array are colours, which are averaged.
     dark : path, optional
         A file with a dark frame, which is subtracted from every frame. Several frames in it are averaged.
     table : path, optional
@@ -64,8 +66,8 @@ def load(
         The files to read, where there are several series: a pattern with * for any text and # for a number. Patterns
         joined by "+" are ports, which are put side by side.
     split : (int, int), optional
-        With `absorption`, cut each frame into so many rows and columns of parts, which get roles as frames do. (2, 1)
-        is for a camera that saves the atoms above the probe.
+        With `absorption` or `roles`, cut each frame into so many rows and columns of parts, which get roles as frames
+        do. (2, 1) is for a camera that saves the atoms above the probe.
     limits : Limits, optional
         The largest input to accept; by default `Limits.from_environment()`.
     progress : callable, optional
@@ -158,6 +160,8 @@ def _load(
     # An earlier run's table may be gone.
     table_problems = nullcontext() if whole_run else suppress(Unreadable)
     with planned(paths, options, limits, progress) as plan, closing(RunReader(plan, whole_run, progress)) as run:
+        if plan.question:
+            raise plan.question
         if choices:
             first = plan.exemplar.first
             shots = max(len(plan.file_sets) * first.count // plan.period, FEWEST_FRAMES)
@@ -192,7 +196,8 @@ def _check_count(plan: ReadPlan, count: int, problems: list[Unreadable], whole_r
         raise PSPRError(f"{plan.name} holds only empty frames; check the camera, or the roles of the frames.")
     if whole_run and count < FEWEST_FRAMES:
         lost = f" ({problems[0].name} {problems[0].cause})" if problems else ""
+        noun = "frame" if plan.roles == (IMAGE,) else "absorption shot" if "probe" in plan.roles else "shot"
         raise PSPRError(
-            f"{plan.name} gives only {counted(count, 'frame' if plan.roles == (IMAGE,) else 'absorption shot')}{lost}, "
+            f"{plan.name} gives only {counted(count, noun)}{lost}, "
             "but an ellipse needs at least five frames; load more shots of the run."
         )

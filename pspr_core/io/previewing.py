@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import AmbiguousInput
 from ..progress import Progress, silent
 from ..wording import counted
 from .absorption import signal
@@ -20,6 +21,8 @@ from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import planned
+from .discovery.roles import ShotKind
+from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
 from .notes import left_out_notes
 from .tables.table import read_table
@@ -42,6 +45,7 @@ class Preview:
         The type of the pixels in the files, and the name of the files' format.
     samples : tuple of (str, ndarray of shape (rows, columns))
         Up to four labelled frames, in counts. With absorption, the first shot's frames and then its optical density.
+        With roles but no absorption, its frame of each of `groups`, however many, and then the shot as it is read.
     dataset : str or None
         The array that is read, in files whose arrays have names.
     datasets : tuple of str
@@ -53,11 +57,15 @@ class Preview:
     array_shape : tuple of int
         The shape of the array in one file.
     groups, roles : tuple of str
-        With absorption, the groups of frames and the role of each.
+        With absorption or roles, the groups of frames and the role of each. "colours" and a lone "atoms" have no group.
     splits : mapping of str to (int, int)
-        With absorption, a label for each usual value of `split` that divides the frames.
+        Where there are groups, a label for each usual value of `split` that divides the frames.
     looks_like_absorption : bool
         Whether absorption is on, or the names or the brightness of the frames say that it should be.
+    may_be_colours : bool
+        Whether an axis of the array can be read either as colours or as frames.
+    question : AmbiguousInput or None
+        What `load` would ask about such an axis. It is raised instead, unless the frames look like absorption.
     tables : tuple of Path
         Files among the inputs that could be passed as `table`; one in an archive is "run.zip/log.csv".
     skipped : tuple of str
@@ -96,6 +104,8 @@ class Preview:
     skipped: tuple[str, ...]
     notes: tuple[str, ...]
     splits: Mapping[str, tuple[int, int]]
+    may_be_colours: bool = False
+    question: AmbiguousInput | None = None
 
     @property
     def has_enough_shots(self) -> bool:
@@ -152,7 +162,9 @@ def preview(
     """
     options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table, match, split)
     with planned(as_paths(paths), options, limits, progress) as plan:
-        shots, samples, problems = _first_shots(plan, absorption, first_sample)
+        if plan.question and not plan.looks_like_absorption:  # Programs ask the preview whether to turn absorption on.
+            raise plan.question
+        shots, samples, problems = _first_shots(plan, first_sample)
         notes = plan.notes + left_out_notes(problems)
         if table is not None:
             notes += read_table(plan.side_file(table)).notes
@@ -175,12 +187,14 @@ def preview(
             frame_axes=reader.axes.choices,
             array_shape=reader.data.shape,
             groups=plan.groups,
-            roles=plan.roles if absorption else (),
+            roles=plan.roles if absorption else () if options.kind is ShotKind.UNSAID else options.given_roles,
             looks_like_absorption=plan.looks_like_absorption,
             tables=tuple(file.path for file in texts[:_MOST_OPENED] if _is_table(file)),
             skipped=tuple(plan.skipped),
             notes=tuple(notes),
-            splits=_splits(plan) if absorption else {},
+            splits=_splits(plan) if options.kind.has_roles else {},
+            may_be_colours=reader.axes.may_be_colour,
+            question=plan.question,
         )
 
 
@@ -189,9 +203,7 @@ def _splits(plan: ReadPlan) -> dict[str, tuple[int, int]]:
     return {label: split for label, split in SPLITS.items() if not np.any(whole % split)}
 
 
-def _first_shots(
-    plan: ReadPlan, absorption: bool, first_sample: int
-) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
+def _first_shots(plan: ReadPlan, first_sample: int) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
     """Count the shots in the first files, and take the other files to hold as many each."""
     counts: list[int] = []
     samples: list[tuple[str, NDArray[Any]]] = []
@@ -199,7 +211,7 @@ def _first_shots(
     opened = total = 0
     for file_set in plan.file_sets:
         start = max(first_sample - total, 0)  # within this file
-        wanted = int(not samples) if absorption else _SAMPLES - len(samples)
+        wanted = int(not samples) if plan.opener.kind.has_roles else _SAMPLES - len(samples)
         if all(file_set) and opened >= _MOST_OPENED and counts and not (wanted and start < counts[0]):
             counts.append(counts[0])
             total += counts[0]
@@ -208,8 +220,7 @@ def _first_shots(
         try:
             with plan.open(file_set) as shots:
                 for index, name in enumerate(shots.names()[start : start + wanted], start):
-                    frames = shots.read(index, index + 1)
-                    samples += _by_role(frames) if absorption else [(name, np.array(signal(frames)[0]))]
+                    samples += _samples(plan, shots, index, name)
                 counts.append(len(shots))
                 total += len(shots)
                 plan.notes += [note for note in dict.fromkeys(shots.notes()) if note not in plan.notes]
@@ -221,7 +232,14 @@ def _first_shots(
     return total, samples, problems
 
 
-def _by_role(frames: Mapping[str, NDArray[Any]]) -> list[tuple[str, NDArray[Any]]]:
+def _samples(plan: ReadPlan, shots: ShotReader, index: int, name: str) -> list[tuple[str, NDArray[Any]]]:
+    frames = shots.read(index, index + 1)
+    if not plan.opener.kind.has_roles:
+        return [(name, np.array(signal(frames)[0]))]
+    if plan.opener.kind is ShotKind.FLUORESCENCE:  # The ignored frames too, since the user gives the roles by eye.
+        groups = zip(plan.groups, plan.roles, shots.read_groups(index, index + 1), strict=True)
+        shown = [(f"{group}: {role}", np.array(block[0])) for group, role, block in groups]
+        return [*shown, ("atoms minus dark" if len(frames) > 1 else "atoms", np.array(signal(frames)[0]))]
     shown = [(role, np.array(frames[role][0])) for role in ("atoms", "probe", "dark", "atoms_dark") if role in frames]
     return [*shown, ("optical density", signal(frames)[0])]
 

@@ -13,7 +13,7 @@ from .common.names import printable
 from .common.problems import decoding
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadOptions, ReadPlan
-from .discovery.roles import TRIPLE
+from .discovery.roles import TRIPLE, ShotKind
 
 
 class HeadStart:
@@ -76,11 +76,12 @@ def _checksum(files: list[InputFile], head_start: HeadStart, progress: Progress)
 
 def _recorded(options: ReadOptions, roles: tuple[str, ...]) -> dict[str, Any]:
     """The options that differ from their defaults. Unusual roles too: one new shot is too few to guess them."""
+    used = options.given_roles or (roles if roles != TRIPLE else ())
     recorded = {
         "absorption": True if options.absorption else None,
         "dataset": options.dataset or None,
         "frame_axis": None if options.frame_axis is None else int(options.frame_axis),
-        "roles": list(roles) if options.absorption and (options.roles or roles != TRIPLE) else None,
+        "roles": list(used) if used and options.kind is not ShotKind.UNSAID else None,
         "dark": None if options.dark is None else str(Path(options.dark).absolute()),
         "table": None if options.table is None else str(Path(options.table).absolute()),
         "match": options.match or None,

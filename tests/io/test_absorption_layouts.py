@@ -86,7 +86,12 @@ def test_optical_density(tmp_path, layout):
 def test_hint_when_absorption_is_off(tmp_path, layout):
     LAYOUTS[layout](tmp_path)
     assert preview(tmp_path).looks_like_absorption
-    assert "absorption is off" in load(tmp_path).notes[0]
+    if layout == "planes last":  # They could also be colours.
+        assert preview(tmp_path).question.option == "roles"
+        with pytest.raises(AmbiguousInput, match="turn absorption on"):
+            load(tmp_path)
+    else:
+        assert "absorption is off" in load(tmp_path).notes[0]
 
 
 @pytest.mark.parametrize("step", [2 * np.pi / 3, np.pi / 2, None])

@@ -43,3 +43,9 @@ def test_camera_formats():
     np.testing.assert_array_equal(load_shots(folder / "image.sif").frames, np.load(folder / "image.npz")["arr_0"])
     frames = load(folder / "spestack_test.spe").frames
     assert (frames.shape, frames.dtype) == ((5, 128, 128), np.uint16)
+
+
+def test_three_exposures_are_no_colours():
+    with pytest.raises(pspr_core.AmbiguousInput, match="colours or exposures"):
+        load(MEASURED / "stripes")
+    assert load(MEASURED / "stripes", roles=["ignore", "atoms", "dark"]).shape == (26, 512, 512)

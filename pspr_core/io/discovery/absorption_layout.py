@@ -1,4 +1,4 @@
-"""How the atoms, probe and dark frames of an absorption run are spread over files, arrays and parts of a frame."""
+"""How the atoms, probe and dark frames of a run are spread over files, arrays and parts of a frame."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from .axis_guess import MOST_PLANES
 from .frame_file import FrameFileOpener
 from .input_file import InputFile
 from .plan import FileSet, ReadPlan
+from .roles import ShotKind
 from .shadows import Thumbnail, has_shadow, likely_split, thumbnail
 
 SPLITS = {
@@ -37,17 +38,15 @@ def looks_like_absorption(plan: ReadPlan, files: list[InputFile]) -> bool:
         return True
     if named and len(named.labels) > 2:
         files = _of_whole_shots(_file_sets(named, files)[: _RHYTHM_FRAMES // len(roles.TRIPLE)])
-    opener = plan.opener
-    if plan.exemplar.first.may_be_planes:  # What was taken for colour may be atoms, probe and dark.
-        opener = FrameFileOpener(opener.limits, opener.dataset, opener.frame_axis, absorption=True)
+    # What was taken for colour may be atoms, probe and dark.
+    opener = plan.opener.without_colours() if plan.exemplar.first.axes.may_be_colour else plan.opener
     means = _means(_first_frames(opener, files))
     enough = len(means) >= _FEWEST_RHYTHM_FRAMES or len(means) == len(roles.TRIPLE) * len(files)
     return enough and roles.roles_by_brightness(means) in (roles.TRIPLE, roles.TWO_DARKS)
 
 
-def arrange_shots(plan: ReadPlan, files: list[InputFile], given_roles: Sequence[str] | None) -> None:
+def arrange_shots(plan: ReadPlan, files: list[InputFile], given: tuple[str, ...]) -> None:
     """Fill in the plan's groups of frames and their roles, and regroup its files into shots."""
-    given = roles.checked_roles(given_roles) if given_roles else None
     reader = plan.exemplar.first
     first_files, in_turn = _find_groups(plan, files, bool(given))
     frames = _first_frames(plan.opener, first_files)
@@ -66,7 +65,6 @@ def arrange_shots(plan: ReadPlan, files: list[InputFile], given_roles: Sequence[
     parts = plan.opener.parts
     count = reader.count if reader.count > 1 else len(files)
     plan.roles = stated or rhythm or roles.usual_roles(plan.name, group_count or (parts if parts > 1 else None), count)
-    plan.looks_like_absorption = True
 
     if in_turn and reader.count == 1:
         turns = grouping.in_turn([file.name for file in files], len(plan.roles))
@@ -74,13 +72,16 @@ def arrange_shots(plan: ReadPlan, files: list[InputFile], given_roles: Sequence[
     elif in_turn:
         plan.period, noun = len(plan.roles), "part" if parts > 1 else "frame"
         plan.groups = plan.groups or tuple(f"{noun} {place + 1} of {plan.period}" for place in range(plan.period))
-    _check_roles(plan, frames, may_swap=not stated)
+    if plan.opener.kind is ShotKind.ABSORPTION:
+        _check_roles(plan, frames, may_swap=not stated)
+    else:
+        _check_fluorescence_roles(plan, frames)
 
 
 def _find_groups(plan: ReadPlan, files: list[InputFile], has_roles: bool) -> tuple[list[InputFile], bool]:
     """Set the groups that the layout fixes. Return the files of the first shots, and whether frames come in turn."""
     exemplar, reader, parts = plan.exemplar, plan.exemplar.first, plan.opener.parts
-    named = _grouped_by_names(files, reader.count // parts)
+    named = _grouped_by_names(files, reader.count // parts, plan.opener.kind)
     if len(exemplar.readers) == 1 and not named:
         planes = reader.planes if reader.planes > 1 else reader.count
         is_short_stack = has_roles and reader.planes == 1 and len(files) == 1  # whose period the given roles set
@@ -156,10 +157,23 @@ def _check_roles(plan: ReadPlan, frames: list[Thumbnail], may_swap: bool) -> Non
         plan.notes.append("The shadow is in the probe frame, so the densities are negative; check the roles.")
 
 
-def _grouped_by_names(files: list[InputFile], frames_each: int) -> grouping.Grouping | None:
+def _check_fluorescence_roles(plan: ReadPlan, frames: list[Thumbnail]) -> None:
+    """Groups with names need not be in the order of their exposures, so roles are easily given in another."""
+    period, means = len(plan.roles), _means(frames)
+    whole_shots = means[: len(means) // period * period]
+    light = {role.removeprefix("atoms_"): sum(whole_shots[place::period]) for place, role in enumerate(plan.roles)}
+    named, atoms = roles.named_roles(plan.groups), plan.roles.index("atoms")
+    advice = f"check the roles, which are for {', '.join(plan.groups)} in this order"
+    if named[atoms] != "atoms" and ("atoms" in named or named[atoms] == "dark"):
+        plan.notes.append(f"The atoms are read from {plan.groups[atoms]}, though the names say otherwise; {advice}.")
+    elif light.get("dark", -math.inf) > light["atoms"]:
+        plan.notes.append(f"The dark frame is brighter than the atoms frame; {advice}.")
+
+
+def _grouped_by_names(files: list[InputFile], frames_each: int, kind: ShotKind) -> grouping.Grouping | None:
     """Files of several frames hold whole shots, unless their names say otherwise."""
     named = grouping.by_names([file.name for file in files])
-    if named is None or frames_each == 1:
+    if named is None or frames_each == 1 or roles.name_a_background(named.labels, kind):
         return named
     one_stack_a_role = frames_each >= FEWEST_FRAMES and roles.roles_by_name(named.labels)
     return named if one_stack_a_role or roles.look_like_absorption(named.labels) else None

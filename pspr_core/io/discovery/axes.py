@@ -6,7 +6,8 @@ from ...errors import PSPRError, Remedy
 from ..common.problems import NoImages
 from ..formats.contents import StoredArray
 from .axis_guess import MOST_PLANES, guess_frame_axis
-from .named_axes import image_axes, may_be_colour
+from .named_axes import image_axes, is_marked_as_colour, may_be_colour
+from .roles import ShotKind
 
 _COLOUR_CHANNELS = (3, 4)  # RGB and RGBA
 
@@ -19,6 +20,8 @@ class Axes:
     ----------
     planes : a second axis of frames, which runs fastest, as in (shots, 3, rows, columns).
     choices : the axes that could count the frames.
+    may_be_colour : one axis can be read either as colours or as frames.
+    is_colour_assumed : `colour` is that axis, and the file does not mark it as such.
     """
 
     rows: int
@@ -27,9 +30,11 @@ class Axes:
     planes: int | None = None
     colour: int | None = None
     choices: tuple[int, ...] = ()
+    may_be_colour: bool = False
+    is_colour_assumed: bool = False
 
 
-def find_axes(name: str, array: StoredArray, frame_axis: int | None, absorption: bool) -> Axes:
+def find_axes(name: str, array: StoredArray, frame_axis: int | None, kind: ShotKind) -> Axes:
     """`frame_axis` is the user's choice, if any."""
     shape = array.data.shape
     axes = [axis for axis, side in enumerate(shape) if side != 1]
@@ -56,15 +61,15 @@ def find_axes(name: str, array: StoredArray, frame_axis: int | None, absorption:
     rows, columns = image or (axis for axis in axes if axis != frames)
     choices = () if array.frames_first and given is None else tuple(axes)
 
-    # Three or four values after the columns are the channels of a colour image, unless they are absorption frames.
+    # Three or four values after the columns are the channels of a colour image, or the exposures of a shot.
     fastest = frames if planes is None else planes
-    is_colour = (fastest > columns or array.planar) and shape[fastest] in _COLOUR_CHANNELS
-    if is_colour and not absorption and colour is None and may_be_colour(array, fastest):
-        if planes is not None:
-            return Axes(rows, columns, frames, colour=planes, choices=choices)
-        if given is None:
-            return Axes(rows, columns, colour=frames, choices=choices)
-    return Axes(rows, columns, frames, planes, colour, choices)
+    fits = (fastest > columns or array.planar) and shape[fastest] in _COLOUR_CHANNELS
+    is_free = colour is None and (planes is not None or given is None)
+    either = fits and is_free and may_be_colour(array, fastest)
+    if either and kind.allows_colours:
+        is_assumed = not is_marked_as_colour(array, fastest)
+        return Axes(rows, columns, None if planes is None else frames, None, fastest, choices, either, is_assumed)
+    return Axes(rows, columns, frames, planes, colour, choices, either)
 
 
 def _checked(name: str, shape: tuple[int, ...], axes: list[int], frame_axis: int) -> int:

@@ -13,7 +13,7 @@ from ..common.numbering import in_order
 from ..common.problems import NoImages
 from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
 from .named_axes import with_series_apart
-from .roles import MOST_GROUPS, in_role_order, look_like_absorption, roles_by_name
+from .roles import MOST_GROUPS, ShotKind, in_role_order, look_like_absorption, name_a_background, roles_by_name
 from .series import look_like_ports
 
 _MOST_OFFERED = 20  # names in one sentence
@@ -101,7 +101,7 @@ def _matching(dataset: str, ranks: dict[str, _Rank]) -> list[str]:
 
 
 def choose_arrays(
-    file: str, arrays: dict[str, StoredArray], all_images: bool, dataset: str | None, absorption: bool
+    file: str, arrays: dict[str, StoredArray], all_images: bool, dataset: str | None, kind: ShotKind
 ) -> ChosenArrays:
     """Take the user's `dataset`, or else the only stack in the file, or else its only image."""
     if list(arrays) == [""]:
@@ -114,7 +114,7 @@ def choose_arrays(
     offered = [name for name, rank in ranks.items() if rank == best]
     names = offered if dataset is None else _matching(dataset, ranks)
     if not names and dataset and "+" in dataset:
-        ports = [choose_arrays(file, arrays, all_images, part, absorption) for part in dataset.split("+")]
+        ports = [choose_arrays(file, arrays, all_images, part, kind) for part in dataset.split("+")]
         if len({len(port.names) for port in ports}) == 1:
             label = "+".join(port.label or "" for port in ports)
             candidates = tuple(dict.fromkeys([*ports[0].candidates, label]))
@@ -125,18 +125,18 @@ def choose_arrays(
         problems = (array.problem for array in arrays.values() if array.problem)
         raise next(problems, NoImages(file, "holds no array of images", "choose the file with the frames"))
 
-    # The arrays of one absorption shot are chosen together, by the name of their folder in the file.
+    # The arrays of one shot are chosen together, by the name of their folder in the file.
     siblings = defaultdict(list)
     for name in offered:
         siblings[name.rpartition("/")[0] or "/"].append(name)
-    shots = {folder: members for folder, members in siblings.items() if _is_shot(members, arrays, absorption)}
+    shots = {folder: members for folder, members in siblings.items() if _is_shot(members, arrays, kind)}
     folder_of = {name: folder for folder, members in shots.items() for name in members}
 
     def labels(names: list[str]) -> list[str]:
-        return list(dict.fromkeys(folder_of.get(name, name) if absorption else name for name in names))
+        return list(dict.fromkeys(folder_of.get(name, name) if kind.has_roles else name for name in names))
 
     candidates, choices = tuple(labels(offered) + _joined(labels(offered))), labels(names)
-    if absorption and (complete := [label for label in choices if label in shots]):
+    if kind.has_roles and (complete := [label for label in choices if label in shots]):
         choices = complete
     elif len(names) > 1 and len({folder_of.get(name, name) for name in names}) == 1:
         choices = in_role_order(names)[:1]  # The atoms, with a hint that absorption is off.
@@ -165,15 +165,15 @@ def _joined(labels: list[str]) -> list[str]:
     return ["+".join(labels)] if 2 <= len(labels) <= MOST_GROUPS and may_be_ports else []
 
 
-def _is_shot(names: list[str], arrays: dict[str, StoredArray], absorption: bool) -> bool:
-    """Whether these arrays of one group are the frames of an absorption shot."""
+def _is_shot(names: list[str], arrays: dict[str, StoredArray], kind: ShotKind) -> bool:
+    """Whether these arrays of one group are the frames of a shot."""
     shapes = {arrays[name].data.shape for name in names if not arrays[name].problem}
     if not 2 <= len(names) <= MOST_GROUPS or len(shapes) > 1:
         return False
-    if look_like_absorption(names):
+    if look_like_absorption(names) or name_a_background(names, kind):
         return True
     if look_like_ports(name.rpartition("/")[2] for name in names):
         return False
     # Two stacks are more likely two cameras, unless their names give them roles.
     two_stacks = len(names) == 2 and len(arrays[names[0]].sides) >= 3 and not arrays[names[0]].is_channel
-    return absorption and (not two_stacks or roles_by_name(names) is not None)
+    return kind.has_roles and (not two_stacks or roles_by_name(names) is not None)

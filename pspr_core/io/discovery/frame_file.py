@@ -11,6 +11,7 @@ from ..formats.contents import Contents, StoredArray
 from .datasets import ChosenArrays, choose_arrays, offered_arrays
 from .frame_reader import FrameReader, frame_reader, in_parts, side_by_side
 from .input_file import InputFile
+from .roles import ShotKind
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ class FrameFileOpener:
         limits: Limits,
         dataset: str | None,
         frame_axis: int | None,
-        absorption: bool,
+        kind: ShotKind,
         split: tuple[int, int] | None = None,
     ) -> None:
-        self.limits, self.dataset, self.frame_axis, self.absorption = limits, dataset, frame_axis, absorption
+        self.limits, self.dataset, self.frame_axis, self.kind = limits, dataset, frame_axis, kind
         self.split, self.parts = split, math.prod(split or ())
         self._exemplar: FrameFile | None = None
         self._kept: dict[InputFile, FrameFile] = {}
@@ -47,6 +48,10 @@ class FrameFileOpener:
     def follow(self, exemplar: FrameFile) -> None:
         """Read all later files like this one, so that no guess comes out differently halfway through a run."""
         self._exemplar = exemplar
+
+    def without_colours(self) -> "FrameFileOpener":
+        """Another opener, to which planes that could be colours are frames."""
+        return FrameFileOpener(self.limits, self.dataset, self.frame_axis, ShotKind.ONE_FRAME)
 
     def close(self) -> None:
         self._kept.clear()
@@ -83,13 +88,13 @@ class FrameFileOpener:
                     file.name, f"has no image at {missing[0]}" if missing[0] else "has other channels", "remove it"
                 )
             else:
-                chosen = choose_arrays(file.name, arrays, contents.all_images, self.dataset, self.absorption)
+                chosen = choose_arrays(file.name, arrays, contents.all_images, self.dataset, self.kind)
             like = exemplar.first if exemplar else None
             readers = []
             for names in zip(*chosen.ports, strict=True):
                 ports = []
                 for array in (arrays[name] for name in names):
-                    reader = frame_reader(open_file, file.kind, array, self._frame_axis(array, like), self.absorption)
+                    reader = frame_reader(open_file, file.kind, array, self._frame_axis(array, like), self.kind)
                     ports.append(in_parts(reader, self.split) if self.split else reader)
                     like = like or reader
                 readers.append(side_by_side(ports))

@@ -13,6 +13,7 @@ from ...wording import counted
 from ..common.problems import Unreadable, decoding
 from ..formats.contents import NUMERIC, LazyArray, OpenFile, StoredArray
 from .axes import Axes, find_axes
+from .roles import ShotKind
 from .wrapped_counts import WRAPPED_NOTE, unwrapped
 
 # By kind and size in bytes: booleans, half and extended precision, which the later steps do not take.
@@ -29,7 +30,6 @@ class FrameReader:
     count : the number of frames, planes included.
     planes : how many of them share one index of the frame axis.
     frame_bytes : the size of one in the file's type, with all its colours.
-    may_be_planes : an axis was taken for colour, though the format does not say so.
     notes : gives the sentences on how the frames so far were understood.
     gaps : gives the reason for each frame so far that is only a blank.
     """
@@ -42,13 +42,12 @@ class FrameReader:
     planes: int
     frame_shape: tuple[int, int]
     frame_bytes: int
-    may_be_planes: bool
     notes: Callable[[], Sequence[str]]
     gaps: Callable[[], Mapping[int, str]]
 
 
 def frame_reader(
-    file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, absorption: bool
+    file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, shot_kind: ShotKind
 ) -> FrameReader:
     if array.problem:
         raise array.problem
@@ -61,7 +60,7 @@ def frame_reader(
     size = file.check_claim(shape, data.dtype)
     if len(array.sides) > 1:  # Whichever axis counts the frames, they are no smaller than this.
         file.limits.check_frame(name, *array.sides[-2:])
-    axes = find_axes(name, array, frame_axis, absorption)
+    axes = find_axes(name, array, frame_axis, shot_kind)
     frame_shape = shape[axes.rows], shape[axes.columns]
     file.limits.check_frame(name, *frame_shape)
     planes = 1 if axes.planes is None else shape[axes.planes]
@@ -79,10 +78,7 @@ def frame_reader(
     def gaps() -> dict[int, str]:
         return _each(array.gaps, count // shape[0]) if axes.frames == 0 else {}
 
-    may_be_planes = axes.colour is not None and not array.colour
-    return FrameReader(
-        name, data, axes, read, count, planes, frame_shape, size // count, may_be_planes, lambda: list(notes), gaps
-    )
+    return FrameReader(name, data, axes, read, count, planes, frame_shape, size // count, lambda: list(notes), gaps)
 
 
 def in_parts(reader: FrameReader, split: tuple[int, int]) -> FrameReader:

@@ -15,7 +15,8 @@ _COLUMNS = r"x|u|cols?|columns?|width|horizontal"
 _FRAMES = r"t|times?|shots?|frames?|phases?|scans?|reps?|repeats?|repetitions?|steps?|points?|runs?"
 _CHANNELS = r"c|ch|channels?|roles?|exposures?"
 _PLACES = r"z|positions?|cam|cameras?|ports?|states?|regions?|rois?|views?"
-_COLOUR = r"|s|rgba?|colou?rs?|bands?|samples?"
+_COLOUR = r"s|rgba?|colou?rs?"  # "s" is for the samples of a TIFF's pixel
+_PERHAPS_COLOUR = r"|bands?|samples?"
 
 
 def _called(array: StoredArray, words: str) -> list[int]:
@@ -48,11 +49,15 @@ def pixel_coordinates(arrays: Iterable[StoredArray]) -> set[str]:
 
 
 def may_be_colour(array: StoredArray, axis: int) -> bool:
-    return (
-        not array.axis_names
-        or axis >= len(array.axis_names)
-        or bool(re.fullmatch(_COLOUR, array.axis_names[axis].lower()))
-    )
+    return bool(re.fullmatch(f"{_COLOUR}|{_PERHAPS_COLOUR}", _name(array, axis)))
+
+
+def is_marked_as_colour(array: StoredArray, axis: int) -> bool:
+    return array.planar or bool(re.fullmatch(_COLOUR, _name(array, axis)))
+
+
+def _name(array: StoredArray, axis: int) -> str:
+    return array.axis_names[axis].lower() if axis < len(array.axis_names) else ""
 
 
 def with_series_apart(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:

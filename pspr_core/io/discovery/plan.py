@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import PSPRError, Remedy
+from ...errors import AmbiguousInput, PSPRError, Remedy
 from ...wording import counted
 from ..common.problems import OddSize, Unreadable
 from ..formats.registry import TEXT
@@ -17,7 +17,7 @@ from .frame_file import FrameFile, FrameFileOpener
 from .frame_reader import FrameReader
 from .gathering import PathLike, as_paths
 from .input_file import InputFile, file_on_disk
-from .roles import IMAGE
+from .roles import IMAGE, ShotKind, check_absorption_roles, kind_without_absorption
 from .shot_reader import ShotReader
 
 FileSet: TypeAlias = Sequence[InputFile | None]
@@ -38,9 +38,24 @@ class ReadOptions:
     split: Sequence[int] | None = None
 
     @property
+    def given_roles(self) -> tuple[str, ...]:
+        """One word for each, also where they came joined by commas."""
+        if self.roles is None or not len(self.roles):
+            return ()
+        joined = self.roles if isinstance(self.roles, str) else ",".join(map(str, self.roles))
+        roles = tuple(role.strip() for role in joined.split(","))
+        if self.absorption:
+            check_absorption_roles(roles)
+        return roles
+
+    @property
+    def kind(self) -> ShotKind:
+        return ShotKind.ABSORPTION if self.absorption else kind_without_absorption(self.given_roles)
+
+    @property
     def checked_split(self) -> tuple[int, int] | None:
-        """Like `roles`, it counts only with absorption."""
-        if self.split is None or not self.absorption:
+        """It counts only where the parts get roles."""
+        if self.split is None or not self.kind.has_roles:
             return None
         if np.shape(self.split) != (2,) or not all(isinstance(n, Integral) and n >= 1 for n in self.split):
             remedy = Remedy("give ", "split", " the rows and the columns of parts, such as 2 and 1")
@@ -59,7 +74,8 @@ class ReadPlan:
     file_sets : the run's files, in the order of its shots.
     skipped : "name: why" for each file that is no part of the run.
     others : the files that hold no shots, among which may be the dark frame and the table.
-    groups, roles : with absorption, a label for each frame of a shot, and its role.
+    groups, roles : where several frames make a shot, a label for each, and its role.
+    question : what must be answered before the run is read.
     period, dark : as in `ShotReader`.
     """
 
@@ -74,6 +90,7 @@ class ReadPlan:
     period: int = 1
     dark: NDArray[Any] | None = None
     looks_like_absorption: bool = False
+    question: AmbiguousInput | None = None
     notes: list[str] = field(default_factory=list)
 
     def side_file(self, path: PathLike) -> InputFile:
@@ -97,7 +114,8 @@ class ReadPlan:
                 self._check_frame_shape(reader)
                 if not fills_roles or reader.count != readers[0].count or reader.count < self.period:
                     cause = f"has {counted(reader.count, 'frame')}, which does not fit the roles {','.join(self.roles)}"
-                    raise Unreadable(reader.name, cause, "check the roles, or turn absorption off")
+                    or_else = ", or turn absorption off" if self.opener.kind is ShotKind.ABSORPTION else ""
+                    raise Unreadable(reader.name, cause, f"check the roles{or_else}")
             yield ShotReader(files, self.roles, self.period, self.dark)
 
     def _check_frame_shape(self, reader: FrameReader) -> None:

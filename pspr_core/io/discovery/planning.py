@@ -20,11 +20,13 @@ from ..common.problems import different_sizes
 from . import series
 from .absorption_layout import arrange_shots, looks_like_absorption
 from .axis_guess import MOST_PLANES
+from .colours import colour_question
 from .frame_file import FrameFileOpener
 from .frame_reader import in_parts
 from .gathering import gather, named_in_order
 from .input_file import InputFile
 from .plan import ReadOptions, ReadPlan
+from .roles import ShotKind, why_no_shot
 from .run_files import select_run
 
 
@@ -42,8 +44,8 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         if options.match:
             candidates = _matching(name, candidates, options.match, skipped)
 
-        split = options.checked_split
-        opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, options.absorption, split)
+        kind, split = options.kind, options.checked_split
+        opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, kind, split)
         closing.callback(opener.close)
         files, exemplar, why_skipped = select_run(candidates, opener)
         opener.follow(exemplar)
@@ -53,11 +55,15 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         others = [file for file in found if file.path not in in_run]
         plan = ReadPlan(name, opener, exemplar, [[file] for file in files], skipped, others)
 
-        plan.looks_like_absorption = not options.absorption and looks_like_absorption(plan, files)
+        plan.looks_like_absorption = kind is ShotKind.ABSORPTION or (
+            kind in (ShotKind.UNSAID, ShotKind.ONE_FRAME) and looks_like_absorption(plan, files)
+        )
         if not options.match:
             _ask_if_several_series(plan, files, paths)
-        if options.absorption:
-            arrange_shots(plan, files, options.roles)
+        if kind is ShotKind.UNSAID:
+            plan.question = colour_question(plan, options.given_roles)
+        if kind.has_roles:
+            arrange_shots(plan, files, options.given_roles)
         elif plan.looks_like_absorption:
             plan.notes.append(f"{TRIPLES}; turn it on to get optical densities.")
         elif 1 < exemplar.first.planes <= MOST_PLANES:
@@ -66,9 +72,21 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
                 f"The array has a fourth axis of {exemplar.first.planes} planes, which are read in turn; if they are "
                 f"cameras or ports, set the dataset to '{dataset} 1' or to '{dataset} 1+{dataset} 2'."
             )
+        plan.notes += _unused_option_notes(plan, options)
         if options.dark is not None:
             plan.dark = _dark_frame(plan, plan.side_file(options.dark), limits)
         yield plan
+
+
+def _unused_option_notes(plan: ReadPlan, options: ReadOptions) -> Iterator[str]:
+    """These are no errors, since programs pass the same roles and split with absorption on and off."""
+    if options.kind is ShotKind.UNSAID and options.given_roles:
+        cause, remedy = why_no_shot(options.given_roles)
+        yield f"{cause}, so they are not used; {remedy}."
+    if options.kind is ShotKind.COLOURS and plan.exemplar.first.axes.colour is None:
+        yield "The frames have no colours to average, so the roles are not used; leave them out."
+    if options.split is not None and not options.kind.has_roles:
+        yield "The frames are not split, since their parts have no roles; give roles, or turn absorption on."
 
 
 def _matching(name: str, files: list[InputFile], match: str, skipped: list[str]) -> list[InputFile]:
@@ -87,7 +105,7 @@ def _ask_if_several_series(plan: ReadPlan, files: list[InputFile], given: list[P
         return 1
 
     names, ask = [file.name for file in files], partial(series.ask_if_several, plan.name, files, frames_in=frames_in)
-    has_roles = plan.opener.absorption or plan.looks_like_absorption
+    has_roles = plan.opener.kind.has_roles or plan.looks_like_absorption
     # Channels and small numbers may mark the roles, unless words or the files' own arrays and planes do.
     numbers_are_free = not has_roles or len(set(map(pattern, names))) > 1 or len(plan.exemplar.readers) > 1
     ask(series.marked_series(names, with_channels=numbers_are_free))
@@ -104,7 +122,7 @@ def _dark_frame(plan: ReadPlan, file: InputFile, limits: Limits) -> NDArray[Any]
         drop, or_else = f"drop {file.name}", "or set their role to ignore"
         remedy = Remedy(f"{drop} (", "dark", f") {or_else}", on_page=f"{drop} {or_else}")
         raise PSPRError("Each shot has its own dark frame", remedy=remedy)
-    with FrameFileOpener(limits, dataset=None, frame_axis=None, absorption=False).open(file) as opened:
+    with FrameFileOpener(limits, dataset=None, frame_axis=None, kind=ShotKind.UNSAID).open(file) as opened:
         reader, expected = opened.first, plan.exemplar.first
         if plan.opener.split and reader.frame_shape != expected.frame_shape:
             reader = in_parts(reader, plan.opener.split)

@@ -1,14 +1,16 @@
-"""Which frames of an absorption shot are the atoms, the probe and the dark."""
+"""Which frames of a shot are the atoms, the probe and the dark."""
 
 import re
 from collections.abc import Sequence
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import AmbiguousInput, PSPRError, Remedy
 
-IMAGE = "image"  # the only role without absorption
+IMAGE = "image"  # the role of a frame that is a shot by itself
+COLOURS = "colours"  # given alone, in place of a role for each plane
 ROLES = ("atoms", "probe", "dark", "atoms_dark", "probe_dark", "ignore")
 TRIPLE = ROLES[:3]
 PAIR = ROLES[:2]
@@ -25,6 +27,41 @@ _PROBE = r"no ?atom|with ?out|w ?o ?atom|pwoa|probe|light|laser|beam|bright|flat
 _ATOMS = r"atom|pwa|shadow|cloud|signal|\b(image|img|abs|absorption)\b"
 _DARK = r"dark|no ?(light|probe|laser|beam)|bias"
 _EITHER = r"ref|back ?g|\b(bg|bkg|bkgd|bgd|back)\b"  # the dark in one lab, the probe in another
+
+
+class ShotKind(Enum):
+    """What the user says that a shot is made of, with `absorption` and `roles`."""
+
+    UNSAID = auto()
+    ONE_FRAME = auto()
+    COLOURS = auto()
+    FLUORESCENCE = auto()
+    ABSORPTION = auto()
+
+    @property
+    def has_roles(self) -> bool:
+        """Whether several frames make a shot."""
+        return self in (ShotKind.FLUORESCENCE, ShotKind.ABSORPTION)
+
+    @property
+    def allows_colours(self) -> bool:
+        return self in (ShotKind.UNSAID, ShotKind.COLOURS)
+
+
+def kind_without_absorption(roles: Sequence[str]) -> ShotKind:
+    """`UNSAID` if these roles make no shot."""
+    if len(roles) == 1:
+        return {COLOURS: ShotKind.COLOURS, "atoms": ShotKind.ONE_FRAME}.get(roles[0], ShotKind.UNSAID)
+    is_shot = _used(roles) in (["atoms"], ["atoms", "dark"], ["atoms", "atoms_dark"])
+    return ShotKind.FLUORESCENCE if is_shot else ShotKind.UNSAID
+
+
+def why_no_shot(roles: Sequence[str]) -> tuple[str, str]:
+    """The cause and the remedy, for roles that make no shot without absorption."""
+    remedy = "give one atoms and at most one dark, and mark any others as ignore"
+    if "probe" in roles:
+        return f"The roles {','.join(roles)} have a probe, but absorption is off", f"turn it on, or {remedy}"
+    return f"The roles {','.join(roles)} make no shot", remedy
 
 
 def named_roles(labels: Sequence[str]) -> list[str | None]:
@@ -54,6 +91,11 @@ def named_roles(labels: Sequence[str]) -> list[str | None]:
 
 def names_a_dark(name: str) -> bool:
     return re.search(f"{_DARK}|{_EITHER}", re.sub("[^a-z]+", " ", name.lower())) is not None
+
+
+def name_a_background(labels: Sequence[str], kind: ShotKind) -> bool:
+    """Whether these are the groups of a fluorescence shot, since one of them is named like its dark."""
+    return kind is ShotKind.FLUORESCENCE and 0 < sum(map(names_a_dark, labels)) < len(labels)
 
 
 def in_role_order(labels: Sequence[str]) -> list[str]:
@@ -128,15 +170,22 @@ def usual_roles(name: str, groups: int | None, frames: int) -> tuple[str, ...]:
     )
 
 
-def checked_roles(roles: Sequence[str]) -> tuple[str, ...]:
-    roles = tuple(role.strip() for role in (roles.split(",") if isinstance(roles, str) else roles))
+def check_absorption_roles(roles: Sequence[str]) -> None:
+    if kind_without_absorption(roles) is not ShotKind.UNSAID:
+        raise PSPRError(
+            f"The roles {','.join(roles)} make no shot with absorption, which needs a probe; give one frame that "
+            "role, or turn absorption off."
+        )
     if not _is_shot(roles):
         raise PSPRError(
             f"The roles {','.join(roles)} make no shot; give one atoms, one probe, and either no dark, one dark, "
             "or atoms_dark and probe_dark, and mark any others as ignore."
         )
-    return roles
 
 
 def _is_shot(roles: Sequence[str]) -> bool:
-    return sorted(role for role in roles if role != "ignore") in [sorted(usual) for usual in _USUAL.values()]
+    return _used(roles) in [sorted(usual) for usual in _USUAL.values()]
+
+
+def _used(roles: Sequence[str]) -> list[str]:
+    return sorted(role for role in roles if role != "ignore")

@@ -63,7 +63,7 @@ def select_run(
         raise main.sample
     skipped: dict[InputFile, str] = {}
     for family in families:
-        if family is not main and (why := _why_not(family, main, main.sample, opener.absorption)):
+        if family is not main and (why := _why_not(family, main, main.sample, opener.kind.has_roles)):
             skipped.update(dict.fromkeys(family.files, why))
     with opener.open(main.sample.file, keep=True) as exemplar:
         return [file for file in files if file not in skipped], exemplar, skipped
@@ -105,7 +105,7 @@ def _sample(files: list[InputFile], opener: FrameFileOpener, keep: bool) -> Fram
     return max(by_shape.values(), key=len)[0] if by_shape else problems[0]
 
 
-def _why_not(family: _Family, main: _Family, exemplar: FrameFile, absorption: bool) -> str | None:
+def _why_not(family: _Family, main: _Family, exemplar: FrameFile, has_roles: bool) -> str | None:
     """Why this family is no part of the run, or None if it is."""
     file, sample = family.files[0], family.sample
     same_names = pattern(file.name) == pattern(exemplar.file.name)
@@ -113,7 +113,7 @@ def _why_not(family: _Family, main: _Family, exemplar: FrameFile, absorption: bo
     if isinstance(sample, Unreadable):
         same_suffix = suffix(file.name) == suffix(exemplar.file.name)
         damaged = not isinstance(sample, NoImages) or promised_by(suffix(file.name)) not in (None, TEXT, file.format)
-        return None if same_suffix and (same_names or (damaged and absorption)) else sample.cause
+        return None if same_suffix and (same_names or (damaged and has_roles)) else sample.cause
     if isinstance(sample, AmbiguousInput):
         return None if same_format and same_names else "holds other arrays than the run's files"
     if not same_format and stem(file.name) in {stem(other.name) for other in main.files}:

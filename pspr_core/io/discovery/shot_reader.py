@@ -43,15 +43,19 @@ class ShotReader:
     def blocks(self) -> Iterator[tuple[int, int]]:
         """The start and stop of each block of shots that is small enough to read at once."""
         frame_bytes = self.main.first.frame_bytes
-        if len(self.roles) > 1:  # The optical density is worked out in floats, which may be wider than the counts.
+        if len(self.roles) > 1:  # The signal is worked out in floats, which may be wider than the counts.
             frame_bytes = max(frame_bytes, math.prod(self.main.first.frame_shape) * np.dtype(np.float32).itemsize)
         step = max(1, BLOCK_BYTES // (frame_bytes * len(self.roles)))
         return ((start, min(start + step, len(self))) for start in range(0, len(self), step))
 
-    def read(self, start: int, stop: int) -> dict[str, NDArray[Any]]:
-        """These shots' frames by role, each of the shape (shots, rows, columns)."""
+    def read_groups(self, start: int, stop: int) -> list[NDArray[Any]]:
+        """These shots' frames in the order of `roles`, each of the shape (shots, rows, columns)."""
         blocks = [reader.read(start * self.period, stop * self.period) for reader in self.readers]
-        parts = [block[place :: self.period] for block in blocks for place in range(self.period)]
+        return [block[place :: self.period] for block in blocks for place in range(self.period)]
+
+    def read(self, start: int, stop: int) -> dict[str, NDArray[Any]]:
+        """The same by role, with the whole run's dark and without the ignored ones."""
+        parts = self.read_groups(start, stop)
         frames = {role: part for role, part in zip(self.roles, parts, strict=True) if role != "ignore"}
         if self.dark is None or len(self.dark) == 1:
             return frames if self.dark is None else {**frames, "dark": self.dark}
