@@ -77,7 +77,8 @@ def _reading(parser: ArgumentParser, description: str | None = None) -> None:
     add("--match", metavar="PATTERN", help="the files to read, with * for any text and # for a number; A+B joins ports")
     add("--frame-axis", type=int, metavar="AXIS", help="the array's axis that counts the frames, from 0")
     add("--roles", nargs="+", metavar="ROLE", help="for each frame of a shot: atoms, probe, dark, atoms_dark, "
-        "probe_dark or ignore")  # fmt: skip
+        "probe_dark or ignore; without --absorption, a shot is atoms minus dark; colours alone averages an array's "
+        "planes")  # fmt: skip
     add("--split", nargs=2, type=int, metavar=("ROWS", "COLUMNS"), help="cut each frame into parts that get roles: "
         "2 1 for atoms above probe")  # fmt: skip
     add("--dark", type=Path, metavar="FILE", help="one dark frame to subtract from every frame")

@@ -87,6 +87,8 @@ def _say_preview(seen: Preview) -> None:
         say(f"Skipped {listing(list(seen.skipped), 20)}.")
     for note in seen.notes:
         say(f"Note: {note}")
+    if seen.question:
+        say(f"Note: {seen.question.worded_for('command')}")
 
 
 def _say_result(result: Result, suggested: bool) -> None:

@@ -19,6 +19,7 @@ from pspr_core.derived import has_fringe, join_shots
 from pspr_core.io import (
     FORMATS,
     AwaitsImages,
+    has_roles,
     is_junk,
     is_result_file,
     natural_key,
@@ -91,6 +92,7 @@ class FolderWatcher:
             raise PSPRError(f"{printable(str(folder))} is not a folder; give the folder that new shots are saved in.")
         if not has_fringe(result):
             raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")
+        self._has_roles = has_roles(**self.options)
         self.problems: list[str] = []
         aside = [*ignore, self.options.get("dark"), self.options.get("table")]
         self._ignored = {os.path.realpath(path) for path in aside if path is not None}
@@ -146,7 +148,7 @@ class FolderWatcher:
                         state, signature=signature, changed=now, waiting=state.waiting or now, rest_seconds=0
                     )
                     news = True
-        # Files that were read are remembered: they set the rhythm of absorption shots, and may come back.
+        # Files that were read are remembered: they set the rhythm of the roles, and may come back.
         for name in self._files.keys() - present:
             if self._files[name].waiting is not None and not self._files[name].counted:
                 del self._files[name]
@@ -174,7 +176,7 @@ class FolderWatcher:
         """Each format is grouped on its own, so that plots or notes never outvote the first shots."""
         kinds = defaultdict(list)
         for state in self._files.values():
-            if state.waiting is not None or self.options.get("absorption"):
+            if state.waiting is not None or self._has_roles:
                 kinds[suffix(state.path.name)].append(state)
         groups: list[_Group] = []
         self._incomplete = []
@@ -252,7 +254,7 @@ class FolderWatcher:
                 for path, copy in zip(group, copies, strict=True):
                     _copy(path, copy)
                 stack = load_shots(copies, **self.options)
-                if is_patient and self.options.get("absorption") and self._lacks_a_frame(stack, copies):
+                if is_patient and self._has_roles and self._lacks_a_frame(stack, copies):
                     raise _Unfinished("It is only partly written; try again in a moment.")
                 return stack
         except OSError as error:
@@ -260,13 +262,14 @@ class FolderWatcher:
             raise PSPRError(f"Could not read it ({cause}); check its permissions and the free space.") from error
 
     def _lacks_a_frame(self, stack: Stack, paths: list[Path]) -> bool:
-        """Whether a lone absorption shot has fewer frames than the run's had, or one that is not filled."""
+        """Whether a lone shot has fewer frames than the run's had, or one that is not filled."""
         if len(stack) > 1:
             return False
         found, expected = (
             len(options.get("roles") or _USUAL_ROLES) for options in (stack.source.options, self.options)
         )
-        raw_frames = [frame for _, frame in preview(paths, **self.options).samples[:-1]]
+        samples = preview(paths, **self.options).samples[:-1]
+        raw_frames = [frame for label, frame in samples if not label.endswith("ignore")]
         return (len(paths) == 1 and found < expected) or any_ends_in_zeros(raw_frames, share_a_file=len(paths) == 1)
 
     def _is_copy(self, state: _File) -> bool:

@@ -23,5 +23,5 @@ def lacks_its_end(frame: Array, run: Decomposition) -> bool:
 
 
 def any_ends_in_zeros(frames: Sequence[Array], share_a_file: bool) -> bool:
-    """For the raw frames of an absorption shot. A dark that is zero throughout is suspect only behind the others."""
+    """For the raw frames of one shot. A dark that is zero throughout is suspect only behind the others."""
     return any(not frame[-1].any() and (share_a_file or frame.any()) for frame in frames)

@@ -216,3 +216,18 @@ def test_a_tiff_that_gets_its_roles_one_by_one_gives_one_row(
         os.utime(tmp_path / "0.tif", (count, count))
         found.append(names(watcher, 6))
     assert (found, watcher.problems) == ([[], [], ["0.tif"]], [])
+
+
+@pytest.mark.parametrize("pattern", ["{role}_{shot}.tif", "frame{number}.tif"])
+def test_atoms_wait_for_their_dark(names, result, truth, tmp_path, pattern):
+    watcher = FolderWatcher(tmp_path, result, {"roles": ["atoms", "dark"]})
+    for shot in range(3):
+        atoms, dark = (
+            pattern.format(role=role, shot=shot, number=2 * shot + place)
+            for place, role in enumerate(["atoms", "dark"])
+        )
+        tifffile.imwrite(tmp_path / atoms, truth.images[shot] + 7)
+        assert names(watcher) == []
+        tifffile.imwrite(tmp_path / dark, 0 * truth.images[shot] + 7)
+        assert names(watcher) == [atoms]
+    assert watcher.problems == []
