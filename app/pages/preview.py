@@ -1,5 +1,6 @@
 """How the chosen files will be read, and the means to have them read otherwise."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -27,6 +28,8 @@ _ROLES = {
     "dark of the probe": "probe_dark",
     "ignore": "ignore",
 }
+_FLUORESCENCE_ROLES = ("atoms", "dark", "ignore")
+_FRAMES_IN_A_SHOT = range(2, 7)
 
 
 def preview_card(state: State, page: str) -> Any:
@@ -56,7 +59,7 @@ def preview_card(state: State, page: str) -> Any:
     guesses = Container("fields")
     absorption = Control(
         pmui.Switch,
-        lambda on: state.read_differently(absorption=on or None, roles=None, dark=None),
+        lambda on: state.read_differently(absorption=on or None, roles=None, split=None, dark=None),
         label="Absorption imaging",
     )
     extras = [
@@ -73,8 +76,8 @@ def preview_card(state: State, page: str) -> Any:
         holder.shown = SHOW_ALL if chosen_files else SHOW_NOTHING
         if chosen_files is None:
             return
-        preview = chosen_files.preview
-        samples = [(name, _thumbnail(frame)) for name, frame in preview.samples] if preview else []
+        preview = None if chosen_files.question else chosen_files.preview
+        samples = [(name, _thumbnail(frame)) for name, frame in (preview.samples if preview else chosen_files.planes)]
         facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
         guesses.items = _guesses(state, preview) if preview else []
         absorption.show(bool(chosen_files.options.get("absorption")))
@@ -104,8 +107,26 @@ def _thumbnail(frame: Array) -> str:
     return data_url(map_png(maps.linear("", frame, Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000))
 
 
+def _first_roles(frames: int) -> tuple[str, ...]:
+    """Roles without absorption, for the user to start from."""
+    return ("ignore",) * (frames - 2) + ("atoms", "dark") if frames > 1 else ()
+
+
+def _kinds_of_shot(preview: Preview) -> tuple[str, dict[str, tuple[str, ...] | None]]:
+    """What a shot is now without absorption, and the roles for each thing that it could be."""
+    kinds: dict[str, tuple[str, ...] | None] = {"one frame": None}
+    if preview.may_be_colours:
+        kinds = {"one frame": ("atoms",), "one frame in colour": ("colours",)}
+    kinds |= {f"{count} frames with roles": _first_roles(count) for count in _FRAMES_IN_A_SHOT}
+    if preview.groups:
+        now = f"{len(preview.groups)} frames with roles"
+        return now, kinds | {now: preview.roles}
+    return "one frame in colour" if preview.may_be_colours and preview.roles != ("atoms",) else "one frame", kinds
+
+
 def _guesses(state: State, preview: Preview) -> list[Any]:
     """A selector for each guess that could have gone another way."""
+    absorbing = bool(state.chosen_files and state.chosen_files.options.get("absorption"))
 
     def select(label: str, value: Any, options: Mapping[str, Any], changed: Any) -> Any:
         return Control(pmui.Select, changed, label=label, value=value, options=dict(options)).widget
@@ -115,7 +136,15 @@ def _guesses(state: State, preview: Preview) -> list[Any]:
         if role in roles and role != "ignore":  # two groups trade places
             roles[roles.index(role)] = roles[index]
         roles[index] = role
+        if not absorbing and "atoms" not in roles:  # A shot needs atoms, so another group takes them over.
+            others = [place for place in range(len(roles)) if place != index]
+            roles[min(others, key=lambda place: roles[place] != "ignore")] = "atoms"
         state.read_differently(roles=roles)
+
+    def set_split(label: str) -> None:
+        split = preview.splits[label]
+        roles = None if absorbing else _first_roles(math.prod(split)) or None
+        state.read_differently(split=split if absorbing or roles else None, roles=roles)
 
     widgets = []
     if len(preview.datasets) > 1 and preview.dataset in preview.datasets:
@@ -134,9 +163,16 @@ def _guesses(state: State, preview: Preview) -> list[Any]:
         split, splits = tuple(state.chosen_files.options.get("split", (1, 1))), preview.splits
         if label := next((label for label in splits if splits[label] == split), None):
             labels = {label: label for label in splits}
-            widgets.append(
-                select("Read as", label, labels, lambda label: state.read_differently(split=splits[label], roles=None))
-            )
+            widgets.append(select("Read as", label, labels, set_split))
+    if not absorbing:
+        now, kinds = _kinds_of_shot(preview)
+        labels = {label: label for label in kinds}
+        widgets.append(
+            select("A shot is", now, labels, lambda label: state.read_differently(roles=kinds[label], split=None))
+        )
+    offered = {
+        label: role for label, role in _ROLES.items() if absorbing or role in (*_FLUORESCENCE_ROLES, *preview.roles)
+    }
     for index, (group, role) in enumerate(zip(preview.groups, preview.roles, strict=False)):
-        widgets.append(select(group, role, _ROLES, partial(set_role, index)))
+        widgets.append(select(group, role, offered, partial(set_role, index)))
     return widgets

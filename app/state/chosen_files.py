@@ -1,12 +1,14 @@
 """Files on their way to an analysis: looked at first, then read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pspr_core
 from pspr_core import AmbiguousInput, Choices, Limits, Preview, Progress, PSPRError, Stack
+from pspr_core.arrays import Array
 from pspr_core.io import check_memory, fitting_binning
 
 from ..formatting import name_of_run
@@ -25,6 +27,7 @@ class ChosenFiles:
     problem: str = ""
     first_sample: int = 0
     choices: Choices = field(default_factory=Choices)  # to start with: a region and a binning that fit the memory
+    planes: tuple[tuple[str, Array], ...] = ()  # labelled frames, by which to answer a question about their roles
 
     @property
     def name(self) -> str:
@@ -70,17 +73,25 @@ class ChosenFiles:
         return ChosenFiles(self.paths, options)
 
     def previewed(self, limits: Limits, progress: Progress) -> "ChosenFiles":
-        try:
-            return replace(
-                self,
-                preview=pspr_core.preview(
-                    self.paths, **self.options, first_sample=self.first_sample, limits=limits, progress=progress
-                ),
+        def look(**changes: Any) -> Preview:
+            options = {**self.options, **changes}
+            return pspr_core.preview(
+                self.paths, **options, first_sample=self.first_sample, limits=limits, progress=progress
             )
+
+        try:
+            seen = look()
+            found = replace(self, preview=seen, question=seen.question)
         except AmbiguousInput as question:
-            return replace(self, question=question.with_traceback(None))
+            found = replace(self, question=question.with_traceback(None))
         except PSPRError as error:
             return replace(self, problem=error.worded_for("page"))
+        if found.question and found.question.option == "roles" and not self.options.get("absorption"):
+            with suppress(PSPRError):  # Any answer with a role for each plane shows them all.
+                seen = look(roles=max(found.question.choices.values(), key=lambda roles: len(cast(Sized, roles))))
+                planes = zip(seen.groups, (frame for _, frame in seen.samples), strict=False)
+                return replace(found, planes=tuple(planes))
+        return found
 
     def first_look(self, limits: Limits, progress: Progress) -> "ChosenFiles":
         """The preview, with absorption on if the frames look like its triples and can be read so."""
