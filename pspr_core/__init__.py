@@ -4,7 +4,6 @@
 The modules behind them may change.
 """
 
-from .analysis import VERSION as __version__
 from .analysis import analyze, reconstruct, refine
 from .arrays import Grid
 from .choices import Choices
@@ -38,6 +37,7 @@ from .quality import Disturbance, Health, Ring, ShotHealth, Thresholds, Verdict,
 from .refinement import Refinement
 from .result import Result, load_result
 from .simulation import Simulation, simulate
+from .solving import VERSION as __version__
 from .stack import Source, Stack
 
 __all__ = [

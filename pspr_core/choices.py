@@ -47,10 +47,12 @@ class Choices:
     zernike_order: int = 4
     k_eff: float | None = None
     pulse_separation: float | None = None
+    mix: str | tuple[tuple[float, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
             "pair": None if self.pair is None else _whole_numbers(self.pair, 2, "pair"),
+            "mix": _mix(self.mix),
             "region": None if self.region is None else _whole_numbers(self.region, 4, "region"),
             "binning": _whole_numbers([self.binning], 1, "binning")[0],
             "exclude": tuple(sorted(set(_whole_numbers(self.exclude, None, "frames to leave out")))),
@@ -102,6 +104,11 @@ class Choices:
         return float(self.scan_multiplier * self.SCAN_UNITS[self.scan_unit])
 
     @property
+    def scan_key(self) -> tuple[str, float] | None:
+        """What a refinement takes from the scan's choices."""
+        return None if self.scan is None else (self.scan, self.scan_factor)
+
+    @property
     def for_decomposition(self) -> dict[str, Any]:
         """Those that `decompose` takes, and that only a new decomposition can change."""
         names = ("region", "binning", "exclude", "components", "skip_cleaning", "atom_boxes", "saturation", "offset")
@@ -124,6 +131,18 @@ def _apertures(given: Any) -> tuple[Aperture, ...] | None:
             return circles or None
     raise PSPRError(
         f"The apertures cannot be {given!r}; give a list of (row, column, radius) in camera pixels, with radii above 0."
+    )
+
+
+def _mix(given: Any) -> str | tuple[tuple[float, ...], ...] | None:
+    if given is None or (isinstance(given, str) and given == "auto"):
+        return given
+    with suppress(TypeError, ValueError):
+        weights = np.array(given, float)
+        if weights.ndim == 2 and len(weights) == 2 and weights.shape[1] >= 2 and np.isfinite(weights).all():
+            return tuple(map(tuple, weights.tolist()))
+    raise PSPRError(
+        "The mix must be 'auto', or two rows of numbers with a weight for each component; give one of these."
     )
 
 

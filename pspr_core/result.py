@@ -22,6 +22,7 @@ from .method import Alignment, Ellipse, align, angle_difference, spatial_phase, 
 from .quality.budget import Disturbance
 from .quality.health import Health
 from .quality.leftovers import component_strengths
+from .quality.plane import Plane
 from .quality.scan import SCAN_DOUBT, scan_doubts
 from .quality.verdict import NO_FRINGE, Verdict, milliradians, pair_name
 from .refinement import Refinement
@@ -43,7 +44,8 @@ class Result:
 
     Attributes
     ----------
-    pair : the two components, counted from 1.
+    pair : the two components, counted from 1. Of a mix, they are the two that have most of it.
+    mix : (2, components), the weights that give each shot's point from its coefficients; None for a plain pair.
     verdict : "good", "doubtful" or "no fringe", with `verdict.reasons`.
     health : the paper's two health figures, for the stack and for each shot.
     refinement : each shot's terms and what changed, if the refined method was used.
@@ -62,6 +64,7 @@ class Result:
     _ellipse: Ellipse | None  # for the pair in ascending order
     _fit: Fit
     _shear: Floats
+    mix: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.refinement:
@@ -114,6 +117,7 @@ class Result:
             coarse = self.refinement._residual_patterns.astype(found.mean.dtype)
             images = self.refinement._coarsening.enlarged(coarse, found.mean.shape)
             return list(zip(images, self.refinement._residual_strengths.tolist(), strict=True))
+        found = self._plane.basis
         others = [index for index in range(len(found.components)) if index + 1 not in self.pair][:3]
         strengths = component_strengths(found)
         sizes = np.sqrt(found.variances).tolist()
@@ -160,9 +164,25 @@ class Result:
         """True for a shot whose health figures are past the run's thresholds, and for all if there is no fringe."""
         return self.health.thresholds.exceeded(self.health.shots) | (self.verdict == NO_FRINGE)
 
+    @cached_property
+    def _plane(self) -> Plane:
+        found = self.decomposition
+        return Plane.of_pair(found, self.pair) if self.mix is None else Plane.of_mix(found, self.mix)
+
+    @property
+    def pair_name(self) -> str:
+        """As in "pc2/pc4", or "pc2/pc4 with others mixed in"."""
+        return pair_name(self.pair, self.mix is not None)
+
+    @property
+    def points(self) -> Floats:
+        """Each shot's two coefficients (frames, 2), of the pair or of the mix."""
+        found = self.decomposition
+        return found.points(self.pair) if self.mix is None else found.coefficients @ self.mix.T
+
     @property
     def ellipse(self) -> Ellipse | None:
-        """The ellipse through `decomposition.points(pair)`, turned so that its phase is θ."""
+        """The ellipse through `points`, turned so that its phase is θ."""
         if self._ellipse is None:
             return None
         order = [0, 1] if self.pair[0] < self.pair[1] else [1, 0]
@@ -180,6 +200,11 @@ class Result:
             remedy = f"choose one of {', '.join(numeric)}" if numeric else "load a table of per-shot values"
             raise PSPRError(f"No per-shot column of numbers is called {name!r}; {remedy}.")
         return np.asarray(values[name] * self.choices.scan_factor)
+
+    @property
+    def knows_its_scan(self) -> bool:
+        """False for a refinement that was made before this scan was named; `refine` then makes it anew."""
+        return not self.refinement or self.refinement._scan == self.choices.scan_key
 
     @property
     def theta_minus_scan(self) -> Floats | None:
@@ -227,7 +252,7 @@ class Result:
         return {
             "Verdict": str(self.verdict),
             "Run": f"{counted(len(found.kept), 'shot')} of {dimensions(found.grid.shape)} pixels{left_out}",
-            "Method": f"{self.method} method on {pair_name(self.pair)}",
+            "Method": f"{self.method} method on {self.pair_name}",
             "Errors": "" if self.verdict == NO_FRINGE else errors,
             "Reasons": " ".join(self.verdict.reasons),
             "Source": listing(found.source.paths, 3),
@@ -244,7 +269,7 @@ class Result:
             self.flagged,
             ~found.kept,
             self.health.shots,
-            found.points(self.pair),
+            self.points,
         )
         columns["verdict"] = np.full(len(found.kept), str(self.verdict))
         if self.refinement:
@@ -319,7 +344,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def _check_shapes(result: Result) -> None:
     found = result.decomposition
-    per_shot = [result.theta, result.theta_std, result.flagged, found.kept, found.points(result.pair)]
+    per_shot = [result.theta, result.theta_std, result.flagged, found.kept, result.points]
     fit, weights = result._fit, found.mean if found.weights is None else found.weights
     maps = [fit.fringe, fit.gamma_std, fit.background, found.mean, found.pixel_variance, weights, *found.components]
     if {len(values) for values in [*per_shot, *found.values.values()]} != {len(found.names)}:

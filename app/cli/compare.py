@@ -6,7 +6,6 @@ import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write, dimensions
-from pspr_core.quality import pair_name
 
 from ..formatting import angle
 from .outputs import FIGURES, check_output
@@ -44,4 +43,11 @@ def run(flags: Namespace) -> None:
 
 def _column(name: str, result: Result) -> list[str]:
     shots = f"{result.decomposition.kept.sum():,}"
-    return [name, shots, dimensions(result.gamma.shape), pair_name(result.pair), result.method, result.verdict]
+    return [
+        name,
+        shots,
+        dimensions(result.gamma.shape),
+        result.pair_name,
+        result.method,
+        result.verdict,
+    ]

@@ -149,9 +149,11 @@ def _analysis(parser: ArgumentParser) -> None:
         "the analysis", "Boxes are in camera pixels, without BOTTOM and RIGHT."
     ).add_argument
     add("--pair", nargs=2, type=int, metavar=("J", "K"), help="two components, from 1 (default: the suggestion)")
+    add("--mix", type=_mix, metavar="WEIGHTS", help="mix several components in place of a pair: auto, or two rows of "
+        "weights, as in 1,0,0.2/0,1,-0.5")  # fmt: skip
     add("--method", choices=("paper", "refined"), help="refined adds a weighted fit of every shot (default: paper)")
     add("--motion", choices=("unknown", "cloud", "camera"), help="what moves between shots, for the refined method: "
-        "the cloud under a fixed fringe, or the camera (default: the images decide)")  # fmt: skip
+        "the cloud under a fixed fringe, or the camera (default: the images decide, or else the cloud)")  # fmt: skip
     add("--region", nargs=4, type=int, metavar=_BOX, help="analyse only this box")
     add("--binning", type=int, metavar="N", help="average squares of N pixels a side")
     add("--exclude", nargs="+", action="extend", type=int, metavar="FRAME", help="frames to leave out, from 0")
@@ -173,6 +175,10 @@ def _analysis(parser: ArgumentParser) -> None:
     add("--saturation", type=float, metavar="COUNTS", help="the counts in a pixel at the saturation intensity")
     add("--offset", metavar="COUNTS", help="a camera offset to subtract, or auto to measure it beside the clouds")
     _zernike(parser)
+
+
+def _mix(word: str) -> str | list[list[str]]:
+    return word if word == "auto" else [row.split(",") for row in word.split("/")]
 
 
 def _named_size(word: str) -> tuple[str, float]:

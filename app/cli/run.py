@@ -19,7 +19,7 @@ from pspr_core import (
 )
 from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level, suggested_split
 from pspr_core.io import counted, dimensions, listing, load_for
-from pspr_core.quality import NO_FRINGE, pair_name
+from pspr_core.quality import NO_FRINGE
 
 from ..export.answers import port_doubts, signal_answer
 from ..export.budget_table import budget_advice, budget_rows
@@ -64,7 +64,7 @@ def run(flags: Namespace) -> None:
         theta_signal(result)  # and a θ that cannot be followed
     for path, _, write in outputs:
         write(result, path)
-    _say_result(result, suggested=flags.pair is None)
+    _say_result(result, suggested=not isinstance(choices.mix, tuple) and flags.pair is None)
     _say_budget(result)
     _say_wavefronts(result)
     say_answers(result, fits, flags.waves)
@@ -98,7 +98,7 @@ def _say_result(result: Result, suggested: bool) -> None:
     say(f"{counted(len(found.kept), 'shot')} of {dimensions(found.grid.camera_shape)} pixels{analysed}{left_out}")
     for note in found.notes:
         say(f"Note: {note}")
-    say(f"Pair: {pair_name(result.pair)} ({'suggested' if suggested else 'chosen'}), method: {result.method}")
+    say(f"Pair: {result.pair_name} ({'suggested' if suggested else 'chosen'}), method: {result.method}")
     say(f"Verdict: {result.verdict}")
     for reason in result.verdict.reasons:
         say(f"  {reason}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pspr_core import Alignment, PSPRError, Result, compare, port_populations
 from pspr_core.derived import has_fringe
-from pspr_core.quality import DOUBTFUL, milliradians, pair_name
+from pspr_core.quality import DOUBTFUL, milliradians
 
 from ..formatting import rough_angle
 from ..plots.maps import (
@@ -70,7 +70,7 @@ def write_figure(
         raise PSPRError(f"There is no plot {plot!r}; choose one of {', '.join(PLOTS)}.")
     if plot in NEED_FRINGE and not has_fringe(result):
         raise PSPRError(
-            f"{pair_name(result.pair)} shows no fringe, so there is no {plot} plot; "
+            f"{result.pair_name} shows no fringe, so there is no {plot} plot; "
             "choose another pair, or the summary, which gives the reason."
         )
     title = title.strip() or (default_title(result) if plot == "summary" else "")
@@ -146,10 +146,10 @@ def _size(result: Result, plot: str, titled: bool) -> tuple[float, float]:
 def remark_on(result: Result, plot: str = "") -> str:
     """What was done, or else the doubts about it. The slide and the plots of error bars also get the first remark."""
     if result.verdict == DOUBTFUL:
-        return f"{pair_name(result.pair)} · {' '.join(findings(result)[:3])}"
+        return f"{result.pair_name} · {' '.join(findings(result)[:3])}"
     with_remark = plot in ("summary", "phase-error", "theta", *_PHYSICS) and has_fringe(result)
     remarks = findings(result)[:-1][:with_remark]  # the last only describes the ring
-    return " · ".join([pair_name(result.pair), method_name(result), *(remarks or [describe(result)])])
+    return " · ".join([result.pair_name, method_name(result), *(remarks or [describe(result)])])
 
 
 def _summary(canvas: Canvas, area: Area, shown: Presentation) -> None:

@@ -2,7 +2,6 @@
 
 from pspr_core import Result
 from pspr_core.io import dimensions
-from pspr_core.quality import pair_name
 
 from ..formatting import box_in_words, name_of_run
 
@@ -42,7 +41,7 @@ def provenance(result: Result) -> dict[str, str]:
         "Region": f"{box_in_words(found.grid.region)}, binning {found.grid.binning}",
         "Cleaning": _cleaning(result),
         "Frames left out": left_out or "none",
-        "Pair": f"{pair_name(result.pair)} of {len(found.components)} components, {method_name(result)}",
+        "Pair": f"{result.pair_name} of {len(found.components)} components, {method_name(result)}",
         **(
             {"What moves": f"the {choices.motion}, as stated"}
             if result.refinement and choices.motion != "unknown"

@@ -83,6 +83,8 @@ def _flags(keywords: Mapping[str, Any]) -> list[str]:
             words += [flag, *(f"{key}={size}" for key, size in value.items())] if value else []
         elif name in _BOX_FLAGS and not isinstance(value, str):
             words += [word for box in value for word in (_BOX_FLAGS[name], *map(str, box))]
+        elif name == "mix" and not isinstance(value, str):
+            words.append(f"{flag}={'/'.join(','.join(map(repr, row)) for row in value)}")
         elif isinstance(value, bool):
             words.append(flag if value else f"--no-{flag[2:]}")
         elif isinstance(value, list | tuple):

@@ -29,6 +29,7 @@ def sidebar(state: State, exports: Exports) -> Any:
         all_shots=lambda _: state.choose(exclude=()),
         split=lambda _: take_suggested_split(state),
         suggestion=lambda _: state.choose(pair=None),
+        mix=lambda _: state.choose(mix="auto"),
         new_shots=lambda _: pn.state.execute(exports.new_shots, schedule=False),
         unwatch=lambda _: state.watching.stop(),
     )

@@ -73,6 +73,8 @@ def ellipse_points(
     """A pair's coefficients. Only a ring gets its ellipse, and can be corrected onto the unit circle."""
     x, y = found.points(pair).T
     labels = (f"pc{pair[0]} coefficient", f"pc{pair[1]} coefficient")
+    if result and result.mix is not None:
+        (x, y), labels = result.points.T, ("first mix of components", "second mix of components")
     if result is None or result.ellipse is None or not has_fringe(result):
         return Points(x, y, *labels, found.kept)
     turn = np.linspace(-np.pi, np.pi, 181)
@@ -84,7 +86,7 @@ def ellipse_points(
     if corrected:
         moved = corrected_coefficients(after, ellipse)
         after = np.column_stack([moved.real, moved.imag])
-        places = corrected_coefficients(found.points(pair), result.ellipse)
+        places = corrected_coefficients(result.points, result.ellipse)
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
         curve = np.column_stack([np.cos(turn), np.sin(turn)])
     return Points(

@@ -46,7 +46,7 @@ def result_png(result: Result) -> bytes:
     """The phase map, or the pair's scatter if there is no fringe."""
     if has_fringe(result):
         return map_png(phase_map(result))
-    return scatter_png(result.decomposition.points(result.pair))
+    return scatter_png(result.points)
 
 
 def data_url(png: bytes) -> str:

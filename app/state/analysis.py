@@ -13,6 +13,9 @@ NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as 
 
 _MOST_AHEAD, _MOST_PIXELS_AHEAD = 2, 2**21
 
+PlaneChoice = str | tuple[Any, ...]
+"""A pair, or a mix."""
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -23,7 +26,7 @@ class Analysis:
     choices : as the user made them, so `choices.pair` is None while the suggestion is followed.
     stack : None for a reopened result.
     result : None if the pair gives none; `problem` then says why.
-    fits : results on this decomposition that are worth keeping, by pair and method.
+    fits : results on this decomposition that are worth keeping, by `plane` and method.
     """
 
     name: str
@@ -34,7 +37,7 @@ class Analysis:
     pair: tuple[int, int]
     result: Result | None
     problem: str
-    fits: Mapping[tuple[tuple[int, int], str], Result]
+    fits: Mapping[tuple[PlaneChoice, str], Result]
     truth: Simulation | None = None
     dark: Path | None = None
 
@@ -42,6 +45,11 @@ class Analysis:
     def suggested(self) -> tuple[int, int] | None:
         best = suggestion(self.ranking)
         return best.pair if best.is_ring else None
+
+    @property
+    def plane(self) -> PlaneChoice:
+        """What the fit starts from. A refinement may end on another `pair`."""
+        return self.choices.mix or self.choices.pair or suggestion(self.ranking).pair
 
     @property
     def simulated(self) -> bool:
@@ -68,8 +76,9 @@ def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) 
 
 def from_result_file(name: str, path: Path) -> Analysis:
     result = pspr_core.load_result(path)
-    found, fits = result.decomposition, {(result.pair, result.choices.method): result}
-    return Analysis(name, result.choices, None, found, pspr_core.rank_pairs(found), result.pair, result, "", fits)
+    found, choices = result.decomposition, result.choices
+    fits = {(choices.mix or choices.pair or result.pair, choices.method): result}
+    return Analysis(name, choices, None, found, pspr_core.rank_pairs(found), result.pair, result, "", fits)
 
 
 def made_from(analysis: Analysis, stack: Stack) -> bool:
@@ -94,34 +103,51 @@ def with_each_ring_of(analysis: Analysis, first: int, progress: Progress) -> tup
     partners = [sum(ring.pair) - first for ring in analysis.ranking if ring.is_ring and first in ring.pair]
     room = min(_MOST_AHEAD, _MOST_PIXELS_AHEAD // analysis.decomposition.mean.size)
     return tuple(
-        with_choices(analysis, replace(analysis.choices, pair=(first, second), method="paper"), progress)
+        with_choices(analysis, replace(analysis.choices, pair=(first, second), mix=None, method="paper"), progress)
         for second in partners[:room]
     )
 
 
 def _with_result(analysis: Analysis, progress: Progress) -> Analysis:
     """With the result of its choices, from `fits` if it is there."""
-    choices = analysis.choices
+    choices, plane = analysis.choices, analysis.plane
     pair = choices.pair or suggestion(analysis.ranking).pair
     # A refinement is costly, and without the raw images it cannot be made again.
-    fits = {(of, method): fit for (of, method), fit in analysis.fits.items() if of == pair or method == "refined"}
-    if (
-        choices.method == "refined"
-        and (known := fits.get((pair, "refined")))
-        and known.choices.motion != choices.motion
-    ):
-        del fits[pair, "refined"]
-    if (pair, choices.method) not in fits:
+    fits = {(of, method): fit for (of, method), fit in analysis.fits.items() if of == plane or method == "refined"}
+    if choices.method == "refined" and (known := fits.get((plane, "refined"))):
+        has_new_scan = known.choices.scan_key != choices.scan_key and analysis.stack is not None
+        if has_new_scan or known.choices.motion != choices.motion:
+            del fits[plane, "refined"]
+    if (plane, choices.method) not in fits:
         try:
-            start = fits[pair, "paper"] = fits.get((pair, "paper")) or pspr_core.reconstruct(
-                analysis.decomposition, pair
-            )
-        except PSPRError as error:
-            if max(pair) > len(analysis.decomposition.components):
-                raise
-            return replace(analysis, pair=pair, result=None, problem=str(error))
-        if choices.method == "refined":
-            if analysis.stack is None:
-                raise PSPRError(NO_RAW_IMAGES)
-            fits[pair, "refined"] = pspr_core.refine(start, analysis.stack, motion=choices.motion, progress=progress)
-    return replace(analysis, pair=pair, result=fits[pair, choices.method].with_choices(choices), problem="", fits=fits)
+            fits |= _new_fits(analysis, pair, fits.get((plane, "paper")), progress)
+        except _NoEllipse as refusal:
+            return replace(analysis, pair=pair, result=None, problem=str(refusal))
+    result = fits[plane, choices.method].with_choices(choices)
+    return replace(analysis, pair=result.pair, result=result, problem="", fits=fits)
+
+
+class _NoEllipse(Exception):
+    """The shots repeat too few phases."""
+
+
+def _new_fits(
+    analysis: Analysis, pair: tuple[int, int], paper: Result | None, progress: Progress
+) -> dict[tuple[PlaneChoice, str], Result]:
+    choices, found, plane = analysis.choices, analysis.decomposition, analysis.plane
+    if choices.method == "refined" and analysis.stack is None:
+        raise PSPRError(NO_RAW_IMAGES)
+    try:
+        paper = paper or pspr_core.reconstruct(found, pair, mix=choices.mix)
+    except PSPRError as error:
+        if max(pair) > len(found.components):
+            raise
+        if choices.method == "paper" or choices.scan is None:
+            raise _NoEllipse(error) from error
+        # With the scan, the refined method needs no ellipse.
+        refined = pspr_core.analyze(analysis.stack, **vars(choices), progress=progress)
+        return {(plane, "refined"): replace(refined, decomposition=found)}
+    fits = {(plane, "paper"): paper}
+    if choices.method == "refined":
+        fits[plane, "refined"] = pspr_core.refine(paper.with_choices(choices), analysis.stack, progress=progress)
+    return fits

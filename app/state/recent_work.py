@@ -143,7 +143,7 @@ class RecentWork:
         if self._costly and self._costly.decomposition is not analysis.decomposition:
             self._costly = None
         if analysis.result and analysis.result.refinement:
-            self._costly = analysis.fits[analysis.pair, "refined"]
+            self._costly = analysis.fits[analysis.plane, "refined"]
         refined = (fit for fit in analysis.fits.values() if fit.refinement)
         self._costly = self._costly or next(refined, analysis.result)
         return self._costly

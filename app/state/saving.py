@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from pspr_core import Progress, Result
-from pspr_core.quality import pair_name
 
 from . import analysis as steps
 from .analysis import Analysis
@@ -16,7 +15,7 @@ from .workspace import Saved, Workspace
 
 def summary_of(result: Result) -> str:
     found = result.decomposition
-    summary = f"{len(found.kept):,} shots · {pair_name(result.pair)} · {result.method} · {result.verdict}"
+    summary = f"{len(found.kept):,} shots · {result.pair_name} · {result.method} · {result.verdict}"
     return summary + " · simulated" * ("simulate" in found.source.options)
 
 

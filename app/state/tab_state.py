@@ -298,8 +298,8 @@ class State(param.Parameterized):
         analysis = self.analysis
         if analysis is None:
             return
-        if "pair" in changes:  # a click must answer at once, so it does not start a refinement
-            changes["method"] = "paper"
+        if changes.keys() & {"pair", "mix"}:  # a click must answer at once, so it does not start a refinement
+            changes = {"mix": None, **changes, "method": "paper"}
         try:
             choices = self._wanted = replace(self.wanted_choices, **changes)
         except PSPRError as error:

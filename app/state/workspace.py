@@ -26,7 +26,7 @@ from typing import Any
 from pspr_core import PSPRError
 from pspr_core.io import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ENTRY = "entry.json"
 LONGEST_NAME = 200
 ABANDONED_SECONDS = 24 * 3600

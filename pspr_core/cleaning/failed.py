@@ -10,6 +10,7 @@ _CELLS, _SAMPLES_PER_CELL = 12, 6  # along each side
 _FEWEST_SHOTS = 8
 _WEAK, _FAR = 0.5, 5  # under this share of the usual structure, and this many of its standard deviations away
 _BETWEEN, _MOST_BETWEEN = (0.25, 0.65), 0.06  # with few shots in between
+_NOISE_MARGIN = 1.4
 _EMPTY, _GAP = 0.05, 0.15  # or under the first share, with nothing else within the second
 
 
@@ -31,8 +32,8 @@ class StructureGauge:
         rows, columns = (lines[:: -(-len(lines) // (_CELLS * _SAMPLES_PER_CELL))] for lines in (rows, columns))
         return cls(rows, columns, weights[np.ix_(rows, columns)].astype(np.float32) ** 2)
 
-    def read(self, frames: Array, spikes: tuple[Array, ...] = ()) -> tuple[Floats, Floats]:
-        """Each frame's mean and its structure, which is NaN for a frame that is mostly gaps.
+    def read(self, frames: Array, spikes: tuple[Array, ...] = ()) -> tuple[Floats, Floats, Floats]:
+        """Each frame's mean, its structure, and the structure of its noise alone; NaN for a frame of mostly gaps.
 
         `spikes` are the frames, rows and columns of values to pass over.
         """
@@ -54,7 +55,11 @@ class StructureGauge:
         cells = sums / cell_weights
         mean = np.average(cells, axis=1, weights=cell_weights)
         structure = np.sqrt(np.average((cells - mean[:, None]) ** 2, axis=1, weights=cell_weights))
-        return mean, np.where(cell_weights.sum(axis=1) > self.weights.sum() / 2, structure, np.nan)
+        # With alternating signs, all that is smooth cancels.
+        signs = 1 - 2 * (np.indices(values.shape[1:]).sum(axis=0) % 2).astype(values.dtype)
+        rough = _cell_sums((values - weights * mean[:, None, None].astype(values.dtype)) * signs) / cell_weights
+        noise = np.sqrt(np.average(rough**2, axis=1, weights=cell_weights))
+        return mean, np.where(cell_weights.sum(axis=1) > self.weights.sum() / 2, structure, np.nan), noise
 
 
 def _as_index(lines: Array) -> Array | slice:
@@ -70,12 +75,12 @@ def _cell_sums(values: Floats) -> Floats:
     return np.asarray((down.T @ narrow).reshape(len(values), -1), float)
 
 
-def least_structure(structure: Floats) -> float:
+def least_structure(structure: Floats, noise: Floats) -> float:
     """The value under which a shot has failed, from those of a run in which up to half may have.
 
     One port under a deep fringe goes dark too, but gradually, which leaves no gap.
     """
-    structure = structure[np.isfinite(structure)]
+    structure, noise = structure[np.isfinite(structure)], noise[np.isfinite(structure)]
     if len(structure) < _FEWEST_SHOTS:
         return 0.0
     healthy = structure[structure >= _WEAK * np.quantile(structure, 0.75)]
@@ -83,8 +88,10 @@ def least_structure(structure: Floats) -> float:
     least = min(_WEAK * usual, usual - _FAR * float(healthy.std()))
     if np.mean((structure > _BETWEEN[0] * usual) & (structure < _BETWEEN[1] * usual)) > _MOST_BETWEEN:
         least = 0.0
-    if not ((structure >= _EMPTY * usual) & (structure < (_EMPTY + _GAP) * usual)).any():
-        least = max(least, _EMPTY * usual)
+    # An empty shot still has its noise, which in absorption is as large as in any other.
+    empty = max(_EMPTY * usual, min(_NOISE_MARGIN * float(noise[structure.argmin()]), _WEAK * usual))
+    if not ((structure >= empty) & (structure < max((_EMPTY + _GAP) * usual, 1.1 * empty))).any():
+        least = max(least, empty)
     return max(least, 0.0)
 
 

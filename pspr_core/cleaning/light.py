@@ -70,6 +70,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
             many = take_frames(probe, some_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
             many -= np.float32(cleaning.offset)
             model = ProbeModel.of(Sample.of(many), lit, empty)
+            model = model.with_slips_of(np.exp(-frames) * probes - cleaning.offset, probes - cleaning.offset, len(many))
             del many
             noise = before, _rms(cleaned(replace(cleaning, _probe=model))[:, empty])
             text = (

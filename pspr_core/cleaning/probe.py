@@ -4,7 +4,7 @@ The fringes slip between the two exposures, so a shot's own probe frame is not t
 is found as the best sum of the run's probe frames, on pixels without atoms (Ockeloen et al., arXiv:1007.2136).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ _LIT = 5  # times the noise of one frame
 _MOST_MODES, _MOST_MODE_VALUES = 48, 2**24
 _PIXELS_PER_MODE = 30
 _WILD = 10  # times the mean size of the residuals
+_SLIP_ROUNDS = 30
 _SCALES = (2, 8)  # pixels
 _FRINGED = 1.3  # the variance at those scales over what the pixels' own noise gives
 
@@ -41,10 +42,15 @@ def has_fringes(density: Sample, empty: Flags) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ProbeModel:
-    """`modes` (count, rows, columns) are the mean probe and its principal components. They are fitted on `empty`."""
+    """`modes` (count, rows, columns) are the mean probe and its principal components. They are fitted on `empty`.
+
+    A shot's slip is the change of the modes' factors from its probe frame to its atoms' frame. `slip_filter`
+    gives the true slip from the fitted one, the probe's own factors and 1.
+    """
 
     modes: Array
     empty: Flags
+    slip_filter: Floats | None = None
 
     @classmethod
     def of(cls, probes: Sample, lit: Flags, empty: Flags) -> "ProbeModel":
@@ -69,13 +75,49 @@ class ProbeModel:
 
     def light(self, atoms: Array, probe: Array) -> Array:
         """What each atoms frame would be without atoms. The shot's own probe is one of the terms of the sum."""
+        own, slip, share, _ = self._slips(atoms, probe)
+        if self.slip_filter is not None:
+            slip = np.column_stack([slip, own, np.ones(len(own))]) @ self.slip_filter.T
+        light = np.tensordot(((1 - share[:, None]) * own + slip).astype(np.float32), self.modes, 1)
+        light += share[:, None, None] * probe
+        return np.asarray(light)
+
+    def with_slips_of(self, atoms: Array, probe: Array, averaged: int) -> "ProbeModel":
+        """Return the model with a Wiener filter on the slips, learned from these shots.
+
+        A few empty pixels fix some modes badly, and fitting those would add fringes under the atoms. The modes are
+        made of `averaged` probe frames.
+        """
+        own, slips, share, variance = self._slips(atoms, probe)
+        noise = variance * self._design[2]
+        # The modes' own noise draws a fit towards 0, which would pass for a slip.
+        dilution = noise * self.empty.sum() / averaged * (1 - share.mean())
+        slips = slips + own @ dilution
+        seen = np.cov(slips.T).reshape(noise.shape)
+        spreads = np.diag(seen) + 1e-30
+        for _ in range(_SLIP_ROUNDS):  # MacKay's fixed point for each mode's variance
+            inverse = np.linalg.pinv(np.diag(spreads) + noise, hermitian=True)
+            spreads = spreads * np.diag(inverse @ seen @ inverse) / np.maximum(np.diag(inverse), 1e-300)
+        mean = slips.mean(axis=0)
+        gain = spreads[:, None] * np.linalg.pinv(np.diag(spreads) + noise, hermitian=True)
+        return replace(self, slip_filter=np.column_stack([gain, gain @ dilution, mean - gain @ mean]))
+
+    def _slips(self, atoms: Array, probe: Array) -> tuple[Floats, Floats, Floats, float]:
+        """Return each probe's factors on the modes, what the atoms' frame adds to them, the share of the probe's own
+        remainder that it has too, and the variance of the weighted pixels."""
         (by_modes, left), (own_by_modes, own_left) = self._fitted(atoms), self._fitted(probe)
         share = np.clip(
             np.vecdot(own_left, left) / (np.vecdot(own_left, own_left) + 1e-6 * np.vecdot(left, left) + 1e-30), 0, 2
         )
-        light = np.tensordot((by_modes - share[:, None] * own_by_modes).astype(np.float32), self.modes, 1)
-        light += share[:, None, None] * probe
-        return np.asarray(light)
+        own = self._whole_frame._fitted(probe)[0]
+        slip = by_modes - own - share[:, None] * (own_by_modes - own)
+        squares = np.sum((left - share[:, None] * own_left) ** 2, axis=1)
+        return own, slip, share, float(np.median(squares) / (self.empty.sum() - len(self.modes)))
+
+    @cached_property
+    def _whole_frame(self) -> "ProbeModel":
+        """The model for frames without any atoms."""
+        return ProbeModel(self.modes, self.empty | (self.modes[0] > self.modes[0][self.empty].min()))
 
     def _fitted(self, frames: Array) -> tuple[Floats, Array]:
         """Each frame's factors on the modes, and its weighted residuals, flat and 0 outside `empty`."""

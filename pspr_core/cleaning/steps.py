@@ -60,7 +60,7 @@ def clean_run(
     limits = None if "spikes" in choices.skip_cleaning else SpikeLimits.of(sample, usable, frames.dtype.kind != "f")
     gauge = StructureGauge.on(usable if weights is None else usable * weights)
     del sample
-    means, structure, spikes = _survey(frames, limits, gauge, usable, scheduler, progress)
+    means, structure, noise, spikes = _survey(frames, limits, gauge, usable, scheduler, progress)
 
     said = any(note.startswith(TRIPLES) for note in stack.notes)
     cleaning = replace(
@@ -70,7 +70,7 @@ def clean_run(
         cleaning, frames = _without_spikes(cleaning, frames, spikes * kept, region, progress)
     failed = untouched.failed
     if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
-        gauge = replace(gauge, least=least_structure(structure[kept]))
+        gauge = replace(gauge, least=least_structure(structure[kept], noise[kept]))
         failed = kept & (structure < gauge.least)
         cleaning = replace(cleaning, _gauge=gauge)
         if failed.any():
@@ -85,16 +85,16 @@ def _survey(
     usable: Flags,
     scheduler: str | None,
     progress: Progress,
-) -> tuple[Floats, Floats, Array]:
-    """One pass for each frame's mean, its structure, and its number of spikes."""
-    found = np.zeros((3, len(frames)))
+) -> tuple[Floats, Floats, Floats, Array]:
+    """One pass for each frame's mean, its structure, its noise, and its number of spikes."""
+    found = np.zeros((4, len(frames)))
     grid = Grid.within(frames.shape[1:], None, 1)
     task = partial(_survey_block, limits, gauge, usable)
     with passes_over(frames, grid, None if isinstance(frames, np.ndarray) else scheduler) as passes:
         for block, figures, share in passes.run(lambda block: task, max(4 * BLOCK_VALUES // usable.size, 1)):
             found[:, block.frames] = figures
             progress("Looking for failed shots and spikes", share)
-    return found[0], found[1], found[2].astype(int)
+    return found[0], found[1], found[2], found[3].astype(int)
 
 
 def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Flags, frames: Array) -> Floats:

@@ -50,7 +50,9 @@ def compression(result: Result) -> Compression:
     if result.refinement:
         residual, terms = result.refinement.residual, 1 + len(result.refinement.terms)
     elif ellipse:
-        off_ring = np.sum((found.points(result.pair) - ellipse.at(result.theta)) ** 2, axis=1) / usable.sum()
+        off_ring = (
+            np.sum(((result.points - ellipse.at(result.theta)) @ result._plane.loadings.T) ** 2, axis=1) / usable.sum()
+        )
         residual = float(np.sqrt(np.nanmean(result.health.shots.image_residual**2 + off_ring)))
     model = 4 * (3 * found.mean.size + terms * frames)
     return Compression(

@@ -39,9 +39,14 @@ class Shots:
     def of(cls, result: Result) -> "Shots":
         """The shots that the result was made from."""
         found = result.decomposition
-        points = found.points(result.pair)
         return cls(
-            found.names, result.theta, result.theta_std, points, result.health.shots, result.flagged, found.values
+            found.names,
+            result.theta,
+            result.theta_std,
+            result.points,
+            result.health.shots,
+            result.flagged,
+            found.values,
         )
 
     def to_dataframe(self) -> "pandas.DataFrame":
@@ -112,25 +117,25 @@ def apply(
         raise PSPRError(
             f"The new shots have {new} pixels, but the result was made from {old}; give shots of that size."
         )
-    pair = (min(result.pair), max(result.pair))
     with found.passes(stack, progress, new_shots=True) as passes:
         centred = Centred(passes, found.mean.ravel(), gaps=True)
         patterns = found.components.reshape(len(found.components), -1)
         coefficients, squares = centred.times(patterns, "Projecting the shots", progress)
-        theta = shot_phases(corrected_coefficients(coefficients[:, [pair[0] - 1, pair[1] - 1]], ellipse))
+        points = coefficients @ result._plane.weights.T
+        theta = shot_phases(corrected_coefficients(points, ellipse))
         # A frame without any value sits exactly on the mean.
         theta[(squares == 0) | found.cleaning.failed(passes.images)] = np.nan
         if result.refinement:
             theta, theta_std = result.refinement.phases(passes, theta, progress)
         else:
             theta_std = np.interp(theta, result._fit.theta[found.kept], result.theta_std[found.kept], period=2 * np.pi)
-    health = shot_health(found, pair, ellipse, coefficients, squares)
+    health = shot_health(result._plane, ellipse, coefficients, squares)
     known = stack if isinstance(stack, Stack) else Stack.numbered(images)
     return Shots(
         names=known.names,
         theta=result._alignment.theta(theta),
         theta_std=theta_std,
-        points=coefficients[:, [result.pair[0] - 1, result.pair[1] - 1]],
+        points=points if result.pair[0] < result.pair[1] else points[:, ::-1],
         health=health,
         flagged=result.health.thresholds.exceeded(health) | np.isnan(theta),
         values=known.values,

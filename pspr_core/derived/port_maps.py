@@ -145,7 +145,7 @@ class PortMaps:
             yield from (1j * np.nan_to_num(mode[coarse]) * inside for mode in refined._gamma_modes)
             return
         taken = self._sampled if sampled else self.taken
-        for mode in shared_fringe_errors(result.decomposition, result.pair, result._fit, result._shear, taken):
+        for mode in shared_fringe_errors(result._plane.basis, result.pair, result._fit, result._shear, taken):
             yield np.nan_to_num(mode if result._alignment.sign > 0 else mode.conj())
 
     @cached_property

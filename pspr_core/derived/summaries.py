@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..quality import NO_FRINGE
-from ..quality.mixtures import MIXTURE, Split, find_split
+from ..quality.mixtures import MIXTURE, Split, find_split, split_into_rings
 from ..refinement import Refinement
 from ..result import Result
 
@@ -23,7 +23,9 @@ def has_fringe(result: Result | None) -> bool:
 def suggested_split(result: Result) -> Split | None:
     """How to split a run whose γ changes with a per-shot column or with time. The verdict says so too."""
     is_mixed = any(MIXTURE in reason for reason in result.verdict.reasons)
-    return find_split(result.decomposition, result.pair, result._fit) if is_mixed else None
+    if is_mixed and result.verdict == NO_FRINGE:
+        return split_into_rings(result.decomposition)
+    return find_split(result._plane.basis, result.pair, result._fit) if is_mixed else None
 
 
 def outliers(result: Result) -> list[int]:

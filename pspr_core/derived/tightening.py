@@ -46,9 +46,11 @@ def tightened_ring(result: Result, progress: Progress = silent) -> TightenedRing
     # The terms were fitted in these bins, so nothing finer shows in them.
     binning, shots = refinement._coarsening.binning, _sampled_shots(result)
     canvas = refinement._canvas(fit, found.grid.binning).binned(binning)
-    patterns = [found.components[number - 1] for number in result.pair]
+    patterns = list(
+        found.patterns(result.pair) if result.mix is None else np.tensordot(result.mix, found.components, 1)
+    )
     coarse = np.nan_to_num([binning**2 * bin_pixels(pattern, binning) for pattern in patterns])
-    before = found.points(result.pair)[shots]
+    before = result.points[shots]
     after = before.copy()
     for done, shot in enumerate(shots.tolist()):
         progress(_STEP, done / len(shots))

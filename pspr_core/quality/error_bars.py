@@ -14,7 +14,10 @@ from .budget import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance
 from .leftovers import Leftovers, leftovers_of, motion_variance
 from .noise import NoiseLaw
 from .pairs import Ring
+from .plane import Plane
+from .second_opinion import Opinion
 
+_ROUND_THE_CIRCLE = "other places on the ellipse"
 _REFITS = 20
 _SHOTS_FOR_REGRESSION = 50
 _SHOTS_FOR_PILOT, _LARGEST_GAIN = 100, 1.5
@@ -45,14 +48,14 @@ class PairErrors:
     budget: tuple[Disturbance, ...]
 
 
-def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse, fringe: Array) -> PairErrors:
+def pair_errors(plane: Plane, ring: Ring, ellipse: Ellipse, fringe: Array, opinion: Opinion | None) -> PairErrors:
     """Carry the pixel noise into θ, add the ring's unexplained width, and refit the ellipse to see its share."""
-    kept = decomposition.kept
+    decomposition, kept = plane.basis, plane.basis.kept
     corrected = corrected_coefficients(decomposition.points(ring.pair), ellipse)
     theta, envelope = shot_phases(corrected), np.ones(len(kept))
     if ring.envelope is not None:
         envelope[kept] = ring.envelope
-    along, outward = _pixel_noise(decomposition, ring.pair, ellipse, theta)
+    along, outward = _pixel_noise(plane, ellipse, theta)
     misses = np.abs(corrected) - envelope
     width = ring.scatter if ring.envelope is None else misses[kept].std()
     # Technical noise shows only in the ring's width. Assume that it moves points along the ring as much.
@@ -83,6 +86,10 @@ def pair_errors(decomposition: Decomposition, ring: Ring, ellipse: Ellipse, frin
         "a bent ring": np.full(len(kept), bent),
         "the ellipse fit": distortion,
     }
+    if opinion:
+        added = parts[_ROUND_THE_CIRCLE] = np.zeros(len(kept))
+        added[kept] = np.maximum(opinion.mean_square_error(theta[kept]) - np.sum(list(parts.values()), axis=0)[kept], 0)
+        shear = shear + np.median(added) * np.eye(2)
     costs = {name: float(np.sqrt(np.median(part[kept]))) for name, part in parts.items()}
     listed = sorted(costs, key=lambda name: (name != NOISE, -costs[name]))
     budget = tuple(
@@ -131,18 +138,16 @@ def shared_fringe_errors(
             yield from np.sqrt(variance) * taken(pattern) * response
 
 
-def _pixel_noise(
-    decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse, theta: Floats
-) -> tuple[Floats, Floats]:
+def _pixel_noise(plane: Plane, ellipse: Ellipse, theta: Floats) -> tuple[Floats, Floats]:
     """The variance that pixel noise gives each corrected point, along the circle and outwards."""
-    unmixing = np.linalg.inv(ellipse.axes)
+    decomposition, unmixing = plane.decomposition, np.linalg.inv(ellipse.axes)
 
-    def sums(patterns: Floats, noise: Floats) -> Floats:
-        readers = unmixing @ patterns  # the images that read cos θ and sin θ off a frame
+    def sums(of_pair: Floats, patterns: Floats, noise: Floats) -> Floats:
+        readers = unmixing @ of_pair  # the images that read cos θ and sin θ off a frame
         products = readers[:, None] * readers[None, :]
         return np.dstack([products @ noise, products @ patterns.T])
 
-    summed = summed_by_bands(sums, decomposition.patterns(pair), decomposition.noise_variance)
+    summed = summed_by_bands(sums, plane.readers, plane.basis.patterns(plane.pair), decomposition.noise_variance)
     steady = summed[..., 0]
     covariance = steady[..., None] + _gain(decomposition) * summed[..., 1:] @ ellipse.at(theta).T
     along, outward = (

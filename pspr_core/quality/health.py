@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..decomposition import Decomposition, remembered
 from ..method import Ellipse, corrected_coefficients
+from .plane import Plane
 
 _ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
 _FEW_SHOTS = 30  # the ellipse hugs so few that their quantiles are too small for new ones
@@ -55,22 +56,20 @@ class Health:
     thresholds: Thresholds
 
 
-def shot_health(
-    decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None, coefficients: Floats, squares: Floats
-) -> ShotHealth:
+def shot_health(plane: Plane, ellipse: Ellipse | None, coefficients: Floats, squares: Floats) -> ShotHealth:
     """The figures of any shots, from their coefficients and their squared distances from the mean."""
-    points = coefficients[:, [pair[0] - 1, pair[1] - 1]]
-    pixels, _, _ = _pixel_figures(decomposition)
-    by_pair, by_all = (
-        np.sqrt(np.maximum(squares - (part**2).sum(axis=1), 0) / pixels) for part in (points, coefficients)
-    )
+    points = coefficients @ plane.weights.T
+    pixels, _, _ = _pixel_figures(plane.decomposition)
+    beyond_all = squares - (coefficients**2).sum(axis=1)
+    beyond_pair = beyond_all + ((coefficients - points @ plane.loadings.T) ** 2).sum(axis=1)
+    by_pair, by_all = (np.sqrt(np.maximum(part, 0) / pixels) for part in (beyond_pair, beyond_all))
     radius = np.abs(corrected_coefficients(points, ellipse)) if ellipse else np.full(len(points), np.nan)
     return ShotHealth(by_pair, radius - 1, by_all)
 
 
-def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None, scatter: float) -> Health:
-    kept = decomposition.kept
-    shots = shot_health(decomposition, pair, ellipse, decomposition.coefficients, decomposition.frame_squares)
+def calibrate(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
+    decomposition, kept = plane.decomposition, plane.decomposition.kept
+    shots = shot_health(plane, ellipse, decomposition.coefficients, decomposition.frame_squares)
     count, components = int(kept.sum()), len(decomposition.components)
     _, noise, swing = _pixel_figures(decomposition)
     rounding = _ROUNDING * swing
@@ -93,7 +92,7 @@ def calibrate(decomposition: Decomposition, pair: tuple[int, int], ellipse: Elli
         ellipse_residual=max(limit(np.abs(shots.ellipse_residual)), 5 * scatter * (count < _FEW_SHOTS), 1e-3),
         novelty=for_new_shots(shots.novelty, components),
     )
-    explained = float(decomposition.explained_variance[[pair[0] - 1, pair[1] - 1]].sum())
+    explained = float(np.sum((plane.loadings @ plane.weights) ** 2 @ decomposition.explained_variance))
     return Health(explained, scatter, shots, thresholds)
 
 

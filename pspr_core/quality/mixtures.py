@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import fdtri
 
 from ..arrays import Array, Floats
-from ..decomposition import Decomposition
+from ..decomposition import Decomposition, remembered
 from ..fit import Fit
+from .mix import CHANCE_EVIDENCE, find_mix
 from .scan import best_scan_unit
 
 MIXTURE = "so this map is a mixture"
@@ -22,6 +23,7 @@ _MOST_GROUPS = 12
 _BLOCKS = (2, 4)  # of time, or of a column with too many values to be a setting
 _MOST_COLUMNS = 30
 _LEAST_SPREAD = 0.1  # the smaller variance of (cos θ, sin θ) in a group; 0.5 for a whole ring
+_MOST_LEFT = 0.7  # of a component's variance, once a column that explains it is taken out
 _CHANCE = 1e-6
 _SAMPLE_PIXELS = 4000
 _SMALLEST_CHANGE = 0.04  # rad RMS; a drifting cloud or atom number imitates less
@@ -34,15 +36,17 @@ class Split:
     """A way to split the run that shows a change of γ. `by` and `every` are the arguments for `analyze_series`.
 
     `size` is the RMS difference in rad between the two groups that differ most, less its mean. It is a lower
-    bound, as the components hold only part of a small difference.
+    bound, as the components hold only part of a small difference. It is None if the whole run has no fit.
     """
 
     by: str | None
     every: int | None
-    size: float
+    size: float | None
 
     @property
     def finding(self) -> str:
+        if self.size is None:
+            return f"The images differ with “{self.by}”, and each of its values has a ring of its own, {MIXTURE}"
         among = "over the run" if self.by is None else f"with “{self.by}”"
         return f"γ changes by at least {self.size:.2g} rad RMS {among}, {MIXTURE}"
 
@@ -65,6 +69,22 @@ def find_split(decomposition: Decomposition, pair: tuple[int, int], fit: Fit) ->
             # A column names the cause, so time must do clearly better to be preferred.
             found.append((regression[0] * (1 if by and not every else 0.7), Split(by, every, size)))
     return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+@remembered
+def split_into_rings(decomposition: Decomposition) -> Split | None:
+    """Return the split by a column that explains a component and leaves a ring in each part. It needs no θ."""
+    kept = decomposition.kept
+    for by, every, groups in _groupings(decomposition, kept, np.full(len(kept), np.nan)):
+        parts = [decomposition.coefficients[kept & (groups == group)] for group in np.unique(groups[groups >= 0])]
+        if every or min(map(len, parts)) < _FEWEST_IN_GROUP:
+            continue
+        parts = [part - part.mean(axis=0) for part in parts]
+        if np.min(np.vstack(parts).var(axis=0) / np.maximum(decomposition.variances, 1e-300)) > _MOST_LEFT:
+            continue
+        if all(find_mix(np.linalg.svd(part, full_matrices=False)[0]).evidence > CHANCE_EVIDENCE for part in parts):
+            return Split(by, None, None)
+    return None
 
 
 def _groupings(
@@ -130,14 +150,14 @@ def _fringes_by_group(
 def _change_of_gamma(decomposition: Decomposition, fit: Fit, fringes: Array, covariance: Floats) -> float:
     """The largest RMS difference of γ between two groups, weighted by the fringe's power, less what noise gives."""
     step = -(-fit.fringe.size // _SAMPLE_PIXELS) | 1
-    patterns = np.nan_to_num(
-        decomposition.components.reshape(len(decomposition.components), -1)[:, ::step].astype(float)
-    )
-    maps, largest = fringes @ patterns, 0.0
+    flat = decomposition.components.reshape(len(decomposition.components), -1)
+    patterns, beside = (np.nan_to_num(part[:, ::step].astype(float)) for part in (flat[:, :-1], flat[:, 1:]))
+    maps, neighbours, largest = fringes @ patterns, fringes @ beside, 0.0
     for first, second in zip(*np.triu_indices(len(maps), 1), strict=True):
-        product = maps[second] * maps[first].conj()
-        power = np.abs(product)
-        phase = np.average(np.angle(product * product.sum().conj()) ** 2, weights=power)
+        products = np.array([maps[second] * maps[first].conj(), neighbours[second] * neighbours[first].conj()])
+        power = np.abs(products[0])
+        # A wavefront changes in neighbouring pixels alike, and noise does not.
+        phase = np.average(np.angle(products * products.sum().conj()).prod(axis=0), weights=power)
         sizes = np.abs(maps[[first, second]])
         amplitude = np.sum((sizes[0] / sizes[0].sum() - sizes[1] / sizes[1].sum()) ** 2) * sizes.sum(axis=1).prod()
         variances = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]

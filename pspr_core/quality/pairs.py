@@ -9,10 +9,11 @@ import numpy as np
 from ..arrays import Array, Flags, Floats, bin_pixels, thinned
 from ..arrays.points import narrow_extent
 from ..decomposition import Decomposition, remembered
-from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
+from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases, wrap
 from .envelope import fit_spiral
 from .few_phases import few_phases
 from .leftovers import component_strengths
+from .plane import Plane
 
 BLOB_BLUR = 0.55  # points without any structure reach about 0.7
 SHARP_BLUR = 0.35
@@ -120,6 +121,16 @@ def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
     return rings[pair]
 
 
+def assess_plane(plane: Plane) -> Ring:
+    """Return the ring of a pair or a mix. Weights that could be chosen to sharpen it count against it."""
+    ring, freedom = assess_pair(plane.basis, plane.pair), int(plane.basis.kept.sum()) - 5
+    free_weights = 2 * (int(plane.weights.any(axis=0).sum()) - 2)
+    if not free_weights:
+        return ring
+    widening = float(np.sqrt((freedom + free_weights) / max(freedom - free_weights, 0.5)))
+    return replace(ring, scatter=widening * ring.scatter, blur=widening * ring.blur)
+
+
 @remembered
 def _assessed(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
     return {}
@@ -162,6 +173,16 @@ def _measure(
     lopsided = blur > SHARP_BLUR and bool(np.mean(squares**2) > _LOPSIDED_KURTOSIS * np.mean(squares) ** 2)
     bend = _bend(corrected) if blur < BLOB_BLUR else 0.0
     return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, bend, score)
+
+
+def ring_of_fit(decomposition: Decomposition, pair: tuple[int, int], theta: Floats, blur: float) -> Ring:
+    """Return the ring of a pair for phases (kept shots) that were found otherwise, with its ellipse by regression."""
+    points = decomposition.points(pair)[decomposition.kept]
+    factors = np.linalg.lstsq(np.column_stack([np.ones_like(theta), np.cos(theta), np.sin(theta)]), points)[0]
+    ellipse, coverage = Ellipse(factors[0], factors[1:].T), _coverage(wrap(theta))
+    scatter = float(np.sqrt(np.mean((np.abs(corrected_coefficients(points, ellipse)) - 1) ** 2)))
+    movement = _looks_like_movement(_movement_likeness(decomposition)[:, np.array(pair) - 1], coverage, blur)
+    return Ring(pair, ellipse, scatter, blur, coverage, movement)
 
 
 def _looks_like_movement(likeness: Floats, coverage: float, blur: float) -> bool:

@@ -6,13 +6,18 @@ from ..arrays import Floats
 from ..quality.budget import NEGLIGIBLE, NOISE, Disturbance
 from .afterglow import Afterglow
 from .impostors import theta_leverage
+from .model import ImageModel
+from .priors import Priors
+from .selection import MotionCause
 from .shots import ShotEquations
 from .solver import Solution
-from .terms import MOTIONS, TERMS, THETA, theta_readout
+from .terms import MOTIONS, NAMES, TERMS, THETA, theta_readout
 
 UNTOLD_MOTION = "not knowing what moves"
 AFTERGLOW = "afterglow of the neighbouring shot"
+CENTRE_OR_MEAN = "curvature between the cloud's centre and its mean"
 IMPOSTORS = "terms that stand in for something else"
+_MOST_CLOUD_SHARE = 0.1
 
 
 def budget_of(
@@ -33,13 +38,34 @@ def budget_of(
             found.append(Disturbance(name, float(size * units[column]), TERMS[column].unit, float(cost.std())))
     if afterglow.share:
         found.append(Disturbance(AFTERGLOW, afterglow.share, "relative", afterglow.theta_variance**0.5))
-    for name, variance in (unexplained | {UNTOLD_MOTION: _untold_motion(solution, equations)}).items():
+    for name, variance in (
+        unexplained | {UNTOLD_MOTION: _split_motion(solution, equations) + unknown_motion(solution)}
+    ).items():
         if variance > (NEGLIGIBLE * noise.theta_cost) ** 2:
             found.append(Disturbance(name, None, "", variance**0.5))
     return noise, *sorted(found, key=lambda entry: -entry.theta_cost)
 
 
-def _untold_motion(solution: Solution, equations: ShotEquations) -> float:
+def unknown_motion(solution: Solution) -> float:
+    """Return the variance that θ would gain if the shifts had the other cause, as far as the data allow that."""
+    priors, causes, shifts = solution.priors, solution.findings.causes, [shift for shift, _ in MOTIONS]
+    variances = sum(
+        sizes[shifts] ** 2 * causes[kind].open_shares
+        for kind, sizes in (("spread", priors.spreads), ("drift", priors.drifts))
+    )
+    return float(np.square(solution.model.mean_slope) @ variances)
+
+
+def centre_or_mean(model: ImageModel, priors: Priors) -> float:
+    """Return the variance by which a changing curvature parts the phase at the ports' centres from their mean phase."""
+    column = NAMES.index("curvature")
+    if not priors.fitted[column]:
+        return 0.0
+    lever = np.average(model.patterns["lever_squared"].ravel(), weights=model.information)
+    return float(lever**2 * (priors.spreads[column] ** 2 + priors.drifts[column] ** 2))
+
+
+def _split_motion(solution: Solution, equations: ShotEquations) -> float:
     """θ's variance from how each shift divides between cloud and camera; none if either part is known."""
     covariance, variance = np.median(equations.covariance, axis=0), 0.0
     for (shift, cloud), slope in zip(MOTIONS, solution.model.mean_slope, strict=True):
@@ -70,17 +96,16 @@ def _changes(solution: Solution, equations: ShotEquations) -> list[tuple[str, in
             if axis is None:
                 changes.append((name, column, series * alone))
                 continue
-            share = (priors.spread_shares if kind == "spread" else priors.drift_shares)[axis]
+            cause = _named_cause(findings.causes[kind], axis)
             with_cloud = alone | (np.arange(len(TERMS)) == MOTIONS[axis][1])
-            for cause, part in _causes(findings.causes[kind], share).items():
-                course = np.sqrt(part) * series[:, [column]] * (alone if cause == "camera" else with_cloud)
-                changes.append((f"{name} ({cause})", column, course))
+            changes.append(
+                (f"{name} ({cause})", column, series[:, [column]] * (alone if cause == "camera" else with_cloud))
+            )
     return changes
 
 
-def _causes(demanded: tuple[bool, bool], cloud_share: float) -> dict[str, float]:
-    """The causes of a shift to list, with their shares of its variance."""
-    camera, cloud = demanded
-    if camera and cloud:
-        return {cause: part for cause, part in (("camera", 1 - cloud_share), ("cloud", cloud_share)) if part > 0.02}
-    return {"camera" if camera else "cloud" if cloud else "cloud or camera": 1.0}
+def _named_cause(cause: MotionCause, axis: int) -> str:
+    """Return what moves. A cloud can carry part of its fringe along, so the camera is named only if it does it all."""
+    if cause.camera and not cause.cloud and cause.likely_shares[axis] < _MOST_CLOUD_SHARE:
+        return "camera"
+    return "cloud" if cause.cloud and cause.likely_shares[axis] > 0.5 else "cloud or camera"

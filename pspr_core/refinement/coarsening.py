@@ -43,6 +43,13 @@ class Coarsening:
                 return replace(window, binning=binning)
         return window
 
+    @classmethod
+    def to_size(cls, decomposition: Decomposition, pixels: int) -> "Coarsening":
+        """Return the binning that leaves about so many pixels round the atoms."""
+        top, bottom, left, right = window = _window(decomposition)
+        binning = round(np.sqrt((bottom - top) * (right - left) / pixels))
+        return cls(window, max(min(binning, (bottom - top) // 4, (right - left) // 4), 1))
+
     @property
     def slices(self) -> tuple[slice, slice]:
         return slice(*self.window[:2]), slice(*self.window[2:])

@@ -11,8 +11,11 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from .model import ImageModel, jacobian
-from .terms import TERMS, THETA
+from .terms import OFFSET, SCALE, SOURCE_SCALE, TERMS, THETA
 
+_OUTSIDE_FORMULA = np.array([not (term.in_formula or term.steady) for term in TERMS])
+_LARGE = [THETA, SCALE]  # the other terms change a shot's information little
+_LEAST_SHARE = 1e-6  # of a direction's information; the maps take up a direction with less entirely
 _NODES = 48
 _PIXELS_AT_ONCE = 8192
 
@@ -54,7 +57,7 @@ def couple(model: ImageModel, shots: Floats, terms: Array) -> Coupling:
     ranks = (np.arange(min(_NODES, len(shots))) + 0.5) / min(_NODES, len(shots))
     chosen = np.argsort(np.angle(np.exp(1j * shots[:, THETA])))[(ranks * len(shots)).astype(int)]
     nodes = np.zeros((len(chosen), len(TERMS)))
-    nodes[:, THETA] = shots[chosen, THETA]
+    nodes[:, _LARGE] = shots[chosen][:, _LARGE]
     factors, at_nodes = model.render(nodes).map_factors, basis[chosen]
     size = len(terms) * basis.shape[1]
     own, absorbed, responses = np.zeros((size, size)), np.zeros((size, size)), []
@@ -68,11 +71,26 @@ def couple(model: ImageModel, shots: Floats, terms: Array) -> Coupling:
         response = invert_pixels(normal) @ mixed
         absorbed += mixed.reshape(-1, size).T @ response.reshape(-1, size)
         responses.append(response.astype(np.float32))
-    root = np.linalg.cholesky(own + 1e-9 * np.diag(np.diag(own)) + 1e-12 * np.eye(size))
-    shares, directions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, own - absorbed).T))
-    seen = directions[:, shares > 1e-6]
-    information = (root @ seen * shares[shares > 1e-6]) @ (root @ seen).T
-    return Coupling(terms, basis, np.concatenate(responses), information, root @ seen @ np.linalg.solve(root.T, seen).T)
+    # Each term is scaled on its own, since terms that look alike would make a joint scaling singular.
+    alone = own * np.kron(np.eye(len(terms)), np.ones((basis.shape[1],) * 2))
+    root = np.linalg.cholesky(alone + 1e-9 * np.diag(np.diag(own)) + 1e-12 * np.eye(size))
+    scaled = np.linalg.solve(root, np.linalg.solve(root, own - absorbed).T)
+    shares, directions = np.linalg.eigh(scaled)
+    seen = directions[:, shares > _LEAST_SHARE] @ directions[:, shares > _LEAST_SHARE].T
+    scaled += np.diag(np.repeat(_unabsorbed_shares(model, shots)[terms], basis.shape[1]))
+    information = root @ seen @ scaled @ seen @ root.T
+    return Coupling(terms, basis, np.concatenate(responses), information, root @ np.linalg.solve(root.T, seen).T)
+
+
+def _unabsorbed_shares(model: ImageModel, shots: Floats) -> Floats:
+    """Return the share of each term's information that the maps take up in the typical shots, but not in the real ones.
+
+    The maps follow the scale of each source, which an offset does not, and its shift, which a term outside the formula
+    does only in whole pixels.
+    """
+    shares = _OUTSIDE_FORMULA * model.subpixel_share(shots)
+    shares[OFFSET] = shots[:, SOURCE_SCALE].var() / 4
+    return np.asarray(shares)
 
 
 def invert_pixels(normal: Floats) -> Floats:

@@ -17,6 +17,7 @@ def density_patterns(density: Floats, centres: Floats, radius: float, sides: Flo
     """Derivatives of a map of atoms, such as A or B, whose ports lie at `centres` (ports, 2).
 
     wider, wider_2, wider_3 : the first three by the logarithm of each cloud's width, at a fixed number of atoms.
+    taller : by the logarithm of each cloud's height over its width, at a fixed area.
     parting_x, parting_y : by the distance, in camera pixels, between the ports whose `sides` are +1 and −1.
     """
     levers = np.indices(density.shape) - centres[:, :, None, None]
@@ -34,12 +35,14 @@ def density_patterns(density: Floats, centres: Floats, radius: float, sides: Flo
         down, across = smoothed(images, (1, 0)), smoothed(images, (0, 1))
         return np.asarray(-(levers[:, 0] * down + levers[:, 1] * across + 2 * smoothed(images)))
 
+    down, across = smoothed(clouds, (1, 0)), smoothed(clouds, (0, 1))
     first, outwards = wider(clouds), sides * (len(centres) > 1) / (2 * pixel)
     second = wider(first)
     return {
         "wider": first.sum(axis=0),
         "wider_2": second.sum(axis=0),
         "wider_3": wider(second).sum(axis=0),
-        "parting_x": np.tensordot(outwards, smoothed(clouds, (0, 1)), 1),
-        "parting_y": np.tensordot(outwards, smoothed(clouds, (1, 0)), 1),
+        "taller": np.sum(levers[:, 1] * across - levers[:, 0] * down, axis=0) / 2,
+        "parting_x": np.tensordot(outwards, across, 1),
+        "parting_y": np.tensordot(outwards, down, 1),
     }

@@ -12,7 +12,7 @@ from ..fit import phase_gradient, quadratic_form
 from ..progress import Progress
 from ..quality.noise import NoiseLaw
 from .coarsening import Coarsening
-from .maps import chi_square_left, misfit, variance_floor, with_better_maps
+from .maps import misfit, squares_left, variance_floor, with_better_maps
 from .model import ImageModel
 from .shifts import move_into
 from .sums import PixelSums, Residuals, add_pixel_sums, in_cache_sized_runs, in_model_units
@@ -40,8 +40,9 @@ class FineMaps:
         model = with_better_maps(model, pixels)
         covariance = pixels.covariance[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
         variance = quadratic_form(phase_gradient(model.fringe.ravel()), covariance).reshape(model.trust.shape)
-        squares = pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30)
-        return cls(model.maps, np.where(variance == 0, np.inf, variance), squares.sum(), pixels.count.sum())
+        return cls(
+            model.maps, np.where(variance == 0, np.inf, variance), squares_left(pixels).sum(), pixels.count.sum()
+        )
 
 
 def fine_maps(

@@ -1,36 +1,37 @@
 """A refinement from start to end: solve on coarse pixels, finish the maps on every pixel, and find the error bars."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._blocks.passes import Passes
-from ..arrays import Array, Floats, enlarged, thinned
+from ..arrays import Array, Flags, Floats, enlarged, thinned
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
 from ..method import align, angle_difference, spatial_phase
 from ..progress import Progress
 from ..quality.budget import UNEXPLAINED, Disturbance
 from .afterglow import afterglow_in
-from .budget import IMPOSTORS, budget_of
+from .budget import CENTRE_OR_MEAN, IMPOSTORS, budget_of, centre_or_mean, unknown_motion
 from .coarsening import Coarsening
+from .cross_validation import cross_validate
+from .denoising import denoised
 from .fine_maps import FineMaps, fine_maps
 from .impostors import impostor_variance
 from .joint import gamma_modes, shared_variance
 from .maps import with_better_maps
 from .outcome import Refinement, ShotPrior
 from .residuals import leading_patterns, residual_sample
-from .settling import settle
-from .shots import ShotEquations, needed_columns
+from .search import Start
+from .settling import theta_variance
+from .shots import needed_columns
 from .solver import Solution, Solver
 from .start import NotRefined, first_model
-from .sums import pixel_sums
 from .terms import STRENGTH, TERMS, THETA, theta_readout
 from .zones import structure_in, zone_sums, zones_of
 
-_NOISELESS = 1e-5  # rad
+_MISFIT = 1.25  # of `Settled.misfit`
 _PATTERN_SHOTS, _ENOUGH_PIXELS = 400, 2**17
-_LEAST_TRUE_SHARE = 0.3
 _HIDDEN_SHARE = 1.0
 """A disturbance that no term describes also has a part that looks just like θ, which no residual shows.
 
@@ -40,37 +41,48 @@ _BIAS_SHARE = 0.03
 """The least share of that variance in θ which is taken to bias γ, as the fit leans on the wrong terms."""
 
 
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """A fit with its terms and its budget.
+
+    Attributes
+    ----------
+    evidence : that the held-out shots lie on an ellipse; see `CircleLikelihood.evidence`.
+    theta_std : the median error bar of the phase that the images show, whatever moves.
+    misfits : (frames,), True for a shot that the model fits clearly worse than the others.
+    """
+
+    fit: Fit
+    refinement: Refinement
+    budget: tuple[Disturbance, ...]
+    evidence: float
+    theta_std: float
+    misfits: Flags
+
+
 def refine_fit(
-    passes: Passes, decomposition: Decomposition, start: Fit, envelope: Floats | None, motion: str, progress: Progress
-) -> tuple[Fit, Refinement, tuple[Disturbance, ...]]:
-    """`envelope` is each kept shot's relative contrast, if that is known to fade."""
+    passes: Passes, decomposition: Decomposition, start: Start, scan: Floats | None, motion: str, progress: Progress
+) -> Refined:
+    """Return the fit from one start, or raise `NotRefined`. `scan` is each frame's logged phase in rad."""
     kept = decomposition.kept
-    if np.nanmedian(start.theta_std) < _NOISELESS:
-        raise NotRefined("the images have no noise to weigh")
-    coarsening = Coarsening.of(decomposition, start)
-    model = first_model(decomposition, start, coarsening)
+    coarsening = Coarsening.of(decomposition, start.fit)
+    if start.coarsening and start.coarsening.binning > 2 * coarsening.binning:  # noise passes for fine fringes
+        coarsening = start.coarsening
+    model = first_model(decomposition, start.fit, coarsening)
     coarse = coarsening.passes(passes, progress)
     shots = np.zeros((len(kept), len(TERMS)))
-    shots[kept, THETA] = start.theta[kept]
-    if envelope is not None:
-        shots[kept, STRENGTH] = envelope - 1
-
-    def attempt(basic: bool) -> tuple[Fit, Refinement, tuple[Disturbance, ...]]:
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
-                solution = Solver(coarse, model, shots, kept, motion, basic, progress).solve()
-            # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
-            if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
-                raise NotRefined("it fits the images worse")
-            fit, refinement, budget = _finish(passes, coarse, solution, decomposition, start, coarsening, progress)
-        except np.linalg.LinAlgError as error:
-            raise NotRefined("the data do not determine the model") from error
-        return fit, replace(refinement, basic_terms_only=basic), budget
-
+    shots[kept, THETA] = start.fit.theta[kept]
+    if start.envelope is not None:
+        shots[kept, STRENGTH] = start.envelope - 1
     try:
-        return attempt(basic=False)
-    except NotRefined:
-        return attempt(basic=True)
+        with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
+            solution = Solver(coarse, model, shots, kept, scan, motion, progress).solve()
+        # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
+        if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
+            raise NotRefined("it fits the images worse")
+        return _finish(passes, coarse, solution, decomposition, start.fit, scan, coarsening, progress)
+    except np.linalg.LinAlgError as error:
+        raise NotRefined("the data do not determine the model") from error
 
 
 def _finish(
@@ -79,15 +91,15 @@ def _finish(
     solution: Solution,
     decomposition: Decomposition,
     start: Fit,
+    scan: Floats | None,
     coarsening: Coarsening,
     progress: Progress,
-) -> tuple[Fit, Refinement, tuple[Disturbance, ...]]:
+) -> Refined:
     kept, priors, system = decomposition.kept, solution.priors, solution.system
-    # The maps must match the last step of the shots, and the shots the maps that are kept for new ones.
-    pixels = pixel_sums(coarse, solution.model, solution.shots, kept, "Refining the maps", progress)
-    model = with_better_maps(solution.model, pixels)
-    settled = settle(coarse, model, solution.shots, solution.trend, kept, priors, progress)
-    shots, equations = settled.shots, settled.equations
+    validated = cross_validate(coarse, solution, kept, scan, progress)
+    shots, settled, pixels = validated.shots, validated.settled, validated.pixels
+    unfiltered, equations = with_better_maps(solution.model, pixels), settled.equations
+    model = denoised(unfiltered, pixels)
     if coarsening.binning > 1:
         fine = fine_maps(passes, model, coarsening, decomposition, shots, progress)
     else:
@@ -95,10 +107,13 @@ def _finish(
 
     columns = needed_columns(priors)
     structure = structure_in(
-        zone_sums(coarse, model, shots, kept, zones_of(model), columns, progress), equations, columns
+        zone_sums(coarse, unfiltered, shots, kept, zones_of(model), columns, progress), equations, columns
     )
-    patterns, strengths = leading_patterns(model, residual_sample(coarse, model, shots, kept, _PATTERN_SHOTS, progress))
+    patterns, strengths = leading_patterns(
+        model, residual_sample(coarse, unfiltered, shots, kept, _PATTERN_SHOTS, progress)
+    )
     typical_chi_square = float(np.median(settled.chi_square))
+    misfit = settled.misfit(typical_chi_square)
 
     def unexplained(readout: Floats) -> Floats:
         by_gradient = readout @ equations.covariance
@@ -108,7 +123,7 @@ def _finish(
     def variance_of(readout: Floats) -> tuple[Floats, Floats]:
         """What each shot's own fit leaves open, and what the joint directions and unexplained structure add."""
         added = shared_variance(system, equations, readout) + unexplained(readout)
-        return settled.variance(readout, typical_chi_square), added
+        return readout @ equations.covariance @ readout * misfit, added
 
     def for_all_frames(values: Floats) -> Floats:
         full = np.full(len(kept), np.nan)
@@ -122,19 +137,23 @@ def _finish(
         return whole
 
     readout = theta_readout(model.mean_slope)
-    own, added = variance_of(readout)
+    widening = misfit * (1 + _HIDDEN_SHARE * structure.by_shot)
+    circle = validated.circle.widened(widening)
+    own, added = theta_variance(equations, circle, readout, widening), shared_variance(system, equations, readout)
     unknown = {UNEXPLAINED: float(np.median(unexplained(readout))), IMPOSTORS: impostor_variance(equations, readout)}
-    added += unknown[IMPOSTORS] + own * (_dilution(equations, typical_chi_square / model.correlation) - 1)
+    added += unknown[IMPOSTORS] + unknown_motion(solution)
     afterglow = afterglow_in(equations, kept)
     added += afterglow.theta_variance
     hidden = sum(unknown.values())
+    unknown[CENTRE_OR_MEAN] = centre_or_mean(model, priors)
+    added += unknown[CENTRE_OR_MEAN]
     modes = gamma_modes(system, model.fringe)
     shared = np.sum(modes**2, axis=0).astype(fine.gamma_variance.dtype)
     gamma_variance = fine.gamma_variance + enlarged(shared, coarsening.binning, fine.gamma_variance.shape)
     gamma_variance += hidden * max(structure.following_theta / max(structure.typical, 1e-30), _BIAS_SHARE)
     fit = Fit(
         theta=for_all_frames(shots[kept] @ readout),
-        theta_std=for_all_frames(bounded_std(own + added + equations.variance_elsewhere())),
+        theta_std=for_all_frames(bounded_std(own + added)),
         background=in_window(start.background, fine.maps[0] * model.unit + model.level),
         fringe=in_window(start.fringe, (fine.maps[1] - 1j * fine.maps[2]) * model.unit),
         gamma_std=in_window(start.gamma_std, bounded_std(gamma_variance)),
@@ -165,19 +184,15 @@ def _finish(
         _coarsening=coarsening,
         _prior=ShotPrior.of(priors, shots[kept]),
         _chi_square=typical_chi_square,
-        _theta_shared_variance=float(np.median(added)),
+        _theta_shared_variance=float(np.median(added)) + unknown[UNEXPLAINED],
         _gamma_modes=modes,
         _gamma_sharing=model.correlation * (1 + _HIDDEN_SHARE * float(unaveraged)),
         _residual_patterns=patterns,
         _residual_strengths=strengths,
     )
-    return fit, refinement, budget_of(solution, replace(equations, shots=shots[kept]), afterglow, unknown)
-
-
-def _dilution(equations: ShotEquations, pixels: float) -> float:
-    """By what factor the maps' own noise raises θ's variance. It passes for information, at 2 / shots in each pixel."""
-    false_share = 2 * pixels / len(equations.shots) / np.median(equations.normal[:, THETA, THETA])
-    return float(max(1 - false_share, _LEAST_TRUE_SHARE) ** -2)
+    budget = budget_of(solution, replace(equations, shots=shots[kept]), afterglow, unknown)
+    shown_std = float(np.sqrt(np.median(own + added) - unknown_motion(solution)))
+    return Refined(fit, refinement, budget, circle.evidence(), shown_std, for_all_frames(misfit) > _MISFIT)
 
 
 def _changes(start: Fit, fit: Fit) -> tuple[float, float]:

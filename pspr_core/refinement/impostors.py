@@ -25,7 +25,8 @@ def impostor_variance(equations: ShotEquations, readout: Floats) -> float:
     for motion in map(list, MOTIONS):
         shares[motion] = shares[motion].max()
     moves = theta_leverage(equations, readout) * (equations.shots - equations.trend)
-    return float(np.mean((moves @ np.sqrt(shares)) ** 2))
+    # At the ends of a thin ellipse any term has a long lever, so each shot counts by what it knows of θ.
+    return float(np.average((moves @ np.sqrt(shares)) ** 2, weights=equations.normal[:, THETA, THETA] + 1e-30))
 
 
 def _shares_following_theta(equations: ShotEquations) -> Floats:

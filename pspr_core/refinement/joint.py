@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Flags, Floats
 from ..fit import phase_gradient
 from .coupling import Coupling
 from .model import ImageModel
@@ -21,6 +21,7 @@ _LONGEST_STEP = 0.06  # rad RMS of θ
 _STIFFEST = 0.1  # a term that has just been dropped is pinned, and would stop every other direction too
 _PORT_IMBALANCE = 0.02
 _GAMMA_MODES = 12
+_GAIN_PER_SHOT = 0.1  # what the model misses can feign this much, however many shots there are
 _SMALLEST_LEVEL = 0.7  # in standard deviations of one shot; the weights alone can feign a little less
 
 
@@ -82,9 +83,11 @@ def joint_system(
     by_step = covariance @ trend_along.T @ tie
     factors = covariance @ measured_pull + by_step @ now
     matrix = coupling.information + tie - tie @ trend_along @ by_step + np.eye(len(tie))
+    matrix += coupling.gather_matrix(equations.scan_equations[0])
     matrix[0, 0] = 1e16  # the mean θ is free, so it is held
     from_maps = map_gradient.T.ravel().astype(np.float32) @ coupling.response.reshape(-1, len(tie))
     pull = coupling.unseen @ (coupling.gather(equations.gradient) - from_maps) - tie @ (now - trend_along @ factors)
+    pull += coupling.gather(equations.scan_equations[1])
     return JointSystem(coupling, (matrix + matrix.T) / 2, pull, shapes, across, causes, factors, by_step, covariance)
 
 
@@ -109,7 +112,7 @@ def supported_levels(system: JointSystem, levels: Floats, shot_information: Floa
                 matters * values[own] @ np.linalg.solve(covariance[np.ix_(own, own)], values[own]) / own.sum() ** 0.5
             )
         weakest = min(gains, key=gains.__getitem__)
-        if gains[weakest] > GAIN_TO_ENTER + 2:
+        if gains[weakest] > GAIN_TO_ENTER + _GAIN_PER_SHOT * len(system.shapes):
             break
         kept &= labels != weakest
     return np.where(np.isin(np.arange(len(levels)), columns[kept]), levels, 0)
@@ -153,21 +156,24 @@ class JointSteps:
         return moved.step + coupling.spread(joint - own_share), moved.trend
 
 
-def conserving_atoms(
-    system: JointSystem, model: ImageModel, ports: list[tuple[slice, slice]]
-) -> tuple[JointSystem, float]:
+def conserving_atoms(system: JointSystem, model: ImageModel, ports: Flags) -> tuple[JointSystem, float]:
     """The system once the two ports' total is known not to follow θ, and the χ² of the data against that.
 
     Images cannot tell a scale that follows θ from a change of γ; this can. The ports may be detected unequally
-    by about 2 %.
+    by 2 %, or by as much as their populations differ.
     """
     matrix, pull, coupling = system.matrix, system.pull, system.coupling
-    total = model.maps[1:].sum(axis=(1, 2))
-    leverage = coupling.response[:, 1:].sum(axis=0, dtype=float)
-    swings = np.array([model.maps[1:, rows, columns].sum(axis=(1, 2)) for rows, columns in ports])
-    variance = np.sum(model.noise.variance(model.maps[0]) / np.where(model.trust > 0, model.trust, np.inf))
+    inside = ports.any(axis=0)
+    swings = np.array([model.maps[1:, port].sum(axis=1) for port in ports])
+    total = swings.sum(axis=0)
+    leverage = coupling.response[inside.ravel(), 1:].sum(axis=0, dtype=float)
+    variance = np.sum(
+        model.noise.variance(model.maps[0]) / np.where(model.trust > 0, model.trust, np.inf), where=inside
+    )
     noise = 2 * variance * model.correlation / len(coupling.basis)
-    tolerance = _PORT_IMBALANCE**2 / 2 * swings.T @ swings + noise * np.eye(2)
+    atoms = [model.maps[0][port].sum() for port in ports]
+    imbalance = np.hypot(_PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
+    tolerance = imbalance**2 / 2 * swings.T @ swings + noise * np.eye(2)
     expected = total - leverage @ np.linalg.solve(matrix, pull)
     chi_square = expected @ np.linalg.solve(tolerance + leverage @ np.linalg.solve(matrix, leverage.T), expected)
     weighted = leverage.T @ np.linalg.inv(tolerance)
@@ -181,7 +187,10 @@ def shared_variance(system: JointSystem, equations: ShotEquations, readout: Floa
     read = np.kron(readout[coupling.terms], coupling.basis)
     by_factor = system.across * (readout @ equations.covariance @ equations.priors.precision @ system.causes.T)
     from_trends = np.sum(by_factor @ system.free_factors()[1] * by_factor, axis=1)
-    return np.asarray(np.maximum(np.sum(read @ added * read, axis=1), 0) + from_trends)
+    untaken = read @ np.linalg.solve(system.matrix, system.pull)
+    return np.asarray(
+        np.maximum(np.sum(read @ added * read, axis=1), 0) + from_trends + (untaken - untaken.mean()) ** 2
+    )
 
 
 def gamma_modes(system: JointSystem, fringe: Array) -> Floats:

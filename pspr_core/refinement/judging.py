@@ -12,7 +12,6 @@ _MOST_STRUCTURE = 25
 _MOST_STRUCTURE_FOLLOWING_THETA = 4
 _MOST_CONTRAST_SCATTER = 0.25  # beyond it the points fill a disc, and almost any two images would fit
 _MOST_MISREAD = 2  # over the noise in θ
-_FEW_SHOTS = 30
 _NOTABLE_CORRELATION = 1.5
 
 
@@ -28,19 +27,15 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
     if costs.get(UNTOLD_MOTION, 0) > costs[NOISE] / 2:
         reasons.remarks.insert(
             0,
-            "The images cannot tell whether the cloud or the camera moves, which leaves θ open by "
-            f"{milliradians(costs[UNTOLD_MOTION])}. The error bars hold that; state what moves for tighter ones.",
+            "The images cannot tell whether the cloud or the camera moves, so θ is the phase that they show. The "
+            f"error bars hold the difference of {milliradians(costs[UNTOLD_MOTION])}; state what moves for tighter "
+            "ones.",
         )
     if AFTERGLOW in costs:
         reasons.remarks.insert(
             0,
             f"Each frame holds some of its neighbour, which moves θ by {milliradians(costs[AFTERGLOW])}. The error "
             "bars hold that; clear the camera between shots for tighter ones.",
-        )
-    if refinement.basic_terms_only:
-        reasons.doubts.append(
-            "The fit failed with the full model, so only atom number, position, offset and contrast were tried; "
-            "look at the residual patterns."
         )
     if refinement.structure_following_theta > _MOST_STRUCTURE_FOLLOWING_THETA:
         reasons.doubts.append(
@@ -68,8 +63,6 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
     if refinement.conserved_atoms:
         reasons.remarks.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
     strength = refinement.strength[np.isfinite(refinement.strength)]
-    if len(strength) < _FEW_SHOTS:
-        reasons.remarks.append("So few shots cannot carry every per-shot term, and the error bars may be too small.")
     if refinement.is_fitted("idle"):
         reasons.remarks.append(
             "Part of the image has no fringe and changes on its own; if it is stray light, subtract a dark frame."

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from ..arrays import Flags, Floats
 from ..quality.noise import NoiseLaw
@@ -25,16 +26,24 @@ def chi_square_left(pixels: PixelSums) -> Floats:
     return np.asarray(np.maximum(pixels.chi_square - np.sum(_map_step(pixels) * pixels.gradient, axis=0), 0))
 
 
+def squares_left(pixels: PixelSums) -> Floats:
+    """Return each pixel's sum of squared residuals after its step."""
+    return np.asarray(pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30))
+
+
 def misfit(pixels: PixelSums, prior_shots: float) -> Floats:
     """Each pixel's reduced χ² after its step, drawn towards 1 as if by `prior_shots` more shots."""
     return np.asarray((chi_square_left(pixels) + prior_shots) / (np.maximum(pixels.count - 3, 0) + prior_shots))
 
 
-def reweighted(model: ImageModel, pixels: PixelSums, count: int, floor_share: float) -> ImageModel:
+def reweighted(model: ImageModel, pixels: PixelSums, shots: Floats, floor_share: float) -> ImageModel:
     """With the noise law that the residuals show, and less trust in pixels that are clearly noisier than it."""
+    count = len(shots)
     fresh, freedom = NoiseLaw.from_sums(pixels.noise), count / (count - 3)
     noise = NoiseLaw(fresh.base * freedom, fresh.gain * freedom)
     floor = variance_floor(noise, model.maps[0], count, floor_share)
+    # A narrow cloud cannot be shifted exactly, and in its dark wings that error outweighs the noise.
+    floor += (model.subpixel_share(shots) * maximum_filter(np.abs(model.maps[0]), 5)) ** 2
     before, now = model.noise.variance(model.maps[0]) + model.floor, noise.variance(model.maps[0]) + floor
     usable = model.trust > 0
     excess = misfit(pixels, 0.1).reshape(floor.shape) * before / now

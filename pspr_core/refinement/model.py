@@ -11,7 +11,7 @@ from ..arrays import Array, Floats
 from ..quality.noise import NoiseLaw
 from .rendering import Rendering
 from .shifts import derivatives_of
-from .terms import NAMES, TERMS
+from .terms import NAMES, SHIFT_X, SHIFT_Y, SOURCE_X, SOURCE_Y, TERMS
 
 _TURNS = np.array([bool(term.phase_pattern) for term in TERMS])
 
@@ -48,6 +48,11 @@ class ImageModel:
         return np.asarray(self.maps[1] - 1j * self.maps[2])
 
     @cached_property
+    def information(self) -> Floats:
+        """What each pixel knows of θ, up to a factor; flat."""
+        return np.asarray(np.abs(self.fringe.ravel()) ** 2 * self.weights(self.maps[0].ravel()))
+
+    @cached_property
     def basis(self) -> Array:
         return derivatives_of(self.maps)
 
@@ -64,6 +69,13 @@ class ImageModel:
             phase = shots[:, turning].astype(np.float32) @ [patterns[TERMS[column].phase_pattern] for column in turning]
         values = dict(zip(NAMES, shots.T, strict=True))
         return Rendering(self.basis[:, pixels], values, phase, patterns, self.mean_slope, self.pixel)
+
+    def subpixel_share(self, shots: Floats) -> float:
+        """Return the mean square change that the shots' fractions of a pixel make to the maps, over the maps' own."""
+        shifts = shots[:, [SHIFT_X, SHIFT_Y]] / self.pixel
+        apart = shots[:, [SOURCE_X, SOURCE_Y]] / self.pixel / 2
+        level, *slopes = (self.basis[:9] ** 2 @ self.weights(self.maps[0].ravel())).reshape(3, 3).sum(axis=1)
+        return float((np.var(shifts - np.rint(shifts), axis=0) + apart.var(axis=0)) @ slopes / level)
 
     def weights(self, images: Array, pixels: slice = slice(None)) -> Array:
         """1 / variance, for flat images that the model expects."""

@@ -13,10 +13,12 @@ from .coarsening import Coarsening
 from .model import ImageModel
 from .priors import Priors
 from .redrawing import Canvas
-from .settling import settle
+from .scan_prior import ScanPrior
+from .settling import settle, theta_variance
 from .terms import NAMES, PER_SHOT_TERMS, TERMS, THETA, theta_readout
 
 _SLACK = 1e-6
+_SETTLED_STEP = 0.01  # error bars
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Refinement:
     conserved_atoms : whether the fit took the two ports' total not to depend on θ.
     structure : by how much zones of the image disagree on θ beyond their noise, in units of θ's variance.
     structure_following_theta : the part of that which is a function of θ.
-    basic_terms_only : the fit failed with all terms on offer, and was made with those that are always there.
+    basic_terms_only : in a result of version 0.1, the fit failed with all terms on offer and was made with fewer.
     """
 
     theta_change: float
@@ -83,6 +85,7 @@ class Refinement:
     _residual_strengths: Floats
     basic_terms_only: bool = False
     _gaps_filled: bool = True  # as the maps had them during the fit
+    _scan: tuple[str, float] | None = None  # the `Choices.scan_key` that it was made with
     _sign: int = 1  # of the result's θ and γ, which the measured phases share
 
     @property
@@ -140,7 +143,9 @@ class Refinement:
         shots[:, THETA] = theta
         passes = replace(passes, grid=self._coarsening.grid_on(passes.grid))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
-        settled = settle(passes, self._model, shots, trend, known, priors, progress)
-        readout = theta_readout(self._model.mean_slope)
-        variance[known] = settled.variance(readout, self._chi_square) + settled.equations.variance_elsewhere()
-        return settled.shots @ readout, bounded_std(variance + self._theta_shared_variance)
+        no_scan = ScanPrior.of(theta[known], None)
+        settled = settle(passes, [(self._model, known)], shots, trend, priors, no_scan, _SETTLED_STEP, progress)
+        readout, misfit = theta_readout(self._model.mean_slope), settled.misfit(self._chi_square)
+        shots[known] = settled.equations.shots
+        variance[known] = theta_variance(settled.equations, settled.equations.circle.widened(misfit), readout, misfit)
+        return shots @ readout, bounded_std(variance + self._theta_shared_variance)

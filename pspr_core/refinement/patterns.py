@@ -1,7 +1,6 @@
 """The shapes that the terms have on this run's ports, read off its maps."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
@@ -9,12 +8,15 @@ from scipy.ndimage import gaussian_filter, median_filter
 from ..arrays import Array, Floats, find_ports
 from .density_patterns import density_patterns
 from .model import ImageModel
+from .shifts import moved
 
 _SLOPE_WINDOW = 0.4  # in cloud radii; wider would blur a coma, narrower would let γ's noise pass for slope
+_ANTIPHASE = 0.5  # rad
+_SLOPE_ERROR = 0.05
 _SLOPE_SIGNAL = 4  # B²·shots / variance, which noise alone gives
 
 
-def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None = None) -> ImageModel:
+def with_patterns(model: ImageModel, shots: int) -> ImageModel:
     """The model with these maps in `patterns`, in camera pixels where a length enters.
 
     lever_x, lever_y : the distance from the centre of the pixel's own port; `lever_squared` is x² + y².
@@ -23,7 +25,8 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     side : +1 in the ports that swing with the first, and −1 in those that swing against it.
     transfer : what moving all atoms from one side to the other would add, and `transfer_wider` its change with width.
     idle : the part of the background that has no fringe.
-    interferometer : ±½ in the two interferometers, grouped by the ports' `phase_covariance`, or else as before.
+    interferometer : ±½ in the two interferometers, or 0 if there is one. `source_slope_x` and `_y` are γ's
+        gradient times that.
     A_…, B_… : the `density_patterns` of these two maps.
     per_peak : 1 over the brightest value.
     """
@@ -37,13 +40,11 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     mean_x, mean_y = (float(np.average(slope, weights=information)) for slope in (slope_x, slope_y))
     # Where the fringe is mostly noise, a long lever or a wild slope would turn that noise into false information.
     known = np.clip(median_filter(information, 5, mode="constant") * shots / _SLOPE_SIGNAL - 1, 0, 1)
-    sides = _sides(model.fringe, centres)
+    sources = _interferometers(model.fringe * amplitude, centres, port)
+    sides = _sides(model.fringe, centres, sources)
     side = sides[port]
     idle = _idle_background(model.maps[0], amplitude, information)
-    if phase_covariance is not None and len(phase_covariance) == len(centres):
-        interferometer = _interferometers(phase_covariance)[port]
-    else:
-        interferometer = model.patterns.get("interferometer", np.zeros(port.shape))
+    interferometer = sources[port]
     patterns = {
         "idle": idle,
         "interferometer": interferometer,
@@ -54,6 +55,8 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
         "side": side,
         "slope_x": (slope_x - mean_x) * known,
         "slope_y": (slope_y - mean_y) * known,
+        "source_slope_x": slope_x * known * interferometer,
+        "source_slope_y": slope_y * known * interferometer,
     }
     for map_name, density in (("A", model.maps[0]), ("B", amplitude)):
         changes = density_patterns(density, centres, radius, sides, model.pixel)
@@ -64,9 +67,18 @@ def with_patterns(model: ImageModel, shots: int, phase_covariance: Floats | None
     return replace(model, patterns=patterns, mean_slope=(mean_x, mean_y))
 
 
-def port_labels(model: ImageModel, shots: int) -> Array:
-    """The port that each pixel is nearest to, counted from 0."""
-    return ports_of(model, _amplitude(model, shots))[1]
+def most_motion_gains(model: ImageModel) -> Floats:
+    """Return the most evidence, as 2·ln of a likelihood ratio, that shifts along x and y can give of what moves.
+
+    Only the uneven part of γ's gradient tells. Blur and the cloud's own size give even straight fringes an uneven part
+    of a few per cent of their slope, which follows the cloud whatever moves.
+    """
+    if not model.patterns:
+        return np.zeros(2)
+    uneven = np.array([model.information @ model.patterns[name].ravel() ** 2 for name in ("slope_x", "slope_y")])
+    return np.asarray(
+        uneven / (model.information.sum() * (_SLOPE_ERROR * np.linalg.norm(model.mean_slope)) ** 2 + 1e-30)
+    )
 
 
 def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
@@ -111,9 +123,12 @@ def _phase_slope(fringe: Array, axis: int, window: float) -> Floats:
     return np.asarray(np.clip(mean_slope + trend / (xx * yy - xy**2), -np.pi, np.pi))
 
 
-def _sides(fringe: Array, centres: Floats) -> Floats:
+def _sides(fringe: Array, centres: Floats, sources: Floats) -> Floats:
     if len(centres) == 2:  # atoms that leave one port arrive in the other, whatever the phase between them
         return np.array([1.0, -1.0])
+    if sources.any():  # the kicked atoms of both lie in the same direction
+        offsets = centres - [centres[sources == source].mean(axis=0) for source in sources]
+        return np.where(offsets @ offsets[0] >= 0, 1.0, -1.0)
     at_centres = gaussian_filter(fringe, 1)[tuple(np.rint(centres).astype(int).T)]
     return np.where((at_centres * at_centres[0].conj()).real >= 0, 1.0, -1.0)
 
@@ -125,12 +140,27 @@ def _idle_background(background: Floats, amplitude: Floats, information: Floats)
     return np.asarray(gaussian_filter(background - max(per_amplitude, 0) * amplitude, 1))
 
 
-def _interferometers(phase_covariance: Floats) -> Floats:
-    """±½ for each port: the even split of the ports across which their phases differ most. The last port has +½."""
-    count = len(phase_covariance)
-    if count % 2:
-        return np.zeros(count)
-    splits = [
-        np.where(np.isin(np.arange(count), half), -0.5, 0.5) for half in combinations(range(count - 1), count // 2)
-    ]
-    return max(splits, key=lambda split: float(split @ phase_covariance @ split))
+def _interferometers(fringe: Array, centres: Floats, port: Array) -> Floats:
+    """Return ±½ for each port of two interferometers, with +½ for the last port; or zeros if there is only one.
+
+    The two outputs of one interferometer swing half a turn apart. Where that leaves a choice, they are the nearest.
+    """
+
+    def mismatch(first: int, second: int) -> float:
+        """Return by how much two ports miss half a turn, with their centres laid on each other."""
+        down, across = np.rint(centres[first] - centres[second]).astype(int).tolist()
+        overlap = np.nansum(fringe * (port == first) * moved(fringe * (port == second), across, down).conj())
+        return max(abs(float(np.angle(-overlap))), _ANTIPHASE)
+
+    if len(centres) == 2 and mismatch(0, 1) > _ANTIPHASE:
+        return np.array([-0.5, 0.5])
+    if len(centres) != 4:
+        return np.zeros(len(centres))
+
+    def cost(pairs: tuple[tuple[int, int], ...]) -> tuple[float, float]:
+        return sum(mismatch(*pair) for pair in pairs), sum(
+            float(np.hypot(*(centres[a] - centres[b]))) for a, b in pairs
+        )
+
+    first, _ = min([((0, 1), (2, 3)), ((0, 2), (1, 3)), ((1, 2), (0, 3))], key=cost)
+    return np.where(np.isin(np.arange(4), first), -0.5, 0.5)

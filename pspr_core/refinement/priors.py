@@ -56,6 +56,9 @@ class Priors:
         precision[THETA, THETA] = 0
         return np.asarray(precision)
 
+    def with_spread(self, column: int, spread: float) -> "Priors":
+        return replace(self, spreads=np.where(np.arange(len(TERMS)) == column, spread, self.spreads))
+
     def for_new_shots(self) -> "Priors":
         """A new shot has no place in the run's drifts, so they count as spread."""
         variances = self.spreads**2 + self.drifts**2

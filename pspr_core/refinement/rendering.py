@@ -10,6 +10,9 @@ from ..arrays import Array, Floats
 from .shifts import taylor_factors
 
 _BACKGROUND, _FRINGE = np.array([1, 0, 0]), np.array([0, 1, 1])
+SOURCES = "interferometer"
+"""The pattern that is −½ in one of two interferometers and +½ in the other."""
+
 _SMALL_ANGLE = 0.4  # rad, up to which the series below are good to float32's last digit
 
 
@@ -46,15 +49,20 @@ class Rendering:
 
     @cached_property
     def scale(self) -> Array:
-        return np.asarray(np.exp(self.each("scale")))
+        return np.asarray(self.by_source(np.exp(self.each("scale"))))
+
+    def by_source(self, images: Array, power: int = 1) -> Array:
+        """Return images times a power of the factor by which each pixel's source differs from `map_factors`."""
+        if not self.values["source_scale"].any():
+            return images
+        return np.asarray(images * np.exp(power * self.each("source_scale") * self.pattern(SOURCES)))
 
     @cached_property
     def atoms(self) -> Array:
         """The whole formula."""
         if self.phase is None:
             return self._image(self.map_factors)
-        factors = self._basis_factors(self.map_factors)
-        return np.asarray(factors[:, ::3].copy() @ self.basis[: factors.shape[1] : 3] + self.in_phase)
+        return np.asarray(self._image(self.map_factors, rows=slice(None, None, 3)) + self.in_phase)
 
     @cached_property
     def in_phase(self) -> Array:
@@ -102,8 +110,9 @@ class Rendering:
             ]
         return np.asarray(
             sum(
-                (self._basis_factors(factors) if shifted else factors.astype(np.float32)).T @ part
+                self._basis_factors(factors, side, orders=None if shifted else 1).T @ part * share
                 for factors, part in parts
+                for side, share in self._sources
             )
         )
 
@@ -111,14 +120,23 @@ class Rendering:
         """A term's values, in the shape that multiplies images."""
         return self.values[name][:, None].astype(np.float32)
 
-    def _basis_factors(self, map_factors: Floats, along: str = "") -> Array:
-        """Each shot's factors on the first rows of `basis`, as many as it needs."""
-        if along not in self._series:
-            self._series[along] = taylor_factors(self._shifts - self.whole_shifts, along)
-        series = self._series[along][:, : len(self.basis) // 3]
+    def _basis_factors(self, map_factors: Floats, side: float, along: str = "", orders: int | None = None) -> Array:
+        """Each shot's factors on the first rows of `basis`, as many as it needs, in the source on this side."""
+        if (side, along) not in self._series:
+            apart = np.column_stack([self.values["source_x"], self.values["source_y"]]) / self.pixel
+            series = taylor_factors(self._shifts - self.whole_shifts + side * apart, along)
+            self._series[side, along] = series * np.exp(side * self.values["source_scale"])[:, None]
+        series = self._series[side, along][:, : orders or len(self.basis) // 3]
         products = series[:, :, None] * map_factors[:, None, :]
         factors: Array = products.reshape(len(series), -1).astype(np.float32)
         return factors
+
+    @cached_property
+    def _sources(self) -> list[tuple[float, Array | int]]:
+        """Each source's side, and its share of each pixel."""
+        if not any(self.values[name].any() for name in ("source_scale", "source_x", "source_y")):
+            return [(0.0, 1)]
+        return [(side, (0.5 + 2 * side * self.pattern(SOURCES)).astype(np.float32)) for side in (-0.5, 0.5)]
 
     @cached_property
     def _shifts(self) -> Floats:
@@ -129,7 +147,7 @@ class Rendering:
         return {}
 
     @cached_property
-    def _series(self) -> dict[str, Floats]:
+    def _series(self) -> dict[tuple[float, str], Floats]:
         return {}
 
     @cached_property
@@ -141,9 +159,12 @@ class Rendering:
         assert self.phase is not None
         return _cosine_and_sine(self.phase)
 
-    def _image(self, map_factors: Floats, along: str = "") -> Array:
-        factors = self._basis_factors(map_factors, along)
-        return np.asarray(factors @ self.basis[: factors.shape[1]])
+    def _image(self, map_factors: Floats, along: str = "", rows: slice = slice(None)) -> Array:
+        images = []
+        for side, _ in self._sources:
+            factors = self._basis_factors(map_factors, side, along)
+            images.append(np.ascontiguousarray(factors[:, rows]) @ self.basis[: factors.shape[1]][rows])
+        return np.asarray(images[0] + (images[1] - images[0]) * self._sources[1][1] if images[1:] else images[0])
 
 
 def _by_theta(map_factors: Floats) -> Floats:

@@ -7,24 +7,51 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from ..arrays import Flags, Floats
 from ..quality.drifts import outside_fringe
 from ..quality.evidence import Evidence
 from .priors import Priors, sources
-from .terms import MOTIONS, TERMS, THETA
+from .terms import DIFFERENTIAL, MOTIONS, STRENGTH, TERMS, THETA
 
 # Gains are 2·ln of a likelihood ratio. Chance passes the first once in 10,000; the second keeps a term from flickering.
 GAIN_TO_ENTER, GAIN_TO_STAY = 14.0, 9.0
 _SMALLEST_VARIANCE = 0.15  # over that of the term's noise, which is itself known only to about a tenth
 _PATTERN_ERROR = 0.05  # the share by which a derivative that is read off the maps may be wrong
 _LINEARISED = np.array([not term.in_formula and term.name != "offset" for term in TERMS])
+_MAY_BE_SHADOW = np.array([term.first_round > 0 for term in TERMS])
 _CHANCE_OVERLAP = 12  # of the drifts with cos θ and sin θ; phases in random order give 2 on average
+_SHOTS_FOR_SECOND_HARMONIC = 20
+_LOOK_ALIKE_SHOTS = 64
 _SLACK = 0.01  # of the term's noise
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 31))) / 2  # dense at the ends, where the likelihood is steep
 _ODDS_OF_ONE_CAUSE = 4  # that x and y have the same share, against each having its own
 _STATED_SHARES = {"camera": 0.0, "cloud": 1.0}
+
+
+@dataclass(frozen=True)
+class MotionCause:
+    """What moves. Shares are the cloud's in the variance of the shifts, along x and y.
+
+    Attributes
+    ----------
+    likely_shares : their posterior mean.
+    camera, cloud : whether the data demand that cause.
+    fitted_shares : what the fit takes. Unless the camera is demanded, it is the cloud: θ is then the phase that the
+        image shows.
+    """
+
+    likely_shares: tuple[float, ...]
+    camera: bool
+    cloud: bool
+    fitted_shares: tuple[float, ...]
+
+    @property
+    def open_shares(self) -> Floats:
+        """The share of the shifts' variance that may have the other cause. Even odds count in full."""
+        apart = np.abs(np.subtract(self.fitted_shares, self.likely_shares))
+        return np.asarray(apart if self.camera or self.cloud else np.minimum(2 * apart, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +61,11 @@ class Findings:
     Attributes
     ----------
     drifting : (terms,), True where the drift is significant, and not merely allowed for.
-    causes : for "spread" and "drift", whether the data demand (the camera, the cloud) as a cause of the shifts.
+    causes : of the shifts' "spread" and of their "drift".
     """
 
     drifting: Flags
-    causes: dict[str, tuple[bool, bool]]
+    causes: dict[str, MotionCause]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +83,7 @@ class Selection:
     shapes: Floats
     widest: Floats
     unexplained: float
+    most_motion_gains: Floats
 
     def improved(self, priors: Priors, motion: str) -> tuple[Priors, Findings]:
         """`motion` is "camera" or "cloud" if that is known to be what moves."""
@@ -67,39 +95,75 @@ class Selection:
             for column, term in enumerate(TERMS)
             if self.widest[column] and not term.steady and column not in (THETA, *clouds)
         ]
-        shares, spread_causes = self._cloud_shares(priors, priors.spreads, self._spread_evidence, motion)
-        priors = self._with_spreads(replace(priors, spread_shares=shares), columns)
+        spread_cause = self._cause_of_motion(priors, priors.spreads, self._spread_evidence, motion)
+        priors = self._with_spreads(replace(priors, spread_shares=spread_cause.fitted_shares), columns)
         priors, drifting = self._with_drifts(priors, columns)
-        shares, drift_causes = self._cloud_shares(priors, priors.drifts, self._drift_evidence, motion)
-        return replace(priors, drift_shares=shares), Findings(
-            drifting, {"spread": spread_causes, "drift": drift_causes}
-        )
+        drift_cause = self._cause_of_motion(priors, priors.drifts, self._drift_evidence, motion)
+        priors = replace(priors, drift_shares=drift_cause.fitted_shares)
+        return priors, Findings(drifting, {"spread": spread_cause, "drift": drift_cause})
 
     def _with_spreads(self, priors: Priors, columns: list[int]) -> Priors:
         # A term must explain more than is left unexplained, or it may be the shadow of something else.
         linearised = priors.spreads**2 * np.einsum("skk->k", self.normal) / len(self.normal) * _LINEARISED
-        least = _SMALLEST_VARIANCE + self.unexplained + _PATTERN_ERROR**2 * linearised.sum()
+        least = _SMALLEST_VARIANCE + (self.unexplained + _PATTERN_ERROR**2 * linearised.sum()) * _MAY_BE_SHADOW
 
-        def likeliest(column: int) -> tuple[float, float]:
+        def likeliest(priors: Priors, column: int) -> tuple[float, float]:
+            if not self.widest[column]:
+                return 0.0, 0.0
             evidence = self._spread_evidence(priors, column)(priors.spread_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
-            matters = variance * evidence.information.sum() > least * len(self.shots)
+            matters = variance * evidence.information.sum() > least[column] * len(self.shots)
             return evidence.gain(variance) * matters, float(np.sqrt(variance))
 
-        def with_spread(column: int, spread: float) -> Priors:
-            return replace(priors, spreads=np.where(np.arange(len(TERMS)) == column, spread, priors.spreads))
+        # Once a differential phase has inflated the ellipse, the contrast's scatter no longer shows beside it.
+        hidden = priors.spreads[DIFFERENTIAL] and self._look_alike(priors.with_spread(STRENGTH, 0), STRENGTH)
 
-        waiting = [column for column in columns if not priors.spreads[column]]
-        while True:
+        def pruned(priors: Priors) -> Priors:
             for column in np.flatnonzero(priors.spreads).tolist():
-                gain, spread = likeliest(column)
-                priors = with_spread(column, spread if gain > GAIN_TO_STAY else 0)
-            found = {column: likeliest(column) for column in waiting}
+                if column == STRENGTH and hidden == DIFFERENTIAL:
+                    continue
+                gain, spread = likeliest(priors, column)
+                priors = priors.with_spread(column, spread if gain > GAIN_TO_STAY else 0)
+            return priors
+
+        waiting = absent = [column for column in columns if not priors.spreads[column]]
+        while True:
+            priors = pruned(priors)
+            found = {column: likeliest(priors, column) for column in waiting}
             waiting = sorted((column for column in waiting if found[column][0] > GAIN_TO_ENTER), key=found.__getitem__)
             if not waiting:
-                return priors
+                break
             best = waiting.pop()
-            priors = with_spread(best, found[best][1])
+            priors = priors.with_spread(best, found[best][1])
+        for column in absent:
+            if not priors.spreads[column] and (rival := self._look_alike(priors, column)):
+                gain, shared = self._shared_with(priors, column, rival)
+                if gain > GAIN_TO_ENTER and likeliest(shared, column)[0]:
+                    priors = pruned(shared)
+        return priors
+
+    def _look_alike(self, priors: Priors, column: int) -> int | None:
+        """Return the fitted term that hides this one: the one without which a shot would know far more of it."""
+        fitted = np.flatnonzero(priors.fitted)
+        normal = self.normal[:: len(self.normal) // _LOOK_ALIKE_SHOTS + 1]
+        covariance = np.linalg.inv((normal + priors.precision + 1e-9 * np.eye(len(TERMS)))[:, fitted][:, :, fitted])
+        cross = normal[:, fitted, column]
+        taken_up = np.einsum("sij,sj->si", covariance, cross)
+        left = np.sum(normal[:, column, column] - np.sum(cross * taken_up, axis=1))
+        hidden = np.sum(taken_up**2 / np.einsum("sii->si", covariance), axis=0) * _MAY_BE_SHADOW[fitted]
+        hidden *= priors.spreads[fitted] > 0
+        return int(fitted[hidden.argmax()]) if hidden.max() > 2 * left else None
+
+    def _shared_with(self, priors: Priors, column: int, rival: int) -> tuple[float, Priors]:
+        """Return the gain and the priors if a new term and its look-alike find their spreads together."""
+        total = 0.0
+        for turn, term in enumerate((rival, column) * 3):
+            evidence = self._spread_evidence(priors, term)(priors.spread_shares)
+            before = priors.spreads[term] ** 2
+            after = evidence.likeliest_variance(self.widest[term] ** 2) if turn else before / 4
+            total += evidence.gain(after) - evidence.gain(before)
+            priors = priors.with_spread(term, np.sqrt(after))
+        return total, priors
 
     def _with_drifts(self, priors: Priors, columns: list[int]) -> tuple[Priors, Flags]:
         """In an ordered scan a term may also drift unseen, so it gets the drift that the data leave likely."""
@@ -118,38 +182,45 @@ class Selection:
                 drifts[column] = np.sqrt(evidence.expected_variance(largest))
         return replace(priors, drifts=drifts), drifting
 
-    def _cloud_shares(
-        self, priors: Priors, sizes: Floats, evidence_of: "_EvidenceOf", motion: str
-    ) -> tuple[tuple[float, ...], tuple[bool, bool]]:
-        """The posterior mean of the cloud's share κ along x and y, and whether the data rule out κ = 1 and κ = 0.
-
-        Given the shift s, the cloud's part then has the variance κ(1 − κ)·var(s), which by the law of total variance
-        holds what is unknown of κ as well. So θ's bar needs nothing more.
-        """
+    def _cause_of_motion(self, priors: Priors, sizes: Floats, evidence_of: "_EvidenceOf", motion: str) -> MotionCause:
+        """Weigh each share κ of the cloud in the shifts' variance, along x and y."""
         if not self.widest[MOTIONS[0][1]]:
-            return (0.0, 0.0), (False, False)
+            return MotionCause((0.0, 0.0), False, False, (0.0, 0.0))
         if motion in _STATED_SHARES:
-            return (_STATED_SHARES[motion],) * 2, (motion == "camera", motion == "cloud")
+            shares = (_STATED_SHARES[motion],) * 2
+            return MotionCause(shares, motion == "camera", motion == "cloud", shares)
         log_odds = np.zeros((2, len(_SHARES)))
         for row, (shift, _) in zip(log_odds, MOTIONS, strict=True):
             if sizes[shift]:
                 evidence = evidence_of(priors, shift)
                 row[:] = [evidence((share, share)).gain(sizes[shift] ** 2) / 2 for share in _SHARES]
-        likelihood = log_odds[0][:, None] + log_odds[1][None, :]
+        believed = log_odds / (1 + 2 * np.ptp(log_odds, axis=1) / (self.most_motion_gains + 1e-30))[:, None]
+        camera, cloud = (bool(2 * np.sum(believed.max(axis=1) - believed[:, end]) > GAIN_TO_ENTER) for end in (-1, 0))
+        along_x, along_y = log_odds if camera or cloud else believed
         uniform = np.gradient(_SHARES) / np.gradient(_SHARES).sum()
-        posterior = likelihood + np.log(np.outer(uniform, uniform) + _ODDS_OF_ONE_CAUSE * np.diag(uniform))
-        posterior = np.exp(posterior - logsumexp(posterior))
-        camera, cloud = (bool(2 * (likelihood.max() - likelihood[end, end]) > GAIN_TO_ENTER) for end in (-1, 0))
-        return (float(posterior.sum(axis=1) @ _SHARES), float(posterior.sum(axis=0) @ _SHARES)), (camera, cloud)
+        prior = np.outer(uniform, uniform) + _ODDS_OF_ONE_CAUSE * np.diag(uniform)
+        posterior = softmax(along_x[:, None] + along_y + np.log(prior))
+        likely = float(posterior.sum(axis=1) @ _SHARES), float(posterior.sum(axis=0) @ _SHARES)
+        return MotionCause(likely, camera, cloud, likely if camera and cloud else (float(not camera),) * 2)
 
     def _spread_evidence(self, priors: Priors, column: int) -> "_ByShares":
         group, normal, score = self._alone(priors, column)
+        score = self._unrelated_to_theta(normal, score)
 
         def evidence(shares: tuple[float, ...]) -> Evidence:
             causes = sources(np.ones(len(TERMS)), shares)[np.ix_(group, group)]
             return Evidence.of(causes.T @ normal @ causes, score @ causes)
 
         return evidence
+
+    def _unrelated_to_theta(self, normal: Floats, score: Floats) -> Floats:
+        """Return the scores without the part that follows θ, which errors of the maps give too."""
+        orders = self.shots[:, THETA, None] * [1, 2][: 1 + (len(score) >= _SHOTS_FOR_SECOND_HARMONIC)]
+        basis = np.column_stack([np.ones(len(score)), np.cos(orders), np.sin(orders)])
+        by_basis = np.einsum("sij,sh->sijh", normal, basis).reshape(*score.shape, -1)
+        matrix = np.einsum("sh,sif->ihf", basis, by_basis).reshape(by_basis.shape[-1], -1)
+        factors = np.linalg.lstsq(matrix, (score.T @ basis).ravel(), rcond=1e-9)[0]
+        return np.asarray((score - by_basis @ factors) * np.sqrt(len(basis) / (len(basis) - basis.shape[1])))
 
     def _drift_evidence(self, priors: Priors, column: int) -> "_ByShares":
         group, normal, score = self._alone(priors, column)

@@ -1,5 +1,6 @@
 """Bringing every shot to its best fit under maps that no longer change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,44 +8,66 @@ import numpy as np
 from .._blocks.passes import Passes
 from ..arrays import Flags, Floats
 from ..progress import Progress
+from .circle import CircleLikelihood
 from .model import ImageModel
 from .priors import Priors
+from .scan_prior import ScanPrior
 from .shots import ShotEquations, limited, needed_columns, stepped
 from .sums import shot_sums
+from .terms import THETA
 
 _MOST_STEPS = 30
-_SETTLED_STEP = 0.01  # in error bars
 _CHANCE_MISFIT = 1.2  # a shot's χ² over the typical one
 
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """`shots` holds all frames; `equations` and `chi_square` are for the fitted ones."""
+    """The `equations` and `chi_square` of the fitted shots."""
 
-    shots: Floats
     equations: ShotEquations
     chi_square: Floats
 
-    def variance(self, readout: Floats, typical_chi_square: float) -> Floats:
-        """Of `readout`·terms in each fitted shot; wider for a shot that fits worse than the typical one."""
-        misfit = self.chi_square / typical_chi_square
-        return np.asarray(readout @ self.equations.covariance @ readout * np.maximum(misfit / _CHANCE_MISFIT, 1))
+    def misfit(self, typical_chi_square: float) -> Floats:
+        """Return the factor on each shot's variance, which exceeds 1 if it fits worse than the typical one."""
+        return np.asarray(np.maximum(self.chi_square / typical_chi_square / _CHANCE_MISFIT, 1))
+
+
+def theta_variance(equations: ShotEquations, circle: CircleLikelihood, readout: Floats, widening: Floats) -> Floats:
+    """Return the variance of `readout`·terms, with θ's own part from its likelihood round the circle.
+
+    `circle` has been widened by each shot's factor `widening`, and stands at the shots' phases.
+    """
+    beside_theta = readout @ equations.covariance @ readout - equations.covariance[:, THETA, THETA]
+    return np.asarray(np.maximum(circle.variance(circle.theta) + widening * beside_theta, 0))
 
 
 def settle(
-    passes: Passes, model: ImageModel, start: Floats, trend: Floats, fit: Flags, priors: Priors, progress: Progress
+    passes: Passes,
+    groups: Sequence[tuple[ImageModel, Flags]],
+    start: Floats,
+    trend: Floats,
+    priors: Priors,
+    scan: ScanPrior,
+    tolerance: float,
+    progress: Progress,
 ) -> Settled:
-    """Step each shot marked in `fit` until it no longer moves."""
-    shots, last, active = start.copy(), start.copy(), fit.copy()
+    """Step the frames of each group, under its own model, until they move by under `tolerance` error bars."""
+    fitted = np.any([members for _, members in groups], axis=0)
+    shots, last, active = start.copy(), start.copy(), fitted.copy()
     normal, gradient, chi_square = np.zeros((*shots.shape, shots.shape[1])), np.zeros(shots.shape), np.zeros(len(shots))
     for _ in range(_MOST_STEPS):
         if not active.any():
             break
-        sums = shot_sums(passes, model, shots, active, needed_columns(priors), "Fitting each shot", progress)
-        normal[active], gradient[active] = sums.normal[active], sums.gradient[active]
-        chi_square[active], last[active] = sums.chi_square[active], shots[active]
-        equations = ShotEquations(normal[active], gradient[active], shots[active], trend[active], priors)
-        after = stepped(shots[active], equations.with_jumps(limited(equations.step, model.pixel)))
+        for model, members in groups:
+            if (some := members & active).any():
+                sums = shot_sums(passes, model, shots, some, needed_columns(priors), "Fitting each shot", progress)
+                normal[some], gradient[some] = sums.normal[some], sums.gradient[some]
+                chi_square[some], last[some] = sums.chi_square[some], shots[some]
+        equations = ShotEquations(
+            normal[active], gradient[active], shots[active], trend[active], priors, scan.some(active[fitted])
+        )
+        after = stepped(shots[active], equations.with_jumps(limited(equations.step, model.pixel), model.pixel))
         step, shots[active] = after - shots[active], np.where(priors.fitted, after, 0)
-        active[active] = np.einsum("si,sij,sj->s", step, equations.matrix, step) > _SETTLED_STEP**2
-    return Settled(shots, ShotEquations(normal[fit], gradient[fit], last[fit], trend[fit], priors), chi_square[fit])
+        active[active] = np.einsum("si,sij,sj->s", step, equations.matrix, step) > tolerance**2
+    equations = ShotEquations(normal[fitted], gradient[fitted], last[fitted], trend[fitted], priors, scan)
+    return Settled(equations, chi_square[fitted])

@@ -4,6 +4,8 @@ A shift is split in two. Whole pixels move the data, which leaves its noise as i
 as a Taylor series to third order: M(x − d) = Σ (−dx)ᵃ·(−dy)ᵇ / (a!·b!) · ∂xᵃ ∂yᵇ M.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import correlate1d
 
@@ -27,7 +29,8 @@ def onto_maps(on_derivatives: Floats, shape: tuple[int, ...]) -> Floats:
     parts = dict(zip(_ORDERS, on_derivatives.reshape(len(_ORDERS), -1, *shape).copy(), strict=True))
     for order in reversed(_ORDERS[1:]):
         lower, axis = _one_order_less(*order)
-        parts[lower] -= correlate1d(parts[order], _SLOPE, axis, mode="constant")
+        slope = _slope_matrix(shape[axis - 1])
+        parts[lower] += parts[order] @ slope if axis == 2 else slope.T @ parts[order]
     return np.asarray(parts[0, 0].reshape(len(parts[0, 0]), -1))
 
 
@@ -59,6 +62,11 @@ def move_into(target: Array, image: Array, across: int, down: int) -> None:
     bottom, right = min(len(target), len(image) + down), min(target.shape[1], image.shape[1] + across)
     if top < bottom and left < right:
         target[top:bottom, left:right] = image[top - down : bottom - down, left - across : right - across]
+
+
+@lru_cache(8)
+def _slope_matrix(size: int) -> Floats:
+    return np.asarray(correlate1d(np.eye(size), _SLOPE, 0, mode="nearest"))
 
 
 def _one_order_less(across: int, down: int) -> tuple[tuple[int, int], int]:

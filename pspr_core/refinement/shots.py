@@ -1,18 +1,17 @@
 """Improving each shot's phase and terms while the maps stand still."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats
+from .circle import CircleLikelihood
 from .priors import Priors
+from .scan_prior import ScanPrior
 from .terms import STRENGTH, TERMS, THETA
 
-_TURNS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
-_NEAR, _FAR = 0.1, 0.15  # rad; turns within the first are the present minimum, and beyond the second another
-_SHOTS_AT_ONCE = 256  # in the search round the circle, which holds every turn of each
+_THETA_ALONE = np.eye(len(TERMS))[THETA]
 _WEAKEST_STRENGTH = -0.95  # below −1 it would be θ + π in disguise
 
 
@@ -28,14 +27,21 @@ class ShotEquations:
     shots: Floats
     trend: Floats
     priors: Priors
+    scan: ScanPrior
+
+    @cached_property
+    def scan_equations(self) -> tuple[Floats, Floats]:
+        """What the scan adds to `matrix` and `pull`."""
+        stiffness, pull = self.scan.stiffness_and_pull(self.shots[:, THETA])
+        return stiffness[:, None, None] * np.diag(_THETA_ALONE), pull[:, None] * _THETA_ALONE
 
     @cached_property
     def matrix(self) -> Floats:
-        return np.asarray(self.normal + self.priors.precision + 1e-9 * np.eye(len(TERMS)))
+        return np.asarray(self.normal + self.priors.precision + self.scan_equations[0] + 1e-9 * np.eye(len(TERMS)))
 
     @cached_property
     def pull(self) -> Floats:
-        return np.asarray(self.gradient - (self.shots - self.trend) @ self.priors.precision)
+        return np.asarray(self.gradient - (self.shots - self.trend) @ self.priors.precision + self.scan_equations[1])
 
     @cached_property
     def covariance(self) -> Floats:
@@ -45,57 +51,35 @@ class ShotEquations:
     def step(self) -> Floats:
         return np.asarray(np.einsum("sij,sj->si", self.covariance, self.pull))
 
-    def _cost_round_circle(self) -> Floats:
-        """χ² for each shot and each of `_TURNS` added to its θ. The model is linear in the fringe's two terms."""
-        stiffness = self.priors.precision[STRENGTH, STRENGTH]
-        free_matrix, free_pull = self.normal + self.priors.precision + 1e-9 * np.eye(len(TERMS)), self.pull.copy()
-        free_matrix[:, STRENGTH, STRENGTH] = self.normal[:, STRENGTH, STRENGTH] + 1e-9
-        free_pull[:, STRENGTH] = self.gradient[:, STRENGTH]
-        strength, usual = 1 + self.shots[:, STRENGTH], np.maximum(1 + self.trend[:, STRENGTH], 1 + _WEAKEST_STRENGTH)
-        # In the plane of the fringe's (in-phase, quadrature) terms: the best point, and its precision.
-        lengths = np.column_stack([np.ones_like(strength), strength])
-        rows = _inverse(free_matrix, self.priors)[:, [STRENGTH, THETA]] * lengths[:, :, None]
-        best = np.einsum("sij,sj->is", rows, free_pull) + np.outer([1, 0], strength)
-        precision = np.linalg.inv(rows[:, :, [STRENGTH, THETA]] * lengths[:, None])
-        # With c on the circle, the strength u and m = best − u·c: χ² = m·P·m, less what the best change of u gains.
-        circle = np.array([np.cos(_TURNS), np.sin(_TURNS)])
-        pulled = np.einsum("sij,js->si", precision, best)
-        along, radial = pulled @ circle, precision.reshape(-1, 4) @ (circle[:, None] * circle).reshape(4, -1)
-        usual = usual[:, None]
-        outward = along - usual * radial
-        stiff = radial + stiffness
-        stronger = np.maximum(outward / stiff, -usual)
-        at_usual = np.einsum("si,is->s", pulled, best)[:, None] - usual * (along + outward)
-        return np.asarray(at_usual - stronger * (2 * outward - stronger * stiff))
+    @cached_property
+    def circle(self) -> CircleLikelihood:
+        """What the images alone say of (cos θ, sin θ), with the other terms free under their priors."""
+        others = [column for column in needed_columns(self.priors) if column != THETA]
+        theta, radius = self.shots[:, THETA], 1 + np.maximum(self.trend[:, STRENGTH], _WEAKEST_STRENGTH)
+        cross = self.normal[:, [STRENGTH, THETA]]
+        taken_up = np.linalg.solve(self.matrix[:, others][:, :, others], cross[:, :, others].transpose(0, 2, 1))
+        normal = cross[:, :, [STRENGTH, THETA]] - cross[:, :, others] @ taken_up
+        gradient = self.gradient[:, [STRENGTH, THETA]] - np.einsum("sok,so->sk", taken_up, self.pull[:, others])
+        # A point that moves in the plane changes the strength by its outward part, and θ by its part along the circle.
+        point = np.column_stack([np.cos(theta), np.sin(theta)])
+        by_point = np.stack([radius[:, None] * point, point @ [[0, 1], [-1, 0]]], axis=1)
+        precision = by_point.transpose(0, 2, 1) @ normal @ by_point
+        score = np.einsum("ski,sk->si", by_point, gradient) + np.einsum("sij,sj->si", precision, point)
+        return CircleLikelihood(precision, score, theta, self.scan)
 
-    def with_jumps(self, step: Floats) -> Floats:
-        """`step`, but a shot that fits clearly better elsewhere on the circle jumps there.
+    def with_jumps(self, step: Floats, pixel: int) -> Floats:
+        """Return `step`, but let a shot jump if it fits clearly better elsewhere than where its own step leads."""
+        own = limited(self.step, pixel)[:, THETA]
+        jumps = replace(self.circle, theta=self.shots[:, THETA] + own).jumps()
+        return np.where(jumps[:, None] != 0, self.step_with_turn(own + jumps, pixel), step)
 
-        On a thin ellipse the far side is a second minimum, out of which small steps never lead.
-        """
-        jumps = np.concatenate([some._jumps() for some in self._in_runs()])
-        return np.where(jumps[:, None] != 0, jumps[:, None] * (np.arange(len(TERMS)) == THETA), step)
-
-    def variance_elsewhere(self) -> Floats:
-        """What the chance that θ lies in another minimum, over four bars away, adds to its variance."""
-        return np.concatenate([some._variance_elsewhere() for some in self._in_runs()])
-
-    def _in_runs(self) -> Iterator["ShotEquations"]:
-        for first in range(0, max(len(self.shots), 1), _SHOTS_AT_ONCE):
-            some = slice(first, first + _SHOTS_AT_ONCE)
-            yield ShotEquations(self.normal[some], self.gradient[some], self.shots[some], self.trend[some], self.priors)
-
-    def _jumps(self) -> Floats:
-        cost = self._cost_round_circle()
-        best = _TURNS[cost.argmin(axis=1)]
-        lost = (np.abs(best) > _FAR) & (cost.min(axis=1) < cost[:, np.abs(_TURNS) < _NEAR].min(axis=1) - 1)
-        return np.where(lost, best, 0)
-
-    def _variance_elsewhere(self) -> Floats:
-        cost = self._cost_round_circle()
-        odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
-        away = 16 * self.covariance[:, THETA, THETA, None] + _NEAR**2 < _TURNS**2
-        return np.asarray(np.where(away, odds, 0) @ _TURNS**2 / odds.sum(axis=1))
+    def step_with_turn(self, turn: Floats, pixel: int) -> Floats:
+        """Return the step that changes θ by `turn`. The other terms follow it only as far as that is linear."""
+        followed = np.where(np.abs(turn) < TERMS[THETA].largest_step, turn, 0) - self.step[:, THETA]
+        by_theta = self.covariance[:, THETA] / self.covariance[:, THETA, THETA, None]
+        step = limited(self.step + by_theta * followed[:, None], pixel)
+        step[:, THETA] = turn
+        return step
 
 
 def needed_columns(priors: Priors) -> list[int]:

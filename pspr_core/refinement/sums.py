@@ -1,7 +1,7 @@
 """One pass over the frames: the sums from which the maps or the shots are improved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -41,6 +41,11 @@ class PixelSums:
         normal = np.empty((by_pixel.shape[1], 3, 3))
         normal[:, _UPPER[0], _UPPER[1]] = normal[:, _UPPER[1], _UPPER[0]] = by_pixel[:6].T
         return cls(normal, by_pixel[6:9], *by_pixel[9:], np.zeros(5) if noise is None else noise)  # type: ignore[call-arg]
+
+    @classmethod
+    def total(cls, parts: "list[PixelSums]") -> "PixelSums":
+        """Add the sums of several sets of frames."""
+        return cls(*(np.sum([getattr(part, field.name) for part in parts], axis=0) for field in fields(cls)))
 
     @cached_property
     def covariance(self) -> Floats:
@@ -153,7 +158,7 @@ def in_model_units(model: ImageModel, raw: Array, binning: int) -> Array:
 def add_pixel_sums(by_pixel: Array, some: Residuals) -> Array:
     """Gives the weighted residuals."""
     terms, weighted = some.rendering.map_factors.T.astype(np.float32), some.weights * some.residuals
-    by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ some.weights
+    by_pixel[:6] += (terms[_UPPER[0]] * terms[_UPPER[1]]) @ some.rendering.by_source(some.weights, 2)
     by_pixel[6:9] += some.rendering.onto_basis(weighted, shifted=False)
     by_pixel[9] += np.einsum("ij,ij->j", weighted, some.residuals)
     by_pixel[10] += np.einsum("ij,ij->j", some.residuals, some.residuals)

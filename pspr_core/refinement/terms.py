@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats
-from .rendering import Rendering
+from .rendering import SOURCES, Rendering
 
 SIGNAL = "signal"
 """Stands for the images' own unit."""
@@ -38,6 +38,7 @@ class Term:
     steady : it has one value for the whole run.
     is_measurement : it is exported with its error bar.
     is_part : it is a share of another term, and not named on its own.
+    of_sources : only an image of two interferometers has it.
     always_listed : it is exported even if it was not fitted.
     reported, from_reported : between the fitted value and the one that users see.
     """
@@ -55,6 +56,7 @@ class Term:
     steady: bool = False
     is_measurement: bool = False
     is_part: bool = False
+    of_sources: bool = False
     always_listed: bool = False
     reported: Callable[[Floats], Floats] = np.positive
     from_reported: Callable[[Floats], Floats] = np.positive
@@ -67,6 +69,34 @@ class Term:
 def _phase_term(name: str, label: str, unit: str, pattern: str, **others: Any) -> Term:
     return Term(
         name, label, unit, lambda shot: shot.quadrature * shot.pattern(pattern), True, phase_pattern=pattern, **others
+    )
+
+
+def _source_shift(along: str) -> Term:
+    """Return the term that moves two sources apart under a fringe that stays where it is."""
+    pattern = f"source_slope_{along}"
+    return Term(
+        f"source_{along}",
+        f"{along} position between sources",
+        "px",
+        lambda shot: shot.slope(along) * shot.pattern(SOURCES) + shot.quadrature * shot.pattern(pattern),
+        in_formula=True,
+        largest_step=1,
+        first_round=0,
+        phase_pattern=pattern,
+        of_sources=True,
+    )
+
+
+def _between_sources(term: Term) -> Term:
+    """Return the term by which two sources differ in another one."""
+    return Term(
+        f"source_{term.name}",
+        f"{term.label} between sources",
+        term.unit,
+        lambda shot: term.derivative(shot) * shot.pattern(SOURCES),
+        widest_spread=term.widest_spread,
+        of_sources=True,
     )
 
 
@@ -98,6 +128,15 @@ def _nonlinearity(shot: Rendering) -> Array:
 
 
 # fmt: off
+_SHAPE_TERMS = (
+    Term("width", "cloud width", "relative", _widening,
+         widest_spread=0.3, largest_step=0.2, first_round=1, reported=np.exp, from_reported=np.log),
+    Term("aspect", "cloud's aspect ratio", "relative", lambda shot: _density_change(shot, "taller"), widest_spread=0.3),
+    Term("separation_x", "ports' separation along x", "px", lambda shot: _density_change(shot, "parting_x")),
+    Term("separation_y", "ports' separation along y", "px", lambda shot: _density_change(shot, "parting_y")),
+    Term("transfer", "transfer between ports", "relative", _transfer, widest_spread=0.3),
+    Term("idle", "light without a fringe", "relative", lambda shot: shot.scale * shot.pattern("idle")),
+)
 TERMS = (
     Term("theta", "θ", "rad", lambda shot: shot.quadrature,
          in_formula=True, widest_spread=np.inf, largest_step=0.5, fewest_shots=0, first_round=0),
@@ -116,17 +155,19 @@ TERMS = (
     # The part of the shift that is the cloud moving under a fixed fringe.
     _phase_term("cloud_x", "cloud's x position", "px", "slope_x", fewest_shots=14, is_part=True),
     _phase_term("cloud_y", "cloud's y position", "px", "slope_y", fewest_shots=14, is_part=True),
-    Term("width", "cloud width", "relative", _widening,
-         widest_spread=0.3, largest_step=0.2, reported=np.exp, from_reported=np.log),
-    Term("separation_x", "ports' separation along x", "px", lambda shot: _density_change(shot, "parting_x")),
-    Term("separation_y", "ports' separation along y", "px", lambda shot: _density_change(shot, "parting_y")),
-    Term("transfer", "transfer between ports", "relative", _transfer, widest_spread=0.3),
-    Term("idle", "light without a fringe", "relative", lambda shot: shot.scale * shot.pattern("idle")),
+    *_SHAPE_TERMS,
     _phase_term("gradient_x", "phase gradient along x", "rad/px", "lever_x", is_measurement=True),
     _phase_term("gradient_y", "phase gradient along y", "rad/px", "lever_y", is_measurement=True),
     _phase_term("curvature", "phase curvature", "rad/px²", "lever_squared", is_measurement=True),
-    _phase_term("differential_phase", "differential phase", "rad", "interferometer",
-                widest_spread=2, largest_step=0.5, is_measurement=True),
+    # If it entered before the contrast, it would inflate the ellipse until it could explain the contrast's scatter too.
+    _phase_term("differential_phase", "differential phase", "rad", SOURCES, first_round=FIRST_FULL_ROUND + 2,
+                widest_spread=2, largest_step=0.5, is_measurement=True, of_sources=True),
+    # Two interferometers may have a source each. These are the differences between them.
+    Term("source_scale", "atom number between sources", "relative", lambda shot: shot.atoms * shot.pattern(SOURCES),
+         in_formula=True, largest_step=0.5, first_round=0, of_sources=True),
+    _source_shift("x"),
+    _source_shift("y"),
+    *(_between_sources(term) for term in _SHAPE_TERMS if term.name in ("width", "aspect", "idle")),
     Term("harmonic_cosine", "second harmonic", "relative",
          lambda shot: _harmonic(shot, shot.in_phase**2 - shot.quadrature**2), steady=True, widest_spread=0.3),
     Term("harmonic_sine", "second harmonic", "relative",
@@ -142,6 +183,9 @@ NAMES = tuple(term.name for term in TERMS)
 
 THETA, SCALE, SHIFT_X, SHIFT_Y, OFFSET, STRENGTH, CLOUD_X, CLOUD_Y = map(
     NAMES.index, ("theta", "scale", "shift_x", "shift_y", "offset", "strength", "cloud_x", "cloud_y")
+)
+DIFFERENTIAL, SOURCE_SCALE, SOURCE_X, SOURCE_Y = map(
+    NAMES.index, ("differential_phase", "source_scale", "source_x", "source_y")
 )
 MOTIONS = ((SHIFT_X, CLOUD_X), (SHIFT_Y, CLOUD_Y))
 

@@ -41,7 +41,7 @@ class Structure:
 
 def zones_of(model: ImageModel) -> Array:
     """Labels that cut the image into compact zones with equal information on θ."""
-    information = (np.abs(model.fringe.ravel()) ** 2 * model.weights(model.maps[0].ravel())).astype(float)
+    information = model.information
     places = np.indices(model.trust.shape).reshape(2, -1)
     zones = np.zeros(information.size, int)
     for halving in range(_HALVINGS):

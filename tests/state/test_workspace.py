@@ -91,7 +91,7 @@ def test_an_empty_name_is_refused(workspace):
 
 @pytest.mark.parametrize(
     ("text", "sentence"),
-    [("", "damaged"), ("[]", "damaged"), ('{"format_version": 1}', "damaged"), ('{"format_version": 3}', "newer PSPR")],
+    [("", "damaged"), ("[]", "damaged"), ('{"format_version": 1}', "damaged"), ('{"format_version": 4}', "newer PSPR")],
 )
 def test_an_unreadable_entry_does_not_hide_the_rest(workspace, text, sentence):
     good, bad = save(workspace), save(workspace)
@@ -123,11 +123,11 @@ def test_each_released_version_opens_whole(tmp_path, version, display):
     assert state.saved.thumbnail.startswith(b"\x89PNG")
 
 
-def test_a_changed_entry_of_version_1_becomes_version_2(tmp_path):
+def test_a_changed_entry_of_version_1_becomes_the_current_version(tmp_path):
     before = opened_sample(1, tmp_path).saved
     workspace = Workspace(tmp_path / "workspace")
     workspace.rename(before.id, "Tuesday")
-    assert json.loads(before.result_path.with_name("entry.json").read_bytes())["format_version"] == 2
+    assert json.loads(before.result_path.with_name("entry.json").read_bytes())["format_version"] == 3
     assert workspace.get(before.id) == replace(before, name="Tuesday")
 
 

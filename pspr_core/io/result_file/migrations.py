@@ -44,7 +44,17 @@ def _from_1_to_2(analysis: Group) -> None:
     )
 
 
-_MIGRATIONS: dict[int, Callable[[Group], None]] = {1: _from_1_to_2}
+def _from_2_to_3(analysis: Group) -> None:
+    """Version 2 had no mix, no filter on the probe's fit, and a refinement that took nothing from the scan."""
+    for record in (analysis, analysis["choices"], analysis["decomposition"]["choices"]):
+        record["mix"] = None
+    if (probe := analysis["decomposition"]["cleaning"]["probe"]) is not None:
+        probe["slip_filter"] = None
+    if analysis["refinement"] is not None:
+        analysis["refinement"]["scan"] = None
+
+
+_MIGRATIONS: dict[int, Callable[[Group], None]] = {1: _from_1_to_2, 2: _from_2_to_3}
 FORMAT_VERSION = max(_MIGRATIONS) + 1
 
 

@@ -89,13 +89,13 @@ _VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored
 _CHOICES = _record(
     Choices,
     "pair method region binning exclude components flip mask_threshold scan scan_unit ports pixel_size motion "
-    "skip_cleaning atom_boxes saturation offset scan_multiplier apertures zernike_order k_eff pulse_separation",
+    "skip_cleaning atom_boxes saturation offset scan_multiplier apertures zernike_order k_eff pulse_separation mix",
 )
 _CLEANING = _record(
     Cleaning,
     "atoms_box looks_like_triples offset _saturation",
     steps=_numbered(_record(CleaningStep, "name text shown before after box")),
-    _probe=_optional(_record(ProbeModel, "modes empty")),
+    _probe=_optional(_record(ProbeModel, "modes empty slip_filter")),
     _spikes=_optional(_record(SpikeLimits, "low high binning")),
     _gauge=_optional(_record(StructureGauge, "rows columns weights least")),
 )
@@ -117,7 +117,7 @@ _HEALTH = _record(
 _REFINEMENT = _record(
     Refinement,
     "theta_change gamma_change residual residual_ratio rounds conserved_atoms structure structure_following_theta "
-    "basic_terms_only _gaps_filled "
+    "basic_terms_only _gaps_filled _scan "
     "_chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
     _coarsening=_record(Coarsening, "window binning"),
     _values=_ARRAYS_BY_NAME,
@@ -133,7 +133,7 @@ _REFINEMENT = _record(
 
 ANALYSIS = _record(
     dict,
-    "pair version _shear",
+    "pair mix version _shear",
     decomposition=_DECOMPOSITION,
     choices=_CHOICES,
     verdict=_VERDICT,

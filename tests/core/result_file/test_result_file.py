@@ -39,7 +39,7 @@ def test_everything_survives(buried, tmp_path, pair, method):
     assert loaded.verdict.reasons == result.verdict.reasons
     assert_same(analyze(stack, **vars(loaded.choices)).theta, result.theta)
     with h5py.File(tmp_path / "result.h5") as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert_same(file["theta"][()], result.theta)
         assert_same(file["gamma"][()], result.gamma)
 
@@ -118,7 +118,7 @@ def test_a_failed_save_leaves_the_earlier_file(buried_results, tmp_path, monkeyp
 def test_foreign_newer_and_linking_files_are_refused(buried_results, tmp_path):
     path = tmp_path / "result.h5"
     for change, message in [
-        (lambda file: file.attrs.modify("format_version", 3), "newer PSPR"),
+        (lambda file: file.attrs.modify("format_version", 4), "newer PSPR"),
         (lambda file: file.attrs.pop("format_version"), "not a whole PSPR result"),
         (lambda file: file.update(elsewhere=h5py.ExternalLink("other.h5", "/")), "damaged"),
         (lambda file: file.create_dataset("huge", (2**20, 2**20), "u1", chunks=True), "damaged"),

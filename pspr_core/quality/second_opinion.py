@@ -1,0 +1,69 @@
+"""Whether a mix of components, or normalised frames, show a far sharper ring than the pair. It needs no raw images."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Floats, bin_pixels
+from ..decomposition import Decomposition, remembered
+from ..fit import UNKNOWN
+from .mix import CHANCE_EVIDENCE, Mix, best_mix, find_mix
+from .pairs import Ring
+from .plane import Plane
+
+_CLEAR_BLUR = 0.15
+_FEWEST_SHOTS = 15
+_EVEN_ODDS = 4  # the evidence that the best pair of mere noise reaches half of the time
+_GAIN_PER_SHOT = 0.2  # in evidence, which makes a ring about a tenth narrower
+_BINNED_PIXELS = 1000
+_CLOUD_EDGE = 0.05  # of the peak
+
+
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """The likeliest ring, and the `advice` to take it if it is not the pair's own."""
+
+    mix: Mix
+    advice: str = ""
+
+    def mean_square_error(self, theta: Floats) -> Floats:
+        """Return that of the kept shots' phases in rad², with the chance that there is no ring at all."""
+        chance = expit((_EVEN_ODDS - self.mix.evidence) / 2)
+        return np.asarray((1 - chance) * self.mix.mean_square_error(theta) + chance * UNKNOWN**2)
+
+
+def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
+    """Return a model of θ round the whole circle, unless the ring is beyond doubt."""
+    found, shots = plane.decomposition, int(plane.decomposition.kept.sum())
+    is_clear = ring.is_ring and ring.blur < _CLEAR_BLUR
+    if ring.phases or is_clear or shots < _FEWEST_SHOTS:
+        return None
+    own = find_mix(np.linalg.qr(found.coefficients[found.kept] @ plane.weights.T)[0])
+    needed = max(own.evidence, 0) + max(CHANCE_EVIDENCE, _GAIN_PER_SHOT * shots)
+    mixed, normalised = best_mix(found), _normalised_mix(found)
+    if normalised.evidence > max(needed, mixed.evidence + CHANCE_EVIDENCE):
+        advice = "The atom number varies, and normalised shots form a sharper ring; try the refined method."
+        return Opinion(normalised, advice)
+    if mixed.evidence > needed:
+        return Opinion(mixed, "A mix of components forms a sharper ring; try the mix, or the refined method.")
+    return Opinion(own)
+
+
+@remembered
+def _normalised_mix(decomposition: Decomposition) -> Mix:
+    """Return the likeliest mix once each shot is divided by its number of atoms."""
+    mean = np.nan_to_num(decomposition.mean - np.nanquantile(decomposition.mean, 0.05))
+    atoms = mean > _CLOUD_EDGE * mean.max()
+    coefficients = decomposition.coefficients[decomposition.kept]
+    if not atoms.any():
+        return best_mix(decomposition)
+    totals = decomposition.unweighted(decomposition.components)[:, atoms].sum(axis=1, dtype=float)
+    scale = np.maximum(1 + coefficients @ totals / mean[atoms].sum(dtype=float), 0.05)
+    weighted = mean if decomposition.weights is None else mean * decomposition.weights
+    normalised = (coefficients + np.tensordot(decomposition.components, weighted, 2)) / scale[:, None]
+    # Binning puts the smooth combinations first, and with few shots only the first are tried.
+    binning = max(min(int(np.sqrt(mean.size / _BINNED_PIXELS)), min(mean.shape)), 1)
+    binned = bin_pixels(decomposition.components, binning).reshape(len(totals), -1)
+    smooth = (normalised - normalised.mean(axis=0)) @ np.linalg.qr(binned.T).R.T
+    return find_mix(np.linalg.svd(smooth, full_matrices=False)[0])

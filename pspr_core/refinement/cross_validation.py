@@ -1,0 +1,71 @@
+"""Measuring each shot against maps that were made without it, so that no map confirms the noise it was learned from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._blocks.passes import Passes
+from ..arrays import Flags, Floats
+from ..method import angle_difference
+from ..progress import Progress
+from .circle import CircleLikelihood
+from .denoising import denoised
+from .maps import with_better_maps
+from .model import ImageModel
+from .scan_prior import ScanPrior
+from .settling import Settled, settle
+from .shots import stepped
+from .solver import Solution
+from .sums import PixelSums, pixel_sums
+from .terms import THETA
+
+_FOLDS = 8
+_MOST_ROUNDS = 3
+_LINEAR_STD = 0.04  # rad; with less noise in every direction of the plane, a least-squares ellipse has no bias
+_LINEAR_STEP = 1.0  # error bars; the last step is taken without a further look at the images
+
+
+@dataclass(frozen=True, eq=False)
+class Validated:
+    """`shots` is (frames, terms). `circle` is the kept shots' likelihood, and `pixels` the sums at `shots`."""
+
+    shots: Floats
+    settled: Settled
+    circle: CircleLikelihood
+    pixels: PixelSums
+
+
+def cross_validate(
+    passes: Passes, solution: Solution, kept: Flags, scan: Floats | None, progress: Progress
+) -> Validated:
+    """Fit each eighth of the shots against the maps of the others, and choose each θ round the whole circle."""
+    model, shots, folds = solution.model, solution.shots.copy(), _folds(solution.shots[:, THETA], kept)
+    for _ in range(_MOST_ROUNDS):
+        parts = [pixel_sums(passes, model, shots, fold, "Cross-validating", progress) for fold in folds]
+        groups = [(_made_without(model, parts, index), fold) for index, fold in enumerate(folds)]
+        before = shots[kept, THETA]
+        prior = ScanPrior.of(before, None if scan is None else scan[kept])
+        settled = settle(passes, groups, shots, solution.trend, solution.priors, prior, _LINEAR_STEP, progress)
+        circle = settled.equations.circle
+        if not (is_linear := np.median(np.linalg.eigvalsh(circle.precision)[:, 0]) > _LINEAR_STD**-2):
+            circle = circle.on_fitted_ellipse()
+        theta = circle.likeliest()
+        step = settled.equations.step_with_turn(theta - circle.theta, model.pixel)
+        shots[kept] = stepped(settled.equations.shots, step) * solution.priors.fitted
+        # The maps can take up the terms' means, so those would creep from round to round.
+        shots[kept, THETA + 1 :] -= np.mean(shots[kept] - solution.shots[kept], axis=0)[THETA + 1 :]
+        if is_linear or np.all(angle_difference(theta, before) ** 2 < circle.variance(theta)):
+            break
+    pixels = pixel_sums(passes, model, shots, kept, "Refining the maps", progress)
+    return Validated(shots, settled, replace(circle, theta=theta), pixels)
+
+
+def _folds(theta: Floats, kept: Flags) -> list[Flags]:
+    """Deal the frames out in the order of θ, so that each fold spans the circle whatever the order of the files."""
+    order = np.flatnonzero(kept)[np.argsort(theta[kept] % (2 * np.pi))]
+    return [np.isin(np.arange(len(kept)), order[first::_FOLDS]) for first in range(min(_FOLDS, len(order)))]
+
+
+def _made_without(model: ImageModel, parts: list[PixelSums], index: int) -> ImageModel:
+    others = PixelSums.total(parts[:index] + parts[index + 1 :])
+    return denoised(with_better_maps(model, others), others)
