@@ -72,7 +72,7 @@ def _origin(result: Result, inputs: Sequence[str] | None) -> tuple[list[str], di
 def _chosen(result: Result) -> dict[str, Any]:
     defaults = vars(Choices())
     changed = {name: value for name, value in vars(result.choices).items() if value != defaults[name]}
-    return {"pair": result.pair} | changed
+    return changed if result.choices.mix else {"pair": result.pair} | changed
 
 
 def _flags(keywords: Mapping[str, Any]) -> list[str]:

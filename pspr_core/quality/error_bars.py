@@ -87,8 +87,9 @@ def pair_errors(plane: Plane, ring: Ring, ellipse: Ellipse, fringe: Array, opini
         "the ellipse fit": distortion,
     }
     if opinion:
+        linear, whole = np.sum(list(parts.values()), axis=0)[kept], opinion.mean_square_error(theta[kept])
         added = parts[_ROUND_THE_CIRCLE] = np.zeros(len(kept))
-        added[kept] = np.maximum(opinion.mean_square_error(theta[kept]) - np.sum(list(parts.values()), axis=0)[kept], 0)
+        added[kept] = np.where(whole > 2 * linear, whole - linear, 0)  # else they are two estimates of the same
         shear = shear + np.median(added) * np.eye(2)
     costs = {name: float(np.sqrt(np.median(part[kept]))) for name, part in parts.items()}
     listed = sorted(costs, key=lambda name: (name != NOISE, -costs[name]))

@@ -1,6 +1,6 @@
 """Whether a mix of components, or normalised frames, show a far sharper ring than the pair. It needs no raw images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -37,17 +37,18 @@ def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
     """Return a model of θ round the whole circle, unless the ring is beyond doubt."""
     found, shots = plane.decomposition, int(plane.decomposition.kept.sum())
     is_clear = ring.is_ring and ring.blur < _CLEAR_BLUR
-    if ring.phases or is_clear or shots < _FEWEST_SHOTS:
+    if ring.phases or is_clear or ring.envelope is not None or shots < _FEWEST_SHOTS:
         return None
     own = find_mix(np.linalg.qr(found.coefficients[found.kept] @ plane.weights.T)[0])
-    needed = max(own.evidence, 0) + max(CHANCE_EVIDENCE, _GAIN_PER_SHOT * shots)
     mixed, normalised = best_mix(found), _normalised_mix(found)
+    if plane.is_mix:  # its weights were free too
+        own = replace(own, evidence=min(own.evidence, mixed.evidence))
+    needed = max(own.evidence, 0) + max(CHANCE_EVIDENCE, _GAIN_PER_SHOT * shots)
+    advice = "A mix of components forms a sharper ring; try the mix, or the refined method."
     if normalised.evidence > max(needed, mixed.evidence + CHANCE_EVIDENCE):
-        advice = "The atom number varies, and normalised shots form a sharper ring; try the refined method."
-        return Opinion(normalised, advice)
-    if mixed.evidence > needed:
-        return Opinion(mixed, "A mix of components forms a sharper ring; try the mix, or the refined method.")
-    return Opinion(own)
+        normalising = "The atom number varies, and normalised shots form a sharper ring; try the refined method."
+        return Opinion(normalised, advice if mixed.evidence > needed else normalising)
+    return Opinion(mixed, advice) if mixed.evidence > needed else Opinion(own)
 
 
 @remembered

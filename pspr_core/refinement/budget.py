@@ -16,6 +16,7 @@ from .terms import MOTIONS, NAMES, TERMS, THETA, theta_readout
 UNTOLD_MOTION = "not knowing what moves"
 AFTERGLOW = "afterglow of the neighbouring shot"
 CENTRE_OR_MEAN = "curvature between the cloud's centre and its mean"
+SUSPECTED = "terms too weak to fit"
 IMPOSTORS = "terms that stand in for something else"
 _MOST_CLOUD_SHARE = 0.1
 

@@ -17,6 +17,8 @@ _STEP = 2 * np.pi / 360
 _TURNS = _STEP * np.arange(-180, 180)
 _SHOTS_AT_ONCE = 512  # each holds every turn
 _MOST_FITTED_SHOTS = 600
+_UNIT_CIRCLE = np.eye(2, 3, 1)
+_OVERWHELMING = 200
 _TAILS = 4
 _ELLIPSE_SPREAD = 0.5  # of its six numbers about the unit circle; it only holds those that the shots leave open
 
@@ -78,22 +80,28 @@ class CircleLikelihood:
 
         A fit of each shot's θ inflates a noisy ellipse, and takes the maps' word for the size of a weak sine.
         """
+        return self._on(self._likeliest_ellipse())
+
+    def _likeliest_ellipse(self) -> Floats:
         shots = self._sample()
         spreads = 1 / np.sqrt(np.einsum("sii->i", shots.precision) + _ELLIPSE_SPREAD**-2)[:, None]
 
         def cost(numbers: Floats) -> tuple[float, Floats]:
             change = spreads * numbers.reshape(2, 3)
-            value, gradient = shots._marginal(change + np.eye(2, 3, 1))
+            value, gradient = shots._marginal(change + _UNIT_CIRCLE)
             value -= np.sum(change**2) / (2 * _ELLIPSE_SPREAD**2)
             return -value, -(spreads * (gradient - change / _ELLIPSE_SPREAD**2)).ravel()
 
         best = minimize(cost, np.zeros(6), jac=True, method="BFGS", options={"gtol": 0.02, "maxiter": 40})
-        return self._on(spreads * best.x.reshape(2, 3) + np.eye(2, 3, 1))
+        return np.asarray(spreads * best.x.reshape(2, 3) + _UNIT_CIRCLE)
 
     def evidence(self) -> float:
         """Return 2·ln of the likelihood of the circle over that of what else a plane of two maps can show."""
         shots = self._sample()
-        return 2 * shots._marginal(np.eye(2, 3, 1))[0] - max(shots._as_noise(), shots._as_cosine_and_noise())
+        other = max(shots._as_noise(), shots._as_cosine_and_noise())
+        evidence = 2 * shots._marginal(_UNIT_CIRCLE)[0] - other
+        # Filtered maps put the shots on a somewhat larger ellipse, which matters only if they are few or noisy.
+        return evidence if evidence > _OVERWHELMING else 2 * shots._marginal(self._likeliest_ellipse())[0] - other
 
     def _as_noise(self) -> float:
         """Return 2·ln L for the likeliest normal distribution of the points, by expectation–maximisation."""
@@ -116,7 +124,7 @@ class CircleLikelihood:
         rest = CircleLikelihood(
             precision, self.score - cross * (score / stiffness)[:, None], self.theta, ScanPrior.of(self.theta, None)
         )
-        on_line = rest._marginal((np.eye(2) - np.outer(weak, weak)) @ np.eye(2, 3, 1))[0]
+        on_line = rest._marginal((np.eye(2) - np.outer(weak, weak)) @ _UNIT_CIRCLE)[0]
         return float(2 * on_line + np.sum(score**2 / stiffness - np.log(stiffness / 2)))
 
     def _sample(self) -> "CircleLikelihood":

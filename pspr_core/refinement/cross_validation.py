@@ -21,7 +21,7 @@ from .terms import THETA
 
 _FOLDS = 8
 _MOST_ROUNDS = 3
-_LINEAR_STD = 0.04  # rad; with less noise in every direction of the plane, a least-squares ellipse has no bias
+_LINEAR_STD = 0.08  # rad; if nine shots in ten know θ this well, a least-squares ellipse has no bias
 _LINEAR_STEP = 1.0  # error bars; the last step is taken without a further look at the images
 
 
@@ -47,7 +47,8 @@ def cross_validate(
         prior = ScanPrior.of(before, None if scan is None else scan[kept])
         settled = settle(passes, groups, shots, solution.trend, solution.priors, prior, _LINEAR_STEP, progress)
         circle = settled.equations.circle
-        if not (is_linear := np.median(np.linalg.eigvalsh(circle.precision)[:, 0]) > _LINEAR_STD**-2):
+        is_linear = np.quantile(circle.variance(circle.likeliest()), 0.9) < _LINEAR_STD**2
+        if not is_linear:
             circle = circle.on_fitted_ellipse()
         theta = circle.likeliest()
         step = settled.equations.step_with_turn(theta - circle.theta, model.pixel)

@@ -11,6 +11,7 @@ from .model import ImageModel
 from .sums import PixelSums
 
 _SCALES = (0.8, 1.6, 3.2, 6.4)  # pixels, the Gaussian widths between the bands
+_MOST_SHARING = 4  # pixels; noise that more of them share is too smooth to reach most bands
 _IMAGE_AXES = (-2, -1)
 
 
@@ -26,11 +27,12 @@ def denoised(model: ImageModel, pixels: PixelSums) -> ImageModel:
     principal = np.tensordot(mixing, model.maps, 1).astype(np.float32)
     variance = np.einsum("ki,pij,kj->kp", mixing, pixels.covariance, mixing, optimize=True)
     variance = variance.reshape(principal.shape).astype(np.float32)
+    sharing = min(model.correlation, _MOST_SHARING)
     spectrum, noise = dctn(principal, axes=_IMAGE_AXES, norm="ortho"), np.zeros_like(principal)
     for band_pass, scale in zip(_band_passes(model.trust.shape), (*_SCALES, 2 * _SCALES[-1]), strict=True):
         band = idctn(spectrum * band_pass, axes=_IMAGE_AXES, norm="ortho")
         power, expected = gaussian_filter([band**2, variance], 2 * scale, axes=_IMAGE_AXES, truncate=2)
-        share = min(float(np.mean(band_pass**2)) * model.correlation, 1) * expected / (power + expected * 1e-3 + 1e-30)
+        share = min(float(np.mean(band_pass**2)) * sharing, 1) * expected / (power + expected * 1e-3 + 1e-30)
         # Wiener's gain is 1 − share. The local power is itself noisy, so what is half noise is dropped whole.
         noise += band_pass * dctn(band * np.minimum(share + 2 * share**2, 1), axes=_IMAGE_AXES, norm="ortho")
     noise = idctn(noise, axes=_IMAGE_AXES, norm="ortho")

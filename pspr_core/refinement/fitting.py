@@ -12,7 +12,7 @@ from ..method import align, angle_difference, spatial_phase
 from ..progress import Progress
 from ..quality.budget import UNEXPLAINED, Disturbance
 from .afterglow import afterglow_in
-from .budget import CENTRE_OR_MEAN, IMPOSTORS, budget_of, centre_or_mean, unknown_motion
+from .budget import CENTRE_OR_MEAN, IMPOSTORS, SUSPECTED, budget_of, centre_or_mean, unknown_motion
 from .coarsening import Coarsening
 from .cross_validation import cross_validate
 from .denoising import denoised
@@ -58,6 +58,11 @@ class Refined:
     evidence: float
     theta_std: float
     misfits: Flags
+
+    @property
+    def misread(self) -> float:
+        """The RMS change of θ in rad by terms that stand in for something else."""
+        return sum(entry.theta_cost for entry in self.budget if entry.name == IMPOSTORS)
 
 
 def refine_fit(
@@ -145,8 +150,8 @@ def _finish(
     afterglow = afterglow_in(equations, kept)
     added += afterglow.theta_variance
     hidden = sum(unknown.values())
-    unknown[CENTRE_OR_MEAN] = centre_or_mean(model, priors)
-    added += unknown[CENTRE_OR_MEAN]
+    unknown |= {CENTRE_OR_MEAN: centre_or_mean(model, priors), SUSPECTED: solution.suspected_variance}
+    added += unknown[CENTRE_OR_MEAN] + unknown[SUSPECTED]
     modes = gamma_modes(system, model.fringe)
     shared = np.sum(modes**2, axis=0).astype(fine.gamma_variance.dtype)
     gamma_variance = fine.gamma_variance + enlarged(shared, coarsening.binning, fine.gamma_variance.shape)

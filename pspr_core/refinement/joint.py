@@ -9,17 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats
+from ..arrays import Array, Floats
 from ..fit import phase_gradient
 from .coupling import Coupling
-from .model import ImageModel
 from .selection import GAIN_TO_ENTER
 from .shots import ShotEquations
 from .terms import TERMS, THETA
 
 _LONGEST_STEP = 0.06  # rad RMS of θ
 _STIFFEST = 0.1  # a term that has just been dropped is pinned, and would stop every other direction too
-_PORT_IMBALANCE = 0.02
 _GAMMA_MODES = 12
 _GAIN_PER_SHOT = 0.1  # what the model misses can feign this much, however many shots there are
 _SMALLEST_LEVEL = 0.7  # in standard deviations of one shot; the weights alone can feign a little less
@@ -154,30 +152,6 @@ class JointSteps:
         moved = replace(equations, trend=system.trend(joint))
         own_share = np.linalg.solve(coupling.gather_matrix(moved.matrix), coupling.gather(moved.pull))
         return moved.step + coupling.spread(joint - own_share), moved.trend
-
-
-def conserving_atoms(system: JointSystem, model: ImageModel, ports: Flags) -> tuple[JointSystem, float]:
-    """The system once the two ports' total is known not to follow θ, and the χ² of the data against that.
-
-    Images cannot tell a scale that follows θ from a change of γ; this can. The ports may be detected unequally
-    by 2 %, or by as much as their populations differ.
-    """
-    matrix, pull, coupling = system.matrix, system.pull, system.coupling
-    inside = ports.any(axis=0)
-    swings = np.array([model.maps[1:, port].sum(axis=1) for port in ports])
-    total = swings.sum(axis=0)
-    leverage = coupling.response[inside.ravel(), 1:].sum(axis=0, dtype=float)
-    variance = np.sum(
-        model.noise.variance(model.maps[0]) / np.where(model.trust > 0, model.trust, np.inf), where=inside
-    )
-    noise = 2 * variance * model.correlation / len(coupling.basis)
-    atoms = [model.maps[0][port].sum() for port in ports]
-    imbalance = np.hypot(_PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
-    tolerance = imbalance**2 / 2 * swings.T @ swings + noise * np.eye(2)
-    expected = total - leverage @ np.linalg.solve(matrix, pull)
-    chi_square = expected @ np.linalg.solve(tolerance + leverage @ np.linalg.solve(matrix, leverage.T), expected)
-    weighted = leverage.T @ np.linalg.inv(tolerance)
-    return replace(system, matrix=matrix + weighted @ leverage, pull=pull + weighted @ total), float(chi_square)
 
 
 def shared_variance(system: JointSystem, equations: ShotEquations, readout: Floats) -> Floats:

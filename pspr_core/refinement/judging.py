@@ -11,7 +11,7 @@ from .outcome import Refinement
 _MOST_STRUCTURE = 25
 _MOST_STRUCTURE_FOLLOWING_THETA = 4
 _MOST_CONTRAST_SCATTER = 0.25  # beyond it the points fill a disc, and almost any two images would fit
-_MOST_MISREAD = 2  # over the noise in θ
+_MOST_MISREAD = 0.15  # rad
 _NOTABLE_CORRELATION = 1.5
 
 
@@ -45,7 +45,7 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
         reasons.doubts.append(
             "The residuals hold strong structure that no term describes; look at the residual patterns for its cause."
         )
-    elif costs.get(IMPOSTORS, 0) > _MOST_MISREAD * costs[NOISE]:
+    elif costs.get(IMPOSTORS, 0) > _MOST_MISREAD:
         reasons.doubts.append(
             "A fitted term scatters differently at different θ, so it stands in for something that no term describes; "
             "compare with the paper's method."
@@ -61,7 +61,7 @@ def judge_refinement(refinement: Refinement, budget: tuple[Disturbance, ...]) ->
             f"{refinement.correlation_area**0.5:.1f} times as wide for it."
         )
     if refinement.conserved_atoms:
-        reasons.remarks.append("The two ports' total was taken not to depend on θ, within 2 %, as the data allow.")
+        reasons.remarks.append("The total number of atoms was taken not to depend on θ, as the data allow.")
     strength = refinement.strength[np.isfinite(refinement.strength)]
     if refinement.is_fitted("idle"):
         reasons.remarks.append(

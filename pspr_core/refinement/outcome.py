@@ -58,7 +58,7 @@ class Refinement:
     theta_change, gamma_change : RMS difference from the paper's method in rad, γ weighted by the fringe's power.
     residual : RMS difference between the images and the model, in the images' unit.
     residual_ratio : RMS residual over that of the paper's method, each pixel weighted by its noise.
-    conserved_atoms : whether the fit took the two ports' total not to depend on θ.
+    conserved_atoms : whether the fit took the total number of atoms not to depend on θ.
     structure : by how much zones of the image disagree on θ beyond their noise, in units of θ's variance.
     structure_following_theta : the part of that which is a function of θ.
     basic_terms_only : in a result of version 0.1, the fit failed with all terms on offer and was made with fewer.

@@ -37,7 +37,6 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
     radius = np.sqrt(np.average(lever_x**2 + lever_y**2, weights=amplitude**2))
     information = amplitude**2 * model.weights(model.maps[0].ravel()).reshape(amplitude.shape)
     slope_x, slope_y = (_phase_slope(model.fringe, axis, _SLOPE_WINDOW * radius) / model.pixel for axis in (1, 0))
-    mean_x, mean_y = (float(np.average(slope, weights=information)) for slope in (slope_x, slope_y))
     # Where the fringe is mostly noise, a long lever or a wild slope would turn that noise into false information.
     known = np.clip(median_filter(information, 5, mode="constant") * shots / _SLOPE_SIGNAL - 1, 0, 1)
     sources = _interferometers(model.fringe * amplitude, centres, port)
@@ -53,8 +52,8 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
         "lever_y": lever_y * model.pixel * known,
         "per_peak": np.full(port.shape, 1 / np.max(model.maps[0] + amplitude)),
         "side": side,
-        "slope_x": (slope_x - mean_x) * known,
-        "slope_y": (slope_y - mean_y) * known,
+        "slope_x": _uneven(slope_x, known, information),
+        "slope_y": _uneven(slope_y, known, information),
         "source_slope_x": slope_x * known * interferometer,
         "source_slope_y": slope_y * known * interferometer,
     }
@@ -64,11 +63,11 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
     per_amplitude = side * (len(centres) > 1) * 2 * np.sum(model.maps[0] - idle) / amplitude.sum()
     patterns |= {"transfer": per_amplitude * amplitude, "transfer_wider": per_amplitude * patterns["B_wider"]}
     patterns = {name: pattern.astype(np.float32) for name, pattern in sorted(patterns.items())}
-    return replace(model, patterns=patterns, mean_slope=(mean_x, mean_y))
+    return replace(model, patterns=patterns, mean_slope=_mean_slope(model))
 
 
-def most_motion_gains(model: ImageModel) -> Floats:
-    """Return the most evidence, as 2·ln of a likelihood ratio, that shifts along x and y can give of what moves.
+def most_camera_gains(model: ImageModel) -> Floats:
+    """Return the most evidence, as 2·ln of a likelihood ratio, that shifts along x and y can give of a moving camera.
 
     Only the uneven part of γ's gradient tells. Blur and the cloud's own size give even straight fringes an uneven part
     of a few per cent of their slope, which follows the cloud whatever moves.
@@ -97,7 +96,20 @@ def _amplitude(model: ImageModel, shots: int) -> Floats:
     power = np.abs(model.fringe) ** 2 * (model.trust > 0)
     noise = 4 * (model.noise.variance(model.maps[0]) + model.floor) / shots
     signal_share = np.clip(1 - 1.5 * noise / (gaussian_filter(power, 1.5) + 1e-30), 0, 1)
-    return np.asarray(np.sqrt(power) * (signal_share if signal_share.any() else 1))
+    faded = np.sqrt(power) * signal_share
+    return np.asarray(faded if faded.any() else np.sqrt(power))
+
+
+def _mean_slope(model: ImageModel) -> tuple[float, ...]:
+    """Return the phase that the model's fringe loses when it is shifted by a camera pixel, along x and y."""
+    fringe, across, down = model.basis[1:9:3] - 1j * model.basis[2:9:3]
+    weighted = fringe.conj() * model.weights(model.maps[0].ravel())
+    power = (weighted @ fringe).real + 1e-30
+    return tuple(float((weighted @ slope).imag / power / model.pixel) for slope in (across, down))
+
+
+def _uneven(slope: Floats, known: Floats, information: Floats) -> Floats:
+    return np.asarray((slope - np.average(slope, weights=information * known + 1e-30)) * known)
 
 
 def _phase_slope(fringe: Array, axis: int, window: float) -> Floats:

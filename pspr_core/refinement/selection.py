@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from ..arrays import Flags, Floats
 from ..quality.drifts import outside_fringe
@@ -21,12 +21,15 @@ _SMALLEST_VARIANCE = 0.15  # over that of the term's noise, which is itself know
 _PATTERN_ERROR = 0.05  # the share by which a derivative that is read off the maps may be wrong
 _LINEARISED = np.array([not term.in_formula and term.name != "offset" for term in TERMS])
 _MAY_BE_SHADOW = np.array([term.first_round > 0 for term in TERMS])
+_PER_SHOT = np.array([not (term.steady or term.is_part) for term in TERMS])
 _CHANCE_OVERLAP = 12  # of the drifts with cos θ and sin θ; phases in random order give 2 on average
 _SHOTS_FOR_SECOND_HARMONIC = 20
 _LOOK_ALIKE_SHOTS = 64
 _SLACK = 0.01  # of the term's noise
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 31))) / 2  # dense at the ends, where the likelihood is steep
 _ODDS_OF_ONE_CAUSE = 4  # that x and y have the same share, against each having its own
+_GAIN_FOR_CAMERA = 5  # odds of 12 to 1
+_EVEN_GAIN = 4  # at which a term that has not entered is as likely there as not
 _STATED_SHARES = {"camera": 0.0, "cloud": 1.0}
 
 
@@ -38,8 +41,8 @@ class MotionCause:
     ----------
     likely_shares : their posterior mean.
     camera, cloud : whether the data demand that cause.
-    fitted_shares : what the fit takes. Unless the camera is demanded, it is the cloud: θ is then the phase that the
-        image shows.
+    fitted_shares : what the fit takes. Unless the camera is far likelier, it is the cloud: θ is then the phase that
+        the image shows.
     """
 
     likely_shares: tuple[float, ...]
@@ -73,7 +76,8 @@ class Selection:
     """The kept shots' normal equations (shots, terms, terms) and (shots, terms), at `shots`.
 
     `trend` is the slow part of `shots`, `shapes` comes from `drift_shapes`, and `widest` bounds each term's size
-    and is 0 for one that may not be fitted. `unexplained` is the residuals' structure, from `sampled_structure`.
+    and is 0 for one that may not be fitted. `unexplained` is the residuals' structure, from `sampled_structure`, and
+    `most_camera_gains` comes from the function of that name.
     """
 
     normal: Floats
@@ -83,7 +87,7 @@ class Selection:
     shapes: Floats
     widest: Floats
     unexplained: float
-    most_motion_gains: Floats
+    most_camera_gains: Floats
 
     def improved(self, priors: Priors, motion: str) -> tuple[Priors, Findings]:
         """`motion` is "camera" or "cloud" if that is known to be what moves."""
@@ -101,6 +105,19 @@ class Selection:
         drift_cause = self._cause_of_motion(priors, priors.drifts, self._drift_evidence, motion)
         priors = replace(priors, drift_shares=drift_cause.fitted_shares)
         return priors, Findings(drifting, {"spread": spread_cause, "drift": drift_cause})
+
+    def suspected_variance(self, priors: Priors) -> float:
+        """Return what the terms that have not quite entered add to θ's variance, each by the odds that it is there."""
+        fitted = np.flatnonzero(priors.fitted)
+        matrix = (self.normal + priors.precision + 1e-9 * np.eye(len(TERMS)))[:, fitted][:, :, fitted]
+        of_theta = np.linalg.inv(matrix)[:, THETA]
+        total = 0.0
+        for column in np.flatnonzero((self.widest > 0) & ~priors.fitted & _MAY_BE_SHADOW & _PER_SHOT).tolist():
+            evidence = self._spread_evidence(priors, column)(priors.spread_shares)
+            variance = evidence.likeliest_variance(self.widest[column] ** 2)
+            leverage = np.sum(of_theta * self.normal[:, fitted, column], axis=1)
+            total += expit((evidence.gain(variance) - _EVEN_GAIN) / 2) * variance * np.median(leverage**2)
+        return float(total)
 
     def _with_spreads(self, priors: Priors, columns: list[int]) -> Priors:
         # A term must explain more than is left unexplained, or it may be the shadow of something else.
@@ -194,14 +211,17 @@ class Selection:
             if sizes[shift]:
                 evidence = evidence_of(priors, shift)
                 row[:] = [evidence((share, share)).gain(sizes[shift] ** 2) / 2 for share in _SHARES]
-        believed = log_odds / (1 + 2 * np.ptp(log_odds, axis=1) / (self.most_motion_gains + 1e-30))[:, None]
+        for_camera = 2 * (log_odds.max(axis=1) - log_odds[:, -1])
+        believed = log_odds / (1 + for_camera / (self.most_camera_gains + 1e-30))[:, None]
         camera, cloud = (bool(2 * np.sum(believed.max(axis=1) - believed[:, end]) > GAIN_TO_ENTER) for end in (-1, 0))
         along_x, along_y = log_odds if camera or cloud else believed
         uniform = np.gradient(_SHARES) / np.gradient(_SHARES).sum()
         prior = np.outer(uniform, uniform) + _ODDS_OF_ONE_CAUSE * np.diag(uniform)
         posterior = softmax(along_x[:, None] + along_y + np.log(prior))
         likely = float(posterior.sum(axis=1) @ _SHARES), float(posterior.sum(axis=0) @ _SHARES)
-        return MotionCause(likely, camera, cloud, likely if camera and cloud else (float(not camera),) * 2)
+        is_likelier_camera = camera or 2 * np.sum(believed[:, 0] - believed[:, -1]) > _GAIN_FOR_CAMERA
+        fitted = likely if camera and cloud else (float(not is_likelier_camera),) * 2
+        return MotionCause(likely, camera, cloud, fitted)
 
     def _spread_evidence(self, priors: Priors, column: int) -> "_ByShares":
         group, normal, score = self._alone(priors, column)

@@ -8,19 +8,20 @@ from .._blocks.passes import Passes
 from ..arrays import Flags, Floats
 from ..progress import Progress, part_of
 from ..quality.drifts import drift_shapes
+from .conservation import SteadyTotal, steady_totals
 from .coupling import couple
 from .denoising import denoised
-from .joint import JointSteps, JointSystem, conserving_atoms, joint_system, supported_levels
+from .joint import JointSteps, JointSystem, joint_system, supported_levels
 from .maps import reweighted, squares_left, with_better_level, with_better_maps
 from .model import ImageModel
-from .patterns import most_motion_gains, with_patterns
+from .patterns import most_camera_gains, with_patterns
 from .priors import Priors
 from .rendering import SOURCES
 from .residuals import correlation_area, residual_sample
 from .scan_prior import ScanPrior
 from .selection import Findings, Selection
 from .shots import ShotEquations, limited, needed_columns, stepped
-from .start import NotRefined, twin_ports, widest_spreads
+from .start import NotRefined, widest_spreads
 from .sums import PixelSums, ShotSums, pixel_sums, shot_sums
 from .terms import FIRST_FULL_ROUND, OFFSET, SCALE, TERMS, THETA
 from .zones import sampled_structure
@@ -40,7 +41,10 @@ _STEADY = np.array([term.steady for term in TERMS])
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`shots` and `trend` are (frames, terms). `residual_ratio` is the weighted RMS residual over that at the start."""
+    """`shots` and `trend` are (frames, terms). `residual_ratio` is the weighted RMS residual over that at the start.
+
+    `suspected_variance` is that of θ from terms which are too weak to be fitted.
+    """
 
     model: ImageModel
     shots: Floats
@@ -51,6 +55,7 @@ class Solution:
     rounds: int
     conserved_atoms: bool
     residual_ratio: float
+    suspected_variance: float
 
 
 class Solver:
@@ -75,7 +80,7 @@ class Solver:
         # A term that the start already has, a fading contrast, is fitted from the first round on.
         self.first_rounds = np.where(shots.any(axis=0), 0, [term.first_round for term in TERMS])
         self.priors = Priors(np.where(np.isfinite(self.widest), self._allowed_spreads(0), 0))
-        self.ports: list[Flags] = []
+        self.totals: list[SteadyTotal] = []
         self.conserved_atoms, self.unexplained = False, 0.0
         self.least_structure = np.inf
 
@@ -95,6 +100,8 @@ class Solver:
             if choosing:
                 self._choose_weights(pixels, turn)
             self.model = denoised(self.model, pixels)
+            if not self.model.information.any():
+                raise NotRefined("no fringe stands out of the noise")
             if choosing:
                 self._choose_patterns(turn)
                 allowed = self._allowed_spreads(turn)
@@ -103,7 +110,7 @@ class Solver:
                 self.passes, self.model, self.shots, self.kept, columns, label, part_of(self.progress, 1, 2)
             )
             if choosing:
-                findings = self._choose_terms(sums, allowed)
+                selection, findings = self._choose_terms(sums, allowed)
             # What is still in the residuals, such as a per-shot term that has just entered, passes for a steady one.
             try_steady = choosing and size < _SETTLED_STEP and not (self.priors.fitted & ~before[0]).any()
             system = self._joint_system(sums, np.where(_STEADY & try_steady, allowed, 0), turn)
@@ -125,7 +132,7 @@ class Solver:
                 start, end = (weights @ (squares / np.maximum(count, 1)) for squares, count in ends)
                 return Solution(
                     self.model, self.shots, self.trend, self.priors, findings, system,
-                    rounds, self.conserved_atoms, float(np.sqrt(end / start)),
+                    rounds, self.conserved_atoms, float(np.sqrt(end / start)), selection.suspected_variance(self.priors),
                 )  # fmt: skip
         raise NotRefined("the fit did not converge")
 
@@ -143,14 +150,14 @@ class Solver:
     def _choose_patterns(self, turn: int) -> None:
         if turn not in range(1, FIRST_FULL_ROUND) and self.widest[self.first_rounds > 0].any():
             self.model = with_patterns(self.model, self.count)
-            self.ports = twin_ports(self.model)
-            self.conserved_atoms &= bool(self.ports)
+            self.totals = steady_totals(self.model)
+            self.conserved_atoms &= bool(self.totals)
 
     def _allowed_spreads(self, turn: int) -> Floats:
         has_sources = SOURCES in self.model.patterns and self.model.patterns[SOURCES].any()
         return np.where((self.first_rounds <= turn) & (has_sources | ~_OF_SOURCES), self.widest, 0)
 
-    def _choose_terms(self, sums: ShotSums, allowed: Floats) -> Findings:
+    def _choose_terms(self, sums: ShotSums, allowed: Floats) -> tuple[Selection, Findings]:
         now = self._equations(sums)
         selection = Selection(
             now.normal,
@@ -160,10 +167,10 @@ class Solver:
             self.drift_shapes,
             allowed,
             self.unexplained,
-            most_motion_gains(self.model),
+            most_camera_gains(self.model),
         )
         self.priors, findings = selection.improved(self.priors, self.motion)
-        return findings
+        return selection, findings
 
     def _equations(self, sums: ShotSums) -> ShotEquations:
         kept = self.kept
@@ -182,10 +189,10 @@ class Solver:
             shot_information = np.einsum("skk->k", sums.normal) / self.count
             self.priors = replace(self.priors, levels=supported_levels(system, levels_to_try, shot_information))
             system = joint_system(coupling, self._equations(sums), sums.map_gradient, self.drift_shapes)
-        if turn > FIRST_FULL_ROUND and self.ports and self.priors.fitted[SCALE]:
+        if turn > FIRST_FULL_ROUND and self.totals and self.priors.fitted[SCALE]:
             conserving, chi_squares = system, []
-            for ports in self.ports:
-                conserving, chi_square = conserving_atoms(conserving, self.model, ports)
+            for total in self.totals:
+                conserving, chi_square = total.imposed_on(conserving, self.model)
                 chi_squares.append(chi_square)
             self.conserved_atoms |= max(chi_squares) < _CONSERVATION_CHI_SQUARE
             if self.conserved_atoms:

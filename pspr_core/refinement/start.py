@@ -1,16 +1,15 @@
 """The model that the refinement starts from."""
 
 import numpy as np
-from scipy.ndimage import binary_dilation, median_filter
+from scipy.ndimage import median_filter
 
-from ..arrays import Flags, Floats, bin_pixels, thinned
+from ..arrays import Floats, bin_pixels, thinned
 from ..decomposition import Decomposition
 from ..fit import Fit
 from ..quality.noise import NoiseLaw
 from .coarsening import Coarsening
 from .maps import variance_floor
 from .model import ImageModel, maps_of
-from .rendering import SOURCES
 from .terms import MOTIONS, TERMS, THETA
 
 _FEWEST_PIXELS, _SHORTEST_SIDE = 16, 8  # for any term but θ, and for a term with a shape
@@ -57,18 +56,3 @@ def first_model(decomposition: Decomposition, start: Fit, coarsening: Coarsening
     return ImageModel(
         maps, usable / factor, floor * (2 * factor - 1), noise, level, unit, binning * decomposition.grid.binning
     )
-
-
-def twin_ports(model: ImageModel) -> list[Flags]:
-    """Return masks (2, rows, columns) of each source's two sides, if they lie whole in the image and are as full."""
-    if not model.patterns:
-        return []
-    background, sources, sides = model.maps[0], model.patterns[SOURCES], model.patterns["side"]
-    edge = np.ones(background.shape, bool)
-    edge[1:-1, 1:-1] = False
-    if np.quantile(background[edge], 0.98) >= 0.1 * background.max():
-        return []
-    clouds = binary_dilation(background > 0.02 * background.max(), iterations=2)
-    twins = [np.array([clouds & (sources == one) & (sides == side) for side in (-1, 1)]) for one in np.unique(sources)]
-    atoms = np.sum(background * twins, axis=(2, 3))
-    return twins if np.all(np.ptp(atoms, axis=1) < 0.15 * atoms.mean(axis=1)) else []

@@ -22,7 +22,7 @@ _SAME_PHASES = 0.35  # rad RMS; a start this near to an earlier one, or to its f
 _SAME_RESIDUAL = 1.01
 _NOISELESS = 1e-5  # rad
 _LARGEST_THETA_STD = 0.3  # rad, for a good result
-_NO_PHASE = 0.7  # rad, a typical error bar with which θ says next to nothing
+_NO_PHASE = 0.5  # rad, a typical error bar with which θ says next to nothing
 
 
 def refined_result(paper: Result, passes: Passes, progress: Progress) -> Result:
@@ -100,6 +100,8 @@ def _judged(paper: Result, start: Start, refined: Refined) -> Result:
     is_confirmed = refined.evidence > CHANCE_EVIDENCE
     if refined.theta_std > _NO_PHASE or not fit.trusted.any() or not (is_confirmed or paper.verdict == GOOD):
         raise NotRefined("shots that the maps have not seen do not show their fringe")
+    if paper.verdict == GOOD and refined.misread > paper.typical_theta_std:
+        raise NotRefined("its terms stand in for something else, and would make θ worse")
     if is_mid_fringe(fit.theta):
         raise NotRefined("shots at mid-fringe do not fix the contrast")
     refinement = replace(refined.refinement, _scan=paper.choices.scan_key)

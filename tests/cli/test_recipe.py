@@ -50,6 +50,12 @@ def test_every_choice_and_odd_names(pspr, truth, inputs):
     assert_both_repeat(pspr, result, inputs)
 
 
+@pytest.mark.parametrize("mix", ["auto", [[-1, 0.1, 1e-5], [0.2, 1, 0]]])
+def test_a_mix(pspr, truth, mix):
+    np.save("stack.npy", truth.images)
+    assert_both_repeat(pspr, analyze(load("stack.npy"), mix=mix))
+
+
 def test_a_table_moves_with_its_folder(pspr, truth):
     Path("upload").mkdir()
     np.save("upload/stack.npy", truth.images)

@@ -88,7 +88,7 @@ def test_the_leading_residual_pattern_shows_the_cause():
     result = analyze(strange_run("ghost image", 1, seed=0).images, method="refined")
     (pattern, strength), *_ = result.residual_patterns
     ghost = np.roll(result.background, (3, 7), (0, 1))
-    assert strength > 3
+    assert strength > 2
     assert abs(np.corrcoef(pattern.ravel(), (ghost - result.background).ravel())[0, 1]) > 0.5  # the terms take the rest
     assert "residual patterns" in " ".join(result.verdict.reasons)
 

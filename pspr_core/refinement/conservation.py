@@ -1,0 +1,67 @@
+"""Totals of atoms that cannot depend on θ.
+
+Images cannot tell an atom number that happens to follow θ from a change of γ. A total that is known to be steady can.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from ..arrays import Flags, Floats
+from .joint import JointSystem
+from .model import ImageModel
+from .rendering import SOURCES
+
+_PORT_IMBALANCE = 0.02  # of the detection
+_MOST_UNEQUAL = 0.15  # of two ports' populations
+_FINE_FRINGE = 3  # rad over a cloud's RMS radius, from which on its bright and dark fringes cancel
+_LEFT_BY_FINE_FRINGES = 0.03  # of the fringe's amplitude
+_CLOUD_EDGE, _FRAME_EDGE = 0.02, 0.1  # of the peak
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyTotal:
+    """The sum over the pixels `inside` has terms in cos θ and sin θ of 0, with the (2, 2) covariance `tolerance`."""
+
+    inside: Flags
+    tolerance: Floats
+
+    def imposed_on(self, system: JointSystem, model: ImageModel) -> tuple[JointSystem, float]:
+        """Return the system that knows this, and the χ² of the data against it."""
+        matrix, pull, coupling = system.matrix, system.pull, system.coupling
+        total = model.maps[1:, self.inside].sum(axis=1)
+        leverage = coupling.response[self.inside.ravel(), 1:].sum(axis=0, dtype=float)
+        variances = model.noise.variance(model.maps[0]) / np.where(model.trust > 0, model.trust, np.inf)
+        noise = 2 * variances[self.inside].sum() * model.correlation / len(coupling.basis)
+        tolerance = self.tolerance + noise * np.eye(2)
+        expected = total - leverage @ np.linalg.solve(matrix, pull)
+        chi_square = expected @ np.linalg.solve(tolerance + leverage @ np.linalg.solve(matrix, leverage.T), expected)
+        weighted = leverage.T @ np.linalg.inv(tolerance)
+        return replace(system, matrix=matrix + weighted @ leverage, pull=pull + weighted @ total), float(chi_square)
+
+
+def steady_totals(model: ImageModel) -> list[SteadyTotal]:
+    """Return one for each source, if it lies whole in the image and has two equal ports or many fringes."""
+    background = model.maps[0]
+    edge = np.ones(background.shape, bool)
+    edge[1:-1, 1:-1] = False
+    if np.quantile(background[edge], 0.98) >= _FRAME_EDGE * background.max():
+        return []
+    clouds = binary_dilation(background > _CLOUD_EDGE * background.max(), iterations=2)
+    sources = model.patterns[SOURCES]
+    totals = [_steady_total(model, clouds & (sources == source)) for source in np.unique(sources)]
+    return [total for total in totals if total]
+
+
+def _steady_total(model: ImageModel, inside: Flags) -> SteadyTotal | None:
+    ports = [inside & (model.patterns["side"] == side) for side in (-1, 1)]
+    atoms = [model.maps[0][port].sum() for port in ports]
+    if np.ptp(atoms) < _MOST_UNEQUAL * np.mean(atoms):
+        swings = np.array([model.maps[1:, port].sum(axis=1) for port in ports])
+        imbalance = np.hypot(_PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
+        return SteadyTotal(inside, imbalance**2 / 2 * swings.T @ swings)
+    radius = np.sqrt(np.average(model.patterns["lever_squared"].ravel(), weights=model.information))
+    if np.linalg.norm(model.mean_slope) * radius > _FINE_FRINGE:
+        return SteadyTotal(inside, (_LEFT_BY_FINE_FRINGES * np.abs(model.fringe[inside]).sum()) ** 2 * np.eye(2))
+    return None
