@@ -42,26 +42,27 @@ class SteadyTotal:
 
 
 def steady_totals(model: ImageModel) -> list[SteadyTotal]:
-    """Return one for each source, if it lies whole in the image and has two equal ports or many fringes."""
+    """Return one for each source, if it has two equal ports that lie whole in the image, or many fringes."""
     background = model.maps[0]
     edge = np.ones(background.shape, bool)
     edge[1:-1, 1:-1] = False
-    if np.quantile(background[edge], 0.98) >= _FRAME_EDGE * background.max():
-        return []
+    cut = float(np.quantile(background[edge], 0.98) / background.max())
     clouds = binary_dilation(background > _CLOUD_EDGE * background.max(), iterations=2)
     sources = model.patterns[SOURCES]
-    totals = [_steady_total(model, clouds & (sources == source)) for source in np.unique(sources)]
+    totals = [_steady_total(model, clouds & (sources == source), cut) for source in np.unique(sources)]
     return [total for total in totals if total]
 
 
-def _steady_total(model: ImageModel, inside: Flags) -> SteadyTotal | None:
+def _steady_total(model: ImageModel, inside: Flags, cut: float) -> SteadyTotal | None:
+    """`cut` is the brightness at the frame's edge over the peak."""
     ports = [inside & (model.patterns["side"] == side) for side in (-1, 1)]
     atoms = [model.maps[0][port].sum() for port in ports]
-    if np.ptp(atoms) < _MOST_UNEQUAL * np.mean(atoms):
+    if cut < _FRAME_EDGE and np.ptp(atoms) < _MOST_UNEQUAL * np.mean(atoms):
         swings = np.array([model.maps[1:, port].sum(axis=1) for port in ports])
         imbalance = np.hypot(_PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
         return SteadyTotal(inside, imbalance**2 / 2 * swings.T @ swings)
     radius = np.sqrt(np.average(model.patterns["lever_squared"].ravel(), weights=model.information))
-    if np.linalg.norm(model.mean_slope) * radius > _FINE_FRINGE:
-        return SteadyTotal(inside, (_LEFT_BY_FINE_FRINGES * np.abs(model.fringe[inside]).sum()) ** 2 * np.eye(2))
+    if (turning := np.linalg.norm(model.mean_slope) * radius) > _FINE_FRINGE:
+        left = np.hypot(_LEFT_BY_FINE_FRINGES, cut / turning)  # an edge cuts a fringe in two
+        return SteadyTotal(inside, (left * np.abs(model.fringe[inside]).sum()) ** 2 * np.eye(2))
     return None

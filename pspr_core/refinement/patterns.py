@@ -34,7 +34,7 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
     centres, port = ports_of(model, amplitude)
     rows, columns = np.indices(amplitude.shape)
     lever_y, lever_x = rows - centres[port, 0], columns - centres[port, 1]
-    radius = np.sqrt(np.average(lever_x**2 + lever_y**2, weights=amplitude**2))
+    radius = max(float(np.sqrt(np.average(lever_x**2 + lever_y**2, weights=amplitude**2))), 0.5)
     information = amplitude**2 * model.weights(model.maps[0].ravel()).reshape(amplitude.shape)
     slope_x, slope_y = (_phase_slope(model.fringe, axis, _SLOPE_WINDOW * radius) / model.pixel for axis in (1, 0))
     # Where the fringe is mostly noise, a long lever or a wild slope would turn that noise into false information.

@@ -35,7 +35,7 @@ def test_four_steps_are_refined_once_the_scan_is_named(visit, tmp_path):
     tab.click("Analyse")
     tab.see("only 4 distinct phases")
     tab.click("Shots")
-    tab.select("Scanned phase", "phase")
+    tab.select("Scanned phase", "“phase”")
     tab.click("Refined")
     tab.see("Typical errors")
     assert np.std(tab.result().theta_minus_scan) < 0.02
