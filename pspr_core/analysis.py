@@ -185,8 +185,9 @@ def refine(
     choices = replace(result.choices, method="refined", motion=motion or result.choices.motion)
     if result.refinement and choices.motion == result.choices.motion and result.knows_its_scan:
         return result
-    start = paper_result(decomposition, choices.pair, choices.mix)[0].with_choices(choices)
+    if result.choices.method == "refined":
+        result = paper_result(decomposition, choices.pair, choices.mix)[0]
     held = decomposition.components.nbytes + _MAPS_OF_A_RESULT * decomposition.mean.nbytes
     check_memory(images.shape, images.dtype, False, choices, held)
     with decomposition.passes(stack, progress, scheduler) as passes:
-        return refined_result(start, passes, progress).with_choices(choices)
+        return refined_result(result.with_choices(choices), passes, progress).with_choices(choices)

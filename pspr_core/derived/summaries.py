@@ -22,10 +22,10 @@ def has_fringe(result: Result | None) -> bool:
 
 def suggested_split(result: Result) -> Split | None:
     """How to split a run whose γ changes with a per-shot column or with time. The verdict says so too."""
-    is_mixed = any(MIXTURE in reason for reason in result.verdict.reasons)
-    if is_mixed and result.verdict == NO_FRINGE:
-        return split_into_rings(result.decomposition)
-    return find_split(result._plane.basis, result.pair, result._fit) if is_mixed else None
+    if not any(MIXTURE in reason for reason in result.verdict.reasons):
+        return None
+    of_gamma = find_split(result._plane.basis, result.pair, result._fit) if has_fringe(result) else None
+    return of_gamma or split_into_rings(result.decomposition)
 
 
 def outliers(result: Result) -> list[int]:

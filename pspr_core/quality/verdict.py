@@ -160,6 +160,8 @@ def judge(plane: Plane, ring: Ring, fit: Fit, of_method: Reasons) -> Verdict:
         doubts.append(MID_FRINGE)
     if split := find_split(decomposition, ring.pair, fit):
         (doubts if (split.size or 0) > _LARGEST_MIXTURE else remarks).insert(0, f"{split.finding}; {split.remedy}.")
+    elif doubts and (offer := _split_offer(plane.decomposition)):
+        doubts.insert(0, offer)
     if smear := smear_in(fit):
         (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
             f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves "

@@ -81,7 +81,7 @@ def joint_system(
     by_step = covariance @ trend_along.T @ tie
     factors = covariance @ measured_pull + by_step @ now
     matrix = coupling.information + tie - tie @ trend_along @ by_step + np.eye(len(tie))
-    matrix += coupling.gather_matrix(equations.scan_equations[0])
+    matrix[:harmonics, :harmonics] += basis.T * equations.scan_equations[0] @ basis  # θ is the first term
     matrix[0, 0] = 1e16  # the mean θ is free, so it is held
     from_maps = map_gradient.T.ravel().astype(np.float32) @ coupling.response.reshape(-1, len(tie))
     pull = coupling.unseen @ (coupling.gather(equations.gradient) - from_maps) - tie @ (now - trend_along @ factors)

@@ -5,6 +5,7 @@ Each term is judged with the other fitted terms free under their priors, so of t
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -260,19 +261,20 @@ class Selection:
 
         return evidence
 
+    @cached_property
+    def _score_about_trend(self) -> Floats:
+        about_trend = self.shots - self.trend
+        about_trend[:, THETA] = 0
+        return np.asarray(self.gradient + np.einsum("sij,sj->si", self.normal, about_trend))
+
     def _alone(self, priors: Priors, column: int) -> tuple[list[int], Floats, Floats]:
         """A term's columns, and their normal equations about the trend, with the rest eliminated (Schur)."""
         group = next((list(motion) for motion in MOTIONS if column in motion), [column])
         others = [other for other in np.flatnonzero(priors.fitted).tolist() if other not in group]
-        about_trend = self.shots - self.trend
-        about_trend[:, THETA] = 0
-        score = self.gradient + np.einsum("sij,sj->si", self.normal, about_trend)
-        cross = self.normal[:, others][:, :, group]
-        rest = (
-            self.normal[:, others][:, :, others] + priors.precision[np.ix_(others, others)] + 1e-9 * np.eye(len(others))
-        )
-        taken_up = np.linalg.solve(rest, cross)
-        normal = self.normal[:, group][:, :, group] - cross.transpose(0, 2, 1) @ taken_up
+        score, cross = self._score_about_trend, self.normal[:, *np.ix_(others, group)]
+        rest = self.normal[:, *np.ix_(others, others)] + priors.precision[np.ix_(others, others)]
+        taken_up = np.linalg.solve(rest + 1e-9 * np.eye(len(others)), cross)
+        normal = self.normal[:, *np.ix_(group, group)] - cross.transpose(0, 2, 1) @ taken_up
         return group, normal, score[:, group] - np.einsum("sog,so->sg", taken_up, score[:, others])
 
 

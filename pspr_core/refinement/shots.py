@@ -31,13 +31,15 @@ class ShotEquations:
 
     @cached_property
     def scan_equations(self) -> tuple[Floats, Floats]:
-        """What the scan adds to `matrix` and `pull`."""
+        """What the scan adds to θ's own entry of `matrix`, and to `pull`."""
         stiffness, pull = self.scan.stiffness_and_pull(self.shots[:, THETA])
-        return stiffness[:, None, None] * np.diag(_THETA_ALONE), pull[:, None] * _THETA_ALONE
+        return stiffness, pull[:, None] * _THETA_ALONE
 
     @cached_property
     def matrix(self) -> Floats:
-        return np.asarray(self.normal + self.priors.precision + self.scan_equations[0] + 1e-9 * np.eye(len(TERMS)))
+        matrix = self.normal + (self.priors.precision + 1e-9 * np.eye(len(TERMS)))
+        matrix[:, THETA, THETA] += self.scan_equations[0]
+        return np.asarray(matrix)
 
     @cached_property
     def pull(self) -> Floats:
