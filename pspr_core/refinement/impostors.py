@@ -38,7 +38,7 @@ def _shares_following_theta(equations: ShotEquations) -> Floats:
     # Under the model, P·(values − trend) has the covariance P − P·C·P, with P the prior's precision and C the fit's.
     precision = priors.precision[columns]
     covariance = precision[:, columns] - precision @ equations.covariance @ precision.T
-    std = np.sqrt(np.maximum(np.einsum("skk->sk", covariance), 1e-300))
+    std = np.sqrt(np.maximum(np.einsum("skk->sk", covariance), 1e-12 * priors.precision[columns, columns]))
     scores = np.clip((equations.shots - equations.trend) @ precision.T / std, -_WILD, _WILD)
     products = scores[:, :, None] * scores[:, None, :] - covariance / (std[:, :, None] * std[:, None, :])
     products -= products.mean(axis=0)

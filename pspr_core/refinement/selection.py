@@ -267,14 +267,18 @@ class Selection:
         about_trend[:, THETA] = 0
         return np.asarray(self.gradient + np.einsum("sij,sj->si", self.normal, about_trend))
 
+    def _block(self, rows: list[int], columns: list[int]) -> Floats:
+        i, j = np.ix_(np.array(rows, dtype=int), np.array(columns, dtype=int))
+        return self.normal[:, i, j]
+
     def _alone(self, priors: Priors, column: int) -> tuple[list[int], Floats, Floats]:
         """A term's columns, and their normal equations about the trend, with the rest eliminated (Schur)."""
         group = next((list(motion) for motion in MOTIONS if column in motion), [column])
         others = [other for other in np.flatnonzero(priors.fitted).tolist() if other not in group]
-        score, cross = self._score_about_trend, self.normal[:, *np.ix_(others, group)]
-        rest = self.normal[:, *np.ix_(others, others)] + priors.precision[np.ix_(others, others)]
+        score, cross = self._score_about_trend, self._block(others, group)
+        rest = self._block(others, others) + priors.precision[np.ix_(others, others)]
         taken_up = np.linalg.solve(rest + 1e-9 * np.eye(len(others)), cross)
-        normal = self.normal[:, *np.ix_(group, group)] - cross.transpose(0, 2, 1) @ taken_up
+        normal = self._block(group, group) - cross.transpose(0, 2, 1) @ taken_up
         return group, normal, score[:, group] - np.einsum("sog,so->sg", taken_up, score[:, others])
 
 

@@ -131,8 +131,8 @@ class Solver:
                 ends = (first.squares, first.count), (squares_left(pixels), pixels.count)
                 start, end = (weights @ (squares / np.maximum(count, 1)) for squares, count in ends)
                 return Solution(
-                    self.model, self.shots, self.trend, self.priors, findings, system,
-                    rounds, self.conserved_atoms, float(np.sqrt(end / start)), selection.suspected_variance(self.priors),
+                    self.model, self.shots, self.trend, self.priors, findings, system, rounds,
+                    self.conserved_atoms, float(np.sqrt(end / start)), selection.suspected_variance(self.priors),
                 )  # fmt: skip
         raise NotRefined("the fit did not converge")
 
