@@ -9,7 +9,7 @@ import numpy as np
 
 from pspr_core import Alignment, PSPRError, Result, compare, port_populations
 from pspr_core.derived import has_fringe
-from pspr_core.quality import DOUBTFUL, milliradians
+from pspr_core.quality import DOUBTFUL, FORMS_A_RING, milliradians
 
 from ..formatting import rough_angle
 from ..plots.maps import (
@@ -148,7 +148,7 @@ def remark_on(result: Result, plot: str = "") -> str:
     if result.verdict == DOUBTFUL:
         return f"{result.pair_name} · {' '.join(findings(result)[:3])}"
     with_remark = plot in ("summary", "phase-error", "theta", *_PHYSICS) and has_fringe(result)
-    remarks = findings(result)[:-1][:with_remark]  # the last only describes the ring
+    remarks = [remark for remark in findings(result) if FORMS_A_RING not in remark][:with_remark]
     return " · ".join([result.pair_name, method_name(result), *(remarks or [describe(result)])])
 
 

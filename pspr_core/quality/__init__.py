@@ -5,10 +5,11 @@ from .health import Health, ShotHealth, Thresholds
 from .mixtures import Split
 from .pairs import Ring, rank_pairs, suggestion
 from .scan import best_scan_unit
-from .verdict import DOUBTFUL, GOOD, NO_FRINGE, Verdict, milliradians, pair_name, without_fringe
+from .verdict import DOUBTFUL, FORMS_A_RING, GOOD, NO_FRINGE, Verdict, milliradians, pair_name, without_fringe
 
 __all__ = [
     "DOUBTFUL",
+    "FORMS_A_RING",
     "GOOD",
     "NO_FRINGE",
     "Disturbance",

@@ -18,6 +18,7 @@ from .plane import Plane
 from .smear import smear_in
 
 GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
+FORMS_A_RING = "forms a ring"
 MID_FRINGE = (
     "A run at mid-fringe cannot calibrate itself; analyse a scan, and measure these shots against it with apply."
 )
@@ -210,8 +211,8 @@ def judge_pair(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagged: 
     reasons.add_chance(ring, int(plane.basis.kept.sum()))
     reasons.add_outliers(plane, flagged, flagged)
     reasons.remarks.append(
-        f"{pair_name(ring.pair, plane.is_mix)} forms a ring of {ring.scatter:.1%} width over {ring.coverage:.0%} of a "
-        "period."
+        f"{pair_name(ring.pair, plane.is_mix)} {FORMS_A_RING} of {ring.scatter:.1%} width over {ring.coverage:.0%} "
+        "of a period."
     )
     return reasons
 

@@ -1,4 +1,4 @@
-"""The refinement on a simulated real apparatus: its terms, its budget, and the nets under it."""
+"""The refinement on a simulated real apparatus: its terms, its budget, and its tests of the model."""
 
 from dataclasses import replace
 
