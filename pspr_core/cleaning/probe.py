@@ -133,8 +133,13 @@ class ProbeModel:
             is_wild = misses >= _WILD * misses.sum() / np.count_nonzero(self.empty)
             is_wild[gaps[gaps // roots.size == frame] % roots.size] = True
             wild = np.flatnonzero(is_wild)
-            factors[frame] -= (design[:, wild] @ values[wild]) @ inverse
-            values[wild] = 0
+            if design[0, wild].any():
+                # Exactly the fit without these pixels: a mode may itself hold a spike, and then follows it far.
+                levers = inverse @ design[:, wild]
+                change = np.linalg.lstsq(np.eye(len(design)) - levers @ design[:, wild].T, levers @ values[wild])[0]
+                factors[frame] -= change
+                values += change.astype(np.float32) @ design
+                values[wild] = 0
         return factors, left
 
     @cached_property

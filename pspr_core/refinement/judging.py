@@ -11,7 +11,7 @@ from .outcome import Refinement
 _MOST_STRUCTURE = 25
 _MOST_STRUCTURE_FOLLOWING_THETA = 4
 _MOST_CONTRAST_SCATTER = 0.25  # beyond it the points fill a disc, and almost any two images would fit
-_MOST_MISREAD = 0.15  # rad
+_MOST_MISREAD = 0.1  # rad
 _NOTABLE_CORRELATION = 1.5
 
 
