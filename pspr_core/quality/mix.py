@@ -21,6 +21,7 @@ _TRIAL_ROUNDS, _ROUNDS = 6, 50
 _TRIED_PAIRS, _CONTINUED = 5, 2
 _MOST_SHOTS, _MOST_COMPONENTS = 500, 10
 _SHOTS_PER_COMPONENT = 5
+_CHANCE_RAYLEIGH = 15  # shots × squared resultant, which unrelated phases pass once in three million
 _WILD = 4.5  # standard deviations; a shot beyond them does not steer the fit
 
 CHANCE_EVIDENCE = 20.0
@@ -77,9 +78,11 @@ def _mix_of(coefficients: Floats) -> Mix:
     sample = scaled[order[spread_frames(np.ones(len(order), bool), _MOST_SHOTS)]]
     sample = sample - sample.mean(axis=0)
     trials = [_fitted(sample, _RingModel.on_plane(sample, plane), _TRIAL_ROUNDS) for plane in _first_planes(sample)]
-    trials = sorted(trials, key=lambda trial: -trial[0])[:_CONTINUED]
-    fits = [_fitted(sample, model, _ROUNDS) for _, model in trials]
-    likelihood, model = max(fits, key=lambda fit: fit[0])
+    models = [model for _, model in sorted(trials, key=lambda trial: -trial[0])]
+    likelihood, model = max((_fitted(sample, model, _ROUNDS) for model in models[:_CONTINUED]), key=lambda fit: fit[0])
+    # A harmonic forms a ring too, which may be the sharper one.
+    if fundamentals := [other for other in models if _is_harmonic(model.theta(sample), other.theta(sample))]:
+        likelihood, model = _fitted(sample, fundamentals[0], _ROUNDS)
     shots, size = sample.shape
     normal = -shots * (np.linalg.slogdet(np.cov(sample.T, ddof=0) + _LEAST_VARIANCE * np.eye(size))[1] + size)
     extra = 2 * size - 1
@@ -88,6 +91,14 @@ def _mix_of(coefficients: Floats) -> Mix:
     weights = np.linalg.pinv(readers @ model.factors[1:].T) @ readers
     odds = softmax(model.log_odds(scaled - scaled[order].mean(axis=0)), axis=1)
     return Mix(weights / spreads, odds, likelihood - normal - penalty)
+
+
+def _is_harmonic(phases: Floats, theta: Floats) -> bool:
+    """Return whether the phases follow 2θ or 3θ, far better than they follow θ and than chance would."""
+    first, *higher = (
+        max(abs(np.exp(1j * (phases - sign * order * theta)).mean()) for sign in (1, -1)) for order in (1, 2, 3)
+    )
+    return bool(max(higher) ** 2 > 2 * first**2 + _CHANCE_RAYLEIGH / len(theta))
 
 
 def _first_planes(points: Floats) -> list[Floats]:
@@ -119,6 +130,9 @@ class _RingModel:
         factors = np.linalg.solve(_TERMS * odds.sum(axis=0) @ _TERMS.T + 1e-9 * np.eye(3), cross)
         spread, directions = np.linalg.eigh((points.T @ points - factors.T @ cross) / len(points))
         return cls(factors, directions * np.maximum(spread, _LEAST_VARIANCE) @ directions.T)
+
+    def theta(self, points: Floats) -> Floats:
+        return np.asarray(_GRID[self.log_odds(points).argmax(axis=1)])
 
     def log_odds(self, points: Floats) -> Floats:
         """Return ln of the density (shots, grid) of each shot at each θ, without the factors of 2π."""

@@ -62,7 +62,7 @@ def assert_shows(page, result):
         np.testing.assert_allclose(column(page, name, "image"), values.ravel(), 2e-5)
     np.testing.assert_allclose(column(page, "theta", "y"), result.theta, 1e-6)
     np.testing.assert_allclose(column(page, "theta", "high"), result.theta + result.theta_std, 1e-6)
-    np.testing.assert_allclose(column(page, "scatter", "x"), result.decomposition.points(result.pair)[:, 0], 1e-6)
+    np.testing.assert_allclose(column(page, "scatter", "x"), result.points[:, 0], 1e-6)
     expect(page.locator(".verdict:visible")).to_contain_text(without_advice(" ".join(result.verdict.reasons)))
     for fit in fit_wavefronts(result):
         tilt = with_uncertainty(fit.terms["tilt y"], fit.terms_std["tilt y"])

@@ -243,3 +243,13 @@ def test_empty_absorption_shots_are_left_out_although_they_are_noisy():
     empty = np.isnan(run.theta)
     assert empty.sum() == 5
     assert np.array_equal(analyze(run.stack).decomposition.kept, ~empty)
+
+
+@pytest.mark.parametrize("method", ["paper", "refined"])
+def test_a_sharper_ring_at_twice_theta_is_not_taken_for_the_fringe(method):
+    simulation = simulate(**dict(EXAMPLES["buried-fringe"], images=300))
+    images = simulation.images.astype(float)
+    images[:, :2] += 20 * np.cos(2 * simulation.theta[:, None, None] + np.arange(64) * np.pi / 8)
+    result = analyze(images, method=method)
+    assert result.verdict != "no fringe"
+    assert max(abs(np.exp(1j * (result.theta - sign * simulation.theta)).mean()) for sign in (1, -1)) > 0.95
