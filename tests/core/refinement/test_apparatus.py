@@ -87,9 +87,12 @@ def test_the_empty_part_of_a_wide_frame_feigns_no_term():
 def test_the_leading_residual_pattern_shows_the_cause():
     result = analyze(strange_run("ghost image", 1, seed=0).images, method="refined")
     (pattern, strength), *_ = result.residual_patterns
-    ghost = np.roll(result.background, (3, 7), (0, 1))
+    cloud = result.background.astype(float)
+    ghost, (down, along) = np.roll(cloud, (3, 7), (0, 1)).ravel(), np.gradient(cloud)
+    changes = [cloud**0, cloud, down, along, np.gradient(down, axis=0), np.gradient(along, axis=1)]
+    terms = np.reshape(changes, (len(changes), -1)).T  # these take up a part of the ghost
     assert strength > 2
-    assert abs(np.corrcoef(pattern.ravel(), (ghost - result.background).ravel())[0, 1]) > 0.5  # the terms take the rest
+    assert abs(np.corrcoef(pattern.ravel(), ghost - terms @ np.linalg.lstsq(terms, ghost)[0])[0, 1]) > 0.5
     assert "residual patterns" in " ".join(result.verdict.reasons)
 
 

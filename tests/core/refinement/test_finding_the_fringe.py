@@ -238,7 +238,7 @@ def test_under_straight_fringes_theta_is_the_phase_that_the_image_shows():
 
 def test_empty_absorption_shots_are_left_out_although_they_are_noisy():
     run = simulate(
-        images=100, atoms=1e5, optical_density=0.02, disturbances={"failed": 0.05}, **LAB | {"number_noise": 0.2}
+        images=100, atoms=1e5, optical_density=0.15, disturbances={"failed": 0.05}, **LAB | {"number_noise": 0.2}
     )
     empty = np.isnan(run.theta)
     assert empty.sum() == 5
