@@ -40,8 +40,6 @@ def run(flags: Namespace) -> None:
             seen = preview(flags.inputs, **options, progress=progress)
         _say_preview(seen)
         return
-    if flags.out is None:
-        raise PSPRError("No result file was named; add --out RESULT.h5, or --preview to only look at the input.")
     outputs = [
         (path, suffixes, write)
         for path, suffixes, write in [
@@ -69,7 +67,8 @@ def run(flags: Namespace) -> None:
     _say_wavefronts(result)
     say_answers(result, fits, flags.waves)
     caution = " There is no fringe, so do not use the phases." if result.verdict == NO_FRINGE else ""
-    say(f"Wrote {', '.join(str(path) for path, _, _ in outputs)}.{caution}")
+    written = ", ".join(str(path) for path, _, _ in outputs)
+    say((f"Wrote {written}." if outputs else "Nothing was saved; add --out RESULT.h5 to keep the result.") + caution)
 
 
 def _say_preview(seen: Preview) -> None:

@@ -54,7 +54,6 @@ def test_a_folder_can_hold_its_own_outputs_but_keeps_its_inputs(pspr, truth):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("stack.npy", "--out"),
         ("missing.npy --out r.h5", "does not exist"),
         ("missing.npy --out nowhere/r.h5", "no folder nowhere"),
         ("stack.npy --out stack.npy", "extension"),
@@ -134,3 +133,12 @@ def test_frames_that_will_not_fit_are_refused_unread(pspr, monkeypatch):
     monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "1")
     monkeypatch.setattr("pspr_core.io.run_reader.RunReader.read", pytest.fail)
     assert "1 GB is free; set --binning to 2, or choose a region." in pspr.refuses("run", "huge.npy", "--out", "r.h5")
+
+
+def test_without_a_result_file_the_result_is_only_printed(pspr):
+    pspr.succeeds("simulate", "--images", 60, "--out", "plain.npz")
+    before = set(Path().iterdir())
+    said = pspr.succeeds("run", "plain.npz")
+    assert "Verdict: good" in said
+    assert "Nothing was saved; add --out" in said
+    assert set(Path().iterdir()) == before
