@@ -12,7 +12,7 @@ from skimage.measure import EllipseModel
 from sklearn.decomposition import PCA
 
 from pspr_core import analyze
-from pspr_core.arrays import Array
+from pspr_core.types import Array
 
 COMPONENTS = 8
 _BLOCK_VALUES = 2**22

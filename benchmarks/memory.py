@@ -9,7 +9,7 @@ from measuring import print_machine, print_table, run_python
 from stacks import Size, add_cache_flag, cached_stack, size
 
 from pspr_core import Choices, load_result
-from pspr_core.io import memory_needed
+from pspr_core._engine.memory import memory_needed
 
 SIZES = [Size(10_000, 256, 512), Size(12, 2048, 2048), Size(5, 5700, 5120)]
 

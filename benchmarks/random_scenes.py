@@ -3,7 +3,7 @@
 import numpy as np
 
 from pspr_core import Result, Simulation, simulate
-from pspr_core.arrays import Flags, Floats
+from pspr_core.types import Flags, Floats
 
 
 def rms(values: Floats) -> float:

@@ -11,8 +11,8 @@ from measuring import print_machine, print_table, run_python
 from stacks import ATOMS, SCENES, Size, add_cache_flag, cached_stack, gigabytes, size, small_scene
 
 from pspr_core import align, analyze, angle_difference
-from pspr_core.arrays import Array
 from pspr_core.simulation import EXAMPLES
+from pspr_core.types import Array
 
 SIZES = [Size(1000, 256, 512), Size(10_000, 256, 512), Size(100, 1024, 1024)]
 _MOST_GRAM_PRODUCTS = 5e12

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from pspr_core import Simulation, simulate
-from pspr_core.arrays import Floats
 from pspr_core.simulation import LAYOUTS
+from pspr_core.types import Floats
 
 _ROWS, _COLUMNS, _CLOUD_PIXELS = 32, 64, 4.5
 _Y, _X = (np.mgrid[:_ROWS, :_COLUMNS] - np.array([_ROWS - 1, _COLUMNS - 1])[:, None, None] / 2) / _CLOUD_PIXELS

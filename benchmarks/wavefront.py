@@ -13,10 +13,10 @@ import numpy as np
 
 import pspr_core
 from pspr_core import BiasCurve, Result, Stack, ZernikeFit
-from pspr_core.arrays import Aperture, Floats
-from pspr_core.derived import suggested_split, zernike_terms
-from pspr_core.derived.polynomials import zernike
+from pspr_core.physics import suggested_split, zernike_terms
+from pspr_core.physics.polynomials import zernike
 from pspr_core.simulation.layouts import LAYOUTS
+from pspr_core.types import Aperture, Floats
 
 Pattern = Callable[[Floats, Floats], Floats]
 SHAPE = (40, 80)

@@ -1,4 +1,4 @@
-"""The whole method, and its later steps one by one."""
+"""The whole analysis: clean, decompose, the paper's method, judge and refine."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,15 +6,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._blocks.passes import images_of
-from .arrays import Aperture, Box
+from ._engine.memory import check_memory
+from ._engine.passes import images_of
+from ._engine.threads import single_threaded_blas
 from .choices import Choices
 from .decomposition import Decomposition, decompose
-from .errors import PSPRError
-from .io.memory import check_memory
-from .progress import Progress, silent
-from .result import Result
-from .solving import paper_result, refined_result
+from .errors import TooFewPhases
+from .fit import CorrectedPair
+from .quality.assessment import assess
+from .quality.messages import in_one_sentence
+from .quality.mix import chosen_plane
+from .quality.pairs import assess_plane
+from .result import Result, __version__
+from .types import Aperture, Box, Flags, Progress, silent
 
 _MAPS_OF_A_RESULT = 7  # beside its components
 
@@ -26,7 +30,7 @@ def analyze(
     *,
     region: Box | None = None,
     binning: int = 1,
-    exclude: Iterable[int] = (),
+    exclude: Iterable[int] | Flags = (),
     components: int = 8,
     flip: bool = False,
     mask_threshold: float = 0.05,
@@ -93,32 +97,30 @@ def analyze(
     >>> result.pair, result.verdict, result.gamma.shape
     ((1, 2), 'good', (32, 64))
     """
-    choices = Choices(
-        pair, method, region, binning, tuple(exclude), components,
-        flip, mask_threshold, scan, scan_unit, ports, pixel_size, motion,
-        skip_cleaning, atom_boxes, saturation, offset, scan_multiplier,  # type: ignore[arg-type]
-        apertures, zernike_order, k_eff, pulse_separation, mix,  # type: ignore[arg-type]
-    )  # fmt: skip
-    named = [*(choices.pair or ()), len(choices.mix[0]) if isinstance(choices.mix, tuple) else 0]
-    components = max([choices.components, *(min(number, 32) for number in named)])
-    keywords: dict[str, Any] = choices.for_decomposition | {"components": components}
+    choices = Choices.from_arguments(locals())
+    keywords: dict[str, Any] = choices.for_decomposition | {"components": choices.components_needed}
     decomposition = decompose(stack, **keywords, scheduler=scheduler, progress=progress)
-    if method == "paper":
-        return reconstruct(decomposition, choices.pair, mix=choices.mix).with_choices(choices)
+    return analyze_decomposition(decomposition, choices, stack, scheduler, progress)
+
+
+def analyze_decomposition(
+    decomposition: Decomposition, choices: Choices, stack: Any, scheduler: str | None, progress: Progress
+) -> Result:
+    """Return the result of these choices on a finished decomposition. Only the refined method reads `stack`."""
+    result, refusal = _paper_result(decomposition, choices)
+    result = result.with_choices(choices)
     # A logged scan lets the refinement do with fewer phases than an ellipse needs.
-    start, refusal = paper_result(decomposition, choices.pair, choices.mix)
-    if refusal and choices.scan is None:
-        raise PSPRError(refusal)
-    result = refine(start.with_choices(choices), stack, scheduler=scheduler, progress=progress)
+    if choices.method == "refined" and (choices.scan is not None or not refusal):
+        result = refine(result, stack, scheduler=scheduler, progress=progress)
     if refusal and not result.refinement:
-        raise PSPRError(refusal)
+        raise TooFewPhases(refusal)
     return result
 
 
 def reconstruct(
     decomposition: Decomposition, pair: tuple[int, int] | None = None, *, mix: str | ArrayLike | None = None
 ) -> Result:
-    """The paper's steps 3 to 5 on one pair of components, with error bars and a verdict. It needs no raw images.
+    """Run the paper's steps 3 to 5 on one pair of components, with error bars and a verdict. It needs no raw images.
 
     Parameters
     ----------
@@ -137,14 +139,12 @@ def reconstruct(
 
     Examples
     --------
-    >>> found = pspr_core.decompose(pspr_core.simulate(images=100).images)
-    >>> pspr_core.reconstruct(found, (1, 2)).verdict, pspr_core.reconstruct(found, (3, 4)).verdict
+    >>> parts = pspr_core.decompose(pspr_core.simulate(images=100).images)
+    >>> pspr_core.reconstruct(parts, (1, 2)).verdict, pspr_core.reconstruct(parts, (3, 4)).verdict
     ('good', 'no fringe')
     """
-    result, refusal = paper_result(decomposition, pair, mix)
-    if refusal:
-        raise PSPRError(refusal)
-    return result
+    choices = replace(decomposition.choices, pair=pair, mix=mix)  # type: ignore[arg-type]
+    return analyze_decomposition(decomposition, choices, None, None, silent)
 
 
 def refine(
@@ -157,7 +157,7 @@ def refine(
     result : Result
         Of the paper's method. If its pair does not lead to a good fit, its scan and mixes of components are tried too.
     stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns)
-        The images that `result` was made from.
+        The images that `result` was made from. Others are refused.
     motion : {"unknown", "cloud", "camera"}, optional
         What moves from shot to shot: the cloud under a fixed fringe, or the camera, which moves both. If it is unknown
         and the images cannot tell, θ is the phase that they show, and its bar holds the difference.
@@ -179,15 +179,42 @@ def refine(
     >>> pspr_core.refine(pspr_core.analyze(images), images).refinement.terms
     ('atom number',)
     """
-    decomposition, images = result.decomposition, images_of(stack)
-    if images.shape != (len(decomposition.kept), *decomposition.grid.camera_shape):
-        raise PSPRError("These are not the images that the result was made from; give the same stack.")
+    from .refinement import refined_result  # the paper's method loads none of that toolkit
+
+    decomposition = result.decomposition
+    images = images_of(stack)
+    decomposition.check_shape(images)
     choices = replace(result.choices, method="refined", motion=motion or result.choices.motion)
-    if result.refinement and choices.motion == result.choices.motion and result.knows_its_scan:
-        return result
-    if result.choices.method == "refined":
-        result = paper_result(decomposition, choices.pair, choices.mix)[0]
     held = decomposition.components.nbytes + _MAPS_OF_A_RESULT * decomposition.mean.nbytes
     check_memory(images.shape, images.dtype, False, choices, held)
     with decomposition.passes(stack, progress, scheduler) as passes:
+        if result.refinement and choices.motion == result.choices.motion and result.knows_its_scan:
+            return result
+        if result.choices.method == "refined":
+            result, _ = _paper_result(decomposition, choices)
         return refined_result(result.with_choices(choices), passes, progress).with_choices(choices)
+
+
+def _paper_result(decomposition: Decomposition, choices: Choices) -> tuple[Result, str]:
+    """Return the result of the paper's steps 3 to 5, and the refusal that it needs if there are too few phases."""
+    with single_threaded_blas():
+        plane = chosen_plane(decomposition, choices)
+        ring = assess_plane(plane)  # step 3, without the shots that lie far off the ellipse
+        corrected = CorrectedPair.of(plane.basis, ring.pair, ring.ellipse) if ring.ellipse else None  # steps 4 and 5
+        assessment = assess(plane, ring, corrected)
+    pair = plane.pair if plane.is_mix else choices.pair or plane.pair
+    result = Result(
+        decomposition=decomposition,
+        choices=replace(decomposition.choices, pair=choices.pair if plane.is_mix else pair, mix=choices.mix),
+        pair=pair,
+        mix=plane.weights if plane.is_mix else None,
+        fitted_ellipse=plane.from_basis(corrected.ellipse) if corrected else None,
+        fit=assessment.fit,
+        shear=assessment.shear,
+        verdict=assessment.verdict,
+        health=assessment.health,
+        budget=assessment.budget,
+        refinement=None,
+        version=__version__,
+    )
+    return result, in_one_sentence(result.verdict.findings[0]) if ring.phases else ""

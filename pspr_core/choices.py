@@ -1,13 +1,17 @@
 """Everything that a user decides about an analysis."""
 
+from collections.abc import Iterable, Mapping, Sized
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .arrays import Aperture, Box
 from .errors import PSPRError
+from .types import Aperture, Box
+
+_MOST_COMPONENTS = 32
+_PHYSICAL_RANGE = 1e-30, 1e30  # in SI units; products of such numbers neither overflow nor vanish
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Choices:
         "flip", "mask_threshold", "scan", "scan_unit", "scan_multiplier", "ports", "pixel_size",
         "apertures", "zernike_order", "k_eff", "pulse_separation",
     )  # fmt: skip
-    """Those that need no new fit."""
+    """The choices that need no new fit."""
 
     pair: tuple[int, int] | None = None
     method: str = "paper"
@@ -55,7 +59,7 @@ class Choices:
             "mix": _mix(self.mix),
             "region": None if self.region is None else _whole_numbers(self.region, 4, "region"),
             "binning": _whole_numbers([self.binning], 1, "binning")[0],
-            "exclude": tuple(sorted(set(_whole_numbers(self.exclude, None, "frames to leave out")))),
+            "exclude": tuple(sorted(set(frame_numbers(self.exclude)))),
             "components": _whole_numbers([self.components], 1, "number of components")[0],
             "flip": bool(self.flip),
             "mask_threshold": float(self.mask_threshold),
@@ -71,14 +75,14 @@ class Choices:
             "apertures": None if self.apertures is None else _apertures(self.apertures),
             "zernike_order": _whole_numbers([self.zernike_order], 1, "Zernike order")[0],
             "k_eff": _positive(self.k_eff, "k_eff", "rad/m, such as 1.61e7"),
-            "pulse_separation": _positive(self.pulse_separation, "The pulse separation T", "seconds"),
+            "pulse_separation": _positive(self.pulse_separation, "The pulse separation T", "seconds, such as 0.1"),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
         if self.pair is not None and (min(self.pair) < 1 or self.pair[0] == self.pair[1]):
             raise PSPRError(f"{self.pair} is no pair; choose two different components, counted from 1.")
-        if not 2 <= self.components <= 32:
-            raise PSPRError(f"Cannot work with {self.components} components; choose from 2 to 32.")
+        if not 2 <= self.components <= _MOST_COMPONENTS:
+            raise PSPRError(f"Cannot work with {self.components} components; choose from 2 to {_MOST_COMPONENTS}.")
         if self.method not in self.METHODS:
             raise PSPRError(f"There is no method {self.method!r}; choose 'paper' or 'refined'.")
         if self.motion not in self.MOTIONS:
@@ -87,16 +91,29 @@ class Choices:
             raise PSPRError(f"The mask threshold cannot be {self.mask_threshold:g}; choose a share from 0 to 1.")
         if self.scan_unit not in self.SCAN_UNITS:
             raise PSPRError(f"There is no scan unit {self.scan_unit!r}; choose one of {', '.join(self.SCAN_UNITS)}.")
-        if not 0 < abs(self.scan_multiplier) < np.inf:
+        if not _PHYSICAL_RANGE[0] < abs(self.scan_multiplier) < _PHYSICAL_RANGE[1]:
             raise PSPRError(f"The scan's multiplier cannot be {self.scan_multiplier:g}; give a number other than 0.")
-        if self.pixel_size is not None and not 0 < self.pixel_size < np.inf:
+        if self.pixel_size is not None and not _PHYSICAL_RANGE[0] < self.pixel_size < _PHYSICAL_RANGE[1]:
             raise PSPRError(f"The pixel size cannot be {self.pixel_size:g}; give a positive length in µm.")
         if not 1 <= self.zernike_order <= self.HIGHEST_ZERNIKE_ORDER:
             raise PSPRError(
                 f"The Zernike order cannot be {self.zernike_order}; choose from 1 to {self.HIGHEST_ZERNIKE_ORDER}."
             )
-        if self.saturation is not None and not 0 < self.saturation < np.inf:
+        if self.saturation is not None and not _PHYSICAL_RANGE[0] < self.saturation < _PHYSICAL_RANGE[1]:
             raise PSPRError(f"The saturation cannot be {self.saturation:g}; give the positive count that I_sat gives.")
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Choices":
+        """Return the choices among a function's arguments, which go by the same names. Its `stack` checks a mask."""
+        given = {choice.name: arguments[choice.name] for choice in fields(cls) if choice.name in arguments}
+        given["exclude"] = frame_numbers(given.get("exclude", ()), arguments.get("stack"))
+        return cls(**given)
+
+    @property
+    def components_needed(self) -> int:
+        """The number of components, raised to hold those that the pair or the mix names."""
+        named = [*(self.pair or ()), len(self.mix[0]) if isinstance(self.mix, tuple) else 0]
+        return max(self.components, min(max(named), _MOST_COMPONENTS))
 
     @property
     def scan_factor(self) -> float:
@@ -105,14 +122,26 @@ class Choices:
 
     @property
     def scan_key(self) -> tuple[str, float] | None:
-        """What a refinement takes from the scan's choices."""
+        """The scan's column and `scan_factor`, which a refinement depends on; None without a scan."""
         return None if self.scan is None else (self.scan, self.scan_factor)
 
     @property
     def for_decomposition(self) -> dict[str, Any]:
-        """Those that `decompose` takes, and that only a new decomposition can change."""
+        """The choices that `decompose` takes, and that only a new decomposition can change."""
         names = ("region", "binning", "exclude", "components", "skip_cleaning", "atom_boxes", "saturation", "offset")
         return {name: getattr(self, name) for name in names}
+
+
+def frame_numbers(exclude: Any, stack: Any = None) -> tuple[int, ...]:
+    """Return the numbers of the frames to leave out, from such numbers or from a mask with one entry for each frame."""
+    given = list(exclude) if isinstance(exclude, Iterable) else []
+    if not (given and all(isinstance(value, bool | np.bool_) for value in given)):
+        return _whole_numbers(given or exclude, None, "frames to leave out")
+    if isinstance(stack, Sized) and len(given) != len(stack):
+        raise PSPRError(
+            f"The mask of frames to leave out has {len(given):,} entries for {len(stack):,} frames; give one for each."
+        )
+    return tuple(np.flatnonzero(given).tolist())
 
 
 def _cleaning_steps(given: Any) -> tuple[str, ...]:
@@ -148,7 +177,7 @@ def _mix(given: Any) -> str | tuple[tuple[float, ...], ...] | None:
 
 def _positive(given: Any, name: str, unit: str) -> float | None:
     with suppress(TypeError, ValueError):
-        if given is None or 0 < float(given) < np.inf:
+        if given is None or _PHYSICAL_RANGE[0] < float(given) < _PHYSICAL_RANGE[1]:
             return None if given is None else float(given)
     raise PSPRError(f"{name} cannot be {given!r}; give a positive number in {unit}.")
 
@@ -161,7 +190,7 @@ def _offset(given: Any) -> float | str:
 
 
 def _whole_numbers(values: Any, count: int | None, name: str) -> tuple[int, ...]:
-    """`values` as plain integers, or a sentence that says what `name` should be."""
+    """Return `values` as plain integers, or raise `PSPRError` with what `name` should be."""
     try:
         given = list(values)
         if all(int(value) == value for value in given) and count in (None, len(given)):

@@ -71,11 +71,15 @@ class PSPRError(ValueError):
         super().__init__(*([self.worded_for("library")] if remedy else args))
 
     def worded_for(self, interface: Interface) -> str:
-        """The sentence for users of the "library", the "command" or the "page". `str(error)` is the library's."""
+        """Return the sentence for the "library", the "command" or the "page". `str(error)` is the library's."""
         if self._halves is None:
             return str(self)
         cause, remedy = self._halves
         return f"{cause}; {remedy.worded_for(interface)}."
+
+
+class TooFewPhases(PSPRError):
+    """The shots repeat fewer than five phases, so the paper's method has no ellipse."""
 
 
 class AmbiguousInput(PSPRError):

@@ -1,14 +1,20 @@
 """The numbers of the image model I = A + B·cos(θ + γ), whichever method found them."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from ._blocks.bands import by_bands
-from .arrays import Array, Flags, Floats, thinned
+from ._engine.bands import by_bands
+from ._engine.grid import thinned
+from .alignment import convention
+from .decomposition import Decomposition
+from .method import Ellipse, corrected_coefficients, corrected_components, shot_phases
+from .types import Array, Flags, Floats
 
-_LARGEST_TRUSTED_STD, _CERTAIN_STD, _LEAST_SUPPORT = 0.5, 0.15, 16
+_LARGEST_TRUSTED_STD = 0.5
+_CERTAIN_STD = 0.15
+_LEAST_SUPPORT = 16
 _SAMPLE_PIXELS = 30_000
 
 UNKNOWN = float(np.pi / np.sqrt(3))
@@ -17,7 +23,7 @@ UNKNOWN = float(np.pi / np.sqrt(3))
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """In the default sign and offset. `fringe` is B·exp(iγ); θ is NaN for a frame that was left out."""
+    """θ (frames,) and the maps, in the default sign and offset. `fringe` is B·exp(iγ). A frame left out has NaN."""
 
     theta: Floats
     theta_std: Floats
@@ -27,13 +33,13 @@ class Fit:
 
     @property
     def typical_theta_std(self) -> float:
-        """The median over the shots."""
+        """The median of θ's error bars."""
         known = self.theta_std[np.isfinite(self.theta_std)]
         return float(np.median(known)) if known.size else np.nan
 
     @cached_property
     def typical_gamma_std(self) -> float:
-        """The median over the pixels, each weighted by the fringe's power above its noise, in units of that noise."""
+        """The median of γ's error bars, with each pixel weighted by its fringe's power over that of its noise."""
         std = thinned(self.gamma_std, _SAMPLE_PIXELS).astype(float)
         known = np.isfinite(std)
         weights = np.maximum(1 / np.maximum(std[known], 1e-100) ** 2 - 2, 1e-9)
@@ -45,36 +51,75 @@ class Fit:
 
     @cached_property
     def trusted(self) -> Flags:
-        """Where γ stands out of the noise."""
+        """True for each pixel whose γ stands out of the noise."""
         return by_bands(_trusted, self.gamma_std, margin=2)
 
     @classmethod
     def empty(cls, frames: int, like: Floats) -> "Fit":
-        shots, pixels = np.full(frames, np.nan), np.full_like(like, np.nan)
+        """Return a fit that is NaN everywhere, with maps of the shape and type of `like`."""
+        shots = np.full(frames, np.nan)
+        pixels = np.full_like(like, np.nan)
         return cls(shots, shots, pixels, pixels * 1j, pixels)
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedPair:
+    """The paper's step 4 on a decomposition: `circle` is exp(iθ) for each frame, and `fringe` is B·exp(iγ).
+
+    `fringe` has the decomposition's weights, and is 0 in a pixel that never changes.
+    """
+
+    ellipse: Ellipse
+    pair: tuple[int, int]
+    circle: Array
+    fringe: Array
+
+    @classmethod
+    def of(cls, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse) -> "CorrectedPair":
+        """Return the corrected pair, with the ellipse turned to the default sign and offset."""
+        components = decomposition.patterns(pair)
+        default = convention(by_bands(partial(corrected_components, ellipse=ellipse), components))
+        ellipse = ellipse.turned(default.sign, default.offset)
+        circle = corrected_coefficients(decomposition.points(pair), ellipse)
+        return cls(ellipse, pair, circle, by_bands(partial(corrected_components, ellipse=ellipse), components))
+
+    def fit(self, decomposition: Decomposition) -> Fit:
+        """Return θ (step 5) and the maps, with the error bars of unknown phases. `Result.gamma` takes γ from them."""
+        kept = decomposition.kept
+        is_constant = decomposition.pixel_variance <= 0
+        first, second = (decomposition.components[number - 1] for number in self.pair)
+        centre = self.ellipse.centre.astype(first.dtype)
+        return Fit(
+            theta=np.where(kept, shot_phases(self.circle), np.nan),
+            theta_std=np.where(kept, UNKNOWN, np.nan),
+            background=decomposition.mean + decomposition.unweighted(centre[0] * first + centre[1] * second),
+            fringe=decomposition.unweighted(np.where(is_constant, np.nan, self.fringe)),
+            gamma_std=np.where(is_constant, np.nan, first.dtype.type(UNKNOWN)),
+        )
 
 
 def _trusted(gamma_std: Floats) -> Flags:
     trusted = gamma_std < _LARGEST_TRUSTED_STD
     # One pixel of pure noise in seven passes that test, so a marginal pixel needs most of its 5×5 neighbours.
-    padded, (rows, columns) = np.pad(trusted.view(np.uint8), 2, "symmetric"), trusted.shape
+    padded = np.pad(trusted.view(np.uint8), 2, "symmetric")
+    rows, columns = trusted.shape
     tall = reduce(np.add, (padded[row : row + rows] for row in range(5)))
     support = reduce(np.add, (tall[:, column : column + columns] for column in range(5)))
     return np.asarray(trusted & ((gamma_std < _CERTAIN_STD) | (support >= _LEAST_SUPPORT)))
 
 
 def bounded_std(variance: Array) -> Floats:
-    """A phase's standard deviation from a linearised variance, which has no upper bound."""
+    """Return a phase's standard deviation from a linearised variance, and at most that of a random phase."""
     return np.asarray(np.sqrt(np.clip(variance, 0, UNKNOWN**2)), float)
 
 
 def phase_gradient(fringe: Array) -> Floats:
-    """How γ changes with the (cos θ, sin θ) terms of each pixel, as (2, ...)."""
+    """Return the derivatives (2, ...) of γ by each pixel's factors of cos θ and sin θ."""
     power = np.maximum(fringe.real**2 + fringe.imag**2, 1e-150, dtype=float)
     return np.array([-fringe.imag / power, -fringe.real / power])
 
 
 def quadratic_form(vectors: Floats, matrix: Array) -> Floats:
-    """vᵀ·M·v for (2, ...) vectors and a symmetric (2, 2, ...) matrix."""
+    """Return vᵀ·M·v for (2, ...) vectors and a symmetric (2, 2, ...) matrix."""
     first, second = vectors
     return np.asarray(matrix[0, 0] * first**2 + 2 * matrix[0, 1] * first * second + matrix[1, 1] * second**2)

@@ -12,8 +12,6 @@ from .wording import counted, dimensions, summary_html
 if TYPE_CHECKING:
     import pandas
 
-TRIPLES = "These frames look like triples of atoms, probe and dark, but absorption is off"
-
 
 @dataclass(frozen=True)
 class Source:
@@ -33,7 +31,7 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def same_reading(self, other: "Source") -> bool:
-        """Whether both are the same files, read in the same way. Arrays that came from no file never are."""
+        """Return whether both are the same files, read in the same way. Arrays that came from no file never are."""
         return bool(self.checksum) and (self.checksum, self.options) == (other.checksum, other.options)
 
 
@@ -48,6 +46,7 @@ class Stack:
     values : per-shot columns, each float64 (NaN where missing) or text.
     notes : what was skipped, left out or suspicious, one sentence each.
     probe : for optical densities, each shot's probe frame less its dark, which the cleaning needs.
+    looks_like_triples : whether the files seem to hold atoms, probe and dark frames that were not read as such.
     """
 
     frames: NDArray[Any]
@@ -56,6 +55,7 @@ class Stack:
     notes: tuple[str, ...] = ()
     source: Source = Source()
     probe: NDArray[Any] | None = None
+    looks_like_triples: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,7 +68,7 @@ class Stack:
         return np.array(self.frames, dtype=dtype, copy=copy)
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for each shot: its name, and its per-shot values."""
+        """Return a table with a row for each shot: its name, and its per-shot values."""
         import pandas
 
         table = pandas.DataFrame(dict(self.values), index=pandas.RangeIndex(len(self), name="frame"))
@@ -88,5 +88,5 @@ class Stack:
 
     @classmethod
     def numbered(cls, frames: NDArray[Any]) -> "Stack":
-        """Bare images, with their numbers for names."""
+        """Return a stack of bare images, with their numbers for names."""
         return cls(frames, tuple(map(str, range(len(frames)))))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
+import numpy as np
+
 
 def listing(items: Sequence[str], most: int = 8, total: int = 0) -> str:
     """Join the first few items, and count the rest. `total` is their number if `items` holds only the first."""
@@ -11,17 +13,27 @@ def listing(items: Sequence[str], most: int = 8, total: int = 0) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """As in "1 shot" and "1,200 shots"."""
+    """Return a count with its noun, as in "1 shot" and "1,200 shots"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def dimensions(shape: Sequence[int]) -> str:
-    """As in "480×640"."""
+    """Return a shape as text, as in "480×640"."""
     return "×".join(map(str, shape))
 
 
+def milliradians(phase: float) -> str:
+    """Return a phase in rad as text in mrad, with two significant digits and none below a thousandth."""
+    return f"{np.format_float_positional(round(1e3 * phase, 3), 2, fractional=False, trim='-')} mrad"
+
+
+def pair_name(pair: tuple[int, int], is_mix: bool = False) -> str:
+    """Return a pair's name, as in "pc2/pc4" or "pc2/pc4 with others mixed in"."""
+    return f"pc{pair[0]}/pc{pair[1]}{' with others mixed in' if is_mix else ''}"
+
+
 def summary_html(title: str, facts: Mapping[str, str]) -> str:
-    """A small table for notebooks. Names of files and columns are the user's, so all text is escaped."""
+    """Return a small HTML table for notebooks. Names of files and columns are the user's, so all text is escaped."""
     rows = "".join(
         f'<tr><th>{escape(name)}</th><td style="text-align: left">{escape(fact)}</td></tr>'
         for name, fact in facts.items()

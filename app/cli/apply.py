@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from pspr_core import PSPRError, Result, Shots, apply, load_result, load_shots
-from pspr_core.derived import join_shots, new_shot_columns, with_thresholds
-from pspr_core.io import counted, listing
+from pspr_core.physics import with_thresholds
+from pspr_core.wording import counted, listing
 
+from ..details.shot_tables import join_shots, new_shot_columns
 from ..export.tables import write_new_shots
 from ..state.folder_watcher import FolderWatcher, reading_options
 from .flags import READING, given

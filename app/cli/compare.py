@@ -5,7 +5,8 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
-from pspr_core.io import atomic_write, dimensions
+from pspr_core.io import atomic_write
+from pspr_core.wording import dimensions
 
 from ..formatting import angle
 from .outputs import FIGURES, check_output

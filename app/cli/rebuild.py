@@ -5,8 +5,9 @@ from argparse import Namespace
 import numpy as np
 
 from pspr_core import PSPRError, compression, load_result
-from pspr_core.io import atomic_write, counted, dimensions
-from pspr_core.quality import NO_FRINGE
+from pspr_core.findings import NO_FRINGE
+from pspr_core.io import atomic_write
+from pspr_core.wording import counted, dimensions
 
 from .outputs import check_output
 from .terminal import progress_bar, say

@@ -17,10 +17,12 @@ from pspr_core import (
     preview,
     theta_signal,
 )
-from pspr_core.derived import outliers, port_boxes, scan_rms, stray_level, suggested_split
-from pspr_core.io import counted, dimensions, listing, load_for
-from pspr_core.quality import NO_FRINGE
+from pspr_core.findings import NO_FRINGE
+from pspr_core.io import load_for
+from pspr_core.physics import port_boxes, suggested_split
+from pspr_core.wording import counted, dimensions, listing
 
+from ..details.summaries import outliers, scan_rms, stray_level
 from ..export.answers import port_doubts, signal_answer
 from ..export.budget_table import budget_advice, budget_rows
 from ..export.recipe import quoted

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pspr_core import Choices, Progress, PSPRError, Series, analyze_series, load_result
-from pspr_core.derived import noll_number, zernike_name
 from pspr_core.io import is_result_file, load_for
+from pspr_core.physics import noll_number, zernike_name
 
 from ..export import answers
 from ..export.series_files import write_series
@@ -70,5 +70,5 @@ def _say_series(series: Series, display: Display) -> None:
         rows[-1] += [with_uncertainty(*port) for port in ports]
     say(answers.series_answer(series, display.in_waves))
     say_table(rows)
-    for remark in (*series.remarks, *answers.series_doubts(series)):
+    for remark in map(str, (*series.findings, *answers.series_doubts(series))):
         say(remark)

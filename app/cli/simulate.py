@@ -6,8 +6,9 @@ from inspect import signature
 import numpy as np
 
 from pspr_core import PSPRError, simulate
-from pspr_core.io import atomic_write, counted, dimensions
+from pspr_core.io import atomic_write
 from pspr_core.simulation import EXAMPLES
+from pspr_core.wording import counted, dimensions
 
 from .flags import given
 from .outputs import check_output

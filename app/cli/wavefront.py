@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pspr_core import PSPRError, Result, ZernikeFit, load_result
-from pspr_core.derived import bias_curve, has_fringe
+from pspr_core.physics import bias_curve
+from pspr_core.result import has_fringe
 
 from ..export import answers, tables
 from ..export.wavefront_table import term_chart, zernike_fits

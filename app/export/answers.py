@@ -1,13 +1,15 @@
 """The plain answer in words, which comes before each plot of the physics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pspr_core import BiasCurve, Comparison, Result, Series, ThetaSignal, Wavefront, ZernikeFit
-from pspr_core.derived import Term, changing_terms, noll_number, zernike_name
-from pspr_core.io import counted
-from pspr_core.quality import GOOD
+from pspr_core import BiasCurve, Comparison, Finding, Result, Series, ThetaSignal, Wavefront, ZernikeFit
+from pspr_core.findings import GOOD
+from pspr_core.physics import Term, changing_terms, noll_number, zernike_name
+from pspr_core.quality import finding
+from pspr_core.wording import counted
 
 from ..formatting import phase_unit, rough_angle, significant, with_uncertainty
 
@@ -40,17 +42,21 @@ def bias_answer(curve: BiasCurve) -> str:
 
 
 def sign_caution(result: Result) -> str:
-    return "" if result.choices.scan else "All signs are a convention until a scan is named."
+    return "" if result.follows_scan else "All signs are a convention until a scan is named, and θ follows it."
 
 
-def port_doubts(fits: Sequence[ZernikeFit | Wavefront | BiasCurve]) -> list[str]:
-    """Each doubt once, with its port's number unless all share it."""
+def port_doubts(fits: Sequence[ZernikeFit | Wavefront | BiasCurve]) -> list[Finding]:
+    """Return each finding once, with its port's number unless all ports share it."""
     doubts = (
-        doubt if all(doubt in other.doubts for other in fits) else f"Port {number}: {doubt}"
+        doubt if all(doubt in other.findings for other in fits) else _prefixed(f"Port {number}: ", doubt)
         for number, fit in enumerate(fits, 1)
-        for doubt in fit.doubts
+        for doubt in fit.findings
     )
     return list(dict.fromkeys(doubts))
+
+
+def _prefixed(prefix: str, doubt: Finding) -> Finding:
+    return replace(doubt, text=prefix + doubt.text, sentence=prefix + doubt.sentence)
 
 
 def signal_name(result: Result) -> str:
@@ -95,13 +101,13 @@ def difference_answer(comparison: Comparison) -> str:
     return f"{rough_angle(comparison.rms)} RMS; noise gives {rough_angle(comparison.expected_rms)}"
 
 
-def series_doubts(series: Series) -> list[str]:
+def series_doubts(series: Series) -> list[Finding]:
     """The first doubt about the terms of each good result. The series' remarks name the other results."""
     doubts = [
-        f"For {label}: {doubt}"
+        _prefixed(f"For {label}: ", doubt)
         for label, result, fits in zip(series.labels, series.results, series.fits, strict=True)
         if result.verdict == GOOD
-        for doubt in [doubt for fit in fits if fit for doubt in fit.doubts][:1]
+        for doubt in [doubt for fit in fits if fit for doubt in fit.findings][:1]
     ]
     more = len(doubts) - _MOST_NAMED
-    return doubts[:_MOST_NAMED] + [f"The terms of {counted(more, 'further result')} have doubts too."] * (more > 0)
+    return doubts[:_MOST_NAMED] + ([finding("more_doubtful_fits", count=more)] if more > 0 else [])

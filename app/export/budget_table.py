@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from pspr_core import Disturbance, Result
-from pspr_core.quality import milliradians
 from pspr_core.refinement import SIGNAL
+from pspr_core.wording import milliradians
 
 from ..formatting import percent, sentence_case, significant
 from ..plots.maps import signal_unit

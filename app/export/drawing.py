@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pspr_core import Result
-from pspr_core.quality import DOUBTFUL, GOOD, NO_FRINGE
+from pspr_core.findings import DOUBTFUL, GOOD, NO_FRINGE
 
 from ..formatting import true_minus
 from ..plots.maps import Map, length_unit

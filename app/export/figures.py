@@ -8,8 +8,9 @@ from types import MappingProxyType
 import numpy as np
 
 from pspr_core import Alignment, PSPRError, Result, compare, port_populations
-from pspr_core.derived import has_fringe
-from pspr_core.quality import DOUBTFUL, FORMS_A_RING, milliradians
+from pspr_core.findings import DOUBTFUL
+from pspr_core.result import has_fringe
+from pspr_core.wording import milliradians
 
 from ..formatting import rough_angle
 from ..plots.maps import (
@@ -34,7 +35,7 @@ from .drawing import (
     phase_ticks,
     shape_of,
 )
-from .headlines import findings, headlines, without_advice
+from .headlines import findings, headlines
 from .pair_grid import draw_pair_grid
 from .physics_figures import draw_bias, draw_signal, draw_wavefront, draw_zernike
 from .provenance import default_title, describe, method_name
@@ -121,7 +122,7 @@ def _side(canvas: Canvas, area: Area, name: str, result: Result, alignment: Alig
     if has_fringe(result):
         draw_map(canvas, lower, phase, axes=False)
     else:
-        draw_absence(canvas, lower, "No phase map", without_advice(result.verdict.reasons[0]))
+        draw_absence(canvas, lower, "No phase map", result.verdict.findings[0].text)
     return lower
 
 
@@ -148,7 +149,7 @@ def remark_on(result: Result, plot: str = "") -> str:
     if result.verdict == DOUBTFUL:
         return f"{result.pair_name} · {' '.join(findings(result)[:3])}"
     with_remark = plot in ("summary", "phase-error", "theta", *_PHYSICS) and has_fringe(result)
-    remarks = [remark for remark in findings(result) if FORMS_A_RING not in remark][:with_remark]
+    remarks = findings(result, "ellipse")[:with_remark]
     return " · ".join([result.pair_name, method_name(result), *(remarks or [describe(result)])])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core.arrays import Array
+from pspr_core.types import Array
 
 
 class Packer:

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pspr_core import Series, ZernikeFit, theta_signal
-from pspr_core.derived import bias_curve
-from pspr_core.quality import GOOD
+from pspr_core import Finding, Series, ZernikeFit, theta_signal
+from pspr_core.findings import GOOD
+from pspr_core.physics import bias_curve
 
 from ..plots import physics
 from ..plots.maps import (
@@ -24,7 +24,6 @@ from ..state.display import Display
 from . import answers
 from .canvas import QUIET, SLIDE, Area, Canvas, canvas_for
 from .drawing import draw_heading, draw_map, draw_points, draw_table, draw_term_chart, draw_traces, draw_verdict
-from .headlines import without_advice
 from .wavefront_table import fitted_ports, term_chart, wavefront_rows, zernike_fits
 
 _TAG = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": QUIET}
@@ -81,7 +80,7 @@ def write_series_figure(
     worst = next((result for result in series.results if result.verdict != GOOD), series.results[0])
     with canvas_for(path, *SLIDE) as canvas:
         area = draw_heading(canvas, canvas.area, title.strip() or f"γ against {series.name}", 24)
-        area = draw_verdict(canvas, area, worst, " ".join(map(without_advice, series.remarks)))
+        area = draw_verdict(canvas, area, worst, " ".join(finding.text for finding in series.findings))
         said = [answers.series_answer(series, display.in_waves)]
         maps, trend = _below_words(canvas, area, said, answers.series_doubts(series)).columns(1.45, 1, gap=0.3)
         shown = np.unique(np.linspace(0, len(series.results) - 1, _MOST_MAPS).round().astype(int)).tolist()
@@ -99,9 +98,9 @@ def _by_port(sentences: Sequence[str]) -> list[str]:
     return [f"Port {number}: {sentence}" for number, sentence in enumerate(sentences, 1)]
 
 
-def _below_words(canvas: Canvas, area: Area, said: Sequence[str], doubts: Sequence[str]) -> Area:
+def _below_words(canvas: Canvas, area: Area, said: Sequence[str], doubts: Sequence[Finding]) -> Area:
     """Write the answer and the doubts about it. Returns the area that is left."""
-    for words, style in ((said, {}), (map(without_advice, doubts), {"color": _CAUTION})):
+    for words, style in ((said, {}), ([doubt.text for doubt in doubts], {"color": _CAUTION})):
         if text := " ".join(words).strip():
             area = area.inset(top=canvas.paragraph(area, text, 14, 4, **style) + 0.08)
     return area

@@ -1,7 +1,7 @@
 """Where a result came from, in words."""
 
 from pspr_core import Result
-from pspr_core.io import dimensions
+from pspr_core.wording import dimensions
 
 from ..formatting import box_in_words, name_of_run
 
@@ -34,7 +34,7 @@ def provenance(result: Result) -> dict[str, str]:
     found, choices = result.decomposition, result.choices
     left_out = ", ".join(map(str, (~found.kept).nonzero()[0]))
     options = [f"{name} = {value}" for name, value in found.source.options.items() if name != "simulate"]
-    sign = f"fixed by the column “{choices.scan}” ({choices.scan_unit})" if choices.scan else "by convention"
+    sign = f"fixed by the column “{choices.scan}” ({choices.scan_unit})" if result.follows_scan else "by convention"
     return {
         "Images": f"{len(found.kept)} frames of {dimensions(found.grid.camera_shape)} pixels",
         "Read with": ", ".join(options) or "no options",

@@ -9,9 +9,9 @@ from bokeh.document import Document
 from bokeh.resources import Resources
 
 from pspr_core import Decomposition, Result
-from pspr_core.derived import has_fringe
 from pspr_core.io import atomic_write
-from pspr_core.quality import pair_name
+from pspr_core.result import has_fringe
+from pspr_core.wording import pair_name
 
 from ..formatting import percent
 from ..plots.images import ImagePlot, Viewport, image_data

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pspr_core import PSPRError, Result, Verdict, rank_pairs, reconstruct
-from pspr_core.arrays import Box
-from pspr_core.derived import has_fringe
+from pspr_core import Finding, PSPRError, Result, Verdict, rank_pairs, reconstruct
 from pspr_core.quality import without_fringe
+from pspr_core.result import has_fringe
+from pspr_core.types import Box
 
 from ..plots.maps import Map, contrast_map, error_map, wavefront_residual_map
 from ..plots.points import Points
@@ -37,7 +37,7 @@ class PairView:
     maps: dict[str, Map] = field(default_factory=dict)
     ports: list[Box] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
     why_no_fit: str = ""
     widths: str = ""
 

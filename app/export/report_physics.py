@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from pspr_core import PSPRError, fit_zernike, theta_signal
-from pspr_core.derived import bias_curve
+from pspr_core.physics import bias_curve
 
 from ..plots import physics
 from ..plots.maps import unwrapped_map, wavefront_residual_map

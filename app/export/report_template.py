@@ -7,7 +7,6 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from ..assets import asset_text
 from ..formatting import significant
 from ..plots.maps import Map
-from .headlines import without_advice
 
 
 def report_template(name: str) -> Template:
@@ -24,7 +23,6 @@ def report_template(name: str) -> Template:
         asset=asset_text,
         icon=base64.b64encode(asset_text("icon.svg").encode()).decode(),
         span_in_words=span_in_words,
-        without_advice=without_advice,
     )
     return environment.get_template(name)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pspr_core import Series
-from pspr_core.derived import series_columns
+from pspr_core.physics import series_columns
 
 from ..state.display import Display
 from . import tables

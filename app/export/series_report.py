@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pspr_core import Series
-from pspr_core.derived import zernike_name
 from pspr_core.io import atomic_write
+from pspr_core.physics import zernike_name
 
 from ..formatting import phase_unit, with_uncertainty
 from ..plots.maps import Map

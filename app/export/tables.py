@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from pspr_core import PSPRError, Result, Series, Shots, fit_zernike, theta_signal
-from pspr_core.arrays import Array
-from pspr_core.derived import bias_columns, bias_curve, new_shot_columns, run_columns, term_columns, zernike_terms
 from pspr_core.io import atomic_write
+from pspr_core.physics import bias_columns, bias_curve, term_columns, zernike_terms
+from pspr_core.types import Array
 
+from ..details.shot_tables import new_shot_columns, run_columns
 from .wavefront_table import zernike_fits
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")

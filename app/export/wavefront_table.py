@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pspr_core import PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
-from pspr_core.derived import PISTON, TERMS, ansi_number, noll_number, zernike_name
+from pspr_core.physics import PISTON, TERMS, ansi_number, noll_number, zernike_name
 
 from ..formatting import phase_unit, with_uncertainty
 

@@ -9,10 +9,12 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
 from pspr_core import Decomposition, Result, Shots
-from pspr_core.arrays import Floats
-from pspr_core.derived import PHASE_VIEWS, TightenedRing, has_fringe, tightened_ring
 from pspr_core.method import corrected_coefficients
+from pspr_core.result import has_fringe
+from pspr_core.types import Floats
 
+from ..details.phase_views import PHASE_VIEWS
+from ..details.tightening import TightenedRing, tightened_ring
 from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, column_axis

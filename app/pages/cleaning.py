@@ -6,9 +6,9 @@ from typing import Any
 import panel_material_ui as pmui
 
 from pspr_core import Choices
-from pspr_core.arrays import Box
-from pspr_core.derived import stray_level
+from pspr_core.types import Box
 
+from ..details.summaries import stray_level
 from ..plots import maps
 from ..plots.images import Outlines, Viewport
 from ..state.tab_state import State

@@ -7,7 +7,7 @@ from typing import Any
 import panel_material_ui as pmui
 
 import pspr_core
-from pspr_core.derived import has_fringe
+from pspr_core.result import has_fringe
 
 from ..plots import maps
 from ..plots.images import Viewport

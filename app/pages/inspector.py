@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pspr_core import Progress, Result
-from pspr_core.derived import pixel_fringe, shot_image, tightened_pixel
 
+from ..details.closeups import pixel_fringe, shot_image
+from ..details.tightening import tightened_pixel
 from ..formatting import significant, true_minus
 from ..plots import maps
 from ..plots.images import Viewport

@@ -4,9 +4,9 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from pspr_core.derived import true_errors
 from pspr_core.simulation import DISTURBANCES, LAYOUTS
 
+from ..details.true_errors import true_errors
 from ..formatting import sentence_case
 from ..plots import maps
 from ..plots.images import Viewport

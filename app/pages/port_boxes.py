@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pspr_core import Population, Progress, Wavefront, fit_wavefronts, port_populations
-from pspr_core.arrays import Box
-from pspr_core.derived import TERMS, stray_level
+from pspr_core.physics import TERMS
+from pspr_core.types import Box
 
+from ..details.summaries import stray_level
 from ..export.answers import port_doubts
 from ..plots.images import Outlines
 from ..plots.maps import signal_unit

@@ -8,7 +8,7 @@ from typing import Any
 import panel_material_ui as pmui
 
 from pspr_core import Grid, Preview
-from pspr_core.arrays import Array, Box
+from pspr_core.types import Array, Box
 
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png

@@ -4,9 +4,9 @@ from typing import Any
 
 from bokeh.models.annotations.geometry import AreaVisuals, BoxAnnotation
 
-from pspr_core.arrays import Box, Floats
-from pspr_core.derived import whole_frame
+from pspr_core.types import Box, Floats
 
+from ..details.closeups import whole_frame
 from ..plots.images import Viewport
 from ..plots.maps import whole_frame_map
 from ..plots.style import FIT

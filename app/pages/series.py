@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from pspr_core import Series
-from pspr_core.derived import noll_number, zernike_name
+from pspr_core.physics import noll_number, zernike_name
 
 from ..export import answers
 from ..plots import maps, physics
@@ -92,7 +92,7 @@ class _SeriesView:
         self._drawn = wanted
         self.answer.fill(
             answer=series and answers.series_answer(series, display.in_waves), problem=self.work.problem, is_due=is_due,
-            remarks=series.remarks if series else (), doubts=answers.series_doubts(series) if series else (),
+            remarks=series.findings if series else (), doubts=answers.series_doubts(series) if series else (),
         )  # fmt: skip
         self.stepper.fill(place=self.place, count=len(series.results) if series else 0)
         against = self.reference.show([_FIRST, _PREVIOUS])

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from pspr_core.derived import SHOT_ORDERS, shots_in_order
-
+from ..details.summaries import SHOT_ORDERS, shots_in_order
 from ..state.tab_state import State
 from ..widgets.fragment import Fragment
 

@@ -10,11 +10,12 @@ import numpy as np
 import panel_material_ui as pmui
 
 from pspr_core import Choices, Result
-from pspr_core.arrays import Floats
-from pspr_core.derived import scan_rms, term_spread
-from pspr_core.quality import best_scan_unit, milliradians
+from pspr_core.quality import best_scan_unit
 from pspr_core.refinement import PER_SHOT_TERMS, SIGNAL
+from pspr_core.types import Floats
+from pspr_core.wording import milliradians
 
+from ..details.summaries import scan_rms, term_spread
 from ..export.answers import signal_name
 from ..formatting import percent, sentence_case, significant
 from ..plots.maps import signal_unit

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from pspr_core.derived import suggested_split
+from pspr_core.physics import suggested_split
 
 from ..state.series import take_suggested_split
 from ..state.tab_state import State

@@ -9,9 +9,10 @@ import panel as pn
 from bokeh.events import Tap
 
 from pspr_core import BiasCurve, Choices, PSPRError, Result, ZernikeFit, fit_zernike
-from pspr_core.arrays import Aperture
-from pspr_core.derived import bias_curve, phase_cut
+from pspr_core.physics import bias_curve
+from pspr_core.types import Aperture
 
+from ..details.closeups import phase_cut
 from ..export import answers
 from ..export.wavefront_table import NO_FIT, term_chart
 from ..formatting import phase_unit

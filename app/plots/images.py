@@ -15,7 +15,7 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.geometry import Span
 
-from pspr_core.arrays import Box
+from pspr_core.types import Box
 
 from ..assets import asset_text
 from ..state.display import Window

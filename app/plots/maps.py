@@ -7,22 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pspr_core import CleaningStep, Comparison, Decomposition, Grid, Result, Series, Wavefront, ZernikeFit
-from pspr_core.arrays import Array, Box, bin_pixels
-from pspr_core.derived import (
-    PISTON,
-    clear_span,
-    has_fringe,
-    noll_number,
-    phase_in_view,
-    pixel_scatter,
-    port_residuals,
-    ports_without,
-    scaled_component,
-    stray_level,
-    unwrapped_ports,
-    zernike_name,
-)
+from pspr_core._engine import bin_pixels
+from pspr_core.physics import PISTON, noll_number, zernike_name
+from pspr_core.result import has_fringe
+from pspr_core.types import Array, Box
 
+from ..details.closeups import pixel_scatter, port_residuals, ports_without, scaled_component, unwrapped_ports
+from ..details.phase_views import clear_span, phase_in_view
+from ..details.summaries import stray_level
 from ..formatting import box_in_words, percent, phase_unit, significant
 from ..state.display import IMAGE_ZOOM, Window
 
@@ -92,7 +84,7 @@ class Map:
 
     def reduced(self, most_pixels: int) -> "Map":
         """At no more than about this many pixels, for a screen that cannot show more."""
-        step = self._step_for(most_pixels)
+        step = self.step_for(most_pixels)
         if step == 1:
             return self
         grid = self.grid.coarser(step)
@@ -109,13 +101,13 @@ class Map:
 
     def detail(self, most_pixels: int) -> Box | None:
         """The part in sight, in whole pixels of the `reduced` map, if it can be shown finer than that."""
-        step = self._step_for(most_pixels)
+        step = self.step_for(most_pixels)
         left, right, bottom, top = np.add(self.in_sight, 0.5)
         coarse = self.grid.coarser(step) if step > 1 else self.grid
         reach = coarse.binning / 2
         rows, columns = coarse.slices((top - reach, bottom + reach, left - reach, right + reach))
         box = coarse.box(rows, columns)
-        return box if self.cropped(box)._step_for(most_pixels) < step else None
+        return box if self.cropped(box).step_for(most_pixels) < step else None
 
     def patches(self, most_pixels: int) -> list["Map"]:
         """What is in sight at the finest resolution that a screen needs, and the rest of the `reduced` map round it."""
@@ -132,7 +124,7 @@ class Map:
         rest = [coarse.cropped(side) for side in around if side[0] < side[1] and side[2] < side[3]]
         return [self.cropped(box).reduced(most_pixels), *rest]
 
-    def _step_for(self, most_pixels: int) -> int:
+    def step_for(self, most_pixels: int) -> int:
         return int(min(np.ceil(np.sqrt(self.values.size / most_pixels)), *self.values.shape))
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pspr_core import BiasCurve, Result, Series, ThetaSignal
-from pspr_core.arrays import Floats
-from pspr_core.derived import PhaseCut, Term, zernike_name
+from pspr_core.physics import Term, zernike_name
+from pspr_core.types import Floats
 
+from ..details.closeups import PhaseCut
 from ..formatting import phase_unit
 from .maps import length_unit
 from .points import Points, column_axis

@@ -9,10 +9,11 @@ from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMa
 from bokeh.transform import transform
 
 from pspr_core import Decomposition, Result
-from pspr_core.arrays import Array, Flags, Floats
-from pspr_core.derived import TightenedRing, has_fringe
 from pspr_core.method import corrected_coefficients
+from pspr_core.result import has_fringe
+from pspr_core.types import Array, Flags, Floats
 
+from ..details.tightening import TightenedRing
 from ..state.display import Window
 from .base import blank_figure, colour_bar, number_format, phase_ticks, plain
 from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, SOLID, WARNING

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pspr_core import Decomposition, Result, Series
-from pspr_core.derived import PHASE_VIEWS, TightenedRing, has_fringe, suggested_phase_view, tightened_ring
+from pspr_core.result import has_fringe
 
+from ..details.phase_views import PHASE_VIEWS, suggested_phase_view
+from ..details.tightening import TightenedRing, tightened_ring
 from ..formatting import percent
 from ..state.display import Display, Look
 from . import maps

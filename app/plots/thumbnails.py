@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
 from pspr_core import Result
-from pspr_core.arrays import Floats
-from pspr_core.derived import has_fringe
+from pspr_core.result import has_fringe
+from pspr_core.types import Floats
 
 from .maps import Map, phase_map
 from .style import ACCENT, MASKED, PALETTES

@@ -9,7 +9,7 @@ from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, DataRange1d
 from bokeh.models.annotations.legends import Legend, LegendItem
 
-from pspr_core.arrays import Floats
+from pspr_core.types import Floats
 
 from .base import blank_figure, number_format, phase_ticks, plain
 from .style import PORT_COLOURS

@@ -66,11 +66,11 @@ class Uploads:
         self._folder = folder
         self._shelf = shelf or Shelf(folder, 0, 0)
         self._limits = limits
-        self._batches: dict[str, Batch] = {}
+        self.batches: dict[str, Batch] = {}
 
     def inherit(self, other: "Uploads") -> None:
         with _holding:
-            for key, batch in other._batches.items():
+            for key, batch in other.batches.items():
                 if batch.whole:
                     self._hold(key, batch)
 
@@ -83,7 +83,7 @@ class Uploads:
                 f"{files:,} files are more than the limit of {self._limits.files:,}; "
                 "upload fewer, or raise PSPR_MAX_FILES on the server."
             )
-        held = sum(batch.size for batch in list(self._batches.values()))
+        held = sum(batch.size for batch in list(self.batches.values()))
         if size + held > self._limits.upload_bytes:
             earlier = f", with the {_amount(held)} that this tab holds," if held else ""
             raise PSPRError(
@@ -103,7 +103,7 @@ class Uploads:
         return key
 
     def unfinished(self, key: str) -> Batch:
-        batch = self._batches.get(key)
+        batch = self.batches.get(key)
         if batch is None or batch.whole:
             raise PSPRError("This upload is over; choose the files again.")
         if batch.failure:
@@ -121,7 +121,7 @@ class Uploads:
 
     def cancel(self, key: str) -> str | None:
         """Delete an unfinished batch, and return why it failed if it did."""
-        batch = self._batches.get(key)
+        batch = self.batches.get(key)
         if batch is None or batch.whole:
             return None
         self._let_go(key)
@@ -130,14 +130,14 @@ class Uploads:
     def release(self, keep: Iterable[Path]) -> None:
         """Let go of the whole batches that contain none of `keep`."""
         places = _with_parents(keep)
-        for key, batch in list(self._batches.items()):
+        for key, batch in list(self.batches.items()):
             if batch.whole and batch.folder not in places:
                 self._let_go(key)
 
     def shelve(self, paths: Iterable[Path]) -> None:
         """Have the batches with these paths outlast this tab."""
         places = _with_parents(paths)
-        for batch in list(self._batches.values()):
+        for batch in list(self.batches.values()):
             if batch.folder in places:
                 batch.is_analysed = True
                 threading.Thread(target=batch.shelve, args=(self._shelf,)).start()
@@ -148,7 +148,7 @@ class Uploads:
         if earlier is None:
             return path
         name, inside = _shelf_name(earlier), path.relative_to(earlier)
-        for batch in list(self._batches.values()):
+        for batch in list(self.batches.values()):
             if _shelf_name(batch.folder) == name:
                 return batch.folder / inside
         folder = self._folder / f"{name}-{secrets.token_hex(4)}"
@@ -162,16 +162,16 @@ class Uploads:
         return folder.parent.name == self._folder.name and bool(_BATCH_NAME.fullmatch(folder.name))
 
     def release_all(self) -> None:
-        for key in list(self._batches):
+        for key in list(self.batches):
             self._let_go(key)
 
     def _hold(self, key: str, batch: Batch) -> None:
-        self._batches[key] = batch
+        self.batches[key] = batch
         batch.holders.add(self)
 
     def _let_go(self, key: str) -> None:
         with _holding:
-            if batch := self._batches.pop(key, None):
+            if batch := self.batches.pop(key, None):
                 batch.holders.remove(self)
                 if not batch.holders:
                     # Deleting gigabytes takes seconds, which the event loop cannot spare.

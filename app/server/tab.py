@@ -41,13 +41,13 @@ class Tab:
         self.recent_id: str | None = None
         self.loop: asyncio.AbstractEventLoop | None = None
         self.query = dict(query or {})
-        self.inherited: object | None = predecessor._snapshot if predecessor else None
+        self.inherited: object | None = predecessor.snapshot if predecessor else None
         self.token = secrets.token_hex(16)
         self.folder = temporary / "tabs" / secrets.token_hex(8)
         self.uploads = Uploads(temporary / "uploads", settings.limits, settings.shelf)
         self.downloads: dict[str, tuple[Path, str]] = {}
         self.closed = False
-        self._snapshot: object | None = self.inherited
+        self.snapshot: object | None = self.inherited
         self._close_callbacks: list[Callable[[], object]] = []
         if predecessor:
             self.uploads.inherit(predecessor.uploads)
@@ -55,7 +55,7 @@ class Tab:
     def keep(self, snapshot: object) -> None:
         """Remember the work for a reload. Duplicated tabs share the snapshot, so it must never change."""
         if not self.closed:
-            self._snapshot = snapshot
+            self.snapshot = snapshot
 
     def on_close(self, callback: Callable[[], object]) -> None:
         """Call back once, when the page is closed or reloaded or the server stops."""
@@ -76,7 +76,7 @@ class Tab:
 
     def discard(self) -> None:
         """No reload came: give back memory, and the uploads, of which the shelf keeps those that were analysed."""
-        self.inherited = self._snapshot = None
+        self.inherited = self.snapshot = None
         self.uploads.release_all()
         self.downloads.clear()
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -7,6 +7,8 @@ from typing import Any
 
 import pspr_core
 from pspr_core import Choices, Decomposition, Progress, PSPRError, Result, Ring, Simulation, Source, Stack
+from pspr_core.analysis import analyze_decomposition
+from pspr_core.errors import TooFewPhases
 from pspr_core.quality import suggestion
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
@@ -119,35 +121,13 @@ def _with_result(analysis: Analysis, progress: Progress) -> Analysis:
         if has_new_scan or known.choices.motion != choices.motion:
             del fits[plane, "refined"]
     if (plane, choices.method) not in fits:
+        if choices.method == "refined" and analysis.stack is None:
+            raise PSPRError(NO_RAW_IMAGES)
         try:
-            fits |= _new_fits(analysis, pair, fits.get((plane, "paper")), progress)
-        except _NoEllipse as refusal:
+            fits[plane, choices.method] = analyze_decomposition(
+                analysis.decomposition, replace(choices, pair=pair), analysis.stack, None, progress
+            )
+        except TooFewPhases as refusal:
             return replace(analysis, pair=pair, result=None, problem=str(refusal))
     result = fits[plane, choices.method].with_choices(choices)
     return replace(analysis, pair=result.pair, result=result, problem="", fits=fits)
-
-
-class _NoEllipse(Exception):
-    """The shots repeat too few phases."""
-
-
-def _new_fits(
-    analysis: Analysis, pair: tuple[int, int], paper: Result | None, progress: Progress
-) -> dict[tuple[PlaneChoice, str], Result]:
-    choices, found, plane = analysis.choices, analysis.decomposition, analysis.plane
-    if choices.method == "refined" and analysis.stack is None:
-        raise PSPRError(NO_RAW_IMAGES)
-    try:
-        paper = paper or pspr_core.reconstruct(found, pair, mix=choices.mix)
-    except PSPRError as error:
-        if max(pair) > len(found.components):
-            raise
-        if choices.method == "paper" or choices.scan is None:
-            raise _NoEllipse(error) from error
-        # With the scan, the refined method needs no ellipse.
-        refined = pspr_core.analyze(analysis.stack, **vars(choices), progress=progress)
-        return {(plane, "refined"): replace(refined, decomposition=found)}
-    fits = {(plane, "paper"): paper}
-    if choices.method == "refined":
-        fits[plane, "refined"] = pspr_core.refine(paper.with_choices(choices), analysis.stack, progress=progress)
-    return fits

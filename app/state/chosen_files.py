@@ -8,8 +8,8 @@ from typing import Any, cast
 
 import pspr_core
 from pspr_core import AmbiguousInput, Choices, Limits, Preview, Progress, PSPRError, Stack
-from pspr_core.arrays import Array
-from pspr_core.io import check_memory, fitting_binning
+from pspr_core._engine import check_memory, fitting_binning
+from pspr_core.types import Array
 
 from ..formatting import name_of_run
 

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from pspr_core import PSPRError, Result, Shots, Stack, apply, load_shots, preview
-from pspr_core.derived import has_fringe, join_shots
 from pspr_core.io import (
     FORMATS,
     AwaitsImages,
@@ -29,7 +28,9 @@ from pspr_core.io import (
     stem,
     suffix,
 )
+from pspr_core.result import has_fringe
 
+from ..details.shot_tables import join_shots
 from .unfinished_frames import any_ends_in_zeros, lacks_its_end
 
 _STILL_SECONDS = 0.2  # a file is read once it has not changed for this long

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pspr_core import Result, Shots
-from pspr_core.derived import has_fringe, join_shots
+from pspr_core.result import has_fringe
 
+from ..details.shot_tables import join_shots
 from .folder_watcher import FolderWatcher
 from .jobs import Schedule, sentence_for
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pspr_core import Choices, Progress, PSPRError, Result, Series, analyze_series, load_result
-from pspr_core.derived import series_with_choices, suggested_split
+from pspr_core.physics import series_with_choices, suggested_split
 
 from .analysis import NO_RAW_IMAGES, Analysis
 from .tab_state import Run, State

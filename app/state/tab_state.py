@@ -9,10 +9,11 @@ from typing import Any
 import param
 
 from pspr_core import Choices, Grid, Progress, PSPRError, Result
-from pspr_core.arrays import Box
-from pspr_core.derived import has_fringe, outliers
 from pspr_core.io import is_result_file
+from pspr_core.result import has_fringe
+from pspr_core.types import Box
 
+from ..details.summaries import outliers
 from ..server.tab import Tab
 from . import analysis as steps
 from .analysis import Analysis
@@ -309,8 +310,8 @@ class State(param.Parameterized):
         def finish(changed: Analysis) -> None:
             self._wanted = None
             result, notice = changed.result, None
-            if result and result.method != choices.method and "method" in changes:
-                notice = Notice(result.verdict.reasons[-1])
+            if result and "method" in changes and (declined := result.verdict.finding("not_refined")):
+                notice = Notice(declined.sentence)
             history = self.history if choices == analysis.choices else self.history.after_leaving(self._present())
             display = self._display_for(changed, self.display)
             self.param.update(analysis=changed, display=display, notice=notice, history=history, **(then or {}))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pspr_core import Decomposition
-from pspr_core.arrays import Array
+from pspr_core.types import Array
 
 _MISSING_FAINT_PIXELS = 25  # Noise never takes away the light of so many.
 _FAINTEST_SHOT = 0.2  # of the usual signal; a shot without atoms is mostly zeros too

@@ -5,7 +5,7 @@ from typing import Any
 
 from bokeh.models.annotations.geometry import BoxAnnotation
 
-from pspr_core.arrays import Aperture
+from pspr_core.types import Aperture
 
 from ..plots.images import ImagePlot
 from ..state.jobs import Schedule

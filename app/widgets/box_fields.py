@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from pspr_core.arrays import Box
+from pspr_core.types import Box
 
 from .fragment import Fragment
 

@@ -1,6 +1,5 @@
 """Pieces of HTML that are filled from templates, and that pass clicks back to Python."""
 
-import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar
@@ -9,7 +8,7 @@ import jinja2
 import param
 from panel.custom import JSComponent
 
-from pspr_core.quality import milliradians
+from pspr_core.wording import milliradians
 
 from ..assets import asset_text
 from ..formatting import box_in_words, concise_uncertainty, percent, significant
@@ -48,12 +47,6 @@ def _macros() -> Any:
         "thousands": "{:,}".format,
         "significant": significant,
         "box_in_words": box_in_words,
-        "without_flags": _without_flags,
     }
     macros = "".join(map(asset_text, ("plots/terms.html", "page/fragments.html", "page/physics.html")))
     return environment.from_string(macros, {"concise_uncertainty": concise_uncertainty}).module
-
-
-def _without_flags(message: object) -> str:
-    """The readers' messages name the command's flags, which mean nothing on a page."""
-    return re.sub(r" (with --[a-z-]+(?=[.,;]|$)|\(--[a-z-]+\))", "", str(message))

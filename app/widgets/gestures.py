@@ -6,7 +6,7 @@ from typing import Any
 from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import BoxSelectTool, LassoSelectTool, PanTool
 
-from pspr_core.arrays import Box
+from pspr_core.types import Box
 
 from ..plots.images import ImagePlot
 from ..plots.points import PointPlot

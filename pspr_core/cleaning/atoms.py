@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .._engine.grid import bin_pixels, enlarged
+from ..types import Array, Flags, Floats
 from .overview import Overview
 from .sample import Sample, local_mean
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 
 _CELLS, _SAMPLES_PER_CELL = 12, 6  # along each side
 _FEWEST_SHOTS = 8

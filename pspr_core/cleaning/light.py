@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from ..arrays import Array, Box, Flags
 from ..choices import Choices
 from ..errors import PSPRError
+from ..types import Array, Box, Flags
 from .atoms import atom_pixels
 from .pictures import pictured
 from .probe import ProbeModel, has_fringes, lit_pixels
@@ -53,7 +53,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
         offset = _camera_offset(frames, probes) if choices.offset == "auto" else float(choices.offset)
         cleaning = after("offset", f"Subtracted a camera offset of {offset:.6g}.", offset=offset)
     if probe is None or probes is None:
-        return replace(cleaning, _saturation=choices.saturation), None
+        return replace(cleaning, saturation=choices.saturation), None
     is_image = min(shape) >= SHORTEST_SIDE
     lit = lit_pixels(Sample.of(probes - np.float32(cleaning.offset))) if is_image else np.ones(shape, bool)
     if "probe" not in choices.skip_cleaning and is_image:
@@ -72,17 +72,17 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
             model = ProbeModel.of(Sample.of(many), lit, empty)
             model = model.with_slips_of(np.exp(-frames) * probes - cleaning.offset, probes - cleaning.offset, len(many))
             del many
-            noise = before, _rms(cleaned(replace(cleaning, _probe=model))[:, empty])
+            noise = before, _rms(cleaned(replace(cleaning, probe_model=model))[:, empty])
             text = (
                 f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
                 f"{empty.mean():.0%} of the frame without atoms. "
                 f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
             )
             outline = empty & binary_dilation(known & ~empty)
-            cleaning = after("probe", text, ~lit | outline, ", with a grey line round the atoms", _probe=model)
+            cleaning = after("probe", text, ~lit | outline, ", with a grey line round the atoms", probe_model=model)
     if choices.saturation:
         text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."
-        cleaning = after("saturation", text, ~lit, _saturation=choices.saturation)
+        cleaning = after("saturation", text, ~lit, saturation=choices.saturation)
     return cleaning, lit
 
 

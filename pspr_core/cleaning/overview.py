@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._blocks.bands import bands_of
-from .._blocks.threads import in_threads
-from ..arrays import Array, Flags, Floats, bin_pixels, enlarged
+from .._engine.bands import bands_of
+from .._engine.grid import bin_pixels, enlarged
+from .._engine.threads import in_threads
+from ..types import Array, Flags, Floats
 from .sample import SHORTEST_SIDE, Sample, local_mean
 
 _ENOUGH_PIXELS = 2**15

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Box, Floats, bin_pixels
+from .._engine.grid import bin_pixels
+from ..types import Box, Floats
 from .record import CleaningStep
 
 MOST_NAMED = 10

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._blocks.bands import by_bands
-from ..arrays import Array, Flags, Floats, thinned
+from .._engine.bands import by_bands
+from .._engine.grid import thinned
+from ..types import Array, Flags, Floats
 from .overview import Overview
 from .sample import Sample
 

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._blocks.bands import summed_by_bands
-from ..arrays import Array, Flags, Floats, bin_pixels
+from .._engine.bands import summed_by_bands
+from .._engine.grid import bin_pixels
+from ..types import Array, Flags, Floats
 from .sample import Sample, local_mean
 
 _LIT = 5  # times the noise of one frame
@@ -105,11 +106,11 @@ class ProbeModel:
     def _slips(self, atoms: Array, probe: Array) -> tuple[Floats, Floats, Floats, float]:
         """Return each probe's factors on the modes, what the atoms' frame adds to them, the share of the probe's own
         remainder that it has too, and the variance of the weighted pixels."""
-        (by_modes, left), (own_by_modes, own_left) = self._fitted(atoms), self._fitted(probe)
+        (by_modes, left), (own_by_modes, own_left) = self.fit_modes(atoms), self.fit_modes(probe)
         share = np.clip(
             np.vecdot(own_left, left) / (np.vecdot(own_left, own_left) + 1e-6 * np.vecdot(left, left) + 1e-30), 0, 2
         )
-        own = self._whole_frame._fitted(probe)[0]
+        own = self._whole_frame.fit_modes(probe)[0]
         slip = by_modes - own - share[:, None] * (own_by_modes - own)
         squares = np.sum((left - share[:, None] * own_left) ** 2, axis=1)
         return own, slip, share, float(np.median(squares) / (self.empty.sum() - len(self.modes)))
@@ -119,7 +120,7 @@ class ProbeModel:
         """The model for frames without any atoms."""
         return ProbeModel(self.modes, self.empty | (self.modes[0] > self.modes[0][self.empty].min()))
 
-    def _fitted(self, frames: Array) -> tuple[Floats, Array]:
+    def fit_modes(self, frames: Array) -> tuple[Floats, Array]:
         """Each frame's factors on the modes, and its weighted residuals, flat and 0 outside `empty`."""
         design, roots, inverse = self._design
         left = frames.reshape(len(frames), -1) * roots

@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._blocks.passes import Passes, images_of
-from .._blocks.store import FrameStore
-from .._blocks.threads import run_in_threads
-from ..arrays import Array, Box, Flags, Floats, Grid
+from .._engine.grid import Grid
+from .._engine.passes import Passes, images_of
+from .._engine.store import FrameStore
+from .._engine.threads import run_in_threads
 from ..errors import PSPRError
-from ..progress import Progress
 from ..stack import Stack
+from ..types import Array, Box, Flags, Floats, Progress
 from .failed import StructureGauge
 from .probe import ProbeModel
 from .spikes import SpikeLimits
@@ -57,10 +57,10 @@ class Cleaning:
     atoms_box: Box | None = None
     looks_like_triples: bool = False
     offset: float = 0.0
-    _saturation: float | None = None
-    _probe: ProbeModel | None = None
-    _spikes: SpikeLimits | None = None
-    _gauge: StructureGauge | None = None
+    saturation: float | None = None
+    probe_model: ProbeModel | None = None
+    spike_limits: SpikeLimits | None = None
+    gauge: StructureGauge | None = None
 
     def after(self, step: CleaningStep) -> "Cleaning":
         return replace(self, steps=(*self.steps, step))
@@ -71,15 +71,20 @@ class Cleaning:
     def frames(self, stack: Any, region: Box, progress: Progress, new_shots: bool = False) -> Any:
         """A region of the cleaned frames. It is a view if nothing changes, and else a copy, on disk if it is large."""
         images, probe = images_of(stack), probe_of(stack)
-        if self._saturation and probe is None:
+        if self.saturation and probe is None:
             raise PSPRError(
                 "The saturation can be corrected only with the probe frames; load the run with absorption on."
+            )
+        if self.probe_model and probe is None and not new_shots:
+            raise PSPRError(
+                "The probe's fringes can be removed only with the probe frames; give the stack that `load` returned, "
+                "and not its array."
             )
         if isinstance(stack, Stack) and not new_shots and (self, region) in _LAST_CLEANED.get(stack, {}):
             return _LAST_CLEANED[stack][self, region]
         top, bottom, left, right = region
-        despiking = self._spikes is not None and (new_shots or self.did("spikes"))
-        if not (despiking or self.offset or self._saturation or (self._probe and probe is not None)):
+        despiking = self.spike_limits is not None and (new_shots or self.did("spikes"))
+        if not (despiking or self.offset or self.saturation or (self.probe_model and probe is not None)):
             return images[:, top:bottom, left:right]
         if not isinstance(images, np.ndarray):
             whole_frames = images.rechunk({0: "auto", 1: -1, 2: -1})
@@ -103,23 +108,23 @@ class Cleaning:
         """Some whole frames, cleaned and then cut to the region."""
         top, bottom, left, right = region
         precision = np.result_type(frames.dtype, np.float32)
-        if probe is not None and (self.offset or self._saturation or self._probe):
+        if probe is not None and (self.offset or self.saturation or self.probe_model):
             frames = self._optical_density(frames.astype(precision, copy=False), probe)[:, top:bottom, left:right]
         else:
             frames = np.subtract(frames[:, top:bottom, left:right], self.offset, dtype=precision)
-        if self._spikes:
-            frames[self._spikes.find(frames)] = np.nan
+        if self.spike_limits:
+            frames[self.spike_limits.find(frames)] = np.nan
         return frames
 
     def failed(self, cleaned: Any) -> Flags:
         """Which of these cleaned frames have no atoms, by the run's own measure."""
-        if self._gauge is None:
+        if self.gauge is None:
             return np.zeros(len(cleaned), bool)
         step = max(BLOCK_VALUES // (cleaned.shape[1] * cleaned.shape[2]), 1)
         parts = [
-            self._gauge.read(np.asarray(cleaned[start : start + step]))[1] for start in range(0, len(cleaned), step)
+            self.gauge.read(np.asarray(cleaned[start : start + step]))[1] for start in range(0, len(cleaned), step)
         ]
-        return np.asarray(np.concatenate(parts) < self._gauge.least)
+        return np.asarray(np.concatenate(parts) < self.gauge.least)
 
     def _optical_density(self, plain: Array, probe: Array) -> Array:
         """ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
@@ -128,11 +133,13 @@ class Cleaning:
             atoms *= probe
             if self.offset:
                 atoms, light = atoms - np.float32(self.offset), light - np.float32(self.offset)
-            if self._probe:
-                light = self._probe.light(atoms.astype(np.float32, copy=False), light.astype(np.float32, copy=False))
+            if self.probe_model:
+                light = self.probe_model.light(
+                    atoms.astype(np.float32, copy=False), light.astype(np.float32, copy=False)
+                )
             density = np.log(light / atoms)
-            if self._saturation:
-                density += (light - atoms) / np.float32(self._saturation)
+            if self.saturation:
+                density += (light - atoms) / np.float32(self.saturation)
             density[(atoms <= 0) | np.isinf(density)] = np.nan
             return np.asarray(density, plain.dtype)
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._blocks.bands import by_bands
-from ..arrays import Array, Flags, Floats, spread_frames
+from .._engine.bands import by_bands
+from .._engine.grid import spread_frames
+from ..types import Array, Flags, Floats
 
 SHORTEST_SIDE = 8
 """In a smaller image, a pixel has too few neighbours to be judged by."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._blocks.bands import bands_of
-from .._blocks.threads import in_threads
-from ..arrays import Array, Flags, Floats
+from .._engine.bands import bands_of
+from .._engine.threads import in_threads
+from ..types import Array, Flags, Floats
 from .sample import Sample
 
 _LEAST_COUNTS = 5  # for a camera that counts single atoms

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks.passes import passes_over
-from ..arrays import Array, Box, Flags, Floats, Grid, spread_frames
+from .._engine.grid import Grid, spread_frames
+from .._engine.passes import passes_over
 from ..choices import Choices
-from ..progress import Progress
-from ..stack import TRIPLES, Stack
+from ..stack import Stack
+from ..types import Array, Box, Flags, Floats, Progress
 from ..wording import counted, listing
 from .failed import StructureGauge, in_triples, least_structure
 from .light import correct_light
@@ -62,9 +62,10 @@ def clean_run(
     del sample
     means, structure, noise, spikes = _survey(frames, limits, gauge, usable, scheduler, progress)
 
-    said = any(note.startswith(TRIPLES) for note in stack.notes)
     cleaning = replace(
-        cleaning, _spikes=limits, looks_like_triples=lit is None and (said or in_triples(means, structure))
+        cleaning,
+        spike_limits=limits,
+        looks_like_triples=lit is None and (stack.looks_like_triples or in_triples(means, structure)),
     )
     if spikes[kept].any():
         cleaning, frames = _without_spikes(cleaning, frames, spikes * kept, region, progress)
@@ -72,7 +73,7 @@ def clean_run(
     if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
         gauge = replace(gauge, least=least_structure(structure[kept], noise[kept]))
         failed = kept & (structure < gauge.least)
-        cleaning = replace(cleaning, _gauge=gauge)
+        cleaning = replace(cleaning, gauge=gauge)
         if failed.any():
             cleaning = _with_failed_shots(cleaning, frames, stack.names, failed, kept, region)
     return CleanRun(frames, weights, failed, cleaning)
@@ -107,7 +108,7 @@ def _without_spikes(
 ) -> tuple[Cleaning, Any]:
     """`spikes` is their number in each frame."""
     whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
-    despiked = Cleaning(_spikes=cleaning._spikes).frames(frames, whole, progress, new_shots=True)
+    despiked = Cleaning(spike_limits=cleaning.spike_limits).frames(frames, whole, progress, new_shots=True)
     text = (
         f"Left out {counted(spikes.sum(), 'spike')}, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
     )

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, bin_pixels
-from ..arrays.points import narrow_extent
+from .._engine.grid import bin_pixels, narrow_extent
 from ..method import corrected_coefficients, fit_ellipse, shot_phases
+from ..types import Array, Flags, Floats
 from .overview import Overview
 
 _CELLS = 4000

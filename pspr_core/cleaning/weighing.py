@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Box, Flags, Floats, bin_pixels
+from .._engine.grid import bin_pixels
+from ..types import Array, Box, Flags, Floats
 from ..wording import counted, listing
 from .atoms import find_clouds
 from .overview import Overview

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks.passes import images_of
-from .._blocks.store import FrameStore
-from ..arrays import Box
+from .._engine.passes import images_of
+from .._engine.store import FrameStore
 from ..choices import Choices
-from ..progress import Progress, silent
 from ..stack import Stack
+from ..types import Box, Progress, silent
 from .record import BLOCK_VALUES
 from .steps import clean_run
 
@@ -46,9 +45,9 @@ def clean(
     >>> pspr_core.clean(run.images).notes
     ('Left out 2 failed shots with few atoms or none: 16, 29.',)
     """
+    choices = Choices.from_arguments(locals())
     images = images_of(stack)
     known = replace(stack, frames=images) if isinstance(stack, Stack) else Stack.numbered(images)
-    choices = Choices(skip_cleaning=skip_cleaning, atom_boxes=atom_boxes, saturation=saturation, offset=offset)  # type: ignore[arg-type]
     count, rows, columns = images.shape
     run = clean_run(known, (0, rows, 0, columns), np.ones(count, bool), choices, None, progress)
     ignored = np.zeros((rows, columns), bool) if run.weights is None else run.weights == 0

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.memory import check_memory
 from ..choices import Choices
 from ..errors import PSPRError
-from ..progress import Progress, silent
+from ..method import FEWEST_FRAMES
 from ..stack import Stack
+from ..types import Progress, silent
 from ..wording import counted
-from .common.limits import FEWEST_FRAMES, Limits
+from .common.limits import Limits
 from .common.problems import Unreadable
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import planned
 from .discovery.roles import IMAGE
-from .memory import check_memory
 from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
 from .source_record import HeadStart, source_of
@@ -186,7 +187,9 @@ def _load(
     values, table_notes = shot_values(run.names, run.rows, kept, table, whole_run)
     notes += table_notes
     source = source_of(paths, run.files + side_files, options, plan.roles, head_start, progress)
-    return Stack(frames, tuple(run.names[shot][0] for shot in kept), values, tuple(notes), source, probe)
+    names = tuple(run.names[shot][0] for shot in kept)
+    unread_triples = plan.looks_like_absorption and plan.roles == (IMAGE,)
+    return Stack(frames, names, values, tuple(notes), source, probe, unread_triples)
 
 
 def _check_count(plan: ReadPlan, count: int, problems: list[Unreadable], whole_run: bool) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import AmbiguousInput
-from ..progress import Progress, silent
+from ..method import FEWEST_FRAMES
+from ..types import Progress, silent
 from ..wording import counted
 from .absorption import signal
-from .common.limits import FEWEST_FRAMES, Limits
+from .common.limits import Limits
 from .common.names import suffix
 from .common.problems import Unreadable, check_one_size
 from .discovery.absorption_layout import SPLITS

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._blocks.store import FrameStore, frame_blocks
-from ..progress import Progress
+from .._engine.store import FrameStore, frame_blocks
+from ..types import Progress
 from ..wording import counted, listing
 from .absorption import light, signal
 from .common.problems import Unreadable, check_one_size, decoding

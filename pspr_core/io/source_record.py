@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from .._blocks.store import BLOCK_BYTES
-from ..progress import Progress
+from .._engine.store import BLOCK_BYTES
 from ..stack import Source
+from ..types import Progress
 from .common.names import printable
 from .common.problems import decoding
 from .discovery.input_file import InputFile

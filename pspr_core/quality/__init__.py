@@ -1,28 +1,5 @@
-"""Whether to believe a result: the pairs' ranking, the shots' health, the error bars and the verdict."""
+"""Whether to believe a result: the ranking of pairs, the health of shots, the error bars and the verdict."""
 
-from .budget import Disturbance
-from .health import Health, ShotHealth, Thresholds
-from .mixtures import Split
-from .pairs import Ring, rank_pairs, suggestion
-from .scan import best_scan_unit
-from .verdict import DOUBTFUL, FORMS_A_RING, GOOD, NO_FRINGE, Verdict, milliradians, pair_name, without_fringe
+import lazy_loader
 
-__all__ = [
-    "DOUBTFUL",
-    "FORMS_A_RING",
-    "GOOD",
-    "NO_FRINGE",
-    "Disturbance",
-    "Health",
-    "Ring",
-    "ShotHealth",
-    "Split",
-    "Thresholds",
-    "Verdict",
-    "best_scan_unit",
-    "milliradians",
-    "pair_name",
-    "rank_pairs",
-    "suggestion",
-    "without_fringe",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

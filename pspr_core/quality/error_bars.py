@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks.bands import precisely_by_bands, summed_by_bands
-from ..arrays import Array, Floats
-from ..decomposition import Decomposition, remembered
-from ..fit import UNKNOWN, Fit, bounded_std, phase_gradient, quadratic_form
-from ..method import Ellipse, angle_difference, corrected_coefficients, fit_ellipse, shot_phases
-from .budget import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance
+from .._engine.bands import precisely_by_bands, summed_by_bands
+from ..alignment import angle_difference
+from ..decomposition import Decomposition, cached_per_decomposition
+from ..fit import UNKNOWN, CorrectedPair, Fit, bounded_std, phase_gradient, quadratic_form
+from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
+from ..types import Array, Floats
 from .leftovers import Leftovers, leftovers_of, motion_variance
-from .noise import NoiseLaw
+from .noise import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance, NoiseLaw
 from .pairs import Ring
 from .plane import Plane
 from .second_opinion import Opinion
@@ -48,14 +48,14 @@ class PairErrors:
     budget: tuple[Disturbance, ...]
 
 
-def pair_errors(plane: Plane, ring: Ring, ellipse: Ellipse, fringe: Array, opinion: Opinion | None) -> PairErrors:
+def pair_errors(plane: Plane, ring: Ring, pair: CorrectedPair, opinion: Opinion | None) -> PairErrors:
     """Carry the pixel noise into θ, add the ring's unexplained width, and refit the ellipse to see its share."""
     decomposition, kept = plane.basis, plane.basis.kept
-    corrected = corrected_coefficients(decomposition.points(ring.pair), ellipse)
+    corrected = pair.circle
     theta, envelope = shot_phases(corrected), np.ones(len(kept))
     if ring.envelope is not None:
         envelope[kept] = ring.envelope
-    along, outward = _pixel_noise(plane, ellipse, theta)
+    along, outward = _pixel_noise(plane, pair.ellipse, theta)
     misses = np.abs(corrected) - envelope
     width = ring.scatter if ring.envelope is None else misses[kept].std()
     # Technical noise shows only in the ring's width. Assume that it moves points along the ring as much.
@@ -82,7 +82,7 @@ def pair_errors(plane: Plane, ring: Ring, ellipse: Ellipse, fringe: Array, opini
     parts = {
         NOISE: along / lever**2,
         UNEXPLAINED: technical / lever**2,
-        "movement, if it is the camera's": np.full(len(kept), motion_variance(decomposition, ring.pair, fringe)),
+        "movement, if it is the camera's": np.full(len(kept), motion_variance(decomposition, ring.pair, pair.fringe)),
         "a bent ring": np.full(len(kept), bent),
         "the ellipse fit": distortion,
     }
@@ -100,22 +100,20 @@ def pair_errors(plane: Plane, ring: Ring, ellipse: Ellipse, fringe: Array, opini
     return PairErrors(np.sum(list(parts.values()), axis=0), shear, excess, float(harmonics), leftovers, budget)
 
 
-def gamma_std(
-    decomposition: Decomposition, pair: tuple[int, int], circle: Array, fringe: Array, errors: PairErrors
-) -> Floats:
+def gamma_std(decomposition: Decomposition, corrected: CorrectedPair, errors: PairErrors) -> Floats:
     """Each pixel's fringe is its regression on the corrected points, and all else in it acts as noise."""
     kept = decomposition.kept
     # The pair is no noise, and a component that overlaps with the scan counts more than once.
     counted = errors.leftovers.scan_overlap - 1
-    counted[np.array(pair) - 1] = -1
+    counted[np.array(corrected.pair) - 1] = -1
     residual = decomposition.variance_with(np.where(np.abs(counted) > 0.01, counted, 0))
-    design = np.linalg.inv(np.cov(circle.real[kept], circle.imag[kept])) / (kept.sum() - 3)
+    design = np.linalg.inv(np.cov(corrected.circle.real[kept], corrected.circle.imag[kept])) / (kept.sum() - 3)
 
-    def std_of(fringe: Array, residual: Floats) -> Floats:
+    def std_of(fringe: Array, residual: Floats, pixel_variance: Floats) -> Floats:
         own = residual * quadratic_form(phase_gradient(fringe), design)
-        return bounded_std(own + quadratic_form(_doubled(fringe), errors.shear))
+        return np.where(pixel_variance > 0, bounded_std(own + quadratic_form(_doubled(fringe), errors.shear)), np.nan)
 
-    return precisely_by_bands(std_of, fringe, residual)
+    return precisely_by_bands(std_of, corrected.fringe, residual, decomposition.pixel_variance)
 
 
 def shared_fringe_errors(
@@ -158,9 +156,9 @@ def _pixel_noise(plane: Plane, ellipse: Ellipse, theta: Floats) -> tuple[Floats,
     return along, outward
 
 
-@remembered
+@cached_per_decomposition
 def _gain(decomposition: Decomposition) -> float:
-    return NoiseLaw.from_maps(decomposition.mean, decomposition.noise_variance).gain
+    return NoiseLaw.from_maps(decomposition.cloud_image, decomposition.noise_variance).gain
 
 
 def _harmless_scaling(decomposition: Decomposition, pair: tuple[int, int], misses: Floats) -> float:

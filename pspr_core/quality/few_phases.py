@@ -6,10 +6,10 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist, pdist
 
-from .._blocks.bands import summed_by_bands
-from ..arrays import Floats
-from ..decomposition import Decomposition, remembered
+from .._engine.bands import summed_by_bands
+from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients, shot_phases
+from ..types import Floats
 
 # Lengths are in units of each component's spread. The thresholds were set on simulated runs.
 _CELL = 2 / 3
@@ -60,7 +60,7 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
     return found
 
 
-@remembered
+@cached_per_decomposition
 def _coefficient_noise(decomposition: Decomposition) -> Floats:
     """The variance that pixel noise gives each component's coefficients."""
     return summed_by_bands(

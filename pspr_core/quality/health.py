@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..decomposition import Decomposition, remembered
+from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients
+from ..types import Flags, Floats
 from .plane import Plane
 
 _ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
@@ -67,7 +67,7 @@ def shot_health(plane: Plane, ellipse: Ellipse | None, coefficients: Floats, squ
     return ShotHealth(by_pair, radius - 1, by_all)
 
 
-def calibrate(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
+def run_health(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
     decomposition, kept = plane.decomposition, plane.decomposition.kept
     shots = shot_health(plane, ellipse, decomposition.coefficients, decomposition.frame_squares)
     count, components = int(kept.sum()), len(decomposition.components)
@@ -96,7 +96,7 @@ def calibrate(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
     return Health(explained, scatter, shots, thresholds)
 
 
-@remembered
+@cached_per_decomposition
 def _pixel_figures(decomposition: Decomposition) -> tuple[int, float, float]:
     """The number of pixels that have values, their RMS noise, and the RMS swing of all."""
     pixels = int(np.count_nonzero(np.isfinite(decomposition.mean)))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, thinned
-from ..decomposition import Decomposition, remembered
-from .drifts import drift_shapes, outside_fringe
-from .evidence import Evidence
+from .._engine.grid import thinned
+from ..decomposition import Decomposition, cached_per_decomposition
+from ..types import Array, Flags, Floats
+from .regression import Evidence, drift_shapes, outside_fringe
 
 _FEWEST_SHOTS = 30
 _DRIFT_GAIN = 14  # 2·ln of a likelihood ratio, which chance passes once in 10,000
@@ -32,7 +32,7 @@ class Leftovers:
     harmonics: Floats
 
 
-@remembered
+@cached_per_decomposition
 def component_strengths(decomposition: Decomposition) -> Floats:
     """Each component's variance over the most that pixel noise gives one (Marchenko and Pastur's edge)."""
     noise, shots = decomposition.noise_variance, int(decomposition.kept.sum())
@@ -85,12 +85,12 @@ def motion_variance(decomposition: Decomposition, pair: tuple[int, int], fringe:
     return float(np.sum((turns**2 * decomposition.variances)[~in_pair]))
 
 
-@remembered
+@cached_per_decomposition
 def _slope_overlaps(decomposition: Decomposition) -> list[tuple[Floats, float]]:
     """Down and across: the mean image's slope times each component, and times itself."""
     components, found = decomposition.components.reshape(len(decomposition.components), -1), []
     for axis in (0, 1):
-        slope = np.gradient(decomposition.mean, axis=axis).ravel()
+        slope = np.gradient(decomposition.cloud_image, axis=axis).ravel()
         slope[np.isnan(slope)] = 0
         found.append(((components @ slope).astype(float), float(slope @ slope)))
     return found

@@ -10,9 +10,14 @@ from itertools import combinations
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import Floats, spread_frames
-from ..decomposition import Decomposition, remembered
-from ..method import align, angle_difference
+from .._engine.grid import spread_frames
+from ..alignment import align, angle_difference
+from ..choices import Choices
+from ..decomposition import Decomposition, cached_per_decomposition
+from ..errors import PSPRError
+from ..types import Floats
+from .pairs import suggested_ring
+from .plane import Plane
 
 _GRID = np.linspace(-np.pi, np.pi, 96, endpoint=False)
 _TERMS = np.array([np.ones_like(_GRID), np.cos(_GRID), np.sin(_GRID)])
@@ -51,7 +56,18 @@ class Mix:
         return np.asarray(np.sum(self.odds * angle_difference(aligned[:, None], _GRID) ** 2, axis=1))
 
 
-@remembered
+def chosen_plane(decomposition: Decomposition, choices: Choices) -> Plane:
+    """Return the plane of the chosen mix, or of the chosen pair, or else of the suggested pair."""
+    count = len(decomposition.components)
+    if choices.pair and max(choices.pair) > count:
+        raise PSPRError(f"There is no pc{max(choices.pair)}; these images have the components 1 to {count}.")
+    if choices.mix is None:
+        return Plane.of_pair(decomposition, choices.pair or suggested_ring(decomposition).pair)
+    weights = best_mix(decomposition).weights if choices.mix == "auto" else np.array(choices.mix)
+    return Plane.of_mix(decomposition, weights)
+
+
+@cached_per_decomposition
 def best_mix(decomposition: Decomposition) -> Mix:
     """Return the likeliest mix of a decomposition's components. Its `theta` is for the kept shots."""
     return find_mix(decomposition.coefficients[decomposition.kept])

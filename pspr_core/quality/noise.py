@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats, thinned
+from .._engine.grid import thinned
+from ..types import Array, Floats
 
 _MOST_PIXELS = 2**17
+
+NOISE = "projection and camera noise"
+UNEXPLAINED = "unexplained structure"
+NEGLIGIBLE = 0.2
+"""A cost without a size of its own is listed from this share of the noise on."""
 
 
 @dataclass(frozen=True)
@@ -43,3 +49,20 @@ class NoiseLaw:
             expected = np.maximum(law.variance(intensity), noise / 2) / noise.mean() + 0.01
             law = cls.from_sums(terms @ expected**-2)
         return cls(law.base - law.gain * origin, law.gain)
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """One line of a result's `budget`.
+
+    Attributes
+    ----------
+    name : what it is.
+    size, unit : its RMS over the run, or None if it has no size of its own. "signal" is the images' unit.
+    theta_cost : the RMS error in rad that it gives θ, or would give if it were not fitted.
+    """
+
+    name: str
+    size: float | None
+    unit: str
+    theta_cost: float

@@ -6,14 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, bin_pixels, thinned
-from ..arrays.points import narrow_extent
-from ..decomposition import Decomposition, remembered
-from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases, wrap
-from .envelope import fit_spiral
+from .._engine.grid import bin_pixels, narrow_extent, thinned
+from ..alignment import wrap
+from ..decomposition import Decomposition, cached_per_decomposition
+from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
+from ..types import Array, Flags, Floats
 from .few_phases import few_phases
 from .leftovers import component_strengths
 from .plane import Plane
+from .regression import FEWEST_SHOTS_FOR_DRIFTS
 
 BLOB_BLUR = 0.55  # points without any structure reach about 0.7
 SHARP_BLUR = 0.35
@@ -23,6 +24,11 @@ OPEN_ARC = 0.75  # a parabola, which a moving cloud draws, covers less of its el
 _LOPSIDED_KURTOSIS = 2.4  # of the distance from the middle; a ring has 1, and normal noise 2
 _SHOTS_FOR_STRAYS = 20
 _SHOTS_AGAINST_CHANCE, _CLEAR_OF_NOISE = 80, 1.1  # so many shots of a component that weak form no sharp ring
+
+_STRONG = 0.4  # only shots with this share of the largest contrast steer the ellipse
+_FEWEST_TURNS = 5  # with fewer, any two slow drifts would pass for a spiral
+_LEAST_EXPLAINED = 0.5  # the share of the radii's variance that the envelope must explain
+_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,7 @@ def assess_plane(plane: Plane) -> Ring:
     return replace(ring, scatter=widening * ring.scatter, blur=widening * ring.blur)
 
 
-@remembered
+@cached_per_decomposition
 def _assessed(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
     return {}
 
@@ -229,7 +235,7 @@ def _coverage(theta: Floats) -> float:
     return float(min(arcs.min() / (2 * np.pi) * count / steps, 1))
 
 
-@remembered
+@cached_per_decomposition
 def _movement_likeness(decomposition: Decomposition) -> Floats:
     """How each component compares with a movement of the mean image, as (4, count).
 
@@ -237,7 +243,7 @@ def _movement_likeness(decomposition: Decomposition) -> Floats:
     over the image's structure, which is small if slopes can describe it.
     """
     binning = max(min(decomposition.mean.shape) // 48, 1)  # slopes of finer pixels are mostly noise
-    mean, precision = decomposition.mean, decomposition.components.dtype
+    mean, precision = decomposition.cloud_image, decomposition.components.dtype
     if (gaps := np.isnan(mean)).any():
         mean = np.where(gaps, np.median(thinned(mean[~gaps], 2**17)), mean)
     mean = bin_pixels(mean, binning, precision).astype(float)
@@ -251,3 +257,41 @@ def _movement_likeness(decomposition: Decomposition) -> Floats:
     noise_free = np.maximum((components**2).sum(axis=1) * binning**2, 0.1)
     reach = np.sqrt(decomposition.variances / (mean.var() * mean.size * binning**2 + 1e-300))
     return np.array([*(part.sum(axis=1) / noise_free for part in (shares[:, :2], shares[:, 2:5], shares)), reach])
+
+
+def fit_spiral(points: Floats) -> tuple[Ellipse, Floats, Flags] | None:
+    """Fit centre + e(t)·axes·(cos θ, sin θ) to points (shots, 2) in the order of time, with a smooth e.
+
+    Gives the ellipse, the envelope e with a mean of 1, and which shots have a strong fringe; or None.
+    """
+    if len(points) < FEWEST_SHOTS_FOR_DRIFTS or not points.std(axis=0).all():
+        return None
+    ellipse = Ellipse(points.mean(axis=0), np.diag(points.std(axis=0)))
+    for _ in range(_ROUNDS):
+        corrected = corrected_coefficients(points, ellipse)
+        radii = np.abs(corrected)
+        # Correlation between neighbours in time is a cheap first test, as most pairs have no envelope.
+        if np.corrcoef(radii[1:], radii[:-1])[0, 1] < _LEAST_EXPLAINED:
+            return None
+        envelope = _smooth(radii)
+        strong = envelope > _STRONG * envelope.max()
+        turns = np.abs(np.diff(np.unwrap(np.angle(corrected[strong])))).sum() / (2 * np.pi)
+        if turns < _FEWEST_TURNS or np.var(radii - envelope) > (1 - _LEAST_EXPLAINED) * radii.var():
+            return None
+        found = fit_ellipse((points[strong] - ellipse.centre) / envelope[strong, None])
+        if found is None:
+            return None
+        ellipse = Ellipse(ellipse.centre + found.centre * envelope[strong].mean(), found.axes * envelope.mean())
+    radii = np.abs(corrected_coefficients(points, ellipse))
+    # Noise alone gives a shot some radius: its square gains twice the variance along one axis.
+    noise = np.median((radii - _smooth(radii)) ** 2) / 0.45  # the median of χ² with one degree of freedom
+    return ellipse, np.sqrt(np.maximum(_smooth(radii) ** 2 - 2 * noise, 1e-12)), strong
+
+
+def _smooth(radii: Floats) -> Floats:
+    """Return the radii after a quadratic Savitzky–Golay filter. SciPy's takes half a second to import."""
+    half = max(len(radii) // 6, 11) // 2
+    parabolas = np.linalg.qr(np.vander(np.arange(-half, half + 1.0), 3))[0]
+    first, last = (parabolas @ (parabolas.T @ end) for end in (radii[: len(parabolas)], radii[-len(parabolas) :]))
+    middle = np.convolve(radii, parabolas @ parabolas[half], "valid")
+    return np.asarray(np.maximum(np.concatenate([first[:half], middle, last[-half:]]), 0))

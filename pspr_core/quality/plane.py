@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Floats
 from ..decomposition import Decomposition
 from ..errors import PSPRError
 from ..method import Ellipse
+from ..types import Floats
 
 _LEAST_INDEPENDENCE = 1e-9  # 1 − the squared correlation of a mix's two rows
 

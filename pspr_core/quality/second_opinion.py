@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Floats, bin_pixels
-from ..decomposition import Decomposition, remembered
+from .._engine.grid import bin_pixels
+from ..decomposition import Decomposition, cached_per_decomposition
+from ..findings import Finding
 from ..fit import UNKNOWN
+from ..types import Floats
+from .messages import finding
 from .mix import CHANCE_EVIDENCE, Mix, best_mix, find_mix
 from .pairs import Ring
 from .plane import Plane
@@ -22,10 +25,10 @@ _CLOUD_EDGE = 0.05  # of the peak
 
 @dataclass(frozen=True, eq=False)
 class Opinion:
-    """The likeliest ring, and the `advice` to take it if it is not the pair's own."""
+    """The likeliest ring, and the `suggestion` to take it if it is not the pair's own."""
 
     mix: Mix
-    advice: str = ""
+    suggestion: Finding | None = None
 
     def mean_square_error(self, theta: Floats) -> Floats:
         """Return that of the kept shots' phases in rad², with the chance that there is no ring at all."""
@@ -44,17 +47,15 @@ def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
     if plane.is_mix:  # its weights were free too
         own = replace(own, evidence=min(own.evidence, mixed.evidence))
     needed = max(own.evidence, 0) + max(CHANCE_EVIDENCE, _GAIN_PER_SHOT * shots)
-    advice = "A mix of components forms a sharper ring; try the mix, or the refined method."
     if normalised.evidence > max(needed, mixed.evidence + CHANCE_EVIDENCE):
-        normalising = "The atom number varies, and normalised shots form a sharper ring; try the refined method."
-        return Opinion(normalised, advice if mixed.evidence > needed else normalising)
-    return Opinion(mixed, advice) if mixed.evidence > needed else Opinion(own)
+        return Opinion(normalised, finding("mix_is_sharper" if mixed.evidence > needed else "normalising_is_sharper"))
+    return Opinion(mixed, finding("mix_is_sharper")) if mixed.evidence > needed else Opinion(own)
 
 
-@remembered
+@cached_per_decomposition
 def _normalised_mix(decomposition: Decomposition) -> Mix:
     """Return the likeliest mix once each shot is divided by its number of atoms."""
-    mean = np.nan_to_num(decomposition.mean - np.nanquantile(decomposition.mean, 0.05))
+    mean = np.nan_to_num(decomposition.cloud_image - np.nanquantile(decomposition.cloud_image, 0.05))
     atoms = mean > _CLOUD_EDGE * mean.max()
     coefficients = decomposition.coefficients[decomposition.kept]
     if not atoms.any():

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..fit import Fit
+from ..types import Array
 
 _BANDS = 16
 _MOST_PIXELS = 2**14
@@ -28,7 +28,7 @@ class Smear(NamedTuple):
     gamma_bias: float
 
 
-def smear_in(fit: Fit) -> Smear | None:
+def readout_smear(fit: Fit) -> Smear | None:
     step = int(np.ceil(np.sqrt(fit.fringe.size / _MOST_PIXELS)))
     fringe = np.nan_to_num(fit.fringe[::step, ::step].astype(complex))
     for along, image in (("columns", fringe), ("rows", fringe.T)):

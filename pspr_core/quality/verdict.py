@@ -1,55 +1,111 @@
-"""Whether a result can be trusted, and why."""
+"""The checks that decide whether a result can be trusted. Each returns its findings."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Self
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Flags, Floats
 from ..decomposition import Decomposition
+from ..findings import DOUBTFUL, NO_FRINGE, NOTE, Finding, Level, Verdict
 from ..fit import Fit
-from ..stack import TRIPLES
+from ..types import Flags, Floats
+from ..wording import pair_name
 from .error_bars import PairErrors
-from .mixtures import find_split, split_into_rings
+from .logged_values import find_split, split_into_rings
+from .messages import finding
 from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
 from .plane import Plane
-from .smear import smear_in
+from .smear import readout_smear
 
-GOOD, DOUBTFUL, NO_FRINGE = "good", "doubtful", "no fringe"
-FORMS_A_RING = "forms a ring"
-MID_FRINGE = (
-    "A run at mid-fringe cannot calibrate itself; analyse a scan, and measure these shots against it with apply."
-)
-
-# These were set on the simulated runs of `benchmarks/accuracy.py` and `benchmarks/disturbances.py`.
-_LARGEST_THETA_STD = 0.2  # rad; beyond it, linearised error bars and the direct ellipse fit both start to fail
+_LARGEST_THETA_STD = 0.2
 _SHARP_ARC_BLUR = 0.25
-_LARGEST_BEND = 0.01  # of the radius
+_LARGEST_BEND = 0.01
 _LARGEST_SCAN_OVERLAP = 6
-_LARGEST_HARMONICS = 0.5  # of θ's error bar
-_LARGEST_SMEAR = 0.1  # of γ's error bar in a pixel, which is about the bar of a wavefront term
+_LARGEST_HARMONICS = 0.5
+_LARGEST_SMEAR = 0.1
 _TECHNICAL_EXCESS = 1.5
 _MOST_FLAGGED = 0.03
-_LARGEST_MIXTURE = 0.1  # rad RMS between groups of shots
-_MID_FRINGE_RESULTANT = 0.75  # of 2θ; half a period gives 0, and phases that scatter by 0.38 rad about mid-fringe this
-_MANY_SHOTS, _CHANCE = 40, 3e-4
+_LARGEST_MIXTURE = 0.1
+_MID_FRINGE_RESULTANT = 0.75
+_MANY_SHOTS = 40
+_COSINE_KURTOSIS = 1.75
+_CHANCE = 3e-4
 
 
-class Verdict(str):
-    """The text "good", "doubtful" or "no fringe", with `reasons` in plain words, the weightiest first."""
+def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
+    """Return the "no fringe" verdict, with the reasons why this pair fails."""
+    findings = _other_causes(decomposition)
+    if ring.phases:
+        findings.append(finding("two_phases" if ring.phases < 3 else "too_few_phases", phases=ring.phases))
+    if ring.phases or decomposition.cleaning.looks_like_triples:
+        del findings[1:]  # the rest would only describe the symptom
+    else:
+        findings += [*_shape_of_points(ring), *_flat_phase(decomposition, ring)]
+    return Verdict(replace(cause, level=NO_FRINGE) for cause in findings)
 
-    reasons: tuple[str, ...]
 
-    def __new__(cls, level: str, reasons: Iterable[str] = ()) -> Self:
-        verdict = super().__new__(cls, level)
-        verdict.reasons = tuple(reasons)
-        return verdict
+def judge(plane: Plane, ring: Ring, fit: Fit, of_method: list[Finding]) -> Verdict:
+    """Return the verdict on a fit, from its method's own findings and the checks that both methods share."""
+    findings = list(of_method)
+    if ring.movement:
+        findings.append(finding("resembles_movement"))
+    if ring.coverage < SHORT_ARC or (ring.coverage < OPEN_ARC and ring.blur > _SHARP_ARC_BLUR):
+        findings.append(finding("short_arc", coverage=ring.coverage))
+    if ring.coverage < SHORT_ARC or is_mid_fringe(fit.theta):
+        findings.append(finding("mid_fringe"))
+    if split := find_split(plane.basis, ring.pair, fit):
+        findings.insert(0, split.finding(DOUBTFUL if split.change > _LARGEST_MIXTURE else NOTE))
+    elif Verdict(findings) == DOUBTFUL and (column := split_into_rings(plane.decomposition)):
+        findings.insert(0, finding("images_differ_with_column", column=column))
+    if smear := readout_smear(fit):
+        level: Level = DOUBTFUL if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else NOTE
+        findings.append(
+            finding("readout_smear", level, along=smear.along, percent=100 * smear.share, gamma_bias=smear.gamma_bias)
+        )
+    if ring.envelope is not None:
+        findings.insert(0, finding("fading_contrast"))
+    if plane.decomposition.cleaning.looks_like_triples:
+        findings.insert(0, finding("absorption_off"))
+    return Verdict(
+        [finding("typical_errors", theta_std=fit.typical_theta_std, gamma_std=fit.typical_gamma_std), *findings]
+    )
 
 
-def pair_name(pair: tuple[int, int], is_mix: bool = False) -> str:
-    return f"pc{pair[0]}/pc{pair[1]}{' with others mixed in' * is_mix}"
+def pair_findings(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagged: Flags) -> Iterator[Finding]:
+    """Yield what the checks of the paper's method find on this ellipse."""
+    shots = int(plane.basis.kept.sum())
+    overlap = errors.leftovers.scan_overlap * errors.leftovers.drifting
+    if ring.bend > _LARGEST_BEND:
+        yield finding("bent_ellipse", bend=ring.bend)
+    elif overlap.max() > _LARGEST_SCAN_OVERLAP:
+        yield finding("drift_during_scan", component=int(overlap.argmax()) + 1)
+    elif errors.harmonics > _LARGEST_HARMONICS * np.sqrt(np.median(errors.theta_variance)) + _LARGEST_BEND:
+        yield finding("harmonics", component=int(errors.leftovers.harmonics.argmax()) + 1)
+    if ring.blur > SHARP_BLUR:
+        yield finding("broad_ellipse", blur=ring.blur)
+        yield from _flat_phase(plane.basis, ring)
+    if errors.excess > _TECHNICAL_EXCESS:
+        yield finding("technical_noise", excess=errors.excess)
+    if fit.typical_theta_std > _LARGEST_THETA_STD:
+        yield finding("large_errors", theta_std=fit.typical_theta_std)
+    if ring.blur <= SHARP_BLUR and _could_be_chance(ring, shots):
+        yield finding("too_few_shots", count=shots)
+    yield from outlier_findings(plane, flagged, flagged)
+    yield finding("ellipse", pair=pair_name(ring.pair, plane.is_mix), scatter=ring.scatter, coverage=ring.coverage)
+
+
+def outlier_findings(plane: Plane, flagged: Flags, misfits: Flags) -> Iterator[Finding]:
+    """Yield a finding if any shots are flagged. Only those among them that the model does not fit can bias it."""
+    if not flagged.any():
+        return
+    decomposition = plane.basis
+    harmful = flagged & misfits
+    shots = int(decomposition.kept.sum())
+    weaker_component = decomposition.variances[max(plane.pair) - 1] * shots
+    excess_squares = np.maximum(decomposition.frame_squares - np.median(decomposition.frame_squares), 0)[harmful].sum()
+    is_harmful = harmful.sum() > _MOST_FLAGGED * shots or excess_squares > weaker_component / 2
+    yield finding("harmful_outliers" if is_harmful else "outliers", count=int(flagged.sum()))
 
 
 def is_mid_fringe(theta: Floats) -> bool:
@@ -57,168 +113,37 @@ def is_mid_fringe(theta: Floats) -> bool:
     return bool(abs(np.nanmean(np.exp(2j * theta))) > _MID_FRINGE_RESULTANT)
 
 
-def too_few_phases(ring: Ring) -> str:
-    remedy = (
-        "analyse a scan of the whole fringe, and measure mid-fringe shots against it with apply"
-        if ring.phases < 3
-        else "record at least five different phases, or name the logged phase as the scan and use the refined method"
-    )
-    return f"The shots repeat only {ring.phases} distinct phases, which do not define an ellipse; {remedy}."
+def _other_causes(decomposition: Decomposition) -> list[Finding]:
+    """Return what would hide a fringe from every pair: frames of several kinds in one stack."""
+    if decomposition.cleaning.looks_like_triples:
+        return [finding("absorption_off")]
+    column = split_into_rings(decomposition)
+    return [finding("images_differ_with_column", column=column)] if column else []
 
 
-def why_refused(decomposition: Decomposition, ring: Ring) -> str:
-    """Return the sentence for shots that seem to repeat too few phases. Another cause of clusters comes first."""
-    return triples_doubt(decomposition) or _split_offer(decomposition) or too_few_phases(ring)
-
-
-def _split_offer(decomposition: Decomposition) -> str:
-    split = split_into_rings(decomposition)
-    return f"{split.finding}; {split.remedy}." if split else ""
-
-
-def triples_doubt(decomposition: Decomposition) -> str:
-    """Empty unless the frames are raw absorption frames, which is then the first thing to say."""
-    return f"{TRIPLES}; read them again with it on." if decomposition.cleaning.looks_like_triples else ""
-
-
-def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
-    """Why a pair that is no ring is none."""
+def _shape_of_points(ring: Ring) -> list[Finding]:
+    """Return what the points of a pair form in place of an ellipse."""
     name = pair_name(ring.pair)
-    if triples := triples_doubt(decomposition):
-        return Verdict(NO_FRINGE, [triples])
-    if ring.phases:
-        return Verdict(NO_FRINGE, [why_refused(decomposition, ring)])
     if ring.movement and ring.coverage < OPEN_ARC:
-        reasons = [f"{name} draws an arc, but its components are the cloud moving across the camera, not a fringe."]
-    elif ring.ellipse is None:
-        reasons = [f"The points of {name} lie on a line or an open curve, not on an ellipse."]
-    elif ring.blur < BLOB_BLUR and not ring.lopsided:
-        reasons = [f"{name} covers only {ring.coverage:.0%} of an ellipse; scan at least half a period.", MID_FRINGE]
-    else:
-        reasons = [f"The points of {name} fill a blob instead of lying on a ring."]
-    return Verdict(
-        NO_FRINGE, filter(None, [_split_offer(decomposition), *reasons, *_flat_phase_hint(decomposition, ring)])
-    )
+        return [finding("moving_cloud", pair=name)]
+    if ring.ellipse is None:
+        return [finding("no_ellipse", pair=name)]
+    if ring.blur < BLOB_BLUR and not ring.lopsided:
+        return [finding("tiny_arc", pair=name, coverage=ring.coverage), finding("mid_fringe")]
+    return [finding("blob", pair=name)]
 
 
-def _flat_phase_hint(decomposition: Decomposition, ring: Ring) -> list[str]:
-    swings = decomposition.points(ring.pair)[decomposition.kept]
-    # A cosine of a random phase has a kurtosis of 1.5, and noise one of 3.
-    cosines = np.mean(swings**4, axis=0) < 1.75 * np.mean(swings**2, axis=0) ** 2
-    if len(swings) < 20 or not cosines.any() or (ring.is_ring and cosines.all()):
+def _flat_phase(decomposition: Decomposition, ring: Ring) -> list[Finding]:
+    """Return a finding if one component of the pair varies like a cosine and the other does not."""
+    points = decomposition.points(ring.pair)[decomposition.kept]
+    is_cosine = np.mean(points**4, axis=0) < _COSINE_KURTOSIS * np.mean(points**2, axis=0) ** 2
+    if len(points) < 20 or not is_cosine.any() or (ring.is_ring and is_cosine.all()):
         return []
-    return [
-        f"pc{ring.pair[cosines.argmax()]} swings like a cosine, without a clear sine beside it. If no pair forms a "
-        "sharp ring, the phase is flat (γ is only 0 or π), and the port populations are all there is to read."
-    ]
-
-
-def milliradians(phase: float) -> str:
-    """Two significant digits, and none below a thousandth of a mrad."""
-    return f"{np.format_float_positional(round(1e3 * phase, 3), 2, fractional=False, trim='-')} mrad"
-
-
-@dataclass
-class Reasons:
-    """Doubts, of which one makes a result doubtful, and remarks."""
-
-    doubts: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-
-    def add_uncertainty(self, theta_std: float, largest: float, remedy: str) -> None:
-        if theta_std > largest:
-            self.doubts.append(f"That is too uncertain to vouch for; {remedy}.")
-
-    def add_chance(self, ring: Ring, shots: int) -> None:
-        if ring.blur <= SHARP_BLUR and _could_be_chance(ring, shots):
-            self.doubts.append(f"With only {shots} shots, a ring this sharp can arise by chance; record more shots.")
-
-    def add_outliers(self, plane: Plane, flagged: Flags, misfits: Flags) -> None:
-        """Name the flagged shots. Only those among them that the model does not fit can bend the result."""
-        if not flagged.any():
-            return
-        found, bending = plane.basis, flagged & misfits
-        count = int(found.kept.sum())
-        weaker = found.variances[max(plane.pair) - 1] * count
-        sway = np.sum(np.maximum(found.frame_squares - np.median(found.frame_squares), 0)[bending])
-        serious = bending.sum() > _MOST_FLAGGED * count or sway > weaker / 2
-        shots = "1 shot is" if flagged.sum() == 1 else f"{flagged.sum()} shots are"
-        (self.doubts if serious else self.remarks).append(
-            f"{shots} far from the rest" + (", enough to bend the result; leave them out." if serious else ".")
-        )
-
-
-def judge(plane: Plane, ring: Ring, fit: Fit, of_method: Reasons) -> Verdict:
-    """The verdict on a fit, from its method's own reasons and those that both methods share."""
-    doubts, remarks, decomposition = list(of_method.doubts), list(of_method.remarks), plane.basis
-    if ring.movement:
-        doubts.append("The two components resemble the cloud moving across the camera; check that they show a fringe.")
-    if ring.coverage < SHORT_ARC or (ring.coverage < OPEN_ARC and ring.blur > _SHARP_ARC_BLUR):
-        doubts.append(
-            f"The shots cover only {ring.coverage:.0%} of a period, which fixes the ellipse badly; scan further."
-        )
-    if ring.coverage < SHORT_ARC or is_mid_fringe(fit.theta):
-        doubts.append(MID_FRINGE)
-    if split := find_split(decomposition, ring.pair, fit):
-        (doubts if (split.size or 0) > _LARGEST_MIXTURE else remarks).insert(0, f"{split.finding}; {split.remedy}.")
-    elif doubts and (offer := _split_offer(plane.decomposition)):
-        doubts.insert(0, offer)
-    if smear := smear_in(fit):
-        (doubts if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else remarks).append(
-            f"The fringe is smeared along the {smear.along}, by {100 * smear.share:.2g} % of their sum, which moves "
-            f"γ by about {milliradians(smear.gamma_bias)}; keep the light off the camera while it reads out."
-        )
-    if ring.envelope is not None:
-        remarks.insert(0, "The contrast fades over the run, and shots without a fringe have wide error bars.")
-    figures = (
-        f"Typical errors: θ {milliradians(fit.typical_theta_std)} in a shot, "
-        f"γ {milliradians(fit.typical_gamma_std)} in a pixel."
-    )
-    if triples := triples_doubt(decomposition):
-        return Verdict(DOUBTFUL, [triples, figures, *doubts, *remarks])
-    if doubts:
-        return Verdict(DOUBTFUL, [f"{figures} {doubts[0]}", *doubts[1:], *remarks])
-    return Verdict(GOOD, [figures, *remarks])
-
-
-def judge_pair(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagged: Flags) -> Reasons:
-    """What speaks against the paper's method on this ring."""
-    reasons, overlap = Reasons(), errors.leftovers.scan_overlap * errors.leftovers.drifting
-    if ring.bend > _LARGEST_BEND:
-        reasons.doubts.append(
-            f"The ring is bent by {ring.bend:.1%}, so θ may be far off: something drifts with the scan, or the "
-            "detection is not linear. Try the refined method, or take the phases in random order."
-        )
-    elif overlap.max() > _LARGEST_SCAN_OVERLAP:
-        reasons.doubts.append(
-            f"pc{overlap.argmax() + 1} drifts during the scan, which imitates a wavefront. Try the refined method, or "
-            "take the phases in random order."
-        )
-    elif errors.harmonics > _LARGEST_HARMONICS * np.sqrt(np.median(errors.theta_variance)) + _LARGEST_BEND:
-        reasons.doubts.append(
-            f"pc{errors.leftovers.harmonics.argmax() + 1} follows a multiple of θ, so the fringe is no pure cosine "
-            "and θ may be far off; try the refined method."
-        )
-    if ring.blur > SHARP_BLUR:
-        reasons.doubts.append("The ring is broad; try the refined method, or a region closer round the clouds.")
-        reasons.doubts += _flat_phase_hint(plane.basis, ring)
-    if errors.excess > _TECHNICAL_EXCESS:
-        reasons.remarks.append(
-            f"Technical noise makes the ring {errors.excess:.{0 if errors.excess > 10 else 1}f} times as wide as pixel "
-            "noise would, so the error bars may be too small; the refined method can fit its causes."
-        )
-    reasons.add_uncertainty(fit.typical_theta_std, _LARGEST_THETA_STD, "try the refined method")
-    reasons.add_chance(ring, int(plane.basis.kept.sum()))
-    reasons.add_outliers(plane, flagged, flagged)
-    reasons.remarks.append(
-        f"{pair_name(ring.pair, plane.is_mix)} {FORMS_A_RING} of {ring.scatter:.1%} width over {ring.coverage:.0%} "
-        "of a period."
-    )
-    return reasons
+    return [finding("flat_phase", component=ring.pair[is_cosine.argmax()])]
 
 
 def _could_be_chance(ring: Ring, shots: int) -> bool:
-    """Whether a blob's blur is within the confidence limit of this one. The ellipse takes five degrees of freedom."""
+    """Return whether a blob's blur is within the confidence limit of this one. An ellipse has five parameters."""
     freedom = shots - 5
     if freedom == 0:
         return True

@@ -1,25 +1,11 @@
 """The refined method: a weighted fit of the image model with whatever changes from shot to shot.
 
-`terms.py` lists what may change, `solver.py` runs the rounds, and `fitting.py` is the whole.
+`terms.py` lists what may change, `solver.py` runs the rounds, `fitting.py` is one whole fit, and `attempts.py` tries
+one start after another.
 """
 
-from .fitting import Refined, refine_fit
-from .judging import judge_refinement
+from .attempts import refined_result
 from .outcome import Refinement
-from .search import Start, scan_start, searched_starts
-from .start import NotRefined
 from .terms import PER_SHOT_TERMS, SIGNAL, Term
 
-__all__ = [
-    "PER_SHOT_TERMS",
-    "SIGNAL",
-    "NotRefined",
-    "Refined",
-    "Refinement",
-    "Start",
-    "Term",
-    "judge_refinement",
-    "refine_fit",
-    "scan_start",
-    "searched_starts",
-]
+__all__ = ["PER_SHOT_TERMS", "SIGNAL", "Refinement", "Term", "refined_result"]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..quality.drifts import outside_fringe
+from ..quality.regression import outside_fringe
+from ..types import Flags, Floats
 from .shots import ShotEquations
 from .terms import STRENGTH, THETA
 

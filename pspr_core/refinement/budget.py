@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..quality.budget import NEGLIGIBLE, NOISE, Disturbance
+from ..quality.noise import NEGLIGIBLE, NOISE, Disturbance
+from ..types import Floats
 from .afterglow import Afterglow
 from .impostors import theta_leverage
 from .model import ImageModel

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Array, Floats
-from ..method import angle_difference
+from ..alignment import angle_difference
+from ..types import Array, Floats
 from .scan_prior import ScanPrior
 
 _STEP = 2 * np.pi / 360
@@ -45,8 +45,8 @@ class CircleLikelihood:
     def jumps(self) -> Floats:
         """Return the turn to each shot's likeliest θ where that is clearly better than the present one, else 0."""
         turns = []
-        for part in self._in_parts():
-            log_posterior = part._log_posterior(part.theta)
+        for part in self.in_parts():
+            log_posterior = part.log_posterior(part.theta)
             best = _TURNS[log_posterior.argmax(axis=1)]
             gain = log_posterior.max(axis=1) - log_posterior[:, np.abs(_TURNS) < 0.1].max(axis=1)
             turns.append(np.where((np.abs(best) > 0.15) & (gain > 0.5), best, 0))
@@ -55,7 +55,7 @@ class CircleLikelihood:
     def likeliest(self) -> Floats:
         """Return the maximum of the images' own likelihood, on the half-turn that the scan prefers."""
         theta = np.concatenate(
-            [part.theta + _TURNS[part._log_posterior(part.theta).argmax(axis=1)] for part in self._in_parts()]
+            [part.theta + _TURNS[part.log_posterior(part.theta).argmax(axis=1)] for part in self.in_parts()]
         )
         for longest in (*[0.05] * 10, *[0.01] * 6):
             slope, curvature = self._slope_and_curvature(theta)
@@ -66,8 +66,8 @@ class CircleLikelihood:
         """Return the posterior mean of the squared distance from these phases, which are at a maximum."""
         local = 1 / np.maximum(self._slope_and_curvature(theta)[1], 1e-30)
         variances = []
-        for part in replace(self, theta=theta)._in_parts():
-            log_posterior = part._log_posterior(part.theta)
+        for part in replace(self, theta=theta).in_parts():
+            log_posterior = part.log_posterior(part.theta)
             # Student's t of the same variance: terms that are linear here are not so half a turn away.
             odds = (1 + 2 * (log_posterior.max(axis=1, keepdims=True) - log_posterior) / _TAILS) ** (-(_TAILS + 3) / 2)
             variances.append(odds @ _TURNS**2 / odds.sum(axis=1))
@@ -88,7 +88,7 @@ class CircleLikelihood:
 
         def cost(numbers: Floats) -> tuple[float, Floats]:
             change = spreads * numbers.reshape(2, 3)
-            value, gradient = shots._marginal(change + _UNIT_CIRCLE)
+            value, gradient = shots.marginal(change + _UNIT_CIRCLE)
             value -= np.sum(change**2) / (2 * _ELLIPSE_SPREAD**2)
             return -value, -(spreads * (gradient - change / _ELLIPSE_SPREAD**2)).ravel()
 
@@ -98,12 +98,12 @@ class CircleLikelihood:
     def evidence(self) -> float:
         """Return 2·ln of the likelihood of the circle over that of what else a plane of two maps can show."""
         shots = self._sample()
-        other = max(shots._as_noise(), shots._as_cosine_and_noise())
-        evidence = 2 * shots._marginal(_UNIT_CIRCLE)[0] - other
+        other = max(shots.as_noise(), shots.as_cosine_and_noise())
+        evidence = 2 * shots.marginal(_UNIT_CIRCLE)[0] - other
         # Filtered maps put the shots on a somewhat larger ellipse, which matters only if they are few or noisy.
-        return evidence if evidence > _OVERWHELMING else 2 * shots._marginal(self._likeliest_ellipse())[0] - other
+        return evidence if evidence > _OVERWHELMING else 2 * shots.marginal(self._likeliest_ellipse())[0] - other
 
-    def _as_noise(self) -> float:
+    def as_noise(self) -> float:
         """Return 2·ln L for the likeliest normal distribution of the points, by expectation–maximisation."""
         mean, covariance = np.zeros(2), np.eye(2) / 2
         for _ in range(30):
@@ -115,7 +115,7 @@ class CircleLikelihood:
             mean, covariance = points.mean(axis=0), np.cov(points.T, ddof=0) + open_part.mean(axis=0)
         return float(likelihood)
 
-    def _as_cosine_and_noise(self) -> float:
+    def as_cosine_and_noise(self) -> float:
         """Return 2·ln L if the better-known coordinate is a cosine, and the other is normal and unrelated to it."""
         weak = np.linalg.eigh(self.precision.mean(axis=0))[1][:, 0]
         cross, score = self.precision @ weak, self.score @ weak
@@ -124,7 +124,7 @@ class CircleLikelihood:
         rest = CircleLikelihood(
             precision, self.score - cross * (score / stiffness)[:, None], self.theta, ScanPrior.of(self.theta, None)
         )
-        on_line = rest._marginal((np.eye(2) - np.outer(weak, weak)) @ _UNIT_CIRCLE)[0]
+        on_line = rest.marginal((np.eye(2) - np.outer(weak, weak)) @ _UNIT_CIRCLE)[0]
         return float(2 * on_line + np.sum(score**2 / stiffness - np.log(stiffness / 2)))
 
     def _sample(self) -> "CircleLikelihood":
@@ -143,10 +143,10 @@ class CircleLikelihood:
             self, precision=axes.T @ self.precision @ axes, score=(self.score - self.precision @ centre) @ axes
         )
 
-    def _marginal(self, ellipse: Floats) -> tuple[float, Floats]:
+    def marginal(self, ellipse: Floats) -> tuple[float, Floats]:
         """Return ln L with θ integrated out, and its gradient by the (2, 3) ellipse."""
         centre, origin = ellipse[:, 0], np.zeros(len(self.theta))
-        log_posterior = self._on(ellipse)._log_posterior(origin)
+        log_posterior = self._on(ellipse).log_posterior(origin)
         peak = log_posterior.max(axis=1, keepdims=True)
         odds = np.exp(log_posterior - peak)
         value = np.sum(peak[:, 0] + np.log(odds.mean(axis=1)) + (self.score - self.precision @ centre / 2) @ centre)
@@ -154,7 +154,7 @@ class CircleLikelihood:
         moments = (odds @ (terms[:, None] * terms).reshape(9, -1).T / odds.sum(axis=1)[:, None]).reshape(-1, 3, 3)
         return float(value), self.score.T @ moments[:, 0] - np.sum(self.precision @ ellipse @ moments, axis=0)
 
-    def _log_posterior(self, origin: Floats) -> Floats:
+    def log_posterior(self, origin: Floats) -> Floats:
         """Return (shots, turns) at each shot's `origin` plus `_TURNS`, up to a constant."""
         first, second = self._harmonics(origin)
         factors = np.column_stack([first.real, -first.imag, second.real, -second.imag])
@@ -175,6 +175,6 @@ class CircleLikelihood:
         first, second = self._harmonics(theta)
         return -(first + 2 * second).imag, (first + 4 * second).real
 
-    def _in_parts(self) -> list["CircleLikelihood"]:
+    def in_parts(self) -> list["CircleLikelihood"]:
         starts = range(0, max(len(self.theta), 1), _SHOTS_AT_ONCE)
         return [self.some(slice(first, first + _SHOTS_AT_ONCE)) for first in starts]

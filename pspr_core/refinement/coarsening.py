@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._blocks.passes import Passes
-from .._blocks.store import FrameStore
-from .._blocks.threads import run_in_threads
-from ..arrays import Array, Box, Floats, Grid, bin_pixels, enlarged
+from .._engine.grid import Grid, bin_pixels, enlarged
+from .._engine.passes import Passes
+from .._engine.store import FrameStore
+from .._engine.threads import run_in_threads
 from ..decomposition import Decomposition
 from ..fit import Fit
-from ..progress import Progress
+from ..types import Array, Box, Floats, Progress
 
 _ENOUGH_PIXELS = 8192
 _KEPT_POWER = {2048: 0.98, _ENOUGH_PIXELS: 0.95}  # of the fringe, for binning down to so many pixels

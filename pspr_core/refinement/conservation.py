@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from ..arrays import Flags, Floats
+from ..types import Flags, Floats
 from .joint import JointSystem
 from .model import ImageModel
 from .rendering import SOURCES

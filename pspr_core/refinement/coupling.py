@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 from .model import ImageModel, jacobian
 from .terms import OFFSET, SCALE, SOURCE_SCALE, TERMS, THETA
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Flags, Floats
-from ..method import angle_difference
-from ..progress import Progress
+from .._engine.passes import Passes
+from ..alignment import angle_difference
+from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
 from .denoising import denoised
 from .maps import with_better_maps

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter
 
-from ..arrays import Floats
+from ..types import Floats
 from .model import ImageModel
 from .sums import PixelSums
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import softmax
 
-from ..arrays import Floats
+from ..types import Floats
 
 _WINDOW = 0.25  # in cloud radii
 _NARROWEST_WINDOW = 0.8  # pixels; a Gaussian's derivative needs as much

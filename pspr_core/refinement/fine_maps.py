@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats
+from .._engine.passes import Passes
 from ..decomposition import Decomposition
 from ..fit import phase_gradient, quadratic_form
-from ..progress import Progress
 from ..quality.noise import NoiseLaw
+from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
 from .maps import misfit, squares_left, variance_floor, with_better_maps
 from .model import ImageModel

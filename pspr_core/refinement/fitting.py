@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats, enlarged, thinned
+from .._engine.grid import enlarged, thinned
+from .._engine.passes import Passes
+from ..alignment import align, angle_difference
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
-from ..method import align, angle_difference, spatial_phase
-from ..progress import Progress
-from ..quality.budget import UNEXPLAINED, Disturbance
+from ..method import spatial_phase
+from ..quality.noise import UNEXPLAINED, Disturbance
+from ..types import Array, Flags, Floats, Progress
 from .afterglow import afterglow_in
 from .budget import CENTRE_OR_MEAN, IMPOSTORS, SUSPECTED, budget_of, centre_or_mean, unknown_motion
 from .coarsening import Coarsening
@@ -183,17 +184,17 @@ def _finish(
         conserved_atoms=solution.conserved_atoms,
         structure=structure.typical,
         structure_following_theta=structure.following_theta,
-        _values=dict(sorted(values.items())),
-        _stds=dict(sorted(stds.items())),
-        _model=model,
-        _coarsening=coarsening,
-        _prior=ShotPrior.of(priors, shots[kept]),
-        _chi_square=typical_chi_square,
-        _theta_shared_variance=float(np.median(added)) + unknown[UNEXPLAINED],
-        _gamma_modes=modes,
-        _gamma_sharing=model.correlation * (1 + _HIDDEN_SHARE * float(unaveraged)),
-        _residual_patterns=patterns,
-        _residual_strengths=strengths,
+        values=dict(sorted(values.items())),
+        stds=dict(sorted(stds.items())),
+        model=model,
+        coarsening=coarsening,
+        prior=ShotPrior.of(priors, shots[kept]),
+        chi_square=typical_chi_square,
+        theta_shared_variance=float(np.median(added)) + unknown[UNEXPLAINED],
+        gamma_modes=modes,
+        gamma_sharing=model.correlation * (1 + _HIDDEN_SHARE * float(unaveraged)),
+        residual_patterns=patterns,
+        residual_strengths=strengths,
     )
     budget = budget_of(solution, replace(equations, shots=shots[kept]), afterglow, unknown)
     shown_std = float(np.sqrt(np.median(own + added) - unknown_motion(solution)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..types import Floats
 from .shots import ShotEquations
 from .terms import MOTIONS, THETA
 

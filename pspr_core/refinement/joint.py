@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Floats
 from ..fit import phase_gradient
+from ..types import Array, Floats
 from .coupling import Coupling
 from .selection import GAIN_TO_ENTER
 from .shots import ShotEquations

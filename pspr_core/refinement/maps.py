@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..arrays import Flags, Floats
 from ..quality.noise import NoiseLaw
+from ..types import Flags, Floats
 from .model import ImageModel
 from .sums import PixelSums
 from .terms import OFFSET, SCALE

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import distance_transform_edt, uniform_filter
 
-from ..arrays import Array, Floats
 from ..quality.noise import NoiseLaw
+from ..types import Array, Floats
 from .rendering import Rendering
 from .shifts import derivatives_of
 from .terms import NAMES, SHIFT_X, SHIFT_Y, SOURCE_X, SOURCE_Y, TERMS

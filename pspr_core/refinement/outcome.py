@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Floats
+from .._engine.passes import Passes
 from ..fit import Fit, bounded_std
-from ..progress import Progress
+from ..types import Floats, Progress
+from ..wording import listing, milliradians
 from .coarsening import Coarsening
 from .model import ImageModel
 from .priors import Priors
@@ -72,21 +72,21 @@ class Refinement:
     conserved_atoms: bool
     structure: float
     structure_following_theta: float
-    _values: Mapping[str, Floats]
-    _stds: Mapping[str, Floats]
-    _model: ImageModel  # on the coarse pixels, like the modes and patterns
-    _coarsening: Coarsening
-    _prior: ShotPrior
-    _chi_square: float  # of a typical shot
-    _theta_shared_variance: float
-    _gamma_modes: Floats
-    _gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
-    _residual_patterns: Floats
-    _residual_strengths: Floats
+    values: Mapping[str, Floats]
+    stds: Mapping[str, Floats]
+    model: ImageModel  # on the coarse pixels, like the modes and patterns
+    coarsening: Coarsening
+    prior: ShotPrior
+    chi_square: float  # of a typical shot
+    theta_shared_variance: float
+    gamma_modes: Floats
+    gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
+    residual_patterns: Floats
+    residual_strengths: Floats
     basic_terms_only: bool = False
-    _gaps_filled: bool = True  # as the maps had them during the fit
-    _scan: tuple[str, float] | None = None  # the `Choices.scan_key` that it was made with
-    _sign: int = 1  # of the result's θ and γ, which the measured phases share
+    gaps_filled: bool = True  # as the maps had them during the fit
+    scan_key: tuple[str, float] | None = None  # the `Choices.scan_key` that it was made with
+    sign: int = 1  # of the result's θ and γ, which the measured phases share
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -97,55 +97,64 @@ class Refinement:
     def columns(self) -> dict[str, Floats]:
         """Each per-shot term by name, with `<name>_std` after one that is a measurement in its own right."""
         columns = {}
-        for name in (term.name for term in PER_SHOT_TERMS if term.name in self._values):
-            columns[name] = self._values[name]
-            if name in self._stds:
-                columns[name] = self._sign * columns[name]
-                columns[f"{name}_std"] = self._stds[name]
+        for name in (term.name for term in PER_SHOT_TERMS if term.name in self.values):
+            columns[name] = self.values[name]
+            if name in self.stds:
+                columns[name] = self.sign * columns[name]
+                columns[f"{name}_std"] = self.stds[name]
         return columns
 
     @property
     def correlation_area(self) -> float:
         """Over how many of the fit's pixels the noise is shared; 1 if each has its own."""
-        return self._model.correlation
+        return self.model.correlation
 
     def __getattr__(self, name: str) -> Floats:
         if name.removesuffix("_std") in NAMES and name in self.columns:
             return self.columns[name]
         raise AttributeError(f"This refinement has no {name!r}")
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.columns]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Refinement with {listing(self.terms, 4) or 'no per-shot terms'}: "
+            f"θ moved by {milliradians(self.theta_change)} and γ by {milliradians(self.gamma_change)}>"
+        )
+
     def is_fitted(self, name: str) -> bool:
-        return bool(self._prior.as_arrays()[0].fitted[NAMES.index(name)])
+        return bool(self.prior.as_arrays()[0].fitted[NAMES.index(name)])
 
-    def _canvas(self, fit: Fit, binning: int) -> Canvas:
-        down, across = self._coarsening.interpolation(fit.background.shape)
-        return Canvas(self._model, fit.background, fit.fringe, down, across, binning, self._gaps_filled)
+    def canvas(self, fit: Fit, binning: int) -> Canvas:
+        down, across = self.coarsening.interpolation(fit.background.shape)
+        return Canvas(self.model, fit.background, fit.fringe, down, across, binning, self.gaps_filled)
 
-    def _shot(self, fit: Fit, frame: int) -> Floats:
+    def shot(self, fit: Fit, frame: int) -> Floats:
         """One frame's row of the table of terms, in the model's units."""
         shot = np.zeros(len(TERMS))
         for column, term in enumerate(TERMS):
-            if term.name in self._values:
-                shot[column] = term.from_reported(self._values[term.name][frame] / term.scale(self._model.unit))
-        shot[THETA] = fit.theta[frame] - shot @ theta_readout(self._model.mean_slope)
+            if term.name in self.values:
+                shot[column] = term.from_reported(self.values[term.name][frame] / term.scale(self.model.unit))
+        shot[THETA] = fit.theta[frame] - shot @ theta_readout(self.model.mean_slope)
         return shot
 
     def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
         if np.isnan(fit.theta[frame]):
             return np.full_like(fit.background, np.nan)
-        return self._canvas(fit, binning).image(self._shot(fit, frame))
+        return self.canvas(fit, binning).image(self.shot(fit, frame))
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """θ and its error bar for new shots, from a first guess, with the maps fixed."""
-        priors, levels = self._prior.as_arrays()
+        priors, levels = self.prior.as_arrays()
         trend = np.tile(levels, (len(theta), 1))
         shots = trend.copy()
         shots[:, THETA] = theta
-        passes = replace(passes, grid=self._coarsening.grid_on(passes.grid))
+        passes = replace(passes, grid=self.coarsening.grid_on(passes.grid))
         known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
         no_scan = ScanPrior.of(theta[known], None)
-        settled = settle(passes, [(self._model, known)], shots, trend, priors, no_scan, _SETTLED_STEP, progress)
-        readout, misfit = theta_readout(self._model.mean_slope), settled.misfit(self._chi_square)
+        settled = settle(passes, [(self.model, known)], shots, trend, priors, no_scan, _SETTLED_STEP, progress)
+        readout, misfit = theta_readout(self.model.mean_slope), settled.misfit(self.chi_square)
         shots[known] = settled.equations.shots
         variance[known] = theta_variance(settled.equations, settled.equations.circle.widened(misfit), readout, misfit)
-        return shots @ readout, bounded_std(variance + self._theta_shared_variance)
+        return shots @ readout, bounded_std(variance + self.theta_shared_variance)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
 
-from ..arrays import Array, Floats, find_ports
+from .._engine.clouds import find_ports
+from ..types import Array, Floats
 from .density_patterns import density_patterns
 from .model import ImageModel
 from .shifts import moved

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..types import Flags, Floats
 from .terms import MOTIONS, TERMS, THETA
 
 PINNED = 1e-9

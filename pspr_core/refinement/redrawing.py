@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._blocks.bands import by_bands
-from ..arrays import Array, Floats, bin_pixels
+from .._engine.bands import by_bands
+from .._engine.grid import bin_pixels
+from ..types import Array, Floats
 from .model import ImageModel, expected_images, maps_of
 from .shifts import moved
 from .terms import SHIFT_X, SHIFT_Y
@@ -43,7 +44,7 @@ class Canvas:
         """For one row of the table of terms, in the images' unit."""
 
         def band(background: Floats, fringe: Array, down: Array) -> Floats:
-            return replace(self, background=background, fringe=fringe, down=down)._drawn(shot)
+            return replace(self, background=background, fringe=fringe, down=down).drawn(shot)
 
         return by_bands(band, self.background, self.fringe, self.down, margin=self._margin(shot))
 
@@ -53,12 +54,12 @@ class Canvas:
         rows, columns = (slice(max(place - margin, 0), place + margin + 1) for place in (row, column))
         background, fringe = self.background[rows, columns], self.fringe[rows, columns]
         near = replace(self, background=background, fringe=fringe, down=self.down[rows], across=self.across[:, columns])
-        return float(near._drawn(shot)[row - rows.start, column - columns.start])
+        return float(near.drawn(shot)[row - rows.start, column - columns.start])
 
     def _margin(self, shot: Floats) -> int:
         return _REACH + math.ceil(float(np.abs(shot[[SHIFT_X, SHIFT_Y]]).max()) / self.pixel)
 
-    def _drawn(self, shot: Floats) -> Floats:
+    def drawn(self, shot: Floats) -> Floats:
         level, unit, shape = self.model.level, self.model.unit, self.background.shape
         patterns = {name: self.down @ pattern @ self.across for name, pattern in self.model.patterns.items()}
         maps = maps_of(self.background, self.fringe, level, unit, self.fills_gaps)

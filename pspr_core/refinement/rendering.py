@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 from .shifts import taylor_factors
 
 _BACKGROUND, _FRINGE = np.array([1, 0, 0]), np.array([0, 1, 1])

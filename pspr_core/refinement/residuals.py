@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import fft, ndimage
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats, bin_pixels
-from ..progress import Progress
+from .._engine.grid import bin_pixels
+from .._engine.passes import Passes
+from ..types import Array, Flags, Floats, Progress
 from .model import ImageModel
 from .sums import BLOCK_FRAMES, residuals_of
 from .terms import THETA

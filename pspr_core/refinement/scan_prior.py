@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..method import align, angle_difference
+from ..alignment import align, angle_difference
+from ..types import Array, Floats
 
 _LEAST_SPREAD = 0.15  # rad; the scan is never trusted further, so that the images decide wherever they can
 _STRAY_SHARE = 0.005  # of the shots, which may lie anywhere

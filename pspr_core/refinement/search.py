@@ -6,13 +6,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, shift
 from scipy.special import fdtri
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats, bin_pixels, spread_frames
+from .._engine.grid import bin_pixels, spread_frames
+from .._engine.passes import Passes
+from ..alignment import convention
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
-from ..method import convention
-from ..progress import Progress
 from ..quality.mix import CHANCE_EVIDENCE, Mix, best_mix, find_mix
+from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
 
 _FINEST_PIXELS, _COARSEST_PIXELS, _MOST_VALUES = 4096, 200, 2**24

@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, softmax
 
-from ..arrays import Flags, Floats
-from ..quality.drifts import outside_fringe
-from ..quality.evidence import Evidence
+from ..quality.regression import Evidence, outside_fringe
+from ..types import Flags, Floats
 from .priors import Priors, sources
 from .terms import DIFFERENTIAL, MOTIONS, STRENGTH, TERMS, THETA
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Flags, Floats
-from ..progress import Progress
+from .._engine.passes import Passes
+from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
 from .model import ImageModel
 from .priors import Priors

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 
 _ORDERS = [(across, total - across) for total in range(4) for across in range(total, -1, -1)]
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it barely filters the maps' noise

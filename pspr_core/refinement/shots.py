@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..types import Floats
 from .circle import CircleLikelihood
 from .priors import Priors
 from .scan_prior import ScanPrior

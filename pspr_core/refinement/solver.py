@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Flags, Floats
-from ..progress import Progress, part_of
-from ..quality.drifts import drift_shapes
+from .._engine.passes import Passes
+from ..quality.regression import drift_shapes
+from ..types import Flags, Floats, Progress, part_of
 from .conservation import SteadyTotal, steady_totals
 from .coupling import couple
 from .denoising import denoised

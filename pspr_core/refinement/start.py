@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats, bin_pixels, thinned
+from .._engine.grid import bin_pixels, thinned
 from ..decomposition import Decomposition
 from ..fit import Fit
 from ..quality.noise import NoiseLaw
+from ..types import Floats
 from .coarsening import Coarsening
 from .maps import variance_floor
 from .model import ImageModel, maps_of

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats, bin_pixels
-from ..progress import Progress
+from .._engine.grid import bin_pixels
+from .._engine.passes import Passes
+from ..types import Array, Flags, Floats, Progress
 from .coupling import invert_pixels
 from .model import ImageModel, expected_images, jacobian
 from .rendering import Rendering

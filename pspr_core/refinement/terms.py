@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 from .rendering import SOURCES, Rendering
 
 SIGNAL = "signal"

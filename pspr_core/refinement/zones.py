@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.stats import chi2
 
-from .._blocks.passes import Passes
-from ..arrays import Array, Flags, Floats
-from ..progress import Progress
+from .._engine.passes import Passes
+from ..types import Array, Flags, Floats, Progress
 from .model import ImageModel, jacobian
 from .residuals import ResidualSample
 from .shots import ShotEquations

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import lambertw
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 
 PHOTONS = 3000
 """Counts in a pixel at the centre of the probe. The saturation count is this over the `saturation` parameter."""

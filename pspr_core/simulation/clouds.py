@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..types import Array, Floats
 from .layouts import LAYOUTS, Layout
 
 Pattern: TypeAlias = Callable[[Floats, Floats], Floats]

@@ -6,8 +6,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import PSPRError
+from ..types import Floats
 
 DRIFT = "_drift"
 """After the name of a per-shot disturbance, it asks for a linear ramp of that size over the run."""

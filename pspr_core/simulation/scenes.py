@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ..arrays import Array, Floats
+from ..alignment import align, angle_difference, wrap
 from ..errors import PSPRError
 from ..io.absorption import light, signal
-from ..method import align, angle_difference, wrap
-from ..progress import Progress, silent
 from ..stack import Stack
+from ..types import Array, Floats, Progress, silent
 from .camera import absorption_frames, add_cosmic_ray
 from .clouds import Clouds, Pattern, clouds_of
 from .disturbances import check_disturbances, draw_disturbances

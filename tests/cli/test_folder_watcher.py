@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import tifffile
 
+from pspr_app.details.shot_tables import join_shots
 from pspr_app.state.folder_watcher import FolderWatcher
 from pspr_core import analyze, apply, load, load_result
-from pspr_core.derived import join_shots
 
 
 @pytest.fixture

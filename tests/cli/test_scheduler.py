@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from pspr_core import analyze, angle_difference, load, load_result, simulate
-from pspr_core._blocks.cluster import _Cluster
+from pspr_core._engine.cluster import _Cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -75,7 +75,7 @@ def test_a_dask_array(images):
 
 @pytest.mark.parametrize(("victim", "words"), [("workers", "All workers"), ("scheduler", "no longer answers")])
 def test_a_cluster_that_dies_gives_a_sentence(pspr, monkeypatch, victim, words):
-    monkeypatch.setattr("pspr_core._blocks.cluster._PATIENCE_SECONDS", 1.0)
+    monkeypatch.setattr("pspr_core._engine.cluster._PATIENCE_SECONDS", 1.0)
     options = {"n_workers": 1, "processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options, silence_logs=50, scheduler_kwargs=dashboard) as doomed:

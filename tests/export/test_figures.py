@@ -14,13 +14,12 @@ from scenes import AWKWARD, assert_corner_in_place, buried, cornered, doubtful, 
 
 from pspr_app.export.as_shown import write_as_shown
 from pspr_app.export.figures import NEED_FRINGE, PLOTS, write_comparison, write_figure
-from pspr_app.export.headlines import without_advice
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
 from pspr_app.plots.presentation import Presentation, ring_widths, series_maps
 from pspr_app.state.display import Display, Look
 from pspr_core import PSPRError, Stack, analyze, analyze_series, fit_wavefronts, simulate
-from pspr_core.quality import milliradians
+from pspr_core.wording import milliradians
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -134,7 +133,7 @@ def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):
         words = words_in(tmp_path / "figure.svg")
         assert "no fringe" in words
         assert not {"γ", "θ"} & set(words.split())
-    assert without_advice(no_fringe().verdict.reasons[0]) in words
+    assert no_fringe().verdict.findings[0].text in words
 
 
 def test_a_comparison_has_a_difference_or_the_reason_for_none(tmp_path):

@@ -7,15 +7,14 @@ import pytest
 from playwright.sync_api import expect
 from scenes import AWKWARD, assert_corner_in_place, buried, cornered, from_awkward_files, no_fringe
 
+from pspr_app.details.tightening import tightened_ring
 from pspr_app.export import report_pairs
-from pspr_app.export.headlines import without_advice
 from pspr_app.export.report import write_report
 from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
 from pspr_app.plots.points import theta_points
 from pspr_app.state.display import Display
 from pspr_core import PSPRError, analyze, fit_wavefronts, fit_zernike, rank_pairs, reconstruct, simulate, wavefront_bias
-from pspr_core.derived import tightened_ring
 
 PLOT = """const view = Object.values(Bokeh.index).find(({el}) => el.parentElement.id === `${name}-plot`)"""
 
@@ -63,7 +62,9 @@ def assert_shows(page, result):
     np.testing.assert_allclose(column(page, "theta", "y"), result.theta, 1e-6)
     np.testing.assert_allclose(column(page, "theta", "high"), result.theta + result.theta_std, 1e-6)
     np.testing.assert_allclose(column(page, "scatter", "x"), result.points[:, 0], 1e-6)
-    expect(page.locator(".verdict:visible")).to_contain_text(without_advice(" ".join(result.verdict.reasons)))
+    expect(page.locator(".verdict:visible")).to_contain_text(
+        " ".join(finding.text for finding in result.verdict.findings)
+    )
     for fit in fit_wavefronts(result):
         tilt = with_uncertainty(fit.terms["tilt y"], fit.terms_std["tilt y"])
         expect(page.locator(".wavefront tr:visible", has_text="tilt y")).to_contain_text(tilt)

@@ -13,7 +13,7 @@ import tifffile
 from lab_files import STACK_WRITERS, fringes, pack, write_frames, write_layout
 
 from pspr_core import PSPRError, load
-from pspr_core._blocks import store
+from pspr_core._engine import store
 
 FRAMES, OTHER = fringes(), fringes(seed=1)
 

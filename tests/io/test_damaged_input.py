@@ -20,7 +20,7 @@ from astropy.io import fits
 from lab_files import FRAME_WRITERS, STACK_WRITERS, fringes, hdf5, labscript, pack, write_frames, write_layout
 
 from pspr_core import Limits, PSPRError, load, load_shots, preview
-from pspr_core._blocks import store
+from pspr_core._engine import store
 
 FRAMES = fringes()
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 import pspr_core
 from pspr_core import AmbiguousInput, load, preview
-from pspr_core._blocks import store
+from pspr_core._engine import store
 
 FRAMES = fringes()
 

@@ -29,7 +29,8 @@ def test_stopping_during_a_reply_prints_no_traceback(start_tiny):
         )
         received = b""
         while b"ACK" not in received:
-            assert (more := page.recv(4096))
+            more = page.recv(4096)
+            assert more
             received += more
         request = b"".join(map(text_frame, [{"msgid": "1", "msgtype": "PULL-DOC-REQ"}, {}, {}]))
         page.sendall(request * 1000)  # the replies are never read, so one of them stays on its way

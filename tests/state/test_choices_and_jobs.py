@@ -213,7 +213,7 @@ def test_a_file_that_changes_while_it_is_read_gives_a_sentence_or_the_right_resu
 
 
 def test_frames_that_will_not_fit_wait_for_a_binning_or_a_region(tmp_path, monkeypatch):
-    monkeypatch.setattr("pspr_core.io.memory._BLOCK_BYTES", 0)
+    monkeypatch.setattr("pspr_core._engine.memory._BLOCK_BYTES", 0)
     monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "0.00035")
     np.save(tmp_path / "run.npy", pspr_core.simulate(images=30).images)
     driver = Driver(tmp_path)

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pspr_core import Progress, analyze, simulate
-from pspr_core.arrays import Floats
 from pspr_core.simulation import PATTERNS
+from pspr_core.types import Floats
 
 PAPER_A: Mapping[str, float] = {"curved": 1.70, "tilted": 1.67, "gentle": 2.51}
 PAPER_B = 1.41

@@ -1,14 +1,11 @@
 """How much input is accepted."""
 
-import math
-import os
 from dataclasses import dataclass
 from typing import Self
 
+from ..._engine.memory import GIGABYTE, setting
 from ...errors import PSPRError
 
-FEWEST_FRAMES = 5  # Five points fix an ellipse.
-GIGABYTE = 10**9
 _SETTINGS = {
     "upload_bytes": ("PSPR_MAX_UPLOAD_GB", GIGABYTE),
     "unpacked_bytes": ("PSPR_MAX_UNPACKED_GB", GIGABYTE),
@@ -84,16 +81,3 @@ class Limits:
                 f"{name} has frames of {rows}×{columns} pixels, over the limit of {self.frame_pixels:,} pixels; "
                 "crop them or raise PSPR_MAX_FRAME_PIXELS."
             )
-
-
-def setting(variable: str, unit: int) -> int | None:
-    """An environment variable's positive number times `unit`, if it is set."""
-    if not (text := os.environ.get(variable, "").strip()):
-        return None
-    try:
-        value = float(text) * unit
-    except ValueError:
-        value = math.nan
-    if not 1 <= value < math.inf:
-        raise PSPRError(f"{variable} is {text!r}; set it to a positive number.")
-    return round(value)

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._blocks.store import BLOCK_BYTES
+from ..._engine.store import BLOCK_BYTES
 from ...errors import AmbiguousInput, PSPRError, Remedy
-from ..common.limits import FEWEST_FRAMES
+from ...method import FEWEST_FRAMES
 from ..common.problems import Unreadable
 from . import grouping, roles
 from .axis_guess import MOST_PLANES

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from ..._blocks.store import BLOCK_BYTES, Spool
+from ..._engine.store import BLOCK_BYTES, Spool
 from ...errors import PSPRError
 from ..common.limits import Limits
 from ..common.names import suffix

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ...errors import AmbiguousInput, Remedy
+from ...method import FEWEST_FRAMES
 from ...wording import dimensions, listing
-from ..common.limits import FEWEST_FRAMES
 from ..common.names import pattern
 from ..common.numbering import in_order
 from ..common.problems import NoImages

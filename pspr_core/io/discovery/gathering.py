@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ...errors import PSPRError
-from ...progress import Progress
+from ...types import Progress
 from ..common.limits import Limits
 from ..common.names import is_junk, printable, suffix
 from ..common.numbering import in_order

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 
-from ..common.limits import FEWEST_FRAMES
+from ...method import FEWEST_FRAMES
 from ..formats.contents import StoredArray
 from ..formats.views import Part
 from .roles import MOST_GROUPS

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import PSPRError, Remedy
-from ...progress import Progress
-from ...stack import TRIPLES
+from ...method import FEWEST_FRAMES
+from ...quality.messages import finding, in_one_sentence
+from ...types import Progress
 from ...wording import counted, listing
-from ..common.limits import FEWEST_FRAMES, Limits
+from ..common.limits import Limits
 from ..common.names import pattern, printable
 from ..common.problems import different_sizes
 from . import series
@@ -65,7 +66,7 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         if kind.has_roles:
             arrange_shots(plan, files, options.given_roles)
         elif plan.looks_like_absorption:
-            plan.notes.append(f"{TRIPLES}; turn it on to get optical densities.")
+            plan.notes.append(in_one_sentence(finding("absorption_off")))
         elif 1 < exemplar.first.planes <= MOST_PLANES:
             dataset = "/".join(filter(None, [exemplar.chosen.label, "plane"]))
             plan.notes.append(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ...errors import AmbiguousInput
-from ..common.limits import FEWEST_FRAMES
+from ...method import FEWEST_FRAMES
 from ..common.names import pattern, stem, suffix
 from ..common.problems import NoImages, Unreadable, odd_size
 from ..formats.registry import FORMATS, TEXT, Format, promised_by

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...errors import AmbiguousInput, PSPRError, Remedy
+from ...method import FEWEST_FRAMES
 from ...wording import counted, listing
-from ..common.limits import FEWEST_FRAMES
 from ..common.names import NUMBER, pattern
 from ..common.numbering import Number, numbers_in, word_before
 from .input_file import InputFile

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._blocks.store import BLOCK_BYTES
+from ..._engine.store import BLOCK_BYTES
 from .frame_file import FrameFile
 from .frame_reader import FrameReader
 

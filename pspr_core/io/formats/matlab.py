@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._blocks.store import BLOCK_BYTES, Spool
+from ..._engine.store import BLOCK_BYTES, Spool
 from ..common.problems import Damaged
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 

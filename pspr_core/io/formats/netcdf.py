@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
-from ..._blocks.store import Spool
+from ..._engine.store import Spool
 from ..common.problems import Damaged, Unreadable
 from .contents import Contents, OpenFile, StoredArray
 from .views import PACKING, unpacked

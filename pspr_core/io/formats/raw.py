@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._blocks.store import Spool, array_on
+from ..._engine.store import Spool, array_on
 
 # A cut into more pieces than this, each shorter than this, is faster from a private copy.
 _MOST_SHORT_PIECES, _SHORT_PIECE_BYTES = 64, 2**14

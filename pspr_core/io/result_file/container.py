@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from ..._blocks.store import Spool
-from ...arrays import Array
+from ..._engine.store import Spool
 from ...errors import PSPRError
+from ...types import Array
 from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
@@ -26,7 +26,7 @@ class Group(dict[str, Any]):
     """A branch of the tree. It holds groups, arrays, and anything that JSON can."""
 
 
-class _Patient(io.RawIOBase):
+class _DeferredErrorFile(io.RawIOBase):
     """A file that keeps its first failure to itself, since HDF5 does not recover from a failed write."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -60,7 +60,7 @@ class _Patient(io.RawIOBase):
 
 def write(target: BinaryIO, attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> None:
     """An array that is both an answer and a part of the analysis is stored once, under both names."""
-    patient = _Patient(target)
+    patient = _DeferredErrorFile(target)
     try:
         with h5py.File(patient, "w", libver=("v108", "v108")) as file:  # 1.8 has checksums, and suits MATLAB
             file.attrs.update(attributes)

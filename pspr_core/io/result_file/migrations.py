@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .container import Group
+from .old_sentences import findings_of_sentences
 
 
 def _from_1_to_2(analysis: Group) -> None:
@@ -45,13 +46,15 @@ def _from_1_to_2(analysis: Group) -> None:
 
 
 def _from_2_to_3(analysis: Group) -> None:
-    """Version 2 had no mix, no filter on the probe's fit, and a refinement that took nothing from the scan."""
+    """Version 2 had sentences for findings, no mix, no filter on the probe's fit, and no scan in the refinement."""
+    verdict, *sentences = analysis["verdict"]
+    analysis["verdict"] = findings_of_sentences(verdict, sentences)
     for record in (analysis, analysis["choices"], analysis["decomposition"]["choices"]):
         record["mix"] = None
     if (probe := analysis["decomposition"]["cleaning"]["probe"]) is not None:
         probe["slip_filter"] = None
     if analysis["refinement"] is not None:
-        analysis["refinement"]["scan"] = None
+        analysis["refinement"]["scan_key"] = None
 
 
 _MIGRATIONS: dict[int, Callable[[Group], None]] = {1: _from_1_to_2, 2: _from_2_to_3}

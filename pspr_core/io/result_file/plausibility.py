@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Flags, Floats
 from ...errors import PSPRError
-from ...quality.verdict import NO_FRINGE
-from ..common.limits import FEWEST_FRAMES
+from ...findings import NO_FRINGE
+from ...method import FEWEST_FRAMES
+from ...types import Flags, Floats
 
-_VERDICTS = ("good", "doubtful", NO_FRINGE)
 _NORM_TOLERANCE = 0.01  # far beyond the rounding of single precision
 
 
@@ -26,9 +25,9 @@ def plausible(name: str, fields: dict[str, Any]) -> dict[str, Any]:
 def _checks(fields: dict[str, Any]) -> Iterator[tuple[str, object]]:
     """Each fault, and whether the result is free of it. A check may rely on those before it."""
     found, pair, verdict, health, ellipse, fit = (
-        fields[key] for key in ("decomposition", "pair", "verdict", "health", "_ellipse", "_fit")
+        fields[key] for key in ("decomposition", "pair", "verdict", "health", "fitted_ellipse", "fit")
     )
-    yield "an unknown verdict", verdict in _VERDICTS
+    yield "an unknown verdict", verdict.findings
     exists = all(isinstance(number, int) and 1 <= number <= len(found.components) for number in pair)
     yield "a pair of components that does not exist", exists and len(set(pair)) == len(pair) == 2
     yield "too few shots", found.kept.dtype == bool and found.kept.sum() >= FEWEST_FRAMES

@@ -10,22 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Grid
+from ..._engine.grid import Grid
 from ...choices import Choices
 from ...cleaning import Cleaning, CleaningStep
 from ...cleaning.failed import StructureGauge
 from ...cleaning.probe import ProbeModel
 from ...cleaning.spikes import SpikeLimits
 from ...decomposition import Decomposition
+from ...findings import Finding, Verdict
 from ...fit import Fit
 from ...method import Ellipse
-from ...quality import Disturbance, Health, ShotHealth, Thresholds, Verdict
+from ...quality import Disturbance, Health, ShotHealth, Thresholds
 from ...quality.noise import NoiseLaw
 from ...refinement import Refinement
 from ...refinement.coarsening import Coarsening
 from ...refinement.model import ImageModel
 from ...refinement.outcome import ShotPrior
 from ...stack import Source
+from ...types import Array
 from .container import Group
 
 ANSWERS = ("theta", "theta_std", "flagged", "gamma", "gamma_std", "mask", "background", "amplitude", "contrast")
@@ -40,15 +42,17 @@ class Codec:
     read: Callable[[Any], Any]
 
 
-def _record(build: Callable[..., Any], plain: str = "", **others: Codec) -> Codec:
-    """A group with the attributes named in `plain`, which are stored as they are, and the `others`.
+def _record(build: Callable[..., Any], plain: str = "", keys: Mapping[str, str] = {}, **others: Codec) -> Codec:
+    """Return the codec of a group with the attributes named in `plain`, which are stored as they are, and the `others`.
 
-    A key is its attribute's name without any leading underscore.
+    Each is stored under its own name, unless `keys` has another for it.
     """
     codecs = dict.fromkeys(plain.split(), _PLAIN) | others
     return Codec(
-        lambda value: Group({name.lstrip("_"): codec.write(getattr(value, name)) for name, codec in codecs.items()}),
-        lambda group: build(**{name: codec.read(group[name.lstrip("_")]) for name, codec in codecs.items()}),
+        lambda value: Group(
+            {keys.get(name, name): codec.write(getattr(value, name)) for name, codec in codecs.items()}
+        ),
+        lambda group: build(**{name: codec.read(group[keys.get(name, name)]) for name, codec in codecs.items()}),
     )
 
 
@@ -84,7 +88,8 @@ def _read_columns(stored: list[Any]) -> dict[str, Array]:
 _PLAIN = Codec(lambda value: value, lambda stored: tuple(stored) if isinstance(stored, list) else stored)
 _JSON_MAPPING = Codec(dict, dict)
 _ARRAYS_BY_NAME = Codec(Group, lambda group: dict(sorted(group.items())))
-_VERDICT = Codec(lambda verdict: [str(verdict), *verdict.reasons], lambda stored: Verdict(stored[0], stored[1:]))
+_FINDINGS = _each(_record(Finding, "code level text advice sentence", numbers=_JSON_MAPPING))
+_VERDICT = Codec(lambda verdict: _FINDINGS.write(verdict.findings), lambda stored: Verdict(_FINDINGS.read(stored)))
 
 _CHOICES = _record(
     Choices,
@@ -93,11 +98,12 @@ _CHOICES = _record(
 )
 _CLEANING = _record(
     Cleaning,
-    "atoms_box looks_like_triples offset _saturation",
+    "atoms_box looks_like_triples offset saturation",
+    {"probe_model": "probe", "spike_limits": "spikes"},
     steps=_numbered(_record(CleaningStep, "name text shown before after box")),
-    _probe=_optional(_record(ProbeModel, "modes empty slip_filter")),
-    _spikes=_optional(_record(SpikeLimits, "low high binning")),
-    _gauge=_optional(_record(StructureGauge, "rows columns weights least")),
+    probe_model=_optional(_record(ProbeModel, "modes empty slip_filter")),
+    spike_limits=_optional(_record(SpikeLimits, "low high binning")),
+    gauge=_optional(_record(StructureGauge, "rows columns weights least")),
 )
 _DECOMPOSITION = _record(
     Decomposition,
@@ -117,13 +123,13 @@ _HEALTH = _record(
 _REFINEMENT = _record(
     Refinement,
     "theta_change gamma_change residual residual_ratio rounds conserved_atoms structure structure_following_theta "
-    "basic_terms_only _gaps_filled _scan "
-    "_chi_square _theta_shared_variance _gamma_modes _gamma_sharing _residual_patterns _residual_strengths",
-    _coarsening=_record(Coarsening, "window binning"),
-    _values=_ARRAYS_BY_NAME,
-    _stds=_ARRAYS_BY_NAME,
-    _prior=_record(ShotPrior, "cloud_shares", spreads=_JSON_MAPPING, levels=_JSON_MAPPING),
-    _model=_record(
+    "basic_terms_only gaps_filled scan_key "
+    "chi_square theta_shared_variance gamma_modes gamma_sharing residual_patterns residual_strengths",
+    coarsening=_record(Coarsening, "window binning"),
+    values=_ARRAYS_BY_NAME,
+    stds=_ARRAYS_BY_NAME,
+    prior=_record(ShotPrior, "cloud_shares", spreads=_JSON_MAPPING, levels=_JSON_MAPPING),
+    model=_record(
         ImageModel,
         "maps trust floor level unit pixel correlation mean_slope",
         patterns=_ARRAYS_BY_NAME,
@@ -133,14 +139,15 @@ _REFINEMENT = _record(
 
 ANALYSIS = _record(
     dict,
-    "pair mix version _shear",
+    "pair mix version shear",
+    {"fitted_ellipse": "ellipse"},
     decomposition=_DECOMPOSITION,
     choices=_CHOICES,
     verdict=_VERDICT,
     health=_HEALTH,
     budget=_each(_record(Disturbance, "name size unit theta_cost")),
     refinement=_optional(_REFINEMENT),
-    _ellipse=_optional(_record(Ellipse, "centre axes")),
-    _fit=_record(Fit, "theta theta_std background fringe gamma_std"),
+    fitted_ellipse=_optional(_record(Ellipse, "centre axes")),
+    fit=_record(Fit, "theta theta_std background fringe gamma_std"),
 )
 """Writes a `Result`, and reads the keywords that build one."""

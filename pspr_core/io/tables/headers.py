@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
-from ..common.limits import FEWEST_FRAMES
+from ...method import FEWEST_FRAMES
 from ..common.problems import Unreadable
 from ..common.text import MISSING, is_number
 from .rows import Row, commonest

@@ -10,13 +10,13 @@ import pytest
 from random_scenes import rms
 from scipy import ndimage
 
+from pspr_app.details.tightening import tightened_pixel
 from pspr_core import Choices, PSPRError, align, analyze, angle_difference, decompose, load_result, refine, simulate
-from pspr_core._blocks import bands, pca, store
-from pspr_core.derived import tightened_pixel
-from pspr_core.io import memory, memory_needed
+from pspr_core._engine import bands, memory, pca, store
+from pspr_core._engine.memory import memory_needed
 from pspr_core.io.result_file import container
 from pspr_core.quality import rank_pairs, suggestion
-from pspr_core.quality.evidence import _eigh
+from pspr_core.quality.regression import _eigh
 from pspr_core.refinement.coupling import invert_pixels
 from pspr_core.refinement.rendering import _cosine_and_sine
 from pspr_core.simulation import EXAMPLES
@@ -77,7 +77,7 @@ def test_small_clouds_on_a_large_frame_are_refined_in_a_window():
     around = [(0, 0), (100, 124), (150, 42)]
     images = np.pad(simulation.images, around) + np.random.default_rng(0).normal(0, 2, (60, 256, 256))
     whole, region = (analyze(images, method="refined", region=box) for box in (None, (100, 132, 150, 214)))
-    top, bottom, left, right = whole.refinement._coarsening.window
+    top, bottom, left, right = whole.refinement.coarsening.window
     assert top <= 100 < 132 <= bottom < top + 128
     assert left <= 150 < 214 <= right
     assert whole.verdict == "good"

@@ -11,10 +11,10 @@ from sklearn.decomposition import PCA
 
 import pspr_core
 from pspr_core import Ellipse, PSPRError, align, analyze, angle_difference, decompose, simulate
-from pspr_core._blocks import pca
-from pspr_core._blocks.threads import run_in_threads
-from pspr_core.method import corrected_coefficients, paper_method, wrap
-from pspr_core.method.ellipse import fit_ellipse
+from pspr_core._engine import pca
+from pspr_core._engine.threads import run_in_threads
+from pspr_core.alignment import wrap
+from pspr_core.method import corrected_coefficients, fit_ellipse, paper_method
 from pspr_core.simulation import PATTERNS
 
 

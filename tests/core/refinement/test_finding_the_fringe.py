@@ -20,7 +20,7 @@ from pspr_core import (
     refine,
     simulate,
 )
-from pspr_core.derived import suggested_split
+from pspr_core.physics import suggested_split
 from pspr_core.simulation import EXAMPLES
 
 LAB = {"contrast": 0.5, "random_phases": True, "read_noise": 1, "number_noise": 0.05}

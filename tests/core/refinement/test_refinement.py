@@ -65,7 +65,7 @@ def test_shifts_have_the_images_orientation():
 def test_large_images_are_fitted_on_coarser_pixels():
     simulation = simulate(images=120, shape=(101, 203), atoms=1e6, contrast=0.7, number_noise=0.1, movement=(2, 1))
     result = analyze(simulation.images + 100, method="refined", motion="camera")
-    assert result.refinement._coarsening.binning > 1
+    assert result.refinement.coarsening.binning > 1
     assert result.refinement.shift_x.std() == pytest.approx(2, rel=0.15)
     theta, gamma = simulation.errors(result.theta, result.gamma)
     assert 0.6 < rms(theta / result.theta_std) < 1.5

@@ -1,0 +1,59 @@
+"""Shots that were measured apart from the run: joining their batches, and holding them against the scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pspr_core.alignment import angle_difference
+from pspr_core.choices import Choices
+from pspr_core.io import merged
+from pspr_core.physics import Shots, result_columns
+from pspr_core.quality import ShotHealth
+from pspr_core.result import Result
+from pspr_core.types import Array, Floats
+
+
+def join_shots(parts: Sequence[Shots]) -> Shots:
+    """The shots of one or more parts in turn. A per-shot value that a part lacks is NaN, or empty text."""
+    values = {}
+    for name in dict.fromkeys(name for part in parts for name in part.values):
+        columns = [part.values.get(name, np.full(len(part.names), np.nan)) for part in parts]
+        if any(column.dtype.kind != "f" for column in columns):
+            columns = [np.where(np.isnan(c), "", c.astype(str)) if c.dtype.kind == "f" else c for c in columns]
+        values[name] = np.concatenate(columns)
+    health = {name: np.concatenate([getattr(part.health, name) for part in parts]) for name in vars(parts[0].health)}
+    return Shots(
+        names=tuple(name for part in parts for name in part.names),
+        theta=np.concatenate([part.theta for part in parts]),
+        theta_std=np.concatenate([part.theta_std for part in parts]),
+        points=np.concatenate([part.points for part in parts]),
+        health=ShotHealth(**health),
+        flagged=np.concatenate([part.flagged for part in parts]),
+        values=values,
+    )
+
+
+def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
+    """Each shot's θ minus its scanned phase in rad, or None if no scan was chosen. A shot without one gives NaN."""
+    if choices.scan is None:
+        return None
+    scan = shots.values.get(choices.scan)
+    if scan is None or scan.dtype.kind != "f":
+        return np.full(len(shots.names), np.nan)
+    sign = -1 if choices.flip else 1  # as in `Result.theta_minus_scan`
+    return angle_difference(shots.theta, sign * scan * choices.scan_factor)
+
+
+def run_columns(result: Result) -> dict[str, Array]:
+    """The table of the shots that a result was made from, with their per-shot values."""
+    return merged(result_columns(result), result.decomposition.values)
+
+
+def new_shot_columns(result: Result, shots: Shots) -> dict[str, Array]:
+    """The same table for shots that were measured against the result. They have no refined terms."""
+    columns = shots.figures | {"verdict": np.full(len(shots.names), str(result.verdict))}
+    if result.refinement:
+        columns |= dict.fromkeys(result.refinement.columns, np.full(len(shots.names), np.nan))
+    if (difference := shots_minus_scan(shots, result.choices)) is not None:
+        columns["theta_minus_scan"] = difference
+    return merged(columns, shots.values)

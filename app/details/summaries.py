@@ -1,0 +1,50 @@
+"""Single figures that sum up a result."""
+
+import numpy as np
+
+from pspr_core.refinement import Refinement
+from pspr_core.result import Result, has_fringe
+
+SHOT_ORDERS = ("time", "θ", "residual")
+
+_SAMPLE_STEP = 3  # a third of the pixels gives the level well enough, and keeps a click quick
+_LEAST_SHARE_OUTSIDE = 0.05  # of the pixels; with fewer, the clouds fill the image and hide the level
+_LEVEL_QUANTILE = 0.25  # below the median, because the clouds' wings reach into the masked pixels
+_LEAST_NOTABLE_LEVEL = 0.1  # of the clouds' mean, which is also the share by which the contrast drops
+
+
+def outliers(result: Result) -> list[int]:
+    """The frames that are flagged and not yet left out, counted from 0. Without a fringe there are none."""
+    return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if has_fringe(result) else []
+
+
+def shots_in_order(count: int, result: Result | None, order: str) -> list[int]:
+    """All frames in one of `SHOT_ORDERS`: θ rises and the residual falls. Without a result there is only time."""
+    if result is None or order == "time":
+        return list(range(count))
+    key = result.theta if order == "θ" else -result.health.shots.image_residual
+    return list(np.argsort(key, kind="stable").tolist())
+
+
+def term_spread(refinement: Refinement, name: str) -> float:
+    """The standard deviation of one per-shot term over the shots, in its own unit."""
+    return float(np.nanstd(refinement.columns[name]))
+
+
+def scan_rms(result: Result) -> float:
+    """The RMS of θ minus the scanned phase in rad, or NaN if no scan was chosen."""
+    difference = result.theta_minus_scan
+    return np.nan if difference is None else float(np.sqrt(np.nanmean(difference**2)))
+
+
+def stray_level(result: Result) -> float:
+    """The background away from the clouds, such as a camera's offset, in the images' unit.
+
+    It is 0 unless it can be seen and is large enough to lower the contrast B / A.
+    """
+    background, masked = result.background.ravel()[::_SAMPLE_STEP], result.mask.ravel()[::_SAMPLE_STEP]
+    outside, inside = background[masked & np.isfinite(background)], background[~masked]
+    if outside.size < _LEAST_SHARE_OUTSIDE * background.size or not inside.size:
+        return 0.0
+    level = float(np.quantile(outside, _LEVEL_QUANTILE))
+    return level if level > _LEAST_NOTABLE_LEVEL * inside.mean() else 0.0

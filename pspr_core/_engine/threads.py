@@ -1,0 +1,93 @@
+"""Runs the blocks of a pass in this process's threads."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..types import Array
+
+_MOST_THREADS = 8
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Index = tuple[slice, slice, slice]
+Job = tuple[Index, Callable[[Array], Outcome]]
+
+
+class Runner(Protocol):
+    """Calls each job's function on its part of the images, and yields the outcomes in order."""
+
+    def __call__(self, images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]: ...
+
+
+class _SingleThreadedBlas:
+    """BLAS's threads would fight ours, and spin on after each call.
+
+    Its limit is process-wide, so overlapping passes share one.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._restore.close()
+
+
+_controller = cache(ThreadpoolController)
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def run_in_threads(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
+    return in_threads(lambda job: job[1](images[job[0]]), jobs)
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """`map`, on this machine's cores. Each call has the caller's `np.errstate`."""
+    workers = min(thread_count(), len(items))
+    started: deque[Future[Outcome]] = deque()
+    with single_threaded_blas():
+        if workers <= 1:
+            yield from map(function, items)
+            return
+        _keep_freed_memory()
+        with ThreadPoolExecutor(workers) as pool:
+            for item in items:
+                started.append(pool.submit(copy_context().run, function, item))
+                if len(started) > 2 * workers:  # or outcomes would pile up while a slow disk takes them
+                    yield started.popleft().result()
+            while started:
+                yield started.popleft().result()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc keeps twice the largest block under 32 MiB that was ever freed, and gives the rest back at once.
+
+    Without this untouched one, each block's temporaries come as new pages, and a pass takes a third longer.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)

@@ -1,0 +1,61 @@
+from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
+from .comparison import Comparison, compare
+from .lossy_copy import Compression, compression
+from .new_shots import Shots, apply, with_thresholds
+from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
+from .populations import Population, port_populations
+from .port_fit import PortFit
+from .port_maps import NO_NOISE
+from .ports import port_boxes, ports_of
+from .series import Series, analyze_series, changing_terms, series_columns, series_with_choices
+from .shot_table import result_columns, shot_dataframe
+from .splitting import suggested_split
+from .stability import ThetaSignal, theta_signal
+from .unwrapping import unwrap
+from .wavefront import TERMS, Wavefront, fit_wavefronts
+from .zernike import PISTON, ZernikeFit, fit_zernike, term_columns
+
+__all__ = [
+    "NO_NOISE",
+    "PISTON",
+    "TERMS",
+    "BiasCurve",
+    "Comparison",
+    "Compression",
+    "Polynomials",
+    "Population",
+    "PortFit",
+    "Series",
+    "Shots",
+    "Term",
+    "ThetaSignal",
+    "Wavefront",
+    "ZernikeFit",
+    "analyze_series",
+    "ansi_number",
+    "apply",
+    "bias_columns",
+    "bias_curve",
+    "changing_terms",
+    "compare",
+    "compression",
+    "fit_wavefronts",
+    "fit_zernike",
+    "noll_number",
+    "port_boxes",
+    "port_populations",
+    "ports_of",
+    "result_columns",
+    "series_columns",
+    "series_with_choices",
+    "shot_dataframe",
+    "suggested_split",
+    "term_columns",
+    "theta_signal",
+    "unwrap",
+    "wavefront_bias",
+    "with_thresholds",
+    "zernike_factors",
+    "zernike_name",
+    "zernike_terms",
+]

@@ -1,0 +1,243 @@
+"""γ for each setting, block of shots or run, under one common sign."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..alignment import wrap
+from ..analysis import analyze
+from ..choices import Choices
+from ..errors import PSPRError
+from ..findings import GOOD, Finding
+from ..quality.messages import finding
+from ..result import Result, has_fringe
+from ..types import Aperture, Array, Floats, Progress, silent
+from .common_sign import signs_from_gamma, signs_from_theta
+from .comparison import Comparison, compare_as_signed
+from .polynomials import Term, zernike_terms
+from .ports import ports_of
+from .splitting import Piece, pieces_of_run, pieces_of_runs, run_values, value_text
+from .zernike import PISTON, ZernikeFit, fits_by_port, term_columns
+
+if TYPE_CHECKING:
+    import pandas
+
+_CHANCE = 1e-3  # that noise alone makes any term of a series seem to change
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One result for each value of a setting.
+
+    Attributes
+    ----------
+    name : what the values are: a column's name, "shot" for a block's middle frame, or "run" for a run's number from 1.
+    values : (results,), numbers or text, in ascending order.
+    results : under one common sign. Each holds only its own shots.
+    findings : how that sign was found, and what was left out. `remarks` are their sentences.
+    """
+
+    name: str
+    values: Array
+    results: tuple[Result, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(map(str, self.findings))
+
+    @cached_property
+    def apertures(self) -> tuple[Aperture, ...]:
+        """The same for every result, since terms on different apertures cannot be compared."""
+        usable = [result for result in self.results if has_fringe(result)]
+        if not usable or usable[0].choices.apertures:
+            return self.results[0].choices.apertures or ()
+        found = [[port.aperture for port in ports_of(result)] for result in usable]
+        usual = np.bincount([len(ports) for ports in found]).argmax()
+        middle = np.median([ports for ports in found if len(ports) == usual], axis=0).reshape(-1, 3)
+        return tuple((row, column, radius) for row, column, radius in middle.round(1).tolist())
+
+    @cached_property
+    def fits(self) -> list[list[ZernikeFit | None]]:
+        """For each result and each of the `apertures`, the Zernike fit, or None if there is none."""
+        return [fits_by_port(result, None, self.apertures) if self.apertures else [] for result in self.results]
+
+    @property
+    def terms(self) -> list[Term]:
+        """Those that can be followed. The piston means something only if a scan fixes it."""
+        terms = zernike_terms(self.results[0].choices.zernike_order)
+        return terms if all(result.follows_scan for result in self.results if has_fringe(result)) else terms[1:]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{self.name} = {value_text(value)}" for value in self.values.tolist()]
+
+    def trend(self, term: Term, port: int = 0) -> tuple[Floats, Floats]:
+        """One Zernike term (n, m) of one port, counted from 0, and its error bar: (results,) in rad, or NaN."""
+        if term not in self.terms or not 0 <= port < len(self.apertures):
+            raise PSPRError(
+                f"This series has no term {term} in port {port}; choose one of its `terms`, and count the ports from 0."
+            )
+        fits = [ports[port] for ports in self.fits]
+        values, stds = np.array(
+            [(fit.coefficients[term], fit.coefficients_std[term]) if fit else (np.nan, np.nan) for fit in fits]
+        ).T
+        if term == PISTON:
+            values[np.isfinite(values)] = np.unwrap(wrap(values[np.isfinite(values)]))
+        return values, stds
+
+    def difference(self, index: int, reference: int = 0) -> Comparison:
+        """One result's γ minus another's, less the mean difference."""
+        return compare_as_signed(self.results[reference], self.results[index])
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each value, port and Zernike term."""
+        import pandas
+
+        return pandas.DataFrame(series_columns(self))
+
+    def __repr__(self) -> str:
+        values = ", ".join(map(value_text, self.values[:5].tolist())) + ", …" * (len(self.values) > 5)
+        good = sum(result.verdict == GOOD for result in self.results)
+        return f"<Series by {self.name}: {values}; {good} of {len(self.results)} results are good>"
+
+
+def series_columns(series: Series) -> dict[str, Array]:
+    """The table of `Series.to_dataframe`."""
+    tables = []
+    for value, result, fits in zip(series.values.tolist(), series.results, series.fits, strict=True):
+        table = term_columns(fits, series.terms)
+        about = {"value": value, "shots": int(result.decomposition.kept.sum()), "verdict": str(result.verdict)}
+        tables.append({name: np.full(len(table["port"]), cell) for name, cell in about.items()} | table)
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def changing_terms(series: Series) -> list[tuple[Term, float]]:
+    """The terms that no constant fits in some port, each with its largest span in rad, the largest first."""
+    spans: dict[Term, float] = {}
+    tests = list(product(series.terms, range(len(series.apertures))))
+    for term, port in tests:
+        values, stds = series.trend(term, port)
+        values, weights = values[np.isfinite(values)], stds[np.isfinite(values)] ** -2
+        if len(values) > 1:
+            chi_square = weights @ (values - np.average(values, weights=weights)) ** 2
+            if chi_square > chdtri(len(values) - 1, _CHANCE / len(tests)):
+                spans[term] = max(spans.get(term, 0), float(np.ptp(values)))
+    return sorted(spans.items(), key=lambda entry: -entry[1])
+
+
+def analyze_series(
+    stack: Any,
+    by: str | None = None,
+    every: int | None = None,
+    *,
+    values: Sequence[float | str] | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Series:
+    """Analyse each setting, block of shots or run on its own, and bring all to one sign.
+
+    Parameters
+    ----------
+    stack : Stack or array of shape (frames, rows, columns), or a list of several runs
+        A run in a list is a Stack, such an array, or a Result.
+    by : str, optional
+        The per-shot column to split by. Of several runs, the column whose median is each run's value.
+    every : int, optional
+        Split into blocks of this many shots: in time, or with `by` in the order of that column.
+    values : sequence, optional
+        Of several runs, each one's setting. Without these and `by`, they are numbered from 1.
+    progress : callable, optional
+        Called with a step's name and its finished share. An exception raised in it cancels the work.
+    **options
+        Those of `analyze`. `exclude` counts the frames of the whole run.
+
+    Returns
+    -------
+    Series
+        With `values` in ascending order, and one of the `results` for each. A scan fixes the common sign. Without one,
+        it is the sign with which θ runs on through interleaved shots, or else with which the fewest terms change.
+
+    Examples
+    --------
+    >>> runs = [pspr_core.simulate(lambda x, y: 3 * x * x + tilt * y, images=100).images for tilt in (-4, 0, 4)]
+    >>> series = pspr_core.analyze_series(runs, values=[-4, 0, 4], apertures=[(15.5, 15.5, 8)])
+    >>> tilts, tilts_std = series.trend((1, -1))
+    >>> round(float(abs(tilts[2] - tilts[0])), 1)
+    2.0
+    """
+    if isinstance(stack, list | tuple) and all(
+        isinstance(run, Result) or len(getattr(run, "shape", ())) == 3 for run in stack
+    ):
+        name, pieces, findings = pieces_of_runs(stack, by, every, values, options)
+    elif values is not None:
+        raise PSPRError("`values` is for a list of several runs; split one run with `by` or `every`.")
+    else:
+        name, pieces, findings = pieces_of_run(stack, by, every, options.pop("exclude", ()))
+    results = [
+        _analysed(piece, name, options, _share(progress, index, len(pieces))) for index, piece in enumerate(pieces)
+    ]
+    if not isinstance(stack, list | tuple) or by is None:
+        found = np.array([piece.value for piece in pieces])
+    else:
+        found = run_values(results, by)
+    order = np.argsort(found, kind="stable")
+    series = Series(name, found[order], tuple(results[index] for index in order), tuple(findings))
+    return _under_one_sign(series, [pieces[index].frames for index in order])
+
+
+def series_with_choices(series: Series, choices: Choices) -> Series:
+    """The same fits under another mask, other apertures and so on. Each result keeps its sign."""
+    kept = ("flip", "scan", "scan_unit", "scan_multiplier")
+    results = [
+        result.with_choices(replace(choices, **{name: getattr(result.choices, name) for name in kept}))
+        for result in series.results
+    ]
+    return replace(series, results=tuple(results))
+
+
+def _share(progress: Progress, index: int, count: int) -> Progress:
+    return lambda step, share: progress(f"Part {index + 1} of {count}: {step}", (index + share) / count)
+
+
+def _analysed(piece: Piece, name: str, options: dict[str, Any], progress: Progress) -> Result:
+    try:
+        if isinstance(run := piece.read(), Result):
+            return run.with_choices(replace(run.choices, **options))
+        return analyze(run, **{**options, **piece.options}, progress=progress)
+    except PSPRError as error:
+        raise PSPRError(f"For {name} = {value_text(piece.value)}: {error}") from error
+
+
+def _under_one_sign(series: Series, frames: Sequence[Array | None]) -> Series:
+    """The first result with a fringe keeps its sign."""
+    usable = [index for index, result in enumerate(series.results) if has_fringe(result)]
+    results = [series.results[index] for index in usable]
+    findings = list(series.findings)
+    findings += [
+        finding("part_not_good", part=label, verdict=str(result.verdict))
+        for label, result in zip(series.labels, series.results, strict=True)
+        if result.verdict != GOOD
+    ]
+    if len(usable) < 2:
+        return replace(series, findings=tuple(findings))
+    shots = [places for index in usable if (places := frames[index]) is not None]
+    if all(result.follows_scan for result in results):
+        signs = [1 if result.choices.flip == results[0].choices.flip else -1 for result in results]
+        how = finding("sign_from_scan")
+    elif shots and (steady := signs_from_theta(results, shots)):
+        signs, how = steady, finding("sign_from_theta")
+    else:
+        settings = series.values[usable] if series.values.dtype.kind in "fi" else np.array(usable)
+        signs, how = signs_from_gamma(results, [series.fits[index] for index in usable], settings.astype(float))
+    turned = {index for index, sign in zip(usable, signs, strict=True) if sign < 0}
+    signed = [
+        result.with_choices(replace(result.choices, flip=not result.choices.flip)) if index in turned else result
+        for index, result in enumerate(series.results)
+    ]
+    return Series(series.name, series.values, tuple(signed), (how, *findings))

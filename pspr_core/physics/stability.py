@@ -1,0 +1,154 @@
+"""θ minus the scan as a signal in its own right: its course, spread, slope and stability."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import chdtri, ndtr
+
+from ..alignment import wrap
+from ..errors import PSPRError
+from ..result import Result, has_fringe
+from ..types import Array, Floats
+
+_FEWEST_SHOTS = 8
+_STEADY = 0.5  # the resultant of the steps from shot to shot, below which θ jumps about and cannot be unwrapped
+_GUIDE_SHOTS = 7  # a running mean over these guides the unwrapping, so that one wild shot adds no turn
+_SLOPE_BLOCKS, _CHANCE = 8, 0.01
+_ONE_SIGMA = np.array([0.1587, 0.8413])
+_CLOCKS = ("time", "file time")
+
+
+@dataclass(frozen=True, eq=False)
+class ThetaSignal:
+    """θ minus the scan, or θ itself if no scan was named. The alignment has taken out its mean and fixed its sign.
+
+    Attributes
+    ----------
+    unwrapped, std : (frames,) in rad, NaN for a shot that was left out.
+    rms, expected_rms : its standard deviation, and the one that the error bars predict.
+    line, slope, slope_std : a straight line through it as (frames,) in rad, and its slope in rad per shot.
+    tau : (times,), the averaging time in shots, counting those left out.
+    allan, allan_bounds : the overlapping Allan deviation in rad, and its 68 % interval as (2, times).
+    allan_expected : what white noise of the size of the error bars gives.
+    seconds_per_shot : if the shots carry their times, else None.
+    """
+
+    unwrapped: Floats
+    std: Floats
+    rms: float
+    expected_rms: float
+    line: Floats
+    slope: float
+    slope_std: float
+    tau: Floats
+    allan: Floats
+    allan_bounds: Floats
+    allan_expected: Floats
+    seconds_per_shot: float | None
+
+    def histogram(self) -> tuple[Array, Floats, Floats]:
+        """The shots in each bin, the bins' edges in rad, and the counts that the error bars predict."""
+        known = np.isfinite(self.unwrapped)
+        values = self.unwrapped[known]
+        counts, edges = np.histogram(values, int(np.clip(np.sqrt(len(values)), 5, 60)))
+        below = ndtr((edges[:, None] - values.mean()) / np.maximum(self.std[known], 1e-300)).sum(axis=1)
+        return counts, edges, np.diff(below)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ThetaSignal: {self.rms:.3g} rad RMS where the bars predict {self.expected_rms:.3g}, "
+            f"slope {self.slope:.3g} ± {self.slope_std:.2g} rad per shot>"
+        )
+
+
+def theta_signal(result: Result) -> ThetaSignal:
+    """Unwrap θ minus the scan, fit its slope, and find its overlapping Allan deviation.
+
+    Parameters
+    ----------
+    result : Result
+        With a scan, or with a θ that changes little from shot to shot.
+
+    Returns
+    -------
+    ThetaSignal
+        With `unwrapped` (frames,) and `allan` (times,) in rad, and `slope` in rad per shot. For the Allan deviation the
+        gaps of shots that were left out are closed, and `tau` is stretched to match.
+
+    Examples
+    --------
+    >>> run = pspr_core.simulate(images=200, random_phases=True)
+    >>> stack = pspr_core.Stack(run.images, run.stack.names, {"laser phase": run.theta})
+    >>> signal = pspr_core.theta_signal(pspr_core.analyze(stack, scan="laser phase"))
+    >>> bool(0.8 < signal.allan[0] / signal.allan_expected[0] < 1.2)
+    True
+    """
+    if not has_fringe(result):
+        raise PSPRError("This result has no fringe, so θ means nothing; choose a pair that forms a ring.")
+    wrapped = result.theta if result.theta_minus_scan is None else result.theta_minus_scan
+    frames = np.flatnonzero(np.isfinite(wrapped + result.theta_std))
+    if len(frames) < _FEWEST_SHOTS:
+        raise PSPRError(f"Only {len(frames)} shots have a phase; θ as a signal needs at least {_FEWEST_SHOTS}.")
+    if (phase := _unwrapped(wrapped[frames], frames)) is None:
+        remedy = (
+            "name the column that holds the scan" if result.scan is None else "check the scan's unit and multiplier"
+        )
+        raise PSPRError(f"θ jumps about from shot to shot, so it cannot be followed; {remedy}.")
+    std = np.maximum(result.theta_std[frames].astype(float), 1e-12)
+    unwrapped = np.full(len(wrapped), np.nan)
+    unwrapped[frames] = phase
+    averaged, allan, bounds = _allan_deviation(phase)
+    expected_rms = float(np.sqrt(np.mean(std**2)))
+    return ThetaSignal(
+        unwrapped, result.theta_std, float(phase.std(ddof=1)), expected_rms, *_line(frames, phase, std, len(wrapped)),
+        averaged * np.diff(frames).mean(), allan, bounds, expected_rms / np.sqrt(averaged), _seconds_per_shot(result),
+    )  # fmt: skip
+
+
+def _unwrapped(phase: Floats, frames: Array) -> Floats | None:
+    gaps, steps = np.diff(frames), np.exp(1j * np.diff(phase))
+    mean_step = steps[gaps == gaps.min()].mean()
+    if abs(mean_step) < _STEADY:
+        return None
+    ramp = np.angle(mean_step) / gaps.min() * frames
+    guide = ramp + np.unwrap(np.angle(uniform_filter1d(np.exp(1j * (phase - ramp)), _GUIDE_SHOTS)))
+    unwrapped = guide + wrap(phase - guide)
+    return np.asarray(unwrapped - 2 * np.pi * np.rint(np.median(unwrapped) / (2 * np.pi)))
+
+
+def _line(frames: Array, phase: Floats, std: Floats, count: int) -> tuple[Floats, float, float]:
+    """With its slope, and that slope's error from the scatter: of whole blocks of shots, if they wander."""
+    white = np.mean(np.diff(phase - np.polyval(np.polyfit(frames, phase, 1), frames)) ** 2) / 2
+    beyond_bars = max(white - np.mean(std**2), 0)
+    weights = 1 / (std**2 + beyond_bars)
+    time = frames - np.average(frames, weights=weights)
+    information = np.sum(weights * time**2)
+    slope = np.sum(weights * time * phase) / information
+    misses = phase - np.average(phase, weights=weights) - slope * time
+    scatter = np.sum(weights * misses**2) / (len(phase) - 2)
+    blocks = np.arange(len(phase)) * _SLOPE_BLOCKS // len(phase)
+    by_block = np.sum(np.bincount(blocks, weights * misses) ** 2 / np.bincount(blocks, weights))
+    if by_block > scatter * chdtri(_SLOPE_BLOCKS - 2, _CHANCE):
+        scatter = by_block / (_SLOPE_BLOCKS - 2)
+    line = np.average(phase, weights=weights) + slope * (np.arange(count) - np.average(frames, weights=weights))
+    return line, float(slope), float(np.sqrt(scatter / information))
+
+
+def _allan_deviation(phase: Floats) -> tuple[Floats, Floats, Floats]:
+    """The numbers of shots averaged, up to a quarter of the run, the deviation, and its bounds for white noise."""
+    import allantools  # it takes a second to load
+
+    wanted = 2.0 ** np.arange(int(np.log2(len(phase) / 4)) + 1)
+    # Each shot is one reading of the quantity to be averaged, which allantools calls a frequency.
+    averaged, allan, _, _ = allantools.oadev(phase, rate=1.0, data_type="freq", taus=wanted)
+    freedom = np.array([allantools.edf_simple(len(phase) + 1, int(shots), alpha=0) for shots in averaged])
+    return averaged, allan, allan * np.sqrt(freedom / chdtri(freedom, _ONE_SIGMA[:, None]))
+
+
+def _seconds_per_shot(result: Result) -> float | None:
+    for name in _CLOCKS:
+        times = result.decomposition.values.get(name)
+        if times is not None and times.dtype.kind == "f" and np.all(np.diff(times) > 0):
+            return float(np.diff(times).mean())
+    return None

@@ -1,0 +1,95 @@
+"""γ in each port, unwrapped and fitted with the low-order aberrations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..result import Result
+from ..types import Box
+from .polynomials import Polynomials
+from .port_fit import PortFit, fit_port
+from .ports import Port, ports_of
+
+TERMS = {"piston": 0, "tilt x": 1, "tilt y": 1, "curvature": 2, "astigmatism 0°": 2, "astigmatism 45°": 2}
+"""The factors of 1, x, y, x² + y², x² − y² and 2xy, with the power of length in each."""
+
+_FACTORS = np.array(  # of yᵃ·xᵇ in each term
+    [
+        [[1, 0, 0], [0, 0, 0], [0, 0, 0]],
+        [[0, 1, 0], [0, 0, 0], [0, 0, 0]],
+        [[0, 0, 0], [1, 0, 0], [0, 0, 0]],
+        [[0, 0, 1], [0, 0, 0], [1, 0, 0]],
+        [[0, 0, 1], [0, 0, 0], [-1, 0, 0]],
+        [[0, 0, 0], [0, 2, 0], [0, 0, 0]],
+    ],
+    float,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Wavefront(PortFit):
+    """One port's phase. x runs along a row and y down the rows, from the centre of `box`.
+
+    Attributes
+    ----------
+    box : the port, in camera pixels.
+    unwrapped, residual : γ and what the fit leaves of it, in rad. They have γ's shape, with NaN outside the port.
+    terms, terms_std : the fitted factors by name, in rad per power of `length_unit`.
+    length_unit : "px", or "mm" if a pixel size was given.
+    doubts : sentences on why the terms may mislead.
+    """
+
+    box: Box
+    terms: Mapping[str, float]
+    terms_std: Mapping[str, float]
+    length_unit: str
+
+    def unit(self, term: str) -> str:
+        return ("rad", f"rad/{self.length_unit}", f"rad/{self.length_unit}²")[TERMS[term]]
+
+    def __repr__(self) -> str:
+        return f"<Wavefront in {self.box}: {self.rms:.3g} rad RMS, {self.residual_rms:.3g} after the fit>"
+
+
+def fit_wavefronts(result: Result) -> list[Wavefront]:
+    """Unwrap γ in each port, and fit it with 1, x, y, x² + y², x² − y² and 2xy, weighted by its error bars.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    list of Wavefront
+        One for each port that has enough trusted pixels. Terms are in rad per power of px, or of mm with a pixel size.
+        Their uncertainties count the errors that pixels share, which do not average out, and what the fit leaves.
+
+    Examples
+    --------
+    >>> left, right = pspr_core.fit_wavefronts(pspr_core.analyze(pspr_core.simulate("tilted", images=100).images))
+    >>> round(left.terms["tilt y"], 2), left.unit("tilt y")
+    (0.25, 'rad/px')
+    """
+    if result.mask.all():
+        return []
+    fits = (_fit_terms(result, port) for port in ports_of(result))
+    return [fit for fit in fits if fit]
+
+
+def _fit_terms(result: Result, port: Port) -> Wavefront | None:
+    (top, bottom, left, right), (rows, columns) = port.box, port.maps.centres
+    reach = max(bottom - top, right - left) / 2
+    y = (rows - (top + bottom - 1) / 2) / reach
+    x = (columns - (left + right - 1) / 2) / reach
+    if (fit := fit_port(result, port, Polynomials(_FACTORS, y, x))) is None:
+        return None
+    size = result.choices.pixel_size
+    per_length = (reach * (size / 1000 if size else 1)) ** -np.array(list(TERMS.values()), float)
+    terms, terms_std = (
+        dict(zip(TERMS, (values * per_length).tolist(), strict=True))
+        for values in (fit.factors, np.sqrt(np.diag(fit.covariance)))
+    )
+    return Wavefront(
+        **fit.shared_fields(), box=port.box, terms=terms, terms_std=terms_std, length_unit="mm" if size else "px"
+    )

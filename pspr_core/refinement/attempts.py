@@ -1,0 +1,152 @@
+"""The refined method: try one start after another until a fit is good, and keep the best."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._engine.passes import Passes
+from ..alignment import align, angle_difference
+from ..findings import GOOD, NO_FRINGE, Verdict
+from ..quality.health import run_health
+from ..quality.logged_values import SCAN_CODES
+from ..quality.messages import finding
+from ..quality.mix import CHANCE_EVIDENCE
+from ..quality.pairs import assess_plane, ring_of_fit, suggested_ring
+from ..quality.plane import Plane
+from ..quality.verdict import is_mid_fringe, judge, outlier_findings
+from ..result import Result
+from ..types import Floats, Progress
+from .fitting import Refined, refine_fit
+from .judging import refinement_findings
+from .search import Start, scan_start, searched_starts
+from .start import NotRefined
+
+_MOST_FITS = 3
+_SAME_PHASES = 0.35  # rad RMS; a start this near to an earlier one, or to its fit, would end where that did
+_SAME_RESIDUAL = 1.01
+_NOISELESS = 1e-5  # rad
+_LARGEST_THETA_STD = 0.3  # rad, for a good result
+_NO_PHASE = 0.5  # rad, a typical error bar with which θ says next to nothing
+
+
+def refined_result(paper: Result, passes: Passes, progress: Progress) -> Result:
+    """Return the best refinement, or else the paper's result with the reason in its verdict."""
+    paper = replace(paper, verdict=paper.verdict.without(*SCAN_CODES))  # a wrong log says nothing against the pair
+    if (pixels := int(np.isfinite(paper.decomposition.mean).sum())) <= len(paper.decomposition.components):
+        return _declined(paper, f"{pixels} pixels are too few to tell their noise from the components")
+    if paper.verdict != NO_FRINGE and paper.typical_theta_std < _NOISELESS:
+        return _declined(paper, "the images have no noise to weigh")
+    attempts = _Attempts(paper, passes, progress)
+    for start in _starts(paper, passes, progress):
+        attempts.fit(start)
+        if attempts.are_enough:
+            break
+    return attempts.best()
+
+
+@dataclass
+class _Attempts:
+    """The fits so far, each with its result, and why others gave none."""
+
+    paper: Result
+    passes: Passes
+    progress: Progress
+    fits: list[tuple[Refined, Result]] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    phases: list[Floats] = field(default_factory=list)
+
+    def fit(self, start: Start) -> None:
+        """Fit from this start, unless that would repeat an earlier fit."""
+        if any(_distance(start.fit.theta, theta) < _SAME_PHASES for theta in self.phases):
+            return
+        self.phases.append(start.fit.theta)
+        if self.fits:
+            start = replace(start, coarsening=self.fits[0][0].refinement.coarsening)
+        paper = self.paper
+        try:
+            refined = refine_fit(
+                self.passes, paper.decomposition, start, paper.scan, paper.choices.motion, self.progress
+            )
+            self.phases.append(refined.fit.theta)
+            self.fits.append((refined, _judged(paper, start, refined)))
+        except NotRefined as failure:
+            self.failures.append(str(failure))
+
+    @property
+    def are_enough(self) -> bool:
+        is_good = any(result.verdict == GOOD for _, result in self.fits)
+        return is_good or len(self.fits) + len(self.failures) >= _MOST_FITS
+
+    def best(self) -> Result:
+        """Return the result with the sharpest ring out of sample, of those that fit the images as well as any."""
+        if not self.fits:
+            return _declined(self.paper, self.failures[0] if self.failures else "no start shows a fringe")
+        least = min(refined.refinement.residual for refined, _ in self.fits)
+        close = [fit for fit in self.fits if fit[0].refinement.residual < _SAME_RESIDUAL * least]
+        return max(close, key=lambda fit: fit[0].evidence)[1]
+
+
+def _starts(paper: Result, passes: Passes, progress: Progress) -> Iterator[Start]:
+    """Yield the starts in order of promise. The search runs only if those before it were not enough."""
+    found, ring = paper.decomposition, assess_plane(paper.plane)
+    own = [] if paper.verdict == NO_FRINGE else [Start(paper.fit, "", ring.envelope)]
+    # Of two fringes in one run, the user's choice says which is meant.
+    is_chosen = paper.mix is not None or ring.pair != suggested_ring(found).pair
+    if paper.verdict == GOOD or is_chosen or ring.envelope is not None:
+        yield from own
+    if from_scan := scan_start(found, paper.scan):
+        yield from_scan
+    if not ring.phases:
+        yield from searched_starts(passes, found, progress)
+    yield from own
+
+
+def _judged(paper: Result, start: Start, refined: Refined) -> Result:
+    """Return the result of one fit, or raise `NotRefined` if the held-out shots do not bear it out."""
+    kept, fit = paper.decomposition.kept, refined.fit
+    is_confirmed = refined.evidence > CHANCE_EVIDENCE
+    if refined.theta_std > _NO_PHASE or not fit.trusted.any() or not (is_confirmed or paper.verdict == GOOD):
+        raise NotRefined("shots that the maps have not seen do not show their fringe")
+    if paper.verdict == GOOD and refined.misread > paper.typical_theta_std:
+        raise NotRefined("its terms stand in for something else, and would make θ worse")
+    if is_mid_fringe(fit.theta):
+        raise NotRefined("shots at mid-fringe do not fix the contrast")
+    refinement = replace(refined.refinement, scan_key=paper.choices.scan_key)
+    result = replace(paper, refinement=refinement, budget=refined.budget, fit=fit)
+    result = replace(result, choices=replace(paper.choices, method="refined"))
+    findings = list(refinement_findings(refinement, refined.budget, refined.misread))
+    if paper.verdict == NO_FRINGE or _distance(fit.theta, paper.fit.theta) > _SAME_PHASES:
+        result = _on_its_own_mix(result)
+    if start.origin:
+        findings.append(finding("other_start", origin=start.origin))
+    plane = result.plane
+    ring = ring_of_fit(plane.basis, plane.pair, fit.theta[kept], refined.theta_std)
+    if refined.theta_std > _LARGEST_THETA_STD:
+        findings.append(finding("large_refined_errors", theta_std=refined.theta_std))
+    findings += outlier_findings(plane, result.health.thresholds.exceeded(result.health.shots) & kept, refined.misfits)
+    return replace(result, verdict=judge(plane, replace(ring, envelope=start.envelope), result.fit, findings))
+
+
+def _on_its_own_mix(result: Result) -> Result:
+    """Return a result whose pair does not show its fringe with the mix that does, for its plots and for new shots."""
+    found, theta = result.decomposition, result.fit.theta[result.decomposition.kept]
+    # Few shots would be matched by any components.
+    count = min(len(found.components), max(len(theta) // 4, 2))
+    coefficients, circle = found.coefficients[found.kept, :count], np.column_stack([np.cos(theta), np.sin(theta)])
+    plane = Plane.of_mix(found, np.linalg.lstsq(coefficients, circle - circle.mean(axis=0))[0].T)
+    ring = ring_of_fit(plane.basis, plane.pair, theta, 0.0)
+    ellipse = ring.ellipse and plane.from_basis(ring.ellipse)
+    health = run_health(plane, ellipse, ring.scatter)
+    return replace(result, pair=plane.pair, mix=plane.weights, health=health, fitted_ellipse=ellipse)
+
+
+def _declined(paper: Result, cause: str) -> Result:
+    """Return the paper's result, with a finding that says why it was not refined."""
+    verdict = Verdict([*paper.verdict.findings, finding("not_refined", cause=cause)])
+    return replace(paper, choices=replace(paper.choices, method="refined"), verdict=verdict)
+
+
+def _distance(theta: Floats, other: Floats) -> float:
+    """Return the RMS difference in rad, without the free sign and offset."""
+    return float(np.sqrt(np.nanmean(angle_difference(align(theta, other).theta(theta), other) ** 2)))
