@@ -32,7 +32,7 @@ def test_terms_and_bias_reach_the_terminal_and_the_files(pspr):
     np.testing.assert_array_equal(numbers(read_columns("b.csv")["acceleration"]), curve.acceleration)
     np.testing.assert_array_equal(maps["gamma_unwrapped"], fit.unwrapped)
     assert np.nanmax(np.abs(angle_difference(maps["gamma_unwrapped"], maps["gamma"]))) < 1e-12
-    assert "raise the order" in pspr.succeeds("wavefront", "saved.h5", "--zernike-order", 1)
+    assert "of a higher order" in pspr.succeeds("wavefront", "saved.h5", "--zernike-order", 1)
 
 
 def test_a_mixed_run_offers_its_split_and_the_series_is_written(pspr):

@@ -68,7 +68,7 @@ def result():
         ("fit/theta_std", -1, "error bars"),
         ("fit/fringe", np.nan, "no phase map"),
         *(("pair", pair, "pair of components") for pair in ([0, 1], [1, 1], [-1, 2], [1, 99], [1, 2, 3])),
-        ("verdict", ["splendid"], "unknown verdict"),
+        ("verdict", [], "no verdict"),
     ],
 )
 def test_a_result_with_impossible_content_is_refused(tmp_path, result, place, value, fault):

@@ -27,7 +27,7 @@ def test_a_choice_recomputes_only_what_lies_after_it(driver):
     state, first = driver.state, driver.state.analysis
     assert first.pair == first.suggested == (2, 4)
     state.choose(flip=True)
-    assert driver.settle().result._fit is first.result._fit
+    assert driver.settle().result.fit is first.result.fit
     state.choose(pair=(1, 2))
     assert driver.settle().analysis.decomposition is first.decomposition
     assert state.ring_result is None

@@ -27,7 +27,7 @@ def _checks(fields: dict[str, Any]) -> Iterator[tuple[str, object]]:
     found, pair, verdict, health, ellipse, fit = (
         fields[key] for key in ("decomposition", "pair", "verdict", "health", "fitted_ellipse", "fit")
     )
-    yield "an unknown verdict", verdict.findings
+    yield "no verdict", verdict.findings
     exists = all(isinstance(number, int) and 1 <= number <= len(found.components) for number in pair)
     yield "a pair of components that does not exist", exists and len(set(pair)) == len(pair) == 2
     yield "too few shots", found.kept.dtype == bool and found.kept.sum() >= FEWEST_FRAMES

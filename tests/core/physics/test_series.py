@@ -52,7 +52,7 @@ def test_where_maps_cannot_tell_the_sign_a_scan_or_a_steady_theta_does():
         assert len(true_signs(series, runs)) == 1
         assert remark in series.remarks[0]
     assert PISTON in series.terms
-    assert "name a scan" in analyze_series([run.images for run in runs]).remarks[0]
+    assert "Name a scan" in analyze_series([run.images for run in runs]).remarks[0]
 
 
 def test_blocks_runs_and_results(mixed):
@@ -76,7 +76,7 @@ def test_a_mixture_is_doubtful_and_one_setting_offers_no_split(mixed):
     assert "“setting”" in result.verdict.reasons[0]
     assert suggested_split(result).by == "setting"
     true_size = 1.2 * 0.3 / 2**0.5  # the difference in tilt, times the RMS width of the fringe's power
-    assert 0.6 * true_size < suggested_split(result).size < 1.1 * true_size
+    assert 0.6 * true_size < suggested_split(result).change < 1.1 * true_size
     in_turn = mixed.frames[np.argsort(mixed.values["setting"], kind="stable")]
     assert suggested_split(analyze(in_turn)).by is None
     same = analyze(interleaved([tilted(2)] * 3, seed=1, shots=60)[0])

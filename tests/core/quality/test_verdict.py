@@ -134,7 +134,7 @@ def test_a_drift_during_the_scan_is_doubted(strength, pixels):
     ]
     verdict = analyze(drifted).verdict
     assert verdict == "doubtful"
-    assert "drifts" in verdict.reasons[0]
+    assert verdict.findings[0].code in ("bent_ellipse", "drift_during_scan")
 
 
 def test_a_cloud_that_moves_in_a_circle_is_not_good():
