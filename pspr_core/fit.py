@@ -10,11 +10,9 @@ from ._engine.grid import thinned
 from .alignment import convention
 from .decomposition import Decomposition
 from .method import Ellipse, corrected_coefficients, corrected_components, shot_phases
+from .quality import calibration
 from .types import Array, Flags, Floats
 
-_LARGEST_TRUSTED_STD = 0.5
-_CERTAIN_STD = 0.15
-_LEAST_SUPPORT = 16
 _SAMPLE_PIXELS = 30_000
 
 UNKNOWN = float(np.pi / np.sqrt(3))
@@ -99,13 +97,13 @@ class CorrectedPair:
 
 
 def _trusted(gamma_std: Floats) -> Flags:
-    trusted = gamma_std < _LARGEST_TRUSTED_STD
+    trusted = gamma_std < calibration.MASK_STD
     # One pixel of pure noise in seven passes that test, so a marginal pixel needs most of its 5×5 neighbours.
     padded = np.pad(trusted.view(np.uint8), 2, "symmetric")
     rows, columns = trusted.shape
     tall = reduce(np.add, (padded[row : row + rows] for row in range(5)))
     support = reduce(np.add, (tall[:, column : column + columns] for column in range(5)))
-    return np.asarray(trusted & ((gamma_std < _CERTAIN_STD) | (support >= _LEAST_SUPPORT)))
+    return np.asarray(trusted & ((gamma_std < calibration.CERTAIN_STD) | (support >= calibration.MASK_SUPPORT)))
 
 
 def bounded_std(variance: Array) -> Floats:

@@ -1,3 +1,4 @@
+from . import calibration
 from .health import Health, ShotHealth, Thresholds
 from .logged_values import best_scan_unit
 from .messages import finding
@@ -12,6 +13,7 @@ __all__ = [
     "ShotHealth",
     "Thresholds",
     "best_scan_unit",
+    "calibration",
     "finding",
     "rank_pairs",
     "suggestion",

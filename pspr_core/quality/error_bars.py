@@ -11,6 +11,7 @@ from ..decomposition import Decomposition, cached_per_decomposition
 from ..fit import UNKNOWN, CorrectedPair, Fit, bounded_std, phase_gradient, quadratic_form
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from ..types import Array, Floats
+from . import calibration
 from .leftovers import Leftovers, leftovers_of, motion_variance
 from .noise import NEGLIGIBLE, NOISE, UNEXPLAINED, Disturbance, NoiseLaw
 from .pairs import Ring
@@ -19,13 +20,7 @@ from .second_opinion import Opinion
 
 _ROUND_THE_CIRCLE = "other places on the ellipse"
 _REFITS = 20
-_SHOTS_FOR_REGRESSION = 50
-_SHOTS_FOR_PILOT, _LARGEST_GAIN = 100, 1.5
-_CHANCE_CHI_SQUARE = 20  # with four degrees of freedom, once in 2000
-_BEND_TO_ERROR = 6  # the ellipse hides most of a second harmonic: simulated ones moved θ by this many times their bend
-_SHEAR_PER_WIDTH_CUBED = 15  # noise of unknown shape biases the ellipse; set on simulated runs
 _NO_NOISE = 1e-12
-_COUNTED_SCALING = 0.08  # a margin for what moves θ without widening the ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +57,18 @@ def pair_errors(plane: Plane, ring: Ring, pair: CorrectedPair, opinion: Opinion 
     explained = float(outward[kept].mean())
     technical = max(width**2 - explained * (1 + np.sqrt(2 / kept.sum())), 0)
     technical = max(technical - _harmless_scaling(decomposition, ring.pair, misses), 0)
-    bent = (_BEND_TO_ERROR * _higher_harmonics(theta[kept], np.clip(misses[kept], -5 * width, 5 * width))) ** 2
+    bounded_misses = np.clip(misses, -calibration.WILD_SCATTER * width, calibration.WILD_SCATTER * width)
+    bent = (calibration.BEND_TO_ERROR * _higher_harmonics(theta[kept], bounded_misses[kept])) ** 2
 
     order = np.flatnonzero(kept & ring.steering(kept))
     order = order[np.argsort(theta[order])]  # so that the frames' order does not matter
-    uneven = _unevenness(theta[order], np.minimum(misses[order] ** 2, 25 * width**2) - outward[order], technical)
+    uneven = _unevenness(theta[order], bounded_misses[order] ** 2 - outward[order], technical)
     scale = envelope[order]
     distortion, shear = _refit_errors(
         theta[order], along[order] / scale**2, outward[order] / scale**2, technical / scale**2, uneven
     )
     if explained > _NO_NOISE:  # else the width is the pixels' own noise, which two pixels cannot show otherwise
-        shear = shear + (_SHEAR_PER_WIDTH_CUBED * technical**1.5) ** 2 * np.eye(2)
+        shear = shear + (calibration.SHEAR_PER_SCATTER_CUBED * technical**1.5) ** 2 * np.eye(2)
     distortion = np.interp(theta, theta[order], distortion)
 
     leftovers = leftovers_of(decomposition, ring.pair, theta[kept])
@@ -89,7 +85,9 @@ def pair_errors(plane: Plane, ring: Ring, pair: CorrectedPair, opinion: Opinion 
     if opinion:
         linear, whole = np.sum(list(parts.values()), axis=0)[kept], opinion.mean_square_error(theta[kept])
         added = parts[_ROUND_THE_CIRCLE] = np.zeros(len(kept))
-        added[kept] = np.where(whole > 2 * linear, whole - linear, 0)  # else they are two estimates of the same
+        added[kept] = np.where(
+            whole > calibration.NONLINEAR_FACTOR * linear, whole - linear, 0
+        )  # else they are two estimates of the same
         shear = shear + np.median(added) * np.eye(2)
     costs = {name: float(np.sqrt(np.median(part[kept]))) for name, part in parts.items()}
     listed = sorted(costs, key=lambda name: (name != NOISE, -costs[name]))
@@ -165,25 +163,29 @@ def _harmless_scaling(decomposition: Decomposition, pair: tuple[int, int], misse
     """The variance of the radius that other components predict at any θ, as the atom number does, less a margin."""
     kept = decomposition.kept
     others = np.delete(decomposition.coefficients[kept], np.array(pair) - 1, axis=1)[:, :3]
-    if kept.sum() < _SHOTS_FOR_REGRESSION or not others.size:
+    if kept.sum() < calibration.SHOTS_FOR_REGRESSION or not others.size:
         return 0.0
-    return max(float(np.var(others @ np.linalg.lstsq(others, misses[kept])[0])) - _COUNTED_SCALING**2, 0)
+    return max(float(np.var(others @ np.linalg.lstsq(others, misses[kept])[0])) - calibration.COUNTED_SCALING**2, 0)
 
 
 def _higher_harmonics(theta: Floats, misses: Floats) -> float:
     """The RMS of the ring's misses that follow 3θ or 4θ, which no ellipse can; 0 within chance."""
-    if len(theta) < _SHOTS_FOR_REGRESSION:
+    if len(theta) < calibration.SHOTS_FOR_REGRESSION:
         return 0.0
     orders = theta[:, None] * [3, 4]
     basis = np.linalg.qr(np.column_stack([theta**0, np.cos(orders), np.sin(orders)]))[0][:, 1:]
     following = np.sum((basis.T @ misses) ** 2)
     rest = misses.var() - following / len(theta)
-    return float(np.sqrt((following - 4 * rest) / len(theta))) if following > _CHANCE_CHI_SQUARE * rest > 0 else 0.0
+    return (
+        float(np.sqrt((following - 4 * rest) / len(theta)))
+        if following > calibration.BEND_CHI_SQUARE * rest > 0
+        else 0.0
+    )
 
 
 def _unevenness(theta: Floats, squares: Floats, mean: float) -> complex:
     """u in squares ≈ mean·(1 + Re(u·exp(−2iθ))): 0 for noise that is round, and of size 1 for noise along a line."""
-    if len(theta) < _SHOTS_FOR_REGRESSION or not mean:
+    if len(theta) < calibration.SHOTS_FOR_REGRESSION or not mean:
         return 0
     level, cosine, sine = np.linalg.lstsq(np.column_stack([theta**0, np.cos(2 * theta), np.sin(2 * theta)]), squares)[0]
     return complex(cosine, sine) / max(float(level), float(np.hypot(cosine, sine)), 1e-300)
@@ -222,9 +224,11 @@ def _refit_errors(
 
     # The measured width is that round a fitted ellipse, which has swollen towards its noise.
     gain, (pilot, points) = 1.0, refitted(1)
-    if pilot is not None and len(theta) >= _SHOTS_FOR_PILOT:
+    if pilot is not None and len(theta) >= calibration.SHOTS_FOR_PILOT:
         width = np.abs(corrected_coefficients(points, pilot)).std()
-        gain = float(np.clip(np.sqrt(np.mean(technical + outward)) / max(width, 1e-30), 1, _LARGEST_GAIN))
+        gain = float(
+            np.clip(np.sqrt(np.mean(technical + outward)) / max(width, 1e-30), 1, calibration.LARGEST_SWELLING)
+        )
     distortions, shears = [], []
     for _ in range(_REFITS):
         refit, _ = refitted(gain)

@@ -10,16 +10,12 @@ from .._engine.bands import summed_by_bands
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients, shot_phases
 from ..types import Floats
+from . import calibration
 
 # Lengths are in units of each component's spread. The thresholds were set on simulated runs.
 _CELL = 2 / 3
 _CROWDED_CELLS, _CROWDED_SHARE = 12, 0.85  # four clusters put at least this share of the points into this many cells
-_WIDEST_CLUSTER = 0.2  # over the gap to the nearest other one
-_SMALLEST_CLUSTER = 0.03  # as a share of the shots
 _NOISELESS = 1e-6
-_SHOTS_AGAINST_CHANCE = 40  # this many distinct phases do not fall into tight clusters by chance
-_STROKE_GAP = 0.4  # between two strokes, as a share of the component's range
-_WIDEST_STROKE = 0.15
 
 
 def few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None) -> int:
@@ -37,7 +33,7 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
     if np.sort(crowds)[-_CROWDED_CELLS:].sum() < _CROWDED_SHARE * shots:  # too spread out to be worth the search
         return 0
     centres = places[[np.argmax(np.linalg.norm(places, axis=1))]]
-    widest, found = _WIDEST_CLUSTER, 0
+    widest, found = calibration.WIDEST_CLUSTER, 0
     for count in (2, 3, 4):
         # k-means, with the new cluster started at the point that is furthest from the others.
         centres = np.vstack([centres, places[cdist(places, centres).min(axis=1).argmax()]])
@@ -45,16 +41,34 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
             centres, nearest = kmeans2(places, centres, iter=3, minit="matrix")
         width = np.sqrt(np.sum((places - centres[nearest]) ** 2) / (shots - count))
         gap = pdist(centres).min()
-        if not width < widest * gap or np.bincount(nearest, minlength=count).min() < _SMALLEST_CLUSTER * shots:
+        if (
+            not width < widest * gap
+            or np.bincount(nearest, minlength=count).min() < calibration.SMALLEST_CLUSTER * shots
+        ):
             continue
-        if count > 2 and shots >= 16 and width > _NOISELESS and _distance(points, ellipse) < width / 10:
+        if (
+            count > 2
+            and shots >= calibration.SHOTS_FOR_CLUSTER_SHAPE
+            and width > _NOISELESS
+            and _distance(points, ellipse) < calibration.CLUSTER_ALONG_ELLIPSE * width
+        ):
             continue  # clusters that are drawn out along the ellipse hold more than one phase each
         # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
         noise = _coefficient_noise(decomposition)[[pair[0] - 1, pair[1] - 1]]
-        repeats = width < gap / 20 and width < _NOISELESS + 4 * np.sqrt(np.sum(noise / spread**2))
+        repeats = width < calibration.NOISE_CLUSTER * gap and width < _NOISELESS + 4 * np.sqrt(
+            np.sum(noise / spread**2)
+        )
         # Under technical noise they differ by more, and then lie off the ellipse too.
-        repeats |= shots >= 2 * count and width < gap / 8 and _distance(points, ellipse) > width / 30
-        if repeats or shots >= _SHOTS_AGAINST_CHANCE or (shots >= 16 and width < gap / 10):
+        repeats |= (
+            shots >= 2 * count
+            and width < calibration.TECHNICAL_CLUSTER * gap
+            and _distance(points, ellipse) > calibration.CLUSTER_OFF_ELLIPSE * width
+        )
+        if (
+            repeats
+            or shots >= calibration.SHOTS_FOR_ANY_CLUSTERS
+            or (shots >= calibration.SHOTS_FOR_CLUSTER_SHAPE and width < calibration.TIGHT_CLUSTER * gap)
+        ):
             found = count
             widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter
     return found
@@ -89,12 +103,14 @@ def _two_phases(points: Floats, ellipse: Ellipse | None) -> int:
     places = points / spread
     for split, other in (places.T, places.T[::-1]):
         upper = split > (split.min() + split.max()) / 2
-        if min(upper.sum(), (~upper).sum()) < 3 or split[upper].min() - split[~upper].max() < _STROKE_GAP * np.ptp(
-            split
-        ):
+        if min(upper.sum(), (~upper).sum()) < 3 or split[upper].min() - split[
+            ~upper
+        ].max() < calibration.STROKE_GAP * np.ptp(split):
             continue
         strokes = np.column_stack([upper, ~upper, upper * other, ~upper * other])
         misses = split - strokes @ np.linalg.lstsq(strokes, split)[0]
-        if np.sqrt(np.sum(misses**2) / (len(points) - 4)) < min(1.5 * _distance(points, ellipse), _WIDEST_STROKE):
+        if np.sqrt(np.sum(misses**2) / (len(points) - 4)) < min(
+            calibration.STROKE_MARGIN * _distance(points, ellipse), calibration.WIDEST_STROKE
+        ):
             return 2
     return 0

@@ -7,10 +7,10 @@ import numpy as np
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients
 from ..types import Flags, Floats
+from . import calibration
 from .plane import Plane
 
 _ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
-_FEW_SHOTS = 30  # the ellipse hugs so few that their quantiles are too small for new ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,12 @@ def run_health(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
         """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
         middle, high, tail = np.quantile(values[kept], [0.5, 0.9, 0.98])
         # For a normal distribution, these quantiles lie 1.28 and 2.05 standard deviations out.
-        reach = np.clip(1.9 * (tail - middle), 3.3 * (high - middle), 5 * (high - middle))
-        return float(middle + reach * (1 + 12 / count))
+        reach = np.clip(
+            calibration.FLAG_TAIL_FACTOR * (tail - middle),
+            calibration.LEAST_FLAG_FACTOR * (high - middle),
+            calibration.MOST_FLAG_FACTOR * (high - middle),
+        )
+        return float(middle + reach * (1 + calibration.FLAG_MARGIN_SHOTS / count))
 
     def for_new_shots(values: Floats, used: int) -> float:
         """The components hold some of their own shots' noise, so a new shot is further from them."""
@@ -89,7 +93,11 @@ def run_health(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
 
     thresholds = Thresholds(
         image_residual=for_new_shots(shots.image_residual, 2),
-        ellipse_residual=max(limit(np.abs(shots.ellipse_residual)), 5 * scatter * (count < _FEW_SHOTS), 1e-3),
+        ellipse_residual=max(
+            limit(np.abs(shots.ellipse_residual)),
+            calibration.FEW_SHOTS_FLAG * scatter * (count < calibration.FEW_SHOTS_FOR_FLAGS),
+            1e-3,
+        ),
         novelty=for_new_shots(shots.novelty, components),
     )
     explained = float(np.sum((plane.loadings @ plane.weights) ** 2 @ decomposition.explained_variance))

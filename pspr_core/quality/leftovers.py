@@ -7,12 +7,8 @@ import numpy as np
 from .._engine.grid import thinned
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..types import Array, Flags, Floats
+from . import calibration
 from .regression import Evidence, drift_shapes, outside_fringe
-
-_FEWEST_SHOTS = 30
-_DRIFT_GAIN = 14  # 2·ln of a likelihood ratio, which chance passes once in 10,000
-_LEAST_SEEN = 0.3  # of a slope outside the pair; a weak wavefront hides more, but then a shift costs little
-_CHANCE_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +41,7 @@ def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Flo
     """`theta` is for the kept shots."""
     count = len(decomposition.components)
     overlap, drifting, harmonics = np.ones(count), np.zeros(count, bool), np.zeros(count)
-    if len(theta) < _FEWEST_SHOTS:
+    if len(theta) < calibration.SHOTS_FOR_LEFTOVERS:
         return Leftovers(overlap, drifting, harmonics)
     shapes = drift_shapes(np.flatnonzero(decomposition.kept).astype(float))
     seen = outside_fringe(shapes, theta)
@@ -60,11 +56,11 @@ def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Flo
             white = np.mean(np.diff(course) ** 2) / 2
             evidence = Evidence.of(seen.T @ seen / white, seen.T @ course / white)
             drift = evidence.expected_variance(10 * course.var())
-            drifting[index] = evidence.gain(drift) > _DRIFT_GAIN
+            drifting[index] = evidence.gain(drift) > calibration.DRIFT_GAIN
             overlap[index] += drift * hidden / course.var()
         following = np.sum((higher.T @ course) ** 2)
         rest = (np.sum(course**2) - following) / (len(theta) - 7)
-        if following > _CHANCE_CHI_SQUARE * rest:
+        if following > calibration.HARMONIC_CHI_SQUARE * rest:
             harmonics[index] = np.sqrt((following - 4 * rest) / len(theta))
     return Leftovers(overlap, drifting, harmonics)
 
@@ -80,7 +76,7 @@ def motion_variance(decomposition: Decomposition, pair: tuple[int, int], fringe:
     steps = np.vdot(fringe[:-1], fringe[1:]), np.vecdot(fringe[:, :-1], fringe[:, 1:]).sum()
     turns = np.zeros(len(in_pair))
     for step, (overlaps, length) in zip(steps, _slope_overlaps(decomposition), strict=True):
-        seen = max(length - np.sum(overlaps[in_pair] ** 2), _LEAST_SEEN * length, 1e-300)
+        seen = max(length - np.sum(overlaps[in_pair] ** 2), calibration.LEAST_VISIBLE_SHIFT * length, 1e-300)
         turns += np.angle(step) * overlaps / seen
     return float(np.sum((turns**2 * decomposition.variances)[~in_pair]))
 

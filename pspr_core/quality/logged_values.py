@@ -16,27 +16,17 @@ from ..decomposition import Decomposition, cached_per_decomposition
 from ..findings import Finding, Level
 from ..fit import Fit
 from ..types import Array, Floats
+from . import calibration
 from .messages import finding
-from .mix import CHANCE_EVIDENCE, find_mix
+from .mix import find_mix
 
 SCAN_CODES = ("scan_not_followed", "scan_in_other_unit")
 SPLIT_CODES = ("images_differ_with_column", "gamma_changes_with_column", "gamma_changes_with_time")
 
-_FEWEST_IN_GROUP = 15
 _MOST_GROUPS = 12
 _BLOCKS = (2, 4)  # of time, or of a column with too many values to be a setting
 _MOST_COLUMNS = 30
-_LEAST_SPREAD = 0.1  # the smaller variance of (cos θ, sin θ) in a group; 0.5 for a whole ring
-_MOST_LEFT = 0.7  # of a component's variance, once a column that explains it is taken out
-_CHANCE = 1e-6
 _SAMPLE_PIXELS = 4000
-_SMALLEST_CHANGE = 0.04  # rad RMS; a drifting cloud or atom number imitates less
-_NOISE_MARGIN = 4  # times its expected variance, since a single noisy component can give that by chance
-_LEAST_PHASE_SHARE = 0.4  # of the change in the fringe, which is otherwise one of its amplitude
-
-_LEAST_AGREEMENT = 0.3
-_CHANCE_AGREEMENT = 12
-_ENOUGH_AGREEMENT = 0.6
 
 
 @dataclass(frozen=True)
@@ -59,16 +49,21 @@ class Split:
 def find_split(decomposition: Decomposition, pair: tuple[int, int], fit: Fit) -> Split | None:
     """The column, or else time, that explains most of what the pair leaves, if it goes with a change of γ."""
     kept = decomposition.kept & np.isfinite(fit.theta)
-    if kept.sum() < 2 * _FEWEST_IN_GROUP or len(decomposition.components) <= 2:
+    if kept.sum() < 2 * calibration.SHOTS_IN_GROUP or len(decomposition.components) <= 2:
         return None
     others = np.delete(np.arange(len(decomposition.components)), np.array(pair) - 1)
     found = []
     for by, every, groups in _groupings(decomposition, kept, fit.theta):
         used = kept & (groups >= 0)
         regression = _fringes_by_group(decomposition.coefficients[used], fit.theta[used], used, groups[used], others)
-        if regression and (size := _change_of_gamma(decomposition, fit, *regression[1:])) > _SMALLEST_CHANGE:
+        if (
+            regression
+            and (size := _change_of_gamma(decomposition, fit, *regression[1:])) > calibration.SMALLEST_GAMMA_CHANGE
+        ):
             # A column names the cause, so time must do clearly better to be preferred.
-            found.append((regression[0] * (1 if by and not every else 0.7), Split(by, every, size)))
+            found.append(
+                (regression[0] * (1 if by and not every else calibration.TIME_PREFERENCE), Split(by, every, size))
+            )
     return max(found, key=lambda entry: entry[0])[1] if found else None
 
 
@@ -78,12 +73,18 @@ def split_into_rings(decomposition: Decomposition) -> str | None:
     kept = decomposition.kept
     for by, every, groups in _groupings(decomposition, kept, np.full(len(kept), np.nan)):
         parts = [decomposition.coefficients[kept & (groups == group)] for group in np.unique(groups[groups >= 0])]
-        if every or min(map(len, parts)) < _FEWEST_IN_GROUP:
+        if every or min(map(len, parts)) < calibration.SHOTS_IN_GROUP:
             continue
         parts = [part - part.mean(axis=0) for part in parts]
-        if np.min(np.vstack(parts).var(axis=0) / np.maximum(decomposition.variances, 1e-300)) > _MOST_LEFT:
+        if (
+            np.min(np.vstack(parts).var(axis=0) / np.maximum(decomposition.variances, 1e-300))
+            > calibration.COLUMN_REMAINDER
+        ):
             continue
-        if all(find_mix(np.linalg.svd(part, full_matrices=False)[0]).evidence > CHANCE_EVIDENCE for part in parts):
+        if all(
+            find_mix(np.linalg.svd(part, full_matrices=False)[0]).evidence > calibration.CHANCE_EVIDENCE
+            for part in parts
+        ):
             return by
     return None
 
@@ -102,11 +103,11 @@ def _groupings(
             break
         values, index = np.unique(column[known], return_inverse=True)
         groups = np.full(count, -1)
-        if len(values) <= min(_MOST_GROUPS, known.sum() // _FEWEST_IN_GROUP):
+        if len(values) <= min(_MOST_GROUPS, known.sum() // calibration.SHOTS_IN_GROUP):
             groups[known] = index
             yield name, None, groups
         elif is_number and np.any(np.diff(index) < 0) and not best_scan_unit(theta, column):  # else it is time, or θ
-            blocks = min(_BLOCKS[-1], int(known.sum()) // _FEWEST_IN_GROUP) or 1
+            blocks = min(_BLOCKS[-1], int(known.sum()) // calibration.SHOTS_IN_GROUP) or 1
             every = -(-int(known.sum()) // blocks)
             groups[known] = np.argsort(np.argsort(index, kind="stable")) // every
             yield name, every, groups
@@ -125,9 +126,9 @@ def _fringes_by_group(
     """
     members = groups[:, None] == np.unique(groups)
     circle = np.column_stack([np.cos(theta), -np.sin(theta)])
-    if members.shape[1] < 2 or members.sum(axis=0).min() < _FEWEST_IN_GROUP:
+    if members.shape[1] < 2 or members.sum(axis=0).min() < calibration.SHOTS_IN_GROUP:
         return None
-    if min(np.linalg.eigvalsh(np.cov(circle[member].T))[0] for member in members.T) < _LEAST_SPREAD:
+    if min(np.linalg.eigvalsh(np.cov(circle[member].T))[0] for member in members.T) < calibration.GROUP_PHASE_SPREAD:
         return None
     time = np.flatnonzero(used) / len(used) - 0.5
     # A drift during a scan, and a second harmonic, would otherwise pass for a fringe of some of the groups.
@@ -140,7 +141,7 @@ def _fringes_by_group(
     together = np.sum((coefficients - common @ np.linalg.lstsq(common, coefficients)[0]) ** 2, axis=0)
     count = members.shape[1]
     added, freedom = 2 * (count - 1), len(theta) - design.shape[1]
-    differs = (together - apart) / added > fdtri(added, freedom, 1 - _CHANCE) * apart / freedom
+    differs = (together - apart) / added > fdtri(added, freedom, 1 - calibration.GAMMA_CHANGE_CHANCE) * apart / freedom
     if not differs[others].any():
         return None
     spread = inverse[:count, :count] + inverse[count : 2 * count, count : 2 * count]
@@ -163,8 +164,8 @@ def _change_of_gamma(decomposition: Decomposition, fit: Fit, fringes: Array, cov
         amplitude = np.sum((sizes[0] / sizes[0].sum() - sizes[1] / sizes[1].sum()) ** 2) * sizes.sum(axis=1).prod()
         variances = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
         noise = variances @ np.sum(patterns**2, axis=1) / 2 / power.sum()
-        if phase > _LEAST_PHASE_SHARE * (phase + amplitude / power.sum()):
-            largest = max(largest, float(phase - _NOISE_MARGIN * noise))
+        if phase > calibration.GAMMA_CHANGE_SHARE * (phase + amplitude / power.sum()):
+            largest = max(largest, float(phase - calibration.GAMMA_CHANGE_NOISE * noise))
     return float(np.sqrt(largest))
 
 
@@ -179,14 +180,16 @@ def best_scan_unit(theta: Floats, column: Floats) -> str | None:
     """The unit in which θ follows the column, if there is one."""
     scores = {unit: follows(theta, column * factor) for unit, factor in Choices.SCAN_UNITS.items()}
     best = max(scores, key=scores.__getitem__)
-    return best if scores[best] > _ENOUGH_AGREEMENT else None
+    return best if scores[best] > calibration.SCAN_AGREEMENT else None
 
 
 def scan_findings(theta: Floats, column: Floats, unit: str) -> list[Finding]:
     """Return a finding unless θ follows the column in this unit. Many shots can show that through more phase noise."""
     shots = max(int(np.isfinite(theta + column).sum()), 1)
-    needed = np.clip(np.sqrt(_CHANCE_AGREEMENT / shots), _LEAST_AGREEMENT, _ENOUGH_AGREEMENT)
+    needed = np.clip(
+        np.sqrt(calibration.SCAN_RAYLEIGH / shots), calibration.LEAST_SCAN_AGREEMENT, calibration.SCAN_AGREEMENT
+    )
     agreement = follows(theta, column * Choices.SCAN_UNITS[unit])
-    if (better := best_scan_unit(theta, column)) and agreement <= _ENOUGH_AGREEMENT:
+    if (better := best_scan_unit(theta, column)) and agreement <= calibration.SCAN_AGREEMENT:
         return [finding("scan_in_other_unit", unit=unit, better_unit=better, agreement=agreement)]
     return [] if agreement > needed else [finding("scan_not_followed", unit=unit, agreement=agreement)]

@@ -16,6 +16,7 @@ from ..choices import Choices
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..errors import PSPRError
 from ..types import Floats
+from . import calibration
 from .pairs import suggested_ring
 from .plane import Plane
 
@@ -26,11 +27,7 @@ _TRIAL_ROUNDS, _ROUNDS = 6, 50
 _TRIED_PAIRS, _CONTINUED = 5, 2
 _MOST_SHOTS, _MOST_COMPONENTS = 500, 10
 _SHOTS_PER_COMPONENT = 5
-_CHANCE_RAYLEIGH = 15  # shots × squared resultant, which unrelated phases pass once in three million
 _WILD = 4.5  # standard deviations; a shot beyond them does not steer the fit
-
-CHANCE_EVIDENCE = 20.0
-"""Noise reaches less `Mix.evidence` than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +111,7 @@ def _is_harmonic(phases: Floats, theta: Floats) -> bool:
     first, *higher = (
         max(abs(np.exp(1j * (phases - sign * order * theta)).mean()) for sign in (1, -1)) for order in (1, 2, 3)
     )
-    return bool(max(higher) ** 2 > 2 * first**2 + _CHANCE_RAYLEIGH / len(theta))
+    return bool(max(higher) ** 2 > 2 * first**2 + calibration.HARMONIC_RAYLEIGH / len(theta))
 
 
 def _first_planes(points: Floats) -> list[Floats]:

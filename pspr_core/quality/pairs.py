@@ -11,23 +11,14 @@ from ..alignment import wrap
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from ..types import Array, Flags, Floats
+from . import calibration
 from .few_phases import few_phases
 from .leftovers import component_strengths
 from .plane import Plane
 from .regression import FEWEST_SHOTS_FOR_DRIFTS
 
-BLOB_BLUR = 0.55  # points without any structure reach about 0.7
-SHARP_BLUR = 0.35
-SHORT_ARC = 0.4  # half a period covers 0.5
-OPEN_ARC = 0.75  # a parabola, which a moving cloud draws, covers less of its ellipse
-
-_LOPSIDED_KURTOSIS = 2.4  # of the distance from the middle; a ring has 1, and normal noise 2
-_SHOTS_FOR_STRAYS = 20
 _SHOTS_AGAINST_CHANCE, _CLEAR_OF_NOISE = 80, 1.1  # so many shots of a component that weak form no sharp ring
 
-_STRONG = 0.4  # only shots with this share of the largest contrast steer the ellipse
-_FEWEST_TURNS = 5  # with fewer, any two slow drifts would pass for a spiral
-_LEAST_EXPLAINED = 0.5  # the share of the radii's variance that the envelope must explain
 _ROUNDS = 6
 
 
@@ -71,8 +62,8 @@ class Ring:
 
     @property
     def is_ring(self) -> bool:
-        false_arc = self.coverage < (SHORT_ARC if self.movement else SHORT_ARC / 2)
-        return self.blur < BLOB_BLUR and not (false_arc or self.lopsided or self.phases)
+        false_arc = self.coverage < (calibration.SHORT_ARC if self.movement else calibration.SHORT_ARC / 2)
+        return self.blur < calibration.BLOB_BLUR and not (false_arc or self.lopsided or self.phases)
 
 
 def rank_pairs(decomposition: Decomposition) -> list[Ring]:
@@ -101,7 +92,7 @@ def suggested_ring(decomposition: Decomposition) -> Ring:
     clear = np.flatnonzero(component_strengths(decomposition) > _CLEAR_OF_NOISE) + 1
     if decomposition.kept.sum() >= _SHOTS_AGAINST_CHANCE and len(clear) > 1:
         best = suggestion(_ranked(decomposition, clear.tolist()))
-        if best.is_ring and best.score < SHARP_BLUR:
+        if best.is_ring and best.score < calibration.SHARP_BLUR:
             return best
     return suggestion(rank_pairs(decomposition))
 
@@ -146,12 +137,12 @@ def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Float
     points = _some(decomposition.points(pair), decomposition.kept)
     ellipse, used = _fit_without_strays(points)
     ring = _measure(decomposition, pair, likeness, _some(points, used), ellipse)
-    if (ring.is_ring and ring.blur < SHARP_BLUR) or ring.phases or not (spiral := fit_spiral(points)):
+    if (ring.is_ring and ring.blur < calibration.SHARP_BLUR) or ring.phases or not (spiral := fit_spiral(points)):
         return ring
     ellipse, envelope, strong = spiral
     levelled = ellipse.centre + (points[strong] - ellipse.centre) / np.maximum(envelope[strong, None], 1e-3)
     faded = replace(_measure(decomposition, pair, likeness, levelled, ellipse), envelope=envelope, strong=strong)
-    return faded if faded.is_ring and faded.blur < SHARP_BLUR else ring
+    return faded if faded.is_ring and faded.blur < calibration.SHARP_BLUR else ring
 
 
 def _some(points: Floats, shots: Flags) -> Floats:
@@ -174,10 +165,14 @@ def _measure(
     # With few frames nearly any pair fits, so the variance has to decide.
     variances = decomposition.variances
     weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
-    score = blur + 2 * max(SHORT_ARC - coverage, 0) + 0.3 * movement + weakness * (0.01 + 0.8 / (count - 4))
+    short_arc_penalty = calibration.SHORT_ARC_PENALTY * max(calibration.SHORT_ARC - coverage, 0)
+    weakness_penalty = weakness * (calibration.WEAKNESS_PENALTY + calibration.FEW_SHOTS_PENALTY / (count - 4))
+    score = blur + short_arc_penalty + calibration.MOVEMENT_PENALTY * movement + weakness_penalty
     squares = np.sum((points / points.std(axis=0)) ** 2, axis=1)
-    lopsided = blur > SHARP_BLUR and bool(np.mean(squares**2) > _LOPSIDED_KURTOSIS * np.mean(squares) ** 2)
-    bend = _bend(corrected) if blur < BLOB_BLUR else 0.0
+    lopsided = blur > calibration.SHARP_BLUR and bool(
+        np.mean(squares**2) > calibration.LOPSIDED_KURTOSIS * np.mean(squares) ** 2
+    )
+    bend = _bend(corrected) if blur < calibration.BLOB_BLUR else 0.0
     return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, bend, score)
 
 
@@ -198,24 +193,32 @@ def _looks_like_movement(likeness: Floats, coverage: float, blur: float) -> bool
     linear fringe; but only the fringe draws a sharp, closed ring with them.
     """
     sliding, bending, moving, reach = likeness
-    mostly, partly = 0.7, 0.4
-    derivatives = (sliding + bending).min() > mostly and reach.max() < 0.5
-    if coverage >= OPEN_ARC and blur < SHARP_BLUR:
-        return bool(derivatives and sliding.min() > partly)
-    return bool(derivatives or (coverage < OPEN_ARC and sliding.max() > partly and moving.min() > 0.5))
+    derivatives = (sliding + bending).min() > calibration.MOVEMENT_SHARE and reach.max() < calibration.MOVEMENT_REACH
+    if coverage >= calibration.OPEN_ARC and blur < calibration.SHARP_BLUR:
+        return bool(derivatives and sliding.min() > calibration.SLOPE_SHARE)
+    return bool(
+        derivatives
+        or (
+            coverage < calibration.OPEN_ARC
+            and sliding.max() > calibration.SLOPE_SHARE
+            and moving.min() > calibration.ARC_MOVEMENT_SHARE
+        )
+    )
 
 
 def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
     """One wild shot would drag the direct fit anywhere, so points far off the ring do not steer it."""
     used = np.ones(len(points), bool)
-    if len(points) < _SHOTS_FOR_STRAYS:
+    if len(points) < calibration.SHOTS_FOR_STRAYS:
         return fit_ellipse(points), used
     low, high = np.quantile(points, [0.05, 0.95], axis=0)
     near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)
     ellipse = fit_ellipse(_some(points, near))
     if ellipse is not None:
         distance = np.abs(np.abs(corrected_coefficients(points, ellipse)) - 1)
-        used = distance <= max(4 * np.quantile(distance, 0.9), 0.05)
+        used = distance <= max(
+            calibration.STRAY_DISTANCE * np.quantile(distance, 0.9), calibration.LEAST_STRAY_DISTANCE
+        )
         if (used != near).any():
             ellipse = fit_ellipse(_some(points, used))
     return ellipse, used
@@ -224,7 +227,11 @@ def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
 def _bend(corrected: Array) -> float:
     misses = np.abs(corrected[np.argsort(shot_phases(corrected))]) - 1
     shared = np.mean(misses * np.roll(misses, 1))
-    return float(np.sqrt(shared)) if shared > max(0.5, 3 / np.sqrt(len(misses))) * np.mean(misses**2) else 0.0
+    return (
+        float(np.sqrt(shared))
+        if shared > max(calibration.BEND_CORRELATION, 3 / np.sqrt(len(misses))) * np.mean(misses**2)
+        else 0.0
+    )
 
 
 def _coverage(theta: Floats) -> float:
@@ -271,12 +278,15 @@ def fit_spiral(points: Floats) -> tuple[Ellipse, Floats, Flags] | None:
         corrected = corrected_coefficients(points, ellipse)
         radii = np.abs(corrected)
         # Correlation between neighbours in time is a cheap first test, as most pairs have no envelope.
-        if np.corrcoef(radii[1:], radii[:-1])[0, 1] < _LEAST_EXPLAINED:
+        if np.corrcoef(radii[1:], radii[:-1])[0, 1] < calibration.ENVELOPE_SHARE:
             return None
         envelope = _smooth(radii)
-        strong = envelope > _STRONG * envelope.max()
+        strong = envelope > calibration.STRONG_CONTRAST * envelope.max()
         turns = np.abs(np.diff(np.unwrap(np.angle(corrected[strong])))).sum() / (2 * np.pi)
-        if turns < _FEWEST_TURNS or np.var(radii - envelope) > (1 - _LEAST_EXPLAINED) * radii.var():
+        if (
+            turns < calibration.SPIRAL_TURNS
+            or np.var(radii - envelope) > (1 - calibration.ENVELOPE_SHARE) * radii.var()
+        ):
             return None
         found = fit_ellipse((points[strong] - ellipse.centre) / envelope[strong, None])
         if found is None:

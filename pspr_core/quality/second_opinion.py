@@ -10,15 +10,12 @@ from ..decomposition import Decomposition, cached_per_decomposition
 from ..findings import Finding
 from ..fit import UNKNOWN
 from ..types import Floats
+from . import calibration
 from .messages import finding
-from .mix import CHANCE_EVIDENCE, Mix, best_mix, find_mix
+from .mix import Mix, best_mix, find_mix
 from .pairs import Ring
 from .plane import Plane
 
-_CLEAR_BLUR = 0.15
-_FEWEST_SHOTS = 15
-_EVEN_ODDS = 4  # the evidence that the best pair of mere noise reaches half of the time
-_GAIN_PER_SHOT = 0.2  # in evidence, which makes a ring about a tenth narrower
 _BINNED_PIXELS = 1000
 _CLOUD_EDGE = 0.05  # of the peak
 
@@ -32,22 +29,22 @@ class Opinion:
 
     def mean_square_error(self, theta: Floats) -> Floats:
         """Return that of the kept shots' phases in rad², with the chance that there is no ring at all."""
-        chance = expit((_EVEN_ODDS - self.mix.evidence) / 2)
+        chance = expit((calibration.EVEN_ODDS_EVIDENCE - self.mix.evidence) / 2)
         return np.asarray((1 - chance) * self.mix.mean_square_error(theta) + chance * UNKNOWN**2)
 
 
 def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
     """Return a model of θ round the whole circle, unless the ring is beyond doubt."""
     found, shots = plane.decomposition, int(plane.decomposition.kept.sum())
-    is_clear = ring.is_ring and ring.blur < _CLEAR_BLUR
-    if ring.phases or is_clear or ring.envelope is not None or shots < _FEWEST_SHOTS:
+    is_clear = ring.is_ring and ring.blur < calibration.LINEAR_BLUR
+    if ring.phases or is_clear or ring.envelope is not None or shots < calibration.SHOTS_FOR_MIX:
         return None
     own = find_mix(np.linalg.qr(found.coefficients[found.kept] @ plane.weights.T)[0])
     mixed, normalised = best_mix(found), _normalised_mix(found)
     if plane.is_mix:  # its weights were free too
         own = replace(own, evidence=min(own.evidence, mixed.evidence))
-    needed = max(own.evidence, 0) + max(CHANCE_EVIDENCE, _GAIN_PER_SHOT * shots)
-    if normalised.evidence > max(needed, mixed.evidence + CHANCE_EVIDENCE):
+    needed = max(own.evidence, 0) + max(calibration.CHANCE_EVIDENCE, calibration.MIX_GAIN_PER_SHOT * shots)
+    if normalised.evidence > max(needed, mixed.evidence + calibration.CHANCE_EVIDENCE):
         return Opinion(normalised, finding("mix_is_sharper" if mixed.evidence > needed else "normalising_is_sharper"))
     return Opinion(mixed, finding("mix_is_sharper")) if mixed.evidence > needed else Opinion(own)
 

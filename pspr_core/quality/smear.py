@@ -10,14 +10,11 @@ import numpy as np
 
 from ..fit import Fit
 from ..types import Array
+from . import calibration
 
 _BANDS = 16
 _MOST_PIXELS = 2**14
-_CHANCE = 6  # standard deviations
-_FAINT = 0.2  # of the brightest band; more is a frame that the fringe fills
 _SLOWEST_DECAY = 0.7  # of a cloud's tail, from one band to the next
-_MOST_TAIL = 0.3  # of the outermost band; a Lorentzian's tail is over half of it
-_LARGEST_PHASE = 0.3  # rad, against the column's sum
 
 
 class Smear(NamedTuple):
@@ -52,7 +49,10 @@ def _share(fringe: Array) -> float:
         outer, (first, second) = shares[end[0]], np.abs(np.diff(shares[end]))
         decay = min(first / (second + 1e-300), _SLOWEST_DECAY)
         tail = first * decay / (1 - decay)  # what a geometric decay has still to fall (Aitken)
-        is_level = tail < _MOST_TAIL * outer.real and abs(np.angle(outer)) < _LARGEST_PHASE
-        if is_level and _CHANCE * noise[end[0]] < outer.real < _FAINT * np.abs(shares).max():
+        is_level = tail < calibration.SMEAR_TAIL * outer.real and abs(np.angle(outer)) < calibration.SMEAR_PHASE
+        if (
+            is_level
+            and calibration.SMEAR_SIGMAS * noise[end[0]] < outer.real < calibration.SMEAR_LEVEL * np.abs(shares).max()
+        ):
             levels.append(float(outer.real))
     return min(levels, default=0.0)

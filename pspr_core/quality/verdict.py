@@ -11,26 +11,13 @@ from ..findings import DOUBTFUL, NO_FRINGE, NOTE, Finding, Level, Verdict
 from ..fit import Fit
 from ..types import Flags, Floats
 from ..wording import pair_name
+from . import calibration
 from .error_bars import PairErrors
 from .logged_values import find_split, split_into_rings
 from .messages import finding
-from .pairs import BLOB_BLUR, OPEN_ARC, SHARP_BLUR, SHORT_ARC, Ring
+from .pairs import Ring
 from .plane import Plane
 from .smear import readout_smear
-
-_LARGEST_THETA_STD = 0.2
-_SHARP_ARC_BLUR = 0.25
-_LARGEST_BEND = 0.01
-_LARGEST_SCAN_OVERLAP = 6
-_LARGEST_HARMONICS = 0.5
-_LARGEST_SMEAR = 0.1
-_TECHNICAL_EXCESS = 1.5
-_MOST_FLAGGED = 0.03
-_LARGEST_MIXTURE = 0.1
-_MID_FRINGE_RESULTANT = 0.75
-_MANY_SHOTS = 40
-_COSINE_KURTOSIS = 1.75
-_CHANCE = 3e-4
 
 
 def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
@@ -50,16 +37,18 @@ def judge(plane: Plane, ring: Ring, fit: Fit, of_method: list[Finding]) -> Verdi
     findings = list(of_method)
     if ring.movement:
         findings.append(finding("resembles_movement"))
-    if ring.coverage < SHORT_ARC or (ring.coverage < OPEN_ARC and ring.blur > _SHARP_ARC_BLUR):
+    if ring.coverage < calibration.SHORT_ARC or (
+        ring.coverage < calibration.OPEN_ARC and ring.blur > calibration.OPEN_ARC_BLUR
+    ):
         findings.append(finding("short_arc", coverage=ring.coverage))
-    if ring.coverage < SHORT_ARC or is_mid_fringe(fit.theta):
+    if ring.coverage < calibration.SHORT_ARC or is_mid_fringe(fit.theta):
         findings.append(finding("mid_fringe"))
     if split := find_split(plane.basis, ring.pair, fit):
-        findings.insert(0, split.finding(DOUBTFUL if split.change > _LARGEST_MIXTURE else NOTE))
+        findings.insert(0, split.finding(DOUBTFUL if split.change > calibration.LARGEST_GAMMA_CHANGE else NOTE))
     elif Verdict(findings) == DOUBTFUL and (column := split_into_rings(plane.decomposition)):
         findings.insert(0, finding("images_differ_with_column", column=column))
     if smear := readout_smear(fit):
-        level: Level = DOUBTFUL if smear.gamma_bias > _LARGEST_SMEAR * fit.typical_gamma_std else NOTE
+        level: Level = DOUBTFUL if smear.gamma_bias > calibration.LARGEST_SMEAR * fit.typical_gamma_std else NOTE
         findings.append(
             finding("readout_smear", level, along=smear.along, percent=100 * smear.share, gamma_bias=smear.gamma_bias)
         )
@@ -76,20 +65,23 @@ def pair_findings(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagge
     """Yield what the checks of the paper's method find on this ellipse."""
     shots = int(plane.basis.kept.sum())
     overlap = errors.leftovers.scan_overlap * errors.leftovers.drifting
-    if ring.bend > _LARGEST_BEND:
+    if ring.bend > calibration.LARGEST_BEND:
         yield finding("bent_ellipse", bend=ring.bend)
-    elif overlap.max() > _LARGEST_SCAN_OVERLAP:
+    elif overlap.max() > calibration.LARGEST_SCAN_OVERLAP:
         yield finding("drift_during_scan", component=int(overlap.argmax()) + 1)
-    elif errors.harmonics > _LARGEST_HARMONICS * np.sqrt(np.median(errors.theta_variance)) + _LARGEST_BEND:
+    elif (
+        errors.harmonics
+        > calibration.LARGEST_HARMONICS * np.sqrt(np.median(errors.theta_variance)) + calibration.LARGEST_BEND
+    ):
         yield finding("harmonics", component=int(errors.leftovers.harmonics.argmax()) + 1)
-    if ring.blur > SHARP_BLUR:
+    if ring.blur > calibration.SHARP_BLUR:
         yield finding("broad_ellipse", blur=ring.blur)
         yield from _flat_phase(plane.basis, ring)
-    if errors.excess > _TECHNICAL_EXCESS:
+    if errors.excess > calibration.TECHNICAL_EXCESS:
         yield finding("technical_noise", excess=errors.excess)
-    if fit.typical_theta_std > _LARGEST_THETA_STD:
+    if fit.typical_theta_std > calibration.LARGEST_THETA_STD:
         yield finding("large_errors", theta_std=fit.typical_theta_std)
-    if ring.blur <= SHARP_BLUR and _could_be_chance(ring, shots):
+    if ring.blur <= calibration.SHARP_BLUR and _could_be_chance(ring, shots):
         yield finding("too_few_shots", count=shots)
     yield from outlier_findings(plane, flagged, flagged)
     yield finding("ellipse", pair=pair_name(ring.pair, plane.is_mix), scatter=ring.scatter, coverage=ring.coverage)
@@ -104,13 +96,16 @@ def outlier_findings(plane: Plane, flagged: Flags, misfits: Flags) -> Iterator[F
     shots = int(decomposition.kept.sum())
     weaker_component = decomposition.variances[max(plane.pair) - 1] * shots
     excess_squares = np.maximum(decomposition.frame_squares - np.median(decomposition.frame_squares), 0)[harmful].sum()
-    is_harmful = harmful.sum() > _MOST_FLAGGED * shots or excess_squares > weaker_component / 2
+    is_harmful = (
+        harmful.sum() > calibration.OUTLIER_SHARE * shots
+        or excess_squares > calibration.OUTLIER_VARIANCE * weaker_component
+    )
     yield finding("harmful_outliers" if is_harmful else "outliers", count=int(flagged.sum()))
 
 
 def is_mid_fringe(theta: Floats) -> bool:
     """Return whether the phases crowd round one value, or round two that are half a turn apart."""
-    return bool(abs(np.nanmean(np.exp(2j * theta))) > _MID_FRINGE_RESULTANT)
+    return bool(abs(np.nanmean(np.exp(2j * theta))) > calibration.MID_FRINGE_RESULTANT)
 
 
 def _other_causes(decomposition: Decomposition) -> list[Finding]:
@@ -124,11 +119,11 @@ def _other_causes(decomposition: Decomposition) -> list[Finding]:
 def _shape_of_points(ring: Ring) -> list[Finding]:
     """Return what the points of a pair form in place of an ellipse."""
     name = pair_name(ring.pair)
-    if ring.movement and ring.coverage < OPEN_ARC:
+    if ring.movement and ring.coverage < calibration.OPEN_ARC:
         return [finding("moving_cloud", pair=name)]
     if ring.ellipse is None:
         return [finding("no_ellipse", pair=name)]
-    if ring.blur < BLOB_BLUR and not ring.lopsided:
+    if ring.blur < calibration.BLOB_BLUR and not ring.lopsided:
         return [finding("tiny_arc", pair=name, coverage=ring.coverage), finding("mid_fringe")]
     return [finding("blob", pair=name)]
 
@@ -136,8 +131,8 @@ def _shape_of_points(ring: Ring) -> list[Finding]:
 def _flat_phase(decomposition: Decomposition, ring: Ring) -> list[Finding]:
     """Return a finding if one component of the pair varies like a cosine and the other does not."""
     points = decomposition.points(ring.pair)[decomposition.kept]
-    is_cosine = np.mean(points**4, axis=0) < _COSINE_KURTOSIS * np.mean(points**2, axis=0) ** 2
-    if len(points) < 20 or not is_cosine.any() or (ring.is_ring and is_cosine.all()):
+    is_cosine = np.mean(points**4, axis=0) < calibration.COSINE_KURTOSIS * np.mean(points**2, axis=0) ** 2
+    if len(points) < calibration.SHOTS_FOR_KURTOSIS or not is_cosine.any() or (ring.is_ring and is_cosine.all()):
         return []
     return [finding("flat_phase", component=ring.pair[is_cosine.argmax()])]
 
@@ -147,4 +142,7 @@ def _could_be_chance(ring: Ring, shots: int) -> bool:
     freedom = shots - 5
     if freedom == 0:
         return True
-    return bool(shots < _MANY_SHOTS and ring.blur**2 * freedom / chdtri(freedom, 1 - _CHANCE) > BLOB_BLUR**2)
+    return bool(
+        shots < calibration.SHOTS_AGAINST_CHANCE
+        and ring.blur**2 * freedom / chdtri(freedom, 1 - calibration.ELLIPSE_CHANCE) > calibration.BLOB_BLUR**2
+    )

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..quality import calibration
 from ..quality.regression import outside_fringe
 from ..types import Flags, Floats
 from .shots import ShotEquations
 from .terms import STRENGTH, THETA
 
 _FEWEST_PAIRS = 30
-_CHANCE = 4.0  # standard deviations, once in 16,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,4 +54,4 @@ def _share(equations: ShotEquations, step: Floats) -> float:
     # In a scan Δ barely varies but by θ's own error, which goes with that of the contrast and could feign this much.
     theta_std = np.sqrt(np.median(covariance[:, THETA, THETA]))
     feigned = np.sqrt(known.sum()) * theta_std * abs(np.sin(step[known]).mean()) / course.std()
-    return float(share) if abs(share) > (_CHANCE + feigned) * std else 0.0
+    return float(share) if abs(share) > (calibration.IMAGE_LAG_SIGMAS + feigned) * std else 0.0

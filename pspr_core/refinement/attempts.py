@@ -8,10 +8,10 @@ import numpy as np
 from .._engine.passes import Passes
 from ..alignment import align, angle_difference
 from ..findings import GOOD, NO_FRINGE, Verdict
+from ..quality import calibration
 from ..quality.health import run_health
 from ..quality.logged_values import SCAN_CODES
 from ..quality.messages import finding
-from ..quality.mix import CHANCE_EVIDENCE
 from ..quality.pairs import assess_plane, ring_of_fit, suggested_ring
 from ..quality.plane import Plane
 from ..quality.verdict import is_mid_fringe, judge, outlier_findings
@@ -23,11 +23,7 @@ from .search import Start, scan_start, searched_starts
 from .start import NotRefined
 
 _MOST_FITS = 3
-_SAME_PHASES = 0.35  # rad RMS; a start this near to an earlier one, or to its fit, would end where that did
-_SAME_RESIDUAL = 1.01
 _NOISELESS = 1e-5  # rad
-_LARGEST_THETA_STD = 0.3  # rad, for a good result
-_NO_PHASE = 0.5  # rad, a typical error bar with which θ says next to nothing
 
 
 def refined_result(paper: Result, passes: Passes, progress: Progress) -> Result:
@@ -58,7 +54,7 @@ class _Attempts:
 
     def fit(self, start: Start) -> None:
         """Fit from this start, unless that would repeat an earlier fit."""
-        if any(_distance(start.fit.theta, theta) < _SAME_PHASES for theta in self.phases):
+        if any(_distance(start.fit.theta, theta) < calibration.SAME_PHASES for theta in self.phases):
             return
         self.phases.append(start.fit.theta)
         if self.fits:
@@ -83,7 +79,7 @@ class _Attempts:
         if not self.fits:
             return _declined(self.paper, self.failures[0] if self.failures else "no start shows a fringe")
         least = min(refined.refinement.residual for refined, _ in self.fits)
-        close = [fit for fit in self.fits if fit[0].refinement.residual < _SAME_RESIDUAL * least]
+        close = [fit for fit in self.fits if fit[0].refinement.residual < calibration.SAME_RESIDUAL * least]
         return max(close, key=lambda fit: fit[0].evidence)[1]
 
 
@@ -105,8 +101,12 @@ def _starts(paper: Result, passes: Passes, progress: Progress) -> Iterator[Start
 def _judged(paper: Result, start: Start, refined: Refined) -> Result:
     """Return the result of one fit, or raise `NotRefined` if the held-out shots do not bear it out."""
     kept, fit = paper.decomposition.kept, refined.fit
-    is_confirmed = refined.evidence > CHANCE_EVIDENCE
-    if refined.theta_std > _NO_PHASE or not fit.trusted.any() or not (is_confirmed or paper.verdict == GOOD):
+    is_confirmed = refined.evidence > calibration.CHANCE_EVIDENCE
+    if (
+        refined.theta_std > calibration.USELESS_THETA_STD
+        or not fit.trusted.any()
+        or not (is_confirmed or paper.verdict == GOOD)
+    ):
         raise NotRefined("shots that the maps have not seen do not show their fringe")
     if paper.verdict == GOOD and refined.misread > paper.typical_theta_std:
         raise NotRefined("its terms stand in for something else, and would make θ worse")
@@ -116,13 +116,13 @@ def _judged(paper: Result, start: Start, refined: Refined) -> Result:
     result = replace(paper, refinement=refinement, budget=refined.budget, fit=fit)
     result = replace(result, choices=replace(paper.choices, method="refined"))
     findings = list(refinement_findings(refinement, refined.budget, refined.misread))
-    if paper.verdict == NO_FRINGE or _distance(fit.theta, paper.fit.theta) > _SAME_PHASES:
+    if paper.verdict == NO_FRINGE or _distance(fit.theta, paper.fit.theta) > calibration.SAME_PHASES:
         result = _on_its_own_mix(result)
     if start.origin:
         findings.append(finding("other_start", origin=start.origin))
     plane = result.plane
     ring = ring_of_fit(plane.basis, plane.pair, fit.theta[kept], refined.theta_std)
-    if refined.theta_std > _LARGEST_THETA_STD:
+    if refined.theta_std > calibration.LARGEST_REFINED_THETA_STD:
         findings.append(finding("large_refined_errors", theta_std=refined.theta_std))
     findings += outlier_findings(plane, result.health.thresholds.exceeded(result.health.shots) & kept, refined.misfits)
     return replace(result, verdict=judge(plane, replace(ring, envelope=start.envelope), result.fit, findings))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..alignment import angle_difference
+from ..quality import calibration
 from ..types import Array, Floats
 from .scan_prior import ScanPrior
 
@@ -19,7 +20,6 @@ _SHOTS_AT_ONCE = 512  # each holds every turn
 _MOST_FITTED_SHOTS = 600
 _UNIT_CIRCLE = np.eye(2, 3, 1)
 _OVERWHELMING = 200
-_TAILS = 4
 _ELLIPSE_SPREAD = 0.5  # of its six numbers about the unit circle; it only holds those that the shots leave open
 
 
@@ -69,7 +69,9 @@ class CircleLikelihood:
         for part in replace(self, theta=theta).in_parts():
             log_posterior = part.log_posterior(part.theta)
             # Student's t of the same variance: terms that are linear here are not so half a turn away.
-            odds = (1 + 2 * (log_posterior.max(axis=1, keepdims=True) - log_posterior) / _TAILS) ** (-(_TAILS + 3) / 2)
+            odds = (
+                1 + 2 * (log_posterior.max(axis=1, keepdims=True) - log_posterior) / calibration.STUDENT_DEGREES
+            ) ** (-(calibration.STUDENT_DEGREES + 3) / 2)
             variances.append(odds @ _TURNS**2 / odds.sum(axis=1))
         # The grid cannot resolve a sharp maximum, and the scan must not narrow what the images alone measure.
         on_grid = np.concatenate(variances)

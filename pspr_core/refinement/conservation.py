@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import binary_dilation
 
+from ..quality import calibration
 from ..types import Flags, Floats
 from .joint import JointSystem
 from .model import ImageModel
 from .rendering import SOURCES
 
-_PORT_IMBALANCE = 0.02  # of the detection
 _MOST_UNEQUAL = 0.15  # of two ports' populations
 _FINE_FRINGE = 3  # rad over a cloud's RMS radius, from which on its bright and dark fringes cancel
 _LEFT_BY_FINE_FRINGES = 0.03  # of the fringe's amplitude
@@ -59,7 +59,7 @@ def _steady_total(model: ImageModel, inside: Flags, cut: float) -> SteadyTotal |
     atoms = [model.maps[0][port].sum() for port in ports]
     if cut < _FRAME_EDGE and np.ptp(atoms) < _MOST_UNEQUAL * np.mean(atoms):
         swings = np.array([model.maps[1:, port].sum(axis=1) for port in ports])
-        imbalance = np.hypot(_PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
+        imbalance = np.hypot(calibration.PORT_IMBALANCE, np.ptp(atoms) / np.mean(atoms))
         return SteadyTotal(inside, imbalance**2 / 2 * swings.T @ swings)
     radius = np.sqrt(np.average(model.patterns["lever_squared"].ravel(), weights=model.information))
     if (turning := np.linalg.norm(model.mean_slope) * radius) > _FINE_FRINGE:

@@ -10,6 +10,7 @@ from ..alignment import align, angle_difference
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
 from ..method import spatial_phase
+from ..quality import calibration
 from ..quality.noise import UNEXPLAINED, Disturbance
 from ..types import Array, Flags, Floats, Progress
 from .afterglow import afterglow_in
@@ -31,15 +32,7 @@ from .start import NotRefined, first_model
 from .terms import STRENGTH, TERMS, THETA, theta_readout
 from .zones import structure_in, zone_sums, zones_of
 
-_MISFIT = 1.25  # of `Settled.misfit`
 _PATTERN_SHOTS, _ENOUGH_PIXELS = 400, 2**17
-_HIDDEN_SHARE = 1.0
-"""A disturbance that no term describes also has a part that looks just like θ, which no residual shows.
-
-Its variance is taken to be this share of what the zones disagree by; `benchmarks/disturbances.py` tests the choice.
-"""
-_BIAS_SHARE = 0.03
-"""The least share of that variance in θ which is taken to bias γ, as the fit leans on the wrong terms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +77,7 @@ def refine_fit(
         with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
             solution = Solver(coarse, model, shots, kept, scan, motion, progress).solve()
         # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
-        if solution.residual_ratio > 1.02 + 0.75 / kept.sum():
+        if solution.residual_ratio > calibration.WORSE_RESIDUAL + calibration.WORSE_RESIDUAL_SHOTS / kept.sum():
             raise NotRefined("it fits the images worse")
         return _finish(passes, coarse, solution, decomposition, start.fit, scan, coarsening, progress)
     except np.linalg.LinAlgError as error:
@@ -124,7 +117,7 @@ def _finish(
     def unexplained(readout: Floats) -> Floats:
         by_gradient = readout @ equations.covariance
         noise = np.einsum("si,sij,sj->s", by_gradient, equations.normal, by_gradient)
-        return np.asarray(_HIDDEN_SHARE * structure.by_shot * noise)
+        return np.asarray(calibration.HIDDEN_SHARE * structure.by_shot * noise)
 
     def variance_of(readout: Floats) -> tuple[Floats, Floats]:
         """What each shot's own fit leaves open, and what the joint directions and unexplained structure add."""
@@ -143,7 +136,7 @@ def _finish(
         return whole
 
     readout = theta_readout(model.mean_slope)
-    widening = misfit * (1 + _HIDDEN_SHARE * structure.by_shot)
+    widening = misfit * (1 + calibration.HIDDEN_SHARE * structure.by_shot)
     circle = validated.circle.widened(widening)
     own, added = theta_variance(equations, circle, readout, widening), shared_variance(system, equations, readout)
     unknown = {UNEXPLAINED: float(np.median(unexplained(readout))), IMPOSTORS: impostor_variance(equations, readout)}
@@ -156,7 +149,9 @@ def _finish(
     modes = gamma_modes(system, model.fringe)
     shared = np.sum(modes**2, axis=0).astype(fine.gamma_variance.dtype)
     gamma_variance = fine.gamma_variance + enlarged(shared, coarsening.binning, fine.gamma_variance.shape)
-    gamma_variance += hidden * max(structure.following_theta / max(structure.typical, 1e-30), _BIAS_SHARE)
+    gamma_variance += hidden * max(
+        structure.following_theta / max(structure.typical, 1e-30), calibration.GAMMA_BIAS_SHARE
+    )
     fit = Fit(
         theta=for_all_frames(shots[kept] @ readout),
         theta_std=for_all_frames(bounded_std(own + added)),
@@ -192,13 +187,13 @@ def _finish(
         chi_square=typical_chi_square,
         theta_shared_variance=float(np.median(added)) + unknown[UNEXPLAINED],
         gamma_modes=modes,
-        gamma_sharing=model.correlation * (1 + _HIDDEN_SHARE * float(unaveraged)),
+        gamma_sharing=model.correlation * (1 + calibration.HIDDEN_SHARE * float(unaveraged)),
         residual_patterns=patterns,
         residual_strengths=strengths,
     )
     budget = budget_of(solution, replace(equations, shots=shots[kept]), afterglow, unknown)
     shown_std = float(np.sqrt(np.median(own + added) - unknown_motion(solution)))
-    return Refined(fit, refinement, budget, circle.evidence(), shown_std, for_all_frames(misfit) > _MISFIT)
+    return Refined(fit, refinement, budget, circle.evidence(), shown_std, for_all_frames(misfit) > calibration.MISFIT)
 
 
 def _changes(start: Fit, fit: Fit) -> tuple[float, float]:

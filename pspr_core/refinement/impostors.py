@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from ..quality import calibration
 from ..types import Floats
 from .shots import ShotEquations
 from .terms import MOTIONS, THETA
 
-_FEWEST_SHOTS = 40
-_CHANCE_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000
 _WILD = 3.5  # standard deviations
 
 
@@ -33,7 +32,7 @@ def _shares_following_theta(equations: ShotEquations) -> Floats:
     """For each term, by what share its variance, or its covariance with another, swings with θ; 0 within chance."""
     priors, theta = equations.priors, equations.shots[:, THETA]
     shares, columns = np.zeros(len(priors.spreads)), np.flatnonzero(priors.spreads)
-    if len(theta) < _FEWEST_SHOTS or not columns.size:
+    if len(theta) < calibration.SHOTS_FOR_MISSPECIFICATION or not columns.size:
         return shares
     # Under the model, P·(values − trend) has the covariance P − P·C·P, with P the prior's precision and C the fit's.
     precision = priors.precision[columns]
@@ -45,6 +44,6 @@ def _shares_following_theta(equations: ShotEquations) -> Floats:
     orders = theta[:, None] * [1, 2]
     harmonics = np.linalg.qr(np.column_stack([theta**0, np.cos(orders), np.sin(orders)]))[0][:, 1:]
     following = np.sum(np.tensordot(harmonics, products, (0, 0)) ** 2, axis=0)
-    significant = following > _CHANCE_CHI_SQUARE * products.var(axis=0)
+    significant = following > calibration.MISSPECIFICATION_CHI_SQUARE * products.var(axis=0)
     shares[columns] = np.minimum(np.sqrt(2 * following / len(theta)) * significant, 1).max(axis=1)
     return shares

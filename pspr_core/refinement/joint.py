@@ -10,17 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fit import phase_gradient
+from ..quality import calibration
 from ..types import Array, Floats
 from .coupling import Coupling
-from .selection import GAIN_TO_ENTER
 from .shots import ShotEquations
 from .terms import TERMS, THETA
 
 _LONGEST_STEP = 0.06  # rad RMS of θ
 _STIFFEST = 0.1  # a term that has just been dropped is pinned, and would stop every other direction too
 _GAMMA_MODES = 12
-_GAIN_PER_SHOT = 0.1  # what the model misses can feign this much, however many shots there are
-_SMALLEST_LEVEL = 0.7  # in standard deviations of one shot; the weights alone can feign a little less
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +103,15 @@ def supported_levels(system: JointSystem, levels: Floats, shot_information: Floa
         values, gains = covariance @ score, {}
         for label in sorted(set(labels[kept])):
             own = labels == label
-            matters = np.linalg.norm(values[own] * (levels * np.sqrt(shot_information))[columns[own]]) > _SMALLEST_LEVEL
+            matters = (
+                np.linalg.norm(values[own] * (levels * np.sqrt(shot_information))[columns[own]])
+                > calibration.SMALLEST_STEADY_TERM
+            )
             gains[label] = (
                 matters * values[own] @ np.linalg.solve(covariance[np.ix_(own, own)], values[own]) / own.sum() ** 0.5
             )
         weakest = min(gains, key=gains.__getitem__)
-        if gains[weakest] > GAIN_TO_ENTER + _GAIN_PER_SHOT * len(system.shapes):
+        if gains[weakest] > calibration.GAIN_TO_ENTER + calibration.STEADY_GAIN_PER_SHOT * len(system.shapes):
             break
         kept &= labels != weakest
     return np.where(np.isin(np.arange(len(levels)), columns[kept]), levels, 0)

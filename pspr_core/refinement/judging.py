@@ -5,17 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..findings import Finding
+from ..quality import calibration
 from ..quality.messages import finding
 from ..quality.noise import NOISE, Disturbance
 from .budget import AFTERGLOW, UNTOLD_MOTION
 from .outcome import Refinement
 
 # In units of θ's variance. Up to here, the widened bars held for every disturbance of `benchmarks/disturbances.py`.
-_MOST_STRUCTURE = 25
-_MOST_STRUCTURE_FOLLOWING_THETA = 4
-_MOST_CONTRAST_SCATTER = 0.25  # beyond it the points fill a disc, and almost any two images would fit
-_MOST_MISREAD = 0.1  # rad
-_NOTABLE_CORRELATION = 1.5
 
 
 def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...], misread: float) -> Iterator[Finding]:
@@ -32,15 +28,15 @@ def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...],
         gamma_change=refinement.gamma_change,
         residual_ratio=refinement.residual_ratio,
     )
-    if refinement.structure_following_theta > _MOST_STRUCTURE_FOLLOWING_THETA:
+    if refinement.structure_following_theta > calibration.MOST_STRUCTURE_FOLLOWING_THETA:
         yield finding("residuals_follow_theta", structure=refinement.structure_following_theta)
-    elif refinement.structure > _MOST_STRUCTURE:
+    elif refinement.structure > calibration.MOST_STRUCTURE:
         yield finding("strong_residuals", structure=refinement.structure)
-    elif misread > _MOST_MISREAD:
+    elif misread > calibration.MOST_MISSPECIFICATION:
         yield finding("misspecified_term", theta_cost=misread)
     elif refinement.structure:
         yield finding("weak_residuals", structure=refinement.structure)
-    if refinement.correlation_area > _NOTABLE_CORRELATION:
+    if refinement.correlation_area > calibration.NOTABLE_CORRELATION:
         yield finding("correlated_noise", factor=refinement.correlation_area**0.5)
     if refinement.conserved_atoms:
         yield finding("atoms_conserved")
@@ -48,5 +44,5 @@ def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...],
         yield finding("changing_background")
     contrast = refinement.strength[np.isfinite(refinement.strength)]
     scatter = float(np.diff(contrast).std() / np.sqrt(2))  # from its steps, so that a fading does not count
-    if scatter > _MOST_CONTRAST_SCATTER:
+    if scatter > calibration.MOST_CONTRAST_SCATTER:
         yield finding("contrast_scatter", scatter=scatter)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
 
 from .._engine.clouds import find_ports
+from ..quality import calibration
 from ..types import Array, Floats
 from .density_patterns import density_patterns
 from .model import ImageModel
@@ -13,7 +14,6 @@ from .shifts import moved
 
 _SLOPE_WINDOW = 0.4  # in cloud radii; wider would blur a coma, narrower would let γ's noise pass for slope
 _ANTIPHASE = 0.5  # rad
-_SLOPE_ERROR = 0.05
 _SLOPE_SIGNAL = 4  # B²·shots / variance, which noise alone gives
 
 
@@ -77,7 +77,7 @@ def most_camera_gains(model: ImageModel) -> Floats:
         return np.zeros(2)
     uneven = np.array([model.information @ model.patterns[name].ravel() ** 2 for name in ("slope_x", "slope_y")])
     return np.asarray(
-        uneven / (model.information.sum() * (_SLOPE_ERROR * np.linalg.norm(model.mean_slope)) ** 2 + 1e-30)
+        uneven / (model.information.sum() * (calibration.SLOPE_ERROR * np.linalg.norm(model.mean_slope)) ** 2 + 1e-30)
     )
 
 

@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 
 from .._engine.grid import bin_pixels
 from .._engine.passes import Passes
+from ..quality import calibration
 from ..types import Array, Flags, Floats, Progress
 from .model import ImageModel
 from .sums import BLOCK_FRAMES, residuals_of
@@ -15,7 +16,6 @@ from .terms import THETA
 
 _SAMPLE_VALUES = 2**22
 _LONGEST_LAG = 16
-_LEAST_BLUR = 0.015  # by how much the correlation must fall from a lag of 1 to one of 3; wide patterns barely do
 _FEW_PATTERNS = 8
 _SHOWN_PATTERNS = 3
 _PATTERN_PIXELS = 600
@@ -71,7 +71,7 @@ def _summed_autocorrelation(images: Array, envelope: Array) -> float:
     profile = np.bincount(lags, window.ravel())[: longest + 1] / members / window[longest, longest]
     squares = np.square(envelope, dtype=float)
     noise = np.linalg.norm(squares) / squares.sum()
-    if profile[1] - profile[3] < max(_LEAST_BLUR, 3 * noise):
+    if profile[1] - profile[3] < max(calibration.LEAST_NOISE_CORRELATION, 3 * noise):
         return 1.0
     # The fitted terms take the smoothest part of the noise out of the residuals, which lowers every lag alike.
     lowered = min(profile.min(), 0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..alignment import align, angle_difference
+from ..quality import calibration
 from ..types import Array, Floats
 
-_LEAST_SPREAD = 0.15  # rad; the scan is never trusted further, so that the images decide wherever they can
 _STRAY_SHARE = 0.005  # of the shots, which may lie anywhere
 
 
@@ -27,7 +27,12 @@ class ScanPrior:
         misses = angle_difference(theta, expected)[np.isfinite(expected)]
         # Sign and offset were fitted, which gives even unrelated phases a squared resultant of about 2 / shots.
         resultant = np.sqrt(max(np.mean(np.cos(misses)) ** 2 - 2 * np.var(np.cos(misses)) / len(misses), 1e-12))
-        return cls(expected, float(1 / (_LEAST_SPREAD**2 - 2 * np.log(resultant))) if resultant > 0.5 else 0.0)
+        return cls(
+            expected,
+            float(1 / (calibration.LEAST_SCAN_SPREAD**2 - 2 * np.log(resultant)))
+            if resultant > calibration.SCAN_PRIOR_AGREEMENT
+            else 0.0,
+        )
 
     def some(self, shots: Array | slice) -> "ScanPrior":
         return replace(self, expected=self.expected[shots])

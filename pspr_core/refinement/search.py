@@ -11,7 +11,8 @@ from .._engine.passes import Passes
 from ..alignment import convention
 from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
-from ..quality.mix import CHANCE_EVIDENCE, Mix, best_mix, find_mix
+from ..quality import calibration
+from ..quality.mix import Mix, best_mix, find_mix
 from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
 
@@ -75,7 +76,7 @@ def searched_starts(passes: Passes, decomposition: Decomposition, progress: Prog
     return [
         Start(fit_of_phases(decomposition, mix.theta), origin, coarsening=found_on)
         for mix, origin, found_on in sorted(mixes, key=lambda entry: -entry[0].evidence)
-        if mix.evidence > CHANCE_EVIDENCE
+        if mix.evidence > calibration.CHANCE_EVIDENCE
     ]
 
 

@@ -10,15 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, softmax
 
+from ..quality import calibration
 from ..quality.regression import Evidence, outside_fringe
 from ..types import Flags, Floats
 from .priors import Priors, sources
 from .terms import DIFFERENTIAL, MOTIONS, STRENGTH, TERMS, THETA
 
 # Gains are 2·ln of a likelihood ratio. Chance passes the first once in 10,000; the second keeps a term from flickering.
-GAIN_TO_ENTER, GAIN_TO_STAY = 14.0, 9.0
-_SMALLEST_VARIANCE = 0.15  # over that of the term's noise, which is itself known only to about a tenth
-_PATTERN_ERROR = 0.05  # the share by which a derivative that is read off the maps may be wrong
 _LINEARISED = np.array([not term.in_formula and term.name != "offset" for term in TERMS])
 _MAY_BE_SHADOW = np.array([term.first_round > 0 for term in TERMS])
 _PER_SHOT = np.array([not (term.steady or term.is_part) for term in TERMS])
@@ -28,8 +26,6 @@ _LOOK_ALIKE_SHOTS = 64
 _SLACK = 0.01  # of the term's noise
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 31))) / 2  # dense at the ends, where the likelihood is steep
 _ODDS_OF_ONE_CAUSE = 4  # that x and y have the same share, against each having its own
-_GAIN_FOR_CAMERA = 5  # odds of 12 to 1
-_EVEN_GAIN = 4  # at which a term that has not entered is as likely there as not
 _STATED_SHARES = {"camera": 0.0, "cloud": 1.0}
 
 
@@ -116,13 +112,18 @@ class Selection:
             evidence = self._spread_evidence(priors, column)(priors.spread_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
             leverage = np.sum(of_theta * self.normal[:, fitted, column], axis=1)
-            total += expit((evidence.gain(variance) - _EVEN_GAIN) / 2) * variance * np.median(leverage**2)
+            total += (
+                expit((evidence.gain(variance) - calibration.EVEN_ODDS_GAIN) / 2) * variance * np.median(leverage**2)
+            )
         return float(total)
 
     def _with_spreads(self, priors: Priors, columns: list[int]) -> Priors:
         # A term must explain more than is left unexplained, or it may be the shadow of something else.
         linearised = priors.spreads**2 * np.einsum("skk->k", self.normal) / len(self.normal) * _LINEARISED
-        least = _SMALLEST_VARIANCE + (self.unexplained + _PATTERN_ERROR**2 * linearised.sum()) * _MAY_BE_SHADOW
+        least = (
+            calibration.SMALLEST_TERM_VARIANCE
+            + (self.unexplained + calibration.PATTERN_ERROR**2 * linearised.sum()) * _MAY_BE_SHADOW
+        )
 
         def likeliest(priors: Priors, column: int) -> tuple[float, float]:
             if not self.widest[column]:
@@ -140,14 +141,16 @@ class Selection:
                 if column == STRENGTH and hidden == DIFFERENTIAL:
                     continue
                 gain, spread = likeliest(priors, column)
-                priors = priors.with_spread(column, spread if gain > GAIN_TO_STAY else 0)
+                priors = priors.with_spread(column, spread if gain > calibration.GAIN_TO_STAY else 0)
             return priors
 
         waiting = absent = [column for column in columns if not priors.spreads[column]]
         while True:
             priors = pruned(priors)
             found = {column: likeliest(priors, column) for column in waiting}
-            waiting = sorted((column for column in waiting if found[column][0] > GAIN_TO_ENTER), key=found.__getitem__)
+            waiting = sorted(
+                (column for column in waiting if found[column][0] > calibration.GAIN_TO_ENTER), key=found.__getitem__
+            )
             if not waiting:
                 break
             best = waiting.pop()
@@ -155,7 +158,7 @@ class Selection:
         for column in absent:
             if not priors.spreads[column] and (rival := self._look_alike(priors, column)):
                 gain, shared = self._shared_with(priors, column, rival)
-                if gain > GAIN_TO_ENTER and likeliest(shared, column)[0]:
+                if gain > calibration.GAIN_TO_ENTER and likeliest(shared, column)[0]:
                     priors = pruned(shared)
         return priors
 
@@ -190,7 +193,11 @@ class Selection:
         for column in columns if self.shapes.any() else ():
             evidence = self._drift_evidence(priors, column)(priors.drift_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
-            needed = GAIN_TO_STAY if priors.drifts[column] and not priors.spreads[column] else GAIN_TO_ENTER
+            needed = (
+                calibration.GAIN_TO_STAY
+                if priors.drifts[column] and not priors.spreads[column]
+                else calibration.GAIN_TO_ENTER
+            )
             drifting[column] = evidence.gain(variance) > needed * (1 + self.unexplained)
             if drifting[column] or (is_scan and priors.spreads[column]):
                 largest = 2 * max(
@@ -213,13 +220,15 @@ class Selection:
                 row[:] = [evidence((share, share)).gain(sizes[shift] ** 2) / 2 for share in _SHARES]
         for_camera = 2 * (log_odds.max(axis=1) - log_odds[:, -1])
         believed = log_odds / (1 + for_camera / (self.most_camera_gains + 1e-30))[:, None]
-        camera, cloud = (bool(2 * np.sum(believed.max(axis=1) - believed[:, end]) > GAIN_TO_ENTER) for end in (-1, 0))
+        camera, cloud = (
+            bool(2 * np.sum(believed.max(axis=1) - believed[:, end]) > calibration.GAIN_TO_ENTER) for end in (-1, 0)
+        )
         along_x, along_y = log_odds if camera or cloud else believed
         uniform = np.gradient(_SHARES) / np.gradient(_SHARES).sum()
         prior = np.outer(uniform, uniform) + _ODDS_OF_ONE_CAUSE * np.diag(uniform)
         posterior = softmax(along_x[:, None] + along_y + np.log(prior))
         likely = float(posterior.sum(axis=1) @ _SHARES), float(posterior.sum(axis=0) @ _SHARES)
-        is_likelier_camera = camera or 2 * np.sum(believed[:, 0] - believed[:, -1]) > _GAIN_FOR_CAMERA
+        is_likelier_camera = camera or 2 * np.sum(believed[:, 0] - believed[:, -1]) > calibration.GAIN_FOR_CAMERA
         fitted = likely if camera and cloud else (float(not is_likelier_camera),) * 2
         return MotionCause(likely, camera, cloud, fitted)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.passes import Passes
+from ..quality import calibration
 from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
 from .model import ImageModel
@@ -16,7 +17,6 @@ from .sums import shot_sums
 from .terms import THETA
 
 _MOST_STEPS = 30
-_CHANCE_MISFIT = 1.2  # a shot's χ² over the typical one
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Settled:
 
     def misfit(self, typical_chi_square: float) -> Floats:
         """Return the factor on each shot's variance, which exceeds 1 if it fits worse than the typical one."""
-        return np.asarray(np.maximum(self.chi_square / typical_chi_square / _CHANCE_MISFIT, 1))
+        return np.asarray(np.maximum(self.chi_square / typical_chi_square / calibration.CHANCE_MISFIT, 1))
 
 
 def theta_variance(equations: ShotEquations, circle: CircleLikelihood, readout: Floats, widening: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine.passes import Passes
+from ..quality import calibration
 from ..quality.regression import drift_shapes
 from ..types import Flags, Floats, Progress, part_of
 from .conservation import SteadyTotal, steady_totals
@@ -29,7 +30,6 @@ _MOST_ROUNDS, _PATIENT_ROUNDS = 32, 16
 _LAST_CHOOSING_ROUND = 11  # after it the weights and the terms stay as they are, so that the fit can converge
 _LAST_LEVEL_ROUND = FIRST_FULL_ROUND + 1
 _FLOORS = (0.3, 0.1, 0.02, 0.001)  # by round; a dark fringe may carry its full weight only once the model is right
-_CONSERVATION_CHI_SQUARE = 50  # far beyond chance, since what the model misses biases this very direction
 _CORRELATION_SHOTS = 96
 _MOST_BASIC_ROUNDS = 7
 _SETTLED_STEP = 1  # error bars
@@ -193,7 +193,7 @@ class Solver:
             for total in self.totals:
                 conserving, chi_square = total.imposed_on(conserving, self.model)
                 chi_squares.append(chi_square)
-            self.conserved_atoms |= max(chi_squares) < _CONSERVATION_CHI_SQUARE
+            self.conserved_atoms |= max(chi_squares) < calibration.CONSERVATION_CHI_SQUARE
             if self.conserved_atoms:
                 return conserving
         return system

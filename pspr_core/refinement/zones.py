@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from .._engine.passes import Passes
+from ..quality import calibration
 from ..types import Array, Flags, Floats, Progress
 from .model import ImageModel, jacobian
 from .residuals import ResidualSample
@@ -16,10 +17,7 @@ from .terms import THETA
 
 _HALVINGS = 6  # 64 zones
 _LARGE_ZONES = 8  # those of the first three halvings
-_CHANCE = 1e-4
-_TRACY_WIDOM = 3.3  # by chance, a largest eigenvalue lies this many of its scales past the edge once in 1000
 _FACTOR_ROUNDS = 8
-_CALIBRATION = 0.06  # the noise law is good to about this share of the variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ def structure_in(sums: Floats, equations: ShotEquations, columns: list[int]) -> 
     squares, freedom = np.sum(steps**2, axis=1), float(expected.mean())
     # A few wild shots answer for themselves, and not for the run.
     level = max(float(np.median(squares / expected)), 1)
-    wild = level * chi2.isf(_CHANCE, expected)
+    wild = level * chi2.isf(calibration.STRUCTURE_CHANCE, expected)
     taming = np.sqrt(np.minimum(wild / np.maximum(squares, 1e-30), 1))[:, None]
     typical, levels = _patterns_and_levels(steps * taming)
     steps *= taming / np.sqrt(levels)
@@ -84,7 +82,7 @@ def structure_in(sums: Floats, equations: ShotEquations, columns: list[int]) -> 
     # Zones that are each noisier than the noise law says make θ noisier by as much. Large ones also show shared noise.
     large, large_expected = _steps(sums.reshape(*sums.shape[:2], -1, _LARGE_ZONES).sum(axis=2), equations, columns)
     total = np.sum((large * taming) ** 2) - typical * count
-    noisier = total > (1 + _CALIBRATION) * chi2.isf(_CHANCE, large_expected.sum())
+    noisier = total > (1 + calibration.NOISE_LAW_ERROR) * chi2.isf(calibration.STRUCTURE_CHANCE, large_expected.sum())
     diffuse = total / large_expected.sum() - 1 if noisier else 0.0
 
     orders = np.arange(1, 5) * equations.shots[:, THETA, None]
@@ -92,8 +90,10 @@ def structure_in(sums: Floats, equations: ShotEquations, columns: list[int]) -> 
     following = np.sum((harmonics.T @ steps) ** 2)
     by_chance = (freedom + typical) * harmonics.shape[1]
     # Structure that does not follow θ may lie in a single pattern, whose chance share scatters more.
-    most = chi2.isf(_CHANCE, freedom * harmonics.shape[1]) + typical * chi2.isf(0.01, harmonics.shape[1])
-    following = (following - by_chance) / count if following > (1 + _CALIBRATION) * most else 0.0
+    most = chi2.isf(calibration.STRUCTURE_CHANCE, freedom * harmonics.shape[1]) + typical * chi2.isf(
+        0.01, harmonics.shape[1]
+    )
+    following = (following - by_chance) / count if following > (1 + calibration.NOISE_LAW_ERROR) * most else 0.0
     typical = max(typical, following)
     return Structure(float(typical), float(following), diffuse + np.where(squares > wild, squares - expected, typical))
 
@@ -127,7 +127,7 @@ def _patterns_and_levels(steps: Floats) -> tuple[float, Floats]:
     shots, zones = len(steps) - 3, int(steps.any(axis=0).sum())
     ratio, covariance = zones / shots, steps.T @ steps / len(steps)
     edge = (1 + ratio**0.5) ** 2  # Marchenko and Pastur's, for the eigenvalues of pure noise
-    edge += _TRACY_WIDOM * (1 + ratio**0.5) * (shots**-0.5 + zones**-0.5) ** (1 / 3) / shots**0.5
+    edge += calibration.TRACY_WIDOM * (1 + ratio**0.5) * (shots**-0.5 + zones**-0.5) ** (1 / 3) / shots**0.5
     loadings = np.zeros(len(covariance))
     for _ in range(_FACTOR_ROUNDS):
         own = np.diag(covariance) - loadings
