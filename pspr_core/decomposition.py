@@ -240,8 +240,9 @@ def decompose(
     own_gaps = all(step.name == "failed" for step in run.cleaning.steps)  # else the cleaning has said what it left out
     copy = _worker_copy(stack, run.cleaning, grid) if scheduler else None
     with passes_over(run.frames, grid.cut_out, scheduler, _flat(weights), copy) as passes:
-        kept, moments, notes = _moments_of_whole_frames(passes, kept, choices.components, own_gaps, progress)
-        _check_variation(moments, int(kept.sum()))
+        with np.errstate(over="ignore", invalid="ignore"):  # the check refuses values that overflow
+            kept, moments, notes = _moments_of_whole_frames(passes, kept, choices.components, own_gaps, progress)
+            _check_variation(moments, int(kept.sum()))
         patterns, coefficients, squares = leading_components(passes, kept, moments, choices.components, progress)
     precision = map_precision(moments.mean)
     return Decomposition(
@@ -268,8 +269,8 @@ def decompose(
 def _check_variation(moments: Moments, shots: int) -> None:
     """Raise `PSPRError` if the frames do not vary, or if their values are too large or too small to compute with."""
     variation = np.sqrt(moments.pixel_squares.mean(dtype=float) / shots)
-    size = max(float(np.nanmax(np.abs(moments.mean))), variation)
-    if size and not _USABLE_SIZES[0] < size < _USABLE_SIZES[1]:
+    size = max(float(np.nanmax(np.abs(moments.mean))), variation if np.isfinite(variation) else 0)
+    if size and not (_USABLE_SIZES[0] < size < _USABLE_SIZES[1] and np.isfinite(variation)):
         raise PSPRError(f"Values of about {size:.0e} are too extreme to compute with; scale the images nearer to 1.")
     if variation <= _ROUNDING * size:
         raise PSPRError("All frames are alike, so there is no phase to find; use shots with different phases.")

@@ -5,7 +5,7 @@
     theory    follows from the image model
     policy    a choice of what is worth reporting or assuming
 
-Code reads them as `calibration.NAME`, so that benchmarks/calibration.py can vary them. Numbers that only steer an
+Code reads them as `calibration.NAME`, so that benchmarks/sensitivity.py can vary them. Numbers that only steer an
 iteration, or bound its time and memory, stay with their code.
 """
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients
 from ..types import Flags, Floats
+from ..wording import counted
 from . import calibration
 from .plane import Plane
 
@@ -28,6 +29,9 @@ class ShotHealth:
     image_residual: Floats
     ellipse_residual: Floats
     novelty: Floats
+
+    def __repr__(self) -> str:
+        return f"<ShotHealth of {counted(len(self.novelty), 'shot')}: {', '.join(vars(self))}>"
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,12 @@ class Health:
     ellipse_scatter: float
     shots: ShotHealth
     thresholds: Thresholds
+
+    def __repr__(self) -> str:
+        return (
+            f"<Health: the pair holds {self.explained_variance:.1%} of the variance, with a scatter of "
+            f"{self.ellipse_scatter:.1%}; {counted(int(self.thresholds.exceeded(self.shots).sum()), 'shot')} flagged>"
+        )
 
 
 def shot_health(plane: Plane, ellipse: Ellipse | None, coefficients: Floats, squares: Floats) -> ShotHealth:

@@ -11,6 +11,7 @@ from ..alignment import wrap
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from ..types import Array, Flags, Floats
+from ..wording import pair_name
 from . import calibration
 from .few_phases import few_phases
 from .leftovers import component_strengths
@@ -52,6 +53,10 @@ class Ring:
     score: float = np.inf
     envelope: Floats | None = None
     strong: Flags | None = None
+
+    def __repr__(self) -> str:
+        kind = "an ellipse" if self.is_ring else "no ellipse"
+        return f"<Ring of {pair_name(self.pair)}: {kind}; blur {self.blur:.2g}, coverage {self.coverage:.0%}>"
 
     def steering(self, kept: Flags) -> Flags:
         """The kept frames, less those whose fringe has faded."""

@@ -1,0 +1,147 @@
+"""Vary each number of the calibration table by 30 % on simulated runs, and list those that change nothing.
+
+python benchmarks/sensitivity.py [--first-seed 9000] [--rounds 3] [--factors 0.7 1.3] [--methods paper] [NAME ...]
+
+All numbers that have not yet mattered are varied together, and only a run that changes is searched for the cause.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from disturbances import MODELLED, ORDINARY
+from false_findings import varied_run
+from random_scenes import random_scene
+from strange_runs import CAMERA_FAULTS, STRANGE, strange_run
+
+import pspr_core
+from pspr_core import Choices, PSPRError, Stack
+from pspr_core.analysis import analyze_decomposition
+from pspr_core.quality import calibration
+from pspr_core.types import Floats, silent
+
+TABLE = {name: value for name, value in vars(calibration).items() if name.isupper()}
+NOTICEABLE = 0.01  # of an error bar, or of the shots or pixels
+
+
+class Outcome(NamedTuple):
+    findings: object
+    error_bars: Floats
+    shares: Floats
+
+    def change_from(self, other: "Outcome") -> str:
+        if self.findings != other.findings:
+            return "a finding"
+        if not np.allclose(self.error_bars, other.error_bars, rtol=NOTICEABLE, atol=0, equal_nan=True):
+            return "an error bar"
+        return "" if np.allclose(self.shares, other.shares, atol=NOTICEABLE / 2) else "the flags or the mask"
+
+
+def runs(seed: int) -> Iterator[tuple[str, Stack, str | None, bool]]:
+    """Yield each run's name, its stack, its scan's column, and whether it is refined as well."""
+    random = np.random.default_rng([seed, 4])
+    for offset in range(40):
+        yield f"random scene {seed + offset}", random_scene(seed + offset)[0].stack, None, offset < 3
+        yield f"varied run {seed + offset}", *varied_run(seed + offset), offset < 3
+    for name in (*STRANGE, *CAMERA_FAULTS):
+        yield name, strange_run(name, random.uniform(1, 4), seed, shots=150).stack, None, True
+    for name, (keywords, _) in MODELLED.items():
+        yield name, pspr_core.simulate(**ORDINARY | keywords | {"images": 150}, seed=seed).stack, None, True
+    for shots, phases, _ in product((6, 9, 14, 20, 35, 60), (2, 3, 4, 5, 7, 60), range(2)):
+        noise: dict[str, Any] = {"atoms": 10 ** random.uniform(3, 6), "number_noise": 10 ** random.uniform(-3, -0.8)}
+        span = (
+            random.uniform(0.5, 1) * 2 * np.pi * shots / min(phases, shots)
+            if phases > 4
+            else 2 * np.pi * shots / phases
+        )
+        keywords: dict[str, Any] = {"images": shots, "span": span, "contrast": 0.6, "shape": (16, 32)} | noise
+        yield f"{phases} phases in {shots} shots", pspr_core.simulate(**keywords, seed=seed).stack, None, False
+    for _ in range(12):
+        yield "two settings", _two_settings(random), None, False
+        yield "an uneven run", _uneven_run(random), "scan", False
+
+
+def _two_settings(random: np.random.Generator) -> Stack:
+    """Return a run in which γ's tilt differs between two groups of shots: interleaved, or one after the other."""
+    shots, tilt = int(random.choice([36, 80, 200])), 10 ** random.uniform(-1, 0.7)
+    scene = ORDINARY | {"images": shots, "atoms": 10 ** random.uniform(3.5, 5), "seed": int(random.integers(2**31))}
+    first, second = (
+        pspr_core.simulate(lambda x, y, more=more: 2 * x * x + 4 * y + more * x, **scene).images for more in (0, tilt)
+    )
+    setting = np.arange(shots) % 2 if random.random() < 0.5 else np.arange(shots) // (shots // 2)
+    images = np.where(setting[:, None, None], second, first)
+    return replace(Stack.numbered(images), values={"setting": setting.astype(float)})
+
+
+def _uneven_run(random: np.random.Generator) -> Stack:
+    """Return an ordered scan of any length with a noisy log, a fading contrast and a few wild shots."""
+    shots = int(random.choice([25, 45, 90, 200]))
+    scene = ORDINARY | {"images": shots, "random_phases": False, "span": 10 ** random.uniform(0.1, 1.8)}
+    fading = {"fading": random.choice([0, 0.6, 0.95])}
+    run = pspr_core.simulate(**scene, disturbances=fading, seed=int(random.integers(2**31)))
+    wild = np.where(random.random(shots) < random.uniform(0, 0.06), random.uniform(1.1, 1.8), 1)
+    scan = run.theta + random.normal(0, random.uniform(0.1, 1.8), shots)
+    return replace(Stack.numbered(run.images * wild[:, None, None]), values={"scan": scan})
+
+
+def outcome(
+    stack: Stack, decomposition: pspr_core.Decomposition, choices: Choices, factor: float, names: list[str]
+) -> Outcome:
+    varied = {name: TABLE[name] * factor for name in names}
+    with patch.dict(vars(calibration), varied):
+        try:
+            # A copy, since what was found for a decomposition is cached.
+            result = analyze_decomposition(replace(decomposition), choices, stack, None, silent)
+        except PSPRError as refusal:
+            return Outcome(str(refusal), np.zeros(0), np.zeros(0))
+        findings: list[Any] = [(finding.code, finding.level) for finding in result.verdict.findings]
+        bars = [result.typical_theta_std, np.sqrt(np.nanmean(result.theta_std**2)), result.typical_gamma_std]
+        if result.verdict == "no fringe":
+            return Outcome(findings, np.zeros(0), np.zeros(0))
+        terms = result.refinement.terms if result.refinement else ()
+        return Outcome(
+            (result.pair, findings, terms), np.array(bars), np.array([result.flagged.mean(), result.mask.mean()])
+        )
+
+
+def causes(measure: Callable[[list[str]], Outcome], usual: Outcome, names: list[str]) -> Iterator[tuple[str, str]]:
+    """Yield each of these numbers that changes the outcome, and what it changes, by bisection."""
+    if not names or not (change := measure(names).change_from(usual)):
+        return
+    if len(names) == 1:
+        yield names[0], change
+        return
+    yield from causes(measure, usual, names[: len(names) // 2])
+    yield from causes(measure, usual, names[len(names) // 2 :])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(TABLE))
+    parser.add_argument("--first-seed", type=int, default=9000)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--factors", type=float, nargs="+", default=[0.7, 1.3])
+    parser.add_argument("--methods", nargs="+", default=Choices.METHODS)
+    arguments = parser.parse_args()
+    idle, tried = list(arguments.names), 0
+    for method, turn in product(arguments.methods, range(arguments.rounds)):
+        for label, stack, scan, is_refined in runs(arguments.first_seed + 100 * turn):
+            if method == "refined" and not is_refined:
+                continue
+            tried += 1
+            measure = partial(outcome, stack, pspr_core.decompose(stack), Choices(method=method, scan=scan))
+            usual = measure(1, [])
+            for factor in arguments.factors:
+                for name, change in list(causes(partial(measure, factor), usual, idle)):
+                    idle.remove(name)
+                    print(f"{name} × {factor} changes {change} ({label}, {method})", flush=True)
+    print(f"In {tried} analyses, {len(idle)} of {len(arguments.names)} numbers changed nothing:", *idle)
+
+
+if __name__ == "__main__":
+    main()
