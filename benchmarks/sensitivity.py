@@ -81,7 +81,7 @@ def _two_settings(random: np.random.Generator) -> Stack:
 def _uneven_run(random: np.random.Generator) -> Stack:
     """Return an ordered scan of any length with a noisy log, a fading contrast and a few wild shots."""
     shots = int(random.choice([25, 45, 90, 200]))
-    scene = ORDINARY | {"images": shots, "random_phases": False, "span": 10 ** random.uniform(0.1, 1.8)}
+    scene: dict[str, Any] = ORDINARY | {"images": shots, "random_phases": False, "span": 10 ** random.uniform(0.1, 1.8)}
     fading = {"fading": random.choice([0, 0.6, 0.95])}
     run = pspr_core.simulate(**scene, disturbances=fading, seed=int(random.integers(2**31)))
     wild = np.where(random.random(shots) < random.uniform(0, 0.06), random.uniform(1.1, 1.8), 1)
