@@ -10,7 +10,7 @@ from .discovery.roles import IMAGE
 
 
 def light(frames: Mapping[str, NDArray[Any]], role: str) -> NDArray[Any]:
-    """One role's counts less their dark."""
+    """Return the counts of one role's frames minus their dark, as floats."""
     dtype = np.float64 if frames[role].dtype == np.float64 else np.float32
     dark = frames.get(f"{role}_dark", frames.get("dark", np.zeros((), np.uint8)))
     with np.errstate(all="ignore"):
@@ -19,7 +19,7 @@ def light(frames: Mapping[str, NDArray[Any]], role: str) -> NDArray[Any]:
 
 
 def signal(frames: Mapping[str, NDArray[Any]], probe: NDArray[Any] | None = None) -> NDArray[Any]:
-    """The optical density −ln((atoms − dark) / (probe − dark)), or without a probe the image less its dark.
+    """Return the optical density −ln((atoms − dark) / (probe − dark)), or without a probe the image minus its dark.
 
     A pixel where either difference is not positive has no optical density, and is NaN. `probe` is that role's `light`,
     if it is known already.

@@ -44,6 +44,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def _remedy(error: OSError) -> str:
+    """Return the advice for a failed write."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return "free some space or choose another place"
     if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
@@ -53,7 +54,7 @@ def _remedy(error: OSError) -> str:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """A lock that ends with its process. Windows needs none, as it deletes no file that is open."""
+    """Hold a file lock that ends with the process. Windows needs none, as it never deletes an open file."""
     if sys.platform == "win32":
         yield
     else:
@@ -65,6 +66,7 @@ def _locked(path: Path) -> Iterator[None]:
 
 
 def _remove_abandoned(folder: Path) -> None:
+    """Delete the partial files in `folder` that no running process is writing."""
     for partial in folder.glob(_PARTIAL):
         with suppress(OSError):
             status = partial.stat()

@@ -1,4 +1,4 @@
-"""Splitting the files of a growing folder into shots."""
+"""Split the files of a growing folder into shots."""
 
 import math
 from collections import Counter
@@ -15,7 +15,7 @@ from .discovery.frame_file import FrameFileOpener
 from .discovery.gathering import named_in_order
 from .discovery.input_file import InputFile, file_on_disk
 from .discovery.plan import ReadOptions
-from .discovery.roles import TRIPLE, look_like_absorption, name_a_background
+from .discovery.roles import TRIPLE, include_a_background, look_like_absorption
 from .discovery.run_files import weighted_count
 from .discovery.series import matching
 from .formats.registry import TEXT, promised_by
@@ -24,7 +24,7 @@ _SHOTS_TO_TRUST_PAIRS = 3  # Until then, a third group of files may only be late
 
 
 def has_roles(**options: Any) -> bool:
-    """Whether several frames make a shot, with these keywords of `load`."""
+    """Return whether several frames make a shot, with these keywords of `load`."""
     return ReadOptions(**options).kind.has_roles
 
 
@@ -32,13 +32,13 @@ def complete_shots(files: Sequence[Path], **options: Any) -> list[tuple[Path, ..
     """Split the files seen so far into groups that `load_shots` can read one by one, with the same options.
 
     A group is one file or, where frames have roles, the files of one shot. Incomplete groups are held back, and files
-    that are no images are ignored. Pass all files each time: in a plain series the first one sets the rhythm.
+    that are no images are ignored. Pass all files each time: in a plain series the first file starts the first shot.
     """
     return [paths for paths, missing in shots_so_far(files, **options) if not missing]
 
 
 def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path, ...], str]]:
-    """As `complete_shots`, but with the incomplete groups. Each comes with what it lacks, or with ""."""
+    """Return the groups of `complete_shots` and the incomplete ones, each with what it lacks ("" if nothing)."""
     settings = ReadOptions(**options)
     images = _images(files, settings)
     paths = {file.name: tuple(one.path for one in (file, *file.beside)) for file in images}
@@ -47,7 +47,7 @@ def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path
         return whole
     named = grouping.by_names(list(paths))
     period = len(settings.given_roles or TRIPLE)
-    if not (named and (look_like_absorption(named.labels) or name_a_background(named.labels, settings.kind))):
+    if not (named and (look_like_absorption(named.labels) or include_a_background(named.labels, settings.kind))):
         frames = _frames_in_a_file(images, settings)
         if not frames:
             return []
@@ -65,7 +65,7 @@ def shots_so_far(files: Sequence[Path], **options: Any) -> list[tuple[tuple[Path
 
 
 def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
-    """The files that have the commonest extension of an image format."""
+    """Return the files with the commonest image extension, in natural order."""
     aside = {Path(path).absolute() for path in (settings.dark, settings.table) if path is not None}
     paths = [path for path in map(Path, files) if not is_junk(Path(path.name)) and path.absolute() not in aside]
     paths = [path for path in paths if "__MACOSX" not in path.parts and promised_by(suffix(path.name))]
@@ -81,7 +81,7 @@ def _images(files: Sequence[Path], settings: ReadOptions) -> list[InputFile]:
 
 
 def _frames_in_a_file(images: list[InputFile], settings: ReadOptions) -> int:
-    """Look into the first file that can be read; 0 if there is none yet."""
+    """Return the number of frames in the first readable file, or 0 if there is none yet."""
     opener = FrameFileOpener(
         Limits.from_environment(), settings.dataset, settings.frame_axis, settings.kind, settings.checked_split
     )

@@ -1,4 +1,4 @@
-"""From paths to a `Stack`."""
+"""Load image files into a `Stack`."""
 
 from collections.abc import Sequence
 from contextlib import closing, nullcontext, suppress
@@ -18,11 +18,11 @@ from .common.limits import Limits
 from .common.problems import Unreadable
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.plan import ReadOptions, ReadPlan
-from .discovery.planning import planned
+from .discovery.planning import open_plan
 from .discovery.roles import IMAGE
 from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
-from .source_record import HeadStart, source_of
+from .source_record import BackgroundHasher, source_of
 from .tables.joining import shot_values
 from .tables.table import read_table
 
@@ -146,7 +146,7 @@ def load_shots(paths: Paths, *, limits: Limits | None = None, progress: Progress
 
 
 def load_for(choices: Choices, paths: Paths, progress: Progress, **options: Any) -> Stack:
-    """Like `load`, but frames that are too large for an analysis with these choices are refused unread."""
+    """Return a stack as `load` does, but refuse unread a run too large to analyse with these choices."""
     return _load(as_paths(paths), ReadOptions(**options), None, progress, whole_run=True, choices=choices)
 
 
@@ -158,9 +158,10 @@ def _load(
     whole_run: bool,
     choices: Choices | None = None,
 ) -> Stack:
+    """Return the stack. `whole_run` is False for new shots of a known run, which may be few or alike."""
     # An earlier run's table may be gone.
     table_problems = nullcontext() if whole_run else suppress(Unreadable)
-    with planned(paths, options, limits, progress) as plan, closing(RunReader(plan, whole_run, progress)) as run:
+    with open_plan(paths, options, limits, progress) as plan, closing(RunReader(plan, whole_run, progress)) as run:
         if plan.question:
             raise plan.question
         if choices:
@@ -174,11 +175,12 @@ def _load(
                 table_file = plan.side_file(options.table)
                 table = read_table(table_file)
                 side_files.append(table_file)
-        with closing(HeadStart(plan)) as head_start:
+        with closing(BackgroundHasher(plan)) as hasher:
             run.read()
         kept = run.kept_shots()
         _check_count(plan, len(kept), run.problems, whole_run)
-        frames, probe = run.kept_frames(), run.kept_probes()
+        frames = run.kept_frames()
+        probe = run.kept_probes()
     if whole_run and all(np.array_equal(frame, frames[0], equal_nan=True) for frame in frames[1:]):
         raise PSPRError(f"All frames of {plan.name} are alike; load a run in which the phase changes between shots.")
 
@@ -186,13 +188,14 @@ def _load(
     notes += run.pixel_notes(frames.size, options.absorption)
     values, table_notes = shot_values(run.names, run.rows, kept, table, whole_run)
     notes += table_notes
-    source = source_of(paths, run.files + side_files, options, plan.roles, head_start, progress)
+    source = source_of(paths, run.files + side_files, options, plan.roles, hasher, progress)
     names = tuple(run.names[shot][0] for shot in kept)
     unread_triples = plan.looks_like_absorption and plan.roles == (IMAGE,)
     return Stack(frames, names, values, tuple(notes), source, probe, unread_triples)
 
 
 def _check_count(plan: ReadPlan, count: int, problems: list[Unreadable], whole_run: bool) -> None:
+    """Refuse an input without shots, or a whole run with too few for an ellipse."""
     if problems and not count:
         raise problems[0]
     if not count:

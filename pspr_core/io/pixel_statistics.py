@@ -1,4 +1,4 @@
-"""What is wrong with the pixels: blank frames, missing values and saturation."""
+"""Convert camera counts to the signal, and detect blank frames, missing values and saturation."""
 
 from typing import Any
 
@@ -27,20 +27,24 @@ class PixelStatistics:
         self.missing: list[int] = []
         self.has_infinity = False
         self.has_structure = False
-        self._largest, self._at_largest, self._pixels = -np.inf, 0, 0
+        self._largest = -np.inf
+        self._at_largest = 0
+        self._pixels = 0
 
     def add_counts(self, block: NDArray[Any]) -> None:
-        """Look at frames as the camera gave them."""
+        """Count the saturated pixels in a block of raw camera frames."""
         largest = float(np.fmax.reduce(block, axis=None) if block.dtype.kind == "f" else block.max())
         self._pixels += block.size
         if largest > self._largest:
-            self._largest, self._at_largest = largest, 0
+            self._largest = largest
+            self._at_largest = 0
         if largest == self._largest and largest in _FULL_SCALES:
             self._at_largest += int(np.count_nonzero(block == block.dtype.type(largest)))
 
     def add_signal(self, block: NDArray[Any]) -> None:
-        """Look at frames as they go into the stack."""
-        lowest, highest = block.min((1, 2)), block.max((1, 2))
+        """Record the blank frames and non-finite pixels in a (frames, rows, columns) block of the signal."""
+        lowest = block.min((1, 2))
+        highest = block.max((1, 2))
         missing = np.zeros(len(block), int)
         for index in np.flatnonzero(~(np.isfinite(lowest) & np.isfinite(highest))):
             finite = block[index][np.isfinite(block[index])]
@@ -52,6 +56,7 @@ class PixelStatistics:
         self.has_structure = self.has_structure or bool(np.any(lowest != highest))
 
     def saturation_notes(self) -> list[str]:
+        """Return a note on the saturated pixels, or [] if there are too few to tell."""
         fewest = 1 if self._largest == max(_FULL_SCALES) else _FEWEST_SATURATED
         if self._at_largest < fewest:
             return []

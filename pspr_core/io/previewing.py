@@ -1,4 +1,4 @@
-"""A quick look at an input, before the long work."""
+"""Preview how an input will be read, from its headers and a few frames."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -21,7 +21,7 @@ from .discovery.absorption_layout import SPLITS
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadOptions, ReadPlan
-from .discovery.planning import planned
+from .discovery.planning import open_plan
 from .discovery.roles import ShotKind
 from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
@@ -34,12 +34,12 @@ _MOST_OPENED = 16  # shots' files, and tables, so that a long run takes no longe
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """What `load` would read with the same options.
+    """A summary of what `load` would read with the same options.
 
     Attributes
     ----------
     shots : int
-        How many there are. Of many files only the first are opened, so failed shots among the rest still count.
+        The number of shots. Only the first files are opened, so failed shots among the rest still count.
     frame_shape : (int, int)
         Rows and columns, in camera pixels.
     dtype, format : str
@@ -50,11 +50,11 @@ class Preview:
     dataset : str or None
         The array that is read, in files whose arrays have names.
     datasets : tuple of str
-        Those that could be.
+        The arrays that could be read.
     frame_axis : int or None
         The axis of `array_shape` that counts the frames. None for one frame a file.
     frame_axes : tuple of int
-        Those that could; empty where the format leaves no doubt.
+        The axes that could count the frames; empty where the format leaves no doubt.
     array_shape : tuple of int
         The shape of the array in one file.
     groups, roles : tuple of str
@@ -110,7 +110,7 @@ class Preview:
 
     @property
     def has_enough_shots(self) -> bool:
-        """Whether they can define an ellipse."""
+        """Whether there are enough shots to define an ellipse."""
         return self.shots >= FEWEST_FRAMES
 
 
@@ -162,7 +162,7 @@ def preview(
     (6, (48, 48), 'uint16', 2)
     """
     options = ReadOptions(absorption, dataset, frame_axis, roles, dark, table, match, split)
-    with planned(as_paths(paths), options, limits, progress) as plan:
+    with open_plan(as_paths(paths), options, limits, progress) as plan:
         if plan.question and not plan.looks_like_absorption:  # Programs ask the preview whether to turn absorption on.
             raise plan.question
         shots, samples, problems = _first_shots(plan, first_sample)
@@ -175,7 +175,8 @@ def preview(
             (file for file in plan.others if file.format is TEXT or _is_spreadsheet(file)),
             key=lambda file: not _is_spreadsheet(file),
         )
-        exemplar, reader = plan.exemplar, plan.exemplar.first
+        exemplar = plan.exemplar
+        reader = plan.exemplar.first
         return Preview(
             shots=shots,
             frame_shape=reader.frame_shape,
@@ -188,7 +189,7 @@ def preview(
             frame_axes=reader.axes.choices,
             array_shape=reader.data.shape,
             groups=plan.groups,
-            roles=plan.roles if absorption else () if options.kind is ShotKind.UNSAID else options.given_roles,
+            roles=plan.roles if absorption else () if options.kind is ShotKind.UNSPECIFIED else options.given_roles,
             looks_like_absorption=plan.looks_like_absorption,
             tables=tuple(file.path for file in texts[:_MOST_OPENED] if _is_table(file)),
             skipped=tuple(plan.skipped),
@@ -200,12 +201,16 @@ def preview(
 
 
 def _splits(plan: ReadPlan) -> dict[str, tuple[int, int]]:
+    """Return the usual values of `split` that divide the frames evenly, by label."""
     whole = np.multiply(plan.exemplar.first.frame_shape, plan.opener.split or 1)
     return {label: split for label, split in SPLITS.items() if not np.any(whole % split)}
 
 
 def _first_shots(plan: ReadPlan, first_sample: int) -> tuple[int, list[tuple[str, NDArray[Any]]], list[Unreadable]]:
-    """Count the shots in the first files, and take the other files to hold as many each."""
+    """Return the number of shots, labelled sample frames, and the errors met.
+
+    Only the first files are opened. The others are assumed to hold as many shots each as the first.
+    """
     counts: list[int] = []
     samples: list[tuple[str, NDArray[Any]]] = []
     problems: list[Unreadable] = []
@@ -234,6 +239,7 @@ def _first_shots(plan: ReadPlan, first_sample: int) -> tuple[int, list[tuple[str
 
 
 def _samples(plan: ReadPlan, shots: ShotReader, index: int, name: str) -> list[tuple[str, NDArray[Any]]]:
+    """Return the labelled frames that show one shot."""
     frames = shots.read(index, index + 1)
     if not plan.opener.kind.has_roles:
         return [(name, np.array(signal(frames)[0]))]
@@ -250,7 +256,7 @@ def _is_spreadsheet(file: InputFile) -> bool:
 
 
 def _is_table(file: InputFile) -> bool:
-    """Whether the file has rows and numbers, unlike a page of notes."""
+    """Return whether the file has rows and numbers, unlike a page of notes."""
     with suppress(Unreadable):
         columns = read_table(file).columns.values()
         return _is_spreadsheet(file) or any(column.dtype.kind == "f" and len(column) > 1 for column in columns)

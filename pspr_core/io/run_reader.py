@@ -26,19 +26,21 @@ _SETTLING_SECONDS = 2  # FAT, the coarsest file system, gives modification times
 
 
 class RunReader:
-    """Carries out a plan. Shots are numbered in the order of the run, and those that failed keep their numbers.
+    """The reader of a plan's shots. They are numbered in the order of the run, and failed ones keep their numbers.
 
     Attributes
     ----------
     whole_run : False for new shots, which may be few, alike or still being written.
     names : for each shot, its own name and then those of its files.
     rows : for each shot, the values that its files carry.
-    files : those that were read.
-    problems : why the others were not.
+    files : the files that were read.
+    problems : the error for each file or shot that could not be read.
     """
 
     def __init__(self, plan: ReadPlan, whole_run: bool, progress: Progress) -> None:
-        self.plan, self.whole_run, self._progress = plan, whole_run, progress
+        self.plan = plan
+        self.whole_run = whole_run
+        self._progress = progress
         self.statistics = PixelStatistics()
         self.names: list[list[str]] = []
         self.rows: list[Row] = []
@@ -56,9 +58,11 @@ class RunReader:
         self._probes.close()
 
     def read(self) -> None:
+        """Read and store all shots, and record those that fail in `problems`."""
         one_of_many = len(self.plan.file_sets) > 1
         for number, file_set in enumerate(self.plan.file_sets):
-            files, first_shot = [file for file in file_set if file], len(self.names)
+            files = [file for file in file_set if file]
+            first_shot = len(self.names)
             file_names = [file.name for file in files]
             try:
                 with self.plan.open(file_set) as shots:
@@ -80,11 +84,11 @@ class RunReader:
         check_one_size(self.problems, len(self.plan.file_sets) - len(self.problems))
 
     def kept_shots(self) -> NDArray[np.int_]:
-        """The numbers of the shots that neither failed nor are empty."""
+        """Return the numbers of the shots that neither failed nor are empty."""
         return np.array(self._stored_shots, int)[self._is_kept()]
 
     def kept_frames(self) -> NDArray[Any]:
-        """Their frames, with NaN in place of infinity."""
+        """Return the kept shots' signal as (shots, rows, columns), with NaN in place of infinity."""
         frames = self._store.frames()
         is_kept = self._is_kept()
         if is_kept.all() and not self.statistics.has_infinity:
@@ -92,14 +96,15 @@ class RunReader:
         return _finite_copy(frames, is_kept, self._progress)
 
     def kept_probes(self) -> NDArray[Any] | None:
-        """Their probe frames less the dark, in absorption imaging."""
+        """Return the kept shots' probe minus dark as (shots, rows, columns), or None without absorption."""
         if "probe" not in self.plan.roles:
             return None
-        probes, is_kept = self._probes.frames(), self._is_kept()
+        probes = self._probes.frames()
+        is_kept = self._is_kept()
         return probes if is_kept.all() else _finite_copy(probes, is_kept, self._progress)
 
     def pixel_notes(self, kept_pixels: int, absorption: bool) -> list[str]:
-        """Sentences on empty shots, pixels without a value, and saturation."""
+        """Return notes on empty shots, pixels without a value, and saturation."""
         notes = []
         blank = np.array(self._stored_shots)[self._is_empty()]
         if empty := [self.names[shot][0] for shot in blank if shot not in self._failed_shots]:
@@ -112,17 +117,21 @@ class RunReader:
         return notes + self.statistics.saturation_notes()
 
     def _is_empty(self) -> NDArray[np.bool_]:
+        """Return a mask of the stored frames that are blank."""
         blank = np.array(self.statistics.blank, bool)
         if self.whole_run and not self.statistics.has_structure and not any(self.statistics.missing):
             return np.zeros_like(blank)  # Where no frame shows anything, the run is refused as a whole.
         return blank
 
     def _is_kept(self) -> NDArray[np.bool_]:
+        """Return a mask of the stored frames that neither failed nor are blank."""
         failed = np.array([shot in self._failed_shots for shot in self._stored_shots], bool)
         return np.asarray(~self._is_empty() & ~failed)
 
     def _read_frames(self, shots: ShotReader, set_number: int, first_shot: int) -> None:
-        plan, reader = self.plan, shots.main.first
+        """Store the signal, and any probe frames, of one set of files."""
+        plan = self.plan
+        reader = shots.main.first
         self._decoded_bytes += reader.frame_bytes * reader.count
         plan.opener.limits.check_bytes(plan.name, self._decoded_bytes)
         if not self.whole_run:
@@ -145,7 +154,10 @@ class RunReader:
 
 
 def _check_finished(file: InputFile) -> None:
-    """Text has no header to tell its length, but a file that was cut within a line lacks the last line ending."""
+    """Refuse a text file that was just modified and lacks a final line ending, as it may still be being written.
+
+    Text has no header that gives its length.
+    """
     if file.format is TEXT and abs(time.time() - file.modified) < _SETTLING_SECONDS:
         with ExitStack() as closing, decoding(file.name, file.kind):
             stream = file.stream(closing)
@@ -155,7 +167,7 @@ def _check_finished(file: InputFile) -> None:
 
 
 def _finite_copy(frames: NDArray[Any], is_kept: NDArray[np.bool_], progress: Progress) -> NDArray[Any]:
-    """A copy with only the frames to keep, and NaN in place of infinity."""
+    """Return a copy of the kept frames, with NaN in place of infinity."""
     store = FrameStore(int(is_kept.sum()))
     try:
         for part in frame_blocks(frames):

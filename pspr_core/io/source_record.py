@@ -16,8 +16,8 @@ from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.roles import TRIPLE, ShotKind
 
 
-class HeadStart:
-    """Hashes a run's first file in a thread while its frames are copied, since a large stack takes as long for each.
+class BackgroundHasher:
+    """A thread that hashes a run's first file while its frames are copied; for a large stack both take as long.
 
     Attributes
     ----------
@@ -26,7 +26,8 @@ class HeadStart:
 
     def __init__(self, plan: ReadPlan) -> None:
         self.origin = next(file.origin for file in plan.file_sets[0] if file)
-        self.digest, self.size = hashlib.sha256(), 0
+        self.digest = hashlib.sha256()
+        self.size = 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._hash)
         self._thread.start()
@@ -48,24 +49,24 @@ def source_of(
     files: list[InputFile],
     options: ReadOptions,
     roles: tuple[str, ...],
-    head_start: HeadStart,
+    hasher: BackgroundHasher,
     progress: Progress,
 ) -> Source:
-    """`paths` are what the user gave, and `files` those that were read."""
+    """Return a stack's `Source`, with its checksum. `paths` are what the user gave, and `files` those read."""
     on_disk = list({file.origin: file for file in files}.values())
     names = tuple(file.name for file in files)
-    return Source(tuple(map(str, paths)), names, _checksum(on_disk, head_start, progress), _recorded(options, roles))
+    return Source(tuple(map(str, paths)), names, _checksum(on_disk, hasher, progress), _recorded(options, roles))
 
 
-def _checksum(files: list[InputFile], head_start: HeadStart, progress: Progress) -> str:
-    digest, done = (
-        (head_start.digest, head_start.size) if files[0].origin == head_start.origin else (hashlib.sha256(), 0)
-    )
+def _checksum(files: list[InputFile], hasher: BackgroundHasher, progress: Progress) -> str:
+    """Return the SHA-256 of the files' bytes in order, continuing from where the background hasher stopped."""
+    digest, done = (hasher.digest, hasher.size) if files[0].origin == hasher.origin else (hashlib.sha256(), 0)
     for number, file in enumerate(files):
         name = printable(file.origin.name)
         with file.unchanged(), ExitStack() as closing:
             with decoding(name, "input"):
-                stream, size = closing.enter_context(file.origin.open("rb")), file.origin.stat().st_size
+                stream = closing.enter_context(file.origin.open("rb"))
+                size = file.origin.stat().st_size
                 first = stream.seek(0 if number else done)
             for start in range(first, size, BLOCK_BYTES):
                 progress("Computing the checksum", (number + start / size) / len(files))
@@ -75,13 +76,13 @@ def _checksum(files: list[InputFile], head_start: HeadStart, progress: Progress)
 
 
 def _recorded(options: ReadOptions, roles: tuple[str, ...]) -> dict[str, Any]:
-    """The options that differ from their defaults. Unusual roles too: one new shot is too few to guess them."""
+    """Return the options that differ from their defaults, and unusual roles, which one new shot cannot reveal."""
     used = options.given_roles or (roles if roles != TRIPLE else ())
     recorded = {
         "absorption": True if options.absorption else None,
         "dataset": options.dataset or None,
         "frame_axis": None if options.frame_axis is None else int(options.frame_axis),
-        "roles": list(used) if used and options.kind is not ShotKind.UNSAID else None,
+        "roles": list(used) if used and options.kind is not ShotKind.UNSPECIFIED else None,
         "dark": None if options.dark is None else str(Path(options.dark).absolute()),
         "table": None if options.table is None else str(Path(options.table).absolute()),
         "match": options.match or None,

@@ -1,4 +1,7 @@
-"""The mean image of one shot, before any noise."""
+"""The layouts of the ports, and the mean image of one shot before any noise.
+
+The frame spans x from −2 to 2 along a row, and y from −1 to 1 down the rows.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,22 +27,27 @@ class Clouds:
     second: Array
 
     def at(self, theta: float, contrast: float, harmonic: float) -> Floats:
-        swing = self.fringe * np.exp(1j * theta)
+        """Return each pixel's share of the atoms at the phase `theta` in rad, as (rows, columns)."""
+        modulation = self.fringe * np.exp(1j * theta)
         if harmonic:
-            swing = swing + harmonic * self.second * np.exp(1j * (2 * theta + _HARMONIC_PHASE))
-        return np.asarray(np.maximum(self.steady + contrast * swing.real, 0))
+            modulation = modulation + harmonic * self.second * np.exp(1j * (2 * theta + _HARMONIC_PHASE))
+        return np.asarray(np.maximum(self.steady + contrast * modulation.real, 0))
 
 
 def clouds_of(
     layout: Layout, wavefront: Pattern, shape: tuple[int, int], loss: float, shot: Mapping[str, float]
 ) -> Clouds:
-    """`shot` holds the disturbances' values. The camera's shift moves everything; the cloud's leaves the wavefront."""
+    """Return the clouds of one shot, whose disturbances have the values in `shot`.
+
+    A shift of the camera moves everything, while a shift of the cloud leaves the wavefront in place.
+    """
 
     def value(name: str) -> float:
         return shot.get(name, 0.0)
 
     rows, columns = shape
-    pixel_x, pixel_y = 4 / columns, 2 / rows
+    pixel_x = 4 / columns
+    pixel_y = 2 / rows
     x, y = np.broadcast_arrays(
         (np.arange(columns)[None, :] + 0.5 - value("shift_x")) * pixel_x - 2,
         (np.arange(rows)[:, None] + 0.5 - value("shift_y")) * pixel_y - 1,
@@ -49,17 +57,20 @@ def clouds_of(
         squares = (x - centre_x - value("cloud_x") * pixel_x) ** 2 + (y - centre_y - value("cloud_y") * pixel_y) ** 2
         return np.asarray(np.exp(-squares / (2 * width**2)) * pixel_x * pixel_y / (2 * np.pi * width**2))
 
-    width, stretch = layout.width * np.exp(value("width")), _PAPER_WIDTH / layout.width
+    width = layout.width * np.exp(value("width"))
+    stretch = _PAPER_WIDTH / layout.width
     nearest = np.argmin([np.hypot(x - port.x, y - port.y) for port in layout.ports], axis=0)
-    steady, fringe, second = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape, complex)
+    steady = np.zeros(shape)
+    fringe = np.zeros(shape, complex)
+    second = np.zeros(shape, complex)
     for index, port in enumerate(layout.ports):
         share = port.share * ((nearest == index) if layout.tiled else 1)
         cloud = (1 - loss) * share * gaussian(port.x, port.y, width)
         phase = wavefront((x - port.x) * stretch, (y - port.y) * stretch) + port.arm * value("differential_phase")
         phase = phase + value("gradient_x") * (x - port.x) / pixel_x + value("gradient_y") * (y - port.y) / pixel_y
-        turn = np.exp(1j * phase)
+        phasor = np.exp(1j * phase)
         steady += cloud * (1 + 2 * port.side * value("transfer"))
         steady += loss * share * gaussian(port.x / 3, port.y / 3, width / 2)
-        fringe += port.side * cloud * turn
-        second += port.side * cloud * turn**2
+        fringe += port.side * cloud * phasor
+        second += port.side * cloud * phasor**2
     return Clouds(steady, fringe, second)

@@ -7,7 +7,7 @@ from types import MappingProxyType
 
 @dataclass(frozen=True)
 class Port:
-    """`share` is of all atoms, `side` the sign of its fringe, and `arm` ±½ in two interferometers."""
+    """An output port. `share` is its share of all atoms, `side` its fringe's sign, and `arm` ±½ in a gradiometer."""
 
     x: float
     y: float
@@ -18,7 +18,7 @@ class Port:
 
 @dataclass(frozen=True)
 class Layout:
-    """`width` is each cloud's RMS width. With `tiled`, as in the paper, a pixel sees only the nearest port."""
+    """The ports, and each cloud's RMS `width`. With `tiled`, as in the paper, a pixel sees only the nearest port."""
 
     ports: tuple[Port, ...]
     width: float
@@ -26,6 +26,7 @@ class Layout:
 
 
 def _two(x: float, y: float) -> tuple[Port, ...]:
+    """Return two equal ports of opposite phase, at (x, y) and (−x, −y)."""
     return Port(x, y, 0.5, 1), Port(-x, -y, 0.5, -1)
 
 

@@ -41,7 +41,7 @@ class Simulation:
         return replace(Stack.numbered(self.images), probe=light(self.raw, "probe") if self.raw else None)
 
     def errors(self, theta: Floats, gamma: Floats) -> tuple[Floats, Floats]:
-        """Reconstruction minus truth for θ and γ, once the free sign and offset are removed."""
+        """Return reconstruction minus truth for θ and γ in rad, once the free sign and offset are removed."""
         alignment = align(theta, self.theta)
         return (
             angle_difference(alignment.theta(theta), self.theta),
@@ -158,40 +158,47 @@ def simulate(
     numbers *= np.exp(drawn.get("scale", 0))
     contrasts = contrast * (1 + drawn.get("strength", 0)) * np.linspace(1, 1 - sizes.get("fading", 0), images)
     changing_shape = drawn.keys() - {"scale", "strength"}
-    still = clouds({})
-    brightest = 2 * still.steady.max() * numbers.max() * np.exp(-2 * np.min(drawn.get("width", 0)))
-    whole = np.int16 if brightest + 10 * read_noise < 30_000 else np.int64
-    stack = np.empty((images, *shape), np.float64 if not shot_noise else np.float32 if sizes.get("blur") else whole)
+    undisturbed = clouds({})
+    brightest = 2 * undisturbed.steady.max() * numbers.max() * np.exp(-2 * np.min(drawn.get("width", 0)))
+    integer_type = np.int16 if brightest + 10 * read_noise < 30_000 else np.int64
+    stack = np.empty(
+        (images, *shape), np.float64 if not shot_noise else np.float32 if sizes.get("blur") else integer_type
+    )
     raw = np.empty((3, images, *shape) if optical_density else 0, np.uint16)
-    mishaps = np.random.default_rng([seed, 2])
-    failed, spiked = (mishaps.permutation(images) < round(sizes.get(name, 0) * images) for name in ("failed", "spikes"))
+    fault_random = np.random.default_rng([seed, 2])
+    failed, spiked = (
+        fault_random.permutation(images) < round(sizes.get(name, 0) * images) for name in ("failed", "spikes")
+    )
     for index in range(images):
         if index % 50 == 0:
             progress("Simulating", index / images)
-        now = clouds({name: drawn[name][index] for name in changing_shape}) if changing_shape else still
-        shares = now.at(theta[index], contrasts[index], sizes.get("harmonic", 0))
+        shot_clouds = clouds({name: drawn[name][index] for name in changing_shape}) if changing_shape else undisturbed
+        shares = shot_clouds.at(theta[index], contrasts[index], sizes.get("harmonic", 0))
         image: Array = numbers[index] * shares
         if shot_noise and shares.any():
             image = random.multinomial(round(image.sum()), shares.ravel() / shares.sum()).reshape(shape)
-        image = blurred(
-            image * ~failed[index]
-        )  # after the atoms are drawn, so that neighbouring pixels share their noise
+        # Blur after the atoms are drawn, so that neighbouring pixels share their noise.
+        image = blurred(image * ~failed[index])
         if optical_density:
-            raw[:, index] = absorption_frames(image * optical_density / (atoms * still.steady.max()), sizes, random)
+            raw[:, index] = absorption_frames(
+                image * optical_density / (atoms * undisturbed.steady.max()), sizes, random
+            )
         elif read_noise:
             image = image + read_noise * random.standard_normal(shape)
         stack[index] = np.rint(image) if stack.dtype.kind == "i" else image
         if spiked[index]:
-            add_cosmic_ray(raw[mishaps.integers(2), index] if optical_density else stack[index], mishaps)
+            add_cosmic_ray(raw[fault_random.integers(2), index] if optical_density else stack[index], fault_random)
     if number_noise:
         drawn["scale"] = np.log(numbers / atoms)
     frames = dict(zip(("atoms", "probe", "dark"), raw, strict=True)) if optical_density else {}
-    truth = np.where(failed, np.nan, wrap(theta)), wrap(np.angle(blurred(still.fringe))), atoms * blurred(still.steady)
-    return Simulation(signal(frames) if frames else stack, *truth, drawn, frames)
+    true_theta = np.where(failed, np.nan, wrap(theta))
+    true_gamma = wrap(np.angle(blurred(undisturbed.fringe)))
+    density = atoms * blurred(undisturbed.steady)
+    return Simulation(signal(frames) if frames else stack, true_theta, true_gamma, density, drawn, frames)
 
 
 def projection_limit(simulation: Simulation, contrast: float) -> tuple[Floats, Floats]:
-    """The Cramér–Rao bounds on θ and on each pixel's γ, averaged over the fringe."""
+    """Return the Cramér–Rao bounds on θ and on each pixel's γ in rad, averaged over the fringe."""
     information = simulation.density * (1 - np.sqrt(1 - contrast**2))
     with np.errstate(divide="ignore"):
         return information.sum() ** -0.5, (information * len(simulation.theta)) ** -0.5

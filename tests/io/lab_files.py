@@ -18,7 +18,7 @@ from PIL import Image
 
 
 def fringes(count=12, rows=20, columns=28, seed=0, theta=None):
-    """Counts of an off-centre cloud with tilted fringes, which looks different under every flip."""
+    """Return the counts of an off-centre cloud with tilted fringes, which looks different under every flip."""
     random = np.random.default_rng(seed)
     theta = random.uniform(-np.pi, np.pi, count) if theta is None else theta
     y, x = np.meshgrid(np.linspace(-1, 1, rows), np.linspace(-1, 1, columns), indexing="ij")
@@ -27,7 +27,7 @@ def fringes(count=12, rows=20, columns=28, seed=0, theta=None):
 
 
 def absorption_frames(count=6):
-    """Atoms, probe and dark, and their optical density."""
+    """Return atoms, probe and dark frames, and their optical density."""
     random = np.random.default_rng(1)
     cloud = fringes(count) / 4000
     dark = random.integers(400, 420, cloud.shape).astype("u2")
@@ -74,7 +74,7 @@ def sif(path, frames):
 
 
 def spe(path, frames, stamp=b""):
-    """Version 2, or with a time stamp after each frame version 3."""
+    """Write an .spe file of version 2 or, with a time stamp after each frame, version 3."""
     header = bytearray(4100)
     body = b"".join(frame.astype("<u2").tobytes() + stamp for frame in frames)
     fields = {42: ("H", frames.shape[2]), 108: ("h", 3), 656: ("H", frames.shape[1]), 1446: ("i", len(frames))}
@@ -85,7 +85,7 @@ def spe(path, frames, stamp=b""):
 
 
 def spe_regions(path, regions):
-    """Version 3, with a time stamp after each frame's regions."""
+    """Write an .spe file of version 3, with a time stamp after each frame's regions."""
     body = b"".join(
         b"".join(region.astype("<u2").tobytes() for region in frame) + bytes(8) for frame in zip(*regions, strict=True)
     )
@@ -108,7 +108,7 @@ def spe_regions(path, regions):
 
 
 def igor(path, wave, order="<"):
-    """A version 5 wave of unsigned 16-bit integers."""
+    """Write a version 5 Igor wave of unsigned 16-bit integers."""
     header = bytearray(384)
     struct.pack_into(order + "hhi", header, 0, 5, 0, 320 + 2 * wave.size)
     struct.pack_into(order + "ih", header, 76, wave.size, 0x50)
@@ -128,7 +128,7 @@ def netcdf(path, array, axes=("shot", "y", "x"), records=False, **attributes):
 
 
 def netcdf4(path, array, axes=("shot", "y", "x"), labels=None, **attributes):
-    """HDF5 with dimension scales, which is all that netCDF-4 adds."""
+    """Write HDF5 with dimension scales, which is all that netCDF-4 adds."""
     with h5py.File(path, "w") as file:
         images = file.create_dataset("images", data=array)
         images.attrs.update(attributes)
@@ -139,9 +139,10 @@ def netcdf4(path, array, axes=("shot", "y", "x"), labels=None, **attributes):
 
 
 def metamorph(path, frames):
-    """One page, with a tag that counts the planes that follow its pixels."""
+    """Write a MetaMorph stack: one page, with a tag that counts the planes that follow its pixels."""
     count, rows, columns = frames.shape
-    tags_at, planes_at = 8 + frames.nbytes + 24 * count, 8 + frames.nbytes
+    tags_at = 8 + frames.nbytes + 24 * count
+    planes_at = 8 + frames.nbytes
     tags = [(256, 4, 1, columns), (257, 4, 1, rows), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1), (273, 4, 1, 8)]
     tags += [(278, 4, 1, rows), (279, 4, 1, frames[0].nbytes), (33629, 5, count, planes_at)]
     entries = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)

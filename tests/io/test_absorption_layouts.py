@@ -73,7 +73,8 @@ LAYOUTS = FILE_LAYOUTS | STACK_LAYOUTS
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_optical_density(tmp_path, layout):
     LAYOUTS[layout](tmp_path)
-    stack, seen = load(tmp_path, absorption=True), preview(tmp_path, absorption=True)
+    stack = load(tmp_path, absorption=True)
+    seen = preview(tmp_path, absorption=True)
     np.testing.assert_allclose(stack.frames, DENSITY, atol=1e-6)
     assert (stack.frames.dtype, stack.notes, seen.shots) == (np.float32, (), 6)
     assert len(seen.groups) == len(seen.roles)

@@ -15,7 +15,8 @@ from lab_files import STACK_WRITERS, fringes, pack, write_frames, write_layout
 from pspr_core import PSPRError, load
 from pspr_core._engine import store
 
-FRAMES, OTHER = fringes(), fringes(seed=1)
+FRAMES = fringes()
+OTHER = fringes(seed=1)
 
 
 def overwrite_in_place(path):
@@ -57,13 +58,15 @@ def test_saving_a_part_of_a_stack_over_its_file_keeps_the_data(tmp_path, small_b
 def test_a_change_at_any_step_gives_the_right_frames_or_says_so(tmp_path, small_blocks, layout, change):
     if change == "delete" and sys.platform == "win32":
         pytest.skip("Windows deletes no open file.")
-    path, steps = write_layout(tmp_path, layout, FRAMES), []
+    path = write_layout(tmp_path, layout, FRAMES)
+    steps = []
     stack = load(path, progress=lambda step, share: steps.append(step))
     CHANGES[change](path)
     np.testing.assert_array_equal(stack.frames, FRAMES)
 
     for moment in (steps.index("Reading frames"), len(steps) - 1):
-        path, calls = write_layout(tmp_path, layout, FRAMES), iter(range(len(steps)))
+        path = write_layout(tmp_path, layout, FRAMES)
+        calls = iter(range(len(steps)))
 
         def meddle(step, share, path=path, calls=calls, moment=moment):
             if next(calls) == moment:
@@ -121,7 +124,8 @@ def test_more_archives_than_may_be_open(tmp_path):
     ids=lambda value: type(value).__name__,
 )
 def test_a_sound_file_is_never_called_damaged(tmp_path, monkeypatch, error, words, stops_the_run):
-    paths, real = write_frames(tmp_path, FRAMES), tifffile.TiffFile
+    paths = write_frames(tmp_path, FRAMES)
+    real = tifffile.TiffFile
 
     def failing(stream, **options):
         if stream.name == str(paths[7]):

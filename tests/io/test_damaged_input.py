@@ -160,7 +160,8 @@ def test_hdf5_never_reads_another_file(tmp_path, way):
         elif way == "link":
             file["images"] = h5py.ExternalLink(other, "images")
         else:
-            file["door"], file["images"] = h5py.ExternalLink(other, "/"), h5py.SoftLink("/door/images")
+            file["door"] = h5py.ExternalLink(other, "/")
+            file["images"] = h5py.SoftLink("/door/images")
     assert "run.h5 links to data in another file" in refusal(tmp_path / "run.h5")
     assert refusal(tmp_path / "run.h5", dataset="images").startswith("run.h5")
 
@@ -273,7 +274,9 @@ def test_a_full_temporary_disk_is_a_message(tmp_path, monkeypatch):
 @pytest.mark.parametrize("layout", ["run.tar.gz", ".tif", "plain.npy"])
 @pytest.mark.parametrize("kind", [OSError, PSPRError, EOFError])
 def test_cancelling_passes_through_at_every_step(tmp_path, layout, kind):
-    path, steps, cancel = write_layout(tmp_path, layout, FRAMES[:5]), [], kind("cancelled")
+    path = write_layout(tmp_path, layout, FRAMES[:5])
+    steps = []
+    cancel = kind("cancelled")
     load(path, progress=lambda step, share: steps.append(share))
     assert min(steps) >= 0
     assert max(steps) == 1
@@ -294,7 +297,8 @@ def test_corruption_gives_a_result_or_a_message(tmp_path, layout):
     frames = fringes(6, 8, 12)
     path = write_layout(tmp_path, layout, frames)
     path = min(path.iterdir()) if path.is_dir() else path
-    original, random = path.read_bytes(), np.random.default_rng(7)
+    original = path.read_bytes()
+    random = np.random.default_rng(7)
     for trial in range(16):
         data = np.frombuffer(original, np.uint8).copy()
         if trial % 4 == 0:
@@ -321,7 +325,8 @@ def test_a_tar_may_have_long_names_but_no_oversized_header(tmp_path, mode, forma
 
 
 def test_a_tar_member_of_negative_size_is_no_endless_loop(tmp_path):
-    first, backwards = tarfile.TarInfo("a.tif"), tarfile.TarInfo("b.tif")
+    first = tarfile.TarInfo("a.tif")
+    backwards = tarfile.TarInfo("b.tif")
     backwards.size = -512
     (tmp_path / "run.tar").write_bytes(first.tobuf() + backwards.tobuf(tarfile.GNU_FORMAT) + bytes(2048))
     assert "damaged tar" in refusal(tmp_path / "run.tar")

@@ -19,13 +19,14 @@ from PIL import Image, PngImagePlugin
 
 from pspr_core import AmbiguousInput, PSPRError, load, load_shots, preview
 
-FRAMES, OTHER = fringes(), fringes(seed=1) // 2
+FRAMES = fringes()
+OTHER = fringes(seed=1) // 2
 BYTES = (FRAMES // 32).astype("u1")
 ATOMS, PROBE, DARK, DENSITY = absorption_frames()
 
 
 def answers(path, **options):
-    """The frames that each answer to the question gives."""
+    """Return the frames that each answer to the question gives."""
     with pytest.raises(AmbiguousInput) as caught:
         load(path, **options)
     question = caught.value

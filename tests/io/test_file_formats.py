@@ -26,7 +26,8 @@ def reference():
 @pytest.mark.parametrize("layout", [*STACK_WRITERS, *FRAME_WRITERS])
 def test_layout_gives_the_same_frames_and_phases(tmp_path, layout, reference):
     path = write_layout(tmp_path, layout, FRAMES)
-    stack, seen = load(path), preview(path)
+    stack = load(path)
+    seen = preview(path)
     np.testing.assert_array_equal(stack.frames, FRAMES)
     assert stack.frames.dtype.isnative
     assert stack.notes == ()
@@ -98,7 +99,8 @@ def test_other_files_are_skipped_and_listed(tmp_path, container):
     if container != "folder":
         files = (path for path in folder.rglob("*") if path.is_file())
         pack(tmp_path / container, {str(path.relative_to(tmp_path)): path.read_bytes() for path in files})
-    stack, seen = load(tmp_path / container), preview(tmp_path / container)
+    stack = load(tmp_path / container)
+    seen = preview(tmp_path / container)
     np.testing.assert_array_equal(stack.frames, FRAMES)
     assert stack.names[0] == "shot_0.tif"
     for name in [*others[:4], "__MACOSX", "script.py", "fits.csv", "mean.npy", "plot.png", "result.h5"]:

@@ -18,7 +18,8 @@ CLEAR, DARK, NOISE = np.random.default_rng(0).integers(100, 3000, (3, *SIGNAL.sh
 ATOMS = (SIGNAL + NOISE).astype("u2")
 DIFFERENCE = ATOMS.astype(float) - DARK
 EXPOSURES = np.stack([CLEAR, ATOMS, DARK], axis=1)
-THREE, TWO = ["ignore", "atoms", "dark"], ["atoms", "dark"]
+THREE = ["ignore", "atoms", "dark"]
+TWO = ["atoms", "dark"]
 
 
 def each_shot(write):
@@ -26,7 +27,7 @@ def each_shot(write):
 
 
 def files(*templates):
-    """One TIFF for each template and shot, of the last exposures. {n} counts shots, {f} files."""
+    """Write one TIFF for each template and shot, of the last exposures. {n} counts shots, {f} files."""
 
     def write(folder, n, *shot):
         for place, (template, frame) in enumerate(zip(templates, shot[-len(templates) :], strict=True)):
@@ -78,7 +79,8 @@ def test_a_shot_is_atoms_minus_dark(tmp_path, layout):
     write, roles = LAYOUTS[layout]
     write(tmp_path)
     options = {"roles": roles} | ({"split": [2, 1]} if layout == "halves" else {})
-    stack, seen = load(tmp_path, **options), preview(tmp_path, **options)
+    stack = load(tmp_path, **options)
+    seen = preview(tmp_path, **options)
     assert DIFFERENCE.min() < 0
     assert_array_equal(stack.frames, DIFFERENCE)
     assert (stack.frames.dtype, stack.notes, stack.probe) == (np.float32, (), None)

@@ -25,7 +25,8 @@ def read(folder, text, encoding="utf-8"):
     return load(folder, table=folder / "log.txt")
 
 
-CSV, SPACED = rows("{n},{p},20.5"), rows("{n} {p} 20.5")
+CSV = rows("{n},{p},20.5")
+SPACED = rows("{n} {p} 20.5")
 LOGS = {
     "comment on top": ("# run 42, 3 March, new mirror\nshot,phase,T\n" + CSV, "shot|phase|T"),
     "comments everywhere": (

@@ -12,7 +12,7 @@ FOLDERS = ["common", "formats", "discovery", "tables"]
 
 
 def imports():
-    """For each module below `io`, the others that it imports."""
+    """Return, for each module below `io`, the others that it imports."""
     paths = {
         ".".join(["pspr_core.io", *path.relative_to(ROOT).with_suffix("").parts]): path for path in ROOT.rglob("*.py")
     }
@@ -28,6 +28,7 @@ def imports():
 
 
 def layer(module):
+    """Return the module's layer, counted from the lowest."""
     folder = module.split(".")[2]
     return FOLDERS.index(folder) if folder in FOLDERS else len(FOLDERS)
 

@@ -13,7 +13,8 @@ from pspr_core import AmbiguousInput, PSPRError, load, load_shots, preview
 from pspr_core.io import complete_shots
 from pspr_core.io.common.numbering import in_order
 
-FRAMES, OTHER = fringes(), fringes(seed=1) // 2
+FRAMES = fringes()
+OTHER = fringes(seed=1) // 2
 ATOMS, PROBE, DARK, DENSITY = absorption_frames()
 
 
@@ -228,7 +229,8 @@ def test_names_that_contradict_the_shadow_get_a_note(tmp_path):
     assert "The shadow is in the probe frame" in load(tmp_path, absorption=True).notes[0]
 
 
-LIT, DARKS = np.hstack([ATOMS, PROBE]), np.hstack([DARK, DARK])
+LIT = np.hstack([ATOMS, PROBE])
+DARKS = np.hstack([DARK, DARK])
 PARTS = {
     "atoms above": ((2, 1), False, lambda folder: np.save(folder / "run.npy", LIT)),
     "atoms right": ((1, 2), False, lambda folder: np.save(folder / "run.npy", np.dstack([PROBE, ATOMS]))),
@@ -248,7 +250,8 @@ def test_atoms_and_probe_as_parts_of_one_frame(tmp_path, layout):
     split, has_darks, write = PARTS[layout]
     write(tmp_path)
     assert question(tmp_path, absorption=True) == ("split", [split, (1, 1)])
-    stack, seen = load(tmp_path, True, split=split), preview(tmp_path, True, split=split)
+    stack = load(tmp_path, True, split=split)
+    seen = preview(tmp_path, True, split=split)
     assert_allclose(stack.frames, DENSITY if has_darks else np.log(PROBE / ATOMS), atol=1e-6)
     assert (seen.shots, split in seen.splits.values(), len(seen.groups)) == (6, True, len(seen.roles))
     options = json.loads(json.dumps(stack.source.options))

@@ -1,1 +1,1 @@
-"""What every layer of the reading uses: limits, names, text and errors. It imports none of those layers."""
+"""Limits, names, text and errors, shared by all layers of the readers. Imports none of those layers."""

@@ -1,4 +1,4 @@
-"""How much input is accepted."""
+"""Limits on the size of the input."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -1,4 +1,7 @@
-"""Order and patterns in the names of files and datasets."""
+"""The names of files and datasets: their order, their patterns and the numbers in them.
+
+Only a whole set of names shows whether a hyphen is a sign, and whether a dot is a decimal mark.
+"""
 
 import re
 from pathlib import Path
@@ -13,7 +16,7 @@ _SUFFIX = re.compile(r"(?<=[^/])\.[a-zA-Z][a-zA-Z0-9]{0,7}\Z")
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
-    """Sort 2.tif before 10.tif, and run.h5 before its repeat run_rep00001.h5.
+    """Return a sort key that puts 2.tif before 10.tif, and run.h5 before its repeat run_rep00001.h5.
 
     natsort would reorder the shots of saved runs: it takes the "²" of "cm²" for a number, and sorts "é" with "e".
     """
@@ -22,27 +25,28 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 
 
 def suffix(name: str) -> str:
-    """The extension in lower case. The ".5" of "power_0.5" is none."""
+    """Return the extension in lower case, or "". The ".5" of "power_0.5" is not an extension."""
     found = _SUFFIX.search(name)
     return found[0].lower() if found else ""
 
 
 def stem(name: str) -> str:
+    """Return the name without its extension."""
     return name[: len(name) - len(suffix(name))]
 
 
 def pattern(name: str) -> str:
-    """What the files of one series have in common: "Image_*" for Image_2020_11_24_0145.tiff."""
+    """Return the stem with * in place of its numbers: "Image_*" for Image_2020_11_24_0145.tiff."""
     return re.sub(r"\*(?:[-_. ]*\*)+", "*", NUMBER.sub("*", stem(name)))
 
 
 def printable(name: str) -> str:
-    """A name without the stray bytes that a file system may allow, but that no page or result file can hold."""
+    """Return the name with "?" for undecodable bytes, which file systems allow but pages and result files do not."""
     return name.encode(errors="replace").decode()
 
 
 def is_junk(path: Path) -> bool:
-    """Whether this is an operating system's or an editor's own file. `path` is relative to the input."""
+    """Return whether this is a hidden, temporary or system file. `path` is relative to the input."""
     return (
         any(part.startswith((".", "~$")) or part == "__MACOSX" for part in path.parts)
         or path.name.lower() in ("thumbs.db", "desktop.ini")

@@ -13,7 +13,7 @@ _MINUS = ("-", "−", "m", "neg")
 
 
 class Number(NamedTuple):
-    """A number, and its place in the name. It is an int if it only counts, and a float if it has a sign or decimals."""
+    """A number and its span in a name. A plain counter is an int; a number with a sign or decimals is a float."""
 
     start: int
     stop: int
@@ -21,14 +21,16 @@ class Number(NamedTuple):
 
 
 def numbers_in(names: Iterable[str]) -> dict[str, list[Number]]:
-    """Each name's numbers. Those that follow the same words in different names are read alike."""
+    """Return the numbers in each name. Those that follow the same words in different names are parsed alike."""
     found: dict[str, list[Number]] = {}
     slots: dict[tuple[str, ...], list[tuple[str, re.Match[str]]]] = defaultdict(list)
     for name in dict.fromkeys(names):
-        found[name], end = [], 0
+        found[name] = []
+        end = 0
         words: tuple[str, ...] = ()
         for match in NUMBER.finditer(stem(name)):
-            words, end = (*words, name[end : match.start()]), match.end()
+            words = (*words, name[end : match.start()])
+            end = match.end()
             slots[words].append((name, match))
     for words, slot in sorted(slots.items(), key=lambda item: len(item[0])):
         signs = [match["sign"] for _, match in slot]
@@ -43,7 +45,7 @@ def numbers_in(names: Iterable[str]) -> dict[str, list[Number]]:
 
 
 def in_order(names: Iterable[str]) -> list[str]:
-    """Natural order, with numbers by their value: phase_-1, phase_0.25, phase_0.5."""
+    """Return the names in natural order, with numbers by value: phase_-1, phase_0.25, phase_0.5."""
     numbers = numbers_in(names)
 
     def key(name: str) -> tuple[list[str | float], str]:
@@ -58,13 +60,15 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 
 def word_before(name: str, number: Number) -> str:
-    """What a name calls this number: "laser power" in "run3_laser_power=0.5"; "" if another number precedes it."""
+    """Return the words just before a number: "laser power" in "run3_laser_power=0.5"; "" after another number."""
     found = re.search(r"(?:[^\W\d_]+[-_ ])*[^\W\d_]+(?=[-_=. ]*$)", name[: number.start])
     return found[0] if found else ""
 
 
 def _numbers(match: re.Match[str], separator: int, is_signed: bool, is_decimal: bool) -> list[Number]:
-    digits, start = match["digits"], match.start("digits")
+    """Return the numbers in a match of `NUMBER`. Its first `separator` characters (0 or 1) are not a sign."""
+    digits = match["digits"]
+    start = match.start("digits")
     if is_decimal:
         numbers = [Number(start, match.end(), _as_decimal(digits))]
     else:
@@ -80,7 +84,7 @@ def _as_decimal(digits: str) -> float:
 
 
 def _are_decimals(spellings: Sequence[str], is_signed: bool) -> bool:
-    """Whether these are numbers like 0.25 and 0.5, rather than plain counters or pairs of them like 3.9 and 3.10."""
+    """Return whether these are decimals like 0.25 and 0.5, rather than counters or pairs of them like 3.9 and 3.10."""
     if all(map(str.isdigit, spellings)):
         return False
     parts = [found.groups("") for text in set(spellings) if (found := _DECIMAL.fullmatch(text))]

@@ -1,4 +1,4 @@
-"""What can go wrong with one file of an input."""
+"""Errors in single files of an input, and the notes that say which files were left out."""
 
 import errno
 import gzip
@@ -17,25 +17,27 @@ from .names import printable
 
 
 class Unreadable(PSPRError):
-    """One file is damaged. Alone it is refused; among many it is left out."""
+    """An error in one file. A lone file is refused; one among many is left out."""
 
     def __init__(self, name: str, cause: str, remedy: str | Remedy = "save or copy it again") -> None:
         if isinstance(remedy, Remedy):
             super().__init__(f"{name} {cause}", remedy=remedy)
         else:
             super().__init__(f"{name} {cause}; {remedy}.")
-        self.name, self.cause, self.remedy = name, cause, remedy
+        self.name = name
+        self.cause = cause
+        self.remedy = remedy
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (self.name, self.cause, self.remedy)
 
 
 class NoImages(Unreadable):
-    """One file is sound, but holds something else than images."""
+    """An intact file that holds something other than images."""
 
 
 class AwaitsImages(Unreadable):
-    """A shot's file without images. labscript writes it when it queues the shot, and adds them after it `has_run`."""
+    """A labscript shot without images. The file is written when the shot is queued, and filled once it `has_run`."""
 
     def __init__(self, name: str, has_run: bool) -> None:
         super().__init__(name, "is a shot without images", "choose shots that ran")
@@ -46,21 +48,21 @@ class AwaitsImages(Unreadable):
 
 
 class OddSize(Unreadable):
-    """One file's frames differ in size from the others'. `refusal` is for a run in which no size prevails."""
+    """A file whose frames differ in size from the others. `refusal` is the error if no size has a clear majority."""
 
     def __init__(self, name: str, shape: Sequence[int], other: str, usual: Sequence[int]) -> None:
-        super().__init__(name, odd_size(shape, usual), "load it separately")
-        self.refusal = different_sizes(name, shape, other, usual)
+        super().__init__(name, odd_size_reason(shape, usual), "load it separately")
+        self.refusal = different_sizes_error(name, shape, other, usual)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Unreadable, (self.name, self.cause, self.remedy)
 
 
 class Damaged(Exception):
-    """A reader found bytes that its format forbids. `decoding` adds the file's name."""
+    """Bytes that the file's format forbids. `decoding` adds the file's name."""
 
 
-# What shows that a file is cut short or corrupt. Most libraries tell it only in words.
+# What shows that a file is cut short or corrupt. Most libraries say so only in their messages.
 _DAMAGE = (Damaged, EOFError, struct.error, zlib.error, zipfile.BadZipFile, tarfile.ReadError, gzip.BadGzipFile)
 _WORDS_FOR_DAMAGE = re.compile(
     r"truncat|corrupt|damaged|broken|checksum|\bEOF\b|end of file|data stream", re.IGNORECASE
@@ -70,7 +72,7 @@ _LONGEST_REASON = 100  # characters
 
 @contextmanager
 def decoding(name: str, kind: str) -> Iterator[None]:
-    """Turn whatever is raised while a file is read into a sentence that claims no more than is known.
+    """Convert any exception raised while a file is read into a `PSPRError` that claims no more than is known.
 
     Never report progress in here: an exception that cancels the work would be blamed on the file.
     """
@@ -79,11 +81,14 @@ def decoding(name: str, kind: str) -> Iterator[None]:
     except PSPRError:
         raise
     except Exception as error:
-        raise _explained(error, name, kind) from error
+        raise _as_pspr_error(error, name, kind) from error
 
 
-def _explained(error: Exception, name: str, kind: str) -> PSPRError:
-    """What is the computer's fault is no `Unreadable`: it would cost one sound file after another."""
+def _as_pspr_error(error: Exception, name: str, kind: str) -> PSPRError:
+    """Return the `PSPRError` for an exception raised while the file `name` was read.
+
+    A fault of the computer is not an `Unreadable`, which would leave out one intact file after another.
+    """
     code = error.errno if isinstance(error, OSError) else None
     reason = _reason(error)
     if code in (errno.EMFILE, errno.ENFILE):
@@ -104,29 +109,30 @@ def _explained(error: Exception, name: str, kind: str) -> PSPRError:
 
 
 def _reason(error: Exception) -> str:
-    """A library's own words, made to fit into our sentence."""
+    """Return a library's error message, shortened to fit into one of our sentences."""
     words = str(getattr(error, "strerror", None) or error).replace(";", ",")
     return printable(textwrap.shorten(words, _LONGEST_REASON, placeholder=" …")).rstrip(".") or type(error).__name__
 
 
-def prevailing(count: int, total: int) -> bool:
-    """Whether so many frames of one size make the others strays, to be left out, rather than a second run."""
+def is_clear_majority(count: int, total: int) -> bool:
+    """Return whether `count` is over two thirds of `total`, so that the other frames are outliers, not a second run."""
     return 3 * count > 2 * total
 
 
-def check_one_size(problems: Sequence[Unreadable], sound: int) -> None:
-    """Refuse a run in which the files of another size are too many beside the `sound` ones."""
+def check_one_size(problems: Sequence[Unreadable], intact: int) -> None:
+    """Refuse a run with too many files of another frame size, compared with the `intact` files."""
     odd = [problem for problem in problems if isinstance(problem, OddSize)]
-    if odd and not prevailing(sound, sound + len(odd)):
+    if odd and not is_clear_majority(intact, intact + len(odd)):
         raise odd[0].refusal
 
 
-def odd_size(shape: Sequence[int], usual: Sequence[int]) -> str:
-    """Why a stray frame is left out."""
+def odd_size_reason(shape: Sequence[int], usual: Sequence[int]) -> str:
+    """Return the reason why a frame of an unusual size is left out."""
     return f"is {dimensions(shape)} pixels, while the others are {dimensions(usual)}"
 
 
-def different_sizes(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
+def different_sizes_error(name: str, shape: Sequence[int], other: str, other_shape: Sequence[int]) -> PSPRError:
+    """Return the error for a run whose frames have different sizes."""
     return PSPRError(
         f"The frames have different sizes ({name} is {dimensions(shape)} pixels, {other} is "
         f"{dimensions(other_shape)}); remove the odd ones or load them separately."

@@ -18,6 +18,7 @@ MISSING = {"", "-", "na", "n/a", "none", "null", "#n/a", "#div/0!", "#num!", "#v
 
 
 def encoding_of(data: bytes) -> str:
+    """Return the Unicode encoding that a byte-order mark or zero bytes indicate; UTF-8 by default."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -31,14 +32,14 @@ def encoding_of(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
-    """Whether the start of a file is free of control characters, but for white space, Ctrl-Z, Escape and padding."""
+    """Return whether a file's start has no control characters other than white space, Ctrl-Z, Escape and padding."""
     text = head.decode(encoding_of(head), "ignore")
     unpadded = _PADDING.sub("", text)
     return bool(head) and 2 * len(unpadded) >= len(text) and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", unpadded)
 
 
 def legacy_encoding(data: bytes) -> str | None:
-    """The likeliest encoding of text that is no valid Unicode; "UTF-8" if it has only a few stray bytes."""
+    """Return the likeliest encoding, or None if the text is valid Unicode. A few invalid bytes still give "UTF-8"."""
     with suppress(UnicodeDecodeError):
         data.decode(encoding_of(data))
         return None
@@ -59,13 +60,13 @@ def legacy_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
-    """The text, with "\\n" as its only line ending."""
+    """Return the decoded text, with "\\n" as its only line ending."""
     text = data.decode(legacy_encoding(data) or encoding_of(data), "replace").replace("\ufeff", "").replace("\0", "")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _plain(cell: str) -> str:
-    """A number in the usual spelling, also where a spreadsheet writes (1.25) or 1.25- for a negative one."""
+    """Return a number in standard notation, also where a spreadsheet writes (1.25) or 1.25- for a negative one."""
     cell = cell.strip().translate(_SPELLING)
     if cell.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(cell)):
         return f"-{negative[1] or negative[2]}"
@@ -77,7 +78,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these numbers show. None if they have no mark, or only such as in 1,234 and 1.234."""
+    """Return the decimal mark of these numbers, or None if they have none or it is ambiguous, as in 1,234."""
     for cell in cells:
         if ("," in cell or "." in cell) and is_number(cell):
             cell = _plain(cell)
@@ -91,7 +92,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def to_number(cell: str, mark: str) -> float:
-    """Raise ValueError unless the cell is a number with this decimal mark, or marks a missing one."""
+    """Return the cell's value with this decimal mark, or NaN if it is missing. Raise ValueError for other text."""
     cell = cell.strip()
     if cell.casefold() in MISSING:
         return float("nan")

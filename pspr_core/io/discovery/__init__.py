@@ -1,1 +1,1 @@
-"""Which files, arrays and axes of an input are the run's frames."""
+"""Find which files, arrays and axes of an input are the run's frames."""

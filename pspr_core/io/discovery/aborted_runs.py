@@ -10,21 +10,23 @@ from ..formats.contents import LazyArray
 from ..formats.views import Part
 
 
-def without_empty_end(data: LazyArray, first: int, last: int) -> LazyArray:
-    """Cut the empty end off whichever of these two axes has one."""
+def trim_empty_end(data: LazyArray, first: int, last: int) -> LazyArray:
+    """Return the array without the empty end that an aborted run leaves along axis `first` or `last`."""
 
     def layer(place: int) -> NDArray[Any]:
-        """One place along the first axis, with the last axis in front."""
+        """Return one slice along axis `first`, as (length of axis `last`, all other values)."""
         index = [slice(place, place + 1) if axis == first else slice(None) for axis in range(len(data.shape))]
         return np.moveaxis(data[tuple(index)], last, 0).reshape(data.shape[last], -1)
 
     def is_empty(values: NDArray[Any]) -> NDArray[Any]:
+        """Return, for each row, whether it is constant or NaN."""
         return np.asarray(np.all((values == values[:, :1]) | np.isnan(values), axis=1))
 
     def layer_is_empty(place: int) -> bool:
         return bool(is_empty(layer(place).reshape(1, -1))[0])
 
-    length, spans = data.shape[first], {}
+    length = data.shape[first]
+    spans = {}
     # A margin without atoms is empty too, but it lies on both sides of the cloud.
     if not layer_is_empty(0) and layer_is_empty(length - 1):
         spans[first] = range(bisect_left(range(length), True, key=layer_is_empty))

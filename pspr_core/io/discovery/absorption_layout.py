@@ -1,4 +1,4 @@
-"""How the atoms, probe and dark frames of a run are spread over files, arrays and parts of a frame."""
+"""Find how the atoms, probe and dark frames of a run are spread over files, arrays and parts of a frame."""
 
 import math
 from collections.abc import Sequence
@@ -25,30 +25,30 @@ SPLITS = {
     "thirds from top to bottom": (3, 1),
     "thirds from left to right": (1, 3),
 }
-_RHYTHM_FRAMES = 12  # whole shots, whether they have two, three or four frames
-_FEWEST_RHYTHM_FRAMES = 9  # three triples; fewer may be bright, bright, dark by chance
+_SAMPLED_FRAMES = 12  # whole shots, whether they have two, three or four frames
+_FEWEST_SAMPLED_FRAMES = 9  # three triples; fewer may be bright, bright, dark by chance
 
 
 def looks_like_absorption(plan: ReadPlan, files: list[InputFile]) -> bool:
-    """Whether the names or the rhythm of brightness say so, for a run that is read without absorption."""
+    """Return whether names or periodic brightness suggest absorption imaging, in a run that is read without it."""
     if plan.exemplar.chosen.looks_like_absorption:
         return True
     named = grouping.by_names([file.name for file in files])
     if named and roles.look_like_absorption(named.labels):
         return True
     if named and len(named.labels) > 2:
-        files = _of_whole_shots(_file_sets(named, files)[: _RHYTHM_FRAMES // len(roles.TRIPLE)])
+        files = _files_of_complete_shots(_file_sets(named, files)[: _SAMPLED_FRAMES // len(roles.TRIPLE)])
     # What was taken for colour may be atoms, probe and dark.
     opener = plan.opener.without_colours() if plan.exemplar.first.axes.may_be_colour else plan.opener
     means = _means(_first_frames(opener, files))
-    enough = len(means) >= _FEWEST_RHYTHM_FRAMES or len(means) == len(roles.TRIPLE) * len(files)
+    enough = len(means) >= _FEWEST_SAMPLED_FRAMES or len(means) == len(roles.TRIPLE) * len(files)
     return enough and roles.roles_by_brightness(means) in (roles.TRIPLE, roles.TWO_DARKS)
 
 
 def arrange_shots(plan: ReadPlan, files: list[InputFile], given: tuple[str, ...]) -> None:
     """Fill in the plan's groups of frames and their roles, and regroup its files into shots."""
     reader = plan.exemplar.first
-    first_files, in_turn = _find_groups(plan, files, bool(given))
+    first_files, interleaved = _find_groups(plan, files, bool(given))
     frames = _first_frames(plan.opener, first_files)
 
     group_count = len(plan.groups) or None
@@ -58,19 +58,23 @@ def arrange_shots(plan: ReadPlan, files: list[InputFile], given: tuple[str, ...]
             "were given",
             remedy=Remedy("give ", "roles", " one for each group", on_page="give one role for each group"),
         )
-    stated = given or (None if in_turn or plan.period > 1 else roles.roles_by_name(plan.groups))
-    rhythm = None if stated else _roles_by_light(frames, group_count)
-    if not given and plan.opener.split is None and not _shadows_agree(frames, stated or rhythm):
+    stated = given or (None if interleaved or plan.period > 1 else roles.roles_by_name(plan.groups))
+    by_brightness = None if stated else _roles_from_pixels(frames, group_count)
+    if not given and plan.opener.split is None and not _shows_shadow(frames, stated or by_brightness):
         _ask_if_split(plan, frames)
     parts = plan.opener.parts
     count = reader.count if reader.count > 1 else len(files)
-    plan.roles = stated or rhythm or roles.usual_roles(plan.name, group_count or (parts if parts > 1 else None), count)
+    plan.roles = (
+        stated or by_brightness or roles.usual_roles(plan.name, group_count or (parts if parts > 1 else None), count)
+    )
 
-    if in_turn and reader.count == 1:
+    if interleaved and reader.count == 1:
         turns = grouping.in_turn([file.name for file in files], len(plan.roles))
-        plan.groups, plan.file_sets = turns.labels, _file_sets(turns, files)
-    elif in_turn:
-        plan.period, noun = len(plan.roles), "part" if parts > 1 else "frame"
+        plan.groups = turns.labels
+        plan.file_sets = _file_sets(turns, files)
+    elif interleaved:
+        plan.period = len(plan.roles)
+        noun = "part" if parts > 1 else "frame"
         plan.groups = plan.groups or tuple(f"{noun} {place + 1} of {plan.period}" for place in range(plan.period))
     if plan.opener.kind is ShotKind.ABSORPTION:
         _check_roles(plan, frames, may_swap=not stated)
@@ -79,8 +83,10 @@ def arrange_shots(plan: ReadPlan, files: list[InputFile], given: tuple[str, ...]
 
 
 def _find_groups(plan: ReadPlan, files: list[InputFile], has_roles: bool) -> tuple[list[InputFile], bool]:
-    """Set the groups that the layout fixes. Return the files of the first shots, and whether frames come in turn."""
-    exemplar, reader, parts = plan.exemplar, plan.exemplar.first, plan.opener.parts
+    """Set the groups that the layout fixes. Return the first shots' files, and whether the roles are interleaved."""
+    exemplar = plan.exemplar
+    reader = plan.exemplar.first
+    parts = plan.opener.parts
     named = _grouped_by_names(files, reader.count // parts, plan.opener.kind)
     if len(exemplar.readers) == 1 and not named:
         planes = reader.planes if reader.planes > 1 else reader.count
@@ -89,8 +95,9 @@ def _find_groups(plan: ReadPlan, files: list[InputFile], has_roles: bool) -> tup
             plan.groups = tuple(f"{'part' if parts > 1 else 'plane'} {place + 1}" for place in range(planes))
         return files if reader.count <= MOST_PLANES else [exemplar.file], True
     if named and len(exemplar.readers) == 1:  # one file for each role
-        plan.groups, plan.file_sets = named.labels, _file_sets(named, files)
-        first_files = _of_whole_shots(plan.file_sets) if reader.count == parts else []
+        plan.groups = named.labels
+        plan.file_sets = _file_sets(named, files)
+        first_files = _files_of_complete_shots(plan.file_sets) if reader.count == parts else []
     else:  # one dataset for each role
         plan.groups = tuple(name.rpartition("/")[2] for name in exemplar.chosen.names)
         first_files = [exemplar.file]
@@ -100,10 +107,10 @@ def _find_groups(plan: ReadPlan, files: list[InputFile], has_roles: bool) -> tup
     return first_files, False
 
 
-def _roles_by_light(frames: list[Thumbnail], group_count: int | None) -> tuple[str, ...] | None:
-    """The darks by the rhythm of brightness, and pairs without a dark also by their shadow."""
-    rhythm = roles.roles_by_brightness(_means(frames), group_count)
-    if group_count in (None, 2) and len(frames) > 1 and not _shadows_agree(frames, rhythm):
+def _roles_from_pixels(frames: list[Thumbnail], group_count: int | None) -> tuple[str, ...] | None:
+    """Return the roles from the frames' periodic brightness or, for pairs without a dark, their shadow; else None."""
+    by_brightness = roles.roles_by_brightness(_means(frames), group_count)
+    if group_count in (None, 2) and len(frames) > 1 and not _shows_shadow(frames, by_brightness):
         # Under a deep shadow, the atoms of a pair pass for darks. Unlike darks, they are fully lit somewhere.
         for atoms, probes in ((frames[::2], frames[1::2]), (frames[1::2], frames[::2])):
             is_lit = all(
@@ -112,11 +119,11 @@ def _roles_by_light(frames: list[Thumbnail], group_count: int | None) -> tuple[s
             )
             if is_lit and has_shadow(atoms, probes, surely=True):
                 return roles.PAIR
-    return rhythm
+    return by_brightness
 
 
 def _lit_frames(frames: list[Thumbnail], shot_roles: Sequence[str]) -> tuple[list[Thumbnail], list[Thumbnail]]:
-    """The atoms and the probe of each whole shot, less their darks."""
+    """Return the atoms and the probe thumbnails of each complete shot, minus their darks."""
     period = len(shot_roles)
     shots = [
         dict(zip(shot_roles, frames[end - period : end], strict=True)) for end in range(period, len(frames) + 1, period)
@@ -127,13 +134,14 @@ def _lit_frames(frames: list[Thumbnail], shot_roles: Sequence[str]) -> tuple[lis
     return atoms, probes
 
 
-def _shadows_agree(frames: list[Thumbnail], shot_roles: Sequence[str] | None) -> bool:
-    """Whether one of the two lit frames of these roles has a shadow."""
+def _shows_shadow(frames: list[Thumbnail], shot_roles: Sequence[str] | None) -> bool:
+    """Return whether, with these roles, either the atoms or the probe frames show a shadow."""
     atoms, probes = _lit_frames(frames, shot_roles) if shot_roles else ([], [])
     return has_shadow(atoms, probes, surely=True) or has_shadow(probes, atoms, surely=True)
 
 
 def _ask_if_split(plan: ReadPlan, frames: list[Thumbnail]) -> None:
+    """Raise `AmbiguousInput` if each frame seems to hold both the atoms and the probe."""
     split = likely_split(frames)
     if split and not np.any(np.remainder(plan.exemplar.first.frame_shape, split)):
         choices = {label: way for label, way in reversed(SPLITS.items()) if way in (split, (1, 1))}
@@ -145,6 +153,7 @@ def _ask_if_split(plan: ReadPlan, frames: list[Thumbnail]) -> None:
 
 
 def _check_roles(plan: ReadPlan, frames: list[Thumbnail], may_swap: bool) -> None:
+    """Add a note if the brightness or the shadow contradicts the roles. With `may_swap`, swap atoms and probe."""
     first_shot = dict(zip(plan.roles, _means(frames), strict=False))
     atoms, probes = _lit_frames(frames, plan.roles)
     if first_shot.get("dark", first_shot.get("probe_dark", -math.inf)) > first_shot.get("probe", math.inf):
@@ -158,11 +167,16 @@ def _check_roles(plan: ReadPlan, frames: list[Thumbnail], may_swap: bool) -> Non
 
 
 def _check_fluorescence_roles(plan: ReadPlan, frames: list[Thumbnail]) -> None:
-    """Groups with names need not be in the order of their exposures, so roles are easily given in another."""
-    period, means = len(plan.roles), _means(frames)
+    """Add a note if the names or the brightness contradict the roles.
+
+    Named groups need not be in the order of their exposures, so the roles are easily given in the wrong order.
+    """
+    period = len(plan.roles)
+    means = _means(frames)
     whole_shots = means[: len(means) // period * period]
     light = {role.removeprefix("atoms_"): sum(whole_shots[place::period]) for place, role in enumerate(plan.roles)}
-    named, atoms = roles.named_roles(plan.groups), plan.roles.index("atoms")
+    named = roles.named_roles(plan.groups)
+    atoms = plan.roles.index("atoms")
     advice = f"check the roles, which are for {', '.join(plan.groups)} in this order"
     if named[atoms] != "atoms" and ("atoms" in named or named[atoms] == "dark"):
         plan.notes.append(f"The atoms are read from {plan.groups[atoms]}, though the names say otherwise; {advice}.")
@@ -171,20 +185,25 @@ def _check_fluorescence_roles(plan: ReadPlan, frames: list[Thumbnail]) -> None:
 
 
 def _grouped_by_names(files: list[InputFile], frames_each: int, kind: ShotKind) -> grouping.Grouping | None:
-    """Files of several frames hold whole shots, unless their names say otherwise."""
+    """Return the files grouped into shots by name, or None.
+
+    A file of several frames is taken to hold whole shots, unless the names say otherwise.
+    """
     named = grouping.by_names([file.name for file in files])
-    if named is None or frames_each == 1 or roles.name_a_background(named.labels, kind):
+    if named is None or frames_each == 1 or roles.include_a_background(named.labels, kind):
         return named
     one_stack_a_role = frames_each >= FEWEST_FRAMES and roles.roles_by_name(named.labels)
     return named if one_stack_a_role or roles.look_like_absorption(named.labels) else None
 
 
 def _file_sets(grouped: grouping.Grouping, files: list[InputFile]) -> list[FileSet]:
+    """Return the files of each shot, with None for a missing one."""
     by_name: dict[str | None, InputFile] = {file.name: file for file in files}
     return [[by_name.get(name) for name in shot] for shot in grouped.shots]
 
 
-def _of_whole_shots(file_sets: list[FileSet]) -> list[InputFile]:
+def _files_of_complete_shots(file_sets: list[FileSet]) -> list[InputFile]:
+    """Return the files of the complete shots as one list."""
     return [file for file_set in file_sets if all(file_set) for file in file_set if file]
 
 
@@ -193,15 +212,15 @@ def _means(frames: list[Thumbnail]) -> list[float]:
 
 
 def _first_frames(opener: FrameFileOpener, files: Sequence[InputFile]) -> list[Thumbnail]:
-    """Thumbnails of the first frames, up to the first that cannot be read."""
+    """Return thumbnails of the first frames, stopping at the first that cannot be read."""
     frames: list[Thumbnail] = []
     with suppress(Unreadable), np.errstate(all="ignore"):
         for file in files:
-            if len(frames) >= _RHYTHM_FRAMES:
+            if len(frames) >= _SAMPLED_FRAMES:
                 break
             with opener.open(file) as opened:
                 for reader in opened.readers:
-                    count = opener.parts if len(opened.readers) > 1 else min(reader.count, _RHYTHM_FRAMES)
+                    count = opener.parts if len(opened.readers) > 1 else min(reader.count, _SAMPLED_FRAMES)
                     step = max(1, BLOCK_BYTES // reader.frame_bytes)
                     for start in range(0, count, step):
                         frames += map(thumbnail, reader.read(start, min(start + step, count)))

@@ -1,4 +1,4 @@
-"""The members of zip and tar archives. None is ever written under its own name."""
+"""List and unpack zip and tar archives. No member is ever written to disk under its own name."""
 
 import bz2
 import gzip
@@ -23,7 +23,8 @@ from ..common.problems import Damaged, Unreadable, decoding
 from ..formats.registry import HEAD_BYTES
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_ZIP_ENCRYPTED, _ZIP_DEFLATE64 = 0x1, 9  # a flag bit and a compression method of the zip specification
+_ZIP_ENCRYPTED = 0x1  # a flag bit in the zip specification
+_ZIP_DEFLATE64 = 9  # a compression method in the zip specification
 _MOST_OPEN = 12  # zips; enough for one for each role of two ports
 _TAR_BLOCK_BYTES = 512
 _TAR_MAGIC_AT = slice(257, 262)
@@ -43,6 +44,7 @@ class Member:
 
 
 def is_archive(path: Path, head: bytes) -> bool:
+    """Return whether the file is a zip or tar archive, as opposed to an .npz file or an office document."""
     if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _is_tar(head) or head.startswith(tuple(_COMPRESSIONS))
     if suffix(path.name) in (".xlsx", ".docx", ".pptx", ".ods", ".odt"):
@@ -56,11 +58,11 @@ def is_archive(path: Path, head: bytes) -> bool:
 
 
 class Archives:
-    """Lists and unpacks any number of archives with a few open files, as macOS allows a process only 256."""
+    """A reader of any number of archives that keeps few files open, as macOS allows a process only 256."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._zips: dict[Path, zipfile.ZipFile] = {}  # the latest, since opening one reads its whole index
+        self._zips: dict[Path, zipfile.ZipFile] = {}  # the most recently used, since opening one reads its whole index
         self._spool = Spool()  # A compressed tar can only be read from its start, so it is unpacked once, into this.
 
     def close(self) -> None:
@@ -69,6 +71,7 @@ class Archives:
         self._spool.close()
 
     def members(self, path: Path, head: bytes) -> Iterator[Member]:
+        """Yield the members of the archive at `path`, whose first bytes are `head`."""
         is_zip = head.startswith(b"PK") and not _is_tar(head)
         with decoding(path.name, "zip" if is_zip else "tar"), ExitStack() as closing:
             if is_zip:
@@ -77,6 +80,7 @@ class Archives:
                 yield from _tar_members(path, head, self._spool, closing, self._limits)
 
     def _zip(self, path: Path) -> zipfile.ZipFile:
+        """Return the open zip file, and close the least recently used one if too many are open."""
         self._zips[path] = self._zips.pop(path) if path in self._zips else zipfile.ZipFile(path)
         if len(self._zips) > _MOST_OPEN:
             self._zips.pop(next(iter(self._zips))).close()
@@ -88,6 +92,7 @@ def _is_tar(head: bytes) -> bool:
 
 
 def _inside(archive: Path, name: str) -> PurePosixPath:
+    """Return a member's relative path. Refuse one that leads out of the archive's folder."""
     path = PurePosixPath(name.replace("\\", "/"))
     if path.is_absolute() or ".." in path.parts or re.match(r"[A-Za-z]:/", str(path)):
         raise PSPRError(
@@ -97,6 +102,7 @@ def _inside(archive: Path, name: str) -> PurePosixPath:
 
 
 def _unpacked(source: IO[bytes], size: int, closing: ExitStack) -> IO[bytes]:
+    """Return a temporary copy of the next `size` bytes, which lasts until `closing` is closed."""
     spool = Spool(size)
     closing.callback(spool.close)
     spool.copy(source, size)
@@ -128,13 +134,15 @@ def _zip_members(path: Path, archive: Callable[[], zipfile.ZipFile], limits: Lim
 
 
 class _TarHeaders:
-    """The stream as tarfile gets it, which reads only headers from it.
+    """A stream wrapper that limits the size of tarfile's reads, which are only of headers.
 
     tarfile would read a long name or an extended header whole, whatever size it claims.
     """
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        self._stream = stream
+        self.seek = stream.seek
+        self.tell = stream.tell
         self.last_read = b""
 
     def read(self, size: int) -> bytes:
@@ -145,7 +153,8 @@ class _TarHeaders:
 
 
 def _tar_members(path: Path, head: bytes, spool: Spool, closing: ExitStack, limits: Limits) -> Iterator[Member]:
-    file, length = closing.enter_context(path.open("rb")), path.stat().st_size
+    file = closing.enter_context(path.open("rb"))
+    length = path.stat().st_size
     decompress = next((decompress for magic, decompress in _COMPRESSIONS.items() if head.startswith(magic)), None)
     source: IO[bytes] = closing.enter_context(decompress(file)) if decompress else file
     if not _is_tar(source.read(_TAR_MAGIC_AT.stop)):
@@ -163,7 +172,8 @@ def _tar_members(path: Path, head: bytes, spool: Spool, closing: ExitStack, limi
         for number, item in enumerate(archive, 1):
             if item.size < 0:  # tarfile would walk backwards for ever.
                 raise Damaged("negative size")
-            name, total = _inside(path, item.name), total + item.size
+            name = _inside(path, item.name)
+            total = total + item.size
             limits.check_files(path.name, number)
             limits.check_bytes(path.name, total)
             if item.isfile() and not item.issparse():

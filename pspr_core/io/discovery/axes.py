@@ -1,4 +1,4 @@
-"""What each axis of an array means: rows, columns, frames, planes or colour."""
+"""Identify the axes of an array: rows, columns, frames, planes and colour."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _COLOUR_CHANNELS = (3, 4)  # RGB and RGBA
 
 @dataclass(frozen=True)
 class Axes:
-    """What the axes of an array mean. Those that are not named have length one.
+    """The meaning of an array's axes. Any axis that is not listed has length one.
 
     Attributes
     ----------
@@ -35,7 +35,7 @@ class Axes:
 
 
 def find_axes(name: str, array: StoredArray, frame_axis: int | None, kind: ShotKind) -> Axes:
-    """`frame_axis` is the user's choice, if any."""
+    """Return the meaning of the array's axes. `frame_axis` is the user's choice, if any."""
     shape = array.data.shape
     axes = [axis for axis, side in enumerate(shape) if side != 1]
     colour = axes.pop() if array.colour else None
@@ -73,7 +73,7 @@ def find_axes(name: str, array: StoredArray, frame_axis: int | None, kind: ShotK
 
 
 def _checked(name: str, shape: tuple[int, ...], axes: list[int], frame_axis: int) -> int:
-    """The axis counted from the front, if it is one of `axes`."""
+    """Return `frame_axis` as a non-negative index. Refuse it unless it is one of `axes`."""
     if not -len(shape) <= frame_axis < len(shape) or frame_axis % len(shape) not in axes:
         raise PSPRError(
             f"{name} has the shape {shape}, so axis {frame_axis} cannot count its frames",
@@ -83,7 +83,7 @@ def _checked(name: str, shape: tuple[int, ...], axes: list[int], frame_axis: int
 
 
 def _named_plane_axis(shape: tuple[int, ...], axes: list[int], frame_axis: int | None) -> int:
-    """Of the two axes beside rows and columns, the one that runs fastest."""
+    """Return the plane axis: the faster of the two `axes` that are neither rows nor columns."""
     first, second = axes
     if frame_axis is None:
         return first if shape[first] <= MOST_PLANES < shape[second] else second
@@ -91,7 +91,7 @@ def _named_plane_axis(shape: tuple[int, ...], axes: list[int], frame_axis: int |
 
 
 def _plane_axis(array: StoredArray, axes: list[int], frame_axis: int | None) -> int:
-    """The one of four axes that is neither rows, columns nor frames."""
+    """Return the one of four unnamed axes that is neither rows, columns nor frames."""
     shape = array.data.shape
     free = [axis for axis in axes if axis != frame_axis]
     short = [axis for axis in free if shape[axis] <= MOST_PLANES]

@@ -1,6 +1,6 @@
-"""Whether the first or the last of three axes counts the frames, where neither the format nor the user says.
+"""Guess whether the first or the last of three axes counts the frames, if neither the format nor the user says.
 
-Shape, custom and the pixels each give a vote, in which one unit is a weak hint. The weights are empirical, and the
+Shape, convention and the pixels each give a vote, in which one unit is a weak hint. The weights are empirical, and the
 tests hold them to stacks of many shapes with random and with scanned phases.
 """
 
@@ -13,28 +13,34 @@ from numpy.typing import NDArray
 from ...errors import AmbiguousInput, Remedy
 from ..formats.contents import LazyArray, StoredArray, Transposed
 from ..formats.raw import RawArray
-from .aborted_runs import without_empty_end
+from .aborted_runs import trim_empty_end
 
 MOST_PLANES = 4  # red, green, blue and alpha; or atoms, probe and two darks
 
-# Votes.
+# The weights of the votes, and the thresholds for their sum.
 _WEAK = 1.0
 _FOR_SQUARE = 0.7
-_FOR_NUMPY_CUSTOM, _FOR_MATLAB_CUSTOM = 0.5, 1.0
+_FOR_NUMPY_CONVENTION = 0.5
+_FOR_MATLAB_CONVENTION = 1.0
 _TO_BREAK_TIE = 0.5  # what the pixels must give where both axes have the same length
-_TO_OVERRULE_CUSTOM = 1.5
+_TO_OVERRULE_CONVENTION = 1.5
 _STRONG = 3.5
 _DECISIVE_SHAPE = 5.0  # beyond this the pixels are not even read
 _CERTAIN = 9.0
-_FOR_SMOOTHNESS, _FOR_SMOOTHNESS_WITHOUT_CLOUD = 3.0, 1.5
+_FOR_SMOOTHNESS = 3.0
+_FOR_SMOOTHNESS_WITHOUT_CLOUD = 1.5
 
 _NARROWEST_USUAL_IMAGE = 24  # pixels
 # The sample of pixels: pairs of neighbours along the first axis, and so many places along the other two.
-_SAMPLE_PAIRS, _SAMPLE_MIDDLE, _SAMPLE_LAST = 24, 24, 8192
+_SAMPLE_PAIRS = 24
+_SAMPLE_MIDDLE = 24
+_SAMPLE_LAST = 8192
 _NO_VARIANCE = 1e-28  # rounding errors, in a sample that is scaled to at most 1
-_CHANCE_CORRELATION, _CLEAR_CORRELATION_ABOVE = 0.15, 0.3
+_CHANCE_CORRELATION = 0.15
+_CLEAR_CORRELATION_ABOVE = 0.3
 # Shares of the sample's variance.
-_PROFILE_FLOOR, _CLOUD_PROFILE = 0.01, 0.03
+_PROFILE_FLOOR = 0.01
+_CLOUD_PROFILE = 0.03
 _COMPARABLE_VARIANCE = 0.1
 
 
@@ -45,7 +51,7 @@ def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
         stored, stored_axes = _in_storage_order(data, axes)
         if _starts_like_frames(stored, stored_axes):
             return axes[0] if stored is data else axes[2]
-        data = without_empty_end(stored, stored_axes[0], stored_axes[2])
+        data = trim_empty_end(stored, stored_axes[0], stored_axes[2])
         data = data if stored is array.data else Transposed(data)
     first, middle, last = (data.shape[axis] for axis in axes)
     by_shape = _shape_vote(first, middle, last)
@@ -57,13 +63,14 @@ def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
     usual, unusual = (axes[2], axes[0]) if array.frames_last else (axes[0], axes[2])
     by_pixels = _pixel_vote(data, axes, usual) if abs(by_shape) < _DECISIVE_SHAPE else 0.0
     if array.frames_last:  # From here on, positive votes are for the usual axis.
-        by_shape, by_pixels = -by_shape, -by_pixels
-    vote = by_shape + by_pixels + (_FOR_MATLAB_CUSTOM if array.frames_last else _FOR_NUMPY_CUSTOM)
-    pixels_object = by_pixels < -_WEAK
+        by_shape = -by_shape
+        by_pixels = -by_pixels
+    vote = by_shape + by_pixels + (_FOR_MATLAB_CONVENTION if array.frames_last else _FOR_NUMPY_CONVENTION)
+    pixels_disagree = by_pixels < -_WEAK
     is_tie = first == last and abs(by_pixels) < _TO_BREAK_TIE
-    if vote >= (_WEAK if pixels_object else 0) and not is_tie:
+    if vote >= (_WEAK if pixels_disagree else 0) and not is_tie:
         return usual
-    if vote <= -(_WEAK if pixels_object else _TO_OVERRULE_CUSTOM):
+    if vote <= -(_WEAK if pixels_disagree else _TO_OVERRULE_CONVENTION):
         return unusual
     choices = {
         f"{first} frames of {middle}×{array.data.shape[axes[2]]} (axis {axes[0]})": axes[0],
@@ -74,16 +81,20 @@ def guess_frame_axis(name: str, array: StoredArray, axes: list[int]) -> int:
 
 
 def _in_storage_order(data: LazyArray, axes: list[int]) -> tuple[LazyArray, list[int]]:
+    """Return the array and these axes in the order in which the file stores them."""
     if not isinstance(data, Transposed):
         return data, axes
     return data.stored, [len(data.shape) - 1 - axis for axis in reversed(axes)]
 
 
 def _starts_like_frames(data: LazyArray, axes: list[int]) -> bool:
-    """Whether the start of a compressed array, which is slow to cross, settles that its first axis counts frames."""
+    """Return whether the start of a compressed array shows that its first axis counts the frames.
+
+    This avoids sampling the whole array, which is slow.
+    """
     sides = [data.shape[axis] for axis in axes]
     is_plain = isinstance(data, np.ndarray) or (isinstance(data, RawArray) and not data.is_packed)
-    if is_plain or sides[0] <= 2 * _SAMPLE_PAIRS or _shape_vote(*sides) <= -_FOR_NUMPY_CUSTOM:
+    if is_plain or sides[0] <= 2 * _SAMPLE_PAIRS or _shape_vote(*sides) <= -_FOR_NUMPY_CONVENTION:
         return False
     sample = _sample(data, axes, list(range(0, _SAMPLE_PAIRS, 2)))
     has_empty_end = not np.ptp(sample[-1, -1]) or not np.ptp(sample[..., -1])
@@ -91,7 +102,7 @@ def _starts_like_frames(data: LazyArray, axes: list[int]) -> bool:
 
 
 def _shape_vote(first: int, middle: int, last: int) -> float:
-    """Positive for the first axis."""
+    """Return the vote from the lengths of the three axes: positive if the first counts the frames."""
     # Frames tend to be nearly square, and often exactly so.
     vote = abs(math.log(first / middle)) - abs(math.log(last / middle))
     vote += _FOR_SQUARE * ((middle == last) - (middle == first))
@@ -100,7 +111,7 @@ def _shape_vote(first: int, middle: int, last: int) -> float:
 
 
 def _pixel_vote(data: LazyArray, axes: list[int], usual: int) -> float:
-    """Positive for the first axis."""
+    """Return the vote from a sample of pixels: positive if the first axis counts the frames."""
     if isinstance(data, Transposed):
         return -_pixel_vote(*_in_storage_order(data, axes), len(data.shape) - 1 - usual)
     length = data.shape[axes[0]]
@@ -109,8 +120,12 @@ def _pixel_vote(data: LazyArray, axes: list[int], usual: int) -> float:
 
 
 def _sample(data: LazyArray, axes: list[int], starts: list[int]) -> NDArray[np.float64]:
-    """Pairs of neighbours along the first axis, as (pairs, 2, some of the middle axis, last axis), at most 1."""
-    index, pairs = [slice(None)] * len(data.shape), []
+    """Return pairs of adjacent slices along the first axis, scaled to a largest magnitude of 1.
+
+    The shape is (pairs, 2, a subset of the middle axis, last axis).
+    """
+    index = [slice(None)] * len(data.shape)
+    pairs = []
     thinned = [slice(None) if axis in axes else slice(1) for axis in range(len(data.shape))]
     thinned[axes[1]] = slice(None, None, math.ceil(data.shape[axes[1]] / _SAMPLE_MIDDLE))
     thinned[axes[2]] = slice(_SAMPLE_LAST)
@@ -126,7 +141,10 @@ def _sample(data: LazyArray, axes: list[int], starts: list[int]) -> NDArray[np.f
 
 
 def _sample_vote(sample: NDArray[np.float64], first_is_usual: bool | None) -> float:
-    """Shots of random phase are unlike their neighbours, and a cloud has a profile in space but not in time."""
+    """Return the vote from a `_sample`: positive if the first axis counts the frames.
+
+    Shots of random phase differ from their neighbours, and a cloud has a profile in space but not in time.
+    """
     first_variance = sample.reshape(-1, *sample.shape[2:]).var(0, ddof=1).mean()
     last_variance = sample.var(-1, ddof=1).mean()
     if first_is_usual is not None and (first_variance if first_is_usual else last_variance) < _NO_VARIANCE:
@@ -137,7 +155,7 @@ def _sample_vote(sample: NDArray[np.float64], first_is_usual: bool | None) -> fl
     last_is_smoother = _smoothness(sample, -1, last_variance) - _smoothness(sample, 1, first_variance)
 
     def profile_variance(one: NDArray[Any], neighbour: NDArray[Any]) -> float:
-        """The covariance of a mean profile with itself one step on, to which noise adds nothing."""
+        """Return the lag-one autocovariance of a mean profile, which noise does not bias, plus a floor."""
         return max(0.0, float(np.mean(one * neighbour))) + _PROFILE_FLOOR * float(sample.var())
 
     first, middle, last = (sample.mean(others) - sample.mean() for others in ((2, 3), (0, 1, 3), (0, 1, 2)))
@@ -151,6 +169,6 @@ def _sample_vote(sample: NDArray[np.float64], first_is_usual: bool | None) -> fl
 
 
 def _smoothness(sample: NDArray[np.float64], axis: int, variance: float) -> float:
-    """From 0 to 1, by the lag-one autocorrelation ρ = 1 − ⟨(xᵢ₊₁ − xᵢ)²⟩ / 2σ² along this axis."""
+    """Return a score from 0 to 1, from the lag-one autocorrelation ρ = 1 − ⟨(xᵢ₊₁ − xᵢ)²⟩ / 2σ² along this axis."""
     correlation = 1 - np.mean(np.diff(sample, axis=axis) ** 2) / 2 / variance
     return float(np.clip((abs(correlation) - _CHANCE_CORRELATION) / _CLEAR_CORRELATION_ABOVE, 0, 1))

@@ -8,11 +8,14 @@ from ...errors import AmbiguousInput, Remedy
 from ...wording import dimensions
 from ..common.problems import Unreadable
 from .plan import ReadPlan
-from .roles import COLOURS, why_no_shot
+from .roles import COLOURS, explain_invalid_roles
 
 
 def colour_question(plan: ReadPlan, unused_roles: tuple[str, ...]) -> AmbiguousInput | None:
-    """For a run of whose shots the user has said nothing, or only given roles that make none."""
+    """Return the question whether three or four planes are colours or exposures, or None if that is clear.
+
+    It applies if the user gave no roles, or only `unused_roles`, which do not form a shot.
+    """
     reader = plan.exemplar.first
     if reader.axes.colour is None or not reader.axes.is_colour_assumed or _has_equal_planes(plan):
         return None
@@ -21,7 +24,7 @@ def colour_question(plan: ReadPlan, unused_roles: tuple[str, ...]) -> AmbiguousI
     ways = [(*spare, "atoms", "dark"), ("atoms", "dark", *spare)]
     choices = {COLOURS: (COLOURS,), **{", ".join(way): way for way in ways}, "each a shot of its own": ("atoms",)}
     if unused_roles:
-        cause, advice = why_no_shot(unused_roles)
+        cause, advice = explain_invalid_roles(unused_roles)
         return AmbiguousInput(f"{cause}; {advice}.", "roles", choices)
     return AmbiguousInput(
         f"The {count} planes of {reader.name} ({dimensions(reader.data.shape)}) could be colours or exposures",
@@ -36,7 +39,7 @@ def colour_question(plan: ReadPlan, unused_roles: tuple[str, ...]) -> AmbiguousI
 
 
 def _has_equal_planes(plan: ReadPlan) -> bool:
-    """Whether a grey image was saved three times over. Exposures differ at least by their noise, unless they failed."""
+    """Return whether a grey image was saved three times. Exposures differ at least by noise, unless they failed."""
     with suppress(Unreadable), plan.opener.without_colours().open(plan.exemplar.file) as opened:
         first, *others = opened.first.read(0, 3)
         return bool(np.any(first != first.flat[0])) and all(np.array_equal(first, other) for other in others)

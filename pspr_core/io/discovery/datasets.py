@@ -1,4 +1,4 @@
-"""Which arrays of a file are the images."""
+"""Choose which arrays of a file are the images."""
 
 import re
 from collections import defaultdict
@@ -12,8 +12,8 @@ from ..common.names import pattern
 from ..common.numbering import in_order
 from ..common.problems import NoImages
 from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
-from .named_axes import with_series_apart
-from .roles import MOST_GROUPS, ShotKind, in_role_order, look_like_absorption, name_a_background, roles_by_name
+from .named_axes import separate_series
+from .roles import MOST_GROUPS, ShotKind, in_role_order, include_a_background, look_like_absorption, roles_by_name
 from .series import look_like_ports
 
 _MOST_OFFERED = 20  # names in one sentence
@@ -34,7 +34,7 @@ class ChosenArrays:
 
     Attributes
     ----------
-    ports : from left to right, and usually just one. Each has the name of one array, or of one for each role.
+    ports : for each port from left to right (usually just one), the name of its array, or of one for each role.
     """
 
     ports: tuple[tuple[str, ...], ...]
@@ -48,16 +48,16 @@ class ChosenArrays:
 
 
 def offered_arrays(contents: Contents, dataset: str | None) -> dict[str, StoredArray]:
-    """The arrays of a file with its channels and positions apart, and its numbered images joined."""
+    """Return a file's arrays by name, with channels and positions separated and numbered images stacked."""
     arrays = contents.arrays
     if dataset and re.search(r"\bplane [0-9]", dataset):
         arrays = {name: _with_planes_named(array) for name, array in arrays.items()}
-    arrays = with_series_apart(arrays)
+    arrays = separate_series(arrays)
     return _with_numbered_joined(arrays) if len(arrays) >= FEWEST_FRAMES else arrays
 
 
 def _with_planes_named(array: StoredArray) -> StoredArray:
-    """Of four nameless axes, call the shortest "plane"."""
+    """Return the array with the shortest of its four unnamed axes labelled "plane 1", "plane 2" and so on."""
     shape = array.data.shape
     if len(array.sides) != 4 or array.axis_names:
         return array
@@ -66,7 +66,7 @@ def _with_planes_named(array: StoredArray) -> StoredArray:
 
 
 def _with_numbered_joined(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
-    """Join shot_1, shot_2 and so on into "shot_*"."""
+    """Return the arrays with shot_1, shot_2 and so on stacked into "shot_*"."""
     families = defaultdict(list)
     for name in in_order(arrays):
         if _rank(arrays[name]) < _Rank.STACK and not arrays[name].problem:
@@ -80,6 +80,7 @@ def _with_numbered_joined(arrays: dict[str, StoredArray]) -> dict[str, StoredArr
 
 
 def _rank(array: StoredArray) -> _Rank:
+    """Return how much the array looks like a run, judged by its shape and type."""
     sides = array.sides
     # Complex images count, so that they are refused as such.
     if len(sides) < 2 or 0 in sides or array.data.dtype.kind not in NUMERIC + "c":
@@ -90,7 +91,7 @@ def _rank(array: StoredArray) -> _Rank:
 
 
 def _matching(dataset: str, ranks: dict[str, _Rank]) -> list[str]:
-    """The array of this path, or else the best of those that have it as a part of theirs."""
+    """Return the name that equals `dataset`, or else the highest-ranked names whose paths contain it."""
     wanted = dataset.strip("/ ")
     wanted = wanted if wanted in ranks else wanted.replace("-*", "*")  # as earlier releases named "shot-1", "shot-2"
     if wanted in ranks:
@@ -103,7 +104,7 @@ def _matching(dataset: str, ranks: dict[str, _Rank]) -> list[str]:
 def choose_arrays(
     file: str, arrays: dict[str, StoredArray], all_images: bool, dataset: str | None, kind: ShotKind
 ) -> ChosenArrays:
-    """Take the user's `dataset`, or else the only stack in the file, or else its only image."""
+    """Return the arrays to read: the user's `dataset`, or else the file's only stack, or else its only image."""
     if list(arrays) == [""]:
         if _rank(arrays[""]) == _Rank.OTHER and arrays[""].data.dtype.kind in NUMERIC:
             cause = f"holds an array of shape {arrays[''].data.shape}, which is no image"
@@ -135,7 +136,8 @@ def choose_arrays(
     def labels(names: list[str]) -> list[str]:
         return list(dict.fromkeys(folder_of.get(name, name) if kind.has_roles else name for name in names))
 
-    candidates, choices = tuple(labels(offered) + _joined(labels(offered))), labels(names)
+    candidates = tuple(labels(offered) + _joined(labels(offered)))
+    choices = labels(names)
     if kind.has_roles and (complete := [label for label in choices if label in shots]):
         choices = complete
     elif len(names) > 1 and len({folder_of.get(name, name) for name in names}) == 1:
@@ -155,22 +157,23 @@ def choose_arrays(
 
 
 def _size(array: StoredArray) -> str:
+    """Return the array's shape as text, without axes of length one."""
     return dimensions([side for side in array.data.shape if side != 1])
 
 
 def _joined(labels: list[str]) -> list[str]:
-    """The further choice of all side by side, if their names say that they may be the ports of one image."""
+    """Return the extra choice "a+b" (side by side) if the labels look like ports of one image, else []."""
     last_words = [label.rpartition("/")[2] for label in labels]
     may_be_ports = look_like_ports(labels) or all(word.startswith("channel ") for word in last_words)
     return ["+".join(labels)] if 2 <= len(labels) <= MOST_GROUPS and may_be_ports else []
 
 
 def _is_shot(names: list[str], arrays: dict[str, StoredArray], kind: ShotKind) -> bool:
-    """Whether these arrays of one group are the frames of a shot."""
+    """Return whether these arrays of one group are the frames of a shot."""
     shapes = {arrays[name].data.shape for name in names if not arrays[name].problem}
     if not 2 <= len(names) <= MOST_GROUPS or len(shapes) > 1:
         return False
-    if look_like_absorption(names) or name_a_background(names, kind):
+    if look_like_absorption(names) or include_a_background(names, kind):
         return True
     if look_like_ports(name.rpartition("/")[2] for name in names):
         return False

@@ -1,4 +1,4 @@
-"""A file that is open, with a reader for the frames of each array that was chosen from it."""
+"""Open an image file, with a frame reader for each array that is chosen from it."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from .roles import ShotKind
 
 @dataclass(frozen=True)
 class FrameFile:
-    """`readers` has one entry or, where a file holds an array for each role, one for each."""
+    """An open image file. `readers` has one entry, or one for each role if each role has its own array."""
 
     file: InputFile
     contents: Contents
@@ -29,7 +29,7 @@ class FrameFile:
 
 
 class FrameFileOpener:
-    """Opens files with the user's options. `parts` is the number of frames that `split` makes of each."""
+    """An opener of files with the user's options. `parts` is the number of parts that `split` cuts a frame into."""
 
     def __init__(
         self,
@@ -39,8 +39,12 @@ class FrameFileOpener:
         kind: ShotKind,
         split: tuple[int, int] | None = None,
     ) -> None:
-        self.limits, self.dataset, self.frame_axis, self.kind = limits, dataset, frame_axis, kind
-        self.split, self.parts = split, math.prod(split or ())
+        self.limits = limits
+        self.dataset = dataset
+        self.frame_axis = frame_axis
+        self.kind = kind
+        self.split = split
+        self.parts = math.prod(split or ())
         self._exemplar: FrameFile | None = None
         self._kept: dict[InputFile, FrameFile] = {}
         self._closing_kept = ExitStack()
@@ -50,7 +54,7 @@ class FrameFileOpener:
         self._exemplar = exemplar
 
     def without_colours(self) -> "FrameFileOpener":
-        """Another opener, to which planes that could be colours are frames."""
+        """Return another opener, which reads planes that could be colours as frames."""
         return FrameFileOpener(self.limits, self.dataset, self.frame_axis, ShotKind.ONE_FRAME)
 
     def close(self) -> None:
@@ -59,7 +63,7 @@ class FrameFileOpener:
 
     @contextmanager
     def open(self, file: InputFile, keep: bool = False) -> Iterator[FrameFile]:
-        """With `keep`, the file stays open until `close`, and is not parsed again."""
+        """Yield the open file. With `keep`, it stays open until `close`, and is not parsed again."""
         with ExitStack() as checks, ExitStack() as closing:
             for one in (file, *file.beside):
                 checks.enter_context(one.unchanged())
@@ -70,6 +74,7 @@ class FrameFileOpener:
             yield opened
 
     def _open_with_partners(self, file: InputFile, closing: ExitStack) -> FrameFile:
+        """Open the file and those of its other ports, and return them with their frames side by side."""
         ports = [self._open(one, closing) for one in (file, *file.beside)]
         return replace(ports[0], readers=list(map(side_by_side, zip(*(port.readers for port in ports), strict=False))))
 
@@ -101,7 +106,7 @@ class FrameFileOpener:
         return FrameFile(file, contents, chosen, readers)
 
     def _frame_axis(self, array: StoredArray, like: FrameReader | None) -> int | None:
-        """The user's axis, or else the one that was guessed for an earlier array with as many axes."""
+        """Return the user's frame axis, or else the one guessed for an earlier array with as many axes."""
         if self.frame_axis is None and like and like.axes.choices and len(like.data.shape) == len(array.data.shape):
             return like.axes.frames
         return self.frame_axis

@@ -1,4 +1,4 @@
-"""An array of a file, seen as grey frames."""
+"""Read an array of a file as greyscale frames."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -26,12 +26,12 @@ class FrameReader:
 
     Attributes
     ----------
-    read : from a start and a stop to those frames, as (frames, rows, columns) in native byte order.
+    read : read(start, stop) returns those frames, as (frames, rows, columns) in native byte order.
     count : the number of frames, planes included.
-    planes : how many of them share one index of the frame axis.
-    frame_bytes : the size of one in the file's type, with all its colours.
-    notes : gives the sentences on how the frames so far were understood.
-    gaps : gives the reason for each frame so far that is only a blank.
+    planes : how many frames share one index of the frame axis.
+    frame_bytes : the size of one frame in the file's type, with all its colours.
+    notes : returns the notes on how the frames read so far were interpreted.
+    gaps : returns the reason for each frame read so far that was replaced by zeros.
     """
 
     name: str
@@ -49,15 +49,18 @@ class FrameReader:
 def frame_reader(
     file: OpenFile, kind: str, array: StoredArray, frame_axis: int | None, shot_kind: ShotKind
 ) -> FrameReader:
+    """Return a reader of the array's frames, after checking its type and size. `kind` is the format's name."""
     if array.problem:
         raise array.problem
-    name, data, shape = file.name, array.data, array.data.shape
+    name = file.name
+    data = array.data
+    shape = array.data.shape
     if data.dtype.kind not in NUMERIC:
         cause = f"holds values of type {data.dtype.name}, not real numbers"
         raise Unreadable(name, cause, "save the images as integers or floats")
     if not math.prod(shape):
         raise Unreadable(name, "holds an empty image")
-    size = file.check_claim(shape, data.dtype)
+    size = file.check_declared_size(shape, data.dtype)
     if len(array.sides) > 1:  # Whichever axis counts the frames, they are no smaller than this.
         file.limits.check_frame(name, *array.sides[-2:])
     axes = find_axes(name, array, frame_axis, shot_kind)
@@ -76,20 +79,23 @@ def frame_reader(
         return counts
 
     def gaps() -> dict[int, str]:
-        return _each(array.gaps, count // shape[0]) if axes.frames == 0 else {}
+        return _expand_gaps(array.gaps, count // shape[0]) if axes.frames == 0 else {}
 
     return FrameReader(name, data, axes, read, count, planes, frame_shape, size // count, lambda: list(notes), gaps)
 
 
 def in_parts(reader: FrameReader, split: tuple[int, int]) -> FrameReader:
-    """Each frame cut into so many rows and columns of equal parts, which follow each other as frames."""
-    (down, across), (height, width), parts = split, reader.frame_shape, math.prod(split)
+    """Return a reader that cuts each frame into `split` (rows, columns) equal parts, read as consecutive frames."""
+    down, across = split
+    height, width = reader.frame_shape
+    parts = math.prod(split)
     if height % down or width % across:
         raise PSPRError(
             f"The {height}×{width} pixels of {reader.name} cannot be cut into {down}×{across} equal parts",
             remedy=Remedy("change ", "split"),
         )
-    rows, columns = height // down, width // across
+    rows = height // down
+    columns = width // across
 
     def read(start: int, stop: int) -> NDArray[Any]:
         block = reader.read(start // parts, math.ceil(stop / parts))
@@ -103,13 +109,14 @@ def in_parts(reader: FrameReader, split: tuple[int, int]) -> FrameReader:
         planes=reader.planes * parts if reader.planes > 1 else 1,
         frame_shape=(rows, columns),
         frame_bytes=reader.frame_bytes // parts,
-        gaps=lambda: _each(reader.gaps(), parts),
+        gaps=lambda: _expand_gaps(reader.gaps(), parts),
     )
 
 
 def side_by_side(readers: Sequence[FrameReader]) -> FrameReader:
-    """Ports that were saved apart, from left to right. Below a shorter one are pixels without a value."""
-    first, rows = readers[0], max(reader.frame_shape[0] for reader in readers)
+    """Return a reader that joins separately saved ports from left to right, padding shorter ones below with NaN."""
+    first = readers[0]
+    rows = max(reader.frame_shape[0] for reader in readers)
     if len(readers) == 1:
         return first
     if other := next((reader for reader in readers if reader.count != first.count), None):
@@ -132,13 +139,15 @@ def side_by_side(readers: Sequence[FrameReader]) -> FrameReader:
     )
 
 
-def _each(gaps: Mapping[int, str], frames: int) -> dict[int, str]:
-    """The gaps, where each stands for so many frames."""
+def _expand_gaps(gaps: Mapping[int, str], frames: int) -> dict[int, str]:
+    """Return the gaps by frame number, where each given gap covers `frames` consecutive frames."""
     return {place * frames + frame: why for place, why in gaps.items() for frame in range(frames)}
 
 
 def _frames(data: LazyArray, axes: Axes, planes: int, start: int, stop: int) -> NDArray[Any]:
-    first, index = start // planes, [slice(None)] * len(data.shape)
+    """Return frames `start` to `stop` as (frames, rows, columns), in greyscale and native byte order."""
+    first = start // planes
+    index = [slice(None)] * len(data.shape)
     if axes.frames is not None:
         index[axes.frames] = slice(first, math.ceil(stop / planes))
     order = [axis for axis in (axes.frames, axes.planes, axes.rows, axes.columns, axes.colour) if axis is not None]
@@ -153,10 +162,12 @@ def _frames(data: LazyArray, axes: Axes, planes: int, start: int, stop: int) -> 
 
 
 def _grey(block: NDArray[Any]) -> NDArray[Any]:
-    """The mean of red, green and blue. Alpha is no light."""
+    """Return the mean of red, green and blue along the last axis. Alpha is ignored."""
     if block.shape[-1] < 3:
         return block[..., 0]
-    red, green, blue = block[..., 0], block[..., 1], block[..., 2]
+    red = block[..., 0]
+    green = block[..., 1]
+    blue = block[..., 2]
     if np.array_equal(red, green) and np.array_equal(red, blue):
         return red
     mean: NDArray[Any] = (red.astype(np.result_type(block.dtype, np.float32)) + green + blue) / 3

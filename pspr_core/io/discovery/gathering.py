@@ -1,4 +1,4 @@
-"""From the paths that the user gave to a list of files."""
+"""List the files under the paths that the user gave."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -24,6 +24,7 @@ _FILES_PER_REPORT = 200  # Reporting progress may take longer than looking at a 
 
 
 def as_paths(paths: Paths) -> list[Path]:
+    """Return one or several paths as a list of absolute paths. Refuse an empty list."""
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not given:
         raise PSPRError("No input was given; choose a file, a folder or an archive of images.")
@@ -31,7 +32,7 @@ def as_paths(paths: Paths) -> list[Path]:
 
 
 def named_in_order(files: list[InputFile]) -> list[InputFile]:
-    """Name the files from the folder that they share, and put them in natural order."""
+    """Name the files relative to their common folder, and return them in natural order."""
     levels = zip(*{file.path.parts[:-1] for file in files}, strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     for file in files:
@@ -43,11 +44,12 @@ def named_in_order(files: list[InputFile]) -> list[InputFile]:
 def gather(
     paths: list[Path], closing: ExitStack, limits: Limits, progress: Progress
 ) -> tuple[list[InputFile], list[str]]:
-    """Return the files under these paths and in their archives, and "name: why" for each that is not even looked at."""
+    """Return the files under these paths and in their archives, and "name: why" for each that is skipped unread."""
     files: list[InputFile] = []
     skipped: list[str] = []
     on_disk = _paths_of_files(paths, limits, skipped)
-    archives, unpacked_bytes = Archives(limits), 0
+    archives = Archives(limits)
+    unpacked_bytes = 0
     closing.callback(archives.close)
     for number, path in enumerate(on_disk):
         if number % _FILES_PER_REPORT == 0:
@@ -79,12 +81,13 @@ def gather(
 
 
 def _packed_file(archive: InputFile, member: Member) -> InputFile:
-    format, path = identify(member.head, suffix(member.name.name)), archive.path / member.name
+    format = identify(member.head, suffix(member.name.name))
+    path = archive.path / member.name
     return InputFile(path, archive.path, member.size, member.modified, format, member.stream, archive.version)
 
 
 def _paths_of_files(paths: list[Path], limits: Limits, skipped: list[str]) -> list[Path]:
-    """Each file on disk that these paths name or hold, once."""
+    """Return each file on disk that these paths name or contain, once. Add the others to `skipped`."""
     found: dict[Path, None] = {}
     for path in paths:
         if os.path.isdir(path):  # noqa: PTH112 - never raises
@@ -102,7 +105,7 @@ def _paths_of_files(paths: list[Path], limits: Limits, skipped: list[str]) -> li
 
 
 def _archives_also_unpacked(files: list[InputFile]) -> set[Path]:
-    """The archives all of whose members also lie loose, by name and size. They would double every shot."""
+    """Return the archives whose members all exist unpacked too, by name and size. They would double every shot."""
     loose = {(file.path.name, file.size) for file in files if file.origin == file.path}
     packed = [file for file in files if file.origin != file.path]
     needed = {file.origin for file in packed if (file.path.name, file.size) not in loose}
@@ -110,6 +113,8 @@ def _archives_also_unpacked(files: list[InputFile]) -> set[Path]:
 
 
 def _walk(folder: Path, skipped: list[str]) -> Iterator[Path]:
+    """Yield the files under a folder. Add hidden files, and links that leave the folder, to `skipped`."""
+
     def unlisted(error: OSError) -> None:
         skipped.append(f"{Path(error.filename).name}: may not be read")
 
@@ -117,7 +122,8 @@ def _walk(folder: Path, skipped: list[str]) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder, onerror=unlisted):
         subfolders = set(folders)
         for name in sorted(folders + names):
-            path, why = Path(parent, name), ""
+            path = Path(parent, name)
+            why = ""
             if is_junk(Path(name)):
                 why = "is a hidden or system file"
             elif path.is_symlink() and not Path(os.path.realpath(path)).is_relative_to(inside):

@@ -1,4 +1,4 @@
-"""Which files of an absorption run belong to one shot, by their names alone."""
+"""Group the files of an absorption run into shots, by their names alone."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from ..common.names import DIGITS, pattern, stem
 from ..common.numbering import numbers_in
 from .roles import MOST_GROUPS, in_role_order, named_roles
 
-_MOST_MARKS = 4  # A number that marks a role counts at most to atoms, probe and two darks.
+_MOST_MARKS = 4  # A number that marks a role has at most four values: atoms, probe and two darks.
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,15 @@ class Grouping:
 
 
 def by_names(names: list[str]) -> Grouping | None:
-    """Files that are marked by a word, as Image_7 and Probe_7, or by a number of their own, as shot7_1 and shot7_2."""
+    """Group files whose role is marked by a word (Probe_7) or a number (shot7_2); else return None."""
     return _by_word(names) or _by_number(names)
 
 
 def in_turn(names: list[str], period: int) -> Grouping:
-    """One series. Where it is numbered, a missing file leaves a gap instead of shifting all later roles."""
+    """Group one series into shots of `period` consecutive files.
+
+    If the files are numbered, a missing one leaves a gap instead of shifting all later roles.
+    """
     places = list(range(len(names)))
     counters = list(_values(names).values())
     if len(names) > 1 and all(counters):
@@ -40,17 +43,19 @@ def in_turn(names: list[str], period: int) -> Grouping:
 
 
 def _values(names: list[str]) -> dict[str, tuple[float, ...]]:
+    """Return the values of the numbers in each name."""
     return {name: tuple(number.value for number in numbers) for name, numbers in numbers_in(names).items()}
 
 
 def _restarts_between_shots(steps: list[int], period: int) -> bool:
-    """Whether the numbers jump only between whole shots, as in 10, 11, 12, 20, 21, 22."""
+    """Return whether the numbers jump only between whole shots, as in 10, 11, 12, 20, 21, 22."""
     jumps = [place for place, step in enumerate(steps, 1) if step != 1]
     whole = (len(steps) + 1) % period == 0 or len(jumps) > 1
     return whole and all(place % period == 0 for place in jumps)
 
 
 def _by_word(names: list[str]) -> Grouping | None:
+    """Group files whose role is marked by a word, as in Image_7 and Probe_7; else return None."""
     groups: dict[str, list[str]] = defaultdict(list)
     for name in names:
         groups[pattern(name)].append(name)
@@ -66,27 +71,28 @@ def _by_word(names: list[str]) -> Grouping | None:
         return None
     # Each file has a number or a time of its own, so a shot ends where a group comes round again.
     shots: list[list[str | None]] = []
-    opener = min(names, key=numbers.__getitem__)
+    first_name = min(names, key=numbers.__getitem__)
     by_number = sorted((key, place, name) for place, group in enumerate(keyed) for key, name in group.items())
     for _, place, name in by_number:
-        if not shots or shots[-1][place] or pattern(name) == pattern(opener):
+        if not shots or shots[-1][place] or pattern(name) == pattern(first_name):
             shots.append([None] * len(labels))
         shots[-1][place] = name
     return Grouping(tuple(labels), shots)
 
 
 def _counters(names: list[str]) -> list[tuple[float, ...]]:
-    """The numbers of each name. Those of shot7.1, shot7.2 and shot7.3 would pass for decimals."""
+    """Return the numbers in each name, reading shot7.1, shot7.2 and shot7.3 as pairs rather than decimals."""
     plain: list[tuple[float, ...]] = [tuple(map(int, DIGITS.findall(stem(name)))) for name in names]
     values = list(_values(names).values())
     return plain if all(len(own) == 1 and own[0] >= 0 for own in values) else values
 
 
 def _by_number(names: list[str]) -> Grouping | None:
+    """Group files whose role is marked by their first or last number, as in shot7_1; else return None."""
     counters = _counters(names)
     if len({len(counter) for counter in counters}) > 1 or len(counters[0]) < 2:
         return None
-    for position in (len(counters[0]) - 1, 0):  # A leading number is more often a run's, so more is asked of it.
+    for position in (len(counters[0]) - 1, 0):  # A leading number is more often a run's, so its test is stricter.
         marks = sorted({counter[position] for counter in counters})
         if (
             not 2 <= len(marks) <= _MOST_MARKS

@@ -23,10 +23,10 @@ class InputFile:
     ----------
     path : where it is; for a member of an archive, the archive's path and then its own.
     origin : the file on disk that holds it.
-    modified : in seconds since 1970.
-    format : as its first bytes show; None if they show none.
-    unpack : copies it out of its archive, for as long as the given stack is open.
-    version : of `origin`, when it was listed.
+    modified : the modification time, in seconds since 1970.
+    format : the format that its first bytes show, or None.
+    unpack : copies it out of its archive, for as long as the given `ExitStack` is open.
+    version : the fingerprint of `origin` when it was listed.
     beside : the files of the same shots' other ports, whose frames are joined to its own.
     name : what messages call it: its path from the folder that all inputs share.
     """
@@ -49,7 +49,7 @@ class InputFile:
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
-        """Refuse what is read in here, and any complaint about it, if the file is no longer the one that was listed."""
+        """Raise `Unreadable` after the block if the file has changed since it was listed, in place of any PSPRError."""
         try:
             yield
         except PSPRError:
@@ -68,9 +68,11 @@ class InputFile:
             raise Unreadable(name, "has changed while it was being read", "try again once it is written")
 
     def stream(self, closing: ExitStack) -> IO[bytes]:
+        """Return the file's bytes as a stream, which stays open until `closing` is closed."""
         return self.unpack(closing) if self.unpack else closing.enter_context(self.path.open("rb"))
 
     def open(self, closing: ExitStack, limits: Limits) -> tuple[OpenFile, Contents]:
+        """Return the open file and its contents, as parsed by its format's reader."""
         with decoding(self.name, self.kind):
             stream = self.stream(closing)
             if not (size := stream.seek(0, os.SEEK_END)):
@@ -85,7 +87,7 @@ class InputFile:
 
 
 def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
-    """Describe a file on disk, and return its first bytes too."""
+    """Return the `InputFile` for a file on disk, and its first bytes."""
     name = printable(path.name)
     with decoding(name, "input"):
         status = path.stat()
@@ -98,5 +100,8 @@ def file_on_disk(path: Path) -> tuple[InputFile, bytes]:
 
 
 def _version(status: os.stat_result) -> tuple[int, ...]:
-    """A writer can put the modification time back, as `cp -p` does, but not the time of the last change of status."""
+    """Return a fingerprint that changes whenever the file does.
+
+    It includes ctime, since a writer can restore the modification time, as `cp -p` does.
+    """
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

@@ -1,4 +1,4 @@
-"""What a file's own names for the axes of an array say: OME's, ImageJ's, netCDF's and HDF5's."""
+"""Interpret the axis names that OME, ImageJ, netCDF and HDF5 files give their arrays."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -19,8 +19,8 @@ _COLOUR = r"s|rgba?|colou?rs?"  # "s" is for the samples of a TIFF's pixel
 _PERHAPS_COLOUR = r"|bands?|samples?"
 
 
-def _called(array: StoredArray, words: str) -> list[int]:
-    """The axes, longer than one, whose name has one of these words, as "pixel_x" has "x"."""
+def _axes_named(array: StoredArray, words: str) -> list[int]:
+    """Return the axes longer than one whose name has one of these words, as "pixel_x" has "x"."""
     return [
         axis
         for axis, name in enumerate(array.axis_names)
@@ -29,30 +29,32 @@ def _called(array: StoredArray, words: str) -> list[int]:
 
 
 def image_axes(array: StoredArray) -> tuple[int, int] | None:
-    """The axes of rows and of columns, if the names tell."""
+    """Return the axes of the rows and the columns, or None if the names do not identify them."""
     if len(array.axis_names) != len(array.data.shape):
         return None
-    rows, columns, depth = (_called(array, words) for words in (_ROWS, _COLUMNS, "z"))
+    rows, columns, depth = (_axes_named(array, words) for words in (_ROWS, _COLUMNS, "z"))
     sides = [axis for axis, side in enumerate(array.data.shape) if side != 1]
     if len(rows) == len(columns) == 1 and rows != columns:
         is_volume = depth and len(sides) == 3 and not array.frames_first  # Any of x, y and z may stand for the shots.
         return None if is_volume else (rows[0], columns[0])
     rest = depth + rows + columns  # In a lab, z points up.
     if len(set(rest)) != 2:
-        rest = [axis for axis in sides if axis not in _called(array, f"{_FRAMES}|{_CHANNELS}")]
+        rest = [axis for axis in sides if axis not in _axes_named(array, f"{_FRAMES}|{_CHANNELS}")]
     return (min(rest), max(rest)) if len(set(rest)) == 2 else None
 
 
 def pixel_coordinates(arrays: Iterable[StoredArray]) -> set[str]:
-    """The names of the scales of rows and columns, which may have as many entries as there are shots."""
+    """Return the names of the row and column coordinates, which could be mistaken for per-shot values by length."""
     return {array.axis_names[axis] for array in arrays if array.axis_names for axis in image_axes(array) or ()}
 
 
 def may_be_colour(array: StoredArray, axis: int) -> bool:
+    """Return whether the axis is unnamed, or has a name that could mean colour."""
     return bool(re.fullmatch(f"{_COLOUR}|{_PERHAPS_COLOUR}", _name(array, axis)))
 
 
 def is_marked_as_colour(array: StoredArray, axis: int) -> bool:
+    """Return whether the file says that the axis holds colours."""
     return array.planar or bool(re.fullmatch(_COLOUR, _name(array, axis)))
 
 
@@ -60,8 +62,8 @@ def _name(array: StoredArray, axis: int) -> str:
     return array.axis_names[axis].lower() if axis < len(array.axis_names) else ""
 
 
-def with_series_apart(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
-    """One array for each channel, position or port, as in "images/position 2/atoms"."""
+def separate_series(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
+    """Return one array for each channel, position or port, named like "images/position 2/atoms"."""
     apart = {}
     for name, array in arrays.items():
         axes, channels = _series_axes(array)
@@ -74,22 +76,22 @@ def with_series_apart(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
 
 
 def _series_axes(array: StoredArray) -> tuple[list[int], bool]:
-    """The axes that lead from one series to another, with any channels last, and whether there are such."""
+    """Return the axes that separate series, with channel axes last, and whether any is a channel or z axis."""
     if (image := image_axes(array)) is None:
         return [] if array.axis_names else list(array.axis_labels), False
     shape = array.data.shape
     others = [
         axis for axis, side in enumerate(shape) if side != 1 and axis not in image and not _is_colour(array, axis)
     ]
-    places = [axis for axis in _called(array, _PLACES) if axis in others]
+    places = [axis for axis in _axes_named(array, _PLACES) if axis in others]
     labelled = [axis for axis, labels in array.axis_labels.items() if any(labels) and shape[axis] <= MOST_GROUPS]
-    channels = [axis for axis in others if axis in _called(array, _CHANNELS) + labelled and axis not in places]
+    channels = [axis for axis in others if axis in _axes_named(array, _CHANNELS) + labelled and axis not in places]
     axes = places + channels
     if axes and len(axes) == len(others):  # None is left for the shots: writers often call them slices or channels.
         longest = max(axes, key=lambda axis: shape[axis])
-        if shape[longest] >= FEWEST_FRAMES or longest in _called(array, "z"):
+        if shape[longest] >= FEWEST_FRAMES or longest in _axes_named(array, "z"):
             axes.remove(longest)
-    return axes, bool(set(axes) & set(channels + _called(array, "z")))
+    return axes, bool(set(axes) & set(channels + _axes_named(array, "z")))
 
 
 def _is_colour(array: StoredArray, axis: int) -> bool:
@@ -97,6 +99,7 @@ def _is_colour(array: StoredArray, axis: int) -> bool:
 
 
 def _labels(array: StoredArray, axis: int) -> Sequence[str]:
+    """Return the file's labels along an axis if they are unique, or else numbered ones such as "channel 1"."""
     own = [label.replace("/", " ") for label in array.axis_labels.get(axis, ())]
     if all(own) and len(set(own)) == array.data.shape[axis]:
         return own

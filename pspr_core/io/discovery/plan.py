@@ -1,4 +1,4 @@
-"""How an input is going to be read: its files, and the place of each frame in a shot."""
+"""The plan for reading an input: its files, and the role of each frame in a shot."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -39,7 +39,7 @@ class ReadOptions:
 
     @property
     def given_roles(self) -> tuple[str, ...]:
-        """One word for each, also where they came joined by commas."""
+        """The user's roles, one word each, even if they were given as one comma-separated string."""
         if self.roles is None or not len(self.roles):
             return ()
         joined = self.roles if isinstance(self.roles, str) else ",".join(map(str, self.roles))
@@ -50,11 +50,12 @@ class ReadOptions:
 
     @property
     def kind(self) -> ShotKind:
+        """The kind of shot that `absorption` and `roles` describe."""
         return ShotKind.ABSORPTION if self.absorption else kind_without_absorption(self.given_roles)
 
     @property
     def checked_split(self) -> tuple[int, int] | None:
-        """It counts only where the parts get roles."""
+        """The validated `split`, or None unless the parts get roles."""
         if self.split is None or not self.kind.has_roles:
             return None
         if np.shape(self.split) != (2,) or not all(isinstance(n, Integral) and n >= 1 for n in self.split):
@@ -65,12 +66,12 @@ class ReadOptions:
 
 @dataclass
 class ReadPlan:
-    """What `load` and `preview` both work from.
+    """The files, roles and options from which both `load` and `preview` read a run.
 
     Attributes
     ----------
     name : what messages call the whole input.
-    exemplar : an open, sound file that the others must resemble.
+    exemplar : an open, intact file that the others must resemble.
     file_sets : the run's files, in the order of its shots.
     skipped : "name: why" for each file that is no part of the run.
     others : the files that hold no shots, among which may be the dark frame and the table.
@@ -94,13 +95,13 @@ class ReadPlan:
     notes: list[str] = field(default_factory=list)
 
     def side_file(self, path: PathLike) -> InputFile:
-        """The dark frame or the table, which may lie in one of the archives."""
+        """Return the file of the dark frame or the table, which may be inside one of the archives."""
         (wanted,) = as_paths(path)
         return next((file for file in self.others if file.path == wanted), None) or file_on_disk(wanted)[0]
 
     @contextmanager
     def open(self, file_set: FileSet) -> Iterator[ShotReader]:
-        """Open these files, if they are complete and resemble the exemplar."""
+        """Yield a reader of the shots in these files. Refuse them if they are incomplete or unlike the exemplar."""
         present = [file for file in file_set if file]
         if missing := [
             label for label, file in zip(self.groups[:: self.period], file_set, strict=False) if file is None
@@ -119,8 +120,10 @@ class ReadPlan:
             yield ShotReader(files, self.roles, self.period, self.dark)
 
     def _check_frame_shape(self, reader: FrameReader) -> None:
+        """Refuse frames whose size differs from the exemplar's."""
         expected = self.exemplar.first
-        (rows, columns), (expected_rows, expected_columns) = reader.frame_shape, expected.frame_shape
+        rows, columns = reader.frame_shape
+        expected_rows, expected_columns = expected.frame_shape
         if self.exemplar.file.format is TEXT and columns == expected_columns and rows < expected_rows:
             raise Unreadable(reader.name, f"is truncated ({rows} of {expected_rows} rows)")
         if reader.frame_shape != expected.frame_shape:

@@ -1,4 +1,4 @@
-"""The steps from paths to a plan: gather the files, select the run, arrange its shots."""
+"""Make a `ReadPlan` from paths: gather the files, select the run, and arrange its shots."""
 
 import os
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from ...types import Progress
 from ...wording import counted, listing
 from ..common.limits import Limits
 from ..common.names import pattern, printable
-from ..common.problems import different_sizes
+from ..common.problems import different_sizes_error
 from . import series
 from .absorption_layout import arrange_shots, looks_like_absorption
 from .axis_guess import MOST_PLANES
@@ -27,13 +27,13 @@ from .frame_reader import in_parts
 from .gathering import gather, named_in_order
 from .input_file import InputFile
 from .plan import ReadOptions, ReadPlan
-from .roles import ShotKind, why_no_shot
+from .roles import ShotKind, explain_invalid_roles
 from .run_files import select_run
 
 
 @contextmanager
-def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress) -> Iterator[ReadPlan]:
-    """A plan, whose archives and exemplar stay open within the `with` block."""
+def open_plan(paths: list[Path], options: ReadOptions, limits: Limits | None, progress: Progress) -> Iterator[ReadPlan]:
+    """Yield the plan for reading these paths. Its archives and exemplar stay open within the `with` block."""
     limits = limits or Limits.from_environment()
     name = printable(paths[0].name) + (f" and {counted(len(paths) - 1, 'more file')}" if len(paths) > 1 else "")
     with ExitStack() as closing:
@@ -45,7 +45,8 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         if options.match:
             candidates = _matching(name, candidates, options.match, skipped)
 
-        kind, split = options.kind, options.checked_split
+        kind = options.kind
+        split = options.checked_split
         opener = FrameFileOpener(limits, options.dataset or None, options.frame_axis, kind, split)
         closing.callback(opener.close)
         files, exemplar, why_skipped = select_run(candidates, opener)
@@ -57,11 +58,11 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
         plan = ReadPlan(name, opener, exemplar, [[file] for file in files], skipped, others)
 
         plan.looks_like_absorption = kind is ShotKind.ABSORPTION or (
-            kind in (ShotKind.UNSAID, ShotKind.ONE_FRAME) and looks_like_absorption(plan, files)
+            kind in (ShotKind.UNSPECIFIED, ShotKind.ONE_FRAME) and looks_like_absorption(plan, files)
         )
         if not options.match:
             _ask_if_several_series(plan, files, paths)
-        if kind is ShotKind.UNSAID:
+        if kind is ShotKind.UNSPECIFIED:
             plan.question = colour_question(plan, options.given_roles)
         if kind.has_roles:
             arrange_shots(plan, files, options.given_roles)
@@ -80,9 +81,12 @@ def planned(paths: list[Path], options: ReadOptions, limits: Limits | None, prog
 
 
 def _unused_option_notes(plan: ReadPlan, options: ReadOptions) -> Iterator[str]:
-    """These are no errors, since programs pass the same roles and split with absorption on and off."""
-    if options.kind is ShotKind.UNSAID and options.given_roles:
-        cause, remedy = why_no_shot(options.given_roles)
+    """Yield a note for each option that has no effect.
+
+    These are not errors, since programs pass the same roles and split with absorption on and off.
+    """
+    if options.kind is ShotKind.UNSPECIFIED and options.given_roles:
+        cause, remedy = explain_invalid_roles(options.given_roles)
         yield f"{cause}, so they are not used; {remedy}."
     if options.kind is ShotKind.COLOURS and plan.exemplar.first.axes.colour is None:
         yield "The frames have no colours to average, so the roles are not used; leave them out."
@@ -91,21 +95,26 @@ def _unused_option_notes(plan: ReadPlan, options: ReadOptions) -> Iterator[str]:
 
 
 def _matching(name: str, files: list[InputFile], match: str, skipped: list[str]) -> list[InputFile]:
+    """Return the files that match the pattern, and add the others to `skipped`."""
     if not (chosen := series.matching(files, match)):
-        raise series.no_match(name, match)
+        raise series.no_match_error(name, match)
     taken = {one.path for file in chosen for one in (file, *file.beside)}
     if rest := [file.name for file in files if file.path not in taken]:
-        skipped.append(f"{listing(rest, 3)}: not among {match}" + ", or without a partner" * bool(chosen[0].beside))
+        or_unpaired = ", or without a partner" if chosen[0].beside else ""
+        skipped.append(f"{listing(rest, 3)}: not among {match}{or_unpaired}")
     return chosen
 
 
 def _ask_if_several_series(plan: ReadPlan, files: list[InputFile], given: list[Path]) -> None:
+    """Raise `AmbiguousInput` if the names suggest several series, such as two cameras or ports."""
+
     def frames_in(file: InputFile) -> int:
         with suppress(PSPRError), plan.opener.open(file) as opened:
             return opened.first.count
         return 1
 
-    names, ask = [file.name for file in files], partial(series.ask_if_several, plan.name, files, frames_in=frames_in)
+    names = [file.name for file in files]
+    ask = partial(series.ask_if_several, plan.name, files, frames_in=frames_in)
     has_roles = plan.opener.kind.has_roles or plan.looks_like_absorption
     # Channels and small numbers may mark the roles, unless words or the files' own arrays and planes do.
     numbers_are_free = not has_roles or len(set(map(pattern, names))) > 1 or len(plan.exemplar.readers) > 1
@@ -118,17 +127,21 @@ def _ask_if_several_series(plan: ReadPlan, files: list[InputFile], given: list[P
 
 
 def _dark_frame(plan: ReadPlan, file: InputFile, limits: Limits) -> NDArray[Any]:
-    """One dark for the whole run, of the shape (parts, rows, columns). Several frames in its file are averaged."""
+    """Return the dark for the whole run, as (parts, rows, columns). Several frames in its file are averaged."""
     if any(role.endswith("dark") for role in plan.roles):
-        drop, or_else = f"drop {file.name}", "or set their role to ignore"
+        drop = f"drop {file.name}"
+        or_else = "or set their role to ignore"
         remedy = Remedy(f"{drop} (", "dark", f") {or_else}", on_page=f"{drop} {or_else}")
         raise PSPRError("Each shot has its own dark frame", remedy=remedy)
-    with FrameFileOpener(limits, dataset=None, frame_axis=None, kind=ShotKind.UNSAID).open(file) as opened:
-        reader, expected = opened.first, plan.exemplar.first
+    with FrameFileOpener(limits, dataset=None, frame_axis=None, kind=ShotKind.UNSPECIFIED).open(file) as opened:
+        reader = opened.first
+        expected = plan.exemplar.first
         if plan.opener.split and reader.frame_shape != expected.frame_shape:
             reader = in_parts(reader, plan.opener.split)
         if reader.frame_shape != expected.frame_shape:
-            raise different_sizes(f"the dark {file.name}", reader.frame_shape, expected.name, expected.frame_shape)
+            raise different_sizes_error(
+                f"the dark {file.name}", reader.frame_shape, expected.name, expected.frame_shape
+            )
         parts = reader.count // opened.first.count
         total = np.zeros((parts, *reader.frame_shape))
         with np.errstate(all="ignore"):

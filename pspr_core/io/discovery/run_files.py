@@ -1,4 +1,4 @@
-"""Which of the files in a folder are the run, and which are notes, plots and tables beside it."""
+"""Separate the files of a run from the notes, plots and tables in the same folder."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -6,22 +6,25 @@ from dataclasses import dataclass
 from ...errors import AmbiguousInput
 from ...method import FEWEST_FRAMES
 from ..common.names import pattern, stem, suffix
-from ..common.problems import NoImages, Unreadable, odd_size
+from ..common.problems import NoImages, Unreadable, odd_size_reason
 from ..formats.registry import FORMATS, TEXT, Format, promised_by
 from .frame_file import FrameFile, FrameFileOpener
 from .input_file import InputFile
-from .roles import names_a_dark
+from .roles import is_dark_name
 
 _MOST_FAMILIES = 40  # A file of each is opened, so this bounds the wait.
-_FIRST_TRIES, _SPREAD_TRIES = 5, 15  # files of a family that are tried before it counts as unreadable
-_AGREEING, _QUICK_TO_OPEN_BYTES = 3, 2**25  # So many files of one frame size settle it, unless they are this large.
+# A family counts as unreadable once its first files, and others spread over it, have failed to open.
+_FIRST_TRIES = 5
+_SPREAD_TRIES = 15
+_AGREEING = 3  # So many files of one frame size settle the family's size.
+_QUICK_TO_OPEN_BYTES = 2**25  # One file larger than this settles it alone.
 _TEXT_DISCOUNT = 2.5  # Numbers in text are as often fits as images: two such files a shot must not outweigh its frame.
 _PREFERENCE = {format.name: -place for place, format in enumerate(FORMATS)}
 
 
 @dataclass(frozen=True)
 class _Family:
-    """Files of one format and one pattern of names, and one of them that opens, or else why none does."""
+    """Files of one format and name pattern. `sample` is one of them, opened, or the error if none opens."""
 
     files: list[InputFile]
     sample: FrameFile | Unreadable | AmbiguousInput
@@ -32,21 +35,21 @@ class _Family:
 
     @property
     def weight(self) -> tuple[float, int]:
-        """The heaviest family is the run: the one with the most frames, and then the preferred format."""
+        """The key by which the run is chosen: the most frames, and then the preferred format."""
         file = self.files[0]
         frames = len(self.files) * (FEWEST_FRAMES if isinstance(self.sample, AmbiguousInput) else self.frames_each)
         return weighted_count(frames, file.format), _PREFERENCE[file.kind]
 
 
 def weighted_count(frames: int, format: Format | None) -> float:
-    """How much so many frames of this format speak for being the run."""
+    """Return the number of frames, discounted for text files, as evidence that they are the run."""
     return frames / _TEXT_DISCOUNT if format is TEXT else frames
 
 
 def select_run(
     files: list[InputFile], opener: FrameFileOpener
 ) -> tuple[list[InputFile], FrameFile, dict[InputFile, str]]:
-    """Return the run's files, a sound one of them that is open, and why each other file is skipped.
+    """Return the run's files, an intact one of them that is open, and why each other file is skipped.
 
     Damaged files of the run stay in it, so that they keep their place among the shots.
     """
@@ -63,14 +66,16 @@ def select_run(
         raise main.sample
     skipped: dict[InputFile, str] = {}
     for family in families:
-        if family is not main and (why := _why_not(family, main, main.sample, opener.kind.has_roles)):
+        if family is not main and (why := _why_skipped(family, main, main.sample, opener.kind.has_roles)):
             skipped.update(dict.fromkeys(family.files, why))
     with opener.open(main.sample.file, keep=True) as exemplar:
         return [file for file in files if file not in skipped], exemplar, skipped
 
 
 def _families(files: list[InputFile]) -> list[list[InputFile]]:
-    by_pattern, by_kind = defaultdict(list), defaultdict(list)
+    """Return the files grouped by format and name pattern, or by extension if there are too many patterns."""
+    by_pattern = defaultdict(list)
+    by_kind = defaultdict(list)
     for file in files:
         by_pattern[file.kind, pattern(file.name)].append(file)
     if len(by_pattern) <= _MOST_FAMILIES:
@@ -81,7 +86,10 @@ def _families(files: list[InputFile]) -> list[list[InputFile]]:
 
 
 def _sample(files: list[InputFile], opener: FrameFileOpener, keep: bool) -> FrameFile | Unreadable | AmbiguousInput:
-    """Open a file of typical size, since a failed or truncated one is smaller, and with frames of the usual size."""
+    """Return an open file with the family's usual frame size, or the error if none opens.
+
+    Files of at least the median size are tried first, since a failed or truncated one is smaller.
+    """
     typical = sorted(file.size for file in files)[len(files) // 2]
     likely = sorted(files, key=lambda file: file.size < typical)
     spread = likely[:: max(1, len(likely) // _SPREAD_TRIES)]
@@ -105,9 +113,10 @@ def _sample(files: list[InputFile], opener: FrameFileOpener, keep: bool) -> Fram
     return max(by_shape.values(), key=len)[0] if by_shape else problems[0]
 
 
-def _why_not(family: _Family, main: _Family, exemplar: FrameFile, has_roles: bool) -> str | None:
-    """Why this family is no part of the run, or None if it is."""
-    file, sample = family.files[0], family.sample
+def _why_skipped(family: _Family, main: _Family, exemplar: FrameFile, has_roles: bool) -> str | None:
+    """Return the reason why this family is not part of the run, or None if it is."""
+    file = family.files[0]
+    sample = family.sample
     same_names = pattern(file.name) == pattern(exemplar.file.name)
     same_format = file.kind == exemplar.file.kind
     if isinstance(sample, Unreadable):
@@ -122,14 +131,14 @@ def _why_not(family: _Family, main: _Family, exemplar: FrameFile, has_roles: boo
     if main.frames_each >= FEWEST_FRAMES and not is_stack and not same_names:
         return "is a single image beside a stack"
     alone = len(family.files) == 1 and len(main.files) >= FEWEST_FRAMES
-    if alone and not is_stack and names_a_dark(file.name) and not names_a_dark(exemplar.file.name):
+    if alone and not is_stack and is_dark_name(file.name) and not is_dark_name(exemplar.file.name):
         return "is named like a dark frame, which is subtracted only if it is chosen as such"
     same_size = sample.first.frame_shape == exemplar.first.frame_shape
     if same_format and not same_size and file.format is TEXT:
         return "is a table, not a frame"
     if same_format:  # A stray image takes no place among the shots, unless it is named like one.
         is_stray = alone and not is_stack and not same_size
-        return odd_size(sample.first.frame_shape, exemplar.first.frame_shape) if is_stray else None
+        return odd_size_reason(sample.first.frame_shape, exemplar.first.frame_shape) if is_stray else None
     if same_size and (same_names or is_stack or len(family.files) == len(main.files) > 1):
         return None
     return f"is not one of the {exemplar.file.kind} frames"

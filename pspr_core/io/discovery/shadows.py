@@ -1,4 +1,4 @@
-"""Telling the atoms from the probe by their shadow, in thumbnails of a run's first frames."""
+"""Tell the atoms from the probe by the cloud's shadow, in thumbnails of a run's first frames."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -11,8 +11,9 @@ Thumbnail: TypeAlias = NDArray[np.float64]
 SIDE = 12  # blocks; a thumbnail divides into halves and thirds
 # These are empirical.
 _LIT_SHARE = 0.3  # of the brightest block
-_FAINTEST_SHADOW, _DEEP_SHADOW = 0.01, 0.1  # in optical density
-_DIP_PER_RISE = 2.0  # Noise, fringes and a probe that moves give as much of the one as of the other.
+_FAINTEST_SHADOW = 0.01  # in optical density
+_DEEP_SHADOW = 0.1  # in optical density
+_DIP_PER_RISE = 2.0  # Noise, fringes and a moving probe cause dips and rises of equal size.
 _MOST_IMBALANCE = 0.4  # between the two pulses, in optical density
 _STANDARD_ERRORS = 4.0
 _SHARE_OF_SHOTS = 0.7  # lets one of four fail
@@ -20,7 +21,7 @@ _DARK_SHARE = 0.8  # the most that a dark has of the atoms' counts, the camera's
 
 
 def thumbnail(frame: NDArray[Any]) -> Thumbnail:
-    """The mean counts in `SIDE` × `SIDE` blocks."""
+    """Return the mean counts in `SIDE` × `SIDE` blocks."""
     means = np.where(np.isfinite(frame), frame, 0)
     for axis, length in enumerate(frame.shape):
         edges = np.arange(SIDE + 1) * length // SIDE
@@ -30,12 +31,13 @@ def thumbnail(frame: NDArray[Any]) -> Thumbnail:
 
 
 def has_shadow(atoms: Sequence[Thumbnail], probes: Sequence[Thumbnail], surely: bool = False) -> bool:
-    """Whether in shot after shot `atoms` dips below `probes` at one place, by more than along the light's outline.
+    """Return whether `atoms` is consistently darker than `probes` at one place, relative to the edge of the beam.
 
     `surely` also rules out two series of atoms, whose fringes differ as much one way as the other in each shot.
     """
     count = min(len(atoms), len(probes))
-    one, other = np.array(atoms[:count]), np.array(probes[:count])
+    one = np.array(atoms[:count])
+    other = np.array(probes[:count])
     if not count:
         return False
     light = np.maximum(one, other).mean(0)
@@ -45,9 +47,11 @@ def has_shadow(atoms: Sequence[Thumbnail], probes: Sequence[Thumbnail], surely: 
     around = np.pad(lit, 1)
     outline = lit & ~(around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:])
     density = np.log(other[:, lit] / one[:, lit])
-    relative = density - np.median(density[:, outline[lit]], axis=1, keepdims=True)  # free of the pulses' strengths
-    mean, shape = density.mean(0), relative.mean(0)
-    dip, rise = shape.max(), -shape.min()
+    relative = density - np.median(density[:, outline[lit]], axis=1, keepdims=True)  # cancels the pulse powers
+    mean = density.mean(0)
+    shape = relative.mean(0)
+    dip = shape.max()
+    rise = -shape.min()
     is_only_weaker = dip > _DIP_PER_RISE**2 * rise and mean.min() > -_MOST_IMBALANCE
     is_dip = dip > _DIP_PER_RISE * rise and (mean.max() > -mean.min() or is_only_weaker)
     # A cloud that fills the light darkens the outline too.
@@ -60,7 +64,7 @@ def has_shadow(atoms: Sequence[Thumbnail], probes: Sequence[Thumbnail], surely: 
 
 
 def likely_split(frames: Sequence[Thumbnail]) -> tuple[int, int] | None:
-    """The rows and columns of parts, if the lit frames hold the atoms in one half or third and the probe in another."""
+    """Return the (rows, columns) of parts if atoms and probe lie in different halves or thirds of a frame, or None."""
     for split in ((3, 1), (1, 3), (2, 1), (1, 2)) if frames else ():
         # Every other frame may be a dark.
         for shots in (frames, max(frames[::2], frames[1::2] or frames, key=lambda some: np.mean(some))):

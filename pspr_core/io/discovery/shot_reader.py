@@ -1,4 +1,4 @@
-"""The frames of open files, sorted into shots and roles."""
+"""Read the frames of open files by shot and role."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from .frame_reader import FrameReader
 
 @dataclass(frozen=True)
 class ShotReader:
-    """Reads the shots in one set of files.
+    """A reader of the shots in one set of files.
 
     Attributes
     ----------
@@ -37,11 +37,12 @@ class ShotReader:
         return self.files[self.roles.index("atoms") // self.period if len(self.files) > 1 else 0]
 
     def names(self) -> list[str]:
+        """Return each shot's name: the file's, with an index if it holds several shots."""
         name = self.main.file.name
         return [name] if len(self) == 1 else [f"{name}[{index}]" for index in range(len(self))]
 
     def blocks(self) -> Iterator[tuple[int, int]]:
-        """The start and stop of each block of shots that is small enough to read at once."""
+        """Yield the start and stop of each block of shots that is small enough to read at once."""
         frame_bytes = self.main.first.frame_bytes
         if len(self.roles) > 1:  # The signal is worked out in floats, which may be wider than the counts.
             frame_bytes = max(frame_bytes, math.prod(self.main.first.frame_shape) * np.dtype(np.float32).itemsize)
@@ -49,12 +50,12 @@ class ShotReader:
         return ((start, min(start + step, len(self))) for start in range(0, len(self), step))
 
     def read_groups(self, start: int, stop: int) -> list[NDArray[Any]]:
-        """These shots' frames in the order of `roles`, each of the shape (shots, rows, columns)."""
+        """Return these shots' frames in the order of `roles`, each as (shots, rows, columns)."""
         blocks = [reader.read(start * self.period, stop * self.period) for reader in self.readers]
         return [block[place :: self.period] for block in blocks for place in range(self.period)]
 
     def read(self, start: int, stop: int) -> dict[str, NDArray[Any]]:
-        """The same by role, with the whole run's dark and without the ignored ones."""
+        """Return these shots' frames by role, as (shots, rows, columns), with the run's dark and no ignored frames."""
         parts = self.read_groups(start, stop)
         frames = {role: part for role, part in zip(self.roles, parts, strict=True) if role != "ignore"}
         if self.dark is None or len(self.dark) == 1:
@@ -66,10 +67,10 @@ class ShotReader:
         return [reader for opened in self.files for reader in opened.readers]
 
     def notes(self) -> list[str]:
-        """How the frames that were read so far are understood."""
+        """Return the notes on how the frames read so far were interpreted."""
         return [note for reader in self.readers for note in reader.notes()]
 
     def gaps(self) -> dict[int, str]:
-        """The shots read so far that lack a frame, and why."""
+        """Return the reason for each shot read so far that lacks a frame, by shot number."""
         gaps = {frame // self.period: why for reader in self.readers for frame, why in reader.gaps().items()}
         return {shot: why for shot, why in sorted(gaps.items()) if shot < len(self)}

@@ -6,26 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 WRAPPED_NOTE = "Counts above 32,767 were saved as negative 16-bit integers, and are restored."
-_RANGE = 2**16
-_FAR_BELOW_ZERO = -_RANGE // 4
-_CLIFF = 5 * _RANGE // 8  # No light changes by this much from one pixel to the next.
-_CLIFFS_LEFT = 0.1  # the share that unwrapping may leave, for hot pixels
+_UINT16_RANGE = 2**16
+_FAR_BELOW_ZERO = -_UINT16_RANGE // 4
+_WRAP_JUMP = 5 * _UINT16_RANGE // 8  # No real image changes by this much from one pixel to the next.
+_JUMPS_LEFT = 0.1  # the share of jumps that unwrapping may leave, for hot pixels
 
 
 def unwrapped(block: NDArray[Any]) -> NDArray[Any] | None:
-    """The true counts of these frames, if they have cliffs that unwrapping levels."""
+    """Return the true counts if unsigned 16-bit frames were saved as signed ones, or else None.
+
+    The brightest pixels then lie far below zero, which shows as jumps between neighbours that unwrapping removes.
+    """
     if block.dtype != np.int16 or block.min() >= _FAR_BELOW_ZERO:
         return None
     signed = block.astype(np.int32)
     far = signed[signed < _FAR_BELOW_ZERO]
-    if np.all(far <= -_RANGE // 2 + 1) or not (cliffs := _cliffs(signed)):  # The lowest value marks bad pixels.
+    if np.all(far <= -_UINT16_RANGE // 2 + 1) or not (
+        jump_count := _count_jumps(signed)
+    ):  # The lowest value marks bad pixels.
         return None
     # Where a dark level was subtracted, the values just below zero are true.
-    for counts in (block.astype(np.uint16), np.where(signed < _FAR_BELOW_ZERO, signed + _RANGE, signed)):
-        if _cliffs(counts.astype(np.int32)) <= _CLIFFS_LEFT * cliffs:
+    for counts in (block.astype(np.uint16), np.where(signed < _FAR_BELOW_ZERO, signed + _UINT16_RANGE, signed)):
+        if _count_jumps(counts.astype(np.int32)) <= _JUMPS_LEFT * jump_count:
             return counts
     return None
 
 
-def _cliffs(frames: NDArray[np.int32]) -> int:
-    return sum(int(np.count_nonzero(np.abs(np.diff(frames, axis=axis)) > _CLIFF)) for axis in (1, 2))
+def _count_jumps(frames: NDArray[np.int32]) -> int:
+    """Return the number of neighbouring pixel pairs that differ by more than `_WRAP_JUMP`."""
+    return sum(int(np.count_nonzero(np.abs(np.diff(frames, axis=axis)) > _WRAP_JUMP)) for axis in (1, 2))

@@ -1,1 +1,1 @@
-"""One reader for each file format, all behind the signature in `registry.py`."""
+"""The readers of the file formats. Each maps an `OpenFile` to its `Contents`, and is listed in `registry.py`."""

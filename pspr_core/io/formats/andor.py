@@ -13,6 +13,7 @@ _MOST_READS = 100_000
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the frames and the time of an Andor .sif file."""
     # sif_parser's public readers either map the file or allocate whatever its header claims.
     _, (columns, rows), count, header = read_header(_GuardedStream(file.stream))
     file.require(header["offset"] + count * rows * columns * 4)
@@ -22,10 +23,12 @@ def read(file: OpenFile) -> Contents:
 
 
 class _GuardedStream:
-    """A file that raises at its end, where sif_parser would ask for the next byte for ever."""
+    """A stream that raises EOFError at its end, where sif_parser would ask for the next byte for ever."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        self._stream = stream
+        self.seek = stream.seek
+        self.tell = stream.tell
         self._reads_left = _MOST_READS
 
     def read(self, size: int) -> bytes:

@@ -1,4 +1,4 @@
-"""What an ARTIQ results file says about its run, with or without ndscan."""
+"""The arguments, scan axes and start time in an ARTIQ results file, with or without ndscan."""
 
 import ast
 import json
@@ -19,7 +19,7 @@ _PYON_WORDS = {"true": True, "false": False, "null": None, "nan": math.nan, "inf
 
 
 def run_contents(arrays: dict[str, StoredArray], fields: Mapping[str, Any]) -> Contents:
-    """`arrays` are those under /datasets, and `fields` the values of the `FIELDS` that the file has."""
+    """Return the run's contents, from the `arrays` under /datasets and the values of the file's `FIELDS`."""
     contents = Contents({})
     for name, array in arrays.items():
         plain = _ndscan_name(name, arrays) if len(array.sides) < 2 else name
@@ -34,7 +34,7 @@ def run_contents(arrays: dict[str, StoredArray], fields: Mapping[str, Any]) -> C
 
 
 def _ndscan_name(name: str, arrays: Mapping[str, StoredArray]) -> str:
-    """Name a scan axis by its parameter, and a result by its channel. ndscan's own names change with each run."""
+    """Return a scan axis's parameter name or a result's channel name, as ndscan's own names change with each run."""
     if found := _NDSCAN_POINTS.fullmatch(name):
         with suppress(LookupError, TypeError, ValueError):
             if found["name"]:
@@ -45,6 +45,7 @@ def _ndscan_name(name: str, arrays: Mapping[str, StoredArray]) -> str:
 
 
 def _arguments(expid: object) -> Iterator[tuple[str, Any]]:
+    """Yield the name and value of each of the experiment's arguments and ndscan overrides."""
     with suppress(AttributeError, LookupError, TypeError):
         arguments = _pyon(expid)["arguments"]
         ndscan = _pyon(arguments.pop("ndscan_params", None)) or {}
@@ -56,13 +57,14 @@ def _arguments(expid: object) -> Iterator[tuple[str, Any]]:
 
 
 def _pyon(text: object) -> Any:
-    """ARTIQ's notation, which is Python's with JSON's words. Its own decoder would run the text."""
+    """Parse ARTIQ's PYON (Python literals with JSON's keywords), or return None. Its own decoder would run the text."""
     with suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         return _literal(ast.parse(str(text).strip(), mode="eval").body)
     return None
 
 
 def _literal(node: ast.expr | None) -> Any:
+    """Return the value of a PYON syntax node, or None if it is not a literal."""
     match node:
         case ast.Dict(keys, values):
             return {str(_literal(key)): _literal(value) for key, value in zip(keys, values, strict=True)}

@@ -1,4 +1,4 @@
-"""What a format hands over: arrays whose shape is known and whose pixels are read on demand."""
+"""The types that a format's reader returns: arrays of known shape whose pixels are read on demand."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..common.limits import Limits
-from ..common.problems import Unreadable, different_sizes, odd_size, prevailing
+from ..common.problems import Unreadable, different_sizes_error, is_clear_majority, odd_size_reason
 from .raw import RawArray
 
 NUMERIC = "biuf"  # NumPy's kinds of real numbers
@@ -46,9 +46,9 @@ class StoredArray:
     planar : an axis before the rows is marked as colour, as some writers mark any three planes.
     axis_names : what the file calls each axis, if anything.
     axis_labels : for some axes, what the file calls each place along them.
-    is_channel : it was taken at the same times as its siblings, so that together they may be absorption shots.
+    is_channel : the array was taken at the same times as its siblings, so that together they may be absorption shots.
     gaps : why some places along the first axis hold only zeros. It may grow as they are read.
-    notes : how the values are understood, in sentences that fit every file of a run.
+    notes : how the values are interpreted, in sentences that fit every file of a run.
     problem : why it cannot be read, raised only if it is chosen.
     """
 
@@ -66,14 +66,16 @@ class StoredArray:
 
     @classmethod
     def refused(cls, problem: Unreadable) -> "StoredArray":
+        """Return a placeholder that raises `problem` if it is chosen."""
         return cls(np.empty(0), problem=problem)
 
     @property
     def sides(self) -> list[int]:
-        """The lengths of the axes that count, longest first."""
+        """The lengths of the axes, longest first, without those of length one."""
         return sorted((side for side in self.data.shape if side != 1), reverse=True)
 
     def whole(self) -> NDArray[Any]:
+        """Read and return the whole array."""
         return np.asarray(self.data[(slice(None),) * len(self.data.shape)])
 
 
@@ -100,8 +102,8 @@ class OpenFile:
     limits: Limits
     closing: ExitStack
 
-    def check_claim(self, shape: Sequence[int], dtype: DTypeLike) -> int:
-        """Return the size in bytes that a header claims, if it is within the limits and could be true."""
+    def check_declared_size(self, shape: Sequence[int], dtype: DTypeLike) -> int:
+        """Return the size in bytes that a header declares. Refuse it if it is over the limit or implausible."""
         if any(side < 0 for side in shape):
             raise Unreadable(self.name, "has a damaged header")
         size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
@@ -116,8 +118,8 @@ class OpenFile:
             raise Unreadable(self.name, f"is truncated ({self.size:,} of {end:,} bytes)")
 
     def array_at(self, offset: int, shape: tuple[int, ...], dtype: DTypeLike) -> RawArray:
-        """The array that lies uncompressed and in C order at `offset`."""
-        self.require(offset + self.check_claim(shape, dtype))
+        """Return the lazy array that is stored uncompressed and in C order at byte `offset`."""
+        self.require(offset + self.check_declared_size(shape, dtype))
         return RawArray(lambda: self.stream, offset, shape, np.dtype(dtype), self.closing)
 
 
@@ -152,16 +154,19 @@ class Transposed:
 
 
 def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
-    """Join images along a new first axis, if one size prevails. A missed shot or a stray size becomes a blank frame."""
+    """Return the images stacked along a new first axis, or None if no size has a clear majority.
+
+    A missed shot or an image of another size becomes a blank frame.
+    """
     images = [array for array in arrays if 0 not in array.data.shape]
     if not images:
         return None
     ((shape, count),) = Counter(image.data.shape for image in images).most_common(1)
-    if not prevailing(count, len(images)) or any(len(image.sides) < 2 for image in images):
+    if not is_clear_majority(count, len(images)) or any(len(image.sides) < 2 for image in images):
         return None
     dtype = np.result_type(*{image.data.dtype for image in images})
     shapes = [array.data.shape for array in arrays]
-    gaps = {number: odd_size(own, shape) for number, own in enumerate(shapes) if own != shape and 0 not in own}
+    gaps = {number: odd_size_reason(own, shape) for number, own in enumerate(shapes) if own != shape and 0 not in own}
 
     def page(number: int) -> NDArray[Any]:
         return arrays[number].whole().astype(dtype) if shapes[number] == shape else np.zeros(shape, dtype)
@@ -170,10 +175,10 @@ def stacked(arrays: Sequence[StoredArray]) -> StoredArray | None:
     return StoredArray(pages, frames_first=True, colour=images[0].colour, gaps=gaps)
 
 
-def one_after_another(name: str, arrays: Sequence[StoredArray]) -> StoredArray:
-    """The arrays that were appended to one file, as one."""
+def stack_appended(name: str, arrays: Sequence[StoredArray]) -> StoredArray:
+    """Return the images that were appended to one file as one stack. Refuse them if their sizes are mixed."""
     if joined := arrays[0] if len(arrays) == 1 else stacked(arrays):
         return joined
     first = arrays[0].data.shape
     other = next((array.data.shape for array in arrays if array.data.shape != first), first)
-    raise different_sizes(f"one image in {name}", other, "the first", first)
+    raise different_sizes_error(f"one image in {name}", other, "the first", first)

@@ -19,8 +19,10 @@ _RECORD_BYTES = 2880
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the images and the time of a FITS file."""
     file.require(_RECORD_BYTES)
-    contents, end = Contents({}), 0
+    contents = Contents({})
+    end = 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)  # Cameras write sloppy headers.
         units = file.closing.enter_context(fits.open(file.stream, memmap=False, do_not_scale_image_data=True))
@@ -30,7 +32,7 @@ def read(file: OpenFile) -> Contents:
                 raise Damaged("negative size")
             end = place["datLoc"] + place["datSpan"]
             if unit.is_image and unit.shape:
-                file.check_claim(unit.shape, unit.section.dtype)
+                file.check_declared_size(unit.shape, unit.section.dtype)
                 file.require(end if number else place["datLoc"] + unit.size)  # Some cameras omit the padding.
                 name = unit.name.lower()
                 name = f"{name or 'image'}_{number}" if not name or name in contents.arrays else name
@@ -45,7 +47,7 @@ def read(file: OpenFile) -> Contents:
 
 
 def _values(unit: Any) -> LazyArray:
-    """astropy's own scaling fails on a number that a camera wrote as text."""
+    """Return an image with BSCALE, BZERO and BLANK applied. astropy's scaling fails on numbers written as text."""
 
     def number(key: str) -> float | None:
         text = str(unit.header.get(key) or "").strip().upper().replace("D", "E").replace(",", ".")
@@ -58,7 +60,7 @@ def _values(unit: Any) -> LazyArray:
 
 @dataclass(frozen=True)
 class _Section:
-    """An image as it is stored."""
+    """A FITS image, unscaled and read on demand."""
 
     unit: Any
 

@@ -1,4 +1,4 @@
-"""HDF5: plain files, labscript shots, ARTIQ results, netCDF-4 and MATLAB v7.3."""
+"""HDF5 (plain files, labscript shots, ARTIQ results, netCDF-4 and MATLAB v7.3) and classic netCDF."""
 
 import math
 import struct
@@ -14,16 +14,18 @@ import numpy as np
 from ..common.problems import AwaitsImages, NoImages, Unreadable
 from . import artiq
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
-from .hdf5_datasets import array_of, elsewhere
+from .hdf5_datasets import array_of, external_link
 from .matlab import cells_in_order
 
-_CACHE_BYTES, _CACHE_SLOTS = 2**27, 4001  # HDF5 asks for a prime number of slots.
+_CACHE_BYTES = 2**27
+_CACHE_SLOTS = 4001  # HDF5 asks for a prime number of slots.
 _SUPERBLOCK_BYTES = 96
 _QUEUED_SHOT_GROUPS = {"globals", "devices", "script", "labscriptlib"}
 _LONGEST_GLOBAL = 16  # values; a longer array is data, not a setting
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the arrays of an HDF5 file, with the per-shot values and time of a labscript or ARTIQ file."""
     file.require(_SUPERBLOCK_BYTES)
     matlab = file.stream.read(6) == b"MATLAB"
     # The cache holds one layer of chunks, so that reading block by block does not unpack them again and again.
@@ -42,12 +44,14 @@ def read(file: OpenFile) -> Contents:
 
 
 def _group(parent: h5py.Group, name: str) -> h5py.Group | None:
+    """Return the hard-linked subgroup of this name, or None."""
     if isinstance(parent.get(name, getlink=True), h5py.HardLink) and isinstance(parent[name], h5py.Group):
         return parent[name]
     return None
 
 
 def _field(parent: h5py.Group, name: str) -> float | str | None:
+    """Return the value of a scalar dataset that is stored in this file, or None."""
     if isinstance(parent.get(name, getlink=True), h5py.HardLink) and getattr(parent[name], "shape", None) == ():
         return None if parent[name].is_virtual or parent[name].external else _scalar(parent[name][()])
     return None
@@ -59,6 +63,7 @@ def _is_labscript(root: h5py.File) -> bool:
 
 
 def _labscript(file: OpenFile, root: h5py.File) -> Contents:
+    """Return the images, globals and run time of a labscript shot."""
     contents = Contents({}, all_images=True)
     images = _group(root, "images")
     if images is None or not (arrays := dict(_walk(file, images, "images/"))):
@@ -85,6 +90,7 @@ def _labscript(file: OpenFile, root: h5py.File) -> Contents:
 
 
 def _scalar(value: Any) -> float | str | None:
+    """Return an attribute as a float or as text, or None if it is a long or non-numeric array."""
     if isinstance(value, h5py.Reference):  # labscript's None
         return math.nan
     if isinstance(value, bytes):
@@ -98,14 +104,18 @@ def _scalar(value: Any) -> float | str | None:
 
 
 def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) -> Iterator[tuple[str, StoredArray]]:
-    """Follow hard links only: a soft link adds no data, and its path may run through another file."""
-    pending, seen = [(prefix, top)], {top.id}
+    """Yield the path and array of each dataset under `top`.
+
+    Only hard links are followed: a soft link adds no data, and its path may run through another file.
+    """
+    pending = [(prefix, top)]
+    seen = {top.id}
     while pending:
         prefix, group = pending.pop()
         for name in group:
             link = group.get(name, getlink=True)
             if isinstance(link, h5py.ExternalLink):
-                yield prefix + name, elsewhere(file)
+                yield prefix + name, external_link(file)
             elif isinstance(link, h5py.HardLink) and not (matlab and name.startswith("#")):
                 item = group[name]
                 if item.id in seen:
@@ -118,7 +128,7 @@ def _walk(file: OpenFile, top: h5py.Group, prefix: str, matlab: bool = False) ->
 
 
 def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> StoredArray | None:
-    """A MATLAB variable, with its axes as MATLAB shows them."""
+    """Return a MATLAB variable with its axes in MATLAB's order, or None for text and objects."""
     array = array_of(file, dataset)
     if array.problem:
         return array
@@ -135,14 +145,16 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> S
 
 
 class _HeapCheckingStream:
-    """A file that checks each heap of strings as it is read. The HDF5 library loops for ever on a damaged one."""
+    """A stream that checks each global heap (of strings) as it is read. HDF5 loops for ever on a damaged one."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream: Any = stream
-        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+        self.read = stream.read
+        self.seek = stream.seek
+        self.tell = stream.tell
 
     def __fspath__(self) -> str:
-        """In lyse, labscript has replaced `h5py.File` by one that needs a path to lock. h5py still reads the stream."""
+        """Return a path, which labscript's replacement for `h5py.File` locks in lyse. h5py still reads the stream."""
         name = getattr(self._stream, "name", None)
         return name if isinstance(name, str) else "stream"
 
@@ -152,7 +164,8 @@ class _HeapCheckingStream:
         head = bytes(memoryview(buffer)[:16])
         if head.startswith(b"GCOL\x01") and count >= 16:
             start = self.tell() - count
-            place, end = start + 16, start + int.from_bytes(head[8:], "little")
+            place = start + 16
+            end = start + int.from_bytes(head[8:], "little")
             while place + 16 <= end:
                 self.seek(place)
                 index, size = struct.unpack("<H6xQ", self.read(16))

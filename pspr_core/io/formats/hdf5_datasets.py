@@ -17,14 +17,16 @@ _MOST_LABELS = 100  # More words than this along an axis describe shots, not cha
 _NETCDF_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
-def elsewhere(file: OpenFile) -> StoredArray:
+def external_link(file: OpenFile) -> StoredArray:
+    """Return the placeholder for a dataset that links to another file."""
     cause = "links to data in another file, which is never followed"
     return StoredArray.refused(Unreadable(file.name, cause, "load the file that holds the images"))
 
 
 def array_of(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
+    """Return a dataset as a lazy array, with its packing attributes applied and its axes named."""
     if dataset.is_virtual or dataset.external:
-        return elsewhere(file)
+        return external_link(file)
     attributes = dataset.attrs
     present = set(attributes) if len(attributes) else set()
     if dataset.shape is None or ("NAME" in present and _NETCDF_BARE_DIMENSION in str(attributes["NAME"])):
@@ -42,6 +44,7 @@ def array_of(file: OpenFile, dataset: h5py.Dataset) -> StoredArray:
 
 
 def _stored(file: OpenFile, dataset: h5py.Dataset) -> LazyArray:
+    """Return the dataset's stored values, read directly from the file if they are large and contiguous."""
     if dataset.ndim < 3 or dataset.nbytes < file.size / _MOST_OPEN:
         return _ClosedDataset(dataset)
     if dataset.dtype.kind in NUMERIC:
@@ -54,7 +57,10 @@ def _stored(file: OpenFile, dataset: h5py.Dataset) -> LazyArray:
 
 
 def _missing_filter(dataset: h5py.Dataset) -> int | None:
-    """The code of a compression that even hdf5plugin lacks. Importing it is slow, and registers its filters."""
+    """Return the code of a compression filter that even hdf5plugin lacks, or None.
+
+    Importing hdf5plugin registers its filters. That is slow, so it is done only when needed.
+    """
     settings = dataset.id.get_create_plist()
     for code in (settings.get_filter(index)[0] for index in range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
@@ -65,7 +71,7 @@ def _missing_filter(dataset: h5py.Dataset) -> int | None:
 
 
 def _axis(dimension: Any) -> tuple[str, list[str]]:
-    """An axis's name, and its labels if its scale is text."""
+    """Return an axis's name, and its labels if its dimension scale is text."""
     with suppress(IndexError, RuntimeError, KeyError, OSError):  # It has no scale, or one that was deleted.
         scale = dimension[0]
         is_text = h5py.check_string_dtype(scale.dtype) and scale.ndim == 1 and scale.size <= _MOST_LABELS
@@ -79,8 +85,10 @@ class _ClosedDataset:
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._is_text = h5py.check_string_dtype(dataset.dtype) is not None
-        self.shape, self.dtype = dataset.shape, np.dtype(str) if self._is_text else dataset.dtype
-        self._root, self._reference = dataset.file, dataset.ref
+        self.shape = dataset.shape
+        self.dtype = np.dtype(str) if self._is_text else dataset.dtype
+        self._root = dataset.file
+        self._reference = dataset.ref
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
         dataset = self._root[self._reference]

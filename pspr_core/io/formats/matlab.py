@@ -15,17 +15,26 @@ from ..common.problems import Damaged
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 
 # The codes of data types, array classes and flags in the MAT-file format.
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _CHARACTERS, _NUMBERS = 1, 2, 4, range(6, 16)
-_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
+_CELL = 1
+_STRUCT = 2
+_CHARACTERS = 4
+_NUMBERS = range(6, 16)
+_CLASS_BITS = 0xFF
+_COMPLEX_BIT = 0x800
 _EMPTY_BODY = 0
-_INT8, _INT32, _UINT32, _UTF8 = 1, 5, 6, 16
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_UTF8 = 16
 _TEXT_HEADER_BYTES = 48  # the flags, the shape, an empty name and the tag of the characters
 _BLANKED = "\x7f"  # fills the text that stands in for an object
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the numeric arrays, cell arrays and struct fields of a MAT-file."""
     from scipy.io import loadmat
 
     header = file.stream.read(128)
@@ -46,13 +55,14 @@ def read(file: OpenFile) -> Contents:
 
 
 def cells_in_order(cells: NDArray[Any]) -> NDArray[Any]:
-    """MATLAB counts down the columns, but an n×3 cell array holds one shot in each row."""
+    """Return a cell array flattened in shot order: down the columns, but by rows for n×3 and the like."""
     return cells.ravel("C" if cells.shape[-1] <= 4 < cells.shape[0] else "F")
 
 
 def _unpack(file: OpenFile, start: bytes, size: int, compressed: bool) -> Spool:
     """Copy the next variable into an uncompressed file of its own."""
-    spool, inflater = Spool(size), zlib.decompressobj()
+    spool = Spool(size)
+    inflater = zlib.decompressobj()
     file.closing.callback(spool.close)
     spool.write(start)
     while size:
@@ -68,8 +78,9 @@ def _unpack(file: OpenFile, start: bytes, size: int, compressed: bool) -> Spool:
 
 
 def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
-    """Check the matrix that starts here, and say whether it is numbers, text, cells or a struct. Blank other members.
+    """Validate the matrix that starts here, and return whether it is numbers, text, cells or a struct.
 
+    Members of any other class are overwritten with `_blank`.
     SciPy trusts the type codes and sizes in a file, and crashes the interpreter on wrong ones.
     """
     kind, size = struct.unpack(order + "II", stream.read(8))
@@ -79,7 +90,8 @@ def _is_plain(stream: IO[bytes], order: str, end: int) -> bool:
     if size == _EMPTY_BODY:
         return True
     flags = struct.unpack(order + "II", _element(stream, order, end))[0]
-    category, is_complex = flags & _CLASS_BITS, bool(flags & _COMPLEX_BIT)
+    category = flags & _CLASS_BITS
+    is_complex = bool(flags & _COMPLEX_BIT)
     plain = category in (_CELL, _STRUCT, _CHARACTERS, *_NUMBERS)
     if plain:
         count = math.prod(np.frombuffer(_element(stream, order, end), order + "u4").tolist())
@@ -114,10 +126,12 @@ def _blank(stream: IO[bytes], order: str, start: int) -> None:
 
 
 def _is_blanked(value: NDArray[Any]) -> bool:
+    """Return whether the value is the text that `_blank` wrote."""
     return value.dtype.kind == "U" and value.size == 1 and value.item().startswith(_BLANKED)
 
 
 def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> bytes:
+    """Read the next data element, and return its bytes. With `skip`, seek past a long one instead."""
     tag = stream.read(8)
     kind, size = struct.unpack(order + "II", tag)
     if kind & 0xFFFF not in _PLAIN_TYPES or stream.tell() + (0 if kind >> 16 else size) > end:
@@ -130,6 +144,7 @@ def _element(stream: IO[bytes], order: str, end: int, skip: bool = False) -> byt
 
 
 def _arrays(name: str, value: NDArray[Any]) -> Iterator[tuple[str, StoredArray]]:
+    """Yield the path and array of a variable, or of each field of a struct."""
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _arrays(f"{name}/{field}", value[field].item() if value.size == 1 else value[field])

@@ -13,6 +13,7 @@ from .views import PACKING, unpacked
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the variables of a classic netCDF file, with 32-bit or 64-bit offsets."""
     if file.stream.read(4) == b"CDF\x05":
         raise Unreadable(file.name, "is netCDF with 64-bit data (CDF-5)", "save it as netCDF-4")
     # SciPy either maps a file or allocates whatever its header claims, so it gets a private copy to map.
@@ -32,6 +33,7 @@ def read(file: OpenFile) -> Contents:
 
 
 def _array(variable: Any, variables: dict[str, Any]) -> StoredArray:
+    """Return a netCDF variable as an array, with its packing attributes applied and its axes named."""
     if variable.data.dtype.kind == "S" and variable.data.ndim == 2:
         return StoredArray(np.array(_words(variable)))
     attributes = {name: getattr(variable, name) for name in PACKING if hasattr(variable, name)}
@@ -41,5 +43,5 @@ def _array(variable: Any, variables: dict[str, Any]) -> StoredArray:
 
 
 def _words(variable: Any) -> list[str]:
-    """The format has only characters, so a word takes a row."""
+    """Return the rows of a netCDF character array as strings."""
     return [row.tobytes().rstrip(b"\0 ").decode(errors="replace") for row in variable.data]

@@ -13,7 +13,7 @@ from .raw import RawArray
 
 
 def read_npy(file: OpenFile) -> Contents:
-    """Each call of `np.save` on one open file appends an array, of which `np.load` shows only the first."""
+    """Return all arrays of an .npy file. Repeated `np.save` calls append arrays; `np.load` shows only the first."""
     arrays: list[StoredArray] = []
     start = 0
     while file.stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
@@ -22,16 +22,17 @@ def read_npy(file: OpenFile) -> Contents:
         if dtype.hasobject and arrays:
             break
         if dtype.hasobject:
-            raise pickled(file.name)
+            raise pickle_error(file.name)
         data = file.array_at(file.stream.tell(), shape, dtype)
         arrays.append(StoredArray(Transposed(data) if fortran else data))
-        start = file.stream.seek(data.offset + file.check_claim(shape, dtype))
+        start = file.stream.seek(data.offset + file.check_declared_size(shape, dtype))
     if whole := arrays[0] if len(arrays) == 1 else stacked(arrays):
         return Contents({"": whole})
     return Contents({f"arr_{number}": array for number, array in enumerate(arrays)})
 
 
 def read_npz(file: OpenFile) -> Contents:
+    """Return the arrays of an .npz file by name."""
     archive = file.closing.enter_context(zipfile.ZipFile(file.stream))
     file.limits.check_files(file.name, len(archive.infolist()))
     file.limits.check_bytes(file.name, sum(member.file_size for member in archive.infolist()))
@@ -49,8 +50,8 @@ def read_npz(file: OpenFile) -> Contents:
             start = stream.tell()
         name = member.filename.removesuffix(".npy")
         if dtype.hasobject:
-            arrays[name] = StoredArray.refused(pickled(file.name))
-        elif start + file.check_claim(shape, dtype) != member.file_size:
+            arrays[name] = StoredArray.refused(pickle_error(file.name))
+        elif start + file.check_declared_size(shape, dtype) != member.file_size:
             raise Unreadable(file.name, "is truncated or has a damaged header")
         else:
             data = RawArray(cache(partial(opened, member)), start, shape, dtype, file.closing, is_packed=True)
@@ -59,10 +60,12 @@ def read_npz(file: OpenFile) -> Contents:
 
 
 def read_pickle(file: OpenFile) -> Contents:
-    raise pickled(file.name)
+    """Refuse a pickle file."""
+    raise pickle_error(file.name)
 
 
-def pickled(name: str) -> Unreadable:
+def pickle_error(name: str) -> Unreadable:
+    """Return the error for a file that holds pickled objects."""
     return Unreadable(
         name, "holds pickled Python objects, which are never unpickled", "save the images as one numeric array"
     )

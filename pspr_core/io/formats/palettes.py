@@ -9,6 +9,6 @@ FALSE_COLOUR_NOTE = "The pictures have a false-colour palette, so its indices ar
 
 
 def is_false_colour(palette: NDArray[Any]) -> bool:
-    """Whether most of these (red, green, blue) rows are coloured. A grey palette may mark a few levels in colour."""
+    """Return whether most (red, green, blue) rows of a palette are coloured. A grey one may have a few such rows."""
     colours = np.unique(palette, axis=0)
     return bool(2 * np.count_nonzero(np.ptp(colours, axis=1)) > len(colours))

@@ -1,4 +1,4 @@
-"""PNG, JPEG and BMP."""
+"""PNG, JPEG, BMP, PGM and PPM."""
 
 import struct
 from dataclasses import replace
@@ -12,27 +12,34 @@ from .contents import Contents, OpenFile, Pages, StoredArray
 from .palettes import FALSE_COLOUR_NOTE, is_false_colour
 from .views import Converted
 
-_SIGNATURE_BYTES, _BIT_DEPTH, _COLOUR_TYPE = 8, 24, 25  # offsets in a PNG file
-_GREY, _PALETTE = 0, 3  # colour types
+# Offsets in a PNG file.
+_SIGNATURE_BYTES = 8
+_BIT_DEPTH = 24
+_COLOUR_TYPE = 25
+# PNG colour types.
+_GREY = 0
+_PALETTE = 3
 
 
 def read_png(file: OpenFile) -> Contents:
+    """Return the frames of a PNG or animated PNG file, at the camera's bit depth."""
     file.require(_COLOUR_TYPE + 1)
     header = file.stream.read(_COLOUR_TYPE + 1)
-    depth, colour_type = header[_BIT_DEPTH], header[_COLOUR_TYPE]
+    depth = header[_BIT_DEPTH]
+    colour_type = header[_COLOUR_TYPE]
     file.stream.seek(0)
     PngImagePlugin.PngImageFile(file.stream).verify()  # the checksums, and that the file reaches its end
     bits = _significant_bits(file.stream)
     file.stream.seek(0)
     image = PngImagePlugin.PngImageFile(file.stream)
     if depth < 16 or colour_type == _GREY:
-        # An animation may start with a picture that only stands in for it.
+        # An animation may start with a fallback picture that is not one of its frames.
         array = _array(file, image, range(int(bool(image.default_image)), image.n_frames))
     else:
         from imagecodecs import apng_decode, png_decode  # Pillow would cut 16-bit colour to 8 bits.
 
         file.limits.check_frame(file.name, image.height, image.width)
-        file.check_claim((image.n_frames, image.height, image.width, 4), np.uint16)
+        file.check_declared_size((image.n_frames, image.height, image.width, 4), np.uint16)
         file.stream.seek(0)
         pixels = (apng_decode if image.is_animated else png_decode)(file.stream.read())
         array = StoredArray(pixels, frames_first=True, colour=True)
@@ -50,7 +57,7 @@ def read_bmp(file: OpenFile) -> Contents:
 
 
 def _significant_bits(stream: IO[bytes]) -> int:
-    """What a PNG's sBIT chunk says, which Pillow passes over; 0 without one."""
+    """Return the bit depth in a PNG's sBIT chunk, which Pillow ignores, or 0 if there is none."""
     stream.seek(_SIGNATURE_BYTES)
     while True:
         length, kind = struct.unpack(">I4s", stream.read(8))
@@ -60,12 +67,13 @@ def _significant_bits(stream: IO[bytes]) -> int:
 
 
 def _counts(block: NDArray[Any], bits: int, depth: int) -> NDArray[Any]:
-    """Undo the shift to the top bits. Some writers only name the camera's depth, which shows in the low bits."""
+    """Return the counts shifted down from `depth` to `bits` bits, unless the low bits show no shift was applied."""
     was_never_shifted = block.max() < 2**bits and np.any(block % 2 ** (depth - bits) > 1)
     return block if was_never_shifted else block >> (depth - bits)
 
 
 def _array(file: OpenFile, image: ImageFile.ImageFile, frames: range = range(1)) -> StoredArray:
+    """Return these frames of a Pillow image as a lazy (frames, rows, columns) array, with a last axis for RGB."""
     file.limits.check_frame(file.name, image.height, image.width)
     as_indices = image.mode == "P" and is_false_colour(np.reshape(image.getpalette() or [], (-1, 3)))
     colour = not as_indices and image.mode not in ("1", "L", "I", "I;16", "F")

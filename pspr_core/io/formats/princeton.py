@@ -1,4 +1,7 @@
-"""Princeton Instruments' .spe, versions 2 and 3."""
+"""The formats of lab software: Princeton Instruments' .spe, Andor's .sif and Igor Pro's .ibw.
+
+Each reader imports its own library, so that a file loads only the one that it needs.
+"""
 
 from functools import partial
 from typing import Any
@@ -13,12 +16,15 @@ from .contents import Contents, OpenFile, Pages, StoredArray
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the frames of each region of a Princeton Instruments .spe file, version 2 or 3."""
     # Only imageio's table of the header is used: its reader takes a truncated file for a shorter one, takes the time
     # stamps that LightField puts between frames for pixels, and knows no regions.
     file.require(Spec.data_start)
     head = file.stream.read(Spec.data_start)
     header = {name: np.frombuffer(head, field[1], 1, field[0]).item() for name, field in Spec.basic.items()}
-    count, shape, footer = header["NumFrames"], (header["ydim"], header["xdim"]), header["xml_footer_offset"]
+    count = header["NumFrames"]
+    shape = (header["ydim"], header["xdim"])
+    footer = header["xml_footer_offset"]
     code: Any = Spec.dtypes[header["datatype"]]
     dtype = np.dtype(code).newbyteorder("<")
     if header["file_header_ver"] < 3 or footer <= Spec.data_start:
@@ -30,9 +36,10 @@ def read(file: OpenFile) -> Contents:
     def frame(start: int, shape: tuple[int, int], number: int) -> NDArray[Any]:
         return file.array_at(start + number * stride, shape, dtype)[:, :]
 
-    arrays, start = {}, Spec.data_start
+    arrays = {}
+    start = Spec.data_start
     for number, (region_shape, region_stride) in enumerate(regions or [(shape, 0)], 1):
-        size = file.check_claim(region_shape, dtype)
+        size = file.check_declared_size(region_shape, dtype)
         if start + size > Spec.data_start + stride or Spec.data_start + count * stride > footer:
             raise Damaged("the frames overlap")
         pages = Pages((count, *region_shape), dtype, partial(frame, start, region_shape))
@@ -42,7 +49,7 @@ def read(file: OpenFile) -> Contents:
 
 
 def _layout(file: OpenFile, footer: int) -> tuple[int, list[tuple[tuple[int, int], int]]]:
-    """The bytes from one frame to the next, and each region's shape and bytes; 0 for what the footer does not say."""
+    """Return an .spe file's frame stride, and each region's shape and stride. Strides are in bytes, or 0 if absent."""
     file.require(footer + 1)
     file.stream.seek(footer)
     try:

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from ..._engine.store import Spool, array_on
 
 # A cut into more pieces than this, each shorter than this, is faster from a private copy.
-_MOST_SHORT_PIECES, _SHORT_PIECE_BYTES = 64, 2**14
+_MOST_SHORT_PIECES = 64
+_SHORT_PIECE_BYTES = 2**14
 
 
 @dataclass
@@ -48,7 +49,8 @@ class RawArray:
             return np.empty(shape, self.dtype)
         # The axes up to the last that is cut divide the block into pieces, each of which is unbroken in the file.
         cut = max((axis for axis, side in enumerate(self.shape) if shape[axis] != side), default=0)
-        count, length = math.prod(shape[:cut]), math.prod(shape[cut:]) * self.dtype.itemsize
+        count = math.prod(shape[:cut])
+        length = math.prod(shape[cut:]) * self.dtype.itemsize
         if count > 1 and (self.is_packed or (count > _MOST_SHORT_PIECES and length < _SHORT_PIECE_BYTES)):
             self._copy = self._private_copy()
             return self._copy[index]
@@ -64,7 +66,9 @@ class RawArray:
         return np.ndarray(shape, self.dtype, pieces)
 
     def _private_copy(self) -> NDArray[Any]:
-        size, stream = math.prod(self.shape) * self.dtype.itemsize, self.stream()
+        """Return the whole array, copied to temporary storage."""
+        size = math.prod(self.shape) * self.dtype.itemsize
+        stream = self.stream()
         spool = Spool(size)
         self.closing.callback(spool.close)
         stream.seek(self.offset)

@@ -21,6 +21,7 @@ class Format:
     suffixes: str
 
     def read(self, file: OpenFile) -> Contents:
+        """Import the format's reader, and return the file's contents."""
         module, function = self.reader.split(".")
         read: Callable[[OpenFile], Contents] = getattr(import_module(f".{module}", __package__), function)
         return read(file)
@@ -53,7 +54,10 @@ FORMATS = (
 
 
 def identify(head: bytes, suffix: str) -> Format | None:
-    """Go by the content. Only .spe and .ibw files, whose signatures are weak, are also known by their extension."""
+    """Return the format that a file's first bytes show, or None.
+
+    Only .spe and .ibw files, whose signatures are weak, are also recognised by their extension.
+    """
     for format in FORMATS:
         if re.match(format.signature, head, re.DOTALL):
             return format
@@ -63,5 +67,5 @@ def identify(head: bytes, suffix: str) -> Format | None:
 
 
 def promised_by(suffix: str) -> Format | None:
-    """The format that a file of this extension should have. It places files that are too damaged to tell."""
+    """Return the format that this extension implies, or None. It classifies files too damaged to identify."""
     return next((format for format in FORMATS if suffix in format.suffixes.split()), None)

@@ -1,4 +1,4 @@
-"""One text matrix a frame, and Andor's .asc."""
+"""Text files with one matrix of pixels each, and Andor's .asc."""
 
 import csv
 import re
@@ -16,11 +16,14 @@ from .contents import SMALLEST_SIDE, Contents, OpenFile, StoredArray
 
 _LONGEST_PIXEL = 32  # bytes of text
 # A line is judged by its start, and the delimiter by the longest lines of numbers, so that large frames stay fast.
-_JUDGED_CHARACTERS, _JUDGED_CELLS, _JUDGED_LINES = 400, 8, 9
+_JUDGED_CHARACTERS = 400
+_JUDGED_CELLS = 8
+_JUDGED_LINES = 9
 _EMPTY_EDGE_NOTE = "The text frames have an empty first or last cell in every line, which is not counted as a pixel."
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the frames of a text file, as (frames, rows, columns)."""
     if file.size > file.limits.frame_pixels * _LONGEST_PIXEL:
         raise NoImages(file.name, "is too large for one text frame", "save the stack as .npy or HDF5")
     lines = decode(file.stream.read()).split("\n")
@@ -37,11 +40,12 @@ def read(file: OpenFile) -> Contents:
 
 
 def _no_matrix(name: str) -> NoImages:
+    """Return the error for a text file without a matrix of pixels."""
     return NoImages(name, "is text, but no matrix of pixels", "choose the image files instead")
 
 
 def _delimiter(line: str) -> str | None:
-    """None stands for runs of white space."""
+    """Return a line's delimiter, or None for runs of white space."""
     bare = re.sub(r'"[^"]*"', "0", line)
     for delimiter in "\t;|":
         if delimiter in bare.strip():
@@ -63,6 +67,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_numeric(line: str, delimiter: str | None) -> bool:
+    """Return whether the line starts like a row of numbers."""
     cells = [
         cell
         for cell in _cells(line[:_JUDGED_CHARACTERS], delimiter)[:_JUDGED_CELLS]
@@ -74,6 +79,8 @@ def _is_numeric(line: str, delimiter: str | None) -> bool:
 
 
 def _usual_delimiter(lines: Iterable[str]) -> str | None:
+    """Return the commonest delimiter among the longest lines of numbers."""
+
     def length_if_numeric(line: str) -> int:
         return len(line) if _is_numeric(line, _delimiter(line[:_JUDGED_CHARACTERS])) else 0
 
@@ -82,7 +89,7 @@ def _usual_delimiter(lines: Iterable[str]) -> str | None:
 
 
 def _matrix(name: str, lines: dict[int, str]) -> tuple[NDArray[np.float64], bool]:
-    """The numbers between any title and any notes, and whether an empty column was dropped from their edge.
+    """Return the numbers between any title and any notes, and whether an empty edge column was dropped.
 
     `lines` are keyed by their numbers.
     """
@@ -101,7 +108,8 @@ def _matrix(name: str, lines: dict[int, str]) -> tuple[NDArray[np.float64], bool
     if top[1:4] in (["0", "1", "2"], ["1", "2", "3"]) and not is_number(top[0]):
         del rows[numeric[0]]  # a header that numbers the columns
     filled = [[column for column, cell in enumerate(row) if cell.strip()] or [0] for row in rows.values()]
-    start, stop = min(row[0] for row in filled), max(row[-1] for row in filled) + 1
+    start = min(row[0] for row in filled)
+    stop = max(row[-1] for row in filled) + 1
     for number, row in rows.items():
         if len(row) < stop:
             raise Unreadable(name, f"is truncated or ragged: line {number} has {len(row)} values of {stop}")
@@ -110,6 +118,7 @@ def _matrix(name: str, lines: dict[int, str]) -> tuple[NDArray[np.float64], bool
 
 
 def _numbers(name: str, rows: dict[int, list[str]]) -> NDArray[np.float64]:
+    """Return the cells as a matrix of floats. Refuse other text, naming its line."""
     cells = [cell for row in rows.values() for cell in row]
     mark = decimal_mark(cells) or _likely_mark(name, cells)
     plain = cells if mark == "." else []
@@ -127,6 +136,7 @@ def _numbers(name: str, rows: dict[int, list[str]]) -> NDArray[np.float64]:
 
 
 def _fits(cell: str, mark: str) -> bool:
+    """Return whether the cell is a number with this decimal mark, or is missing."""
     with suppress(ValueError):
         to_number(cell, mark)
         return True
@@ -134,7 +144,7 @@ def _fits(cell: str, mark: str) -> bool:
 
 
 def _likely_mark(name: str, cells: list[str]) -> str:
-    """Settle the mark where each number that has one looks like 1,234."""
+    """Return the decimal mark where all numbers with a mark are ambiguous, like 1,234. Refuse if others have none."""
     marked = [cell for cell in cells if "," in cell or "." in cell]
     if marked and sum(map(is_number, cells)) > len(marked):
         cause = f"has numbers like {marked[0].strip()}, whose mark could be decimal or group thousands"
@@ -143,7 +153,10 @@ def _likely_mark(name: str, cells: list[str]) -> str:
 
 
 def _without_index(matrix: NDArray[np.float64], andor: bool) -> NDArray[np.float64]:
-    """Drop a column or row that only counts pixels. Andor's count starts again with each frame of a series."""
+    """Return (frames, rows, columns), without any row or column of pixel indices.
+
+    In an Andor series, the row index starts again with each frame.
+    """
 
     def counts(line: NDArray[np.float64]) -> bool:
         return len(line) > 1 and bool(np.all(np.diff(line) == 1))

@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..common.problems import Unreadable, different_sizes, odd_size, prevailing
+from ..common.problems import Unreadable, different_sizes_error, is_clear_majority, odd_size_reason
 from .contents import Contents, Index, LazyArray, OpenFile, Pages, StoredArray
 from .palettes import FALSE_COLOUR_NOTE, is_false_colour
 from .tiff_axes import MISSING, PageTable, described_series, shaped_description
@@ -21,12 +21,14 @@ _SAMPLED_PAGES = 5
 
 
 def read(file: OpenFile) -> Contents:
+    """Return the image series of a TIFF file."""
     _mute_logging(file)
     tiff = file.closing.enter_context(
         tifffile.TiffFile(file.stream, name="image.tif", is_lsm=False, is_ndpi=False, is_scanimage=False)
     )
     pages = _TiffPages(file, tiff, _page_numbers(file, tiff))
-    usual, plain = pages.usual, pages.in_turn()
+    usual = pages.usual
+    plain = pages.all_planes()
     saved_shape, saved_names = shaped_description(usual.shaped_description) if usual.shaped_description else ((), ())
     if series := described_series(file, tiff, plain.shape[0]):
         arrays = {name: _described(pages, table, alone=len(series) == 1) for name, table in series.items()}
@@ -36,14 +38,16 @@ def read(file: OpenFile) -> Contents:
         array = StoredArray(pages.shaped(saved_shape), axis_names=saved_names)
     else:
         array = StoredArray(plain, frames_first=len(saved_shape) <= usual.ndim, gaps=pages.with_gaps())
-    return Contents({"": _with_meaning(array, usual)})
+    return Contents({"": _apply_tags(array, usual)})
 
 
 class _TiffPages:
-    """Some pages of a file. `usual` is the first of the prevailing size."""
+    """A selection of a file's pages. `usual` is the first page of the commonest size."""
 
     def __init__(self, file: OpenFile, tiff: tifffile.TiffFile, numbers: list[int]) -> None:
-        self._file, self._tiff, self._numbers = file, tiff, numbers
+        self._file = file
+        self._tiff = tiff
+        self._numbers = numbers
         count = len(self._numbers)
         sample: list[Any] = [tiff.pages[number] for number in self._numbers[:: math.ceil(count / _SAMPLED_PAGES)]]
         self.usual: Any = max(sample, key=lambda page: sum(other.shape == page.shape for other in sample))
@@ -52,22 +56,30 @@ class _TiffPages:
             raise Unreadable(file.name, "has pixels of an unknown type", "save it with 8, 16 or 32 bits")
         file.limits.check_frame(file.name, self.usual.imagelength, self.usual.imagewidth)
 
-    def some(self, places: NDArray[np.int_]) -> "_TiffPages":
+    def select(self, places: NDArray[np.int_]) -> "_TiffPages":
+        """Return the pages at these indices of the selection."""
         return _TiffPages(self._file, self._tiff, [self._numbers[place] for place in places])
 
     def with_gaps(self) -> dict[int, str]:
-        """From now on read a page of a stray size as zeros, and note it in what is returned."""
+        """Read pages of another size as zeros from now on. Return the dict in which the reasons will be recorded."""
         self._gaps = {}
         return self._gaps
 
-    def in_turn(self) -> LazyArray:
-        """All planes. MetaMorph and large ImageJ stacks have one page only, and the other planes follow its pixels."""
-        count, planes = len(self._numbers), self.usual.tags.get(_METAMORPH_PLANES)
+    def all_planes(self) -> LazyArray:
+        """Return all planes in file order.
+
+        MetaMorph and large ImageJ stacks have only one page, and the other planes follow its pixels.
+        """
+        count = len(self._numbers)
+        planes = self.usual.tags.get(_METAMORPH_PLANES)
         announced = planes.count if planes else int((self._tiff.imagej_metadata or {}).get("images", 1))
         return self.shaped((announced if count == 1 else count, *self.usual.shape))
 
     def shaped(self, shape: tuple[int, ...]) -> LazyArray:
-        usual, count, last = self.usual, len(self._numbers), self._checked(-1)
+        """Return the pages as a lazy array, of this shape where their layout allows it."""
+        usual = self.usual
+        count = len(self._numbers)
+        last = self._checked(-1)
         follows = last.dataoffsets[0] == usual.dataoffsets[0] + (count - 1) * usual.nbytes
         if usual.is_final and follows and (last.dtype, last.shape) == (usual.dtype, usual.shape):
             return self._file.array_at(usual.dataoffsets[0], shape, usual.dtype.newbyteorder(self._tiff.byteorder))
@@ -81,34 +93,40 @@ class _TiffPages:
         return plain
 
     def _checked(self, number: int) -> Any:
+        """Return a page, after checking that its data lie within the file."""
         page: Any = self._tiff.pages[self._numbers[number]]
         if not all(page.databytecounts) or not all(page.dataoffsets):
             raise Unreadable(self._file.name, "is truncated")
         self._file.require(max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))))
-        self._file.check_claim(page.chunks, page.dtype)
+        self._file.check_declared_size(page.chunks, page.dtype)
         return page
 
     def _decoded(self, number: int) -> NDArray[Any]:
-        page, usual = self._checked(number), self.usual
+        """Return a page's pixels, or zeros if it has another size and gaps are allowed."""
+        page = self._checked(number)
+        usual = self.usual
         if page.shape == usual.shape:
             return np.asarray(page.asarray(maxworkers=1))
         if self._gaps is not None:
-            self._gaps[number] = odd_size(page.shape, usual.shape)
-        if not self._gaps or not prevailing(len(self._numbers) - len(self._gaps), len(self._numbers)):
+            self._gaps[number] = odd_size_reason(page.shape, usual.shape)
+        if not self._gaps or not is_clear_majority(len(self._numbers) - len(self._gaps), len(self._numbers)):
             name = f"page {number + 1} of {self._file.name}"
-            raise different_sizes(name, page.shape, f"page {usual.index + 1}", usual.shape)
+            raise different_sizes_error(name, page.shape, f"page {usual.index + 1}", usual.shape)
         return np.zeros(usual.shape, usual.dtype)
 
 
 class _Arranged:
-    """Pages in the places that a table of their numbers gives them."""
+    """A lazy array of pages, arranged by a table of page numbers."""
 
     def __init__(self, plain: LazyArray, table: NDArray[np.int_]) -> None:
-        self._plain, self._table = plain, table
-        self.shape, self.dtype = (*table.shape, *plain.shape[1:]), plain.dtype
+        self._plain = plain
+        self._table = table
+        self.shape = (*table.shape, *plain.shape[1:])
+        self.dtype = plain.dtype
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
-        table, within = self._table[index[: self._table.ndim]], index[self._table.ndim :]
+        table = self._table[index[: self._table.ndim]]
+        within = index[self._table.ndim :]
         page_shape = [len(range(side)[part]) for side, part in zip(self._plain.shape[1:], within, strict=True)]
         pages = [
             np.zeros(page_shape, self.dtype)
@@ -120,25 +138,28 @@ class _Arranged:
 
 
 def _described(source: _TiffPages, table: PageTable, alone: bool) -> StoredArray:
-    pages, names = table.pages.copy(), table.axis_names
+    """Return the series that a page table describes. `alone` means that it is the file's only one."""
+    pages = table.pages.copy()
+    names = table.axis_names
     if not alone:  # Each series may have a size of its own.
         own, pages[pages != MISSING] = np.unique(pages[pages != MISSING], return_inverse=True)
-        source = source.some(own)
+        source = source.select(own)
     if "channel" in names:  # A shot that lacks one of its channels is left out as empty.
         pages[np.broadcast_to(np.any(pages == MISSING, names.index("channel"), keepdims=True), pages.shape)] = MISSING
     kept = [axis for axis, side in enumerate(pages.shape) if side > 1]
     array = StoredArray(
-        _Arranged(source.in_turn(), pages.reshape([pages.shape[axis] for axis in kept] or 1)),
+        _Arranged(source.all_planes(), pages.reshape([pages.shape[axis] for axis in kept] or 1)),
         frames_first=True,
         axis_names=tuple(names[axis] for axis in kept) or ("time",),
         axis_labels={kept.index(axis): labels for axis, labels in table.labels.items() if axis in kept},
     )
-    return _with_meaning(array, source.usual)
+    return _apply_tags(array, source.usual)
 
 
-def _with_meaning(array: StoredArray, page: Any) -> StoredArray:
-    """Add what the tags say about a page's samples and values."""
-    shape, kinds = array.data.shape, tifffile.PHOTOMETRIC
+def _apply_tags(array: StoredArray, page: Any) -> StoredArray:
+    """Return the array with the page's tags applied: colour samples, inverted values and palettes."""
+    shape = array.data.shape
+    kinds = tifffile.PHOTOMETRIC
     is_grey = page.photometric in (kinds.MINISBLACK, kinds.MINISWHITE)
     has_whole_pages = shape[-page.ndim :] == page.shape
     if "S" in page.axes and is_grey and not any(page.extrasamples) and has_whole_pages:
@@ -166,7 +187,7 @@ def _with_meaning(array: StoredArray, page: Any) -> StoredArray:
 
 
 def _page_numbers(file: OpenFile, tiff: tifffile.TiffFile) -> list[int]:
-    """The pages that are no thumbnails."""
+    """Return the numbers of the pages that are not thumbnails."""
     count = len(tiff.pages)
     # tifffile stops quietly at a broken link between pages; a whole file ends its chain with zero.
     tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
@@ -178,8 +199,9 @@ def _page_numbers(file: OpenFile, tiff: tifffile.TiffFile) -> list[int]:
 
 
 def _mute_logging(file: OpenFile) -> None:
-    """Keep tifffile's complaints about this file, which get a sentence of their own, off the terminal."""
-    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
+    """Silence tifffile's log in this thread while the file is open, since its faults are reported as errors."""
+    thread = threading.get_ident()
+    logger = logging.getLogger("tifffile")
 
     def from_another_thread(record: logging.LogRecord) -> bool:
         return record.thread != thread

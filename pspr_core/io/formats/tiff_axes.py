@@ -1,4 +1,4 @@
-"""Which page of a TIFF file is which frame, by the description that OME, ImageJ or tifffile wrote.
+"""Map the pages of a TIFF file to frames, by the description that OME, ImageJ or tifffile wrote.
 
 tifffile's `series` knows these too, but may open other files that a description names.
 """
@@ -29,7 +29,7 @@ class PageTable:
 
 
 def shaped_description(description: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
-    """The shape and the names of the axes in tifffile's note: JSON, or in old files "shape=(12, 480, 640)"."""
+    """Return the shape and axis names in tifffile's description: JSON, or in old files "shape=(12, 480, 640)"."""
     if description.startswith("shape="):
         return tuple(map(int, description.removeprefix("shape=")[1:-1].split(","))), ()
     noted = json.loads(description)
@@ -37,7 +37,7 @@ def shaped_description(description: str) -> tuple[tuple[int, ...], tuple[str, ..
 
 
 def described_series(file: OpenFile, tiff: tifffile.TiffFile, count: int) -> dict[str, PageTable]:
-    """The series among `count` pages, by name; none if the pages are simply the frames."""
+    """Return the series among `count` pages by name, or {} if the pages are simply the frames."""
     series = _ome_series(file, tiff.ome_metadata, count) if tiff.is_ome and tiff.ome_metadata else {}
     if not series and (noted := tiff.imagej_metadata):
         sizes = [max(1, int(noted.get(key, 1))) for key in ("frames", "slices", "channels")]
@@ -57,6 +57,7 @@ def described_series(file: OpenFile, tiff: tifffile.TiffFile, count: int) -> dic
 
 
 def _ome_series(file: OpenFile, xml: str, count: int) -> dict[str, PageTable]:
+    """Return a page table for each image in the OME-XML, by name."""
     try:
         root = ElementTree.fromstring(xml)
     except ElementTree.ParseError:
@@ -75,19 +76,20 @@ def _ome_series(file: OpenFile, xml: str, count: int) -> dict[str, PageTable]:
 
 
 def _ome_table(file: OpenFile, pixels: ElementTree.Element, uuid: str | None, free_pages: range) -> PageTable:
-    """The part of one image that is in this file."""
+    """Return the page table of the part of one OME image that is in this file."""
     letters = pixels.get("DimensionOrder", "XYCZT")[:1:-1]  # slowest first
     channels = pixels.findall("{*}Channel")
     sizes = {letter: int(pixels.get(f"Size{letter}", 1)) for letter in letters}
     sizes["C"] = max(1, sizes["C"] // int(channels[0].get("SamplesPerPixel", 1) if channels else 1))
     shape = tuple(sizes.values())
-    file.check_claim(shape, np.int64)
+    file.check_declared_size(shape, np.int64)
     pages = np.full(math.prod(shape), MISSING)
     whole = ElementTree.Element("TiffData", IFD=str(free_pages.start), PlaneCount=str(pages.size))
     for run in pixels.findall("{*}TiffData") or [whole]:
         if _is_in_file(run.find("{*}UUID"), uuid, file.name):
             place = np.ravel_multi_index([int(run.get(f"First{letter}", 0)) for letter in letters], shape)
-            first, length = int(run.get("IFD", 0)), int(run.get("PlaneCount", 1 if "IFD" in run.attrib else pages.size))
+            first = int(run.get("IFD", 0))
+            length = int(run.get("PlaneCount", 1 if "IFD" in run.attrib else pages.size))
             numbers = range(first, min(first + length, free_pages.stop))[: pages.size - place]
             pages[place : place + len(numbers)] = numbers
     table = pages.reshape(shape)
@@ -98,6 +100,7 @@ def _ome_table(file: OpenFile, pixels: ElementTree.Element, uuid: str | None, fr
 
 
 def _is_in_file(holder: ElementTree.Element | None, uuid: str | None, name: str) -> bool:
+    """Return whether a TiffData's UUID element, if any, refers to this file."""
     if holder is None:
         return True
     return (holder.text or "").strip() == uuid if uuid else holder.get("FileName") == PurePosixPath(name).name

@@ -1,4 +1,4 @@
-"""Arrays that are seen through others, and read nothing until they are indexed."""
+"""Lazy views of stored arrays (slices and converted values), and the test for false-colour palettes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -52,11 +52,12 @@ class Converted:
 
 
 def scaled(stored: LazyArray, scale: float, offset: float, fills: list[Any]) -> LazyArray:
-    """scale × stored + offset, with NaN where `stored` has one of the `fills`."""
+    """Return a lazy view of scale × stored + offset, with NaN where `stored` equals one of the `fills`."""
     fills = [fill for fill in fills if not np.isnan(fill)]
     if (scale, offset) == (1, 0) and not fills:
         return stored
-    kind, size = stored.dtype.kind, stored.dtype.itemsize
+    kind = stored.dtype.kind
+    size = stored.dtype.itemsize
     if (kind, scale, offset) == ("i", 1, 2 ** (8 * size - 1)) and not fills:  # how FITS writes unsigned integers
         unsigned = np.dtype(f"u{size}")
         return Converted(stored, unsigned, lambda block: block.astype(unsigned) + unsigned.type(int(offset)))
@@ -71,7 +72,7 @@ def scaled(stored: LazyArray, scale: float, offset: float, fills: list[Any]) -> 
 
 
 def unpacked(stored: LazyArray, attributes: Mapping[str, Any]) -> LazyArray:
-    """The values that the `PACKING` attributes describe."""
+    """Return a lazy view with the `PACKING` attributes (scale, offset, fill values, sign) applied."""
     if not attributes or stored.dtype.kind not in NUMERIC:
         return stored
 

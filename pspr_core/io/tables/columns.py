@@ -1,4 +1,4 @@
-"""Joining sets of per-shot columns."""
+"""Join sets of per-shot columns, and make columns from the numbers in file names."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 
 def merged(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """All columns of both. A name that is taken gets a number: "power (2)"."""
+    """Return the columns of both. A name that is taken gets a number: "power (2)"."""
     joined = dict(columns)
     for name, column in more.items():
-        label, number = name, 1
+        label = name
+        number = 1
         while label in joined:
             number += 1
             label = f"{name} ({number})"
@@ -20,7 +21,7 @@ def merged(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]
 
 
 def with_new(columns: Mapping[str, NDArray[Any]], more: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Like `merged`, but a column that is there already, with the same values, is not repeated."""
+    """Return the columns of both as `merged` does, without repeating one that has the same name and values."""
 
     def is_there(name: str, column: NDArray[Any]) -> bool:
         there = columns.get(name)

@@ -1,4 +1,4 @@
-"""Per-shot values that the image files themselves carry."""
+"""Collect a run's per-shot values from its image files, its log and its file names."""
 
 import math
 from collections.abc import Sequence
@@ -15,20 +15,21 @@ from ..formats.contents import NUMERIC
 from .columns import merged
 
 Row = dict[str, float | str]
-# Times that span less tell nothing. Files that were copied together still differ a little in their own times.
+# Times that span less than this are dropped. Files that were copied together still differ a little in their own times.
 _SHORTEST_SPAN_SECONDS = {"time": 1e-6, "file time": 1 + 1e-6}
-_CLOCK = "\0"  # starts the key of a time in a row, which so cannot be the name of one of the file's own values
+_CLOCK = "\0"  # prefixes the key of a time, so that it cannot clash with a name in the file
 
 
 def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
-    """One row for each shot: the file's globals and time, and its arrays that have one value a shot."""
+    """Return one row for each shot: the file's globals and time, and its arrays that have one value a shot."""
     opened = shots.main
     shared: Row = dict(opened.contents.values)
     rows: list[Row] = [{} for _ in range(len(shots))]
     coordinates = pixel_coordinates(opened.contents.arrays.values())
     for name, array in opened.contents.arrays.items():
         with suppress(Unreadable), decoding(opened.file.name, opened.file.kind):
-            size, label = math.prod(array.data.shape), name.removeprefix("datasets/")
+            size = math.prod(array.data.shape)
+            label = name.removeprefix("datasets/")
             if len(array.sides) > 1 or array.data.dtype.kind not in NUMERIC + "US" or array.problem:
                 continue
             if name.rpartition("/")[2] in coordinates:
@@ -47,7 +48,7 @@ def rows_of(shots: ShotReader, one_of_many: bool) -> list[Row]:
 
 
 def columns_of(rows: Sequence[Row]) -> dict[str, NDArray[Any]]:
-    """Turn rows into columns. Times become seconds since the first shot, and are dropped if they tell nothing."""
+    """Return the rows as columns. Times become seconds since the first shot, and are dropped if they hardly vary."""
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         cells = [row.get(name, math.nan) for row in rows]

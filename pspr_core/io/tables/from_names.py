@@ -18,7 +18,10 @@ _DATE_OR_TIME = re.compile(
 
 
 def columns_in_names(names: Sequence[str], constant: bool = False) -> dict[str, NDArray[Any]]:
-    """One column for each number that changes, called by the word before it. With `constant`, for the others too."""
+    """Return a column for each number that varies between names, as in phase_0.25.tif, titled by the word before it.
+
+    With `constant`, numbers that do not vary get a column too.
+    """
     undated = [_DATE_OR_TIME.sub("", name) for name in names]
     numbers = numbers_in(undated)
     found: dict[tuple[str, int], NDArray[Any]] = defaultdict(lambda: np.full(len(names), np.nan))

@@ -20,12 +20,13 @@ _OWN_COUNTERS = ("run number", "rid")
 def shot_values(
     names: Sequence[Sequence[str]], rows: Sequence[Row], kept: NDArray[np.int_], table: Table | None, whole_run: bool
 ) -> tuple[dict[str, NDArray[Any]], list[str]]:
-    """The columns of the `kept` shots from their files, the log and their names, and notes.
+    """Return the columns of the `kept` shots, from their files, the log and their names, and the notes on them.
 
     `names` and `rows` have an entry for every shot, failed ones too, as a log does.
     """
     files = [re.sub(r"\[[0-9]+\]$", "", own[0]) for own in names]
-    values, notes = columns_of([rows[shot] for shot in kept]), list[str]()
+    values = columns_of([rows[shot] for shot in kept])
+    notes = list[str]()
     if table:
         numbers = {name: column for name, column in columns_of(rows).items() if name in _OWN_COUNTERS}
         numbers = merged(numbers, columns_in_names(files, constant=len(names) == 1))

@@ -1,4 +1,4 @@
-"""Which row of a log belongs to which shot."""
+"""Match the rows of a log to the shots."""
 
 import re
 import unicodedata
@@ -20,7 +20,7 @@ _COUNTER_TITLE = re.compile(rf"({_COUNTED})[-_ .]*({_NUMBER_WORD})?\.?|({_NUMBER
 
 
 def rows_by_name(cells: NDArray[Any], shots: Sequence[Sequence[str]], title: str) -> Rows:
-    """The row that names each shot. Folders and the extension may be left out on either side."""
+    """Return the row that names each shot, or −1. Folders and the extension may be omitted on either side."""
 
     def spellings(name: str) -> list[str]:
         name = unicodedata.normalize("NFC", name).replace("\\", "/").casefold()
@@ -40,7 +40,7 @@ def rows_by_name(cells: NDArray[Any], shots: Sequence[Sequence[str]], title: str
 
 
 def counters(columns: Mapping[str, NDArray[Any]]) -> Iterator[tuple[str, NDArray[np.float64]]]:
-    """The columns whose title and values say that they number the shots. Those with a title of their own come first."""
+    """Yield the title and values of each column that numbers the shots. An untitled first column comes last."""
     for title in sorted(columns, key=lambda title: title == "column 1"):
         column = columns[title]
         if column.dtype.kind == "f" and _COUNTER_TITLE.fullmatch(title.casefold()) and _are_unique(column):
@@ -50,7 +50,7 @@ def counters(columns: Mapping[str, NDArray[Any]]) -> Iterator[tuple[str, NDArray
 
 
 def rows_by_value(column: NDArray[Any], values: NDArray[Any]) -> Rows:
-    """The row in which the column has each shot's value."""
+    """Return the row in which the column has each shot's value, or −1."""
     if column.dtype.kind != "f" or values.dtype.kind != "f" or not (_are_unique(column) and _are_unique(values)):
         return np.full(len(values), -1)
     rows = {value: row for row, value in enumerate(column.tolist())}
@@ -58,7 +58,10 @@ def rows_by_value(column: NDArray[Any], values: NDArray[Any]) -> Rows:
 
 
 def rows_by_place(column: NDArray[np.float64], count: int, may_have_gaps: bool) -> Rows | None:
-    """Match a counter that runs as far as the shots do, from any start. With gaps, its ends must show the start."""
+    """Return each shot's row by a counter that spans `count` shots from any start, or None.
+
+    If the counter has gaps, its first or last value must show where it starts.
+    """
     known = np.sort(column[~np.isnan(column)])
     if len(known) == count and len(set(np.diff(known))) <= 1:
         return rows_by_value(column, known)
@@ -70,5 +73,6 @@ def rows_by_place(column: NDArray[np.float64], count: int, may_have_gaps: bool) 
 
 
 def _are_unique(column: NDArray[Any]) -> bool:
+    """Return whether the column has values other than NaN, and none of them twice."""
     known = column[~np.isnan(column)]
     return 0 < len(known) == len(np.unique(known))

@@ -1,4 +1,4 @@
-"""A log's text or workbook as rows of cells. pandas cuts them, and what they mean is decided later."""
+"""Cut a log's text or workbook into rows of cells, with pandas. `headers.py` decides what they mean."""
 
 import io
 import re
@@ -14,10 +14,12 @@ from ..common.text import MISSING, is_number
 SPACES = " "
 _COMMENT = re.compile(r"\s*(?:#+|%+|//+|!+|;+(?= ?[^\W\d_][^;]*$))\s*")
 _MOST_CELLS = 2 * 10**7
-_JUDGED_LINES, _HEADER_LINES = 12, 200  # the last, which are values, and the first, among which are the titles
+_JUDGED_LINES = 12  # the last lines, which hold values
+_HEADER_LINES = 200  # the first lines, which include the titles
 # Added to the share of regular rows. Tabs and semicolons are seldom anything but delimiters, and spaces often are.
 _DELIMITER_BONUS = {"\t": 0.2, ";": 0.2, ",": 0.0, "|": 0.0, SPACES: -0.3}
-_FOR_FITTING_TITLES, _AGAINST_DECIMAL_COMMAS = 0.35, 0.5
+_FOR_FITTING_TITLES = 0.35
+_AGAINST_DECIMAL_COMMAS = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Row:
 
 
 def text_rows(name: str, text: str) -> tuple[str, list[Row]]:
-    """The delimiter, and the rows that are not empty."""
+    """Return the delimiter, and the rows that are not empty."""
     import pandas as pd
 
     lines = re.sub(r'\A"?sep=.*', "", text).split("\n")  # Excel's hint
@@ -60,7 +62,8 @@ def text_rows(name: str, text: str) -> tuple[str, list[Row]]:
     except pd.errors.ParserError as error:
         line = next((number for number, line in enumerate(lines, 1) if line.count('"') % 2), 1)
         raise Unreadable(name, f"has a quote in line {line} that is never closed", "close or remove it") from error
-    rows, number = [Row(number + 1, [], text, True) for number, text in comments.items()], 1
+    rows = [Row(number + 1, [], text, True) for number, text in comments.items()]
+    number = 1
     for cells in table.to_numpy().tolist():
         rows.append(_row(number, cells, lines[number - 1]))
         number += 1 + sum(cell.count("\n") for cell in cells)
@@ -68,7 +71,7 @@ def text_rows(name: str, text: str) -> tuple[str, list[Row]]:
 
 
 def workbook_rows(name: str, data: bytes, most_bytes: int) -> dict[str, list[Row]]:
-    """The rows of each sheet that has any."""
+    """Return the rows of each sheet that has any, by the sheet's title."""
     import pandas as pd
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -87,15 +90,17 @@ def workbook_rows(name: str, data: bytes, most_bytes: int) -> dict[str, list[Row
 
 
 def commonest(counts: Iterable[int]) -> int:
+    """Return the most frequent value, the largest in a tie, or 0 if there are none."""
     return max(Counter(counts).items(), key=lambda item: item[::-1], default=(0, 0))[0]
 
 
 def _as_written(value: Any) -> str:
-    """A number gets an exponent if it would look like 1.234, whose mark could group thousands."""
+    """Return a workbook cell as text. A number like 1.234 gets an exponent, lest its dot be read as grouping."""
     return f"{value!r}e0" if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)) else str(value)
 
 
 def _row(line: int, cells: list[str], text: str) -> Row:
+    """Return the `Row` of these cells, without trailing empty cells or a trailing comment."""
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -112,6 +117,7 @@ def _row(line: int, cells: list[str], text: str) -> Row:
 
 
 def _comments(lines: list[str]) -> dict[int, str]:
+    """Return the text of each comment line, by its index from 0."""
     errors = tuple(word for word in MISSING if word.startswith("#"))
     marks = {number: mark for number, line in enumerate(lines) if (mark := _COMMENT.match(line))}
     marks = {number: mark for number, mark in marks.items() if not lines[number].casefold().startswith(errors)}
@@ -122,7 +128,7 @@ def _comments(lines: list[str]) -> dict[int, str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that cuts the most rows, and a line of titles, into equally many cells."""
+    """Return the delimiter that cuts the most rows, and a line of titles, into equally many cells."""
     first, last = (
         [re.sub(r'"[^"]*"', "x", line) for line in some] for some in (lines[:_HEADER_LINES], lines[-_JUDGED_LINES:])
     )

@@ -24,13 +24,13 @@ _WITH_UNIT = re.compile(r"(.*[0-9.)])\s*([^\W\d_]{1,4}|%|°[^\W\d_]?)")
 
 @dataclass(frozen=True)
 class RunShots:
-    """What a log's rows are matched with.
+    """The names and numbers of a run's shots, to which a log's rows are matched.
 
     Attributes
     ----------
-    names : for each shot, failed ones too, those that it goes by.
+    names : for each shot, failed ones too, its own name and those of its files.
     numbers : the columns that the files and their names give.
-    taken : the number of shots before an empty end. None for new shots of a known run, whose places tell nothing.
+    taken : the number of shots before an empty end. None for new shots of a known run, whose positions are unknown.
     """
 
     names: Sequence[Sequence[str]]
@@ -40,7 +40,7 @@ class RunShots:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of float64 or text. `cells` holds them as they were written, and `lines` has each row's place."""
+    """A log's columns, as float64 or text. `cells` holds them as written, and `lines` has each row's line number."""
 
     name: str
     columns: dict[str, NDArray[Any]]
@@ -49,11 +49,12 @@ class Table:
     notes: list[str]
 
     def for_shots(self, shots: RunShots) -> tuple[dict[str, NDArray[Any]], list[str]]:
-        """The columns in the order of the shots, and notes."""
-        columns, notes = dict(self.columns), list(self.notes)
+        """Return the columns in the order of the shots, and the notes on them."""
+        columns = dict(self.columns)
+        notes = list(self.notes)
         by_name = {title: rows_by_name(cells, shots.names, title) for title, cells in self.cells.items()}
-        key = max(by_name, key=lambda title: _found(by_name[title]))
-        if _found(rows := by_name[key]):
+        key = max(by_name, key=lambda title: _match_count(by_name[title]))
+        if _match_count(rows := by_name[key]):
             del columns[key]
         else:
             rows = self._by_number(shots, notes)
@@ -64,26 +65,28 @@ class Table:
         return columns, notes
 
     def _by_number(self, shots: RunShots, notes: list[str]) -> Rows:
-        count, length = len(shots.names), len(self.lines)
+        """Return each shot's row or −1, matched by a counter, by a shared column, or else by position."""
+        count = len(shots.names)
+        length = len(self.lines)
         for title, column in counters(self.columns):
             matches = [rows_by_value(column, values) for values in _own_counters(shots, title)]
-            by_value = max(matches, key=_found, default=np.full(count, -1))
-            if _found(by_value) == min(count, length) or shots.taken is None:
-                if _found(by_value) and (title != "column 1" or shots.taken is not None):
+            by_value = max(matches, key=_match_count, default=np.full(count, -1))
+            if _match_count(by_value) == min(count, length) or shots.taken is None:
+                if _match_count(by_value) and (title != "column 1" or shots.taken is not None):
                     return by_value
                 continue
-            by_place = rows_by_place(column, count, may_have_gaps=not _found(by_value) and title != "column 1")
+            by_place = rows_by_place(column, count, may_have_gaps=not _match_count(by_value) and title != "column 1")
             has_gaps = any(len(set(np.diff(values))) > 1 for values in _own_counters(shots, title))
-            if 2 * _found(by_value) > min(count, length) and (by_place is None or has_gaps):
+            if 2 * _match_count(by_value) > min(count, length) and (by_place is None or has_gaps):
                 return by_value
             if by_place is not None:
-                if _found(by_value):
+                if _match_count(by_value):
                     notes.append(f"Column {title!r} of {self.name} counts from another start than the files do.")
-                if unused := length - _found(by_place):
+                if unused := length - _match_count(by_place):
                     notes.append(f"{self.name} has {counted(unused, 'row')} of shots that are not in the run.")
                 return by_place
         for title in self.columns.keys() & shots.numbers.keys():  # such as a phase that is in the names too
-            if shots.taken and _found(rows := rows_by_value(self.columns[title], shots.numbers[title])) == count:
+            if shots.taken and _match_count(rows := rows_by_value(self.columns[title], shots.numbers[title])) == count:
                 return rows
         if shots.taken is None or length not in (count, shots.taken):
             lines = f"lines {self.lines[0]} to {self.lines[-1]}"
@@ -92,12 +95,13 @@ class Table:
         return np.where(np.arange(count) < length, np.arange(count), -1)
 
 
-def _found(rows: Rows) -> int:
+def _match_count(rows: Rows) -> int:
+    """Return the number of shots that have a row."""
     return int(np.count_nonzero(rows >= 0))
 
 
 def _own_counters(shots: RunShots, title: str) -> list[NDArray[Any]]:
-    """The shots' own numbers that a counter of this title could be. Of a lone shot, take the last number."""
+    """Return the shots' own numbers that a counter of this title could be. For a lone shot, take the last number."""
     numbers = {name: values for name, values in shots.numbers.items() if values.dtype.kind == "f"}
     if title in numbers:
         return [numbers[title]]
@@ -106,7 +110,9 @@ def _own_counters(shots: RunShots, title: str) -> list[NDArray[Any]]:
 
 
 def read_table(file: InputFile) -> Table:
-    name, notes = file.name, list[str]()
+    """Return the log in a text file or an Excel workbook."""
+    name = file.name
+    notes = list[str]()
     with file.unchanged(), decoding(name, "table"), ExitStack() as closing:
         stream = file.stream(closing)
         stream.seek(0)
@@ -131,6 +137,7 @@ def read_table(file: InputFile) -> Table:
 
 
 def _rows(name: str, data: bytes, notes: list[str]) -> tuple[str, list[Row]]:
+    """Return the delimiter and the rows of a text file, or of a workbook's sheet with the most numbers."""
     if data.startswith(b"PK\x03\x04") and len(data) <= _LARGEST_BYTES:
         sheets = workbook_rows(name, data, _LARGEST_BYTES)
         title = max(sheets, key=lambda title: sum(any(map(is_number, row.cells)) for row in sheets[title]), default="")
@@ -147,7 +154,10 @@ def _rows(name: str, data: bytes, notes: list[str]) -> tuple[str, list[Row]]:
 
 
 def _without_unit(title: str, cells: list[str]) -> tuple[str, list[str]]:
-    """Move a unit that follows every number into the title. Without a space it may as well be a label, like 1a."""
+    """Return the title and cells, with a unit that follows every number moved into the title.
+
+    A single letter without a space is left alone, as it may be a label, like 1a.
+    """
     found = [_WITH_UNIT.fullmatch(cell) for cell in cells if cell.casefold() not in MISSING]
     units = {match[2] if match and is_number(match[1]) else "" for match in found}
     if (
@@ -160,7 +170,7 @@ def _without_unit(title: str, cells: list[str]) -> tuple[str, list[str]]:
 
 
 def _usual_mark(numbers: list[str], delimiter: str) -> str | None:
-    """The table's decimal mark, for columns that do not show their own. None if it cannot be told."""
+    """Return the table's decimal mark, for columns that do not show their own, or None if it is ambiguous."""
     if shown := decimal_mark(numbers):
         return shown
     if delimiter == "," or not any("," in cell for cell in numbers):
@@ -169,7 +179,7 @@ def _usual_mark(numbers: list[str], delimiter: str) -> str | None:
 
 
 def _typed(column: str, cells: list[str], lines: list[int], usual_mark: str | None, notes: list[str]) -> NDArray[Any]:
-    """Numbers if every cell is one or is missing, else text."""
+    """Return a column as floats if every cell is a number or missing, and else as text."""
     present = [cell for cell in cells if cell.casefold() not in MISSING]
     own_mark = decimal_mark(present)
     mark = own_mark or usual_mark or "."
