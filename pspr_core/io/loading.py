@@ -15,15 +15,14 @@ from ..stack import Stack
 from ..types import Progress, silent
 from ..wording import counted
 from .common.limits import Limits
-from .common.problems import Unreadable
+from .common.problems import Unreadable, left_out_notes, skipped_notes
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import open_plan
 from .discovery.roles import IMAGE
-from .notes import left_out_notes, skipped_notes
 from .run_reader import RunReader
 from .source_record import BackgroundHasher, source_of
-from .tables.joining import shot_values
+from .tables.shot_values import shot_values
 from .tables.table import read_table
 
 

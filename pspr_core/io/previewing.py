@@ -13,10 +13,9 @@ from ..errors import AmbiguousInput
 from ..method import FEWEST_FRAMES
 from ..types import Progress, silent
 from ..wording import counted
-from .absorption import signal
 from .common.limits import Limits
 from .common.names import suffix
-from .common.problems import Unreadable, check_one_size
+from .common.problems import Unreadable, check_one_size, left_out_notes
 from .discovery.absorption_layout import SPLITS
 from .discovery.gathering import PathLike, Paths, as_paths
 from .discovery.input_file import InputFile
@@ -25,7 +24,7 @@ from .discovery.planning import open_plan
 from .discovery.roles import ShotKind
 from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
-from .notes import left_out_notes
+from .pixels import signal
 from .tables.table import read_table
 
 _SAMPLES = 4  # as many as an absorption shot shows

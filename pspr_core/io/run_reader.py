@@ -11,16 +11,14 @@ from numpy.typing import NDArray
 from .._engine.store import FrameStore, frame_blocks
 from ..types import Progress
 from ..wording import counted, listing
-from .absorption import light, signal
-from .common.problems import Unreadable, check_one_size, decoding
+from .common.problems import MOST_NAMED, Unreadable, check_one_size, decoding
 from .discovery.input_file import InputFile
 from .discovery.plan import ReadPlan
 from .discovery.roles import IMAGE
 from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
-from .notes import MOST_NAMED
-from .pixel_statistics import PixelStatistics
-from .tables.embedded import Row, rows_of
+from .pixels import PixelStatistics, light, signal
+from .tables.shot_values import Row, rows_of
 
 _SETTLING_SECONDS = 2  # FAT, the coarsest file system, gives modification times in steps of this.
 

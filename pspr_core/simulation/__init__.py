@@ -1,9 +1,8 @@
 """Simulated runs with known answers."""
 
-from .clouds import Pattern
+from .clouds import LAYOUTS, Pattern
 from .disturbances import DISTURBANCES
 from .examples import EXAMPLES, PATTERNS
-from .layouts import LAYOUTS
 from .scenes import Simulation, projection_limit, simulate
 
 __all__ = ["DISTURBANCES", "EXAMPLES", "LAYOUTS", "PATTERNS", "Pattern", "Simulation", "projection_limit", "simulate"]

@@ -8,14 +8,12 @@ from scipy.ndimage import gaussian_filter
 
 from ..alignment import align, angle_difference, wrap
 from ..errors import PSPRError
-from ..io.absorption import light, signal
+from ..io.pixels import light, signal
 from ..stack import Stack
 from ..types import Array, Floats, Progress, silent
-from .camera import absorption_frames, add_cosmic_ray
-from .clouds import Clouds, Pattern, clouds_of
-from .disturbances import check_disturbances, draw_disturbances
+from .clouds import LAYOUTS, Clouds, Pattern, clouds_of
+from .disturbances import absorption_frames, add_cosmic_ray, check_disturbances, draw_disturbances
 from .examples import PATTERNS
-from .layouts import LAYOUTS
 
 _MOST_PIXELS = 2**32
 

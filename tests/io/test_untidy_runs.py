@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pspr_core import AmbiguousInput, PSPRError, load, load_shots, preview
 from pspr_core.io import complete_shots
-from pspr_core.io.common.numbering import in_order
+from pspr_core.io.common.names import in_order
 
 FRAMES = fringes()
 OTHER = fringes(seed=1) // 2

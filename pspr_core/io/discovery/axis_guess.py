@@ -5,6 +5,7 @@ tests hold them to stacks of many shapes with random and with scanned phases.
 """
 
 import math
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from ...errors import AmbiguousInput, Remedy
 from ..formats.contents import LazyArray, StoredArray, Transposed
 from ..formats.raw import RawArray
-from .aborted_runs import trim_empty_end
+from ..formats.views import Part
 
 MOST_PLANES = 4  # red, green, blue and alpha; or atoms, probe and two darks
 
@@ -172,3 +173,30 @@ def _smoothness(sample: NDArray[np.float64], axis: int, variance: float) -> floa
     """Return a score from 0 to 1, from the lag-one autocorrelation ρ = 1 − ⟨(xᵢ₊₁ − xᵢ)²⟩ / 2σ² along this axis."""
     correlation = 1 - np.mean(np.diff(sample, axis=axis) ** 2) / 2 / variance
     return float(np.clip((abs(correlation) - _CHANCE_CORRELATION) / _CLEAR_CORRELATION_ABOVE, 0, 1))
+
+
+def trim_empty_end(data: LazyArray, first: int, last: int) -> LazyArray:
+    """Return the array without the empty end that an aborted run leaves along axis `first` or `last`."""
+
+    def layer(place: int) -> NDArray[Any]:
+        """Return one slice along axis `first`, as (length of axis `last`, all other values)."""
+        index = [slice(place, place + 1) if axis == first else slice(None) for axis in range(len(data.shape))]
+        return np.moveaxis(data[tuple(index)], last, 0).reshape(data.shape[last], -1)
+
+    def is_empty(values: NDArray[Any]) -> NDArray[Any]:
+        """Return, for each row, whether it is constant or NaN."""
+        return np.asarray(np.all((values == values[:, :1]) | np.isnan(values), axis=1))
+
+    def layer_is_empty(place: int) -> bool:
+        return bool(is_empty(layer(place).reshape(1, -1))[0])
+
+    length = data.shape[first]
+    spans = {}
+    # A margin without atoms is empty too, but it lies on both sides of the cloud.
+    if not layer_is_empty(0) and layer_is_empty(length - 1):
+        spans[first] = range(bisect_left(range(length), True, key=layer_is_empty))
+    else:
+        empty = is_empty(np.concatenate([layer(place) for place in (0, length // 3, length // 2)], axis=1))
+        if empty[-1] and not empty[0]:
+            spans[last] = range(np.flatnonzero(~empty)[-1] + 1)
+    return Part(data, spans) if spans else data

@@ -8,8 +8,7 @@ from enum import IntEnum
 from ...errors import AmbiguousInput, Remedy
 from ...method import FEWEST_FRAMES
 from ...wording import dimensions, listing
-from ..common.names import pattern
-from ..common.numbering import in_order
+from ..common.names import in_order, pattern
 from ..common.problems import NoImages
 from ..formats.contents import NUMERIC, SMALLEST_SIDE, Contents, StoredArray, stacked
 from .named_axes import separate_series

@@ -10,8 +10,7 @@ from typing import TypeAlias
 from ...errors import PSPRError
 from ...types import Progress
 from ..common.limits import Limits
-from ..common.names import is_junk, printable, suffix
-from ..common.numbering import in_order
+from ..common.names import in_order, is_junk, printable, suffix
 from ..common.problems import Unreadable
 from ..formats.registry import identify
 from .archives import Archives, Member, is_archive

@@ -4,8 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..common.names import DIGITS, pattern, stem
-from ..common.numbering import numbers_in
+from ..common.names import DIGITS, numbers_in, pattern, stem
 from .roles import MOST_GROUPS, in_role_order, named_roles
 
 _MOST_MARKS = 4  # A number that marks a role has at most four values: atoms, probe and two darks.

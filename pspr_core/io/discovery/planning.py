@@ -10,24 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import PSPRError, Remedy
+from ...errors import AmbiguousInput, PSPRError, Remedy
 from ...method import FEWEST_FRAMES
 from ...quality.messages import finding, in_one_sentence
 from ...types import Progress
-from ...wording import counted, listing
+from ...wording import counted, dimensions, listing
 from ..common.limits import Limits
 from ..common.names import pattern, printable
-from ..common.problems import different_sizes_error
+from ..common.problems import Unreadable, different_sizes_error
 from . import series
 from .absorption_layout import arrange_shots, looks_like_absorption
 from .axis_guess import MOST_PLANES
-from .colours import colour_question
 from .frame_file import FrameFileOpener
 from .frame_reader import in_parts
 from .gathering import gather, named_in_order
 from .input_file import InputFile
 from .plan import ReadOptions, ReadPlan
-from .roles import ShotKind, explain_invalid_roles
+from .roles import COLOURS, ShotKind, explain_invalid_roles
 from .run_files import select_run
 
 
@@ -149,3 +148,38 @@ def _dark_frame(plan: ReadPlan, file: InputFile, limits: Limits) -> NDArray[Any]
                 frame = reader.read(index, index + parts)
                 total += frame
             return (total / opened.first.count).astype(np.result_type(frame.dtype, np.float32))
+
+
+def colour_question(plan: ReadPlan, unused_roles: tuple[str, ...]) -> AmbiguousInput | None:
+    """Return the question whether three or four planes are colours or exposures, or None if that is clear.
+
+    It applies if the user gave no roles, or only `unused_roles`, which do not form a shot.
+    """
+    reader = plan.exemplar.first
+    if reader.axes.colour is None or not reader.axes.is_colour_assumed or _has_equal_planes(plan):
+        return None
+    count = reader.data.shape[reader.axes.colour]
+    spare = ("ignore",) * (count - 2)
+    ways = [(*spare, "atoms", "dark"), ("atoms", "dark", *spare)]
+    choices = {COLOURS: (COLOURS,), **{", ".join(way): way for way in ways}, "each a shot of its own": ("atoms",)}
+    if unused_roles:
+        cause, advice = explain_invalid_roles(unused_roles)
+        return AmbiguousInput(f"{cause}; {advice}.", "roles", choices)
+    return AmbiguousInput(
+        f"The {count} planes of {reader.name} ({dimensions(reader.data.shape)}) could be colours or exposures",
+        choices=choices,
+        remedy=Remedy(
+            "set ",
+            "roles",
+            f" to {COLOURS} or to a role for each plane, such as {' '.join(ways[0])}, or turn absorption on",
+            on_page="choose, or turn absorption on",
+        ),
+    )
+
+
+def _has_equal_planes(plan: ReadPlan) -> bool:
+    """Return whether a grey image was saved three times. Exposures differ at least by noise, unless they failed."""
+    with suppress(Unreadable), plan.opener.without_colours().open(plan.exemplar.file) as opened:
+        first, *others = opened.first.read(0, 3)
+        return bool(np.any(first != first.flat[0])) and all(np.array_equal(first, other) for other in others)
+    return False

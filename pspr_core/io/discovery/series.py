@@ -9,8 +9,7 @@ from itertools import pairwise
 from ...errors import AmbiguousInput, PSPRError, Remedy
 from ...method import FEWEST_FRAMES
 from ...wording import counted, listing
-from ..common.names import NUMBER, pattern
-from ..common.numbering import Number, numbers_in, word_before
+from ..common.names import NUMBER, Number, numbers_in, pattern, word_before
 from .input_file import InputFile
 
 EVERYTHING = "*"

@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,11 +12,13 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from ..common.problems import AwaitsImages, NoImages, Unreadable
+from ..._engine.store import Spool
+from ..common.problems import AwaitsImages, Damaged, NoImages, Unreadable
 from . import artiq
 from .contents import NUMERIC, Contents, OpenFile, StoredArray, Transposed, stacked
 from .hdf5_datasets import array_of, external_link
 from .matlab import cells_in_order
+from .views import PACKING, unpacked
 
 _CACHE_BYTES = 2**27
 _CACHE_SLOTS = 4001  # HDF5 asks for a prime number of slots.
@@ -175,3 +178,40 @@ class _HeapCheckingStream:
                 place += step
             self.seek(start + count)
         return count
+
+
+def read_netcdf(file: OpenFile) -> Contents:
+    """Return the variables of a classic netCDF file, with 32-bit or 64-bit offsets."""
+    from scipy.io import netcdf_file
+
+    if file.stream.read(4) == b"CDF\x05":
+        raise Unreadable(file.name, "is netCDF with 64-bit data (CDF-5)", "save it as netCDF-4")
+    # SciPy either maps a file or allocates whatever its header claims, so it gets a private copy to map.
+    copy = Spool(on_disk=True)
+    file.closing.callback(copy.close)
+    file.stream.seek(0)
+    copy.copy(file.stream, file.size)
+    copy.file.seek(0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # The arrays keep the mapping, as they should.
+        try:
+            with netcdf_file(copy.file, mmap=True) as netcdf:
+                variables = dict(netcdf.variables)
+        except (ValueError, IndexError) as error:  # The header is cut, or promises more than there is.
+            raise Damaged from error
+    return Contents({name: _netcdf_array(variable, variables) for name, variable in variables.items()})
+
+
+def _netcdf_array(variable: Any, variables: dict[str, Any]) -> StoredArray:
+    """Return a netCDF variable as an array, with its packing attributes applied and its axes named."""
+    if variable.data.dtype.kind == "S" and variable.data.ndim == 2:
+        return StoredArray(np.array(_netcdf_strings(variable)))
+    attributes = {name: getattr(variable, name) for name in PACKING if hasattr(variable, name)}
+    scales = {axis: variables[name] for axis, name in enumerate(variable.dimensions) if name in variables}
+    labels = {axis: _netcdf_strings(scale) for axis, scale in scales.items() if scale.data.dtype.kind == "S"}
+    return StoredArray(unpacked(variable.data, attributes), axis_names=variable.dimensions, axis_labels=labels)
+
+
+def _netcdf_strings(variable: Any) -> list[str]:
+    """Return the rows of a netCDF character array as strings."""
+    return [row.tobytes().rstrip(b"\0 ").decode(errors="replace") for row in variable.data]

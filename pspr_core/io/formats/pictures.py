@@ -1,5 +1,6 @@
 """PNG, JPEG, BMP, PGM and PPM."""
 
+import re
 import struct
 from dataclasses import replace
 from typing import IO, Any
@@ -8,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import BmpImagePlugin, ImageFile, ImageMode, JpegImagePlugin, PngImagePlugin
 
-from .contents import Contents, OpenFile, Pages, StoredArray
-from .palettes import FALSE_COLOUR_NOTE, is_false_colour
-from .views import Converted
+from ..common.problems import Damaged
+from .contents import Contents, LazyArray, OpenFile, Pages, StoredArray, stack_appended
+from .views import FALSE_COLOUR_NOTE, Converted, is_false_colour
 
 # Offsets in a PNG file.
 _SIGNATURE_BYTES = 8
@@ -19,6 +20,10 @@ _COLOUR_TYPE = 25
 # PNG colour types.
 _GREY = 0
 _PALETTE = 3
+
+_NETPBM_FIELD = rb"(?:\s|#[^\r\n]*+)++([0-9]+)"
+_NETPBM_HEADER = re.compile(rb"\s*P([2356])" + 3 * _NETPBM_FIELD + rb"\s")
+_LONGEST_NETPBM_HEADER = 4096
 
 
 def read_png(file: OpenFile) -> Contents:
@@ -86,3 +91,36 @@ def _array(file: OpenFile, image: ImageFile.ImageFile, frames: range = range(1))
 
     pages = Pages(shape, np.dtype(ImageMode.getmode(image.mode).typestr), decoded)
     return StoredArray(pages, frames_first=True, colour=colour, notes=(FALSE_COLOUR_NOTE,) if as_indices else ())
+
+
+def read_netpbm(file: OpenFile) -> Contents:
+    """Return all images of a PGM or PPM file.
+
+    Pillow is not used: it stretches 12-bit counts to 16 bits, and sees only a file's first image.
+    """
+    images = []
+    start = 0
+    while header := _NETPBM_HEADER.match(file.stream.read(_LONGEST_NETPBM_HEADER)):
+        kind, columns, rows, largest = map(int, header.groups())
+        file.limits.check_frame(file.name, rows, columns)
+        colour = kind in (3, 6)
+        shape = (rows, columns, *([3] if colour else []))
+        dtype = np.dtype("u1" if largest < 256 else ">u2")
+        start += header.end()
+        data: LazyArray
+        if kind >= 5:
+            data = file.array_at(start, shape, dtype)
+            length = file.check_declared_size(shape, dtype)
+        else:
+            file.stream.seek(start)
+            text = file.stream.read().partition(b"P")[0]
+            values = np.array(text.split(), dtype)
+            length = len(text)
+            if values.nbytes != file.check_declared_size(shape, dtype):
+                raise Damaged("another number of pixels")
+            data = values.reshape(shape)
+        images.append(StoredArray(data, frames_first=True, colour=colour))
+        start = file.stream.seek(start + length)
+    if not images:
+        raise Damaged("no header")
+    return Contents({"": stack_appended(file.name, images)})

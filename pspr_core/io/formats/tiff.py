@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from ..common.problems import Unreadable, different_sizes_error, is_clear_majority, odd_size_reason
 from .contents import Contents, Index, LazyArray, OpenFile, Pages, StoredArray
-from .palettes import FALSE_COLOUR_NOTE, is_false_colour
 from .tiff_axes import MISSING, PageTable, described_series, shaped_description
-from .views import Converted
+from .views import FALSE_COLOUR_NOTE, Converted, is_false_colour
 
 _METAMORPH_PLANES = 33629  # the tag UIC2, which has an entry for each plane
 _SAMPLED_PAGES = 5

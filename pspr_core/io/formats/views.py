@@ -12,6 +12,8 @@ from .contents import NUMERIC, Index, LazyArray
 # The attributes with which netCDF, and any HDF5 file that follows the CF conventions, packs numbers.
 PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
+FALSE_COLOUR_NOTE = "The pictures have a false-colour palette, so its indices are read as the counts."
+
 
 @dataclass(frozen=True)
 class Part:
@@ -86,3 +88,9 @@ def unpacked(stored: LazyArray, attributes: Mapping[str, Any]) -> LazyArray:
         stored = Converted(stored, unsigned, lambda block: block.astype(unsigned))
         fills = [fill.astype(unsigned) for fill in fills]
     return scaled(stored, (numbers("scale_factor") or [1])[0], (numbers("add_offset") or [0])[0], fills)
+
+
+def is_false_colour(palette: NDArray[Any]) -> bool:
+    """Return whether most (red, green, blue) rows of a palette are coloured. A grey one may have a few such rows."""
+    colours = np.unique(palette, axis=0)
+    return bool(2 * np.count_nonzero(np.ptp(colours, axis=1)) > len(colours))
