@@ -77,7 +77,7 @@ class InputFile:
             stream = self.stream(closing)
             if not (size := stream.seek(0, os.SEEK_END)):
                 raise Unreadable(self.name, "is empty")
-            if self.format is None and self.kind != "unknown":
+            if self.format is None and promised_by(suffix(self.path.name)):
                 raise Unreadable(self.name, "is truncated, damaged or of an unknown format")
             if self.format is None:
                 raise NoImages(self.name, "is of an unknown format", "save the images as TIFF, HDF5, FITS or NumPy")

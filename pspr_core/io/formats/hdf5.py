@@ -147,6 +147,10 @@ def _variable(file: OpenFile, dataset: h5py.Dataset, in_cell: bool = False) -> S
     return StoredArray(Transposed(array.data), frames_last=True)
 
 
+class _DamagedHeap(Damaged, OSError):
+    """A damaged global heap. It is an OSError too, as h5py's callers expect of a failed read."""
+
+
 class _HeapCheckingStream:
     """A stream that checks each global heap (of strings) as it is read. HDF5 loops for ever on a damaged one."""
 
@@ -174,7 +178,7 @@ class _HeapCheckingStream:
                 index, size = struct.unpack("<H6xQ", self.read(16))
                 step = 16 + size + -size % 8 if index else size  # Object 0 is the free space.
                 if not 16 <= step <= end - place:
-                    raise OSError("damaged heap")
+                    raise _DamagedHeap
                 place += step
             self.seek(start + count)
         return count
