@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..errors import AmbiguousInput
 from ..method import FEWEST_FRAMES
 from ..types import Progress, silent
-from ..wording import counted
+from ..wording import counted, dimensions
 from .common.limits import Limits
 from .common.names import suffix
 from .common.problems import Unreadable, check_one_size, left_out_notes
@@ -106,6 +106,16 @@ class Preview:
     splits: Mapping[str, tuple[int, int]]
     may_be_colours: bool = False
     question: AmbiguousInput | None = None
+
+    def __repr__(self) -> str:
+        facts = [f"{counted(self.shots, 'shot')} of {dimensions(self.frame_shape)} pixels, {self.dtype}", self.format]
+        if self.roles:
+            facts.append(f"roles {', '.join(self.roles)}")
+        if self.skipped:
+            facts.append(f"{len(self.skipped):,} skipped")
+        if self.notes:
+            facts.append(counted(len(self.notes), "note"))
+        return f"<Preview: {'; '.join(facts)}>"
 
     @property
     def has_enough_shots(self) -> bool:

@@ -11,6 +11,7 @@ from ..errors import PSPRError
 from ..io.pixels import light, signal
 from ..stack import Stack
 from ..types import Array, Floats, Progress, silent
+from ..wording import counted, dimensions
 from .clouds import LAYOUTS, Clouds, Pattern, clouds_of
 from .disturbances import absorption_frames, add_cosmic_ray, check_disturbances, draw_disturbances
 from .examples import PATTERNS
@@ -32,6 +33,15 @@ class Simulation:
     density: Floats
     disturbances: Mapping[str, Floats] = field(default_factory=dict)
     raw: Mapping[str, Array] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        size = f"{counted(len(self.images), 'shot')} of {dimensions(self.images.shape[1:])} pixels"
+        facts = [f"{size}, {self.images.dtype}"]
+        if self.raw:
+            facts.append("absorption imaging")
+        if self.disturbances:
+            facts.append(counted(len(self.disturbances), "per-shot disturbance"))
+        return f"<Simulation: {'; '.join(facts)}>"
 
     @property
     def stack(self) -> Stack:
