@@ -1,1 +1,1 @@
-"""Figures that only the page and the exports need, computed from a result. The views do no numerics of their own."""
+"""Quantities that only the page and the exports need, computed from a result. The views do no numerics themselves."""

@@ -17,7 +17,7 @@ _OVERVIEW_FRAMES = 16
 
 
 def scaled_component(decomposition: Decomposition, number: int) -> Floats:
-    """A component, counted from 1, times its coefficients' standard deviation. That gives it the images' unit."""
+    """Return a component, counted from 1, times its coefficients' standard deviation: a map in the images' unit."""
     return np.asarray(decomposition.components[number - 1] * math.sqrt(decomposition.variances[number - 1]))
 
 
@@ -31,6 +31,7 @@ class PixelFringe:
     gamma: float
 
     def cosine(self, theta: Floats) -> Floats:
+        """Return the model's intensity at these phases in rad."""
         return np.asarray(self.background + self.amplitude * np.cos(theta + self.gamma))
 
 
@@ -59,7 +60,12 @@ def pixel_fringe(result: Result, stack: Stack, pixel: tuple[int, int]) -> PixelF
     box = result.decomposition.grid.box(slice(row, row + 1), slice(column, column + 1))
     cleaning = replace(result.decomposition.cleaning, spike_limits=None)  # a spike needs its neighbours to be known
     intensity = cleaning.frames(stack, box, silent).mean(axis=(1, 2), dtype=float)
-    return PixelFringe(intensity, result.background[pixel], result.amplitude[pixel], result.gamma[pixel])
+    return PixelFringe(
+        intensity=intensity,
+        background=result.background[pixel],
+        amplitude=result.amplitude[pixel],
+        gamma=result.gamma[pixel],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +79,7 @@ class PhaseCut:
 
 
 def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = None) -> PhaseCut:
-    """Follow a port's phase along one row or column.
+    """Return a port's unwrapped phase and its fit along one row or column.
 
     Parameters
     ----------
@@ -93,7 +99,8 @@ def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = 
     >>> np.allclose(cut.phase, cut.fitted)
     True
     """
-    across, maps = 1 - axis, fit.port.maps
+    across = 1 - axis
+    maps = fit.port.maps
     hits_port = through is not None and abs(through[across] - fit.aperture[across]) < fit.aperture[2]
     wanted = (through if through and hits_port else fit.aperture)[across]
     line = int(np.argmin(np.abs(maps.centres[across] - wanted)))
@@ -102,25 +109,31 @@ def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = 
     )
     known = np.isfinite(phase)
     phase = phase - fit.coefficients[PISTON]
-    return PhaseCut(maps.centres[axis][known], phase[known], std[known], (phase - residual)[known])
+    return PhaseCut(
+        position=maps.centres[axis][known],
+        phase=phase[known],
+        phase_std=std[known],
+        fitted=(phase - residual)[known],
+    )
 
 
 def ports_without(fits: Sequence[ZernikeFit], terms: Collection[Term]) -> tuple[Floats, Grid]:
-    """All ports' unwrapped γ less these terms in one map, in rad, and its grid, which is coarser for large ports."""
+    """Return all ports' unwrapped γ minus these Zernike terms as one map in rad, with its grid."""
     return _overlay(fits, [fit.factors_of(terms) for fit in fits])
 
 
 def unwrapped_ports(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
-    """Likewise, less each port's piston, so that ports π apart share one scale."""
+    """Return all ports' unwrapped γ as one map in rad, with its grid. Pistons are removed, so ports share a scale."""
     return _overlay(fits, [fit.factors * (np.arange(len(fit.factors)) == 0) for fit in fits])
 
 
 def port_residuals(fits: Sequence[PortFit]) -> tuple[Floats, Grid]:
-    """Likewise, less all that was fitted."""
+    """Return all ports' fit residuals as one map in rad, with its grid."""
     return _overlay(fits, [fit.factors for fit in fits])
 
 
 def _overlay(fits: Sequence[PortFit], removed: Sequence[Floats]) -> tuple[Floats, Grid]:
+    """Return one map of each port's phase minus its `removed` coefficients, and its grid, coarser for large ports."""
     first = fits[0].port.maps
     grid = first.result.decomposition.grid.coarser(first.binning)
     whole = np.full(grid.shape, np.nan, np.float32)
@@ -132,12 +145,12 @@ def _overlay(fits: Sequence[PortFit], removed: Sequence[Floats]) -> tuple[Floats
 
 
 def pixel_scatter(decomposition: Decomposition) -> Floats:
-    """Each pixel's standard deviation over the shots, in the images' unit."""
+    """Return each pixel's standard deviation over the shots, as a map in the images' unit."""
     return decomposition.unweighted(np.sqrt(decomposition.pixel_variance))
 
 
 def shot_image(decomposition: Decomposition, stack: Stack, frame: int) -> Floats:
-    """One frame as the analysis saw it: cleaned, on its grid, and NaN where a pixel is left out."""
+    """Return one frame as the analysis saw it: cleaned, cropped and binned, and NaN where a pixel is left out."""
     some = slice(frame, frame + 1)
     shot = Stack(stack.frames[some], stack.names[some], probe=None if stack.probe is None else stack.probe[some])
     image = decomposition.cleaning.frames(shot, decomposition.grid.region, silent)[0]
@@ -145,5 +158,6 @@ def shot_image(decomposition: Decomposition, stack: Stack, frame: int) -> Floats
 
 
 def whole_frame(stack: Stack) -> Floats:
-    """The mean of a few frames from all over the run, uncleaned and whatever the region."""
-    return np.asarray(np.mean(stack.frames[:: -(-len(stack) // _OVERVIEW_FRAMES)], axis=0, dtype=float))
+    """Return the mean of a few frames from all over the run, neither cleaned nor cropped."""
+    step = math.ceil(len(stack) / _OVERVIEW_FRAMES)
+    return np.asarray(np.mean(stack.frames[::step], axis=0, dtype=float))

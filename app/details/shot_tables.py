@@ -1,4 +1,4 @@
-"""Shots that were measured apart from the run: joining their batches, and holding them against the scan."""
+"""Tables of shots: joining batches of new shots, and comparing their θ with the scan."""
 
 from collections.abc import Sequence
 
@@ -14,12 +14,12 @@ from pspr_core.types import Array, Floats
 
 
 def join_shots(parts: Sequence[Shots]) -> Shots:
-    """The shots of one or more parts in turn. A per-shot value that a part lacks is NaN, or empty text."""
+    """Concatenate batches of shots. A per-shot value that a batch lacks is NaN, or empty text."""
     values = {}
     for name in dict.fromkeys(name for part in parts for name in part.values):
         columns = [part.values.get(name, np.full(len(part.names), np.nan)) for part in parts]
         if any(column.dtype.kind != "f" for column in columns):
-            columns = [np.where(np.isnan(c), "", c.astype(str)) if c.dtype.kind == "f" else c for c in columns]
+            columns = [_as_text(column) for column in columns]
         values[name] = np.concatenate(columns)
     health = {name: np.concatenate([getattr(part.health, name) for part in parts]) for name in vars(parts[0].health)}
     return Shots(
@@ -33,8 +33,13 @@ def join_shots(parts: Sequence[Shots]) -> Shots:
     )
 
 
+def _as_text(column: Array) -> Array:
+    """Return a column of floats as text, with "" for NaN. Any other column stays as it is."""
+    return np.where(np.isnan(column), "", column.astype(str)) if column.dtype.kind == "f" else column
+
+
 def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
-    """Each shot's θ minus its scanned phase in rad, or None if no scan was chosen. A shot without one gives NaN."""
+    """Return each shot's θ minus its scanned phase in rad (NaN if it has none), or None if no scan was chosen."""
     if choices.scan is None:
         return None
     scan = shots.values.get(choices.scan)
@@ -45,12 +50,12 @@ def shots_minus_scan(shots: Shots, choices: Choices) -> Floats | None:
 
 
 def run_columns(result: Result) -> dict[str, Array]:
-    """The table of the shots that a result was made from, with their per-shot values."""
+    """Return the columns of the table of a result's own shots, with their per-shot values."""
     return merged(result_columns(result), result.decomposition.values)
 
 
 def new_shot_columns(result: Result, shots: Shots) -> dict[str, Array]:
-    """The same table for shots that were measured against the result. They have no refined terms."""
+    """Return the columns of `run_columns` for new shots measured against the result. Refined terms are NaN."""
     columns = shots.figures | {"verdict": np.full(len(shots.names), str(result.verdict))}
     if result.refinement:
         columns |= dict.fromkeys(result.refinement.columns, np.full(len(shots.names), np.nan))

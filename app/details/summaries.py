@@ -1,4 +1,4 @@
-"""Single figures that sum up a result."""
+"""Single numbers and lists of shots that sum up a result."""
 
 import numpy as np
 
@@ -14,12 +14,12 @@ _LEAST_NOTABLE_LEVEL = 0.1  # of the clouds' mean, which is also the share by wh
 
 
 def outliers(result: Result) -> list[int]:
-    """The frames that are flagged and not yet left out, counted from 0. Without a fringe there are none."""
+    """Return the frames that are flagged and not yet left out, counted from 0. Without a fringe there are none."""
     return np.flatnonzero(result.flagged & result.decomposition.kept).tolist() if has_fringe(result) else []
 
 
 def shots_in_order(count: int, result: Result | None, order: str) -> list[int]:
-    """All frames in one of `SHOT_ORDERS`: θ rises and the residual falls. Without a result there is only time."""
+    """Return all frames sorted by time, by rising θ or by falling residual. Without a result they go by time."""
     if result is None or order == "time":
         return list(range(count))
     key = result.theta if order == "θ" else -result.health.shots.image_residual
@@ -27,23 +27,25 @@ def shots_in_order(count: int, result: Result | None, order: str) -> list[int]:
 
 
 def term_spread(refinement: Refinement, name: str) -> float:
-    """The standard deviation of one per-shot term over the shots, in its own unit."""
+    """Return the standard deviation of one per-shot term over the shots, in its own unit."""
     return float(np.nanstd(refinement.columns[name]))
 
 
 def scan_rms(result: Result) -> float:
-    """The RMS of θ minus the scanned phase in rad, or NaN if no scan was chosen."""
+    """Return the RMS of θ minus the scanned phase in rad, or NaN if no scan was chosen."""
     difference = result.theta_minus_scan
     return np.nan if difference is None else float(np.sqrt(np.nanmean(difference**2)))
 
 
 def stray_level(result: Result) -> float:
-    """The background away from the clouds, such as a camera's offset, in the images' unit.
+    """Return the background away from the clouds, such as a camera's offset, in the images' unit.
 
     It is 0 unless it can be seen and is large enough to lower the contrast B / A.
     """
-    background, masked = result.background.ravel()[::_SAMPLE_STEP], result.mask.ravel()[::_SAMPLE_STEP]
-    outside, inside = background[masked & np.isfinite(background)], background[~masked]
+    background = result.background.ravel()[::_SAMPLE_STEP]
+    masked = result.mask.ravel()[::_SAMPLE_STEP]
+    outside = background[masked & np.isfinite(background)]
+    inside = background[~masked]
     if outside.size < _LEAST_SHARE_OUTSIDE * background.size or not inside.size:
         return 0.0
     level = float(np.quantile(outside, _LEVEL_QUANTILE))

@@ -1,4 +1,4 @@
-"""How far the result of a simulated run is from the truth, and how far it had to be."""
+"""The errors of a simulated run's result against the truth, beside its error bars and the Cramér–Rao bound."""
 
 from dataclasses import dataclass
 
@@ -47,6 +47,7 @@ def true_errors(result: Result, truth: Simulation, contrast: float = 1.0) -> Tru
     """
 
     def rms(of_theta: Floats, of_gamma: Floats) -> tuple[float, float]:
+        """Return the RMS over the shots, and that over the unmasked pixels."""
         return _rms(of_theta), _rms(of_gamma[~result.mask])
 
     theta, gamma = truth.errors(result.theta, result.gamma)

@@ -5,13 +5,12 @@ from .new_shots import Shots, apply, with_thresholds
 from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
 from .populations import Population, port_populations
 from .port_fit import PortFit
-from .port_maps import NO_NOISE
+from .port_maps import NO_NOISE, unwrap
 from .ports import port_boxes, ports_of
 from .series import Series, analyze_series, changing_terms, series_columns, series_with_choices
 from .shot_table import result_columns, shot_dataframe
 from .splitting import suggested_split
 from .stability import ThetaSignal, theta_signal
-from .unwrapping import unwrap
 from .wavefront import TERMS, Wavefront, fit_wavefronts
 from .zernike import PISTON, ZernikeFit, fit_zernike, term_columns
 

@@ -1,4 +1,4 @@
-"""What the wavefront costs: the phase and contrast that a detector without pixels would read."""
+"""The wavefront's bias: the phase and contrast that a detector without pixels would read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,14 +14,14 @@ from ..types import Aperture, Array, Floats
 from .port_fit import scan_offset_variance
 from .zernike import ZernikeFit, fit_zernike
 
-_RADII = 24
-_SMALLEST_RADIUS = 1.5  # pixels of the map
-_LEAST_SIGNAL = 3  # the summed fringe over its noise, below which its phase is unknown
+_MOST_RADII = 24
+_SMALLEST_RADIUS = 1.5  # in pixels of the map
+_LEAST_SIGNAL_TO_NOISE = 3  # a detector's summed fringe over its error, below which no phase is given
 
 
 @dataclass(frozen=True, eq=False)
 class BiasCurve:
-    """What a round detector at the centre of one port's `aperture` reads. All arrays have one entry for each radius.
+    """The readings of a round detector at the centre of one port's `aperture`. Each array has shape (radii,).
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ def wavefront_bias(
     k_eff: float | None = None,
     pulse_separation: float | None = None,
 ) -> list[BiasCurve]:
-    """The phase arg Σ B·exp(iγ) and the contrast that a detector of radius r would read in each port, against r.
+    """Return the phase arg Σ B·exp(iγ) and the contrast that a detector of radius r reads in each port, against r.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ def wavefront_bias(
 
 
 def bias_columns(curves: Sequence[BiasCurve]) -> dict[str, Array]:
-    """A table with a row for each port, counted from 1, and each radius."""
+    """Return the columns of a table with a row for each port and radius."""
     names = [name for name, value in vars(curves[0]).items() if isinstance(value, np.ndarray)]
     counts = [len(curve.radius) for curve in curves]
     return {
@@ -106,55 +106,65 @@ def bias_columns(curves: Sequence[BiasCurve]) -> dict[str, Array]:
 
 
 def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) -> BiasCurve:
-    """Of one of the result's Zernike fits. `choices` stands in for the result's own k_eff and T."""
-    maps, choices = fit.port.maps, choices or result.choices
-    edge, pixel = fit.aperture[2], maps.pitch
-    count = int(np.clip(edge / pixel, 2, _RADII))
-    radii = np.linspace(min(max(_SMALLEST_RADIUS * pixel, edge / count), edge / 2), edge, count)
-    rings = np.searchsorted(radii, maps.distances(*fit.aperture[:2])).ravel()
+    """Return the bias curve in the aperture of a Zernike fit. `choices` replaces the result's own k_eff and T."""
+    maps = fit.port.maps
+    choices = choices or result.choices
+    row, column, edge = fit.aperture
+    count = int(np.clip(edge / maps.pitch, 2, _MOST_RADII))
+    radii = np.linspace(min(max(_SMALLEST_RADIUS * maps.pitch, edge / count), edge / 2), edge, count)
+    annuli = np.searchsorted(radii, maps.distances(row, column)).ravel()
 
-    def within(image: Array) -> Array:
-        """The sum over each detector."""
+    def detector_sums(image: Array) -> Array:
+        """Return the image's sum within each radius, as (radii,)."""
         if np.iscomplexobj(image):
-            return np.asarray(within(image.real) + 1j * within(image.imag))
-        return np.cumsum(np.bincount(rings, image.ravel(), count + 1))[:count]
+            return np.asarray(detector_sums(image.real) + 1j * detector_sums(image.imag))
+        return np.cumsum(np.bincount(annuli, image.ravel(), count + 1))[:count]
 
     # A detector sees masked pixels too, and their noise adds no bias to the sum.
-    fringe, own = maps.fringe, maps.own_variance
-    total, atoms = within(fringe), within(maps.taken(result.background))
-    total, atoms = np.where(total == 0, np.nan, total), np.where(atoms > 0, atoms, np.nan)
+    fringe = maps.fringe
+    pixel_variance = maps.independent_variance
+    total = detector_sums(fringe)
+    total = np.where(total == 0, np.nan, total)
+    atoms = detector_sums(maps.binned(result.background))
+    atoms = np.where(atoms > 0, atoms, np.nan)
 
     # The fitted phase at the centre is a weighted sum of the pixels, so its error is partly the detector's own.
-    polynomials, at_centre = fit.polynomials, fit.polynomials.factors[:, 0, 0]
-    readout = fit.weights * polynomials.image(np.linalg.solve(polynomials.gram(fit.weights), at_centre))
-    shared_phase, shared_bias, shared_size = np.zeros((3, count))
+    polynomials = fit.polynomials
+    at_centre = polynomials.factors[:, 0, 0]
+    centre_weights = fit.weights * polynomials.image(np.linalg.solve(polynomials.gram(fit.weights), at_centre))
+    # These variances come from the errors that pixels share. That of the amplitude is relative.
+    shared_phase, shared_bias, shared_amplitude = np.zeros((3, count))
     with np.errstate(invalid="ignore"):
         for mode in maps.shared_errors():
-            change = within(fringe * mode) / total
+            change = detector_sums(fringe * mode) / total
             shared_phase += change.imag**2
-            shared_bias += (change.imag - np.sum(readout * mode.imag)) ** 2
-            shared_size += change.real**2
+            shared_bias += (change.imag - np.sum(centre_weights * mode.imag)) ** 2
+            shared_amplitude += change.real**2
             if result.refinement:  # it keeps only the errors of γ, and those of B are about as large
-                shared_phase, shared_bias = shared_phase + change.real**2, shared_bias + change.real**2
-                shared_size += change.imag**2
-        noise = within(np.abs(fringe) ** 2 * own) / np.abs(total) ** 2
-        in_common = (within(fringe * own * readout) / total).real
-    centre = np.sum(readout**2 * own) + at_centre @ fit.misfit_covariance @ at_centre
+                shared_phase += change.real**2
+                shared_bias += change.real**2
+                shared_amplitude += change.imag**2
+        noise_variance = detector_sums(np.abs(fringe) ** 2 * pixel_variance) / np.abs(total) ** 2
+        covariance_with_centre = (detector_sums(fringe * pixel_variance * centre_weights) / total).real
+    centre_variance = np.sum(centre_weights**2 * pixel_variance) + at_centre @ fit.misfit_covariance @ at_centre
 
-    phase = np.where(noise + shared_phase < _LEAST_SIGNAL**-2, np.angle(total), np.nan)
+    phase = np.where(noise_variance + shared_phase < _LEAST_SIGNAL_TO_NOISE**-2, np.angle(total), np.nan)
+    phase_variance = noise_variance + shared_phase + scan_offset_variance(result)
     bias = wrap(phase - at_centre @ fit.factors)
-    phase_std, bias_std = (
-        np.where(np.isnan(phase), np.nan, bounded_std(variance))
-        for variance in (
-            noise + shared_phase + scan_offset_variance(result),
-            noise - 2 * in_common + centre + shared_bias,
-        )
-    )
+    bias_variance = noise_variance - 2 * covariance_with_centre + centre_variance + shared_bias
+    bias_std = np.where(np.isnan(phase), np.nan, bounded_std(bias_variance))
     contrast = np.abs(total) / atoms
-    contrast_std = contrast * np.sqrt(noise * (1 + contrast**2 / 2) + shared_size)  # A has noise too
     scale = choices.k_eff * choices.pulse_separation**2 if choices.k_eff and choices.pulse_separation else None
-    acceleration, acceleration_std = (None, None) if scale is None else (bias / scale, bias_std / scale)
     return BiasCurve(
-        fit.aperture, radii, phase, phase_std, bias, bias_std, contrast, contrast_std,
-        acceleration, acceleration_std, fit.findings,
-    )  # fmt: skip
+        aperture=fit.aperture,
+        radius=radii,
+        phase=phase,
+        phase_std=np.where(np.isnan(phase), np.nan, bounded_std(phase_variance)),
+        bias=bias,
+        bias_std=bias_std,
+        contrast=contrast,
+        contrast_std=contrast * np.sqrt(noise_variance * (1 + contrast**2 / 2) + shared_amplitude),  # A has noise too
+        acceleration=None if scale is None else bias / scale,
+        acceleration_std=None if scale is None else bias_std / scale,
+        findings=fit.findings,
+    )

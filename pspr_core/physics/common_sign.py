@@ -1,4 +1,4 @@
-"""One sign for the results of a series. Images leave each result's sign open, so it takes more than images."""
+"""One sign for all results of a series. Images alone leave each result's sign open."""
 
 from collections.abc import Sequence
 
@@ -11,18 +11,21 @@ from ..types import Array, Floats
 from .comparison import compare
 from .zernike import ZernikeFit
 
-_FEWEST_NEIGHBOURS = 15
-_STEADY_STEP, _RANDOM_STEP = 0.8, 0.5  # resultants of θ's step between neighbouring shots, for the two signs
-_CLEAR_MARGIN = 5  # ln of the odds by which the best signs must beat the next
+_FEWEST_NEIGHBOURS = 15  # pairs of neighbouring shots that are needed to take the sign from θ
+_STEADY_STEP = 0.8  # the least mean resultant length of θ's step between neighbouring shots, with the right sign
+_RANDOM_STEP = 0.5  # the largest such length with the wrong sign
+_CLEAR_MARGIN = 5  # ln of the odds by which the best signs must beat the next best, or else they are a guess
+_MOST_TREND_PARAMETERS = 2  # a term's simple trend against the setting is a constant or a line
 
 
 def signs_from_theta(results: Sequence[Result], frames: Sequence[Array]) -> list[int] | None:
-    """For interleaved shots whose θ moves steadily through the run: the signs that keep it so. Else None."""
+    """Return a sign (±1) for each result with which θ runs on steadily through interleaved shots, or else None."""
     signs = [1]
-    for result, own in zip(results[1:], frames[1:], strict=True):
-        before = np.maximum(np.searchsorted(frames[0], own) - 1, 0)
-        close = np.abs(own - frames[0][before]) <= len(results)
-        theta, reference = result.theta[close], results[0].theta[before[close]]
+    for result, own_frames in zip(results[1:], frames[1:], strict=True):
+        before = np.maximum(np.searchsorted(frames[0], own_frames) - 1, 0)
+        close = np.abs(own_frames - frames[0][before]) <= len(results)
+        theta = result.theta[close]
+        reference = results[0].theta[before[close]]
         if np.isfinite(theta + reference).sum() < _FEWEST_NEIGHBOURS:
             return None
         same, opposite = (abs(np.nanmean(np.exp(1j * (sign * theta - reference)))) for sign in (1, -1))
@@ -35,7 +38,7 @@ def signs_from_theta(results: Sequence[Result], frames: Sequence[Array]) -> list
 def signs_from_gamma(
     results: Sequence[Result], fits: Sequence[Sequence[ZernikeFit | None]], settings: Floats
 ) -> tuple[list[int], Finding]:
-    """The signs with which most Zernike terms stay as they are or follow a line, and a finding that says so.
+    """Return the signs (±1) with which most Zernike terms are constant or linear, and a finding on how sure they are.
 
     Matching whole maps would not do: a tilt that changes sign would flip all the terms that did not.
     """
@@ -58,9 +61,9 @@ def signs_from_gamma(
             _description_length(values[both] * [[1], [sign]], stds[both], settings[both]) for sign in (1, -1)
         )
         signs[index] = signs[index - 1] * (1 if same <= opposite else -1)
-    # Turn over one result, or all from one on, for as long as that helps.
-    places = np.arange(count)
-    moves = [np.where(turned, -1, 1) for index in places for turned in (places == index, places >= index)]
+    # Greedy search: flip one result, or all from one on, for as long as that lowers the cost.
+    indices = np.arange(count)
+    moves = [np.where(flipped, -1, 1) for index in indices for flipped in (indices == index, indices >= index)]
     moves = [move for move in moves if np.ptp(move)]
     while True:
         costs = [cost(signs * move) for move in moves]
@@ -71,16 +74,17 @@ def signs_from_gamma(
 
 
 def _description_length(values: Floats, stds: Floats, settings: Floats) -> float:
-    """−ln of how plausible the terms (results, terms) are, if each is a constant, a line or anything, give or take.
+    """Return the description length (−ln probability) of terms (results, terms) that are each a constant or a line.
 
-    Each free parameter costs the log of the term's size over its error bar, and each miss the log of its own size.
+    Each free parameter costs the log of the term's size over its error bar, and each residual the log of its size.
     """
-    count, noise = len(values), np.sqrt(np.mean(stds**2, axis=0))
-    parameter = np.log1p(np.mean(values**2, axis=0) / noise**2) / 2
+    count = len(values)
+    noise = np.sqrt(np.mean(stds**2, axis=0))
+    parameter_cost = np.log1p(np.mean(values**2, axis=0) / noise**2) / 2
     lengths = []
-    for parameters in range(1, min(count, 3)):
+    for parameters in range(1, min(count, _MOST_TREND_PARAMETERS + 1)):
         design = np.vander((settings - settings.mean()) / (np.ptp(settings) or 1), parameters)
-        misses = np.sum((values - design @ np.linalg.lstsq(design, values)[0]) ** 2, axis=0)
+        squared_residuals = np.sum((values - design @ np.linalg.lstsq(design, values)[0]) ** 2, axis=0)
         freedom = count - parameters
-        lengths.append(parameters * parameter + freedom / 2 * np.log1p(misses / noise**2 / freedom))
+        lengths.append(parameters * parameter_cost + freedom / 2 * np.log1p(squared_residuals / noise**2 / freedom))
     return float(np.min(lengths, axis=0).sum())

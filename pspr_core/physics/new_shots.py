@@ -16,6 +16,7 @@ from ..quality.health import ShotHealth, Thresholds, shot_health
 from ..result import Result
 from ..stack import Stack
 from ..types import Array, Flags, Floats, Progress, silent
+from ..wording import dimensions
 from .shot_table import shot_dataframe, shot_figures
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Shots:
-    """One entry for each shot. `points` are its coefficients on the result's pair, as (shots, 2)."""
+    """The phases and health figures of some shots. `points` are their coefficients on the pair, as (shots, 2)."""
 
     names: tuple[str, ...]
     theta: Floats
@@ -36,20 +37,19 @@ class Shots:
 
     @classmethod
     def of(cls, result: Result) -> "Shots":
-        """The shots that the result was made from."""
-        found = result.decomposition
+        """Return the shots that the result was made from."""
         return cls(
-            found.names,
-            result.theta,
-            result.theta_std,
-            result.points,
-            result.health.shots,
-            result.flagged,
-            found.values,
+            names=result.decomposition.names,
+            theta=result.theta,
+            theta_std=result.theta_std,
+            points=result.points,
+            health=result.health.shots,
+            flagged=result.flagged,
+            values=result.decomposition.values,
         )
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for each shot: its figures, and its per-shot values."""
+        """Return a table with a row for each shot: its phase, its health figures and its per-shot values."""
         return shot_dataframe(self.figures, self.values)
 
     def __repr__(self) -> str:
@@ -57,12 +57,20 @@ class Shots:
 
     @property
     def figures(self) -> dict[str, Array]:
-        left_out = np.isnan(self.theta)
-        return shot_figures(self.names, self.theta, self.theta_std, self.flagged, left_out, self.health, self.points)
+        """The columns of the table of shots, without the per-shot values."""
+        return shot_figures(
+            names=self.names,
+            theta=self.theta,
+            theta_std=self.theta_std,
+            flagged=self.flagged,
+            left_out=np.isnan(self.theta),
+            health=self.health,
+            points=self.points,
+        )
 
 
 def with_thresholds(result: Result, thresholds: Mapping[str, float]) -> Result:
-    """The result with some of its health thresholds replaced by the operator's own."""
+    """Return the result with some of its health thresholds replaced by the given ones."""
     limits = vars(result.health.thresholds).copy()
     for name, limit in thresholds.items():
         if name not in limits:
@@ -103,7 +111,8 @@ def apply(
     """
     if thresholds:
         result = with_thresholds(result, thresholds)
-    found, ellipse = result.decomposition, result.fitted_ellipse
+    decomposition = result.decomposition
+    ellipse = result.fitted_ellipse
     if result.verdict == NO_FRINGE or ellipse is None:
         raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")
     if isinstance(stack, np.ndarray) and stack.ndim == 2:
@@ -111,31 +120,33 @@ def apply(
     images = images_of(stack)
     if not len(images):
         raise PSPRError("There are no shots to measure; give at least one.")
-    if images.shape[1:] != found.grid.camera_shape:
-        new, old = ("×".join(map(str, shape)) for shape in (images.shape[1:], found.grid.camera_shape))
+    if images.shape[1:] != decomposition.grid.camera_shape:
+        new = dimensions(images.shape[1:])
+        old = dimensions(decomposition.grid.camera_shape)
         raise PSPRError(
             f"The new shots have {new} pixels, but the result was made from {old}; give shots of that size."
         )
-    with found.passes(stack, progress, new_shots=True) as passes:
-        centred = Centred(passes, found.mean.ravel(), gaps=True)
-        patterns = found.components.reshape(len(found.components), -1)
+    with decomposition.passes(stack, progress, new_shots=True) as passes:
+        centred = Centred(passes, decomposition.mean.ravel(), gaps=True)
+        patterns = decomposition.components.reshape(len(decomposition.components), -1)
         coefficients, squares = centred.times(patterns, "Projecting the shots", progress)
         points = coefficients @ result.plane.weights.T
         theta = shot_phases(corrected_coefficients(points, ellipse))
         # A frame without any value sits exactly on the mean.
-        theta[(squares == 0) | found.cleaning.failed(passes.images)] = np.nan
+        theta[(squares == 0) | decomposition.cleaning.failed(passes.images)] = np.nan
         if result.refinement:
             theta, theta_std = result.refinement.phases(passes, theta, progress)
         else:
-            theta_std = np.interp(theta, result.fit.theta[found.kept], result.theta_std[found.kept], period=2 * np.pi)
+            kept = decomposition.kept
+            theta_std = np.interp(theta, result.fit.theta[kept], result.theta_std[kept], period=2 * np.pi)
     health = shot_health(result.plane, ellipse, coefficients, squares)
-    known = stack if isinstance(stack, Stack) else Stack.numbered(images)
+    named = stack if isinstance(stack, Stack) else Stack.numbered(images)
     return Shots(
-        names=known.names,
+        names=named.names,
         theta=result.alignment.theta(theta),
         theta_std=theta_std,
         points=points if result.pair[0] < result.pair[1] else points[:, ::-1],
         health=health,
         flagged=result.health.thresholds.exceeded(health) | np.isnan(theta),
-        values=known.values,
+        values=named.values,
     )

@@ -1,4 +1,4 @@
-"""The usual analysis: each port summed over a box, against θ."""
+"""The usual analysis: each port's population, summed over a box, against θ."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,13 +27,18 @@ class Population:
     pixel_contrast: float
 
     def cosine(self, theta: Floats) -> Floats:
+        """Return the fitted box sum at these phases in rad, in the images' unit."""
         return np.asarray(self.mean * (1 + self.contrast * np.cos(theta + self.phase)))
+
+    def __repr__(self) -> str:
+        fringe = "no fringe" if np.isnan(self.contrast) else f"contrast {self.contrast:.3g}, phase {self.phase:.3g} rad"
+        return f"<Population in {self.box}: mean {self.mean:.4g}, {fringe}>"
 
 
 def port_populations(result: Result, stack: Any = None, *, progress: Progress = silent) -> list[Population]:
     """Sum each port over its box in each shot, and fit mean·(1 + contrast·cos(θ + phase)).
 
-    A chosen box is summed whole. From one that was found, the pixels of other ports are left out.
+    A chosen box is summed whole. A box that was found automatically leaves out the pixels of other ports.
 
     Parameters
     ----------
@@ -55,34 +60,48 @@ def port_populations(result: Result, stack: Any = None, *, progress: Progress = 
     >>> round(left.contrast, 1), round(left.pixel_contrast, 1)
     (0.5, 1.0)
     """
-    found, ports = result.decomposition, ports_of(result)
-    boxes = [port.box for port in ports]
-    inside = np.zeros((len(boxes), *found.mean.shape))
-    for indicator, port in zip(inside, ports, strict=True):
+    decomposition = result.decomposition
+    mean_image = decomposition.mean
+    ports = ports_of(result)
+    # Each pixel's weight in each port's sum, which is the number of camera pixels that it stands for.
+    weights = np.zeros((len(ports), *mean_image.shape))
+    for port_weights, port in zip(weights, ports, strict=True):
         if result.choices.ports is None:
-            indicator[port.maps.part] = found.grid.binning**2 * port.maps.unbinned(port.territory)
+            port_weights[port.maps.part] = decomposition.grid.binning**2 * port.maps.unbinned(port.territory)
         else:
-            indicator[found.grid.slices(port.box)] = found.grid.binning**2
-    inside = (inside * np.isfinite(found.mean)).reshape(len(boxes), found.mean.size)
-    readers = found.unweighted(inside.reshape(-1, *found.mean.shape)).reshape(inside.shape)
-    if stack is None or not boxes:
-        swings = found.coefficients @ (found.components.reshape(-1, found.mean.size) @ readers.T)
+            port_weights[decomposition.grid.slices(port.box)] = decomposition.grid.binning**2
+    weights = (weights * np.isfinite(mean_image)).reshape(len(ports), mean_image.size)
+    projectors = decomposition.unweighted(weights.reshape(-1, *mean_image.shape)).reshape(weights.shape)
+    if stack is None or not ports:
+        components = decomposition.components.reshape(-1, mean_image.size)
+        deviations = decomposition.coefficients @ (components @ projectors.T)
     else:
-        with found.passes(stack, progress) as passes:
-            swings, _ = Centred(passes, found.mean.ravel(), gaps=True).times(readers, "Summing the ports", progress)
-    counts = np.where(found.kept, (swings + inside @ np.nan_to_num(found.mean).ravel()).T, np.nan)
-    if result.verdict == NO_FRINGE:
-        return [
-            Population(box, row, float(np.nanmean(row)), *[np.nan] * 3) for box, row in zip(boxes, counts, strict=True)
-        ]
+        with decomposition.passes(stack, progress) as passes:
+            centred = Centred(passes, mean_image.ravel(), gaps=True)
+            deviations, _ = centred.times(projectors, "Summing the ports", progress)
+    counts = np.where(decomposition.kept, (deviations + weights @ np.nan_to_num(mean_image).ravel()).T, np.nan)
 
-    theta = result.theta[found.kept]
-    design = np.column_stack([np.ones_like(theta), np.cos(theta), -np.sin(theta)])
-    means, cosines, sines = np.linalg.lstsq(design, counts[:, found.kept].T)[0]
-    # Noise alone gives every pixel some amplitude, which a sum of them would count as contrast.
-    amplitude = result.amplitude * np.sqrt(np.maximum(1 - result.gamma_std**2, 0))
-    resolved = inside @ np.nan_to_num(amplitude).ravel()
+    if result.verdict == NO_FRINGE:
+        means = np.array([np.nanmean(port_counts) for port_counts in counts])
+        contrasts, phases, pixel_contrasts = np.full((3, len(ports)), np.nan)
+    else:
+        theta = result.theta[decomposition.kept]
+        design = np.column_stack([np.ones_like(theta), np.cos(theta), -np.sin(theta)])
+        means, cosines, sines = np.linalg.lstsq(design, counts[:, decomposition.kept].T)[0]
+        phasors = cosines + 1j * sines
+        contrasts = np.abs(phasors) / means
+        phases = np.angle(phasors)
+        # Noise alone gives every pixel some amplitude, which a sum of them would count as contrast.
+        amplitude = result.amplitude * np.sqrt(np.maximum(1 - result.gamma_std**2, 0))
+        pixel_contrasts = weights @ np.nan_to_num(amplitude).ravel() / means
     return [
-        Population(box, row, float(mean), float(abs(swing) / mean), float(np.angle(swing)), float(flat / mean))
-        for box, row, mean, swing, flat in zip(boxes, counts, means, cosines + 1j * sines, resolved, strict=True)
+        Population(
+            box=port.box,
+            counts=counts[index],
+            mean=float(means[index]),
+            contrast=float(contrasts[index]),
+            phase=float(phases[index]),
+            pixel_contrast=float(pixel_contrasts[index]),
+        )
+        for index, port in enumerate(ports)
     ]

@@ -1,5 +1,6 @@
-"""Fitting polynomials to one port's γ, with error bars that count shared errors and what the fit leaves."""
+"""Weighted polynomial fits to one port's γ, with error bars that count shared errors and the fit's residual."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -13,37 +14,45 @@ from ..quality.messages import finding
 from ..result import Result
 from ..types import Floats
 from .polynomials import Polynomials, zernike_factors
+from .port_maps import unwrap
 from .ports import Port
-from .unwrapping import unwrap
 
-_FEWEST_PIXELS, _PIXELS_PER_TERM = 12, 2
-_WORST_CONDITION = 1e13
-_CHANCE = 1e-3
-_POOR_FIT = 1.5  # the residual over the noise, from which the fit says so
-_ORDERS_BEYOND = 2  # one even and one odd order, to see what the terms that were left out do to the others
-_SPECTRUM_SIDE = 256
-_FEWEST_DEGREES = 8
+_FEWEST_PIXELS = 12  # connected trusted pixels that any fit needs
+_PIXELS_PER_TERM = 2  # trusted pixels that a fit needs for each of its terms
+_WORST_CONDITION = 1e13  # of the scaled normal matrix, above which the pixels do not determine the terms
+_MISFIT_FALSE_ALARM = 1e-3  # the probability that noise alone widens the error bars, in the χ² test of the residual
+_HIGHER_ORDERS_FALSE_ALARM = 1e-3  # the probability that noise alone passes for higher orders
+_POOR_FIT = 1.5  # the RMS residual over the noise, above which the fit is reported as poor
+_NOTABLE_SHIFT = 1  # error bars by which higher orders must move a term to be reported
+_ORDERS_BEYOND = 2  # orders fitted on trial, one even and one odd, to see how those left out move the terms
+_SPECTRUM_SIDE = 256  # the most pixels along a side from which the residual's autocorrelation is estimated
+_FEWEST_DEGREES_OF_FREEDOM = 8  # assumed for a pixel's variance, which caps the factor ν / (ν − 4) at 2
+_MISFIT_ITERATIONS = 50  # the most Newton steps for the misfit variance
+_MISFIT_TOLERANCE = 1.001  # the reduced χ² at which those steps stop
 
 
 @dataclass(frozen=True, eq=False)
 class PortFit:
-    """What the fits of the wavefront share. The maps have γ's shape, with NaN outside the port's own pixels.
+    """A polynomial fit to one port's γ: the base of `ZernikeFit` and `Wavefront`.
 
     Attributes
     ----------
     noise_rms : the `residual_rms` that γ's error bars alone would give, in rad.
     findings : why the terms may mislead. Their error bars already allow for it.
+    phase, weights : the unwrapped γ in rad and each pixel's weight in the fit, in the shape of the port's maps.
+    factors, covariance : the fitted coefficient of each polynomial in rad, and their covariance matrix.
+    misfit_covariance : the part of `covariance` that is due to the model and to other ports, and not to noise.
     """
 
     noise_rms: float
     findings: tuple[Finding, ...]
     port: Port
     polynomials: Polynomials
-    phase: Floats  # like all that follow, on the port's maps
+    phase: Floats
     weights: Floats
     factors: Floats
     covariance: Floats
-    misfit_covariance: Floats  # the part of that which no noise causes
+    misfit_covariance: Floats
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -52,107 +61,129 @@ class PortFit:
 
     @cached_property
     def unwrapped(self) -> Floats:
-        """γ in rad, without its steps of 2π."""
-        return self._on_grid(np.zeros(len(self.factors)))
+        """The unwrapped γ in rad, in γ's shape and NaN outside the port."""
+        return self._phase_minus(np.zeros(len(self.factors)))
 
     @cached_property
     def residual(self) -> Floats:
-        """What the fit leaves of it."""
-        return self._on_grid(self.factors)
+        """The unwrapped γ minus the fit in rad, in γ's shape and NaN outside the port."""
+        return self._phase_minus(self.factors)
 
     @property
     def rms(self) -> float:
+        """The standard deviation of the unwrapped γ over the port, in rad."""
         return float(np.nanstd(self.phase))
 
     @property
     def peak_to_valley(self) -> float:
+        """The range of the unwrapped γ over the port, in rad."""
         return float(np.nanmax(self.phase) - np.nanmin(self.phase))
 
     @cached_property
     def residual_rms(self) -> float:
+        """The standard deviation of the residual, in rad."""
         return float(np.nanstd(self.binned_residual))
 
     @property
     def residual_peak_to_valley(self) -> float:
-        return float(np.nanmax(left := self.binned_residual) - np.nanmin(left))
+        """The range of the residual, in rad."""
+        residual = self.binned_residual
+        return float(np.nanmax(residual) - np.nanmin(residual))
 
     @property
     def binned_residual(self) -> Floats:
+        """The residual in rad, in the shape of the port's maps, which are binned if the port is large."""
         return np.asarray(self.phase - self.polynomials.image(self.factors))
 
+    def __repr__(self) -> str:
+        return f"<PortFit of {len(self.factors)} terms in {self.port.box}: leaves {self.residual_rms:.2g} rad>"
+
     def shared_fields(self) -> dict[str, Any]:
-        """What a subclass is built from, beside its own fields."""
+        """Return this class's fields by name, to build a subclass from."""
         return {field.name: getattr(self, field.name) for field in fields(PortFit)}
 
-    def _on_grid(self, removed: Floats) -> Floats:
-        """The phase less the polynomials with these factors, on the result's own pixels."""
+    def _phase_minus(self, removed: Floats) -> Floats:
+        """Return the phase minus the polynomials with the coefficients `removed`, in rad and in γ's shape."""
         whole = np.full_like(self.port.maps.result.gamma, np.nan)
-        self.port.maps.unbinned_phase(self.phase, self.polynomials, removed, whole)
+        self.port.maps.write_phase(self.phase, self.polynomials, removed, whole)
         return whole
 
 
 def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | None:
-    """Weighted least squares, or None if the pixels do not determine it. The first polynomial is the constant."""
+    """Fit a port's γ by weighted least squares, or return None if it cannot be. The first polynomial is constant."""
     phase, labels = unwrap(port.maps.gamma, port.pixels)
     sizes = np.bincount(labels.ravel())[1:]
     count = len(polynomials.factors)
     if not sizes.size or sizes.max() < max(_FEWEST_PIXELS, _PIXELS_PER_TERM * count):
         return None
-    # Separate regions differ by unknown turns, so only the largest is fitted.
-    main = labels == 1 + sizes.argmax()
-    variance = np.where(main, port.maps.gamma_std**2, np.inf)
-    known = np.where(main, phase, 0)
-    if (values := _solve(polynomials, 1 / variance, known)) is None:
+    # Separate regions differ by unknown multiples of 2π, so only the largest is fitted.
+    fitted = labels == 1 + sizes.argmax()
+    variance = np.where(fitted, port.maps.gamma_std**2, np.inf)
+    fitted_phase = np.where(fitted, phase, 0)
+    if (factors := _solve(polynomials, 1 / variance, fitted_phase)) is None:
         return None
 
     # What noise cannot explain counts as a variance of its own in every pixel. That evens out the weights.
-    scatter = _weight_scatter(result)
-    misfit = _misfit_variance((known - polynomials.image(values))[main], scatter * variance[main], count)
+    inflation = _variance_inflation(result)
+    misfit = _misfit_variance((fitted_phase - polynomials.image(factors))[fitted], inflation * variance[fitted], count)
     weights = 1 / (variance + misfit)
     inverse = np.linalg.inv(polynomials.gram(weights))
-    values = inverse @ polynomials.sums(weights * known)
-    left = phase - polynomials.image(values)
-    residual = np.where(main, left, 0)
+    factors = inverse @ polynomials.sums(weights * fitted_phase)
+    whole_residual = phase - polynomials.image(factors)
+    residual = np.where(fitted, whole_residual, 0)
 
-    shared, noise = np.zeros(main.shape), np.zeros((count, count))
+    # Both covariances are sandwich estimates: inverse · (the covariance of the weighted sums) · inverse.
+    shared_variance = np.zeros(fitted.shape)
+    noise_covariance = np.zeros((count, count))
     for mode in port.maps.shared_errors():
-        shared += mode.imag**2
+        shared_variance += mode.imag**2
         response = polynomials.sums(weights * mode.imag)
-        noise += np.outer(response, response)
-    own = scatter * port.maps.own_variance
-    noise = inverse @ (noise + polynomials.gram(weights**2 * own)) @ inverse
-    others = _crosstalk_covariance(port, polynomials, weights)
+        noise_covariance += np.outer(response, response)
+    independent_variance = inflation * port.maps.independent_variance
+    noise_covariance = inverse @ (noise_covariance + polynomials.gram(weights**2 * independent_variance)) @ inverse
+    misfit_covariance = _crosstalk_covariance(port, polynomials, weights)
     if misfit:
-        others += misfit * _correlation_area(residual, weights, misfit) * polynomials.gram(weights**2)
-    shift = _shift_by_higher_orders(polynomials, weights, residual, own + shared + misfit)
-    others = inverse @ others @ inverse + np.outer(shift, shift)
+        misfit_covariance += misfit * _correlation_area(residual, weights, misfit) * polynomials.gram(weights**2)
+    shift = _shift_by_higher_orders(polynomials, weights, residual, independent_variance + shared_variance + misfit)
+    misfit_covariance = inverse @ misfit_covariance @ inverse + np.outer(shift, shift)
 
-    if len(sizes) > 1:
-        gaps = ndimage.mean(np.nan_to_num(left), labels, np.arange(1, len(sizes) + 1))
-        turns = np.rint(np.nan_to_num(gaps) / (2 * np.pi)) * (np.arange(len(sizes)) != sizes.argmax())
+    if len(sizes) > 1:  # each other region takes the multiple of 2π that brings it closest to the fit
+        offsets = ndimage.mean(np.nan_to_num(whole_residual), labels, np.arange(1, len(sizes) + 1))
+        turns = np.rint(np.nan_to_num(offsets) / (2 * np.pi))
+        turns[sizes.argmax()] = 0
         phase -= 2 * np.pi * np.append(0, turns)[labels]
-    piston_turns = 2 * np.pi * np.rint(values[0] / (2 * np.pi))
-    values[0] -= piston_turns
-    noise_rms = float(np.sqrt(np.mean(port.maps.gamma_std[labels > 0] ** 2)))
-    fit = PortFit(noise_rms, (), port, polynomials, phase - piston_turns, weights, values, noise + others, others)
+    piston_turns = 2 * np.pi * np.rint(factors[0] / (2 * np.pi))
+    factors[0] -= piston_turns
+    fit = PortFit(
+        noise_rms=float(np.sqrt(np.mean(port.maps.gamma_std[labels > 0] ** 2))),
+        findings=(),
+        port=port,
+        polynomials=polynomials,
+        phase=phase - piston_turns,
+        weights=weights,
+        factors=factors,
+        covariance=noise_covariance + misfit_covariance,
+        misfit_covariance=misfit_covariance,
+    )
 
     findings = [] if result.verdict == GOOD else [finding("doubtful_result", verdict=str(result.verdict))]
     if not port.is_separate:
         findings.insert(0, finding("ports_overlap"))
-    elif (excess := float(np.sqrt(np.mean(residual[main] ** 2 / variance[main]) / scatter))) > _POOR_FIT:
+    elif (excess := float(np.sqrt(np.mean(residual[fitted] ** 2 / variance[fitted]) / inflation))) > _POOR_FIT:
         findings.append(finding("poor_wavefront_fit", residual=fit.residual_rms, excess=excess))
-    elif np.any(shift**2 > np.diag(noise)):
+    elif np.any(shift**2 > _NOTABLE_SHIFT**2 * np.diag(noise_covariance)):
         findings.append(finding("higher_orders"))
     return replace(fit, findings=tuple(findings))
 
 
-def _weight_scatter(result: Result) -> float:
-    """Each pixel's variance is itself estimated, with ν degrees of freedom, which costs the fit ν / (ν − 4)."""
-    freedom = max(int(result.decomposition.kept.sum()) - 3, _FEWEST_DEGREES)
+def _variance_inflation(result: Result) -> float:
+    """Return ν / (ν − 4), by which a fit's variance grows since its weights are estimated with ν degrees of freedom."""
+    freedom = max(int(result.decomposition.kept.sum()) - 3, _FEWEST_DEGREES_OF_FREEDOM)
     return freedom / (freedom - 4)
 
 
 def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats | None:
+    """Return the weighted least-squares coefficients, or None if the normal equations are ill-conditioned."""
     normal = polynomials.gram(weights)
     scales = np.sqrt(np.maximum(np.diag(normal), 1e-300))
     if not np.linalg.cond(normal / np.outer(scales, scales)) < _WORST_CONDITION:
@@ -161,23 +192,26 @@ def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats |
 
 
 def _misfit_variance(residual: Floats, variance: Floats, terms: int) -> float:
-    """The variance to add to each pixel's for a reduced χ² of 1 (Paule and Mandel's), or 0 if χ² is within chance."""
-    freedom, squares, added = len(residual) - terms, residual**2, 0.0
-    if np.sum(squares / variance) < chdtri(freedom, _CHANCE):
+    """Return the variance to add to each pixel's for a reduced χ² of 1 (Paule–Mandel), or 0 if noise explains χ²."""
+    freedom = len(residual) - terms
+    squares = residual**2
+    if np.sum(squares / variance) < chdtri(freedom, _MISFIT_FALSE_ALARM):
         return 0.0
-    for _ in range(50):  # Newton's method on 1/χ², which is nearly linear in the added variance
+    added = 0.0
+    for _ in range(_MISFIT_ITERATIONS):  # Newton's method on 1/χ², which is nearly linear in the added variance
         weights = 1 / (variance + added)
         chi_square = squares @ weights
-        if chi_square < 1.001 * freedom:
+        if chi_square < _MISFIT_TOLERANCE * freedom:
             break
         added += (chi_square / freedom - 1) * chi_square / (squares @ weights**2)
     return float(added)
 
 
 def _correlation_area(residual: Floats, weights: Floats, misfit: float) -> float:
-    """Over how many pixels the misfit is the same, from the sum of the residual's squared autocorrelation."""
-    step = -(-max(residual.shape) // _SPECTRUM_SIDE)
-    sample, sampled_weights = (residual * np.sqrt(weights))[::step, ::step], weights[::step, ::step]
+    """Return the misfit's correlation area in pixels, from the sum of the residual's squared autocorrelation."""
+    step = math.ceil(max(residual.shape) / _SPECTRUM_SIDE)
+    sample = (residual * np.sqrt(weights))[::step, ::step]
+    sampled_weights = weights[::step, ::step]
     if not sample.any():
         return 1.0
     power = np.abs(fft.fft2(sample, [2 * side for side in sample.shape])) ** 2
@@ -188,7 +222,7 @@ def _correlation_area(residual: Floats, weights: Floats, misfit: float) -> float
 
 
 def _shift_by_higher_orders(polynomials: Polynomials, weights: Floats, residual: Floats, variance: Floats) -> Floats:
-    """How far the terms move when the next orders are fitted too, if the data show those. Else zeros."""
+    """Return how far each term moves in rad when the next orders are fitted too, or zeros if noise explains those."""
     count, size, _ = polynomials.factors.shape
     higher = zernike_factors(size - 1 + _ORDERS_BEYOND)[size * (size + 1) // 2 :]
     padded = np.pad(polynomials.factors, [(0, 0), (0, _ORDERS_BEYOND), (0, _ORDERS_BEYOND)])
@@ -199,18 +233,21 @@ def _shift_by_higher_orders(polynomials: Polynomials, weights: Floats, residual:
     inverse = np.linalg.inv(wider.gram(weights))
     covariance = (inverse @ wider.gram(weights**2 * variance) @ inverse)[count:, count:]
     chi_square = change[count:] @ np.linalg.lstsq(covariance, change[count:])[0]
-    return change[:count] if chi_square > chdtri(len(higher), _CHANCE) else np.zeros(count)
+    return change[:count] if chi_square > chdtri(len(higher), _HIGHER_ORDERS_FALSE_ALARM) else np.zeros(count)
 
 
 def _crosstalk_covariance(port: Port, polynomials: Polynomials, weights: Floats) -> Floats:
-    """A neighbour turns γ by its share times the sine of an unknown phase, which may change across the port."""
-    turned = weights * port.crosstalk
-    responses = [polynomials.sums(turned * shape) for shape in (1, polynomials.x, polynomials.y[:, None])]
+    """Return the covariance that other ports' fringes add to the fit's weighted sums, as (terms, terms).
+
+    A neighbour shifts γ by its relative amplitude times the sine of an unknown phase, which may vary across the port.
+    """
+    weighted_crosstalk = weights * port.crosstalk
+    responses = [polynomials.sums(weighted_crosstalk * shape) for shape in (1, polynomials.x, polynomials.y[:, None])]
     return np.asarray(sum(np.outer(response, response) for response in responses) / 2)
 
 
 def scan_offset_variance(result: Result) -> float:
-    """A scan fixes γ's offset only as well as the mean of θ minus the scan is known."""
+    """Return the variance in rad² of γ's offset, which a scan fixes through the mean of θ minus the scan, or 0."""
     if (difference := result.theta_minus_scan) is None or not np.isfinite(difference).any():
         return 0.0
     return float(np.nanvar(difference) / np.isfinite(difference).sum())

@@ -1,10 +1,13 @@
-"""A result's maps over one port. Large ones are binned, since a smooth fit needs no million pixels."""
+"""A result's maps over one port, and phase unwrapping. Large maps are binned, since a smooth fit needs few pixels."""
 
+import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from .._engine.bands import bands_of
 from .._engine.clouds import Part
@@ -15,17 +18,19 @@ from ..result import Result
 from ..types import Array, Box, Flags, Floats
 from .polynomials import Polynomials
 
-NO_NOISE = 1e-7  # rad
+NO_NOISE = 1e-7  # rad; the smallest error bar of γ, which keeps the weights of a noiseless map finite
 
-_MOST_PIXELS = 2**19
-_SHORTEST_SIDE = 16
+_MOST_PIXELS = 2**19  # in a port's maps, above which they are binned
+_SHORTEST_SIDE = 16  # bins that binning must leave along each side
 _LEAST_COHERENCE = 0.9  # of the fringe within a bin, so that neighbouring bins differ by well under π
-_LEAST_OWN_SHARE = 0.02  # of a pixel's variance, which is not shared with others
+_LEAST_INDEPENDENT_SHARE = 0.02  # of a pixel's variance that counts as independent of other pixels
+_MOST_UNWRAPPED_PIXELS = 400_000  # scikit-image takes about a second and 100 MB for a million
+_LEAST_UNWRAPPING_COHERENCE = 0.8  # of the phase within a bin, for the bins to guide the unwrapping
 
 
 @dataclass(frozen=True, eq=False)
 class PortMaps:
-    """They cover `part` of the result's grid, in squares of `binning` of its pixels."""
+    """The maps of a result over `part` of its grid, in bins of `binning` × `binning` of its pixels."""
 
     result: Result
     part: Part
@@ -33,33 +38,33 @@ class PortMaps:
 
     @classmethod
     def in_boxes(cls, result: Result, boxes: list[Box]) -> list["PortMaps"]:
-        """All on one grid, which is as coarse as the largest box needs, or less if that washes out the fringe."""
+        """Return the maps in each box, all binned as the largest box needs, or less if that washes out the fringe."""
         parts = [result.decomposition.grid.slices(box) for box in boxes]
         shapes = np.reshape([result.gamma[part].shape for part in parts], (-1, 2))
         wanted = np.ceil(np.sqrt(shapes.prod(axis=1).max(initial=1) / _MOST_PIXELS))
         binning = int(min(wanted, shapes.min(initial=2**31) // _SHORTEST_SIDE))
         while binning > 1:
-            binned = [cls(result, _whole_bins(part, binning), binning) for part in parts]
-            if all(maps.is_coherent for maps in binned):
-                return binned
+            candidates = [cls(result, _whole_bins(part, binning), binning) for part in parts]
+            if all(maps.is_coherent for maps in candidates):
+                return candidates
             binning //= 2
         return [cls(result, part, 1) for part in parts]
 
     @property
     def samples(self) -> Part:
-        """The result's pixel in the middle of each bin."""
+        """The slices that pick the result's pixel in the middle of each bin."""
         rows, columns = (slice(side.start + self.binning // 2, side.stop, self.binning) for side in self.part)
         return rows, columns
 
     @property
     def place(self) -> Part:
-        """Where they lie in the whole map, binned alike."""
+        """The slices that these maps cover in a whole map of the same binning."""
         rows, columns = (slice(side.start // self.binning, side.stop // self.binning) for side in self.part)
         return rows, columns
 
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
-        """The camera row of each row's centre, and the same for columns."""
+        """The camera coordinates of the bins' centres, as (rows,) and (columns,)."""
         rows, columns = (
             places[side].reshape(-1, self.binning).mean(axis=1)
             for places, side in zip(self.result.decomposition.grid.centres, self.part, strict=True)
@@ -68,63 +73,69 @@ class PortMaps:
 
     @property
     def pitch(self) -> int:
-        """In camera pixels."""
+        """The width of a bin, in camera pixels."""
         return self.binning * self.result.decomposition.grid.binning
 
     @cached_property
     def trusted(self) -> Flags:
+        """Whether most of each bin's pixels are unmasked."""
         if self.binning == 1:
             return ~self.result.mask[self.part]
-        return self.taken(self.result.mask) < 0.5
+        return self.binned(self.result.mask) < 0.5
 
     @cached_property
     def fringe(self) -> Array:
-        """B·exp(iγ), and 0 where that is unknown."""
-        alignment, fringe = self.result.alignment, self.taken(self.result.fit.fringe)
-        return np.asarray(np.abs(fringe) * np.exp(1j * alignment.gamma(np.angle(fringe))))
+        """The complex fringe B·exp(iγ) in each bin, and 0 where it is unknown."""
+        fringe = self.binned(self.result.fit.fringe)
+        return np.asarray(np.abs(fringe) * np.exp(1j * self.result.alignment.gamma(np.angle(fringe))))
 
     @cached_property
     def amplitude(self) -> Floats:
-        return self.taken(self.result.amplitude)
+        """The mean fringe amplitude B in each bin."""
+        return self.binned(self.result.amplitude)
 
     @cached_property
     def gamma(self) -> Floats:
+        """The wrapped γ in each bin, in rad."""
         return self.result.gamma[self.part].astype(float) if self.binning == 1 else np.angle(self.fringe)
 
     @cached_property
     def gamma_std(self) -> Floats:
-        """In a bin, as if its pixels were independent. `own_variance` corrects that."""
+        """The error bar of each bin's γ in rad, as if its pixels were independent. See `independent_variance`."""
         std = self.result.gamma_std
         if self.binning == 1:
-            return np.maximum(self.taken(std), NO_NOISE)
-        power = self.taken(std, self.result.amplitude, std, self.result.amplitude)
+            return np.maximum(self.binned(std), NO_NOISE)
+        power = self.binned(std, self.result.amplitude, std, self.result.amplitude)
         return np.maximum(np.sqrt(power) / self.binning / np.maximum(np.abs(self.fringe), 1e-100), NO_NOISE)
 
     def distances(self, row: float, column: float) -> Floats:
-        """Of each pixel from a place on the camera."""
+        """Return each bin's distance from a point on the camera, in camera pixels."""
         return np.asarray(np.hypot(self.centres[0][:, None] - row, self.centres[1] - column))
 
-    def taken(self, *images: Array) -> Array:
-        """The product of some of the result's maps on these pixels, in double precision and with 0 for NaN."""
-        crops, precise = [image[self.part] for image in images], np.result_type(*images, float)
+    def binned(self, *images: Array) -> Array:
+        """Return the product of some of the result's maps, averaged in each bin, as doubles. NaN counts as 0."""
+        crops = [image[self.part] for image in images]
+        dtype = np.result_type(*images, float)
         if not crops[0].size:
-            return np.zeros(crops[0].shape, precise)
+            return np.zeros(crops[0].shape, dtype)
         products = (
-            np.prod([crop[band] for crop in crops], axis=0, dtype=precise)
+            np.prod([crop[band] for crop in crops], axis=0, dtype=dtype)
             for band in bands_of(crops[0], multiple=self.binning)
         )
-        return np.concatenate([bin_pixels(np.nan_to_num(band), self.binning, precise) for band in products])
+        return np.concatenate([bin_pixels(np.nan_to_num(band), self.binning, dtype) for band in products])
 
     def unbinned(self, image: Array) -> Array:
-        """One of these maps over `part` of the result's own pixels."""
+        """Return a map of the bins enlarged to the result's own pixels within `part`."""
         return enlarged(image, self.binning, self.result.gamma[self.part].shape)
 
-    def unbinned_phase(self, phase: Floats, polynomials: Polynomials, removed: Floats, whole: Floats) -> None:
-        """Write an unwrapped phase, less the polynomials with these factors, on a map of the result's own pixels.
+    def write_phase(self, phase: Floats, polynomials: Polynomials, removed: Floats, whole: Floats) -> None:
+        """Write an unwrapped phase, minus the polynomials with the coefficients `removed`, into the map `whole`.
 
-        Each pixel's γ takes the turn that is nearest to its bin's. Where the phase is NaN, the map stays as it is.
+        Each pixel's γ takes the multiple of 2π that is nearest to its bin's. Where the phase is NaN, `whole` is kept.
         """
-        gamma, mask, inside = self.result.gamma[self.part], self.result.mask[self.part], whole[self.part]
+        gamma = self.result.gamma[self.part]
+        mask = self.result.mask[self.part]
+        inside = whole[self.part]
         y, x = (_subdivided(places, self.binning) for places in (polynomials.y, polynomials.x))
         for band in bands_of(inside, multiple=self.binning):
             fine = enlarged(
@@ -136,45 +147,77 @@ class PortMaps:
             np.copyto(inside[band], fine, where=np.isfinite(fine) & ~mask[band])
 
     def shared_errors(self, sampled: bool = False) -> Iterator[Array]:
-        """Maps of δB/B + i·δγ that move many pixels together, one standard deviation each: in bins, or `sampled`."""
+        """Yield 1σ maps of δB/B + i·δγ that move many pixels together: bin means, or central pixels if `sampled`."""
         result = self.result
         if refined := result.refinement:
-            (top, bottom, left, right), step = refined.coarsening.window, refined.coarsening.binning
+            top, bottom, left, right = refined.coarsening.window
+            step = refined.coarsening.binning
             rows, columns = (np.arange(side.start, side.stop, side.step) for side in self.samples)
             inside = np.outer((top <= rows) & (rows < bottom), (left <= columns) & (columns < right))
             height, width = refined.gamma_modes.shape[1:]
             coarse = np.ix_(((rows - top) // step).clip(0, height - 1), ((columns - left) // step).clip(0, width - 1))
             yield from (1j * np.nan_to_num(mode[coarse]) * inside for mode in refined.gamma_modes)
             return
-        taken = self._sampled if sampled else self.taken
-        for mode in shared_fringe_errors(result.plane.basis, result.pair, result.fit, result.shear, taken):
+        on_port = self._sampled if sampled else self.binned
+        for mode in shared_fringe_errors(result.plane.basis, result.pair, result.fit, result.shear, on_port):
             yield np.nan_to_num(mode if result.alignment.sign > 0 else mode.conj())
 
     @cached_property
-    def own_variance(self) -> Floats:
-        """What `shared_errors` leave of γ's variance, raised as far as it averages out too slowly."""
+    def independent_variance(self) -> Floats:
+        """The variance of γ in rad² that `shared_errors` leave, raised as far as it averages out too slowly."""
         total = np.maximum(self._sampled(self.result.gamma_std), NO_NOISE) ** 2
         shared = sum(mode.imag**2 for mode in self.shared_errors(sampled=True))
         sharing = self.result.refinement.gamma_sharing if self.result.refinement else 1
-        return np.asarray(sharing * self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_OWN_SHARE))
+        return np.asarray(sharing * self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_INDEPENDENT_SHARE))
 
     def _sampled(self, image: Array) -> Array:
+        """Return the central pixel of each bin, in double precision and with 0 for NaN."""
         return np.asarray(np.nan_to_num(image[self.samples]), np.result_type(image, float))
 
     @property
     def is_coherent(self) -> bool:
-        """Noise alone costs a pixel's phasor σ²/2 of its length."""
+        """Whether binning keeps the fringe's amplitude, given that noise alone shortens a phasor by σ²/2."""
         expected = self.amplitude * np.exp(-(self._sampled(self.result.gamma_std) ** 2) / 2)
         return bool(np.abs(self.fringe)[self.trusted].sum() >= _LEAST_COHERENCE * expected[self.trusted].sum())
 
 
+def unwrap(phase: Floats, trusted: Flags) -> tuple[Floats, Array]:
+    """Return the phase in rad, unwrapped in each connected trusted region and else NaN, and the regions' labels."""
+    binning = min(math.ceil(math.sqrt(phase.size / _MOST_UNWRAPPED_PIXELS)), *phase.shape)
+    while binning > 1:
+        # A large map is unwrapped in bins, and each pixel then takes the multiple of 2π that is nearest to its bin's.
+        cosine, sine = (bin_pixels(np.where(trusted, part(phase), 0), binning) for part in (np.cos, np.sin))
+        filled = bin_pixels(trusted, binning)
+        if np.hypot(cosine, sine).sum() >= _LEAST_UNWRAPPING_COHERENCE * filled.sum():
+            guide, labels = _unwrap_pixels(np.arctan2(sine, cosine), filled > 0)
+            guide, labels = (enlarged(coarse, binning, phase.shape) for coarse in (guide, labels))
+            return np.where(trusted, guide + wrap(phase - guide), np.nan), labels * trusted
+        binning //= 2
+    return _unwrap_pixels(phase, trusted)
+
+
+def _unwrap_pixels(phase: Floats, trusted: Flags) -> tuple[Floats, Array]:
+    """Return the unwrapped phase and the regions' labels, by scikit-image and without binning."""
+    from skimage.restoration import unwrap_phase
+
+    labels, count = ndimage.label(trusted)
+    if not count:
+        return np.full(phase.shape, np.nan), labels
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it warns of a single row
+        # It hangs on NaN even under the mask, and is careless on the border, hence the filling and the padding.
+        padded = np.ma.array(np.pad(np.where(trusted, phase, 0), 1), mask=np.pad(~trusted, 1, constant_values=True))
+        unwrapped = unwrap_phase(padded, rng=0).filled(np.nan)[1:-1, 1:-1]
+    return unwrapped, labels
+
+
 def _whole_bins(part: Part, binning: int) -> Part:
+    """Return the part trimmed to multiples of `binning`."""
     rows, columns = (slice(side.start + -side.start % binning, side.stop - side.stop % binning) for side in part)
     return rows, columns
 
 
 def _subdivided(centres: Floats, binning: int) -> Floats:
-    """The centres of the pixels within evenly spaced bins."""
+    """Return the centres of the pixels within evenly spaced bins."""
     if binning == 1:
         return centres
     within = ((np.arange(binning) + 0.5) / binning - 0.5) * (centres[1] - centres[0])

@@ -1,4 +1,4 @@
-"""The interferometer's ports, each by its own pixels."""
+"""The interferometer's output ports: the box, the aperture and the pixels of each, and the crosstalk between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,25 +13,38 @@ from ..result import Result
 from ..types import Aperture, Box, Flags, Floats
 from .port_maps import PortMaps
 
-_EDGE_LEVEL = 0.03  # of a cloud's peak, at which its box ends
+_EDGE_LEVEL = 0.03  # the share of a cloud's peak at which its box ends
+_DIAGONAL_RATIO = 0.9  # the ports' horizontal over their vertical spread, from which they count from left to right
+_LEVEL_TOLERANCE = 0.5  # in radii of the smallest aperture, within which two ports are level with each other
+
+_FEWEST_EDGE_PIXELS = 6  # on a pupil's outline, to fit a circle to it
+_MOST_EDGE_SCATTER = 0.05  # the outline's scatter over its radius, above which it is no circle
+_PUPIL_MARGIN = 1.05  # in pupil radii, up to which a user's box or aperture keeps its pixels
+
 _RING_WIDTH = 0.5  # of the rings in which a cloud's profile is measured, in RMS radii of its core
-_FEWEST_IN_RING = 6
-_TAIL_MARGIN = 2  # on the tail of a neighbour, which is an extrapolation
-_HARMLESS_SHARE, _HARMLESS_CROSSTALK = 0.5, 0.002  # of a pixel's own error bar, and in rad
-_LEAST_CLEAN = 0.65  # of a port's fringe, for it to count as apart from its neighbours
-_MOST_CROSSTALK = 0.5  # beyond it a pixel is no port's
+_FEWEST_IN_RING = 6  # pixels that such a ring needs
+_NOISE_QUANTILE = 0.25  # a ring is lost in the noise once this quantile of its signal is not positive
+_FAINTEST_TAIL = 1e-6  # the share of a cloud's peak below which a ring counts as empty
+_SLOPE_RINGS = 4  # the outermost rings from which the tail's slope is extrapolated
+_GAUSSIAN_SLOPE = -1 / 6.5  # of ln(amplitude) against the squared radius, in RMS radii of the core above half the peak
+_TAIL_MARGIN = 2  # a safety factor on a neighbour's tail, which is an extrapolation
+
+_HARMLESS_SHARE = 0.5  # of a pixel's error bar, below which crosstalk is ignored
+_HARMLESS_CROSSTALK = 0.002  # rad, below which crosstalk is ignored whatever the error bar
+_LEAST_CLEAN = 0.65  # the share of a port's fringe that must be free of crosstalk for the port to count as separate
+_MOST_CROSSTALK = 0.5  # rad, above which a pixel of overlapping ports belongs to neither
 
 
 @dataclass(frozen=True, eq=False)
 class Port:
-    """Its `maps` cover `box` of the camera, and the arrays here have their shape.
+    """One output port. Its `maps` cover `box` of the camera, and the arrays here have their shape.
 
     Attributes
     ----------
     territory : the pixels that are this port's and no other's.
     pixels : those of them whose γ is trusted, and is this port's alone as far as that is possible.
-    crosstalk : the other ports' fringe amplitude over this one's, which is the most that they turn γ by, in rad.
-    is_separate : whether enough pixels are free of it.
+    crosstalk : the other ports' fringe amplitude over this one's, which is the most that they shift γ by, in rad.
+    is_separate : whether enough pixels are free of crosstalk.
     """
 
     box: Box
@@ -44,8 +57,9 @@ class Port:
 
 
 def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> list[Port]:
-    """The ports in these apertures, or in the chosen boxes, or else those found, along the line that they lie on."""
-    grid, clouds = result.decomposition.grid, result.clouds
+    """Return the ports in these apertures, or else in the chosen boxes, or else those found, in reading order."""
+    grid = result.decomposition.grid
+    clouds = result.clouds
     are_found = not apertures and result.choices.ports is None and bool(clouds.clouds) and not result.mask.all()
     if are_found:
         boxes = [_box_of_cloud(result, index) for index in range(len(clouds.clouds))]
@@ -67,21 +81,23 @@ def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> lis
 
 
 def port_boxes(result: Result) -> tuple[Box, ...]:
-    """The ports in camera pixels: the chosen ones, or else those found in the images."""
+    """Return the ports' boxes in camera pixels: the chosen ones, or else those found in the images."""
     return tuple(port.box for port in ports_of(result))
 
 
 def _in_reading_order(ports: list[Port]) -> list[Port]:
-    """Along the direction in which they spread most. Ports that are level in it go by the other direction."""
+    """Return the ports sorted along the axis on which they spread most, and level ones along the other axis."""
     centres = np.array([port.aperture[:2] for port in ports])
     spreads = np.ptp(centres, axis=0)
-    main = int(spreads[1] >= 0.9 * spreads[0])  # on a diagonal, from left to right
-    order = np.argsort(centres[:, main])
-    lines = np.cumsum(np.diff(centres[order, main], prepend=-np.inf) > min(port.aperture[2] for port in ports) / 2)
-    return [ports[index] for index in order[np.lexsort((centres[order, 1 - main], lines))]]
+    axis = int(spreads[1] >= _DIAGONAL_RATIO * spreads[0])
+    order = np.argsort(centres[:, axis])
+    tolerance = _LEVEL_TOLERANCE * min(port.aperture[2] for port in ports)
+    lines = np.cumsum(np.diff(centres[order, axis], prepend=-np.inf) > tolerance)
+    return [ports[index] for index in order[np.lexsort((centres[order, 1 - axis], lines))]]
 
 
 def _box_of_aperture(grid: Grid, aperture: Aperture) -> Box:
+    """Return the bounding box of an aperture's analysed pixels, in camera pixels."""
     row, column, radius = aperture
     rows, columns = grid.centres
     if np.hypot(np.abs(rows - row).min(), np.abs(columns - column).min()) > radius:
@@ -91,6 +107,7 @@ def _box_of_aperture(grid: Grid, aperture: Aperture) -> Box:
 
 
 def _box_of_cloud(result: Result, index: int) -> Box:
+    """Return the bounding box of a cloud, or of its pupil, in camera pixels."""
     clouds = result.clouds
     cloud = clouds.clouds[index]
     labels, _ = ndimage.label((clouds.labels == index) & (clouds.smooth > _EDGE_LEVEL * cloud.peak))
@@ -107,24 +124,34 @@ def _box_of_cloud(result: Result, index: int) -> Box:
 
 
 def _pupil(clouds: CloudMap, index: int) -> Aperture | None:
-    """The circle through a pupil's edge, in the map's pixels. None for a soft cloud, or an edge that is no circle."""
-    if not clouds.clouds[index].is_pupil or len(edge := clouds.pupil_outline(index)) < _FEWEST_IN_RING:
+    """Return the circle fitted to a pupil's edge, in the map's pixels, or None if the edge is soft or not round."""
+    if not clouds.clouds[index].is_pupil or len(edge := clouds.pupil_outline(index)) < _FEWEST_EDGE_PIXELS:
         return None
     # |p|² = 2·p·c + r² − |c|² is linear in the centre c.
     *centre, _ = np.linalg.lstsq(np.column_stack([2 * edge, np.ones(len(edge))]), np.sum(edge**2, axis=1))[0]
     radii = np.hypot(*(edge - centre).T)
-    is_round = radii.std() < 0.05 * radii.mean() and radii.mean() < np.ptp(edge, axis=0).max()
+    is_round = radii.std() < _MOST_EDGE_SCATTER * radii.mean() and radii.mean() < np.ptp(edge, axis=0).max()
     return (float(centre[0]), float(centre[1]), float(np.median(radii))) if is_round else None
 
 
 def _port(box: Box, maps: PortMaps, cloud: int | None, aperture: Aperture | None) -> Port:
-    """A found cloud, or what a user's box or aperture holds of the cloud that is strongest in it."""
-    result, clouds, trusted, amplitude = maps.result, maps.result.clouds, maps.trusted, maps.amplitude
+    """Return the port of cloud number `cloud`, or if that is None, of the strongest cloud in the box or aperture."""
+    result = maps.result
+    clouds = result.clouds
+    trusted = maps.trusted
+    amplitude = maps.amplitude
     territory = np.ones(trusted.shape, bool) if aperture is None else maps.distances(*aperture[:2]) <= aperture[2]
     if not clouds.clouds or not (trusted & territory).any():
         centre = (box[0] + box[1] - 1) / 2, (box[2] + box[3] - 1) / 2
-        whole = aperture or (*centre, min(box[1] - box[0], box[3] - box[2]) / 2)
-        return Port(box, maps, whole, territory, trusted & territory, np.zeros(trusted.shape), True)
+        return Port(
+            box=box,
+            maps=maps,
+            aperture=aperture or (*centre, min(box[1] - box[0], box[3] - box[2]) / 2),
+            territory=territory,
+            pixels=trusted & territory,
+            crosstalk=np.zeros(trusted.shape),
+            is_separate=True,
+        )
 
     labels = clouds.on_pixels(clouds.labels.astype(np.int8), maps.samples)
     is_found = cloud is not None
@@ -134,42 +161,52 @@ def _port(box: Box, maps: PortMaps, cloud: int | None, aperture: Aperture | None
     if pupil := _pupil(clouds, cloud):
         pupil = _on_camera(result, pupil)
         # The user's own outline holds at the edge, but not far beyond it.
-        territory &= maps.distances(*pupil[:2]) <= pupil[2] * (1 if is_found else 1.05)
+        territory &= maps.distances(*pupil[:2]) <= pupil[2] * (1 if is_found else _PUPIL_MARGIN)
     pixels = trusted & territory
     if aperture is None:
-        aperture = pupil if pupil and is_found else _aperture_round(maps, pixels)
+        aperture = pupil if pupil and is_found else _equal_area_aperture(maps, pixels)
 
     crosstalk = np.zeros(pixels.shape)
     for other in range(len(clouds.clouds)):
         if other != cloud:
-            crosstalk += _TAIL_MARGIN * _tail(clouds, other, maps.samples) / np.maximum(amplitude, 1e-100)
+            crosstalk += _TAIL_MARGIN * _tail_amplitude(clouds, other, maps.samples) / np.maximum(amplitude, 1e-100)
     crosstalk = np.minimum(crosstalk, 1)
     clean = pixels & (crosstalk < np.maximum(_HARMLESS_SHARE * result.gamma_std[maps.samples], _HARMLESS_CROSSTALK))
     is_separate = bool(amplitude[clean].sum() >= _LEAST_CLEAN * amplitude[pixels].sum())
     pixels = clean if is_separate else pixels & (crosstalk < _MOST_CROSSTALK)
-    return Port(box, maps, aperture, territory, pixels, crosstalk, is_separate)
+    return Port(
+        box=box,
+        maps=maps,
+        aperture=aperture,
+        territory=territory,
+        pixels=pixels,
+        crosstalk=crosstalk,
+        is_separate=is_separate,
+    )
 
 
 def _on_camera(result: Result, circle: Aperture) -> Aperture:
+    """Return a circle of the map's pixels in camera pixels, rounded to a tenth."""
     grid = result.decomposition.grid
     row, column = (float(places[0] + grid.binning * index) for places, index in zip(grid.centres, circle, strict=False))
     return round(row, 1), round(column, 1), round(grid.binning * circle[2], 1)
 
 
-def _aperture_round(maps: PortMaps, pixels: Flags) -> Aperture:
-    """About the cloud's centre, with the area of its trusted pixels."""
+def _equal_area_aperture(maps: PortMaps, pixels: Flags) -> Aperture:
+    """Return the circle about the fringe power's centroid that has the area of `pixels`, in camera pixels."""
     weights = maps.amplitude**2 * pixels if pixels.any() else np.ones(pixels.shape)
     row, column = (np.average(maps.centres[axis], weights=weights.sum(axis=1 - axis)) for axis in (0, 1))
     radius = maps.pitch * np.sqrt(max(ndimage.binary_fill_holes(pixels).sum(), 1) / np.pi)
     return round(float(row), 1), round(float(column), 1), round(float(radius), 1)
 
 
-def _tail(clouds: CloudMap, index: int, part: Part) -> Floats:
-    """A cloud's amplitude over a part of the map where another hides it.
+def _tail_amplitude(clouds: CloudMap, index: int, part: Part) -> Floats:
+    """Return a cloud's fringe amplitude over a part of the map where another cloud hides it.
 
     Its profile is measured on ellipses round its centre, and goes on as a Gaussian where it can no longer be seen.
     """
-    cloud, own = clouds.clouds[index], clouds.labels == index
+    cloud = clouds.clouds[index]
+    own = clouds.labels == index
     rows, columns = np.nonzero(cloud.core & own)
     places = np.array([clouds.rows[rows], clouds.columns[columns]], float)
     weights = clouds.smooth[rows, columns]
@@ -177,21 +214,24 @@ def _tail(clouds: CloudMap, index: int, part: Part) -> Floats:
     metric = np.linalg.inv(np.cov(places, aweights=weights, ddof=0) + np.eye(2) * clouds.step**2 / 12)
 
     def squared_radii(rows: Floats, columns: Floats) -> Floats:
-        y, x = rows[:, None] - centre[0], columns - centre[1]
+        """Return the squared Mahalanobis distance from the cloud's centre, as (rows, columns)."""
+        y = rows[:, None] - centre[0]
+        x = columns - centre[1]
         return np.asarray(metric[0, 0] * y**2 + 2 * metric[0, 1] * x * y + metric[1, 1] * x**2)
 
-    squares, signal = squared_radii(clouds.rows, clouds.columns)[own], clouds.signal[own]
+    squares = squared_radii(clouds.rows, clouds.columns)[own]
+    signal = clouds.signal[own]
     rings = (np.sqrt(squares) / _RING_WIDTH).astype(int)
-    knots, levels = [0.0], [float(np.log(cloud.peak))]
+    knots = [0.0]
+    levels = [float(np.log(cloud.peak))]
     for ring in np.flatnonzero(np.bincount(rings) >= _FEWEST_IN_RING):
-        low, level = np.quantile(signal[rings == ring], [0.25, 0.5])
-        if low <= 0 or level < 1e-6 * cloud.peak:  # lost in the noise
+        low, level = np.quantile(signal[rings == ring], [_NOISE_QUANTILE, 0.5])
+        if low <= 0 or level < _FAINTEST_TAIL * cloud.peak:
             break
         if np.log(level) < levels[-1]:
             knots.append(float(np.median(squares[rings == ring])))
             levels.append(float(np.log(level)))
-    back = max(len(knots) - 4, 0)
-    gaussian_slope = -1 / 6.5  # of ln(amplitude) against the squared radius, in units of a core above half the peak
-    slope = (levels[-1] - levels[back]) / (knots[-1] - knots[back]) if knots[-1] > 0 else gaussian_slope
+    inner = max(len(knots) - _SLOPE_RINGS, 0)
+    slope = (levels[-1] - levels[inner]) / (knots[-1] - knots[inner]) if knots[-1] > 0 else _GAUSSIAN_SLOPE
     wanted = squared_radii(*(np.arange(side.start, side.stop, side.step, dtype=float) for side in part))
     return np.asarray(np.exp(np.interp(wanted, knots, levels) + slope * np.maximum(wanted - knots[-1], 0)))

@@ -27,7 +27,8 @@ from .zernike import PISTON, ZernikeFit, fits_by_port, term_columns
 if TYPE_CHECKING:
     import pandas
 
-_CHANCE = 1e-3  # that noise alone makes any term of a series seem to change
+_FALSE_ALARM = 1e-3  # the probability that noise alone makes any term of a series seem to change
+_VALUES_IN_REPR = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,36 +50,38 @@ class Series:
 
     @property
     def remarks(self) -> tuple[str, ...]:
+        """The sentences of the `findings`."""
         return tuple(map(str, self.findings))
 
     @cached_property
     def apertures(self) -> tuple[Aperture, ...]:
-        """The same for every result, since terms on different apertures cannot be compared."""
+        """The apertures in which every result is fitted, since terms on different apertures cannot be compared."""
         usable = [result for result in self.results if has_fringe(result)]
         if not usable or usable[0].choices.apertures:
             return self.results[0].choices.apertures or ()
-        found = [[port.aperture for port in ports_of(result)] for result in usable]
-        usual = np.bincount([len(ports) for ports in found]).argmax()
-        middle = np.median([ports for ports in found if len(ports) == usual], axis=0).reshape(-1, 3)
-        return tuple((row, column, radius) for row, column, radius in middle.round(1).tolist())
+        by_result = [[port.aperture for port in ports_of(result)] for result in usable]
+        usual_count = np.bincount([len(ports) for ports in by_result]).argmax()
+        medians = np.median([ports for ports in by_result if len(ports) == usual_count], axis=0).reshape(-1, 3)
+        return tuple((row, column, radius) for row, column, radius in medians.round(1).tolist())
 
     @cached_property
     def fits(self) -> list[list[ZernikeFit | None]]:
-        """For each result and each of the `apertures`, the Zernike fit, or None if there is none."""
+        """The Zernike fit of each result in each of the `apertures`, or None where there is none."""
         return [fits_by_port(result, None, self.apertures) if self.apertures else [] for result in self.results]
 
     @property
     def terms(self) -> list[Term]:
-        """Those that can be followed. The piston means something only if a scan fixes it."""
+        """The Zernike terms (n, m) that have a trend. The piston is among them only if a scan fixes it."""
         terms = zernike_terms(self.results[0].choices.zernike_order)
         return terms if all(result.follows_scan for result in self.results if has_fringe(result)) else terms[1:]
 
     @property
     def labels(self) -> list[str]:
+        """A label for each result, such as "power = 2.5"."""
         return [f"{self.name} = {value_text(value)}" for value in self.values.tolist()]
 
     def trend(self, term: Term, port: int = 0) -> tuple[Floats, Floats]:
-        """One Zernike term (n, m) of one port, counted from 0, and its error bar: (results,) in rad, or NaN."""
+        """Return a Zernike term (n, m) of a port, counted from 0, and its error bar: (results,) in rad, or NaN."""
         if term not in self.terms or not 0 <= port < len(self.apertures):
             raise PSPRError(
                 f"This series has no term {term} in port {port}; choose one of its `terms`, and count the ports from 0."
@@ -92,23 +95,25 @@ class Series:
         return values, stds
 
     def difference(self, index: int, reference: int = 0) -> Comparison:
-        """One result's γ minus another's, less the mean difference."""
+        """Return the comparison of one result's γ with another's, with the mean difference removed."""
         return compare_as_signed(self.results[reference], self.results[index])
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for each value, port and Zernike term."""
+        """Return a table with a row for each value, port and Zernike term."""
         import pandas
 
         return pandas.DataFrame(series_columns(self))
 
     def __repr__(self) -> str:
-        values = ", ".join(map(value_text, self.values[:5].tolist())) + ", …" * (len(self.values) > 5)
+        values = ", ".join(map(value_text, self.values[:_VALUES_IN_REPR].tolist()))
+        if len(self.values) > _VALUES_IN_REPR:
+            values += ", …"
         good = sum(result.verdict == GOOD for result in self.results)
         return f"<Series by {self.name}: {values}; {good} of {len(self.results)} results are good>"
 
 
 def series_columns(series: Series) -> dict[str, Array]:
-    """The table of `Series.to_dataframe`."""
+    """Return the columns of `Series.to_dataframe`."""
     tables = []
     for value, result, fits in zip(series.values.tolist(), series.results, series.fits, strict=True):
         table = term_columns(fits, series.terms)
@@ -118,15 +123,16 @@ def series_columns(series: Series) -> dict[str, Array]:
 
 
 def changing_terms(series: Series) -> list[tuple[Term, float]]:
-    """The terms that no constant fits in some port, each with its largest span in rad, the largest first."""
+    """Return the terms that fail a χ² test of constancy in some port, with their ranges in rad, the largest first."""
     spans: dict[Term, float] = {}
     tests = list(product(series.terms, range(len(series.apertures))))
     for term, port in tests:
         values, stds = series.trend(term, port)
-        values, weights = values[np.isfinite(values)], stds[np.isfinite(values)] ** -2
+        weights = stds[np.isfinite(values)] ** -2
+        values = values[np.isfinite(values)]
         if len(values) > 1:
             chi_square = weights @ (values - np.average(values, weights=weights)) ** 2
-            if chi_square > chdtri(len(values) - 1, _CHANCE / len(tests)):
+            if chi_square > chdtri(len(values) - 1, _FALSE_ALARM / len(tests)):
                 spans[term] = max(spans.get(term, 0), float(np.ptp(values)))
     return sorted(spans.items(), key=lambda entry: -entry[1])
 
@@ -180,19 +186,22 @@ def analyze_series(
     else:
         name, pieces, findings = pieces_of_run(stack, by, every, options.pop("exclude", ()))
     results = [
-        _analysed(piece, name, options, _share(progress, index, len(pieces))) for index, piece in enumerate(pieces)
+        _analyse_piece(piece, name, options, _part_progress(progress, index, len(pieces)))
+        for index, piece in enumerate(pieces)
     ]
     if not isinstance(stack, list | tuple) or by is None:
-        found = np.array([piece.value for piece in pieces])
+        settings = np.array([piece.value for piece in pieces])
     else:
-        found = run_values(results, by)
-    order = np.argsort(found, kind="stable")
-    series = Series(name, found[order], tuple(results[index] for index in order), tuple(findings))
-    return _under_one_sign(series, [pieces[index].frames for index in order])
+        settings = run_values(results, by)
+    order = np.argsort(settings, kind="stable")
+    series = Series(
+        name=name, values=settings[order], results=tuple(results[index] for index in order), findings=tuple(findings)
+    )
+    return _with_common_sign(series, [pieces[index].frames for index in order])
 
 
 def series_with_choices(series: Series, choices: Choices) -> Series:
-    """The same fits under another mask, other apertures and so on. Each result keeps its sign."""
+    """Return the series under another mask, other apertures and so on. Each result keeps its sign."""
     kept = ("flip", "scan", "scan_unit", "scan_multiplier")
     results = [
         result.with_choices(replace(choices, **{name: getattr(result.choices, name) for name in kept}))
@@ -201,11 +210,13 @@ def series_with_choices(series: Series, choices: Choices) -> Series:
     return replace(series, results=tuple(results))
 
 
-def _share(progress: Progress, index: int, count: int) -> Progress:
+def _part_progress(progress: Progress, index: int, count: int) -> Progress:
+    """Return a callback that reports one part's progress as a share of the whole series."""
     return lambda step, share: progress(f"Part {index + 1} of {count}: {step}", (index + share) / count)
 
 
-def _analysed(piece: Piece, name: str, options: dict[str, Any], progress: Progress) -> Result:
+def _analyse_piece(piece: Piece, name: str, options: dict[str, Any], progress: Progress) -> Result:
+    """Return one piece's result. An error names the piece."""
     try:
         if isinstance(run := piece.read(), Result):
             return run.with_choices(replace(run.choices, **options))
@@ -214,8 +225,8 @@ def _analysed(piece: Piece, name: str, options: dict[str, Any], progress: Progre
         raise PSPRError(f"For {name} = {value_text(piece.value)}: {error}") from error
 
 
-def _under_one_sign(series: Series, frames: Sequence[Array | None]) -> Series:
-    """The first result with a fringe keeps its sign."""
+def _with_common_sign(series: Series, frames: Sequence[Array | None]) -> Series:
+    """Return the series with its results flipped to the sign of the first one that has a fringe."""
     usable = [index for index, result in enumerate(series.results) if has_fringe(result)]
     results = [series.results[index] for index in usable]
     findings = list(series.findings)
@@ -229,15 +240,18 @@ def _under_one_sign(series: Series, frames: Sequence[Array | None]) -> Series:
     shots = [places for index in usable if (places := frames[index]) is not None]
     if all(result.follows_scan for result in results):
         signs = [1 if result.choices.flip == results[0].choices.flip else -1 for result in results]
-        how = finding("sign_from_scan")
+        sign_finding = finding("sign_from_scan")
     elif shots and (steady := signs_from_theta(results, shots)):
-        signs, how = steady, finding("sign_from_theta")
+        signs = steady
+        sign_finding = finding("sign_from_theta")
     else:
         settings = series.values[usable] if series.values.dtype.kind in "fi" else np.array(usable)
-        signs, how = signs_from_gamma(results, [series.fits[index] for index in usable], settings.astype(float))
-    turned = {index for index, sign in zip(usable, signs, strict=True) if sign < 0}
+        signs, sign_finding = signs_from_gamma(
+            results, [series.fits[index] for index in usable], settings.astype(float)
+        )
+    flipped = {index for index, sign in zip(usable, signs, strict=True) if sign < 0}
     signed = [
-        result.with_choices(replace(result.choices, flip=not result.choices.flip)) if index in turned else result
+        result.with_choices(replace(result.choices, flip=not result.choices.flip)) if index in flipped else result
         for index, result in enumerate(series.results)
     ]
-    return Series(series.name, series.values, tuple(signed), (how, *findings))
+    return replace(series, results=tuple(signed), findings=(sign_finding, *findings))

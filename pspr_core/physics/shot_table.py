@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 def shot_figures(
     names: Sequence[str],
     theta: Floats,
-    std: Floats,
+    theta_std: Floats,
     flagged: Flags,
     left_out: Flags,
     health: ShotHealth,
     points: Floats,
 ) -> dict[str, Array]:
-    """The columns that every shot has, whether it is of the run or new."""
+    """Return the columns that every shot has, whether it belongs to the run or is new."""
     return {
         "frame": np.arange(len(names)),
         "name": np.array(names, object),
         "theta": theta,
-        "theta_std": std,
+        "theta_std": theta_std,
         "flagged": flagged,
         "left_out": left_out,
         **vars(health),
@@ -39,17 +39,17 @@ def shot_figures(
 
 def result_columns(result: Result) -> dict[str, Array]:
     """Return the columns of a result's own shots. The verdict is in every row, so that no copied part lacks it."""
-    found = result.decomposition
+    decomposition = result.decomposition
     columns = shot_figures(
-        found.names,
-        result.theta,
-        result.theta_std,
-        result.flagged,
-        ~found.kept,
-        result.health.shots,
-        result.points,
+        names=decomposition.names,
+        theta=result.theta,
+        theta_std=result.theta_std,
+        flagged=result.flagged,
+        left_out=~decomposition.kept,
+        health=result.health.shots,
+        points=result.points,
     )
-    columns["verdict"] = np.full(len(found.kept), str(result.verdict))
+    columns["verdict"] = np.full(len(decomposition.kept), str(result.verdict))
     if result.refinement:
         columns |= result.refinement.columns
     if result.theta_minus_scan is not None:
@@ -58,6 +58,7 @@ def result_columns(result: Result) -> dict[str, Array]:
 
 
 def shot_dataframe(figures: Mapping[str, Array], values: Mapping[str, Array]) -> "pandas.DataFrame":
+    """Return a data frame with a row for each shot: its `figures`, then its per-shot `values`."""
     import pandas  # only here, since it takes half a second to load
 
     return pandas.DataFrame(merged(figures, values))

@@ -21,13 +21,13 @@ from ..stack import Source, Stack
 from ..types import Array
 from ..wording import listing
 
-_MOST_PIECES = 100
+_MOST_PIECES = 100  # in one series
 _KEPT_OPTIONS = ("absorption", "simulate")  # they say what kind of images these are
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`read` gives its stack or result. `frames` are its shots' places in the run, if it was cut from one."""
+    """One part of a series. `read` returns its stack or result, and `frames` are its shots' indices in a split run."""
 
     value: float | str
     read: Callable[[], Any]
@@ -36,7 +36,7 @@ class Piece:
 
 
 def suggested_split(result: Result) -> Split | None:
-    """How to split a run whose γ changes with a per-shot column or with time. The verdict says so too."""
+    """Return how to split a run whose verdict says that γ changes with a column or with time, or else None."""
     if not result.verdict.finding(*SPLIT_CODES):
         return None
     of_gamma = find_split(result.plane.basis, result.pair, result.fit) if has_fringe(result) else None
@@ -45,13 +45,14 @@ def suggested_split(result: Result) -> Split | None:
 
 
 def value_text(value: float | str) -> str:
+    """Return a setting as text for a label."""
     return value if isinstance(value, str) else f"{value:.10g}"
 
 
 def pieces_of_run(
     stack: Any, by: str | None, every: int | None, exclude: Iterable[int]
 ) -> tuple[str, list[Piece], list[Finding]]:
-    """The values' name, the pieces, and findings."""
+    """Split a run by a column or into blocks. Return the setting's name, the pieces, and findings on shots left out."""
     if by is None and every is None:
         raise PSPRError("Nothing says how to split the run; name a per-shot column, or a number of shots for a block.")
     if every is not None and not (isinstance(every, int | np.integer) and every >= FEWEST_FRAMES):
@@ -87,10 +88,10 @@ def pieces_of_run(
     name = by or "shot"
     pieces = [
         Piece(
-            value,
-            partial(_some_shots, whole, images, frames, f"{name} = {value_text(value)}"),
-            frames,
-            {"exclude": np.flatnonzero(np.isin(frames, left_out)).tolist()},
+            value=value,
+            read=partial(_substack, whole, images, frames, f"{name} = {value_text(value)}"),
+            frames=frames,
+            options={"exclude": np.flatnonzero(np.isin(frames, left_out)).tolist()},
         )
         for value, frames in zip(values, groups, strict=True)
     ]
@@ -101,7 +102,7 @@ def pieces_of_run(
 def pieces_of_runs(
     runs: Sequence[Any], by: str | None, every: int | None, values: Sequence[Any] | None, options: Mapping[str, Any]
 ) -> tuple[str, list[Piece], list[Finding]]:
-    """Like `pieces_of_run`, for runs that are whole."""
+    """Make a piece of each whole run. Return the setting's name, the pieces, and an empty list of findings."""
     if len(runs) < 2:
         raise PSPRError("A series needs at least two runs; give more, or split one by a column or into blocks.")
     if every is not None:
@@ -110,17 +111,18 @@ def pieces_of_runs(
         raise PSPRError(f"The values do not fit; give one for each of the {len(runs)} runs, or a column, but not both.")
     if any(isinstance(run, Result) for run in runs) and (early := options.keys() - set(Choices.LATE)):
         raise PSPRError(f"A finished result cannot take another {min(early)}; give the images instead.")
-    for run in runs if by is not None else ():
-        _column(run.decomposition.values if isinstance(run, Result) else getattr(run, "values", {}), str(by))
+    if by is not None:
+        for run in runs:  # a missing column is refused before any run is analysed
+            _column(run.decomposition.values if isinstance(run, Result) else getattr(run, "values", {}), by)
     given = np.arange(1.0, len(runs) + 1) if values is None else _as_values(values)
     if not _is_known(given).all():
         raise PSPRError("A run's value is missing or infinite; give a number or a word for each.")
-    pieces = [Piece(value, partial(_itself, run)) for value, run in zip(given.tolist(), runs, strict=True)]
+    pieces = [Piece(value, partial(_identity, run)) for value, run in zip(given.tolist(), runs, strict=True)]
     return by or ("run" if values is None else "setting"), pieces, []
 
 
 def run_values(results: Sequence[Result], by: str) -> Array:
-    """Each run's median of a column, or its commonest text."""
+    """Return each run's median of a column, or its commonest text, as (runs,)."""
     values = []
     for result in results:
         column = result.decomposition.values[by]
@@ -130,21 +132,23 @@ def run_values(results: Sequence[Result], by: str) -> Array:
     return np.array(values)
 
 
-def _itself(run: Any) -> Any:
+def _identity(run: Any) -> Any:
     return run
 
 
 def _is_known(column: Array) -> Array:
+    """Return whether each entry is a finite number or a text that is not empty."""
     return np.asarray(np.isfinite(column) if column.dtype.kind == "f" else column != "")
 
 
 def _as_values(given: Any) -> Array:
-    """Floats, or else text."""
+    """Return the values as an array of floats, or else of text."""
     values = np.asarray(given)
     return values.astype(float if values.dtype.kind in "biuf" else str)
 
 
 def _column(columns: Mapping[str, Array], name: str) -> Array:
+    """Return the per-shot column with this name, or raise if it is missing or empty."""
     if name not in columns:
         remedy = f"choose one of {listing(list(columns))}" if columns else "load a table of per-shot values"
         raise PSPRError(f"No per-shot column is called {name!r}; {remedy}.")
@@ -154,22 +158,23 @@ def _column(columns: Mapping[str, Array], name: str) -> Array:
     return column
 
 
-def _some_shots(whole: Stack, images: Any, frames: Array, label: str) -> Stack:
-    """It names no files, since reading them again would not give it."""
+def _substack(whole: Stack, images: Any, frames: Array, label: str) -> Stack:
+    """Return a stack of some of the frames. Its source names no files, since those hold the whole run."""
     origin = f" of {listing(list(whole.source.paths))}" if whole.source.paths else ""
+    options = {name: whole.source.options[name] for name in _KEPT_OPTIONS if name in whole.source.options}
     return Stack(
-        _taken(images, frames),
-        tuple(whole.names[frame] for frame in frames),
-        {name: np.asarray(column)[frames] for name, column in whole.values.items()},
-        (*whole.notes, f"Part of a series: the shots{origin} with {label}."),
-        Source(options={name: whole.source.options[name] for name in _KEPT_OPTIONS if name in whole.source.options}),
-        probe=None if whole.probe is None else _taken(whole.probe, frames),
+        frames=_select_frames(images, frames),
+        names=tuple(whole.names[frame] for frame in frames),
+        values={name: np.asarray(column)[frames] for name, column in whole.values.items()},
+        notes=(*whole.notes, f"Part of a series: the shots{origin} with {label}."),
+        source=Source(options=options),
+        probe=None if whole.probe is None else _select_frames(whole.probe, frames),
         looks_like_triples=whole.looks_like_triples,
     )
 
 
-def _taken(images: Any, frames: Array) -> Any:
-    """A view of evenly spaced frames. Others are copied, to a temporary file if they are large."""
+def _select_frames(images: Any, frames: Array) -> Any:
+    """Return these frames: a view if they are evenly spaced, or else a copy, in a temporary file if it is large."""
     steps = np.unique(np.diff(frames))
     if len(steps) <= 1:
         return images[frames[0] : frames[-1] + 1 : steps[0] if len(steps) else 1]

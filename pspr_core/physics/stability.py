@@ -1,4 +1,4 @@
-"""θ minus the scan as a signal in its own right: its course, spread, slope and stability."""
+"""θ minus the scan as a time series: its spread, its slope and its Allan deviation."""
 
 from dataclasses import dataclass
 
@@ -12,11 +12,12 @@ from ..result import Result, has_fringe
 from ..types import Array, Floats
 
 _FEWEST_SHOTS = 8
-_STEADY = 0.5  # the resultant of the steps from shot to shot, below which θ jumps about and cannot be unwrapped
-_GUIDE_SHOTS = 7  # a running mean over these guides the unwrapping, so that one wild shot adds no turn
-_SLOPE_BLOCKS, _CHANCE = 8, 0.01
-_ONE_SIGMA = np.array([0.1587, 0.8413])
-_CLOCKS = ("time", "file time")
+_STEADY = 0.5  # the mean resultant length of the steps from shot to shot, below which θ cannot be unwrapped
+_GUIDE_SHOTS = 7  # a running mean over these guides the unwrapping, so that one outlier adds no step of 2π
+_SLOPE_BLOCKS = 8  # blocks of shots whose means test whether the residuals from the line are correlated
+_WANDER_FALSE_ALARM = 0.01  # the probability that white noise fails that test
+_ONE_SIGMA = np.array([0.1587, 0.8413])  # the quantiles that bound a 68 % interval
+_TIME_COLUMNS = ("time", "file time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class ThetaSignal:
     seconds_per_shot: float | None
 
     def histogram(self) -> tuple[Array, Floats, Floats]:
-        """The shots in each bin, the bins' edges in rad, and the counts that the error bars predict."""
+        """Return the count of shots in each bin, the bins' edges in rad, and the counts that the error bars predict."""
         known = np.isfinite(self.unwrapped)
         values = self.unwrapped[known]
         counts, edges = np.histogram(values, int(np.clip(np.sqrt(len(values)), 5, 60)))
@@ -90,7 +91,7 @@ def theta_signal(result: Result) -> ThetaSignal:
     frames = np.flatnonzero(np.isfinite(wrapped + result.theta_std))
     if len(frames) < _FEWEST_SHOTS:
         raise PSPRError(f"Only {len(frames)} shots have a phase; θ as a signal needs at least {_FEWEST_SHOTS}.")
-    if (phase := _unwrapped(wrapped[frames], frames)) is None:
+    if (phase := _unwrap_shots(wrapped[frames], frames)) is None:
         remedy = (
             "name the column that holds the scan" if result.scan is None else "check the scan's unit and multiplier"
         )
@@ -100,14 +101,27 @@ def theta_signal(result: Result) -> ThetaSignal:
     unwrapped[frames] = phase
     averaged, allan, bounds = _allan_deviation(phase)
     expected_rms = float(np.sqrt(np.mean(std**2)))
+    line, slope, slope_std = _fit_line(frames, phase, std, len(wrapped))
     return ThetaSignal(
-        unwrapped, result.theta_std, float(phase.std(ddof=1)), expected_rms, *_line(frames, phase, std, len(wrapped)),
-        averaged * np.diff(frames).mean(), allan, bounds, expected_rms / np.sqrt(averaged), _seconds_per_shot(result),
-    )  # fmt: skip
+        unwrapped=unwrapped,
+        std=result.theta_std,
+        rms=float(phase.std(ddof=1)),
+        expected_rms=expected_rms,
+        line=line,
+        slope=slope,
+        slope_std=slope_std,
+        tau=averaged * np.diff(frames).mean(),
+        allan=allan,
+        allan_bounds=bounds,
+        allan_expected=expected_rms / np.sqrt(averaged),
+        seconds_per_shot=_seconds_per_shot(result),
+    )
 
 
-def _unwrapped(phase: Floats, frames: Array) -> Floats | None:
-    gaps, steps = np.diff(frames), np.exp(1j * np.diff(phase))
+def _unwrap_shots(phase: Floats, frames: Array) -> Floats | None:
+    """Return the phases of these frames unwrapped in rad, or None if they jump about from shot to shot."""
+    gaps = np.diff(frames)
+    steps = np.exp(1j * np.diff(phase))
     mean_step = steps[gaps == gaps.min()].mean()
     if abs(mean_step) < _STEADY:
         return None
@@ -117,19 +131,22 @@ def _unwrapped(phase: Floats, frames: Array) -> Floats | None:
     return np.asarray(unwrapped - 2 * np.pi * np.rint(np.median(unwrapped) / (2 * np.pi)))
 
 
-def _line(frames: Array, phase: Floats, std: Floats, count: int) -> tuple[Floats, float, float]:
-    """With its slope, and that slope's error from the scatter: of whole blocks of shots, if they wander."""
-    white = np.mean(np.diff(phase - np.polyval(np.polyfit(frames, phase, 1), frames)) ** 2) / 2
-    beyond_bars = max(white - np.mean(std**2), 0)
-    weights = 1 / (std**2 + beyond_bars)
+def _fit_line(frames: Array, phase: Floats, std: Floats, count: int) -> tuple[Floats, float, float]:
+    """Fit a weighted straight line. Return it at all `count` frames in rad, and its slope and error bar per shot.
+
+    The error bar comes from the residuals' scatter, or from that of whole blocks of shots if they are correlated.
+    """
+    white_variance = np.mean(np.diff(phase - np.polyval(np.polyfit(frames, phase, 1), frames)) ** 2) / 2
+    excess_variance = max(white_variance - np.mean(std**2), 0)
+    weights = 1 / (std**2 + excess_variance)
     time = frames - np.average(frames, weights=weights)
     information = np.sum(weights * time**2)
     slope = np.sum(weights * time * phase) / information
-    misses = phase - np.average(phase, weights=weights) - slope * time
-    scatter = np.sum(weights * misses**2) / (len(phase) - 2)
+    residuals = phase - np.average(phase, weights=weights) - slope * time
+    scatter = np.sum(weights * residuals**2) / (len(phase) - 2)
     blocks = np.arange(len(phase)) * _SLOPE_BLOCKS // len(phase)
-    by_block = np.sum(np.bincount(blocks, weights * misses) ** 2 / np.bincount(blocks, weights))
-    if by_block > scatter * chdtri(_SLOPE_BLOCKS - 2, _CHANCE):
+    by_block = np.sum(np.bincount(blocks, weights * residuals) ** 2 / np.bincount(blocks, weights))
+    if by_block > scatter * chdtri(_SLOPE_BLOCKS - 2, _WANDER_FALSE_ALARM):
         scatter = by_block / (_SLOPE_BLOCKS - 2)
     line = np.average(phase, weights=weights) + slope * (np.arange(count) - np.average(frames, weights=weights))
     return line, float(slope), float(np.sqrt(scatter / information))
@@ -147,7 +164,8 @@ def _allan_deviation(phase: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _seconds_per_shot(result: Result) -> float | None:
-    for name in _CLOCKS:
+    """Return the mean interval between shots in s, or None if no column holds rising times."""
+    for name in _TIME_COLUMNS:
         times = result.decomposition.values.get(name)
         if times is not None and times.dtype.kind == "f" and np.all(np.diff(times) > 0):
             return float(np.diff(times).mean())

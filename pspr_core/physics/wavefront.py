@@ -29,7 +29,7 @@ _FACTORS = np.array(  # of yᵃ·xᵇ in each term
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Wavefront(PortFit):
-    """One port's phase. x runs along a row and y down the rows, from the centre of `box`.
+    """The six-term fit of one port's phase. x runs along a row and y down the rows, from the centre of `box`.
 
     Attributes
     ----------
@@ -46,6 +46,7 @@ class Wavefront(PortFit):
     length_unit: str
 
     def unit(self, term: str) -> str:
+        """Return the unit of one of the `terms`, such as "rad/mm²"."""
         return ("rad", f"rad/{self.length_unit}", f"rad/{self.length_unit}²")[TERMS[term]]
 
     def __repr__(self) -> str:
@@ -78,18 +79,20 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
 
 
 def _fit_terms(result: Result, port: Port) -> Wavefront | None:
-    (top, bottom, left, right), (rows, columns) = port.box, port.maps.centres
-    reach = max(bottom - top, right - left) / 2
-    y = (rows - (top + bottom - 1) / 2) / reach
-    x = (columns - (left + right - 1) / 2) / reach
+    """Return the six-term fit of one port, or None if its pixels do not determine it."""
+    top, bottom, left, right = port.box
+    rows, columns = port.maps.centres
+    half_width = max(bottom - top, right - left) / 2
+    y = (rows - (top + bottom - 1) / 2) / half_width
+    x = (columns - (left + right - 1) / 2) / half_width
     if (fit := fit_port(result, port, Polynomials(_FACTORS, y, x))) is None:
         return None
-    size = result.choices.pixel_size
-    per_length = (reach * (size / 1000 if size else 1)) ** -np.array(list(TERMS.values()), float)
+    pixel_size = result.choices.pixel_size
+    per_length = (half_width * (pixel_size / 1000 if pixel_size else 1)) ** -np.array(list(TERMS.values()), float)
     terms, terms_std = (
         dict(zip(TERMS, (values * per_length).tolist(), strict=True))
         for values in (fit.factors, np.sqrt(np.diag(fit.covariance)))
     )
     return Wavefront(
-        **fit.shared_fields(), box=port.box, terms=terms, terms_std=terms_std, length_unit="mm" if size else "px"
+        **fit.shared_fields(), box=port.box, terms=terms, terms_std=terms_std, length_unit="mm" if pixel_size else "px"
     )

@@ -15,8 +15,8 @@ from .ports import Port, ports_of
 
 PISTON = (0, 0)
 
-_LEAST_FILLED = 0.6  # of the aperture, below which the terms are largely an extrapolation
-_NOTABLE_SIGMAS = 3
+_LEAST_FILLED = 0.6  # the share of the aperture that the port must fill, or else the terms are reported to extrapolate
+_NOTABLE_SIGMAS = 3  # error bars from zero, beyond which a term counts among the `aberrations`
 _COLUMNS: dict[str, type] = {
     "port": int, "row": float, "column": float, "radius": float, "n": int, "m": int, "noll": int, "ansi": int,
     "term": str, "coefficient": float, "coefficient_std": float, "residual_rms": float, "doubts": str,
@@ -42,6 +42,7 @@ class ZernikeFit(PortFit):
 
     @property
     def order(self) -> int:
+        """The highest radial order that was fitted."""
         return max(n for n, _ in self.coefficients)
 
     @property
@@ -55,18 +56,21 @@ class ZernikeFit(PortFit):
         return sorted(clear, key=lambda term: -abs(self.coefficients[term]))
 
     def without(self, terms: Iterable[Term]) -> Floats:
-        """`unwrapped` less these fitted terms, in rad."""
-        return self._on_grid(self.factors_of(set(terms)))
+        """Return the unwrapped γ minus these fitted terms, in rad and in γ's shape."""
+        return self._phase_minus(self.factors_of(set(terms)))
 
     def factors_of(self, terms: Collection[Term]) -> Floats:
-        return np.array([value * (term in terms) for term, value in self.coefficients.items()])
+        """Return the coefficients in rad as (terms,), with 0 for each term that is not among these."""
+        return np.array([value if term in terms else 0.0 for term, value in self.coefficients.items()])
 
     def __repr__(self) -> str:
         largest = [
             f"{zernike_name(term)} {self.coefficients[term]:.3g} ± {self.coefficients_std[term]:.2g} rad"
             for term in self.aberrations[:2]
         ]
-        facts = [*largest, f"leaves {self.residual_rms:.2g} rad", *["with doubts"][: len(self.doubts)]]
+        facts = [*largest, f"leaves {self.residual_rms:.2g} rad"]
+        if self.doubts:
+            facts.append("with doubts")
         return f"<ZernikeFit to order {self.order} in {self.aperture}: {', '.join(facts)}>"
 
 
@@ -100,7 +104,7 @@ def fit_zernike(
 
 
 def fits_by_port(result: Result, order: int | None, apertures: Sequence[Aperture] | None) -> list[ZernikeFit | None]:
-    """Like `fit_zernike`, with None for a port that cannot be fitted."""
+    """Return the Zernike fit of each port as `fit_zernike` does, but with None for a port that cannot be fitted."""
     chosen = Choices(
         zernike_order=result.choices.zernike_order if order is None else order,
         apertures=result.choices.apertures if apertures is None else apertures,  # type: ignore[arg-type]
@@ -113,7 +117,7 @@ def fits_by_port(result: Result, order: int | None, apertures: Sequence[Aperture
 
 
 def term_columns(fits: Sequence[ZernikeFit | None], terms: Sequence[Term] | None = None) -> dict[str, Array]:
-    """A table with a row for each port, counted from 1, and each of its terms."""
+    """Return the columns of a table with a row for each fitted port and each of its terms."""
     rows = [
         (
             number, *fit.aperture, *term, noll_number(term), ansi_number(term), zernike_name(term),
@@ -127,8 +131,11 @@ def term_columns(fits: Sequence[ZernikeFit | None], terms: Sequence[Term] | None
 
 
 def _fit_aperture(result: Result, port: Port, order: int) -> ZernikeFit | None:
-    (row, column, radius), (rows, columns) = port.aperture, port.maps.centres
-    y, x = (rows - row) / radius, (columns - column) / radius
+    """Return the Zernike fit in one port's aperture, or None if its pixels do not determine it."""
+    row, column, radius = port.aperture
+    rows, columns = port.maps.centres
+    y = (rows - row) / radius
+    x = (columns - column) / radius
     if (fit := fit_port(result, port, Polynomials(zernike_factors(order), y, x))) is None:
         return None
     filled = np.count_nonzero(fit.weights) * port.maps.pitch**2 / (np.pi * radius**2)

@@ -7,7 +7,7 @@ from random_scenes import rms
 
 import pspr_core
 from pspr_core import PSPRError, analyze, angle_difference, compare, fit_wavefronts, port_populations, simulate
-from pspr_core.physics.unwrapping import unwrap
+from pspr_core.physics import unwrap
 
 PORTS = ((0, 32, 0, 32), (0, 32, 32, 64))
 LAB = {"random_phases": True, "contrast": 0.6, "number_noise": 0.05, "movement": (0.2, 0.2), "read_noise": 1}

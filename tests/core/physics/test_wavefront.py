@@ -7,7 +7,7 @@ from wavefront import Truth, coverage_pulls
 import pspr_core
 from pspr_app.details.closeups import ports_without
 from pspr_core import PSPRError, analyze, fit_wavefronts, fit_zernike, simulate, wavefront_bias
-from pspr_core.physics import ansi_number, noll_number, port_maps, unwrapping, zernike_terms
+from pspr_core.physics import ansi_number, noll_number, port_maps, unwrap, zernike_terms
 from pspr_core.physics.polynomials import Polynomials, zernike, zernike_factors
 
 
@@ -157,10 +157,10 @@ def test_fine_fringes_are_not_binned_away(monkeypatch):
 
 
 def test_a_large_map_is_unwrapped_in_bins(monkeypatch):
-    monkeypatch.setattr(unwrapping, "_MOST_PIXELS", 600)
+    monkeypatch.setattr(port_maps, "_MOST_UNWRAPPED_PIXELS", 600)
     y, x = np.indices((61, 83))
     for phase in (0.002 * (x * x + y * y), 1.5 * x + 0.0 * y):
-        found, _ = unwrapping.unwrap(pspr_core.angle_difference(phase, 0), np.hypot(x - 40, y - 30) < 35)
+        found, _ = unwrap(pspr_core.angle_difference(phase, 0), np.hypot(x - 40, y - 30) < 35)
         assert np.nanstd(found - phase) < 1e-9
 
 
