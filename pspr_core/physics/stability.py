@@ -153,14 +153,23 @@ def _fit_line(frames: Array, phase: Floats, std: Floats, count: int) -> tuple[Fl
 
 
 def _allan_deviation(phase: Floats) -> tuple[Floats, Floats, Floats]:
-    """The numbers of shots averaged, up to a quarter of the run, the deviation, and its bounds for white noise."""
-    import allantools  # it takes a second to load
+    """Return the numbers of shots averaged, the overlapping Allan deviation in rad, and its 68 % bounds (2, times).
 
-    wanted = 2.0 ** np.arange(int(np.log2(len(phase) / 4)) + 1)
-    # Each shot is one reading of the quantity to be averaged, which allantools calls a frequency.
-    averaged, allan, _, _ = allantools.oadev(phase, rate=1.0, data_type="freq", taus=wanted)
-    freedom = np.array([allantools.edf_simple(len(phase) + 1, int(shots), alpha=0) for shots in averaged])
-    return averaged, allan, allan * np.sqrt(freedom / chdtri(freedom, _ONE_SIGMA[:, None]))
+    The numbers are the powers of two up to a quarter of the run, and the bounds hold for white noise. The formulae are
+    equation 11 and table 5 (white frequency noise) of W. J. Riley, Handbook of Frequency Stability Analysis, NIST
+    Special Publication 1065 (2008). Each shot's phase plays the part of a frequency reading there.
+    """
+    lengths = 2 ** np.arange(int(np.log2(len(phase) / 4)) + 1)
+    sums = np.append(0, np.cumsum(phase - phase.mean()))
+    allan = np.empty(len(lengths))
+    for index, length in enumerate(lengths):
+        means = (sums[length:] - sums[:-length]) / length
+        allan[index] = np.sqrt(np.mean((means[length:] - means[:-length]) ** 2) / 2)
+    # The equivalent degrees of freedom, in the handbook's letters.
+    n = len(sums)
+    m = lengths.astype(float)
+    freedom = (3 * (n - 1) / (2 * m) - 2 * (n - 2) / n) * 4 * m**2 / (4 * m**2 + 5)
+    return m, allan, allan * np.sqrt(freedom / chdtri(freedom, _ONE_SIGMA[:, None]))
 
 
 def _seconds_per_shot(result: Result) -> float | None:

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import allantools
 import numpy as np
 import pytest
+from scipy.stats import chi2
 from wavefront import Truth, interleaved, scanned_run
 
 import pspr_core
@@ -108,6 +110,19 @@ def test_white_noise_lies_on_its_allan_line(exclude):
     counts, _, expected = signal.histogram()
     assert counts.sum() == 1000 - len(set(exclude)) == pytest.approx(expected.sum(), rel=0.02)
     assert abs(signal.slope) < 3 * signal.slope_std
+
+
+@pytest.mark.parametrize(("shots", "exclude"), [(8, ()), (31, ()), (32, ()), (300, range(40, 70))])
+def test_the_allan_deviation_and_its_bounds_are_those_of_allantools(shots, exclude):
+    signal = theta_signal(scanned_run(0, images=shots, exclude=exclude))
+    phase = signal.unwrapped[np.isfinite(signal.unwrapped)]
+    octaves = [2**power for power in range(10) if 2**power <= len(phase) / 4]
+    lengths, allan, _, _ = allantools.oadev(phase, rate=1.0, data_type="freq", taus=np.array(octaves, float))
+    freedom = np.array([allantools.edf_simple(len(phase) + 1, length, alpha=0) for length in lengths])
+    assert signal.tau / signal.tau[0] == pytest.approx(lengths)
+    assert signal.allan == pytest.approx(allan, rel=1e-10)
+    bounds = allan * np.sqrt(freedom / chi2.ppf([[0.8413], [0.1587]], freedom))
+    assert signal.allan_bounds == pytest.approx(bounds, rel=1e-8)
 
 
 def test_a_drift_is_unwrapped_and_leaves_the_line():
