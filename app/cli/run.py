@@ -133,7 +133,10 @@ def _say_budget(result: Result) -> None:
 def _say_wavefronts(result: Result) -> None:
     if not (ports := fit_wavefronts(result)):
         return
-    rows = [["Wavefront", "", *("rows {}:{}, columns {}:{}".format(*port.box) for port in ports)]]
+    rows = [
+        ["Wavefront", "", *(f"Port {port.number}" for port in ports)],
+        ["", "", *("rows {}:{}, columns {}:{}".format(*port.box) for port in ports)],
+    ]
     for term in ports[0].terms:
         values = (f"{port.terms[term]: .{_digits(port, term)}g} ± {port.terms_std[term]:.2g}" for port in ports)
         rows.append([f"  {term}", ports[0].unit(term), *values])

@@ -34,7 +34,7 @@ def run(flags: Namespace) -> None:
     say_answers(result, fits, flags.waves)
     say_table(
         [
-            [f"Term, in {unit} RMS", "Noll", "ANSI", *(f"Port {number + 1}" for number in range(len(fits)))],
+            [f"Term, in {unit} RMS", "Noll", "ANSI", *(f"Port {fit.number}" for fit in fits)],
             *([f"  {row.name}", str(row.noll), str(row.ansi), *row.texts] for row in chart.rows),
             ["  left after the fit", "", "", *(significant(scale * fit.residual_rms, 2) for fit in fits)],
             ["  noise alone", "", "", *(significant(scale * fit.noise_rms, 2) for fit in fits)],
@@ -52,9 +52,9 @@ def result_as_flagged(flags: Namespace) -> Result:
 
 
 def say_answers(result: Result, fits: Sequence[ZernikeFit], in_waves: bool) -> None:
-    for number, fit in enumerate(fits, 1):
+    for fit in fits:
         row, column, radius = fit.aperture
-        say(f"Port {number}, to order {fit.order} within {radius:g} px of row {row:g}, column {column:g}")
+        say(f"Port {fit.number}, to order {fit.order} within {radius:g} px of row {row:g}, column {column:g}")
         for sentence in (answers.aberration_answer(fit, in_waves), answers.bias_answer(bias_curve(result, fit))):
             say(f"  {sentence}")
     for caution in filter(None, [*answers.port_doubts(fits), answers.sign_caution(result)] if fits else []):

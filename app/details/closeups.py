@@ -76,6 +76,7 @@ class PhaseCut:
     phase: Floats
     phase_std: Floats
     fitted: Floats
+    number: int  # the port's, counted from 1
 
 
 def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = None) -> PhaseCut:
@@ -114,6 +115,7 @@ def phase_cut(fit: ZernikeFit, axis: int, through: tuple[float, float] | None = 
         phase=phase[known],
         phase_std=std[known],
         fitted=(phase - residual)[known],
+        number=fit.number,
     )
 
 

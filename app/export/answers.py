@@ -30,26 +30,28 @@ def aberration_answer(fit: ZernikeFit, in_waves: bool) -> str:
 
 
 def bias_answer(curve: BiasCurve) -> str:
-    """For the widest detector that still reads a phase."""
-    if not (known := np.flatnonzero(np.isfinite(curve.bias))).size:
-        return "The wavefront washes out the fringe on any detector."
-    last = known[-1]
+    """Return a sentence on the widest detector that still reads a phase, or on why none does."""
+    if curve.failure:
+        return curve.failure.text
+    last = curve.widest
     text = f"A detector of radius {significant(curve.radius[last])} px has a bias of "
     text += f"{with_uncertainty(curve.bias[last], curve.bias_std[last])} rad"
     if curve.acceleration is not None and curve.acceleration_std is not None:
         text += f", or {with_uncertainty(curve.acceleration[last], curve.acceleration_std[last])} m/s²"
-    return f"{text}, at a contrast of {curve.contrast[last]:#.2g}."
+    if np.isfinite(curve.contrast[last]):  # there is none where the background is not positive
+        text += f", at a contrast of {curve.contrast[last]:#.2g}"
+    return f"{text}."
 
 
 def sign_caution(result: Result) -> str:
     return "" if result.follows_scan else "All signs are a convention until a scan is named, and θ follows it."
 
 
-def port_doubts(fits: Sequence[ZernikeFit | Wavefront | BiasCurve]) -> list[Finding]:
+def port_doubts(fits: Sequence[ZernikeFit | Wavefront]) -> list[Finding]:
     """Return each finding once, with its port's number unless all ports share it."""
     doubts = (
-        doubt if all(doubt in other.findings for other in fits) else _prefixed(f"Port {number}: ", doubt)
-        for number, fit in enumerate(fits, 1)
+        doubt if all(doubt in other.findings for other in fits) else _prefixed(f"Port {fit.number}: ", doubt)
+        for fit in fits
         for doubt in fit.findings
     )
     return list(dict.fromkeys(doubts))

@@ -131,10 +131,11 @@ def draw_term_chart(canvas: Canvas, area: Area, chart: TermChart) -> None:
     names = [f"{row.name} ({row.noll}, {row.ansi})" for row in rows]
     frame = area.inset(max(canvas.measure(name, 13) for name in names) + 0.15, _CAPTION, 0.1, 0.85)
     plot, ports = canvas.axes(frame), len(rows[0].values)
-    for port, colour in zip(range(ports), cycle(PORT_COLOURS)):
+    for port, number in enumerate(chart.port_numbers):
+        colour = PORT_COLOURS[(number - 1) % len(PORT_COLOURS)]
         places = np.arange(len(rows)) + 0.8 * ((port + 0.5) / ports - 0.5)
         values, stds = np.transpose([(row.values[port], row.stds[port]) for row in rows])
-        plot.barh(places, values, 0.8 / ports, xerr=stds, color=colour, ecolor=INK, label=f"port {port + 1}")
+        plot.barh(places, values, 0.8 / ports, xerr=stds, color=colour, ecolor=INK, label=f"port {number}")
     dress(plot, frame)
     plot.axvline(0, color=QUIET, linewidth=1)
     plot.set_yticks(range(len(rows)), names, size=13)
@@ -192,11 +193,11 @@ def draw_absence(canvas: Canvas, area: Area, heading: str, reason: str) -> None:
     canvas.paragraph(inner.inset(top=0.55), reason, 18, most_lines, color=QUIET)
 
 
-def draw_table(canvas: Canvas, area: Area, rows: Sequence[Row]) -> None:
-    ports = len(rows[0][2])
+def draw_table(canvas: Canvas, area: Area, rows: Sequence[Row], port_numbers: Sequence[int]) -> None:
+    ports = len(port_numbers)
     label, *columns = area.columns(1.7, *[1] * ports)
     size, step = min(16, 52 / (ports + 1)), area.height / (len(rows) + 1)
-    lines = [("Wavefront fit, ± 1σ", [f"Port {number + 1}" for number in range(ports)])]
+    lines = [("Wavefront fit, ± 1σ", [f"Port {number}" for number in port_numbers])]
     lines += [(f"{name} ({unit})", values) for name, unit, values in rows]
     for place, (name, values) in enumerate(lines):
         y, weight = area.top + (place + 0.7) * step, "normal" if place else "bold"

@@ -20,14 +20,17 @@ def headlines(result: Result) -> list[str]:
         return []
     theta, gamma = milliradians(result.typical_theta_std), milliradians(result.typical_gamma_std)
     lines = [f"θ ± {theta} in a shot · γ ± {gamma} in a pixel"]
-    for number, fit in enumerate(fit_wavefronts(result)[:_MOST_PORTS], 1):
+    fits = fit_wavefronts(result)[:_MOST_PORTS]
+    for fit in fits:
         x, y, curvature = (
             with_uncertainty(fit.terms[name], fit.terms_std[name]) for name in ("tilt x", "tilt y", "curvature")
         )
         lines.append(
-            f"Port {number}: tilt x {x}, y {y} {fit.unit('tilt x')} · curvature {curvature} {fit.unit('curvature')}"
+            f"Port {fit.number}: tilt x {x}, y {y} {fit.unit('tilt x')} · curvature {curvature} {fit.unit('curvature')}"
             f" · {_size_or_caution(fit)}"
         )
+    if fits and len(fits) < _MOST_PORTS:
+        lines += [finding.text for finding in fits[0].findings if finding.code == "port_without_fit"][:1]
     return lines
 
 
@@ -35,6 +38,6 @@ def _size_or_caution(fit: Wavefront) -> str:
     codes = {finding.code for finding in fit.findings}
     if "ports_overlap" in codes:
         return "the ports overlap"
-    has_own_doubt = bool(codes - {"doubtful_result"})
+    has_own_doubt = bool(codes - {"doubtful_result", "port_without_fit"})
     size = f"{significant(fit.rms, 2)} rad RMS"
     return f"leaves {significant(fit.residual_rms, 2)} of {size}" if has_own_doubt else f"γ {size}"

@@ -38,14 +38,15 @@ def draw_wavefront(canvas: Canvas, area: Area, shown: Presentation) -> None:
     maps, table = _below_words(canvas, area, [], answers.port_doubts(fits)).rows(1.3, 1)
     for part, drawn in zip(maps.columns(1, 1), (wavefront_map(fits), wavefront_residual_map(fits)), strict=True):
         plot = draw_map(canvas, part, shown.styled(drawn))
-        for number, (top, _, left, _) in enumerate((fit.box for fit in fits), 1):
-            plot.text(scale * left, scale * top, str(number), va="top", size=14, clip_on=True, bbox=_TAG)
-    draw_table(canvas, table, wavefront_rows(fits))
+        for fit in fits:
+            top, _, left, _ = fit.box
+            plot.text(scale * left, scale * top, str(fit.number), va="top", size=14, clip_on=True, bbox=_TAG)
+    draw_table(canvas, table, wavefront_rows(fits), [fit.number for fit in fits])
 
 
 def draw_zernike(canvas: Canvas, area: Area, shown: Presentation) -> None:
     fits, display = zernike_fits(shown.result), shown.display
-    said = _by_port([answers.aberration_answer(fit, display.in_waves) for fit in fits])
+    said = [f"Port {fit.number}: {answers.aberration_answer(fit, display.in_waves)}" for fit in fits]
     maps, chart = _below_words(canvas, area, said, answers.port_doubts(fits)).columns(1, 1.1, gap=0.3)
     both = unwrapped_map(fits, display.in_waves, display.removed_terms), wavefront_residual_map(fits)
     for part, drawn in zip(maps.rows(1, 1), both, strict=True):
@@ -55,9 +56,10 @@ def draw_zernike(canvas: Canvas, area: Area, shown: Presentation) -> None:
 
 def draw_bias(canvas: Canvas, area: Area, shown: Presentation) -> None:
     result = shown.result
-    curves = [bias_curve(result, fit) for fit in zernike_fits(result)]
-    said = [*_by_port(list(map(answers.bias_answer, curves))), answers.sign_caution(result)]
-    left, right = _below_words(canvas, area, said, answers.port_doubts(curves)).columns(1, 1, gap=0.3)
+    fits = zernike_fits(result)
+    curves = [bias_curve(result, fit) for fit in fits]
+    said = [*(f"Port {curve.number}: {answers.bias_answer(curve)}" for curve in curves), answers.sign_caution(result)]
+    left, right = _below_words(canvas, area, said, answers.port_doubts(fits)).columns(1, 1, gap=0.3)
     quantity = physics.bias_quantity(curves)
     draw_traces(canvas, left, physics.bias_traces(result, curves, quantity), "Phase read, less γ at the centre")
     draw_traces(canvas, right, physics.bias_traces(result, curves, "contrast"), "Contrast read")
@@ -94,10 +96,6 @@ def write_series_figure(
         draw_traces(canvas, trend, physics.trend_traces(series, term, display.in_waves), "Trend")
 
 
-def _by_port(sentences: Sequence[str]) -> list[str]:
-    return [f"Port {number}: {sentence}" for number, sentence in enumerate(sentences, 1)]
-
-
 def _below_words(canvas: Canvas, area: Area, said: Sequence[str], doubts: Sequence[Finding]) -> Area:
     """Write the answer and the doubts about it. Returns the area that is left."""
     for words, style in ((said, {}), ([doubt.text for doubt in doubts], {"color": _CAUTION})):
@@ -110,8 +108,8 @@ def _map_with_apertures(canvas: Canvas, area: Area, drawn: Map, fits: Sequence[Z
     from matplotlib.patches import Circle
 
     plot, (_, scale) = draw_map(canvas, area, drawn), length_unit(drawn.grid, drawn.pixel_size)
-    for index, fit in enumerate(fits):
+    for fit in fits:
         y, x, radius = np.multiply(fit.aperture, scale)
-        plot.add_artist(Circle((x, y), radius, fill=False, color=PORT_COLOURS[index % len(PORT_COLOURS)]))
+        plot.add_artist(Circle((x, y), radius, fill=False, color=PORT_COLOURS[(fit.number - 1) % len(PORT_COLOURS)]))
         corner = radius / np.sqrt(2)
-        plot.text(x - corner, y - corner, str(index + 1), ha="center", va="center", size=12, clip_on=True, bbox=_TAG)
+        plot.text(x - corner, y - corner, str(fit.number), ha="center", va="center", size=12, clip_on=True, bbox=_TAG)

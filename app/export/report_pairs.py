@@ -35,7 +35,7 @@ class PairView:
     method: str = "paper"
     theta: Points | None = None
     maps: dict[str, Map] = field(default_factory=dict)
-    ports: list[Box] = field(default_factory=list)
+    ports: dict[int, Box] = field(default_factory=dict)  # by number
     rows: list[Row] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)
     why_no_fit: str = ""
@@ -79,7 +79,8 @@ def _view(shown: Presentation, phase_pixels: int, other_pixels: int) -> PairView
     except PSPRError as error:
         wavefront = {"why_no_fit": str(error)}
     else:
-        wavefront = {"ports": [fit.box for fit in fits], "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
+        boxes = {fit.number: fit.box for fit in fits}
+        wavefront = {"ports": boxes, "rows": wavefront_rows(fits), "doubts": port_doubts(fits)}
         residual = shown.styled(wavefront_residual_map(fits)).reduced(other_pixels)
         maps["residual"] = replace(residual, title="Wavefront residual")
     widths = ring_widths(shown.tightened) if shown.tightened else ""

@@ -29,7 +29,7 @@ def physics_sections(shown: Presentation) -> tuple[dict[str, Any], dict[str, Any
         both = unwrapped_map(fits, display.in_waves, display.removed_terms), wavefront_residual_map(fits)
         values["zernike"] = {
             "ports": [
-                (fit.aperture, answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
+                (fit, answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
                 for fit, curve in zip(fits, curves, strict=True)
             ],
             "doubts": answers.port_doubts(fits),

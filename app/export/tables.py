@@ -80,6 +80,7 @@ def _wavefront_arrays(result: Result) -> dict[str, Array]:
     by_port = (len(fits), len(terms))
     return {
         "gamma_unwrapped": unwrapped,
+        "port_numbers": np.array([fit.number for fit in fits], int),
         "apertures": np.reshape([fit.aperture for fit in fits], (-1, 3)),
         "zernike_terms": np.array(terms),
         "zernike": np.reshape([list(fit.coefficients.values()) for fit in fits], by_port),

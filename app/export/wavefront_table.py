@@ -36,6 +36,7 @@ class TermChart:
 
     rows: list[TermRow]
     unit: str
+    port_numbers: list[int]
 
     @property
     def reach(self) -> float:
@@ -59,7 +60,7 @@ def term_chart(fits: Sequence[ZernikeFit], in_waves: bool, removed: Collection[i
         for term in fits[0].coefficients
         if term != PISTON
     ]
-    return TermChart(rows, unit)
+    return TermChart(rows, unit, [fit.number for fit in fits])
 
 
 def zernike_fits(result: Result) -> list[ZernikeFit]:

@@ -9,7 +9,7 @@ import panel as pn
 from bokeh.events import Tap
 
 from pspr_core import BiasCurve, Choices, PSPRError, Result, ZernikeFit, fit_zernike
-from pspr_core.physics import bias_curve
+from pspr_core.physics import bias_curve, port_apertures
 from pspr_core.types import Aperture
 
 from ..details.closeups import phase_cut
@@ -36,25 +36,23 @@ _MOST_APERTURES = 8
 
 @dataclass(frozen=True, eq=False)
 class _Fitted:
-    """Without `fits`, `problem` says why."""
+    """Without `fits`, `problem` says why. `apertures` includes those without a fit, so that they can be dragged."""
 
     result: Result | None = None
     fits: Sequence[ZernikeFit] = ()
     curves: Sequence[BiasCurve] = ()
     problem: str = "Fitting…"
+    apertures: tuple[Aperture, ...] = ()
 
     @classmethod
     def of(cls, result: Result) -> "_Fitted":
         try:
-            fits = fit_zernike(result)
+            apertures = port_apertures(result)
+            fits = fit_zernike(result, apertures=apertures)
         except PSPRError as error:
-            return cls(result, problem=error.worded_for("page"))
-        return cls(result, fits, [bias_curve(result, fit) for fit in fits], "" if fits else NO_FIT)
-
-    @property
-    def apertures(self) -> tuple[Aperture, ...]:
-        """Also the chosen ones that gave no fit, so that they can be dragged back."""
-        return (self.result and self.result.choices.apertures) or tuple(fit.aperture for fit in self.fits)
+            return cls(result, problem=error.worded_for("page"), apertures=result.choices.apertures or ())
+        curves = [bias_curve(result, fit) for fit in fits]
+        return cls(result, fits, curves, problem="" if fits else NO_FIT, apertures=apertures)
 
 
 class _WavefrontPage:
@@ -112,10 +110,10 @@ class _WavefrontPage:
 
     def _finish(self, fitted: _Fitted) -> None:
         self.fitted = fitted
-        numbers = {fit.aperture: number for number, fit in enumerate(fitted.fits)}
+        numbers = {fit.number for fit in fitted.fits}
         colours = [
-            PORT_COLOURS[numbers[aperture] % len(PORT_COLOURS)] if aperture in numbers else MUTED
-            for aperture in fitted.apertures
+            PORT_COLOURS[index % len(PORT_COLOURS)] if index + 1 in numbers else MUTED
+            for index in range(len(fitted.apertures))
         ]
         self.rings.show(fitted.apertures, colours)
         self._show()
@@ -132,7 +130,7 @@ class _WavefrontPage:
             self.map.show(maps.mean_map(analysis.decomposition))
         self.answer.fill(
             ports=[
-                (answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
+                (fit.number, answers.aberration_answer(fit, display.in_waves), answers.bias_answer(curve))
                 for fit, curve in zip(fits, fitted.curves, strict=True)
             ],
             doubts=answers.port_doubts(fits),

@@ -33,16 +33,20 @@ def bias_quantity(curves: Sequence[BiasCurve]) -> str:
 def bias_traces(result: Result, curves: Sequence[BiasCurve], quantity: str) -> Traces:
     """One of `BIAS_LABELS` against the detector's radius."""
     unit, scale = length_unit(result.decomposition.grid, result.choices.pixel_size)
-    traces = [
-        Trace(scale * curve.radius, getattr(curve, quantity), getattr(curve, f"{quantity}_std")) for curve in curves
-    ]
-    return Traces(traces, f"detector radius ({unit})", BIAS_LABELS[quantity])
+    traces = {
+        curve.number: Trace(scale * curve.radius, getattr(curve, quantity), getattr(curve, f"{quantity}_std"))
+        for curve in curves
+    }
+    return Traces(_in_port_order(traces), f"detector radius ({unit})", BIAS_LABELS[quantity])
 
 
 def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
     unit, scale = length_unit(result.decomposition.grid, result.choices.pixel_size)
-    traces = [Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted)) for cut in cuts]
-    return Traces(traces, f"{axis} ({unit})", "γ less piston (rad)")
+    traces = {
+        cut.number: Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
+        for cut in cuts
+    }
+    return Traces(_in_port_order(traces), f"{axis} ({unit})", "γ less piston (rad)")
 
 
 def signal_points(result: Result, signal: ThetaSignal) -> Points:
@@ -73,6 +77,14 @@ def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
     x = place(series.values)
     trends = (scale * np.array(series.trend(term, port)) for port in range(len(series.apertures)))
     return Traces([Trace(x, y, std, (x, y)) for y, std in trends], label, f"{zernike_name(term)} ({unit})")
+
+
+def _in_port_order(traces: dict[int, Trace]) -> list[Trace]:
+    """Return the ports' traces with an empty one for each gap, since a trace's place gives its name and colour."""
+    return [
+        traces.get(number) or Trace(_NOTHING, _NOTHING, label=f"port {number}: no fit")
+        for number in range(1, max(traces, default=0) + 1)
+    ]
 
 
 def _prediction(x: Floats, y: Floats) -> Trace:

@@ -12,7 +12,7 @@ from .shot_table import result_columns, shot_dataframe
 from .splitting import suggested_split
 from .stability import ThetaSignal, theta_signal
 from .wavefront import TERMS, Wavefront, fit_wavefronts
-from .zernike import PISTON, ZernikeFit, fit_zernike, term_columns
+from .zernike import PISTON, ZernikeFit, fit_zernike, port_apertures, term_columns
 
 __all__ = [
     "NO_NOISE",
@@ -41,6 +41,7 @@ __all__ = [
     "fit_wavefronts",
     "fit_zernike",
     "noll_number",
+    "port_apertures",
     "port_boxes",
     "port_populations",
     "ports_of",

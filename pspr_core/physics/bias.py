@@ -9,6 +9,7 @@ from ..alignment import wrap
 from ..choices import Choices
 from ..findings import Finding
 from ..fit import bounded_std
+from ..quality.messages import finding
 from ..result import Result
 from ..types import Aperture, Array, Floats
 from .port_fit import scan_offset_variance
@@ -30,7 +31,8 @@ class BiasCurve:
     bias, bias_std : that phase less the fitted γ at the centre, which is what the wavefront adds to θ.
     contrast, contrast_std : |Σ B·exp(iγ)| / Σ A.
     acceleration, acceleration_std : bias / (k_eff·T²) in m/s², or None unless both were given.
-    findings : those of the Zernike fit, which gives γ at the centre.
+    findings : those of the Zernike fit, which gives γ at the centre, and one more if no detector reads a phase.
+    number : the port's number, counted from 1. Ports that gave no fit count too.
     """
 
     aperture: Aperture
@@ -44,14 +46,27 @@ class BiasCurve:
     acceleration: Floats | None
     acceleration_std: Floats | None
     findings: tuple[Finding, ...]
+    number: int
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """The sentences of the `findings`."""
         return tuple(map(str, self.findings))
 
+    @property
+    def failure(self) -> Finding | None:
+        """The finding that says why no radius has a bias, or None if some radius has one."""
+        return next((finding for finding in self.findings if finding.code == "no_detector_phase"), None)
+
+    @property
+    def widest(self) -> int:
+        """The index of the largest radius that has a bias, or of the last radius after a `failure`."""
+        return len(self.bias) - 1 - int(np.isfinite(self.bias[::-1]).argmax())
+
     def __repr__(self) -> str:
-        return f"<BiasCurve in {self.aperture}: {self.bias[-1]:.3g} ± {self.bias_std[-1]:.2g} rad at its edge>"
+        index = self.widest
+        reading = f"{self.bias[index]:.3g} ± {self.bias_std[index]:.2g} rad within {self.radius[index]:.3g} px"
+        return f"<BiasCurve of port {self.number} in {self.aperture}: {self.failure.text if self.failure else reading}>"
 
 
 def wavefront_bias(
@@ -77,8 +92,8 @@ def wavefront_bias(
     Returns
     -------
     list of BiasCurve
-        One for each port, with `bias` (radii,) in rad and `acceleration` in m/s². Their sign is γ's, which is the
-        physical one only if a scan was named.
+        One for each port that has a Zernike fit, with that port's `number`, `bias` (radii,) in rad and `acceleration`
+        in m/s². Their sign is γ's, which is the physical one only if a scan was named.
 
     Examples
     --------
@@ -99,7 +114,7 @@ def bias_columns(curves: Sequence[BiasCurve]) -> dict[str, Array]:
     names = [name for name, value in vars(curves[0]).items() if isinstance(value, np.ndarray)]
     counts = [len(curve.radius) for curve in curves]
     return {
-        "port": np.repeat(np.arange(1, len(curves) + 1), counts),
+        "port": np.repeat([curve.number for curve in curves], counts),
         **{name: np.concatenate([getattr(curve, name) for curve in curves]) for name in names},
         "doubts": np.repeat([" ".join(curve.doubts) for curve in curves], counts),
     }
@@ -155,6 +170,9 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
     bias_std = np.where(np.isnan(phase), np.nan, bounded_std(bias_variance))
     contrast = np.abs(total) / atoms
     scale = choices.k_eff * choices.pulse_separation**2 if choices.k_eff and choices.pulse_separation else None
+    findings = fit.findings
+    if np.isnan(bias).all():
+        findings += (finding("no_detector_phase", ratio=_LEAST_SIGNAL_TO_NOISE),)
     return BiasCurve(
         aperture=fit.aperture,
         radius=radii,
@@ -166,5 +184,6 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
         contrast_std=contrast * np.sqrt(noise_variance * (1 + contrast**2 / 2) + shared_amplitude),  # A has noise too
         acceleration=None if scale is None else bias / scale,
         acceleration_std=None if scale is None else bias_std / scale,
-        findings=fit.findings,
+        findings=findings,
+        number=fit.number,
     )

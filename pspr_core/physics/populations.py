@@ -16,7 +16,7 @@ from .ports import ports_of
 class Population:
     """One port's box sum for each shot, and the cosine `mean`·(1 + `contrast`·cos(θ + `phase`)) through it.
 
-    `pixel_contrast` is what `contrast` would be if γ were flat across the box.
+    `pixel_contrast` is what `contrast` would be if γ were flat across the box. `number` counts the ports from 1.
     """
 
     box: Box
@@ -25,6 +25,7 @@ class Population:
     contrast: float
     phase: float
     pixel_contrast: float
+    number: int
 
     def cosine(self, theta: Floats) -> Floats:
         """Return the fitted box sum at these phases in rad, in the images' unit."""
@@ -32,7 +33,7 @@ class Population:
 
     def __repr__(self) -> str:
         fringe = "no fringe" if np.isnan(self.contrast) else f"contrast {self.contrast:.3g}, phase {self.phase:.3g} rad"
-        return f"<Population in {self.box}: mean {self.mean:.4g}, {fringe}>"
+        return f"<Population of port {self.number} in {self.box}: mean {self.mean:.4g}, {fringe}>"
 
 
 def port_populations(result: Result, stack: Any = None, *, progress: Progress = silent) -> list[Population]:
@@ -102,6 +103,7 @@ def port_populations(result: Result, stack: Any = None, *, progress: Progress = 
             contrast=float(contrasts[index]),
             phase=float(phases[index]),
             pixel_contrast=float(pixel_contrasts[index]),
+            number=port.number,
         )
         for index, port in enumerate(ports)
     ]

@@ -1,9 +1,10 @@
 """Weighted polynomial fits to one port's γ, with error bars that count shared errors and the fit's residual."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import fft, ndimage
@@ -38,7 +39,7 @@ class PortFit:
     Attributes
     ----------
     noise_rms : the `residual_rms` that γ's error bars alone would give, in rad.
-    findings : why the terms may mislead. Their error bars already allow for it.
+    findings : why the terms may mislead, which their error bars already allow for, and which other ports gave no fit.
     phase, weights : the unwrapped γ in rad and each pixel's weight in the fit, in the shape of the port's maps.
     factors, covariance : the fitted coefficient of each polynomial in rad, and their covariance matrix.
     misfit_covariance : the part of `covariance` that is due to the model and to other ports, and not to noise.
@@ -53,6 +54,11 @@ class PortFit:
     factors: Floats
     covariance: Floats
     misfit_covariance: Floats
+
+    @property
+    def number(self) -> int:
+        """The port's number, counted from 1. Ports that gave no fit count too."""
+        return self.port.number
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -107,6 +113,15 @@ class PortFit:
         whole = np.full_like(self.port.maps.result.gamma, np.nan)
         self.port.maps.write_phase(self.phase, self.polynomials, removed, whole)
         return whole
+
+
+_Fit = TypeVar("_Fit", bound=PortFit)
+
+
+def with_failures_named(fits: Sequence[_Fit | None]) -> list[_Fit | None]:
+    """Return the fits of all ports, each with a finding added for every port whose fit is None."""
+    failures = [finding("port_without_fit", port=number) for number, fit in enumerate(fits, 1) if fit is None]
+    return [replace(fit, findings=(*fit.findings, *failures)) if fit else None for fit in fits]
 
 
 def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | None:

@@ -1,7 +1,7 @@
 """The interferometer's output ports: the box, the aperture and the pixels of each, and the crosstalk between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -45,6 +45,7 @@ class Port:
     pixels : those of them whose γ is trusted, and is this port's alone as far as that is possible.
     crosstalk : the other ports' fringe amplitude over this one's, which is the most that they shift γ by, in rad.
     is_separate : whether enough pixels are free of crosstalk.
+    number : its place among all ports, counted from 1.
     """
 
     box: Box
@@ -54,6 +55,7 @@ class Port:
     pixels: Flags
     crosstalk: Floats
     is_separate: bool
+    number: int = 1
 
 
 def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> list[Port]:
@@ -77,7 +79,9 @@ def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> lis
         _port(box, maps, index if are_found else None, apertures[index] if apertures else None)
         for index, (box, maps) in enumerate(zip(boxes, PortMaps.in_boxes(result, boxes), strict=True))
     ]
-    return _in_reading_order(ports) if are_found else ports
+    if are_found:
+        ports = _in_reading_order(ports)
+    return [replace(port, number=number) for number, port in enumerate(ports, 1)]
 
 
 def port_boxes(result: Result) -> tuple[Box, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..result import Result
 from ..types import Box
 from .polynomials import Polynomials
-from .port_fit import PortFit, fit_port
+from .port_fit import PortFit, fit_port, with_failures_named
 from .ports import Port, ports_of
 
 TERMS = {"piston": 0, "tilt x": 1, "tilt y": 1, "curvature": 2, "astigmatism 0°": 2, "astigmatism 45°": 2}
@@ -33,11 +33,12 @@ class Wavefront(PortFit):
 
     Attributes
     ----------
+    number : the port's number, counted from 1. Ports that gave no fit count too.
     box : the port, in camera pixels.
     unwrapped, residual : γ and what the fit leaves of it, in rad. They have γ's shape, with NaN outside the port.
     terms, terms_std : the fitted factors by name, in rad per power of `length_unit`.
     length_unit : "px", or "mm" if a pixel size was given.
-    doubts : sentences on why the terms may mislead.
+    doubts : sentences on why the terms may mislead, and on other ports that gave no fit.
     """
 
     box: Box
@@ -50,7 +51,8 @@ class Wavefront(PortFit):
         return ("rad", f"rad/{self.length_unit}", f"rad/{self.length_unit}²")[TERMS[term]]
 
     def __repr__(self) -> str:
-        return f"<Wavefront in {self.box}: {self.rms:.3g} rad RMS, {self.residual_rms:.3g} after the fit>"
+        spreads = f"{self.rms:.3g} rad RMS, {self.residual_rms:.3g} after the fit"
+        return f"<Wavefront of port {self.number} in {self.box}: {spreads}>"
 
 
 def fit_wavefronts(result: Result) -> list[Wavefront]:
@@ -63,8 +65,9 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     Returns
     -------
     list of Wavefront
-        One for each port that has enough trusted pixels. Terms are in rad per power of px, or of mm with a pixel size.
-        Their uncertainties count the errors that pixels share, which do not average out, and what the fit leaves.
+        One for each port that has enough trusted pixels, with that port's `number`. Terms are in rad per power of px,
+        or of mm with a pixel size. Their uncertainties count the errors that pixels share, which do not average out,
+        and what the fit leaves.
 
     Examples
     --------
@@ -74,7 +77,7 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     """
     if result.mask.all():
         return []
-    fits = (_fit_terms(result, port) for port in ports_of(result))
+    fits = with_failures_named([_fit_terms(result, port) for port in ports_of(result)])
     return [fit for fit in fits if fit]
 
 

@@ -10,7 +10,7 @@ from ..quality.messages import finding
 from ..result import Result
 from ..types import Aperture, Array, Floats
 from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
-from .port_fit import PortFit, fit_port, scan_offset_variance
+from .port_fit import PortFit, fit_port, scan_offset_variance, with_failures_named
 from .ports import Port, ports_of
 
 PISTON = (0, 0)
@@ -29,11 +29,12 @@ class ZernikeFit(PortFit):
 
     Attributes
     ----------
+    number : the port's number, counted from 1. Ports that gave no fit count too.
     aperture : (row, column, radius) in camera pixels.
     coefficients, coefficients_std : in rad, for polynomials of unit RMS, by (n, m) in Noll's sequence. m < 0 is a sine.
     unwrapped, residual : γ and what the fit leaves of it, in rad. They have γ's shape, with NaN outside the port.
     residual_rms, noise_rms : what the fit leaves, and what noise alone would, in rad.
-    doubts : sentences on why the terms may mislead.
+    doubts : sentences on why the terms may mislead, and on other ports that gave no fit.
     """
 
     aperture: Aperture
@@ -71,7 +72,7 @@ class ZernikeFit(PortFit):
         facts = [*largest, f"leaves {self.residual_rms:.2g} rad"]
         if self.doubts:
             facts.append("with doubts")
-        return f"<ZernikeFit to order {self.order} in {self.aperture}: {', '.join(facts)}>"
+        return f"<ZernikeFit of port {self.number} to order {self.order} in {self.aperture}: {', '.join(facts)}>"
 
 
 def fit_zernike(
@@ -90,8 +91,9 @@ def fit_zernike(
     Returns
     -------
     list of ZernikeFit
-        One for each port that has enough trusted pixels, with `coefficients[n, m]` in rad RMS. The error bars count
-        the errors that pixels share, a neighbouring port's fringe, and what the fit leaves. Read `doubts`.
+        One for each port that has enough trusted pixels, with that port's `number` and `coefficients[n, m]` in rad RMS.
+        The error bars count the errors that pixels share, a neighbouring port's fringe, and what the fit leaves. Read
+        `doubts`, which also name any port that gave no fit.
 
     Examples
     --------
@@ -112,18 +114,29 @@ def fits_by_port(result: Result, order: int | None, apertures: Sequence[Aperture
     if result.mask.all():
         return [None] * len(chosen.apertures or ())
     # A port is built anew in its aperture, so that giving a found aperture repeats the fit.
-    circles = chosen.apertures or [port.aperture for port in ports_of(result)]
-    return [_fit_aperture(result, port, chosen.zernike_order) for port in ports_of(result, circles)]
+    ports = ports_of(result, chosen.apertures or _found_apertures(result))
+    return with_failures_named([_fit_aperture(result, port, chosen.zernike_order) for port in ports])
+
+
+def port_apertures(result: Result) -> tuple[Aperture, ...]:
+    """Return the aperture of every port, whether or not it gives a fit: the chosen ones, or else those found."""
+    if result.choices.apertures or result.mask.all():
+        return result.choices.apertures or ()
+    return _found_apertures(result)
+
+
+def _found_apertures(result: Result) -> tuple[Aperture, ...]:
+    return tuple(port.aperture for port in ports_of(result))
 
 
 def term_columns(fits: Sequence[ZernikeFit | None], terms: Sequence[Term] | None = None) -> dict[str, Array]:
     """Return the columns of a table with a row for each fitted port and each of its terms."""
     rows = [
         (
-            number, *fit.aperture, *term, noll_number(term), ansi_number(term), zernike_name(term),
+            fit.number, *fit.aperture, *term, noll_number(term), ansi_number(term), zernike_name(term),
             fit.coefficients[term], fit.coefficients_std[term], fit.residual_rms, " ".join(fit.doubts),
         )
-        for number, fit in enumerate(fits, 1)
+        for fit in fits
         if fit
         for term in terms or fit.coefficients
     ]  # fmt: skip

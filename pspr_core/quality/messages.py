@@ -214,6 +214,16 @@ MESSAGES = {
         "The port's pixels fill only {filled:.0%} of the aperture, so the terms extrapolate.",
         "Make it smaller.",
     ),
+    "port_without_fit": Message(
+        NOTE,
+        "Port {port} gives no fit, because its trusted pixels do not determine the terms.",
+        "Move or widen it, lower the mask, or fit fewer terms.",
+    ),
+    "no_detector_phase": Message(
+        DOUBTFUL,
+        "There is no bias to give, because on every detector the summed fringe is under {ratio:g} times its error.",
+        "Check the frames for saturation, or record more shots.",
+    ),
     # A series.
     "sign_from_scan": Message(NOTE, "The scan fixes the common sign."),
     "sign_from_theta": Message(NOTE, "The common sign is the one with which θ runs on steadily from shot to shot."),
