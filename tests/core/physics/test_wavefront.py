@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from wavefront import Truth, coverage_pulls
 
 import pspr_core
@@ -128,10 +129,36 @@ def test_the_bias_of_a_defocus_is_the_analytic_one():
     assert wavefront_bias(flipped)[0].acceleration is None
 
 
+# The shares of true errors within one bar that docs/wavefront.md states. The ideal is 0.68.
+COVERAGE = {
+    ("paper", "Zernike terms"): 0.68,
+    ("paper", "bias"): 0.67,
+    ("paper", "contrast"): 0.74,
+    ("refined", "Zernike terms"): 0.68,
+    ("refined", "bias"): 0.76,
+    ("refined", "contrast"): 0.64,
+}
+
+
+def wrong_coverage(runs, bar_scale=1.0):
+    """Return the quantities whose coverage fails Student's t test, with 1 % false alarms for all of them together.
+
+    The errors within a run are correlated, so each run is one sample, and their scatter gives the sampling error.
+    """
+    failed = set()
+    for key, expected in COVERAGE.items():
+        shares = [np.mean(np.abs(run[key][np.isfinite(run[key])]) < bar_scale) for run in runs]
+        if not stats.ttest_1samp(shares, expected).pvalue > 0.01 / len(COVERAGE):
+            failed.add(key)
+    return failed
+
+
 def test_bars_of_terms_and_bias_match_their_errors():
-    runs = [coverage_pulls(seed) for seed in (1, 2, 6)]  # short runs; benchmarks/wavefront.py has many
-    for key in runs[0]:
-        assert 0.4 < np.sqrt(np.nanmean(np.concatenate([run[key] for run in runs]) ** 2)) < 1.5, key
+    runs = [coverage_pulls(seed) for seed in range(40)]
+    assert not wrong_coverage(runs)
+    # Bars that are off by a factor of 1.5 must fail. Only the terms show that in every block of 40 seeds.
+    for bar_scale in (1.5, 1 / 1.5):
+        assert wrong_coverage(runs, bar_scale) >= {key for key in COVERAGE if key[1] == "Zernike terms"}
 
 
 @pytest.mark.parametrize("method", ["paper", "refined"])
