@@ -57,6 +57,9 @@ class Port:
     is_separate: bool
     number: int = 1
 
+    def __repr__(self) -> str:
+        return f"<Port {self.number} in {self.box}: {self.pixels.sum():,} trusted pixels>"
+
 
 def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> list[Port]:
     """Return the ports in these apertures, or else in the chosen boxes, or else those found, in reading order."""

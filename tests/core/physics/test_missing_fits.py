@@ -151,6 +151,6 @@ def test_reprs_are_one_line_without_nan(result, images):
     assert noise.verdict == "no fringe"
     (fit,) = fit_zernike(result)
     comparisons = [compare(result, result), compare(result, analyze(images, binning=2))]
-    for shown in (fit, fit.polynomials, *comparisons, *port_populations(result), *port_populations(noise)):
+    for shown in (fit, fit.port, fit.polynomials, *comparisons, *port_populations(result), *port_populations(noise)):
         assert re.fullmatch(r"<.{10,160}>", repr(shown))
         assert "nan" not in repr(shown)
