@@ -12,7 +12,7 @@ from scipy import ndimage
 from stacks import add_cache_flag
 
 from pspr_core import Choices, Simulation, load_result, simulate
-from pspr_core.simulation.camera import absorption_frames, add_cosmic_ray
+from pspr_core.simulation.disturbances import absorption_frames, add_cosmic_ray
 
 _SIDE, _ZOOM = 512, 3
 _PEAK_DEPTH = 0.8

@@ -63,16 +63,26 @@ def runs(seed: int) -> Iterator[tuple[str, Stack, str | None, bool]]:
         yield f"{phases} phases in {shots} shots", pspr_core.simulate(**keywords, seed=seed).stack, None, False
     for _ in range(12):
         yield "two settings", _two_settings(random), None, False
+        atoms = 10 ** random.uniform(3, 7)
+        yield "close ports", _simulated(random, images=60, ports="overlapping", atoms=atoms).stack, None, False
         yield "an uneven run", _uneven_run(random), "scan", False
+
+
+def _simulated(random: np.random.Generator, **changes: Any) -> pspr_core.Simulation:
+    return pspr_core.simulate(**ORDINARY | changes, seed=int(random.integers(2**31)))
 
 
 def _two_settings(random: np.random.Generator) -> Stack:
     """Return a run in which γ's tilt differs between two groups of shots: interleaved, or one after the other."""
-    shots, tilt = int(random.choice([36, 80, 200])), 10 ** random.uniform(-1, 0.7)
-    scene = ORDINARY | {"images": shots, "atoms": 10 ** random.uniform(3.5, 5), "seed": int(random.integers(2**31))}
-    first, second = (
-        pspr_core.simulate(lambda x, y, more=more: 2 * x * x + 4 * y + more * x, **scene).images for more in (0, tilt)
-    )
+    shots = int(random.choice([36, 80, 200]))
+    tilt = 10 ** random.uniform(-1, 0.7)
+    scene: dict[str, Any] = ORDINARY | {
+        "images": shots,
+        "atoms": 10 ** random.uniform(3.5, 5),
+        "seed": int(random.integers(2**31)),
+    }
+    first = pspr_core.simulate(lambda x, y: 2 * x * x + 4 * y, **scene).images
+    second = pspr_core.simulate(lambda x, y: 2 * x * x + 4 * y + tilt * x, **scene).images
     setting = np.arange(shots) % 2 if random.random() < 0.5 else np.arange(shots) // (shots // 2)
     images = np.where(setting[:, None, None], second, first)
     return replace(Stack.numbered(images), values={"setting": setting.astype(float)})
@@ -81,9 +91,10 @@ def _two_settings(random: np.random.Generator) -> Stack:
 def _uneven_run(random: np.random.Generator) -> Stack:
     """Return an ordered scan of any length with a noisy log, a fading contrast and a few wild shots."""
     shots = int(random.choice([25, 45, 90, 200]))
-    scene: dict[str, Any] = ORDINARY | {"images": shots, "random_phases": False, "span": 10 ** random.uniform(0.1, 1.8)}
     fading = {"fading": random.choice([0, 0.6, 0.95])}
-    run = pspr_core.simulate(**scene, disturbances=fading, seed=int(random.integers(2**31)))
+    run = _simulated(
+        random, images=shots, random_phases=False, span=10 ** random.uniform(0.1, 1.8), disturbances=fading
+    )
     wild = np.where(random.random(shots) < random.uniform(0, 0.06), random.uniform(1.1, 1.8), 1)
     scan = run.theta + random.normal(0, random.uniform(0.1, 1.8), shots)
     return replace(Stack.numbered(run.images * wild[:, None, None]), values={"scan": scan})
@@ -103,6 +114,9 @@ def outcome(
         bars = [result.typical_theta_std, np.sqrt(np.nanmean(result.theta_std**2)), result.typical_gamma_std]
         if result.verdict == "no fringe":
             return Outcome(findings, np.zeros(0), np.zeros(0))
+        for fit in pspr_core.fit_zernike(result):
+            findings.append([finding.code for finding in fit.findings])
+            bars.append(fit.coefficients_std[2, 0])
         terms = result.refinement.terms if result.refinement else ()
         return Outcome(
             (result.pair, findings, terms), np.array(bars), np.array([result.flagged.mean(), result.mask.mean()])
@@ -128,7 +142,8 @@ def main() -> None:
     parser.add_argument("--factors", type=float, nargs="+", default=[0.7, 1.3])
     parser.add_argument("--methods", nargs="+", default=Choices.METHODS)
     arguments = parser.parse_args()
-    idle, tried = list(arguments.names), 0
+    idle = list(arguments.names)
+    tried = 0
     for method, turn in product(arguments.methods, range(arguments.rounds)):
         for label, stack, scan, is_refined in runs(arguments.first_seed + 100 * turn):
             if method == "refined" and not is_refined:

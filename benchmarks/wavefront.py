@@ -15,7 +15,7 @@ import pspr_core
 from pspr_core import BiasCurve, Result, Stack, ZernikeFit
 from pspr_core.physics import suggested_split, zernike_terms
 from pspr_core.physics.polynomials import zernike
-from pspr_core.simulation.layouts import LAYOUTS
+from pspr_core.simulation import LAYOUTS
 from pspr_core.types import Aperture, Floats
 
 Pattern = Callable[[Floats, Floats], Floats]

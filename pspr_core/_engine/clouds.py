@@ -24,10 +24,9 @@ _FAINTEST = 1e-3
 _FAINT_STD = 0.15  # rad; a faint cloud counts if its core's γ is this good
 _FAINT_ELONGATION = 3  # and if it is no streak or arc
 _SHARP_EDGE = 1.5  # area above 25 % of the peak over that above 60 %: 2.7 for a Gaussian, 2.1 for a condensate
-
-_MOST_PORTS = 4
-_CORE_LEVEL, _EDGE_LEVEL = 0.3, 0.03  # shares of the peak at which clouds are told apart, and at which they end
-_WEAKEST_PORT = 0.15  # as a share of the strongest
+_DIAGONAL_RATIO = 0.9  # horizontal over vertical spread, from which ports count from left to right
+_LEVEL_TOLERANCE = 0.5  # in radii of the smallest port, within which two ports are level with each other
+_EDGE_LEVEL = 0.03  # of a cloud's peak, at which its box ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +61,25 @@ class CloudMap:
             markers[cloud.summit] = number
         return np.asarray(watershed(-self.smooth, markers) - 1)
 
+    def extent(self, index: int) -> Floats:
+        """Return the first and last row, and the first and last column, of the map that a cloud covers, as (2, 2)."""
+        cloud = self.clouds[index]
+        labels, _ = ndimage.label((self.labels == index) & (self.smooth > _EDGE_LEVEL * cloud.peak))
+        rows, columns = np.nonzero(labels == labels[cloud.summit])
+        ends = [self.rows[[rows.min(), rows.max()]], self.columns[[columns.min(), columns.max()]]]
+        return np.asarray(np.array(ends, float) + np.array([-1, 1]) * (self.step // 2))
+
+    def boxes(self) -> list[Part]:
+        """Return the rows and columns of each cloud that is not faint, in reading order."""
+        extents = np.array([self.extent(index) for index, cloud in enumerate(self.clouds) if not cloud.is_faint], int)
+        if not extents.size:
+            return []
+        radius = np.diff(extents).min() / 2
+        ordered = extents[reading_order(extents.mean(axis=2), radius)].clip(0).tolist()
+        return [(slice(top, bottom + 1), slice(left, right + 1)) for (top, bottom), (left, right) in ordered]
+
     def on_pixels(self, samples: Array, part: Part) -> Array:
-        """The nearest sample's value for each pixel of a part of the map."""
+        """Return the nearest sample's value for each pixel of a part of the map."""
         rows, columns = (
             np.rint((np.arange(side.start, side.stop, side.step) - places[0]) / self.step).astype(int)
             for side, places in zip(part, (self.rows, self.columns), strict=True)
@@ -71,7 +87,7 @@ class CloudMap:
         return np.asarray(samples.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip"))
 
     def pupil_outline(self, index: int) -> Floats:
-        """Points (row, column) of the map on a pupil's outer edge. The frame's border is no edge."""
+        """Return points (row, column) of the map on a pupil's outer edge. The frame's border is no edge."""
         from skimage.measure import find_contours
 
         cloud = self.clouds[index]
@@ -82,8 +98,12 @@ class CloudMap:
         return np.asarray(np.concatenate([np.empty((0, 2)), *edges]) * self.step + (self.rows[0], self.columns[0]))
 
 
-def find_clouds(amplitude: Floats, phase_std: Floats) -> CloudMap:
-    """Every peak of the amplitude that a valley parts from the higher ones. It reads only a sample of the pixels."""
+def find_clouds(amplitude: Floats, phase_std: Floats, valley: float = _VALLEY) -> CloudMap:
+    """Return the clouds in a map: every peak that a valley, below this share of it, parts from the higher ones.
+
+    `phase_std` is each pixel's relative error, which for a fringe's amplitude is that of its phase in rad. Only a
+    sample of the pixels is read.
+    """
     rows, columns = (np.arange(size) for size in amplitude.shape)
     for _ in range(2):  # the second look is a close-up, if the clouds fill little of the frame
         step = int(np.ceil(np.sqrt(len(rows) * len(columns) / _MOST_SAMPLES)))
@@ -106,10 +126,20 @@ def find_clouds(amplitude: Floats, phase_std: Floats) -> CloudMap:
         if 2 * len(closer[0]) * len(closer[1]) > len(rows) * len(columns):
             break
         rows, columns = closer
-    return CloudMap(_clouds(smooth, noise, std, step), taken[0], taken[1], step, signal, smooth)
+    return CloudMap(_clouds(smooth, noise, std, step, valley), taken[0], taken[1], step, signal, smooth)
 
 
-def _clouds(smooth: Floats, noise: Floats, std: Floats, step: int) -> tuple[Cloud, ...]:
+def reading_order(centres: Floats, radius: float) -> Array:
+    """Return the order of ports at (row, column): along the axis on which they spread most, and level ones across."""
+    spreads = np.ptp(centres, axis=0)
+    axis = int(spreads[1] >= _DIAGONAL_RATIO * spreads[0])
+    order = np.argsort(centres[:, axis])
+    lines = np.cumsum(np.diff(centres[order, axis], prepend=-np.inf) > _LEVEL_TOLERANCE * radius)
+    return order[np.lexsort((centres[order, 1 - axis], lines))]
+
+
+def _clouds(smooth: Floats, noise: Floats, std: Floats, step: int, valley: float) -> tuple[Cloud, ...]:
+    """Return the clouds of a smoothed map, from the highest peak down."""
     is_summit = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > _FAINTEST * smooth.max())
     is_summit &= (smooth > _SIGMAS * noise) | (smooth == smooth.max())
     clouds: list[Cloud] = []
@@ -118,8 +148,9 @@ def _clouds(smooth: Floats, noise: Floats, std: Floats, step: int) -> tuple[Clou
         if len(clouds) == MOST_CLOUDS or not (left := is_summit & ~seen).any():
             break
         row, column = np.unravel_index(np.argmax(smooth * left), smooth.shape)
-        summit, peak = (int(row), int(column)), float(smooth[row, column])
-        hill = _hill(smooth, summit, min(_VALLEY * peak, peak - _SIGMAS * noise[summit]))
+        summit = int(row), int(column)
+        peak = float(smooth[summit])
+        hill = _hill(smooth, summit, min(valley * peak, peak - _SIGMAS * noise[summit]))
         stands_alone = not (hill & seen).any()
         core = _hill(smooth, summit, peak / 2)
         if (core & seen).any():  # it runs into a higher cloud
@@ -128,7 +159,7 @@ def _clouds(smooth: Floats, noise: Floats, std: Floats, step: int) -> tuple[Clou
         if not stands_alone or np.sum(core & (std < _KNOWN_STD)) * step**2 < _FEWEST_PIXELS:
             continue
         is_faint = bool(clouds) and peak < _FAINT * clouds[0].peak
-        if is_faint and (clouds[0].is_pupil or not _is_real(core, std)):
+        if is_faint and (clouds[0].is_pupil or not _is_compact_and_clear(core, std)):
             continue
         skirt, top = (ndimage.binary_fill_holes(_hill(smooth, summit, share * peak)) for share in (0.25, 0.6))
         is_pupil = skirt.sum() < _SHARP_EDGE * top.sum() and not skirt.all()
@@ -139,27 +170,12 @@ def _clouds(smooth: Floats, noise: Floats, std: Floats, step: int) -> tuple[Clou
 
 
 def _hill(smooth: Floats, summit: tuple[int, int], level: float) -> Flags:
-    """What can be reached from the summit without going below the level."""
+    """Return the samples that can be reached from the summit without going below the level."""
     labels, _ = ndimage.label(smooth >= level)
     return np.asarray(labels == labels[summit])
 
 
-def _is_real(core: Flags, std: Floats) -> bool:
+def _is_compact_and_clear(core: Flags, std: Floats) -> bool:
+    """Return whether a faint cloud has a well-known phase and a compact shape."""
     narrow, wide = np.linalg.eigvalsh(np.cov(np.nonzero(core), ddof=0) + np.eye(2) / 12)
     return bool(np.median(std[core]) < _FAINT_STD and wide < _FAINT_ELONGATION**2 * narrow)
-
-
-def find_ports(signal: Floats) -> list[tuple[slice, slice]]:
-    """The rows and columns of each bright cloud in a map of the signal, from left to right or top to bottom."""
-    from skimage.segmentation import watershed
-
-    smooth = ndimage.gaussian_filter(np.nan_to_num(signal), min(signal.shape) / 40)
-    cores, count = ndimage.label(smooth > _CORE_LEVEL * smooth.max())
-    if not count:
-        return []
-    strengths = ndimage.sum_labels(smooth, cores, np.arange(1, count + 1))
-    strong = 1 + np.argsort(-strengths)[: min(_MOST_PORTS, int((strengths > _WEAKEST_PORT * strengths.max()).sum()))]
-    clouds = watershed(-smooth, np.where(np.isin(cores, strong), cores, 0), mask=smooth > _EDGE_LEVEL * smooth.max())
-    ports: list[tuple[slice, slice]] = [box for box in ndimage.find_objects(clouds) if box]
-    centres = np.array([[part.start + part.stop for part in port] for port in ports])
-    return [ports[index] for index in np.argsort(centres[:, np.argmax(np.ptp(centres, axis=0))])]

@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 from scipy.special import chdtri
 
 from ..findings import GOOD, Finding
+from ..quality import calibration
 from ..quality.messages import finding
 from ..result import Result
 from ..types import Floats
@@ -21,10 +22,6 @@ from .ports import Port
 _FEWEST_PIXELS = 12  # connected trusted pixels that any fit needs
 _PIXELS_PER_TERM = 2  # trusted pixels that a fit needs for each of its terms
 _WORST_CONDITION = 1e13  # of the scaled normal matrix, above which the pixels do not determine the terms
-_MISFIT_FALSE_ALARM = 1e-3  # the probability that noise alone widens the error bars, in the χ² test of the residual
-_HIGHER_ORDERS_FALSE_ALARM = 1e-3  # the probability that noise alone passes for higher orders
-_POOR_FIT = 1.5  # the RMS residual over the noise, above which the fit is reported as poor
-_NOTABLE_SHIFT = 1  # error bars by which higher orders must move a term to be reported
 _ORDERS_BEYOND = 2  # orders fitted on trial, one even and one odd, to see how those left out move the terms
 _SPECTRUM_SIDE = 256  # the most pixels along a side from which the residual's autocorrelation is estimated
 _FEWEST_DEGREES_OF_FREEDOM = 8  # assumed for a pixel's variance, which caps the factor ν / (ν − 4) at 2
@@ -184,9 +181,11 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | 
     findings = [] if result.verdict == GOOD else [finding("doubtful_result", verdict=str(result.verdict))]
     if not port.is_separate:
         findings.insert(0, finding("ports_overlap"))
-    elif (excess := float(np.sqrt(np.mean(residual[fitted] ** 2 / variance[fitted]) / inflation))) > _POOR_FIT:
+    elif (
+        excess := float(np.sqrt(np.mean(residual[fitted] ** 2 / variance[fitted]) / inflation))
+    ) > calibration.POOR_FIT:
         findings.append(finding("poor_wavefront_fit", residual=fit.residual_rms, excess=excess))
-    elif np.any(shift**2 > _NOTABLE_SHIFT**2 * np.diag(noise_covariance)):
+    elif np.any(shift**2 > calibration.NOTABLE_SHIFT**2 * np.diag(noise_covariance)):
         findings.append(finding("higher_orders"))
     return replace(fit, findings=tuple(findings))
 
@@ -210,7 +209,7 @@ def _misfit_variance(residual: Floats, variance: Floats, terms: int) -> float:
     """Return the variance to add to each pixel's for a reduced χ² of 1 (Paule–Mandel), or 0 if noise explains χ²."""
     freedom = len(residual) - terms
     squares = residual**2
-    if np.sum(squares / variance) < chdtri(freedom, _MISFIT_FALSE_ALARM):
+    if np.sum(squares / variance) < chdtri(freedom, calibration.MISFIT_CHANCE):
         return 0.0
     added = 0.0
     for _ in range(_MISFIT_ITERATIONS):  # Newton's method on 1/χ², which is nearly linear in the added variance
@@ -248,7 +247,7 @@ def _shift_by_higher_orders(polynomials: Polynomials, weights: Floats, residual:
     inverse = np.linalg.inv(wider.gram(weights))
     covariance = (inverse @ wider.gram(weights**2 * variance) @ inverse)[count:, count:]
     chi_square = change[count:] @ np.linalg.lstsq(covariance, change[count:])[0]
-    return change[:count] if chi_square > chdtri(len(higher), _HIGHER_ORDERS_FALSE_ALARM) else np.zeros(count)
+    return change[:count] if chi_square > chdtri(len(higher), calibration.HIGHER_ORDERS_CHANCE) else np.zeros(count)
 
 
 def _crosstalk_covariance(port: Port, polynomials: Polynomials, weights: Floats) -> Floats:

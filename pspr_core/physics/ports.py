@@ -6,16 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from .._engine.clouds import CloudMap, Part, find_ports
+from .._engine.clouds import CloudMap, Part, find_clouds, reading_order
 from .._engine.grid import Grid
 from ..errors import PSPRError
+from ..quality import calibration
 from ..result import Result
 from ..types import Aperture, Box, Flags, Floats
 from .port_maps import PortMaps
-
-_EDGE_LEVEL = 0.03  # the share of a cloud's peak at which its box ends
-_DIAGONAL_RATIO = 0.9  # the ports' horizontal over their vertical spread, from which they count from left to right
-_LEVEL_TOLERANCE = 0.5  # in radii of the smallest aperture, within which two ports are level with each other
 
 _FEWEST_EDGE_PIXELS = 6  # on a pupil's outline, to fit a circle to it
 _MOST_EDGE_SCATTER = 0.05  # the outline's scatter over its radius, above which it is no circle
@@ -27,11 +24,7 @@ _NOISE_QUANTILE = 0.25  # a ring is lost in the noise once this quantile of its 
 _FAINTEST_TAIL = 1e-6  # the share of a cloud's peak below which a ring counts as empty
 _SLOPE_RINGS = 4  # the outermost rings from which the tail's slope is extrapolated
 _GAUSSIAN_SLOPE = -1 / 6.5  # of ln(amplitude) against the squared radius, in RMS radii of the core above half the peak
-_TAIL_MARGIN = 2  # a safety factor on a neighbour's tail, which is an extrapolation
 
-_HARMLESS_SHARE = 0.5  # of a pixel's error bar, below which crosstalk is ignored
-_HARMLESS_CROSSTALK = 0.002  # rad, below which crosstalk is ignored whatever the error bar
-_LEAST_CLEAN = 0.65  # the share of a port's fringe that must be free of crosstalk for the port to count as separate
 _MOST_CROSSTALK = 0.5  # rad, above which a pixel of overlapping ports belongs to neither
 
 
@@ -76,31 +69,23 @@ def ports_of(result: Result, apertures: Sequence[Aperture] | None = None) -> lis
             if not result.decomposition.mean[grid.slices(box)].size:
                 raise PSPRError(f"The port {box} holds no pixel of the analysed region; draw it over a cloud.")
     else:
-        signal = result.decomposition.pixel_variance**0.5 if result.mask.all() else result.amplitude * ~result.mask
-        boxes = [grid.box(*part) for part in find_ports(signal)]
+        # Without a fringe, the clouds are where the pixels vary.
+        spread = result.decomposition.pixel_variance**0.5
+        relative_error = np.full(spread.shape, (2 * result.decomposition.kept.sum()) ** -0.5)
+        boxes = [grid.box(*part) for part in find_clouds(spread, relative_error).boxes()]
     ports = [
         _port(box, maps, index if are_found else None, apertures[index] if apertures else None)
         for index, (box, maps) in enumerate(zip(boxes, PortMaps.in_boxes(result, boxes), strict=True))
     ]
     if are_found:
-        ports = _in_reading_order(ports)
+        circles = np.array([port.aperture for port in ports])
+        ports = [ports[index] for index in reading_order(circles[:, :2], circles[:, 2].min())]
     return [replace(port, number=number) for number, port in enumerate(ports, 1)]
 
 
 def port_boxes(result: Result) -> tuple[Box, ...]:
     """Return the ports' boxes in camera pixels: the chosen ones, or else those found in the images."""
     return tuple(port.box for port in ports_of(result))
-
-
-def _in_reading_order(ports: list[Port]) -> list[Port]:
-    """Return the ports sorted along the axis on which they spread most, and level ones along the other axis."""
-    centres = np.array([port.aperture[:2] for port in ports])
-    spreads = np.ptp(centres, axis=0)
-    axis = int(spreads[1] >= _DIAGONAL_RATIO * spreads[0])
-    order = np.argsort(centres[:, axis])
-    tolerance = _LEVEL_TOLERANCE * min(port.aperture[2] for port in ports)
-    lines = np.cumsum(np.diff(centres[order, axis], prepend=-np.inf) > tolerance)
-    return [ports[index] for index in order[np.lexsort((centres[order, 1 - axis], lines))]]
 
 
 def _box_of_aperture(grid: Grid, aperture: Aperture) -> Box:
@@ -116,11 +101,7 @@ def _box_of_aperture(grid: Grid, aperture: Aperture) -> Box:
 def _box_of_cloud(result: Result, index: int) -> Box:
     """Return the bounding box of a cloud, or of its pupil, in camera pixels."""
     clouds = result.clouds
-    cloud = clouds.clouds[index]
-    labels, _ = ndimage.label((clouds.labels == index) & (clouds.smooth > _EDGE_LEVEL * cloud.peak))
-    rows, columns = np.nonzero(labels == labels[cloud.summit])
-    spans = np.array([clouds.rows[[rows.min(), rows.max()]], clouds.columns[[columns.min(), columns.max()]]], float)
-    spans += np.array([-1, 1]) * (clouds.step // 2)
+    spans = clouds.extent(index)
     if pupil := _pupil(clouds, index):
         spans = np.add.outer(pupil[:2], [-pupil[2], pupil[2]])
     sides = [
@@ -176,10 +157,17 @@ def _port(box: Box, maps: PortMaps, cloud: int | None, aperture: Aperture | None
     crosstalk = np.zeros(pixels.shape)
     for other in range(len(clouds.clouds)):
         if other != cloud:
-            crosstalk += _TAIL_MARGIN * _tail_amplitude(clouds, other, maps.samples) / np.maximum(amplitude, 1e-100)
+            crosstalk += (
+                calibration.TAIL_MARGIN * _tail_amplitude(clouds, other, maps.samples) / np.maximum(amplitude, 1e-100)
+            )
     crosstalk = np.minimum(crosstalk, 1)
-    clean = pixels & (crosstalk < np.maximum(_HARMLESS_SHARE * result.gamma_std[maps.samples], _HARMLESS_CROSSTALK))
-    is_separate = bool(amplitude[clean].sum() >= _LEAST_CLEAN * amplitude[pixels].sum())
+    clean = pixels & (
+        crosstalk
+        < np.maximum(
+            calibration.HARMLESS_CROSSTALK_SHARE * result.gamma_std[maps.samples], calibration.HARMLESS_CROSSTALK
+        )
+    )
+    is_separate = bool(amplitude[clean].sum() >= calibration.SEPARATE_PORT_SHARE * amplitude[pixels].sum())
     pixels = clean if is_separate else pixels & (crosstalk < _MOST_CROSSTALK)
     return Port(
         box=box,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..choices import Choices
+from ..quality import calibration
 from ..quality.messages import finding
 from ..result import Result
 from ..types import Aperture, Array, Floats
@@ -15,7 +16,6 @@ from .ports import Port, ports_of
 
 PISTON = (0, 0)
 
-_LEAST_FILLED = 0.6  # the share of the aperture that the port must fill, or else the terms are reported to extrapolate
 _NOTABLE_SIGMAS = 3  # error bars from zero, beyond which a term counts among the `aberrations`
 _COLUMNS: dict[str, type] = {
     "port": int, "row": float, "column": float, "radius": float, "n": int, "m": int, "noll": int, "ansi": int,
@@ -152,7 +152,7 @@ def _fit_aperture(result: Result, port: Port, order: int) -> ZernikeFit | None:
     if (fit := fit_port(result, port, Polynomials(zernike_factors(order), y, x))) is None:
         return None
     filled = np.count_nonzero(fit.weights) * port.maps.pitch**2 / (np.pi * radius**2)
-    if filled < _LEAST_FILLED and port.is_separate:
+    if filled < calibration.APERTURE_FILLED and port.is_separate:
         fit = replace(fit, findings=(*fit.findings, finding("aperture_too_large", filled=filled)))
     variances = np.diag(fit.covariance).copy()
     variances[0] += scan_offset_variance(result)

@@ -1,6 +1,6 @@
 """The numbers that decide a verdict, a flag or an error bar. Each ends with its source:
 
-    runs      set on the simulated runs of benchmarks/accuracy.py and benchmarks/disturbances.py
+    runs      set on the simulated runs of benchmarks/accuracy.py, disturbances.py and wavefront.py
     chance    a false-alarm rate, or follows from one
     theory    follows from the image model
     policy    a choice of what is worth reporting or assuming
@@ -159,3 +159,15 @@ LEAST_NOISE_CORRELATION = 0.015  # its fall from a lag of 1 pixel to one of 3; w
 SHOTS_FOR_MISSPECIFICATION = 40  # the fewest for testing whether a term's scatter depends on θ (policy)
 MISSPECIFICATION_CHI_SQUARE = 30  # with four degrees of freedom, once in 200,000 (chance)
 IMAGE_LAG_SIGMAS = 4.0  # standard deviations, once in 16,000 (chance)
+
+# --- The fit of a port's wavefront ---
+
+POOR_FIT = 1.5  # the RMS residual over the noise, above which the fit is reported as poor (policy)
+MISFIT_CHANCE = 1e-3  # false-alarm rate of the χ² test that widens the terms' error bars (chance)
+HIGHER_ORDERS_CHANCE = 1e-3  # false-alarm rate of the test for higher orders (chance)
+NOTABLE_SHIFT = 1  # error bars by which higher orders must move a term to be reported (policy)
+TAIL_MARGIN = 2  # safety factor on a neighbouring port's tail, which is an extrapolation (policy)
+HARMLESS_CROSSTALK_SHARE = 0.5  # of a pixel's error bar, below which crosstalk is ignored (policy)
+HARMLESS_CROSSTALK = 0.002  # rad, below which it is ignored whatever the error bar (policy)
+SEPARATE_PORT_SHARE = 0.65  # of a port's fringe that must be free of crosstalk for it to be separate (runs)
+APERTURE_FILLED = 0.6  # share of the aperture below which the terms are reported to extrapolate (policy)

@@ -48,7 +48,7 @@ def test_example_pair_choice_and_every_page(visit):
     tab = visit()
     tab.click("Buried fringe", exact=False)
     tab.drawn()
-    tab.see("pc2/pc4 forms a ring")
+    tab.see("pc2/pc4 forms an ellipse")
     assert_map_is(tab.image("phase"), tab.result())
     tab.click("pc1")
     tab.click("pc2")
@@ -275,7 +275,7 @@ def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_pat
 def test_buried_fringe_by_hand(visit, shared_data):
     folder, tab = shared_data / "simulated", visit()
     tab.analyse(folder / "buried-fringe.npz")
-    for numbers, text in (((1, 2), "No phase map."), ((2, 4), "pc2/pc4 forms a ring")):
+    for numbers, text in (((1, 2), "No phase map."), ((2, 4), "pc2/pc4 forms an ellipse")):
         for number in numbers:
             tab.click(f"pc{number}")
             tab.page.wait_for_timeout(500 * (number == numbers[0]))  # the last pair's tiles are redrawn meanwhile

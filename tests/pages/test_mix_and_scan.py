@@ -14,7 +14,7 @@ def test_mixing_in_components_and_refining_without_a_pair(visit, tmp_path):
     tab = visit()
     tab.analyse(tmp_path / "run.npy")
     tab.click("Mix in other components")
-    tab.see("with others mixed in forms a ring")
+    tab.see("with others mixed in forms an ellipse")
     assert tab.result().mix.shape == (2, 8)
     tab.click("Use a plain pair")
     tab.see("Mix in other components")

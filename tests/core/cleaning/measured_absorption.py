@@ -5,7 +5,7 @@ import tifffile
 from astropy.io import fits
 
 from pspr_core import Stack
-from pspr_core.io.absorption import light, signal
+from pspr_core.io.pixels import light, signal
 
 
 def measured_triples(folder):
