@@ -1,4 +1,4 @@
-"""Fixtures for tests that need a browser, a running server or the shared data."""
+"""Fixtures for tests that need a browser, a running server or the shared data, and the markers that they imply."""
 
 import os
 import re
@@ -12,6 +12,15 @@ from pathlib import Path
 import pytest
 
 BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+# A server and a Dask cluster run in other processes, which take seconds to start.
+MARKER_OF_FIXTURE = {"browser": "browser", "start_server": "slow", "cluster": "slow"}
+
+
+def pytest_itemcollected(item):
+    """Mark a test by the fixtures that it uses, directly or through other fixtures."""
+    for fixture, marker in MARKER_OF_FIXTURE.items():
+        if fixture in item.fixturenames:
+            item.add_marker(marker)
 
 
 def pytest_runtest_setup(item):
