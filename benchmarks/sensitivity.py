@@ -51,7 +51,7 @@ def runs(seed: int) -> Iterator[tuple[str, Stack, str | None, bool]]:
     for name in (*STRANGE, *CAMERA_FAULTS):
         yield name, strange_run(name, random.uniform(1, 4), seed, shots=150).stack, None, True
     for name, (keywords, _) in MODELLED.items():
-        yield name, pspr_core.simulate(**ORDINARY | keywords | {"images": 150}, seed=seed).stack, None, True
+        yield name, _simulated(random, **keywords, images=150).stack, None, True
     for shots, phases, _ in product((6, 9, 14, 20, 35, 60), (2, 3, 4, 5, 7, 60), range(2)):
         noise: dict[str, Any] = {"atoms": 10 ** random.uniform(3, 6), "number_noise": 10 ** random.uniform(-3, -0.8)}
         span = (
@@ -59,8 +59,13 @@ def runs(seed: int) -> Iterator[tuple[str, Stack, str | None, bool]]:
             if phases > 4
             else 2 * np.pi * shots / phases
         )
-        keywords: dict[str, Any] = {"images": shots, "span": span, "contrast": 0.6, "shape": (16, 32)} | noise
-        yield f"{phases} phases in {shots} shots", pspr_core.simulate(**keywords, seed=seed).stack, None, False
+        scene: dict[str, Any] = {"images": shots, "span": span, "contrast": 0.6, "shape": (16, 32)} | noise
+        yield (
+            f"{phases} phases in {shots} shots",
+            pspr_core.simulate(**scene, seed=int(random.integers(2**31))).stack,
+            None,
+            False,
+        )
     for _ in range(12):
         yield "two settings", _two_settings(random), None, False
         atoms = 10 ** random.uniform(3, 7)
