@@ -27,6 +27,6 @@ def write_as_shown(
         if isinstance(view, Map):
             draw_map(canvas, area, replace(view, title=view.title or title, window=window))
         elif isinstance(view, Points):
-            draw_points(canvas, area, replace(view, window=window), title, phase_y=view.y_label == "θ (rad)")
+            draw_points(canvas, area, replace(view, window=window), title, phase_y=view.key == "theta")
         else:
             draw_traces(canvas, area, view, title, window)

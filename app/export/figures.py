@@ -99,7 +99,7 @@ def write_comparison(
             *sides, last = canvas.area.columns(1, 1, 1, gap=0.25)
         _side(canvas, sides[0], names[0], first, Alignment())
         lower = _side(canvas, sides[1], names[1], second, comparison.alignment)
-        if difference := difference_map("Second − first", comparison, first.decomposition.grid):
+        if difference := difference_map("difference", "Second − first", comparison, first.decomposition.grid):
             draw_heading(canvas, last, "Difference", 24)
             found, expected = rough_angle(comparison.rms), rough_angle(comparison.expected_rms)
             size = f"RMS {found}; independent noise would give {expected}."
@@ -112,7 +112,7 @@ def _side(canvas: Canvas, area: Area, name: str, result: Result, alignment: Alig
     """One of two compared analyses, in the sign and offset of the first. Returns the area of its map."""
     draw_heading(canvas, area, name, 24)
     below = draw_verdict(canvas, area.inset(top=0.7), result, "")
-    phase = cyclic("Phase map γ", trusted(result, alignment.gamma(result.gamma)), result.decomposition.grid)
+    phase = cyclic("phase", "Phase map γ", trusted(result, alignment.gamma(result.gamma)), result.decomposition.grid)
     if shape_of(phase) < 0.7 and area.width > 5:
         ellipse, lower = below.columns(1.6, 1)
     else:

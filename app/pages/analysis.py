@@ -13,7 +13,7 @@ from pspr_core.method import corrected_coefficients
 from pspr_core.result import has_fringe
 from pspr_core.types import Floats
 
-from ..details.phase_views import PHASE_VIEWS
+from ..details.phase_views import LESS_PISTON, LESS_TILT, UNWRAPPED, WRAPPED
 from ..details.tightening import TightenedRing, tightened_ring
 from ..plots import maps
 from ..plots.images import Viewport
@@ -32,9 +32,11 @@ from .inspector import image_details, pixel_plot
 PAGE = "Analysis"
 _HINT = "tap, or scroll to zoom"
 _PHASE_TITLE = "Phase map γ"
+_PHASE_LABELS = {WRAPPED: "wrapped", UNWRAPPED: "unwrapped", LESS_PISTON: "less piston", LESS_TILT: "less tilt"}
+_ELLIPSE_LABELS = {"raw": "raw", "equal_axes": "equal axes", "corrected": "corrected"}
 _ELLIPSE_VIEWS = {
     "raw": {"corrected": False, "equal_axes": False},
-    "equal axes": {"corrected": False, "equal_axes": True},
+    "equal_axes": {"corrected": False, "equal_axes": True},
     "corrected": {"corrected": True},
 }
 
@@ -103,7 +105,7 @@ def _phase_picture(state: State, viewport: Viewport) -> Picture:
             return
         shown = analysis, view
         state.jobs.cancel("phase")
-        menu.fill(label="View of γ", names=PHASE_VIEWS if result else (), current=view)
+        menu.fill(label="View of γ", labels=_PHASE_LABELS if result else {}, current=view)
         phase.box.note = "" if not result else _HINT if result.verdict == "good" else "doubtful"
         if result is None:
             why = analysis.result.verdict.reasons[0] if analysis.result else analysis.problem
@@ -150,8 +152,9 @@ def _scatter(state: State) -> Any:
             bar.hide()
         else:
             bar.describe(points.palette, points.colour_limits, points.colour_label)
-        current = "corrected" if display.corrected and result else "equal axes" if display.equal_axes else "raw"
-        menu.fill(label="View of the ellipse", names=list(_ELLIPSE_VIEWS)[: 3 if result else 2], current=current)
+        current = "corrected" if display.corrected and result else "equal_axes" if display.equal_axes else "raw"
+        offered = {view: label for view, label in _ELLIPSE_LABELS.items() if result or view != "corrected"}
+        menu.fill(label="View of the ellipse", labels=offered, current=current)
         note = ring_widths(ring) if ring else "tap or lasso"
         card.param.update(title="Ellipse" if result else "No ellipse", note=note)
 
@@ -170,12 +173,12 @@ def _scatter(state: State) -> Any:
 
 def _trace(state: State) -> Any:
     plot = PointPlot(phase_y=True)
-    names = ["all shots", "one pixel"]
+    labels = {"shots": "all shots", "pixel": "one pixel"}
 
     def turn(name: str) -> None:
-        card.shown = names.index(name)
+        card.shown = list(labels).index(name)
         card.figure_id = plots[card.shown].figure.id
-        switch.fill(names=names, current=name)
+        switch.fill(labels=labels, current=name)
 
     def refresh() -> None:
         result = state.ring_result
@@ -198,7 +201,7 @@ def _trace(state: State) -> Any:
         restore_zoom(state, one)
     state.follow(refresh, "analysis", "display", page=PAGE, later=True)
     _follow_live(state, plot, place_live)
-    state.follow(lambda: turn(names[state.pixel is not None]), "pixel", page=PAGE)
+    state.follow(lambda: turn("shots" if state.pixel is None else "pixel"), "pixel", page=PAGE)
     select_shots(state, plot, PAGE)
     return card
 

@@ -13,7 +13,7 @@ from ..plots import maps
 from ..plots.images import Viewport
 from ..plots.points import PointPlot, ellipse_points
 from ..state.saving import Saving
-from ..state.series import PAGE, SERIES_VIEW
+from ..state.series import PAGE, SERIES_VIEW, SWITCH
 from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
@@ -24,13 +24,15 @@ from ..widgets.uploader import Uploader
 from .exports import Exports
 from .series import series_view
 
+_ROLES = {"reference": "Reference", "current": "On screen"}
+
 
 def compare_page(state: State, exports: Exports) -> Any:
-    builders = {
-        "two analyses": partial(_two_analyses, state, exports),
-        SERIES_VIEW: partial(series_view, state, exports),
+    views = {
+        "two_analyses": ("two analyses", partial(_two_analyses, state, exports)),
+        SERIES_VIEW: ("a series", partial(series_view, state, exports)),
     }
-    switch, body = switched_views(state, PAGE, builders)
+    switch, body = switched_views(state, PAGE, SWITCH, views)
     return Container("switched", switch, body)
 
 
@@ -47,24 +49,24 @@ def _two_analyses(state: State, exports: Exports) -> Any:
     def refresh() -> None:
         first, second = (analysis.result if analysis else None for analysis in (state.reference, state.analysis))
         comparison = pspr_core.compare(first, second) if first and second else None
-        sides = zip(
-            ("Reference", "On screen"), (state.reference, state.analysis), phases, rings, ring_cards, strict=True
-        )
+        sides = zip(_ROLES, (state.reference, state.analysis), phases, rings, ring_cards, strict=True)
         for role, analysis, picture, ring, card in sides:
             result, missing = (
                 analysis.result if analysis else None,
                 "No phase map without a ring." if analysis else "Choose a reference.",
             )
             drawn = maps.phase_map(result) if result and has_fringe(result) else None
-            if drawn and result and comparison and role == "On screen":
-                drawn = maps.cyclic("", maps.trusted(result, comparison.gamma), drawn.grid)
-            picture.show(drawn, f"{role}: γ", missing)
+            if drawn and result and comparison and role == "current":
+                drawn = maps.cyclic("aligned_phase", "", maps.trusted(result, comparison.gamma), drawn.grid)
+            picture.show(drawn, f"{_ROLES[role]}: γ", missing)
             picture.box.note = analysis.name if analysis else ""
             points = ellipse_points(analysis.decomposition, analysis.pair, result) if analysis else None
-            ring.show(points and replace(points, subject=role))
+            ring.show(points and replace(points, key=f"{role}_ellipse"))
             note = f"{result.method}, {result.verdict}" if result else ""
-            card.param.update(title=f"{role}: ellipse", note=note, cover="" if analysis else " ")
-        drawn = maps.difference_map("", comparison, second.decomposition.grid) if second and comparison else None
+            card.param.update(title=f"{_ROLES[role]}: ellipse", note=note, cover="" if analysis else " ")
+        drawn = None
+        if second and comparison:
+            drawn = maps.difference_map("difference", "", comparison, second.decomposition.grid)
         difference.show(drawn, "On screen minus reference", comparison.remark if comparison else " ")
         rows, columns = state.analysis.decomposition.grid.shape if state.analysis else (1, 2)
         layout.variant = maps.shape_in_words(columns / rows) if state.reference else "alone"

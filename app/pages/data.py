@@ -63,7 +63,7 @@ def _example_picture(name: str) -> str:
     keywords: dict[str, Any] = {**EXAMPLES[name], "images": 1, "shape": (64, 128), "disturbances": None}
     truth = pspr_core.simulate(**keywords)
     gamma = np.where(truth.density > _CLOUD_EDGE * truth.density.max(), truth.gamma, np.nan)
-    return data_url(map_png(maps.cyclic("", gamma, Grid.within((64, 128), None, 1))))
+    return data_url(map_png(maps.cyclic("example", "", gamma, Grid.within((64, 128), None, 1))))
 
 
 def _browsable_folder(state: State) -> Path | None:

@@ -21,7 +21,12 @@ from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, chart
 from .shot_browser import ShotBrowser
 
-_SHOT_TITLES = ("Raw image", "Model", "Residual", "Full phase θ + γ")
+_SHOT_TITLES = {
+    "shot_image": "Raw image",
+    "shot_model": "Model",
+    "shot_residual": "Residual",
+    "shot_phase": "Full phase θ + γ",
+}
 
 
 def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, list[Picture]]:
@@ -36,7 +41,7 @@ def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, lis
         if (analysis := state.analysis) is None:
             return
         result, shot = state.ring_result, state.shot
-        switch.fill(names=["maps", "one shot"], current="maps" if shot is None else "one shot")
+        switch.fill(labels={"maps": "maps", "shot": "one shot"}, current="maps" if shot is None else "shot")
         if shot is None:
             makers = (maps.contrast_map, maps.error_map, maps.background_map, maps.amplitude_map)
             card.param.update(title="Model", note="", cover="" if result else "No model without a ring.")
@@ -45,9 +50,9 @@ def image_details(state: State, viewport: Viewport, page: str) -> tuple[Any, lis
             return
         card.param.update(title=f"Shot {shot}", note=_describe(analysis, result, shot), cover="")
         no_model = "This shot is left out." if result else "No model without a ring."
-        for picture, title, drawn in zip(pictures, _SHOT_TITLES, _shot_maps(analysis, result, shot), strict=True):
-            needs_raw = analysis.stack is None and title in ("Raw image", "Residual")
-            picture.show(drawn, title, "Not in a result file." if needs_raw else no_model)
+        for picture, key, drawn in zip(pictures, _SHOT_TITLES, _shot_maps(analysis, result, shot), strict=True):
+            needs_raw = analysis.stack is None and key in ("shot_image", "shot_residual")
+            picture.show(drawn, _SHOT_TITLES[key], "Not in a result file." if needs_raw else no_model)
 
     switch = Fragment("switch", pick=pick)
     card = Container(
@@ -73,14 +78,16 @@ def _describe(analysis: Analysis, result: Result | None, shot: int) -> str:
 def _shot_maps(analysis: Analysis, result: Result | None, shot: int) -> list[maps.Map | None]:
     found = analysis.decomposition
     grid, unit = found.grid, maps.signal_unit(found)
-    raw = None if analysis.stack is None else maps.linear("", shot_image(found, analysis.stack, shot), grid, unit)
+    raw = None
+    if analysis.stack is not None:
+        raw = maps.linear("shot_image", "", shot_image(found, analysis.stack, shot), grid, unit)
     if result is None or not found.kept[shot]:
         return [raw, None, None, None]
-    model = maps.linear("", result.rebuild(shot), grid, unit)
-    phase = maps.cyclic("", maps.trusted(result, result.phase(shot)), grid)
+    model = maps.linear("shot_model", "", result.rebuild(shot), grid, unit)
+    phase = maps.cyclic("shot_phase", "", maps.trusted(result, result.phase(shot)), grid)
     if raw is None:
         return [None, model, None, phase]
-    residual = maps.diverging("", raw.values - model.values, grid, unit)
+    residual = maps.diverging("shot_residual", "", raw.values - model.values, grid, unit)
     return [raw, replace(model, low=raw.low, high=raw.high), residual, phase]
 
 
@@ -119,7 +126,8 @@ def pixel_plot(state: State, page: str) -> tuple[Any, PointPlot]:
         def read(progress: Progress) -> Points:
             fringe, turn = pixel_fringe(result, stack, place), np.linspace(-np.pi, np.pi, 121)
             curve = np.column_stack([turn, fringe.cosine(turn)])
-            return Points(result.theta, fringe.intensity, "θ (rad)", label, analysis.decomposition.kept, curve=curve)
+            kept = analysis.decomposition.kept
+            return Points(result.theta, fringe.intensity, "θ (rad)", label, kept, curve=curve, key="pixel_fringe")
 
         def tighten(points: Points, progress: Progress) -> Points:
             after = tightened_pixel(result, points.y, place, progress)

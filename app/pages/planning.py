@@ -36,10 +36,12 @@ def planning_page(state: State) -> Any:
             return
         found = analysis.decomposition
         errors = true_errors(result, truth, found.source.options["simulate"].get("contrast", 1.0))
-        truth_map.show(maps.cyclic("True γ", maps.trusted(result, truth.gamma), found.grid))
-        error_map.show(maps.diverging("γ: reconstruction minus truth", 1e3 * errors.gamma, found.grid, "mrad"))
+        truth_map.show(maps.cyclic("true_phase", "True γ", maps.trusted(result, truth.gamma), found.grid))
+        title = "γ: reconstruction minus truth"
+        error_map.show(maps.diverging("true_phase_error", title, 1e3 * errors.gamma, found.grid, "mrad"))
         labels = "true θ (rad)", "error (mrad)"
-        plot.show(Points(truth.theta, 1e3 * errors.theta, *labels, found.kept, y_std=1e3 * result.theta_std))
+        std = 1e3 * result.theta_std
+        plot.show(Points(truth.theta, 1e3 * errors.theta, *labels, found.kept, y_std=std, key="true_theta_error"))
         layout.variant = "results"
         rows = {"True error": errors.rms, "Error bar": errors.error_bar, "Projection-noise limit": errors.limit}
         in_mrad = [(label, 1e3 * theta, 1e3 * gamma) for label, (theta, gamma) in rows.items()]

@@ -99,7 +99,10 @@ class PortBoxes:
             Trace(result.theta, port.counts, curve=(turn, port.cosine(turn))) if result else Trace(shots, port.counts)
             for port in ports
         ]
-        self.traces = Traces(traces, "θ (rad)" if result else "shot", f"sum ({signal_unit(found)})", bool(result))
+        self.traces = Traces(
+            traces, "θ (rad)" if result else "shot", f"sum ({signal_unit(found)})", bool(result),
+            key="port_sums", axes_key="theta" if result else "shot",
+        )  # fmt: skip
         self.origin = "from the components" if analysis.stack is None else "the usual analysis"
         self._changed()
 

@@ -104,7 +104,9 @@ def _add_file(state: State, option: str, paths: list[Any]) -> None:
 
 def _thumbnail(frame: Array) -> str:
     rows, columns = frame.shape
-    return data_url(map_png(maps.linear("", frame, Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000))
+    return data_url(
+        map_png(maps.linear("preview", "", frame, Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000)
+    )
 
 
 def _first_roles(frames: int) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ class _SeriesView:
         self.state, self.exports, self.work, viewport = state, exports, SeriesWork(state, self._show), Viewport()
         self.place = 1  # the first map that has a difference to show
         self.stepper = Fragment("series_steps", place=self._step_to)
-        self.reference = ViewSwitch(state, "series reference")
+        self.reference = ViewSwitch(state, "series_reference")
         self.map, self.difference = (
             Picture(state, viewport, "card picture-card", (tool,), most_pixels=140_000)
             for tool in (self.stepper, self.reference.fragment)
@@ -95,7 +95,7 @@ class _SeriesView:
             remarks=series.findings if series else (), doubts=answers.series_doubts(series) if series else (),
         )  # fmt: skip
         self.stepper.fill(place=self.place, count=len(series.results) if series else 0)
-        against = self.reference.show([_FIRST, _PREVIOUS])
+        against = self.reference.show({_FIRST: "first", _PREVIOUS: "previous"})
         if series is None:
             self.map.show(None, "γ", "No series yet.")
             self.difference.show(None, "Difference")

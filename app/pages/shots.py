@@ -31,7 +31,8 @@ from .exports import Exports
 from .theta_signal import theta_signal_view
 
 PAGE = "Shots"
-_EACH_SHOT, _SIGNAL = ("each shot", "θ as a signal")
+_EACH_SHOT = "each_shot"
+_SIGNAL = "signal"
 _NO_COLUMN = ""
 _MOST_COLUMNS = 4
 
@@ -39,6 +40,7 @@ _MOST_COLUMNS = 4
 class _ShotPlot(NamedTuple):
     """One value for each shot."""
 
+    key: str
     title: str
     note: str
     axis_label: str
@@ -48,9 +50,12 @@ class _ShotPlot(NamedTuple):
 
 
 def shots_page(state: State, exports: Exports) -> Any:
-    builders = {_EACH_SHOT: partial(_each_shot, state), _SIGNAL: partial(theta_signal_view, state, exports, PAGE)}
+    views = {
+        _EACH_SHOT: ("each shot", partial(_each_shot, state)),
+        _SIGNAL: ("θ as a signal", partial(theta_signal_view, state, exports, PAGE)),
+    }
     switch, body = switched_views(
-        state, PAGE, builders, lambda: _SIGNAL if state.analysis and state.analysis.choices.scan else _EACH_SHOT
+        state, PAGE, "shots", views, lambda: _SIGNAL if state.analysis and state.analysis.choices.scan else _EACH_SHOT
     )
     return Container("shots", _columns(state, switch), body)
 
@@ -71,12 +76,13 @@ def _each_shot(state: State) -> Any:
             cards.append(plot_card(state, plots[-1]))
             select_shots(state, plots[-1], PAGE)
         found, shots = result.decomposition, np.arange(len(result.theta), dtype=float)
-        blank = against_column(Points(shots, shots, "shot", "", found.kept, result.flagged), found.values, column)
+        blank = Points(shots, shots, "shot", "", found.kept, result.flagged, key="", axes_key="shot")
+        blank = against_column(blank, found.values, column)
         ends = (np.fmin.reduce(blank.x), np.fmax.reduce(blank.x), np.nan)
-        for plot, card, (title, note, label, values, limits, std) in zip(plots, cards, contents, strict=False):
+        for plot, card, (key, title, note, label, values, limits, std) in zip(plots, cards, contents, strict=False):
             card.param.update(title=title, note=note)
             lines = np.reshape([(end, limit) for limit in limits if np.isfinite(limit) for end in ends], (-1, 2))
-            plot.show(replace(blank, y=values, y_label=label, curve=lines, y_std=std, subject=title))
+            plot.show(replace(blank, y=values, y_label=label, curve=lines, y_std=std, key=key))
         if len(grid.items) != len(contents):
             grid.param.update(items=cards[: len(contents)], variables=_arrangement(len(contents)))
 
@@ -93,14 +99,16 @@ def _arrangement(plots: int) -> dict[str, int]:
 def _health_plots(result: Result) -> Iterator[_ShotPlot]:
     health, unit = result.health, signal_unit(result.decomposition)
     note, limit = f"pair explains {percent(health.explained_variance)}", health.thresholds.image_residual
-    yield _ShotPlot("Image residual", note, f"RMS ({unit})", health.shots.image_residual, (limit,))
+    yield _ShotPlot("image_residual", "Image residual", note, f"RMS ({unit})", health.shots.image_residual, (limit,))
     note, limit = f"{percent(health.ellipse_scatter)} RMS", 100 * health.thresholds.ellipse_residual
-    yield _ShotPlot("Off the ellipse", note, "% of the radius", 100 * health.shots.ellipse_residual, (-limit, limit))
+    residual = 100 * health.shots.ellipse_residual
+    yield _ShotPlot("ellipse_residual", "Off the ellipse", note, "% of the radius", residual, (-limit, limit))
     if (miss := result.theta_minus_scan) is None:
         note = f"typically {milliradians(result.typical_theta_std)}"
-        yield _ShotPlot("Error bar of θ", note, "mrad", 1e3 * result.theta_std)
+        yield _ShotPlot("theta_error", "Error bar of θ", note, "mrad", 1e3 * result.theta_std)
     else:
-        yield _ShotPlot(signal_name(result), f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
+        key = "theta_minus_flipped_scan" if result.choices.flip else "theta_minus_scan"
+        yield _ShotPlot(key, signal_name(result), f"{significant(1e3 * scan_rms(result))} mrad RMS", "rad", miss)
 
 
 def _term_plots(result: Result) -> Iterator[_ShotPlot]:
@@ -112,7 +120,7 @@ def _term_plots(result: Result) -> Iterator[_ShotPlot]:
             unit = signal_unit(result.decomposition) if term.unit == SIGNAL else term.unit
             note = f"spread {significant(term_spread(refined, term.name), 2)}"
             values, std = refined.columns[term.name], refined.columns.get(f"{term.name}_std")
-            yield _ShotPlot(sentence_case(term.label), note, unit, values, std=std)
+            yield _ShotPlot(f"term_{term.name}", sentence_case(term.label), note, unit, values, std=std)
 
 
 def _columns(state: State, switch: Any) -> Any:

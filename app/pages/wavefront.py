@@ -30,7 +30,11 @@ from .exports import Exports
 from .port_boxes import PortBoxes
 
 PAGE = "Wavefront"
-_RESIDUAL, _SUMS, _CUT_AXES = "residual", "sums", {"cut x": 1, "cut y": 0}
+_RESIDUAL = "residual"
+_SUMS = "sums"
+_CUT_AXES = {"cut_x": 1, "cut_y": 0}
+_DETAIL_LABELS = {_RESIDUAL: "residual", "cut_x": "cut x", "cut_y": "cut y", _SUMS: "sums"}
+_BIAS_LABELS = {"bias": "bias", "acceleration": "m/s²", "phase": "phase", "contrast": "contrast"}
 _MOST_APERTURES = 8
 
 
@@ -59,7 +63,7 @@ class _WavefrontPage:
     def __init__(self, state: State, exports: Exports) -> None:
         self.state, self.fitted, viewport = state, _Fitted(), Viewport()
         self.bias_switch = ViewSwitch(state, "bias")
-        self.detail_switches = [ViewSwitch(state, "wavefront detail") for _ in range(2)]
+        self.detail_switches = [ViewSwitch(state, "wavefront_detail") for _ in range(2)]
         self.map, self.residual = (
             Picture(state, viewport, "card picture-card", tools, axes=True, most_pixels=140_000)
             for tools in ((), (self.detail_switches[0].fragment,))
@@ -152,14 +156,13 @@ class _WavefrontPage:
         result, curves = self.fitted.result, self.fitted.curves
         self.bias_card.cover = self.fitted.problem
         if result and curves:
-            views = {"bias": "bias", "m/s²": "acceleration", "phase": "phase", "contrast": "contrast"}
-            offered = [view for view, name in views.items() if getattr(curves[0], name) is not None]
-            view = self.bias_switch.show(offered, "m/s²" if "m/s²" in offered else "")
-            self.bias.show(physics.bias_traces(result, curves, views[view]))
+            offered = {view: label for view, label in _BIAS_LABELS.items() if getattr(curves[0], view) is not None}
+            view = self.bias_switch.show(offered, physics.bias_quantity(curves))
+            self.bias.show(physics.bias_traces(result, curves, view))
 
     def _show_detail(self) -> None:
         result, fits, problem = self.fitted.result, self.fitted.fits, self.fitted.problem
-        view, _ = (switch.show([_RESIDUAL, *_CUT_AXES, _SUMS]) for switch in self.detail_switches)
+        view, _ = (switch.show(_DETAIL_LABELS) for switch in self.detail_switches)
         self.detail.shown = int(view != _RESIDUAL)
         if view == _RESIDUAL:
             self.residual.show(maps.wavefront_residual_map(fits) if fits else None, "Residual", problem)

@@ -1,6 +1,5 @@
 """Each image with its colours and labels, whatever draws it. Row 0 is at the top."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,18 +14,18 @@ from pspr_core.types import Array, Box
 from ..details.closeups import pixel_scatter, port_residuals, ports_without, scaled_component, unwrapped_ports
 from ..details.phase_views import clear_span, phase_in_view
 from ..details.summaries import stray_level
-from ..formatting import box_in_words, percent, phase_unit, significant
+from ..formatting import percent, phase_unit, significant
 from ..state.display import IMAGE_ZOOM, Window
 
 _HIGHEST_CONTRAST = 1.2  # on the colour scale; more than 1 is noise, or a background that was subtracted too well
 _NOISE_STRENGTH = 1.15  # a pattern of pure noise has 1, give or take a tenth
 _COLOUR_QUANTILES = (0.001, 0.999)  # a few hot pixels must not set the colour scale
 _COLOUR_SAMPLE = 16_000  # pixels, enough for those quantiles
-_PHASE_TITLES = {
-    "wrapped": "Phase map γ",
-    "unwrapped": "Phase map γ unwrapped",
-    "less piston": "Phase map γ less each port's piston",
-    "less tilt": "Phase map γ less each port's tilt",
+_PHASE_KEYS_AND_TITLES = {
+    "wrapped": ("phase", "Phase map γ"),
+    "unwrapped": ("phase_unwrapped", "Phase map γ unwrapped"),
+    "less piston": ("phase_less_piston", "Phase map γ less each port's piston"),
+    "less tilt": ("phase_less_tilt", "Phase map γ less each port's tilt"),
 }
 
 
@@ -35,9 +34,10 @@ class Map:
     """`values` cover `grid` and are NaN where masked. `palette` is a key of `style.PALETTES`.
 
     `wraps` marks a wrapped phase, and `pixel_size` is a camera pixel's in µm. A view opens on the user's `window`, or
-    else zoomed to `focus`.
+    else zoomed to `focus`. The user's colours are saved under `key`, which must stay when the title is reworded.
     """
 
+    key: str
     title: str
     values: Array
     grid: Grid
@@ -52,7 +52,8 @@ class Map:
 
     @property
     def zoom_name(self) -> str:
-        return f"{IMAGE_ZOOM} of {box_in_words(self.grid.region)}"
+        """The key of the saved zoom, which all maps of one region share."""
+        return IMAGE_ZOOM + "_".join(map(str, self.grid.region))
 
     @property
     def in_sight(self) -> Window:
@@ -63,11 +64,6 @@ class Map:
         sizes = np.ptp(whole, axis=1) * min(np.max(np.ptp(wanted, axis=1) / np.ptp(whole, axis=1)), 1)
         top, left = np.clip(wanted.mean(axis=1) - sizes / 2, whole[:, 0], whole[:, 1] - sizes) - 0.5
         return float(left), float(left + sizes[1]), float(top + sizes[0]), float(top)
-
-    @property
-    def name(self) -> str:
-        """What a look is kept under: the title without the figures that follow it."""
-        return re.split(" ·|[:,] ", self.title)[0]
 
     @property
     def edges(self) -> tuple[float, float, float, float]:
@@ -128,19 +124,19 @@ class Map:
         return int(min(np.ceil(np.sqrt(self.values.size / most_pixels)), *self.values.shape))
 
 
-def linear(title: str, values: Array, grid: Grid, unit: str, from_zero: bool = False) -> Map:
+def linear(key: str, title: str, values: Array, grid: Grid, unit: str, from_zero: bool = False) -> Map:
     low, high = _span(values)
     low = 0 if from_zero else low
-    return Map(title, values, grid, "linear", low, high if high > low else low + 1, unit)
+    return Map(key, title, values, grid, "linear", low, high if high > low else low + 1, unit)
 
 
-def diverging(title: str, values: Array, grid: Grid, unit: str) -> Map:
+def diverging(key: str, title: str, values: Array, grid: Grid, unit: str) -> Map:
     reach = max(map(abs, _span(values))) or 1.0
-    return Map(title, values, grid, "diverging", -reach, reach, unit)
+    return Map(key, title, values, grid, "diverging", -reach, reach, unit)
 
 
-def cyclic(title: str, values: Array, grid: Grid) -> Map:
-    return Map(title, values, grid, "cyclic", -np.pi, np.pi, "rad", wraps=True)
+def cyclic(key: str, title: str, values: Array, grid: Grid) -> Map:
+    return Map(key, title, values, grid, "cyclic", -np.pi, np.pi, "rad", wraps=True)
 
 
 def length_unit(grid: Grid, pixel_size: float | None) -> tuple[str, float]:
@@ -165,51 +161,55 @@ def signal_unit(decomposition: Decomposition) -> str:
 
 
 def mean_map(decomposition: Decomposition) -> Map:
-    return linear("Mean image", decomposition.mean, decomposition.grid, signal_unit(decomposition))
+    return linear("mean", "Mean image", decomposition.mean, decomposition.grid, signal_unit(decomposition))
 
 
 def whole_frame_map(decomposition: Decomposition, frame: Array) -> Map:
     grid = Grid.within(decomposition.grid.camera_shape, None, 1)
-    return linear("Whole frame", frame, grid, signal_unit(decomposition))
+    return linear("whole_frame", "Whole frame", frame, grid, signal_unit(decomposition))
 
 
 def component_map(decomposition: Decomposition, number: int) -> Map:
     title = f"pc{number} · {percent(decomposition.explained_variance[number - 1])}"
-    drawn = diverging(title, scaled_component(decomposition, number), decomposition.grid, signal_unit(decomposition))
+    values = scaled_component(decomposition, number)
+    drawn = diverging(f"component_{number}", title, values, decomposition.grid, signal_unit(decomposition))
     return replace(drawn, palette="stretched")
 
 
 def phase_map(result: Result, view: str = "wrapped") -> Map:
-    phase, grid, title = phase_in_view(result, view), result.decomposition.grid, _PHASE_TITLES[view]
+    phase = phase_in_view(result, view)
+    grid = result.decomposition.grid
+    key, title = _PHASE_KEYS_AND_TITLES[view]
     if view == "wrapped":
-        return cyclic(title, phase, grid)
+        return cyclic(key, title, phase, grid)
     low, high = clear_span(phase, result)
     if view == "unwrapped":
-        return Map(title, phase, grid, "linear", low, high, "rad")
+        return Map(key, title, phase, grid, "linear", low, high, "rad")
     reach = max(-low, high)
-    return Map(title, phase, grid, "diverging", -reach, reach, "rad")
+    return Map(key, title, phase, grid, "diverging", -reach, reach, "rad")
 
 
 def error_map(result: Result) -> Map:
     values = trusted(result, 1e3 * result.gamma_std)
-    return linear("Error bar of γ", values, result.decomposition.grid, "mrad", from_zero=True)
+    return linear("phase_error", "Error bar of γ", values, result.decomposition.grid, "mrad", from_zero=True)
 
 
 def contrast_map(result: Result) -> Map:
     values = trusted(result, result.contrast)
     level = stray_level(result)
     title = f"Contrast, lowered by a background of {level:.3g}" if level else "Contrast"
-    drawn = linear(title, values, result.decomposition.grid, "B / A", from_zero=True)
+    drawn = linear("contrast", title, values, result.decomposition.grid, "B / A", from_zero=True)
     return replace(drawn, high=min(drawn.high, _HIGHEST_CONTRAST))
 
 
 def background_map(result: Result) -> Map:
-    return linear("Background A", result.background, result.decomposition.grid, signal_unit(result.decomposition))
+    unit = signal_unit(result.decomposition)
+    return linear("background", "Background A", result.background, result.decomposition.grid, unit)
 
 
 def amplitude_map(result: Result) -> Map:
     found = result.decomposition
-    return linear("Amplitude B", result.amplitude, found.grid, signal_unit(found), from_zero=True)
+    return linear("amplitude", "Amplitude B", result.amplitude, found.grid, signal_unit(found), from_zero=True)
 
 
 def unwrapped_map(fits: Sequence[ZernikeFit], in_waves: bool = False, removed: Collection[int] = ()) -> Map:
@@ -217,17 +217,17 @@ def unwrapped_map(fits: Sequence[ZernikeFit], in_waves: bool = False, removed: C
     terms = [term for term in fits[0].coefficients if term != PISTON and noll_number(term) in removed]
     less = zernike_name(terms[0]) if len(terms) == 1 else f"{len(terms)} terms"
     (values, grid), (unit, scale) = ports_without(fits, [PISTON, *terms]), phase_unit(in_waves)
-    return diverging("γ unwrapped, less piston" + f" and {less}" * bool(terms), scale * values, grid, unit)
+    return diverging("wavefront", "γ unwrapped, less piston" + f" and {less}" * bool(terms), scale * values, grid, unit)
 
 
 def wavefront_map(fits: Sequence[Wavefront]) -> Map:
-    return diverging("γ unwrapped, less piston", *unwrapped_ports(fits), "rad")
+    return diverging("wavefront", "γ unwrapped, less piston", *unwrapped_ports(fits), "rad")
 
 
 def wavefront_residual_map(fits: Sequence[Wavefront | ZernikeFit]) -> Map:
     values, grid = port_residuals(fits)
     fitted = f"order {fits[0].order}" if isinstance(fits[0], ZernikeFit) else "six terms"
-    return diverging(f"Left after the fit, to {fitted}", 1e3 * values, grid, "mrad")
+    return diverging("wavefront_residual", f"Left after the fit, to {fitted}", 1e3 * values, grid, "mrad")
 
 
 def series_map(series: Series, index: int) -> Map | None:
@@ -236,21 +236,21 @@ def series_map(series: Series, index: int) -> Map | None:
     if not has_fringe(result):
         return None
     gamma = series.difference(index, first_with_fringe(series)).gamma
-    return cyclic(f"γ: {series.labels[index]}", trusted(result, gamma), result.decomposition.grid)
+    return cyclic("series_phase", f"γ: {series.labels[index]}", trusted(result, gamma), result.decomposition.grid)
 
 
 def series_difference_map(series: Series, index: int, reference: int) -> Map | None:
     if index == reference:
         return None
     title, grid = f"Difference: less {series.labels[reference]}", series.results[index].decomposition.grid
-    return difference_map(title, series.difference(index, reference), grid)
+    return difference_map("series_difference", title, series.difference(index, reference), grid)
 
 
-def difference_map(title: str, comparison: Comparison, grid: Grid) -> Map | None:
+def difference_map(key: str, title: str, comparison: Comparison, grid: Grid) -> Map | None:
     if comparison.difference is None:
         return None
     reach = comparison.clear_reach
-    return Map(title, comparison.difference, grid, "diverging", -reach, reach, "rad")
+    return Map(key, title, comparison.difference, grid, "diverging", -reach, reach, "rad")
 
 
 def first_with_fringe(series: Series) -> int:
@@ -261,21 +261,23 @@ def cleaning_maps(found: Decomposition, step: CleaningStep | None) -> tuple[Map,
     """Before and after a step, in the same colours. Without one, the mean image and the pixels' scatter."""
     unit = signal_unit(found)
     if step is None:
-        return mean_map(found), linear("Each pixel's standard deviation", pixel_scatter(found), found.grid, unit)
+        scatter = linear("pixel_std", "Each pixel's standard deviation", pixel_scatter(found), found.grid, unit)
+        return mean_map(found), scatter
     top, bottom, left, _ = step.box
     binning = (bottom - top) // len(step.after)
     rows, columns = (size * binning for size in step.after.shape)
     grid = Grid(found.grid.camera_shape, (top, top + rows, left, left + columns), binning)
-    after = linear(f"After: {step.shown}", step.after, grid, unit)
+    after = linear("after_cleaning", f"After: {step.shown}", step.after, grid, unit)
     if step.name == "offset":
-        return linear(f"Before: {step.shown}", step.before, grid, unit), after
-    return replace(after, title=f"Before: {step.shown}", values=step.before), after
+        return linear("before_cleaning", f"Before: {step.shown}", step.before, grid, unit), after
+    return replace(after, key="before_cleaning", title=f"Before: {step.shown}", values=step.before), after
 
 
 def residual_pattern_maps(result: Result) -> list[Map]:
     found = result.decomposition
     return [
         diverging(
+            f"residual_pattern_{number}",
             f"Residual pattern {number}: "
             + (f"{significant(strength, 2)} times the noise" if strength > _NOISE_STRENGTH else "only noise"),
             pattern,

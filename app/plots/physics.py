@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pspr_core import BiasCurve, Result, Series, ThetaSignal
-from pspr_core.physics import Term, zernike_name
+from pspr_core.physics import Term, noll_number, zernike_name
 from pspr_core.types import Floats
 
 from ..details.closeups import PhaseCut
 from ..formatting import phase_unit
 from .maps import length_unit
-from .points import Points, column_axis
+from .points import Points, column_axis, column_key
 from .traces import Trace, Traces
 
 BIAS_LABELS = {
@@ -37,7 +37,13 @@ def bias_traces(result: Result, curves: Sequence[BiasCurve], quantity: str) -> T
         curve.number: Trace(scale * curve.radius, getattr(curve, quantity), getattr(curve, f"{quantity}_std"))
         for curve in curves
     }
-    return Traces(_in_port_order(traces), f"detector radius ({unit})", BIAS_LABELS[quantity])
+    return Traces(
+        _in_port_order(traces),
+        f"detector radius ({unit})",
+        BIAS_LABELS[quantity],
+        key=f"detector_{quantity}",
+        axes_key=unit,
+    )
 
 
 def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
@@ -46,7 +52,7 @@ def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
         cut.number: Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
         for cut in cuts
     }
-    return Traces(_in_port_order(traces), f"{axis} ({unit})", "γ less piston (rad)")
+    return Traces(_in_port_order(traces), f"{axis} ({unit})", "γ less piston (rad)", key=f"cut_{axis}", axes_key=unit)
 
 
 def signal_points(result: Result, signal: ThetaSignal) -> Points:
@@ -54,7 +60,7 @@ def signal_points(result: Result, signal: ThetaSignal) -> Points:
     shots = np.arange(len(signal.unwrapped), dtype=float)
     return Points(
         shots, signal.unwrapped, "shot", "unwrapped (rad)", result.decomposition.kept, result.flagged, signal.std,
-        curve=np.column_stack([shots, signal.line])[[0, -1]],
+        curve=np.column_stack([shots, signal.line])[[0, -1]], key="signal",
     )  # fmt: skip
 
 
@@ -62,21 +68,28 @@ def histogram_traces(signal: ThetaSignal) -> Traces:
     counts, edges, expected = signal.histogram()
     centres = (edges[1:] + edges[:-1]) / 2
     measured = Trace(centres, counts.astype(float), label="measured", width=edges[1] - edges[0])
-    return Traces([measured, _prediction(centres, expected)], "phase (rad)", "shots")
+    return Traces([measured, _prediction(centres, expected)], "phase (rad)", "shots", key="histogram")
 
 
 def allan_traces(signal: ThetaSignal) -> Traces:
     tau, unit = (signal.tau * signal.seconds_per_shot, "s") if signal.seconds_per_shot else (signal.tau, "shots")
     measured = Trace(tau, 1e3 * signal.allan, label="measured", bounds=1e3 * signal.allan_bounds)
     predicted = _prediction(tau, 1e3 * signal.allan_expected)
-    return Traces([measured, predicted], f"averaging time τ ({unit})", "deviation (mrad)", is_log=True)
+    return Traces(
+        [measured, predicted], f"averaging time τ ({unit})", "deviation (mrad)", is_log=True,
+        key="allan", axes_key="seconds" if signal.seconds_per_shot else "shots",
+    )  # fmt: skip
 
 
 def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
     (unit, scale), (place, label) = phase_unit(in_waves), column_axis(series.name, series.values)
     x = place(series.values)
     trends = (scale * np.array(series.trend(term, port)) for port in range(len(series.apertures)))
-    return Traces([Trace(x, y, std, (x, y)) for y, std in trends], label, f"{zernike_name(term)} ({unit})")
+    return Traces(
+        [Trace(x, y, std, (x, y)) for y, std in trends], label, f"{zernike_name(term)} ({unit})",
+        key=f"trend_{noll_number(term)}_{'waves' if in_waves else 'rad'}",
+        axes_key=column_key(series.name, series.values),
+    )  # fmt: skip
 
 
 def _in_port_order(traces: dict[int, Trace]) -> list[Trace]:

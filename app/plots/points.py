@@ -1,7 +1,7 @@
 """Plots with a point for each shot."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from pspr_core.result import has_fringe
 from pspr_core.types import Array, Flags, Floats
 
 from ..details.tightening import TightenedRing
-from ..state.display import Window
+from ..state.display import Window, zoom_key
 from .base import blank_figure, colour_bar, number_format, phase_ticks, plain
 from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, SOLID, WARNING
 from .zoom import Zoom
@@ -29,7 +29,8 @@ class Points:
 
     `colour` holds values for `palette`, a key of `style.PALETTES`; without it all points look alike.
     `tightened` holds x and y, as (2, shots), without the disturbances that a refinement has fitted.
-    `subject` tells plots with the same labels apart, and `window` is the part that an export shows.
+    `window` is the part that an export shows. The user's zoom is saved under `key`, which names the plot, and
+    `axes_key`, which names the choice of axes if there is one. Both must stay when a label is reworded.
     """
 
     x: Floats
@@ -45,12 +46,14 @@ class Points:
     palette: str = "linear"
     equal_axes: bool = False
     tightened: Floats | None = None
-    subject: str = ""
     window: Window | None = None
+    _: KW_ONLY
+    key: str
+    axes_key: str = ""
 
     @property
     def zoom_name(self) -> str:
-        return f"{self.subject} {self.y_label} against {self.x_label}{', to scale' * self.equal_axes}".strip()
+        return zoom_key(self.key, self.axes_key, "to_scale" if self.equal_axes else "")
 
     @property
     def opacity(self) -> float:
@@ -74,10 +77,12 @@ def ellipse_points(
     """A pair's coefficients. Only a ring gets its ellipse, and can be corrected onto the unit circle."""
     x, y = found.points(pair).T
     labels = (f"pc{pair[0]} coefficient", f"pc{pair[1]} coefficient")
+    axes_key = f"{pair[0]}_{pair[1]}"
     if result and result.mix is not None:
         (x, y), labels = result.points.T, ("first mix of components", "second mix of components")
+        axes_key = "mix"
     if result is None or result.ellipse is None or not has_fringe(result):
-        return Points(x, y, *labels, found.kept)
+        return Points(x, y, *labels, found.kept, key="ellipse", axes_key=axes_key)
     turn = np.linspace(-np.pi, np.pi, 181)
     ellipse = tightened.ellipse if tightened else result.ellipse
     curve = ellipse.at(turn)
@@ -90,16 +95,20 @@ def ellipse_points(
         places = corrected_coefficients(result.points, result.ellipse)
         x, y, labels = places.real, places.imag, ("corrected, cos θ", "corrected, sin θ")
         curve = np.column_stack([np.cos(turn), np.sin(turn)])
+        axes_key = "corrected"
     return Points(
         x, y, *labels, found.kept, result.flagged,
         curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic",
-        equal_axes=corrected, tightened=after.T if tightened else None,
+        equal_axes=corrected, tightened=after.T if tightened else None, key="ellipse", axes_key=axes_key,
     )  # fmt: skip
 
 
 def theta_points(result: Result) -> Points:
     frames = np.arange(len(result.theta), dtype=float)
-    return Points(frames, result.theta, "shot", "θ (rad)", result.decomposition.kept, result.flagged, result.theta_std)
+    return Points(
+        frames, result.theta, "shot", "θ (rad)", result.decomposition.kept, result.flagged, result.theta_std,
+        key="theta", axes_key="shot",
+    )  # fmt: skip
 
 
 def column_axis(name: str, column: Array) -> tuple[Callable[[Array], Floats], str]:
@@ -109,11 +118,23 @@ def column_axis(name: str, column: Array) -> tuple[Callable[[Array], Floats], st
         key = ", ".join(f"{place} {kind}" for kind, place in places.items())
         label = f"{name}: {key}" if len(key) < _LONGEST_KEY else f"{name}, in sorted order"
         return lambda values: np.array([places.get(value, np.nan) for value in values.tolist()], float), label
-    known, base = column[np.isfinite(column)], 0.0
-    if known.size and 0 < np.ptp(known) < _NARROW_RANGE * np.abs(known).max():
-        base = round(float(known.min()), -int(np.ceil(np.log10(np.ptp(known)))))
+    base = _axis_base(column)
     label = f"{name} {'−' if base > 0 else '+'} {abs(base):.15g}" if base else name
     return lambda values: values - base if values.dtype.kind == "f" else np.full(len(values), np.nan), label
+
+
+def column_key(name: str, column: Array) -> str:
+    """Return the `axes_key` for a column along x. It holds the subtracted base, as another base moves the points."""
+    base = _axis_base(column) if column.dtype.kind == "f" else 0.0
+    return f"{name}@{base:.15g}" if base else name
+
+
+def _axis_base(column: Floats) -> float:
+    """Return the round number to subtract from values in a narrow range, or else 0."""
+    known = column[np.isfinite(column)]
+    if known.size and 0 < np.ptp(known) < _NARROW_RANGE * np.abs(known).max():
+        return round(float(known.min()), -int(np.ceil(np.log10(np.ptp(known)))))
+    return 0.0
 
 
 def against_column(points: Points, values: Mapping[str, Array], name: str) -> Points:
@@ -121,7 +142,7 @@ def against_column(points: Points, values: Mapping[str, Array], name: str) -> Po
     if name not in values:
         return points
     place, label = column_axis(name, values[name])
-    return replace(points, x=place(values[name]), x_label=label)
+    return replace(points, x=place(values[name]), x_label=label, axes_key=column_key(name, values[name]))
 
 
 class PointPlot:
@@ -228,7 +249,7 @@ class PointPlot:
 def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:
     """The columns of a `PointPlot`'s sources: the shots, the curve, the left-out, the flagged and the tightened."""
     nothing = np.zeros(0)
-    points = points or Points(nothing, nothing, "", "", nothing.astype(bool))
+    points = points or Points(nothing, nothing, "", "", nothing.astype(bool), key="")
     y, std = np.where(points.kept, points.y, np.nan), 0 if points.y_std is None else points.y_std
     colour = np.full(len(y), np.nan) if points.colour is None else points.colour
     size = np.full(len(y), np.clip(130 / np.sqrt(len(y) + 1), 2.5, 9), np.float32)

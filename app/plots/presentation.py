@@ -19,7 +19,7 @@ from .style import PALETTES
 
 def styled(drawn: Map, display: Display, pixel_size: float | None, found: Decomposition | None) -> Map:
     """With the colours, limits and zoom chosen for it, axes in the pixel's size, and a focus on `found`'s atoms."""
-    look = display.looks.get(drawn.name, Look())
+    look = display.looks.get(drawn.key, Look())
     low, high = (auto if own is None else own for auto, own in ((drawn.low, look.low), (drawn.high, look.high)))
     if low >= high:  # the automatic limit has moved past the chosen one
         span = drawn.high - drawn.low

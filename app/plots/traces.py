@@ -1,7 +1,7 @@
 """A few coloured traces in one plot, such as one for each port."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bokeh.models.annotations.legends import Legend, LegendItem
 
 from pspr_core.types import Floats
 
+from ..state.display import zoom_key
 from .base import blank_figure, number_format, phase_ticks, plain
 from .style import PORT_COLOURS
 from .zoom import Zoom
@@ -46,13 +47,16 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """With `phase_x`, x is ticked in π. `is_log` is for both axes."""
+    """With `phase_x`, x is ticked in π. `is_log` is for both axes. `key` and `axes_key` are as in `Points`."""
 
     traces: Sequence[Trace]
     x_label: str
     y_label: str
     phase_x: bool = False
     is_log: bool = False
+    _: KW_ONLY
+    key: str
+    axes_key: str = ""
 
     @property
     def labels(self) -> list[str]:
@@ -84,7 +88,7 @@ class TracePlot:
         self.view = view
         self.figure.xaxis[0].update(axis_label=plain(view.x_label), **self._tickers[view.phase_x])
         self.figure.yaxis.axis_label = view.y_label
-        self.zoom.follow(f"ports' {view.y_label} against {view.x_label}")
+        self.zoom.follow(zoom_key(view.key, view.axes_key))
         while len(self._sources) < len(view.traces):
             self._add_trace()
         nothing, labels = Trace(np.zeros(0), np.zeros(0)), view.labels

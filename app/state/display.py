@@ -7,8 +7,13 @@ from typing import Any
 Window = tuple[float, float, float, float]
 """The (left, right, bottom, top) of what is in sight."""
 
-IMAGE_ZOOM = "images"
-"""How the name of the zoom begins that all images of one region share."""
+IMAGE_ZOOM = "images/"
+"""How the key of the zoom begins that all images of one region share."""
+
+
+def zoom_key(*parts: str) -> str:
+    """Return a plot's key in `Display.zooms`, such as "ellipse/1_2", from the parts that are not empty."""
+    return "/".join(filter(None, parts))
 
 
 @dataclass(frozen=True)
@@ -22,17 +27,18 @@ class Look:
 
 @dataclass(frozen=True)
 class Display:
-    """
+    """What is saved here is named by keys, never by words on the screen. To change a key, extend `migration.py`.
+
     Attributes
     ----------
     corrected, equal_axes : whether the ellipse is mapped onto the unit circle, and else whether it is drawn to scale.
     colour_by, x_axis : names of per-shot columns.
-    phase_view : one of `pspr_core.derived.PHASE_VIEWS`, or empty for the one that suits the result.
+    phase_view : one of `details.phase_views.PHASE_VIEWS`, or empty for the one that suits the result.
     in_waves : whether the Zernike terms are in waves instead of radians.
     removed_terms, trend_term : Noll numbers: of the terms ticked off the map, and of the one that a series follows.
     split_by, split_every : the column and the block size that make a series of this run, or empty and 0.
-    views : what a page or card with a switch shows, by its name.
-    looks : by the name of the image.
+    views : the key of the view that a switch shows, by the switch's key.
+    looks : by the `key` of a map.
     zooms : by the `zoom_name` of a map or a plot.
     """
 

@@ -9,6 +9,7 @@ from pspr_core import Progress, Result
 from . import analysis as steps
 from .analysis import Analysis
 from .display import Display
+from .series import SWITCH
 from .tab_state import Notice, State
 from .workspace import Saved, Workspace
 
@@ -67,7 +68,7 @@ class Saving:
             return steps.from_result_file(source.name, source) if isinstance(source, Path) else self._load(source)[1]
 
         def finish(analysis: Analysis) -> None:
-            self._state.switch_view("Compare", "")  # the first, which has the reference
+            self._state.switch_view(SWITCH, "")  # the first, which has the reference
             self._state.param.update(reference=analysis, page="Compare")
 
         self._state.jobs.start("reference", compute, finish)

@@ -11,14 +11,16 @@ from .analysis import NO_RAW_IMAGES, Analysis
 from .tab_state import Run, State
 from .workspace import Workspace
 
-PAGE, SERIES_VIEW = "Compare", "a series"
+PAGE = "Compare"
+SWITCH = "compare"
+SERIES_VIEW = "series"
 _SHARED_BY_RUNS = ("apertures", "zernike_order")
 _WITHOUT_NEW_FIT = {name: getattr(Choices(), name) for name in (*_SHARED_BY_RUNS, "mask_threshold", "ports")}
 
 
 def take_suggested_split(state: State) -> None:
     if state.result and (split := suggested_split(state.result)):
-        views = {**state.display.views, PAGE: SERIES_VIEW}
+        views = {**state.display.views, SWITCH: SERIES_VIEW}
         state.change_display(split_by=split.by or "", split_every=split.every or 0, views=views)
         state.page = PAGE
 

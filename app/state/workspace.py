@@ -26,6 +26,8 @@ from typing import Any
 from pspr_core import PSPRError
 from pspr_core.io import atomic_write
 
+from .migration import migrated_view
+
 FORMAT_VERSION = 3
 ENTRY = "entry.json"
 LONGEST_NAME = 200
@@ -178,26 +180,18 @@ def _write_entry(saved: Saved) -> None:
         file.write(json.dumps(entry, indent=2).encode())
 
 
-def _from_version_1(entry: Mapping[str, Any]) -> dict[str, Any]:
-    """Its view was the display choices alone, and its page always showed γ wrapped."""
-    view = dict(entry.get("view", {}))
-    return {**entry, "view": view if "display" in view else {"display": {"phase_view": "wrapped", **view}}}
-
-
 def _read_entry(home: Path) -> Saved:
     damaged = "That saved analysis is damaged; restore it from a backup, or save it again."
     try:
         entry = json.loads((home / ENTRY).read_bytes())
         if entry["format_version"] > FORMAT_VERSION:
             raise PSPRError("That analysis was saved by a newer PSPR; update PSPR to open it.")
-        if entry["format_version"] == 1:
-            entry = _from_version_1(entry)
         saved = Saved(
             id=home.name,
             name=str(entry["name"]),
             saved_at=datetime.fromisoformat(entry["saved_at"]).astimezone(UTC),
             summary=str(entry.get("summary", "")),
-            view=dict(entry.get("view", {})),
+            view=migrated_view(dict(entry.get("view", {})), entry["format_version"]),
             thumbnail=base64.b64decode(entry.get("thumbnail", "")),
             result_path=home / Path(entry["result"]).name,
         )
@@ -207,6 +201,6 @@ def _read_entry(home: Path) -> Saved:
         raise
     except FileNotFoundError as error:
         raise PSPRError(_GONE) from error
-    except (OSError, ValueError, LookupError, TypeError, OverflowError) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         raise PSPRError(damaged) from error
     return saved

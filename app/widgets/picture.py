@@ -98,7 +98,7 @@ class Picture:
 
     def _wanted_style(self) -> _Style:
         display, analysis, drawn = self._state.display, self._state.analysis, self._drawn
-        look, window = (display.looks.get(drawn.name), display.zooms.get(drawn.zoom_name)) if drawn else (None, None)
+        look, window = (display.looks.get(drawn.key), display.zooms.get(drawn.zoom_name)) if drawn else (None, None)
         return look, window, analysis.choices.pixel_size if analysis else None
 
     def _follow_style(self, *events: Any) -> None:
@@ -121,9 +121,10 @@ class Picture:
     def _change_look(self, changes: dict[str, Any]) -> None:
         if self._drawn is None:
             return
-        looks, name = self._state.display.looks, self._drawn.name
-        look = replace(looks.get(name, Look()), **known_fields(Look, changes))
+        looks = self._state.display.looks
+        key = self._drawn.key
+        look = replace(looks.get(key, Look()), **known_fields(Look, changes))
         if look.low is not None and look.high is not None and look.low >= look.high:
             self._state.fail("The lower colour limit must be below the upper one.")
         else:
-            self._state.change_display(looks={**looks, name: look})
+            self._state.change_display(looks={**looks, key: look})

@@ -1,6 +1,6 @@
 """A few named views, of which the display remembers one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..state.tab_state import State
@@ -9,29 +9,37 @@ from .fragment import Fragment
 
 
 class ViewSwitch:
-    def __init__(self, state: State, name: str) -> None:
-        self._state, self._name = state, name
-        self.fragment = Fragment("switch", pick=lambda view: state.switch_view(name, view))
+    def __init__(self, state: State, key: str) -> None:
+        self._state = state
+        self._key = key
+        self.fragment = Fragment("switch", pick=lambda view: state.switch_view(key, view))
 
-    def show(self, views: Sequence[str], usual: str = "") -> str:
-        """Offer these views, and return the chosen one: else the `usual`, or the first."""
-        chosen = self._state.display.views.get(self._name, "")
-        chosen = chosen if chosen in views else usual or views[0]
-        self.fragment.fill(names=views, current=chosen)
+    def show(self, labels: Mapping[str, str], usual: str = "") -> str:
+        """Offer views, as labels by key, and return the chosen key: else the `usual`, or the first."""
+        chosen = self._state.display.views.get(self._key, "")
+        chosen = chosen if chosen in labels else usual or next(iter(labels))
+        self.fragment.fill(labels=labels, current=chosen)
         return chosen
 
 
 def switched_views(
-    state: State, page: str, builders: Mapping[str, Callable[[], Any]], usual: Callable[[], str] = str
+    state: State,
+    page: str,
+    key: str,
+    views: Mapping[str, tuple[str, Callable[[], Any]]],
+    usual: Callable[[], str] = str,
 ) -> tuple[Fragment, Container]:
-    """A page's switch, and the body that it switches. A view is built when it is first shown."""
-    switch, slots = ViewSwitch(state, page), {name: Container("slot") for name in builders}
+    """Return a page's switch and its body. `views` has a label and a builder by key; each is built when first shown."""
+    switch = ViewSwitch(state, key)
+    slots = {view: Container("slot") for view in views}
+    labels = {view: label for view, (label, _) in views.items()}
     body = Container("stack", *slots.values(), shown=0)
 
     def refresh() -> None:
-        view = switch.show(list(builders), usual())
-        slots[view].items = slots[view].items or [builders[view]()]
-        body.shown = list(builders).index(view)
+        view = switch.show(labels, usual())
+        _, build = views[view]
+        slots[view].items = slots[view].items or [build()]
+        body.shown = list(views).index(view)
 
     state.follow(refresh, "analysis", "display", page=page)
     return switch.fragment, body

@@ -82,8 +82,8 @@ def test_a_disk_that_takes_nothing_is_told(tmp_path):
 
 
 def test_a_zoom_is_no_step_to_undo_and_only_that_of_the_images_outlives_new_components(driver, tmp_path):
-    state, images = driver.state, {"images of rows 0–15, columns 0–31": (1.0, 9.0, 5.0, 1.0)}
-    zooms = images | {"θ (rad) against shot": (0.0, 9.0, -1.0, 1.0)}
+    state, images = driver.state, {"images/0_16_0_32": (1.0, 9.0, 5.0, 1.0)}
+    zooms = images | {"theta/shot": (0.0, 9.0, -1.0, 1.0)}
     state.choose(flip=True)
     driver.settle()
     for name, window in zooms.items():

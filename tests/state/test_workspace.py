@@ -17,7 +17,7 @@ from pspr_app.state.display import Display, Look
 from pspr_app.state.workspace import Workspace
 from pspr_core import PSPRError
 
-SAMPLE_ZOOM = "images of rows 0–5, columns 0–11"
+SAMPLE_ZOOM = "images/0_6_0_12"
 ODD_NAME = """../<b>"θ"</b> $='1'"""
 
 
@@ -112,7 +112,7 @@ def opened_sample(version, folder):
     ("version", "display"),
     [
         (1, Display(phase_view="wrapped")),
-        (2, Display(phase_view="less tilt", looks={"Contrast": Look("grey", 0.5)}, zooms={SAMPLE_ZOOM: (1, 9, 5, 1)})),
+        (2, Display(phase_view="less tilt", looks={"contrast": Look("grey", 0.5)}, zooms={SAMPLE_ZOOM: (1, 9, 5, 1)})),
     ],
 )
 def test_each_released_version_opens_whole(tmp_path, version, display):

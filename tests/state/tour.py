@@ -1,0 +1,136 @@
+"""A walk past every map and plot of the pages, without a browser. It runs on the release at 04991eb too."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pspr_app.pages import analysis, cleaning, compare, noise, planning, region, shots, wavefront
+from pspr_app.pages.exports import Exports
+from pspr_app.plots.points import PointPlot
+from pspr_app.plots.traces import TracePlot
+from pspr_app.state import analysis as steps
+from pspr_app.widgets.fragment import Fragment
+from pspr_app.widgets.picture import Picture
+from pspr_core import Choices
+
+SHOTS = 60
+
+
+def example():
+    options = {"images": SHOTS, "shape": (16, 32), "number_noise": 0.1, "movement": (0.3, 0.3)}
+    stack, truth = steps.simulated(options, lambda *_: None)
+    columns = {
+        "scan": truth.theta,
+        "chirp": 25e6 + np.arange(SHOTS) % 2,
+        "t + 1": np.arange(SHOTS, dtype=float),
+        "state": np.array(["up", "down"] * (SHOTS // 2)),
+    }
+    stack = replace(stack, values=columns)
+    return replace(steps.from_stack("Example", stack, Choices(), lambda *_: None), truth=truth)
+
+
+class Tour:
+    def __init__(self, driver, monkeypatch):
+        self.driver = driver
+        self.state = driver.state
+        self.parts = {}
+        for kind in (Picture, PointPlot, TracePlot, Fragment):
+            monkeypatch.setattr(kind, "__init__", self._recording(kind.__init__))
+
+    def _recording(self, construct):
+        def record(part, *args, **options):
+            construct(part, *args, **options)
+            self.parts.setdefault(self.state.page, []).append(part)
+
+        return record
+
+    def plots(self):
+        """Return the pictures and plots of the page in front that show something."""
+        self.driver.settle()
+        plots = [part for part in self.parts[self.state.page] if not isinstance(part, Fragment)]
+        return [part for part in plots if getattr(part, "plot", part).view is not None]
+
+    def stops(self):
+        """Put each page and view in front in turn, and yield a name for it."""
+        for name in self._stops():
+            yield f"{self.state.page}: {name}"
+
+    def _turn_to(self, page, build, *args):
+        self.state.page = page
+        build(self.state, *args)
+        self.driver.settle()
+
+    def _pick(self, place, macro="switch", action="pick", among=0):
+        """Click a button of one of the page's fragments."""
+        self.driver.settle()
+        fragment = [part for part in self.parts[self.state.page] if getattr(part, "_macro", "") == macro][among]
+        values = [text.split('"')[0] for text in fragment.html.split(f'data-action="{action}" data-value="')[1:]]
+        fragment._actions[action](values[place])
+
+    def _choose(self, **choices):
+        self.state.choose(**choices)
+        self.driver.settle()
+
+    def _stops(self):
+        state = self.state
+        show = state.change_display
+        exports = Exports(state, None)
+        self._turn_to("Analysis", analysis.analysis_page)
+        for view in ("wrapped", "unwrapped", "less piston", "less tilt"):
+            show(phase_view=view, corrected=view == "unwrapped", equal_axes=view == "less tilt", x_axis="")
+            yield view
+        state.param.update(shot=3, pixel=(8, 8))
+        self._pick(0, "gallery", "look")
+        yield "a shot, a pixel and the mean"
+        for column in ("chirp", "t + 1", "state"):
+            show(x_axis=column)
+            yield column
+        self._turn_to("All pairs", region.region_editor)
+        state.adjusting_region = True
+        yield "region"
+        state.adjusting_region = False
+        self._turn_to("Cleaning", cleaning.cleaning_page)
+        yield "no step"
+        self._turn_to("Plan a run", planning.planning_page)
+        yield "errors"
+        self._turn_to("Noise", noise.noise_page)
+        yield "patterns"
+        self._turn_to("Wavefront", wavefront.wavefront_page, exports)
+        yield "as it opens"
+        for unit, choices in (("px", {}), ("µm", {"pixel_size": 5.0, "k_eff": 1.6e7, "pulse_separation": 0.1})):
+            self._choose(**choices)
+            for place in range(4):
+                self._pick(place - 1)
+                self._pick(place, among=1)
+                yield f"view {place} in {unit}"
+        state.reference = state.analysis
+        self._turn_to("Compare", compare.compare_page, exports)
+        yield "as it opens"
+        self._pick(0)
+        yield "two analyses"
+        self._pick(1)
+        for term, column in ((4, ""), (5, "chirp"), (7, "state")):
+            show(trend_term=term, in_waves=term == 5, split_by=column, split_every=0 if column else SHOTS // 2)
+            self._pick(1, among=1)
+            yield f"term {term}"
+        self._turn_to("Shots", shots.shots_page, exports)
+        yield "as it opens"
+        self._pick(0)
+        yield "state"
+        show(x_axis="")
+        for choices in ({"scan": "scan"}, {"flip": True}, {"method": "refined"}):
+            self._choose(**choices)
+            yield ", ".join(choices)
+        self._pick(1)
+        yield "signal"
+        state.page = "Cleaning"  # `choose` would drop the zooms, as the components change
+        state.analysis = steps.with_choices(state.analysis, Choices(offset=1.0), lambda *_: None)
+        yield "offset"
+
+
+def as_shown(plot):
+    """Return the colours and the window that a picture is drawn with, or a plot's window."""
+    if isinstance(plot, Picture):
+        drawn = plot.plot.view
+        return [drawn.palette, drawn.low, drawn.high, drawn.window and list(drawn.window)]
+    return plot.figure.tags[1:]
