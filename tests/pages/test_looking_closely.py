@@ -73,7 +73,7 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     zoomed = tab.in_sight("ellipse")
     assert zoomed[1] - zoomed[0] == pytest.approx(0.8 * (whole[1] - whole[0]))
     entries = partial(server.workspace.glob, ".recent/*/*/entry.json")
-    assert eventually(lambda: any("against pc1" in path.read_text() for path in entries()))
+    assert eventually(lambda: any("ellipse/1_2" in path.read_text() for path in entries()))
     tab.page.reload()
     tab.drawn()
     assert tab.in_sight("phase") == pytest.approx([11.02, 62.22, 28.3, 2.7])
