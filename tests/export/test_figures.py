@@ -44,7 +44,7 @@ def rasterised(path, request):
     return picture
 
 
-@pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])
+@pytest.mark.parametrize("suffix", [".png", pytest.param(".svg", marks=pytest.mark.browser), ".pdf"])
 @pytest.mark.parametrize(("plot", "drawn"), [("summary", phase_map), ("contrast", contrast_map)])
 def test_a_bright_corner_stays_in_place(plot, drawn, suffix, tmp_path, request):
     path = tmp_path / f"figure{suffix}"
@@ -95,7 +95,7 @@ def test_long_headlines_keep_their_last_figure(tmp_path):
 
 
 def test_a_plot_is_saved_with_its_colours_limits_and_zoom(tmp_path):
-    display = Display(looks={"Contrast": Look("fire", 0.1, 1.2)})
+    display = Display(looks={"contrast": Look("fire", 0.1, 1.2)})
     drawn = Presentation(cornered(), display).styled(contrast_map(cornered()))
     assert (drawn.palette, drawn.low, drawn.high) == ("fire", 0.1, 1.2)
     write_as_shown(cornered(), tmp_path / "whole.png", drawn, "", (-0.5, 47.5, 23.5, -0.5))
