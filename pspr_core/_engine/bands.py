@@ -1,4 +1,4 @@
-"""Work on large maps band by band, so that its temporaries stay small and in the processor's cache."""
+"""Arithmetic on large maps in bands of rows, so that its temporary arrays stay in the processor's cache."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +9,17 @@ import numpy as np
 from ..types import Array
 from .threads import in_threads
 
-_BAND_PIXELS, _BAND_VALUES = 2**16, 2**19
+_BAND_PIXELS = 2**16
+_BAND_VALUES = 2**19
 
 
 def by_bands(function: Callable[..., Array], *maps: Array, margin: int = 0) -> Array:
-    """`function(*maps)`, for a function that looks at most `margin` rows away. All are (..., rows, columns)."""
-    rows, bands = maps[0].shape[-2], bands_of(maps[0], 8 * margin)
+    """Return `function(*maps)`, computed in threads on bands of rows.
+
+    The maps and the result are (..., rows, columns). The function may look at most `margin` rows away.
+    """
+    rows = maps[0].shape[-2]
+    bands = bands_of(maps[0], 8 * margin)
     if len(bands) == 1:
         return function(*maps)
 
@@ -33,7 +38,7 @@ def by_bands(function: Callable[..., Array], *maps: Array, margin: int = 0) -> A
 
 
 def precisely_by_bands(function: Callable[..., Array], *maps: Array) -> Array:
-    """Like `by_bands`, but it computes in double precision, and rounds to that of the first map."""
+    """Return `function(*maps)`, computed by bands in double precision and rounded to the first map's precision."""
     single = np.finfo(maps[0].dtype).bits == 32
 
     def rounded(*parts: Array) -> Array:
@@ -44,7 +49,7 @@ def precisely_by_bands(function: Callable[..., Array], *maps: Array) -> Array:
 
 
 def summed_by_bands(function: Callable[..., Any], *maps: Array) -> Array:
-    """For a function that sums over the pixels, which it gets flat and in double precision."""
+    """Return the sum of `function` over bands of the maps, which it gets as (..., pixels) in double precision."""
 
     def sum_over(band: slice) -> Any:
         return function(*(_in_double(image[..., band, :]).reshape(*image.shape[:-2], -1) for image in maps))
@@ -53,7 +58,7 @@ def summed_by_bands(function: Callable[..., Any], *maps: Array) -> Array:
 
 
 def bands_of(images: Array, fewest_rows: int = 1, multiple: int = 1) -> list[slice]:
-    """Their heights are equal multiples of `multiple`, but for the last."""
+    """Return slices that cut the rows into bands of equal height, a multiple of `multiple`; the last may be lower."""
     rows = images.shape[-2]
     height = max(min(_BAND_PIXELS // images.shape[-1], _BAND_VALUES * rows // max(images.size, 1)), fewest_rows, 1)
     height = math.ceil(rows / max(rows // height, 1) / multiple) * multiple

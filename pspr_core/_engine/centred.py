@@ -1,4 +1,4 @@
-"""The stack less its mean, as a (frames × pixels) matrix that is only ever met block by block."""
+"""Products with the centred stack X, the (frames, pixels) matrix of the frames minus their mean, block by block."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,17 @@ _MOST_GAPS = 0.05  # a pixel that lacks a value in a larger share of the shots i
 
 @dataclass(frozen=True, eq=False)
 class Centred:
-    """`mean` is flat, in the working precision, and NaN for a dropped pixel. With `gaps`, NaN counts as the mean."""
+    """The centred stack X, which is never held in memory.
+
+    `mean` is flat, in the working precision, and NaN for a dropped pixel. With `gaps`, a NaN value counts as the mean.
+    """
 
     passes: Passes
     mean: Array
     gaps: bool
 
     def whole(self) -> Array:
-        """The matrix itself, for a stack that is small enough."""
+        """Return X as a (frames, pixels) array, for a stack that is small enough."""
         matrix = np.zeros((len(self.passes.images), self.mean.size), self.mean.dtype)
         for block, tiles, _ in self.passes.on_tiles(_copies, self.mean, self.gaps, lambda block: ()):
             for part, tile in tiles:
@@ -28,7 +31,7 @@ class Centred:
         return matrix
 
     def times(self, patterns: Array, step: str, progress: Progress) -> tuple[Floats, Floats]:
-        """Every frame's product with each row of `patterns`, as (frames, patterns), and its product with itself."""
+        """Return X·patternsᵀ as (frames, patterns), and each frame's squared norm."""
         total = np.zeros((len(self.passes.images), len(patterns) + 1))
         patterns = patterns.astype(self.mean.dtype, copy=False)
         for block, part, share in self.passes.on_tiles(
@@ -39,7 +42,7 @@ class Centred:
         return total[:, :-1], total[:, -1]
 
     def combined(self, weights: Floats, step: str, progress: Progress) -> Array:
-        """The frames summed with each column of `weights`, as (columns, pixels)."""
+        """Return weightsᵀ·X as (columns, pixels): a weighted sum of the frames for each column of `weights`."""
         total = np.zeros((weights.shape[1], self.mean.size), self.mean.dtype)
         rows = np.ascontiguousarray(weights.T, self.mean.dtype)
         for block, part, share in self.passes.on_tiles(
@@ -49,26 +52,30 @@ class Centred:
             progress(step, share)
         return total
 
-    def apply_gram(self, weights: Floats, step: str, progress: Progress) -> "Round":
-        """`combined`, and `times` of that. Where it can, it does both on each tile while that is in the cache."""
+    def apply_gram(self, weights: Floats, step: str, progress: Progress) -> "GramProducts":
+        """Return the products of `weights` with Xᵀ and with the Gram matrix X·Xᵀ.
+
+        If a block can hold all frames, one pass does both, on each tile while that is in the cache.
+        """
         if not self.passes.can_take_all_frames:
             images = self.combined(weights, step, part_of(progress, 0, 2))
-            return Round(weights, images, *self.times(images, step, part_of(progress, 1, 2)))
+            return GramProducts(weights, images, *self.times(images, step, part_of(progress, 1, 2)))
         images = np.zeros((weights.shape[1], self.mean.size), self.mean.dtype)
-        rows, total = np.ascontiguousarray(weights.T, images.dtype), np.zeros((len(weights), len(images) + 1))
+        rows = np.ascontiguousarray(weights.T, images.dtype)
+        total = np.zeros((len(weights), len(images) + 1))
         for _, part, share in self.passes.on_tiles(
             _apply_gram, self.mean, self.gaps, lambda block: (rows, images[:, block.pixels]), all_frames=True
         ):
             total += part
             progress(step, share)
-        return Round(weights, images, total[:, :-1], total[:, -1])
+        return GramProducts(weights, images, total[:, :-1], total[:, -1])
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class GramProducts:
     """One round of Lanczos iteration on X: for `directions` Q, the `images` (XᵀQ)ᵀ and the `products` X·XᵀQ.
 
-    `squares` are each frame's product with itself.
+    `squares` holds each frame's squared norm.
     """
 
     directions: Floats
@@ -79,27 +86,29 @@ class Round:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """What the first pass finds.
+    """The sums from the first pass over a stack.
 
-    `pixel_squares` sums the squared distance from the mean over the kept frames. `frame_gaps` counts missing values.
-    On request, it also gives the `gram` matrix of the frames less any one image, or the `first_round` of Lanczos.
+    `pixel_squares` sums each pixel's squared deviation from the mean over the kept frames. `frame_gaps` counts each
+    frame's missing values. On request there is also the `gram` matrix of the frames minus a common image, or the
+    `first_round` of Lanczos iteration.
     """
 
     mean: Array
     pixel_squares: Array
     frame_gaps: Floats
     gram: Floats | None
-    first_round: Round | None
+    first_round: GramProducts | None
 
 
-def moments(
+def sum_moments(
     passes: Passes, kept: Flags, guess: Array, progress: Progress, gram: bool = False, directions: Floats | None = None
 ) -> Moments:
-    """Sum the stack about `guess`, a flat image close to the mean.
+    """Return the stack's moments from one pass, summed about `guess`, a flat image close to the mean.
 
     For `gram` or `directions`, one block must hold all frames. Each direction sums to 0 over the kept frames.
     """
-    all_frames, count = gram or directions is not None, int(kept.sum())
+    all_frames = gram or directions is not None
+    count = int(kept.sum())
     rows = np.array([kept, *(() if directions is None else directions.T)], guess.dtype)
     by_pixel = np.zeros((2 + len(rows), guess.size), guess.dtype)
     by_frame = np.zeros((len(kept), 2 + (len(kept) if gram else len(rows))))
@@ -120,25 +129,31 @@ def moments(
     scales = np.broadcast_to(np.float32(1), guess.shape) if passes.weights is None else passes.weights
     maps = (flat.reshape(*flat.shape[:-1], *passes.grid.shape) for flat in (by_pixel[:3], guess, scales))
     mean, squares = by_bands(about_the_mean, *maps).reshape(2, -1)
-    frame_gaps, frame_squares, products, first_round = by_frame[:, 0], by_frame[:, 1], by_frame[:, 2:], None
+    frame_gaps = by_frame[:, 0]
+    frame_squares = by_frame[:, 1]
+    products = by_frame[:, 2:]
+    first_round = None
     if directions is not None:
         # The first image is `count` times the step s from the guess to the mean, and |x − s|² = |x|² − 2·x·s + |s|².
         shared = products[kept].mean(axis=0)
         frame_squares = np.maximum(frame_squares - (2 * products[:, 0] - shared[0]) / count, 0)
-        first_round = Round(directions, by_pixel[3:], (products - shared)[:, 1:], frame_squares)
+        first_round = GramProducts(directions, by_pixel[3:], (products - shared)[:, 1:], frame_squares)
     return Moments(mean, squares, frame_gaps, products if gram else None, first_round)
 
 
 def _copies(tiles: Tiles) -> list[tuple[slice, Array]]:
+    """Return a copy of each tile, with its range of pixels."""
     return [(part, tile.copy()) for part, tile in tiles]
 
 
 def _project(tiles: Tiles, patterns: Array) -> Floats:
+    """Return a block's products with the patterns as (frames, patterns + 1), with its squared norms last."""
     parts = (np.column_stack([tile @ patterns[:, part].T, np.vecdot(tile, tile)]) for part, tile in tiles)
     return np.asarray(sum(part.astype(float) for part in parts))
 
 
 def _combine(tiles: Tiles, weights: Array, pixels: int) -> Array:
+    """Return a block's weighted sums of frames, as (len(weights), pixels)."""
     images = np.zeros((len(weights), pixels), weights.dtype)
     for part, tile in tiles:
         np.matmul(weights, tile, out=images[:, part])
@@ -146,7 +161,10 @@ def _combine(tiles: Tiles, weights: Array, pixels: int) -> Array:
 
 
 def _apply_gram(tiles: Tiles, weights: Array, images: Array) -> Floats:
-    """It fills `images`, so it needs a thread of this process."""
+    """Return a block's part of X·XᵀQ, with its squared norms as the last column.
+
+    It writes (XᵀQ)ᵀ into `images`, so it must run in a thread of this process.
+    """
     total = np.zeros((weights.shape[1], len(weights) + 1))
     for part, tile in tiles:
         images[:, part] = combined = weights @ tile
@@ -156,9 +174,11 @@ def _apply_gram(tiles: Tiles, weights: Array, images: Array) -> Floats:
 
 
 def _moments(tiles: Tiles, rows: Array, gram: bool, pixels: int) -> tuple[Array, Floats]:
-    """By pixel: gaps, squares and the images of `rows`, whose first sums the kept frames.
+    """Return a block's sums for each pixel and for each frame.
 
-    By frame: gaps, squares, and the products with those images or with every frame.
+    The rows for the pixels are: missing values, squares, and the images rows·X, of which the first sums the kept
+    frames. The columns for the frames are: missing values, squares, and the products with those images or, with
+    `gram`, with every frame.
     """
     kept = rows[0]
     by_pixel = np.zeros((2 + len(rows), pixels), kept.dtype)

@@ -1,5 +1,6 @@
-"""Which camera pixels an analysis covers."""
+"""The grid of camera pixels that an analysis covers, and the binning and subsampling of images."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ class Grid:
 
     @classmethod
     def within(cls, camera_shape: tuple[int, int], region: Box | None, binning: int) -> "Grid":
-        """The checked grid, less the rows and columns that do not fill a bin."""
+        """Return the grid on a checked region, without the last rows and columns that do not fill a bin."""
         rows, columns = camera_shape
         top, bottom, left, right = region or (0, rows, 0, columns)
         if not (0 <= top < bottom <= rows and 0 <= left < right <= columns):
@@ -45,12 +46,12 @@ class Grid:
 
     @property
     def centres(self) -> tuple[Floats, Floats]:
-        """The camera row of each grid row's centre, and the same for columns. Pixel 0 is centred on 0."""
+        """The camera coordinates of the centres of the grid's rows, and of its columns. Pixel 0 is centred on 0."""
         rows, columns = (np.arange(size) * self.binning + (self.binning - 1) / 2 for size in self.shape)
         return rows + self.region[0], columns + self.region[2]
 
     def slices(self, box: Box) -> tuple[slice, slice]:
-        """The grid's pixels whose centres lie in a box of camera pixels."""
+        """Return the rows and columns of the grid whose centres lie in a box of camera pixels."""
         rows, columns = self.centres
         return (
             slice(*np.searchsorted(rows, [box[0] - 0.5, box[1] - 0.5]).tolist()),
@@ -58,18 +59,19 @@ class Grid:
         )
 
     def pixel_at(self, row: float, column: float) -> tuple[int, int] | None:
-        """The grid's pixel at a place on the camera, if it has one there."""
+        """Return the grid's (row, column) at these camera coordinates, or None outside the grid."""
         top, _, left, _ = self.region
-        found = int((row + 0.5 - top) // self.binning), int((column + 0.5 - left) // self.binning)
-        return found if all(0 <= index < size for index, size in zip(found, self.shape, strict=True)) else None
+        pixel = int((row + 0.5 - top) // self.binning), int((column + 0.5 - left) // self.binning)
+        return pixel if all(0 <= index < size for index, size in zip(pixel, self.shape, strict=True)) else None
 
     def box(self, rows: slice, columns: slice) -> Box:
-        """The camera pixels under a part of the grid."""
+        """Return the (top, bottom, left, right) in camera pixels of a part of the grid."""
         top, _, left, _ = self.region
         step = self.binning
         return top + rows.start * step, top + rows.stop * step, left + columns.start * step, left + columns.stop * step
 
     def coarser(self, binning: int) -> "Grid":
+        """Return this grid, binned by a further factor."""
         return Grid.within(self.camera_shape, self.region, self.binning * binning)
 
     @property
@@ -79,13 +81,13 @@ class Grid:
         return Grid.within((bottom - top, right - left), None, self.binning)
 
     def sample(self, images: Any, dtype: DTypeLike = np.float64) -> Floats:
-        """Camera images of shape (..., rows, columns) on this grid."""
+        """Return camera images of shape (..., rows, columns), cropped and binned to this grid."""
         top, bottom, left, right = self.region
         return bin_pixels(np.asarray(images[..., top:bottom, left:right]), self.binning, dtype)
 
 
 def bin_pixels(images: Array, binning: int, dtype: DTypeLike = np.float64) -> Array:
-    """Average the last two axes over squares, into a new array. What does not fill a square is dropped."""
+    """Return a new array with the last two axes averaged over squares. Pixels that fill no square are dropped."""
     if binning == 1:
         return images.astype(dtype)
     rows, columns = (size - size % binning for size in images.shape[-2:])
@@ -99,7 +101,7 @@ def bin_pixels(images: Array, binning: int, dtype: DTypeLike = np.float64) -> Ar
 
 
 def enlarged(images: Array, binning: int, shape: tuple[int, ...]) -> Array:
-    """Binned images back on their grid. Pixels that filled no bin take their neighbour's value."""
+    """Return binned images at their original `shape`, by repeating pixels. Dropped edges repeat their neighbours."""
     rows, columns = (
         np.minimum(np.arange(size) // binning, last - 1) for size, last in zip(shape, images.shape[-2:], strict=True)
     )
@@ -107,16 +109,20 @@ def enlarged(images: Array, binning: int, shape: tuple[int, ...]) -> Array:
 
 
 def thinned(image: Array, most: int) -> Array:
-    """Flat, and at most so many of its pixels, for a statistic. The step is odd, so that it meets every column."""
-    return image.ravel()[:: -(-image.size // most) | 1]
+    """Return a flat subsample of at most `most` pixels, for a statistic."""
+    step = math.ceil(image.size / most) | 1  # odd, so that it meets every column
+    return image.ravel()[::step]
 
 
 def spread_frames(kept: Flags, count: int) -> Array:
-    """Numbers of up to `count` kept frames. Their steps are uneven, so that they fall in step with no scan."""
+    """Return the indices of up to `count` kept frames from all over the run.
+
+    Their steps follow the golden ratio, so that they alias with no phase scan.
+    """
     frames = np.flatnonzero(kept)
     return np.sort(frames[np.argsort(np.arange(len(frames)) * _GOLDEN % 1)[:count]])
 
 
 def narrow_extent(points: Array) -> float:
-    """Their standard deviation along the direction in which it is least. A whole unit circle has 0.71."""
+    """Return the standard deviation of complex points along their minor axis. A whole unit circle has 0.71."""
     return float(np.sqrt(np.linalg.eigvalsh(np.cov(points.real, points.imag))[0]))

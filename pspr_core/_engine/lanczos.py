@@ -1,4 +1,4 @@
-"""The streaming stand-in for exact PCA: block Lanczos iteration, which meets the stack only block by block.
+"""PCA of large stacks by block Lanczos iteration, which reads the stack only block by block.
 
 With X the centred (frames, pixels) stack, it grows an orthonormal basis Q of combinations of frames by the Krylov
 sequence Q, X·Xᵀ·Q, … and takes the eigenvectors of Qᵀ·X·Xᵀ·Q, the Ritz vectors.
@@ -18,81 +18,93 @@ from .centred import Centred, Moments
 from .grid import bin_pixels, narrow_extent
 from .passes import Passes
 
-_EXTRA_DIRECTIONS = 7  # beyond those wanted, which speed up the last ones; BLAS likes 8 + 7 and the mean's
+_EXTRA_DIRECTIONS = 7  # speed up the last components; with 8 components and the mean, BLAS gets a block of 16
 _MOST_ROUNDS = 12
-_THUMBNAIL_CELLS, _MOST_THUMBNAIL_VALUES, _ROWS_IN_A_CELL = 600, 2**23, 2
-_THUMBNAIL_ROUNDS, _BLOCK_VALUES = 2, 2**23
+_THUMBNAIL_CELLS = 600
+_MOST_THUMBNAIL_VALUES = 2**23
+_ROWS_IN_A_CELL = 2
+_THUMBNAIL_ROUNDS = 2
+_BLOCK_VALUES = 2**23
 
 _CLEAR_OF_NOISE = 1.5  # a component with less than this times the noise floor's variance need not converge
 _TOLERANCE = 0.03  # as a share of the error that the noise gives a component anyway
 _LOOSE_TOLERANCE = 0.05  # as a share of a component's own spread
-_POSSIBLE_RING, _SHARP_RING = 0.55, 0.2  # its width over its narrow extent
-_CLOSED_RING = 0.5  # that extent, over its radius; a whole circle has 0.71
-_ROUNDS_WITHOUT_RING = 3  # in which fringes too fine for the thumbnails come to the front
+_POSSIBLE_RING = 0.55
+_SHARP_RING = 0.2
+_CLOSED_EXTENT = 0.5  # the least narrow extent of a closed ellipse on the unit circle; a whole circle has 0.71
+_ROUNDS_WITHOUT_ELLIPSE = 3  # time for a fringe that is too fine for the thumbnails to emerge
 
 
 def first_directions(passes: Passes, kept: Flags, count: int, progress: Progress) -> Floats:
-    """Near the leading components of the frames' thumbnails, which hold the signals and little of the noise."""
+    """Return Lanczos's orthonormal starting vectors, as (frames, directions).
+
+    They are near the leading components of the frames' thumbnails, which hold the signals and little of the noise.
+    """
     grid = passes.grid
     cells = min(_THUMBNAIL_CELLS, _MOST_THUMBNAIL_VALUES / len(kept))
     binning = min(max(round(math.sqrt(math.prod(grid.shape) / cells)), 1), *grid.shape)
     coarse = replace(passes, grid=grid.coarser(binning))
-    task, frames = partial(_thumbnails, binning * grid.binning), _BLOCK_VALUES // passes.images[0].size
-    swings = np.zeros((len(kept), math.prod(coarse.grid.shape)))
+    task = partial(_thumbnails, binning * grid.binning)
+    frames = _BLOCK_VALUES // passes.images[0].size
+    deviations = np.zeros((len(kept), math.prod(coarse.grid.shape)))
     for block, thumbnails, share in coarse.run(lambda block: task, max(frames, 1)):
-        swings[block.frames] = thumbnails
+        deviations[block.frames] = thumbnails
         progress("Taking a first look", share)
-    swings -= swings.mean(axis=0, where=kept[:, None])
-    swings *= kept[:, None]
+    deviations -= deviations.mean(axis=0, where=kept[:, None])
+    deviations *= kept[:, None]
     if passes.weights is not None:
-        swings *= bin_pixels(passes.weights.reshape(grid.shape), binning).ravel()
-    swings /= np.abs(swings).max() or 1
+        deviations *= bin_pixels(passes.weights.reshape(grid.shape), binning).ravel()
+    deviations /= np.abs(deviations).max() or 1
     width = count + _EXTRA_DIRECTIONS
     directions = np.random.default_rng(0).normal(size=(len(kept), width))
     for _ in range(_THUMBNAIL_ROUNDS):
-        directions = np.linalg.qr(swings @ (swings.T @ directions))[0]
+        directions = np.linalg.qr(deviations @ (deviations.T @ directions))[0]
     return _new_directions(directions, _mean_direction(kept), kept)
 
 
 def _thumbnails(side: int, frames: Array) -> Floats:
-    """Flat sums over a few rows of each square. A gap counts as 0, which a start can bear."""
+    """Return (frames, squares) sums over a few rows of each square. A NaN counts as 0, which will do for a start."""
     cells = frames.reshape(len(frames), -1, side, frames.shape[2])[:, :, :: max(side // _ROWS_IN_A_CELL, 1)]
     with np.errstate(invalid="ignore", over="ignore"):
-        tall = cells.sum(axis=2, dtype=np.result_type(frames, np.float32))
-        if not np.isfinite(tall).all():
-            tall = cells.sum(axis=2, dtype=float, where=np.isfinite(cells))
-        return np.asarray(tall.reshape(-1, side) @ np.ones(side, tall.dtype)).reshape(len(frames), -1)
+        row_sums = cells.sum(axis=2, dtype=np.result_type(frames, np.float32))
+        if not np.isfinite(row_sums).all():
+            row_sums = cells.sum(axis=2, dtype=float, where=np.isfinite(cells))
+        return np.asarray(row_sums.reshape(-1, side) @ np.ones(side, row_sums.dtype)).reshape(len(frames), -1)
 
 
 def _mean_direction(kept: Flags) -> Floats:
-    """All others stay orthogonal to it."""
+    """Return the (frames, 1) unit vector that averages the kept frames. All other directions are orthogonal to it."""
     return np.asarray(kept[:, None] / np.sqrt(kept.sum()))
 
 
 def streamed_components(
-    centred: Centred, kept: Flags, found: Moments, count: int, progress: Progress
+    centred: Centred, kept: Flags, moments: Moments, count: int, progress: Progress
 ) -> tuple[Array, Floats, Floats]:
-    """Components (count, pixels), coefficients (frames, count) and each frame's squared distance from the mean."""
+    """Return the components (count, pixels), the coefficients (frames, count) and each centred frame's squared norm."""
     frames = int(kept.sum())
-    basis, latest = _mean_direction(kept), found.first_round
+    basis = _mean_direction(kept)
+    latest = moments.first_round
     if latest is None:
         directions = first_directions(centred.passes, kept, count, progress)
         latest = centred.apply_gram(directions, "Finding components, round 1", progress)
     products = np.zeros((len(kept), 0))  # X·Xᵀ·Q
     rounding = float(np.finfo(centred.mean.dtype).eps)
-    total_squares, pixels = found.pixel_squares.sum(dtype=float), np.count_nonzero(found.pixel_squares)
+    total_squares = moments.pixel_squares.sum(dtype=float)
+    pixels = np.count_nonzero(moments.pixel_squares)
     for rounds in range(1, _MOST_ROUNDS + 1):
-        basis, products = np.hstack([basis, latest.directions]), np.hstack([products, latest.products])
+        basis = np.hstack([basis, latest.directions])
+        products = np.hstack([products, latest.products])
         values, vectors = (part[..., ::-1] for part in np.linalg.eigh(basis[:, 1:].T @ products, UPLO="U"))
         rank = min(count, numerical_rank(values, rounding))
-        leading, ritz = values[:rank], vectors[:, :rank]
-        misfits = np.linalg.norm((products @ ritz - basis[:, 1:] @ ritz * leading)[kept], axis=0)
+        leading = values[:rank]
+        ritz = vectors[:, :rank]
+        residual_norms = np.linalg.norm((products @ ritz - basis[:, 1:] @ ritz * leading)[kept], axis=0)
         floor = max(values[min(rank + (_EXTRA_DIRECTIONS + 1) // 2, len(values) - 1)], 0)
         noise = max(total_squares - leading.sum(), 0) / pixels
         ritz = ritz / np.sqrt(leading)
         coefficients = products @ ritz
         is_last = len(values) == frames - 1 or rounds == _MOST_ROUNDS
-        if is_last or converged(leading, misfits, coefficients[kept], floor, noise, rounding, rounds):
+        if is_last or converged(leading, residual_norms, coefficients[kept], floor, noise, rounding, rounds):
             break
         fresh = _new_directions(latest.products, basis, kept)
         latest = centred.apply_gram(fresh, f"Finding components, round {rounds + 1}", progress)
@@ -103,22 +115,24 @@ def streamed_components(
     else:
         del latest
         components = centred.combined(basis[:, 1:] @ ritz, "Finding components", progress)
-    straighten = np.linalg.inv(np.linalg.cholesky(_overlaps(components)))  # rounding skews the weak ones
-    return straighten.astype(components.dtype) @ components, coefficients @ straighten.T, squares
+    orthonormalise = np.linalg.inv(np.linalg.cholesky(_overlaps(components)))  # rounding skews the weak ones
+    return orthonormalise.astype(components.dtype) @ components, coefficients @ orthonormalise.T, squares
 
 
 def _overlaps(components: Array) -> Floats:
+    """Return the (count, count) inner products of the components, in double precision."""
     return summed_by_bands(lambda part: part @ part.T, components.reshape(len(components), -1, 1))
 
 
 def numerical_rank(variances: Floats, rounding: float) -> int:
-    """How many of these falling variances are more than rounding errors."""
+    """Return how many of these descending variances exceed the rounding error."""
     return int((variances > max(1e-13, 100 * rounding**2) * variances[0]).sum())
 
 
 def _new_directions(candidates: Floats, basis: Floats, kept: Flags) -> Floats:
-    """Orthonormal combinations of kept frames, outside `basis`, that span what the candidates add to it."""
-    directions, known = candidates[kept], basis[kept]
+    """Return orthonormal combinations of kept frames that span what the candidates add to `basis`."""
+    directions = candidates[kept]
+    known = basis[kept]
     room = len(known) - known.shape[1]
     for _ in range(3):  # where a candidate adds only rounding noise, once is not enough
         directions = directions - known @ (known.T @ directions)
@@ -129,34 +143,40 @@ def _new_directions(candidates: Floats, basis: Floats, kept: Flags) -> Floats:
 
 
 def converged(
-    values: Floats, misfits: Floats, coefficients: Floats, floor: float, noise: float, rounding: float, rounds: int
+    values: Floats,
+    residual_norms: Floats,
+    coefficients: Floats,
+    floor: float,
+    noise: float,
+    rounding: float,
+    rounds: int,
 ) -> bool:
-    """Whether the components that can give θ are known far better than the noise allows, and the others well.
+    """Return whether the components that can give θ are known far better than the noise allows, and the others well.
 
     Parameters
     ----------
-    values, misfits : the Ritz values λ, and the norms of their residuals X·Xᵀ·v − λ·v.
+    values, residual_norms : the Ritz values λ, and the norms of their residuals X·Xᵀ·v − λ·v.
     coefficients : (frames, components).
     floor : the largest eigenvalue that noise gives.
     noise : the sum of squares of one pixel's noise.
     """
     clear = values > _CLEAR_OF_NOISE * floor
     values = values[clear]
-    # Davis and Kahan's bound is misfit / gap. The coefficients come from one more product, which gains floor / value.
-    error = misfits[clear] / (values - floor) * floor / values
+    # Davis and Kahan's bound is residual / gap. The coefficients come from one more product, which gains floor / value.
+    error = residual_norms[clear] / (values - floor) * floor / values
     allowed = _TOLERANCE * np.sqrt(noise / values) + 100 * rounding * np.sqrt(values.max(initial=0) / values)
-    shapes = cache(partial(_ring_shape, coefficients[:, clear]))
+    shapes = cache(partial(_ellipse_shape, coefficients[:, clear]))
     pairs = list(combinations(range(len(values)), 2))
-    if not any(width < _SHARP_RING * extent and extent > _CLOSED_RING for width, extent in map(shapes, pairs)):
-        return bool((error <= allowed).all()) and rounds >= _ROUNDS_WITHOUT_RING
-    late = set(np.flatnonzero(error > allowed).tolist())
-    late_shapes = map(shapes, filter(late.intersection, pairs))
-    may_give_theta = (width < _POSSIBLE_RING * extent for width, extent in late_shapes)
+    if not any(scatter < _SHARP_RING * extent and extent > _CLOSED_EXTENT for scatter, extent in map(shapes, pairs)):
+        return bool((error <= allowed).all()) and rounds >= _ROUNDS_WITHOUT_ELLIPSE
+    unconverged = set(np.flatnonzero(error > allowed).tolist())
+    unconverged_shapes = map(shapes, filter(unconverged.intersection, pairs))
+    may_give_theta = (scatter < _POSSIBLE_RING * extent for scatter, extent in unconverged_shapes)
     return bool((error <= allowed + _LOOSE_TOLERANCE).all()) and not any(may_give_theta)
 
 
-def _ring_shape(coefficients: Floats, pair: tuple[int, int]) -> tuple[float, float]:
-    """The width and the narrow extent of a pair's points on the unit circle."""
+def _ellipse_shape(coefficients: Floats, pair: tuple[int, int]) -> tuple[float, float]:
+    """Return the RMS scatter and the narrow extent of a pair's points, with their ellipse mapped to the unit circle."""
     points = np.asfortranarray(coefficients[:, pair])
     if (ellipse := fit_ellipse(points)) is None:
         return np.inf, 0

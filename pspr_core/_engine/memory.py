@@ -1,4 +1,4 @@
-"""Whether an analysis will fit into memory, said before the work. The stack itself is on the disk if it is large."""
+"""Checking beforehand that an analysis will fit into memory. A large stack itself stays on the disk."""
 
 import math
 import os
@@ -21,27 +21,31 @@ from .pca import MOST_GRAM_FRAMES, is_single_precision
 GIGABYTE = 10**9
 
 # Peaks that benchmarks/memory.py measures, rounded up. The first two are bytes for each pixel, before any binning.
-_PROBE_BYTES, _CLEANING_BYTES, _SAMPLE_FRAMES = 290, 32, 5
+_PROBE_BYTES = 290
+_CLEANING_BYTES = 32
+_SAMPLE_FRAMES = 5
 _MAPS = {"paper": 16, "refined": 24}  # beside the components
 _SHOT_BYTES = {"paper": 5_000, "refined": 30_000}
-_LANCZOS_MAPS, _LANCZOS_COPIES = 22, 3
+_LANCZOS_MAPS = 22
+_LANCZOS_COPIES = 3
 _BLOCK_BYTES = 200 * 10**6
 _ALWAYS_TRIED = GIGABYTE // 2  # a system that reports less than this frees it when asked
 _BINNINGS = (2, 3, 4, 6, 8, 12, 16)
 
 
 def memory_needed(shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, choices: Choices) -> int:
-    """About the most bytes that analysing and saving a (shots, rows, columns) stack allocates."""
+    """Return an estimate of the peak bytes allocated to analyse and save a (shots, rows, columns) stack."""
     shots, rows, columns = shape
     grid = Grid.within((rows, columns), choices.region, choices.binning)
-    pixels, dtype = math.prod(grid.shape), np.dtype(np.float32 if absorption else dtype)
+    pixels = math.prod(grid.shape)
+    dtype = np.dtype(np.float32 if absorption else dtype)
     components = min(choices.components, shots - 1)
     maps = _MAPS[choices.method] + components
     if shots > MOST_GRAM_FRAMES:
         maps = max(maps, _LANCZOS_MAPS + _LANCZOS_COPIES * components)
     per_shot = _SHOT_BYTES[choices.method] * shots
     return (_BLOCK_BYTES + per_shot) + max(
-        _PROBE_BYTES * rows * columns * absorption,
+        _PROBE_BYTES * rows * columns if absorption else 0,
         (_CLEANING_BYTES + _SAMPLE_FRAMES * dtype.itemsize) * pixels * grid.binning**2,
         maps * pixels * (4 if is_single_precision(shots, pixels, dtype) else 8),
     )
@@ -50,7 +54,7 @@ def memory_needed(shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, ch
 def fitting_binning(
     shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, choices: Choices, free: int | None = None
 ) -> int | None:
-    """The least binning, from the chosen one up, with which the analysis fits into the memory that is free now."""
+    """Return the least binning, from the chosen one up, with which the analysis fits into free memory, or None."""
     free = free or free_memory()
     for binning in (choices.binning, *(larger for larger in _BINNINGS if larger > choices.binning)):
         if memory_needed(shape, dtype, absorption, replace(choices, binning=binning)) <= free:
@@ -61,7 +65,10 @@ def fitting_binning(
 
 
 def check_memory(shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, choices: Choices, held: int = 0) -> None:
-    """Refuse an analysis that will not fit, and name the choice that makes it fit. It has `held` bytes already."""
+    """Raise `PSPRError` if the analysis will not fit, naming the choice that makes it fit.
+
+    `held` is the number of bytes that the analysis has already allocated.
+    """
     free = free_memory() + held
     if (binning := fitting_binning(shape, dtype, absorption, choices, free)) == choices.binning:
         return
@@ -79,22 +86,22 @@ def check_memory(shape: tuple[int, ...], dtype: DTypeLike, absorption: bool, cho
 
 
 def free_memory() -> int:
-    """In bytes: PSPR_MAX_MEMORY_GB if it is set, and else the least that the system, a container or a limit leaves."""
+    """Return the free bytes: PSPR_MAX_MEMORY_GB if set, else the least that the system, a cgroup or a limit leaves."""
     if chosen := setting("PSPR_MAX_MEMORY_GB", GIGABYTE):
         return chosen
-    rooms = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    free_bytes = [psutil.virtual_memory().available + psutil.swap_memory().free]
     if sys.platform == "linux":
         process = psutil.Process()
         used = process.memory_info()
         for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                rooms.append(limit - taken)
-        rooms += [limit - (used.rss - used.shared) for limit in _control_group_limits()]
-    return int(max(min(rooms), _ALWAYS_TRIED))
+                free_bytes.append(limit - taken)
+        free_bytes += [limit - (used.rss - used.shared) for limit in _control_group_limits()]
+    return int(max(min(free_bytes), _ALWAYS_TRIED))
 
 
 def setting(variable: str, unit: int) -> int | None:
-    """An environment variable's positive number times `unit`, if it is set."""
+    """Return an environment variable's positive number times `unit`, or None if it is not set."""
     if not (text := os.environ.get(variable, "").strip()):
         return None
     try:
@@ -107,12 +114,13 @@ def setting(variable: str, unit: int) -> int | None:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Those of a container or a batch job: of this process's group and its parents, in cgroup versions 2 and 1."""
+    """Yield a container's or batch job's memory limits in bytes: of this cgroup (version 1 or 2) and its parents."""
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if controllers in ("", "memory"):
-                group, name = Path(path.lstrip("/")), "memory.limit_in_bytes" if controllers else "memory.max"
+                group = Path(path.lstrip("/"))
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
                 for folder in (group, *group.parents):
                     with suppress(OSError, ValueError):  # no such group in sight, or "max"
                         yield int(Path("/sys/fs/cgroup", controllers, folder, name).read_text())

@@ -1,5 +1,6 @@
 """Passes over a stack in blocks, so that its size does not matter."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,13 +19,15 @@ from .threads import Index, Outcome, Runner, run_in_threads, single_threaded_bla
 from .worker_copy import WorkerCopy
 
 _BLOCK_FRAMES = 256
-_BLOCK_VALUES, _MOST_BLOCK_PIXELS = 2**23, 2**17
-_TILE_VALUES, _FEWEST_TILE_PIXELS = 2**20, 256  # a converted tile stays in the processor's cache
+_BLOCK_VALUES = 2**23
+_MOST_BLOCK_PIXELS = 2**17
+_TILE_VALUES = 2**20  # a converted tile stays in the processor's cache
+_FEWEST_TILE_PIXELS = 256
 _MOST_FRAMES_IN_A_TILE = 2**14
 
 
 def images_of(stack: Any) -> Any:
-    """The checked (frames, rows, columns) array behind a stack, an array or a Dask array, without a copy."""
+    """Return the checked (frames, rows, columns) array of a stack, an array or a Dask array, without a copy."""
     images = stack.frames if isinstance(stack, Stack) else stack
     if isinstance(images, str | os.PathLike):
         raise PSPRError("This is a path, not a stack of images; open it with pspr_core.load first.")
@@ -45,7 +48,7 @@ def images_of(stack: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Some frames' share of a band of grid rows. `pixels` indexes the flattened grid."""
+    """A band of grid rows in a range of frames. `pixels` indexes the flattened grid, and `index` the raw images."""
 
     frames: slice
     pixels: slice
@@ -53,29 +56,29 @@ class Block:
 
     @property
     def size(self) -> int:
-        """Its pixels in each frame."""
+        """The number of the block's pixels in each frame."""
         return int(self.pixels.stop - self.pixels.start)
 
 
 @dataclass(frozen=True, eq=False)
 class Passes:
-    """A stack on a grid, with the means to visit all of it."""
+    """A stack on a grid, with the runner that calls functions on its blocks."""
 
     images: Any
     grid: Grid
     runner: Runner
     weights: Array | None = None
-    """Flat factors on the grid's pixels, for the tiles alone. With 0, whatever the pixel holds is ignored."""
+    """A flat weight for each pixel of the grid, applied only to tiles. A pixel with weight 0 is ignored."""
 
     @property
     def can_take_all_frames(self) -> bool:
-        """Whether a block may hold every frame's share of a band. Dask's blocks are to follow its chunks."""
+        """Whether a block may span all frames. On Dask it may not, since blocks should follow the chunks."""
         return self.runner is run_in_threads and len(self.images) <= _MOST_FRAMES_IN_A_TILE
 
     def run(
         self, task: Callable[[Block], Callable[[Array], Outcome]], whole_frames: int = 0, all_frames: bool = False
     ) -> Iterator[tuple[Block, Outcome, float]]:
-        """Yield each block, what `task(block)` made of its raw pixels, and the share that is done.
+        """Yield each block, the result of `task(block)` on its raw pixels, and the fraction of the pass that is done.
 
         With `whole_frames`, a block holds that many frames and is never split into bands.
         """
@@ -83,15 +86,17 @@ class Passes:
         top, _, left, right = self.grid.region
         step = self.grid.binning
         count = len(self.images)
-        frames = whole_frames or (count if all_frames else -(-count // -(-count // _BLOCK_FRAMES)))
+        groups = 1 if all_frames else math.ceil(count / _BLOCK_FRAMES)
+        frames = whole_frames or math.ceil(count / groups)
         pixels = min(_BLOCK_VALUES // frames, _MOST_BLOCK_PIXELS)
         band = rows if whole_frames else max(1, pixels // (columns * step**2))
         blocks = []
         for first in range(0, count, frames):
             for row in range(0, rows, band):
-                some, end = slice(first, min(first + frames, count)), min(row + band, rows)
-                index = (some, slice(top + row * step, top + end * step), slice(left, right))
-                blocks.append(Block(some, slice(row * columns, end * columns), index))
+                frame_range = slice(first, min(first + frames, count))
+                end = min(row + band, rows)
+                index = (frame_range, slice(top + row * step, top + end * step), slice(left, right))
+                blocks.append(Block(frame_range, slice(row * columns, end * columns), index))
         outcomes = self.runner(self.images, [(block.index, task(block)) for block in blocks])
         for done, (block, outcome) in enumerate(zip(blocks, outcomes, strict=True), 1):
             yield block, outcome, done / len(blocks)
@@ -104,7 +109,7 @@ class Passes:
         arguments: Callable[[Block], tuple[Any, ...]],
         all_frames: bool = False,
     ) -> Iterator[tuple[Block, Outcome, float]]:
-        """Like `run`, for a `function(tiles, *arguments(block))` that takes the block as centred tiles."""
+        """Yield each block, `function(tiles, *arguments(block))` on its centred tiles, and the fraction done."""
 
         def task(block: Block) -> Callable[[Array], Outcome]:
             weights = None if self.weights is None else self.weights[block.pixels]
@@ -115,9 +120,9 @@ class Passes:
 
 
 Tiles = Iterator[tuple[slice, Array]]
-"""Column ranges of a block with their (frames, pixels) values, less the centre. A tile is valid until the next.
+"""A block's ranges of pixels, each with its centred (frames, pixels) values. The next tile overwrites the last.
 
-Stretches in which no pixel has any weight are passed over.
+Ranges in which every weight is 0 are skipped.
 """
 
 
@@ -129,15 +134,16 @@ def _call(
 
 
 def _tiles(binning: int, centre: Array, weights: Array | None, gaps: bool, raw: Array) -> Tiles:
+    """Yield a block's tiles: binned, minus `centre`, and weighted. With `gaps`, missing values become 0."""
     values = (raw if binning == 1 else bin_pixels(raw, binning, centre.dtype)).reshape(len(raw), -1)
     width = min(values.shape[1], max(_TILE_VALUES // len(values) // 64 * 64, _FEWEST_TILE_PIXELS))
     buffer = np.empty(len(values) * width, centre.dtype)
     for start in range(0, values.shape[1], width):
         part = slice(start, min(start + width, values.shape[1]))
         if weights is not None:
-            if not (lit := np.flatnonzero(weights[part])).size:
+            if not (weighted := np.flatnonzero(weights[part])).size:
                 continue
-            part = slice(start + lit[0], start + lit[-1] + 1)
+            part = slice(start + weighted[0], start + weighted[-1] + 1)
         tile = buffer[: len(values) * (part.stop - part.start)].reshape(len(values), -1)
         np.copyto(tile, values[:, part], casting="unsafe")
         tile -= centre[part]  # before any product, or float32 loses a weak fringe on a large offset
@@ -153,7 +159,7 @@ def _tiles(binning: int, centre: Array, weights: Array | None, gaps: bool, raw: 
 def passes_over(
     images: Any, grid: Grid, scheduler: str | None = None, weights: Array | None = None, copy: WorkerCopy | None = None
 ) -> Iterator[Passes]:
-    """Passes in this process's threads, or through Dask for a Dask array or a scheduler's address."""
+    """Yield `Passes` that run in this process's threads, or on Dask for a Dask array or a scheduler's address."""
     if scheduler is None and isinstance(images, np.ndarray):
         with single_threaded_blas():
             yield Passes(images, grid, run_in_threads, weights)

@@ -1,4 +1,4 @@
-"""Room for decoded data: memory while it is small, then a temporary file that has no name."""
+"""Storage for decoded data: in memory while it is small, and then in an unnamed temporary file."""
 
 import io
 import math
@@ -17,7 +17,8 @@ BLOCK_BYTES = 16 * 2**20  # what is decoded or copied at once
 
 
 @contextmanager
-def _writing() -> Iterator[None]:
+def _reporting_full_disk() -> Iterator[None]:
+    """Turn an `OSError` from writing a temporary file into a `PSPRError` with advice."""
     try:
         yield
     except OSError as error:
@@ -44,9 +45,11 @@ class Spool:
         self._expected = math.inf if on_disk else expected
 
     def write(self, data: bytes | memoryview) -> None:
-        with _writing():
+        """Append bytes, moving all of them to the disk once they exceed `MEMORY_BYTES`."""
+        with _reporting_full_disk():
             if isinstance(self.file, io.BytesIO) and max(self.size + len(data), self._expected) > MEMORY_BYTES:
-                held, self.file = self.file, tempfile.TemporaryFile()  # noqa: SIM115 - `close` closes it
+                held = self.file
+                self.file = tempfile.TemporaryFile()  # noqa: SIM115 - `close` closes it
                 self.file.write(held.getbuffer())
             self.file.write(data)
             self.file.flush()
@@ -61,20 +64,23 @@ class Spool:
             size -= len(chunk)
 
     def close(self) -> None:
-        """Let go of the bytes. Arrays that were made of them stay valid."""
+        """Release the bytes. Arrays that were made of them stay valid."""
         if not isinstance(self.file, io.BytesIO):
             _discard(self.file)
 
 
 def array_on(file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A read-only array on a spool's file, which outlives it. Never map a file that another program can reach."""
+    """Return a read-only array on a spool's file, which stays valid after the spool is closed.
+
+    Never map a file that another program can reach.
+    """
     if isinstance(file, io.BytesIO):
         return np.ndarray(shape, dtype, file.getvalue())
     return np.memmap(file, dtype, "r", 0, shape)
 
 
 def frame_blocks(frames: NDArray[Any]) -> Iterator[slice]:
-    """Cut a stack into runs of whole frames, of about `BLOCK_BYTES` each."""
+    """Yield slices that cut a stack into blocks of whole frames, of about `BLOCK_BYTES` each."""
     step = max(1, BLOCK_BYTES // frames[0].nbytes)
     return (slice(start, start + step) for start in range(0, len(frames), step))
 
@@ -84,7 +90,7 @@ class FrameStore:
 
     def __init__(self, expected_frames: int) -> None:
         self.expected_frames = expected_frames
-        self._room: bytearray | Spool = bytearray()  # Python 3.13 complains of a BytesIO that an array outlives.
+        self._storage: bytearray | Spool = bytearray()  # Python 3.13 complains of a BytesIO that an array outlives.
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
         self._shape: tuple[int, ...] = (0,)
 
@@ -92,10 +98,11 @@ class FrameStore:
         count = self._shape[0] + len(block)
         dtype = np.result_type(self._dtype, block.dtype) if self._shape[0] else block.dtype
         size = max(count, self.expected_frames) * block[0].size * dtype.itemsize
-        if dtype != self._dtype or (size > MEMORY_BYTES and isinstance(self._room, bytearray)):
+        if dtype != self._dtype or (size > MEMORY_BYTES and isinstance(self._storage, bytearray)):
             earlier = self.frames() if self._shape[0] else None
             self.close()
-            self._room, self._dtype = Spool(size) if size > MEMORY_BYTES else bytearray(), dtype
+            self._storage = Spool(size) if size > MEMORY_BYTES else bytearray()
+            self._dtype = dtype
             if earlier is not None:
                 for part in frame_blocks(earlier):
                     self._write(earlier[part])
@@ -104,16 +111,17 @@ class FrameStore:
 
     def _write(self, block: NDArray[Any]) -> None:
         data = np.ascontiguousarray(block, self._dtype).data.cast("B")
-        if isinstance(self._room, Spool):
-            self._room.write(data)
+        if isinstance(self._storage, Spool):
+            self._storage.write(data)
         else:
-            self._room += data
+            self._storage += data
 
     def frames(self) -> NDArray[Any]:
-        if isinstance(self._room, Spool):
-            return array_on(self._room.file, self._shape, self._dtype)
-        return np.ndarray(self._shape, self._dtype, self._room)
+        """Return the frames so far as one (frames, rows, columns) array, without a copy."""
+        if isinstance(self._storage, Spool):
+            return array_on(self._storage.file, self._shape, self._dtype)
+        return np.ndarray(self._shape, self._dtype, self._storage)
 
     def close(self) -> None:
-        if isinstance(self._room, Spool):
-            self._room.close()
+        if isinstance(self._storage, Spool):
+            self._storage.close()

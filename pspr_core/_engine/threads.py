@@ -1,4 +1,4 @@
-"""Runs the blocks of a pass in this process's threads."""
+"""Running the blocks of a pass in this process's threads."""
 
 import os
 import threading
@@ -24,19 +24,21 @@ Job = tuple[Index, Callable[[Array], Outcome]]
 
 
 class Runner(Protocol):
-    """Calls each job's function on its part of the images, and yields the outcomes in order."""
+    """A callable that applies each job's function to its part of the images, and yields the outcomes in order."""
 
     def __call__(self, images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]: ...
 
 
 class _SingleThreadedBlas:
-    """BLAS's threads would fight ours, and spin on after each call.
+    """A context that limits BLAS to one thread, since its threads compete with ours and spin after each call.
 
-    Its limit is process-wide, so overlapping passes share one.
+    The limit is process-wide, so overlapping contexts share it, and the last one to end lifts it.
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._restore = ExitStack()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
@@ -58,11 +60,12 @@ single_threaded_blas = _SingleThreadedBlas()
 
 
 def run_in_threads(images: Any, jobs: Sequence[Job[Outcome]]) -> Iterator[Outcome]:
+    """Yield each job's outcome on its part of the images, in order."""
     return in_threads(lambda job: job[1](images[job[0]]), jobs)
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-    """`map`, on this machine's cores. Each call has the caller's `np.errstate`."""
+    """Yield `function(item)` for each item in order, computed in threads that have the caller's `np.errstate`."""
     workers = min(thread_count(), len(items))
     started: deque[Future[Outcome]] = deque()
     with single_threaded_blas():
@@ -89,5 +92,6 @@ def _keep_freed_memory() -> None:
 
 
 def thread_count() -> int:
+    """Return the number of threads for a pass: the cores that this process may use, up to a limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _MOST_THREADS)

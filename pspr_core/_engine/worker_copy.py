@@ -1,4 +1,4 @@
-"""The frames as a cluster's worker reads them itself, so that they need not pass through the scheduler."""
+"""Frames that a Dask worker reads from the files itself, so that they need not pass through the scheduler."""
 
 import threading
 import zlib
@@ -17,13 +17,16 @@ _reading = threading.Lock()
 
 
 class WorkerCopy:
-    """`read` loads `stack` again from its files, and `prepare` makes of it the frames that the passes want."""
+    """A recipe for a worker's copy of a stack: `read` loads it from its files, and `prepare` cleans and crops it."""
 
     def __init__(self, stack: Stack, read: Callable[[], Stack], prepare: Callable[[Stack], Array]) -> None:
-        self.key, self._checksum, self._read, self._prepare = uuid4().hex, _checksum(stack), read, prepare
+        self.key = uuid4().hex
+        self._checksum = _checksum(stack)
+        self._read = read
+        self._prepare = prepare
 
     def is_possible(self) -> bool:
-        """Whether this process sees the files, with the same frames in them."""
+        """Return whether this process can read the same frames from the files, and keep its copy if so."""
         with _reading:
             if self.key not in _copies:
                 try:
@@ -36,17 +39,19 @@ class WorkerCopy:
             return True
 
     def part(self, index: Index) -> Array:
+        """Return a block of this process's copy."""
         if not self.is_possible():
             raise PSPRError("A worker that has joined the cluster cannot read the run's files; start the work again.")
         return _copies[self.key][index]
 
 
 def forget(key: str) -> None:
+    """Free this process's copy with that key."""
     _copies.pop(key, None)
 
 
 def _checksum(stack: Stack) -> tuple[object, ...]:
-    """Of the values, since the frames may have been changed after they were loaded."""
+    """Return the shape, dtype and CRC-32 of the values, which may have been changed since they were loaded."""
     checksum = 0
     for frames in (stack.frames, () if stack.probe is None else stack.probe):
         for frame in frames:

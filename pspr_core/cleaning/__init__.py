@@ -1,4 +1,4 @@
-"""What must go before the PCA: probe fringes, useless pixels, spikes and failed shots. Start at `steps.py`."""
+"""Removal of probe fringes, bad pixels, spikes and failed shots before the PCA. Start at `steps.py`."""
 
 from .record import Cleaning, CleaningStep
 from .steps import CleanRun, clean_run

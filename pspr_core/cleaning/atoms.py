@@ -11,23 +11,26 @@ from .sample import Sample, local_mean
 _COARSE_SIDE = 96
 _SMOOTHING = 3  # coarse pixels
 _EDGE = 0.02  # of the peak, which a Gaussian cloud reaches at 2.8 widths
-_SIGNIFICANT, _CLOUD = 4, 8  # standard deviations, for a cloud's edge and for its peak
+_EDGE_SIGMAS = 4  # standard deviations above the background
+_PEAK_SIGMAS = 8
 _FAINTEST_CLOUD = 0.005  # of the largest cloud's atoms
 _MARGIN = 0.15  # of a cloud's radius
 
 
-def find_clouds(seen: Overview) -> Array:
-    """Labels from 1 for the clouds, with a margin, and 0 elsewhere, on the overview's pixels.
+def label_atom_regions(overview: Overview) -> Array:
+    """Return labels from 1 for the regions with atoms, with a margin, and 0 elsewhere, on the overview's pixels.
 
-    A faint cloud may be lost in the mean image's fringes and still show by changing more than its noise.
+    A region stands out of the mean image. A faint cloud may be lost in that image's fringes, so a region that varies
+    more than its noise counts too.
     """
-    values = len(seen.swings) * seen.binning**2
-    labels = _standing_out(seen.mean, np.where(seen.usable, seen.noise / values, np.nan))
-    inner = ndimage.minimum_filter(seen.usable, 3)  # beside a pixel that is left out, the noise seems lower than it is
-    if not (rest := inner & (labels == 0) & (seen.noise > 0)).any():
+    values = len(overview.deviations) * overview.binning**2
+    labels = _label_peaks(overview.mean, np.where(overview.usable, overview.noise / values, np.nan))
+    # Beside a pixel that is left out, the noise seems lower than it is.
+    inner = ndimage.minimum_filter(overview.usable, 3)
+    if not (rest := inner & (labels == 0) & (overview.noise > 0)).any():
         return labels
-    swing = np.sqrt(seen.variance / np.where(rest, seen.noise, np.nan))
-    changing = _standing_out(swing, np.where(rest, 0.5 / values, np.nan))
+    std_over_noise = np.sqrt(overview.variance / np.where(rest, overview.noise, np.nan))
+    changing = _label_peaks(std_over_noise, np.where(rest, 0.5 / values, np.nan))
     if not changing.any():
         return labels
     apart = np.setdiff1d(changing, np.append(changing[labels > 0], 0))
@@ -35,14 +38,15 @@ def find_clouds(seen: Overview) -> Array:
 
 
 def atom_pixels(sample: Sample, usable: Flags) -> Flags:
-    seen = Overview.of(sample, usable)
-    return seen.on_camera(find_clouds(seen) > 0)
+    """Return a mask of the camera's pixels that have atoms, with a margin."""
+    overview = Overview.of(sample, usable)
+    return overview.on_camera(label_atom_regions(overview) > 0)
 
 
-def _standing_out(mean: Floats, mean_variance: Floats) -> Array:
-    """Labels from 1 where an image stands out of its background, with a margin, and 0 elsewhere.
+def _label_peaks(mean: Floats, mean_variance: Floats) -> Array:
+    """Return labels from 1 where an image stands out of its background, with a margin, and 0 elsewhere.
 
-    `mean_variance` is that of each pixel's mean, and NaN for a pixel to ignore.
+    `mean_variance` is the variance of each pixel's mean, and NaN for a pixel to ignore.
     """
     usable = np.isfinite(mean) & np.isfinite(mean_variance)
     if not usable.any():
@@ -61,19 +65,21 @@ def _standing_out(mean: Floats, mean_variance: Floats) -> Array:
     middle, low = np.quantile(smooth[known], [0.4, 0.1])
     noise = np.maximum(noise, middle - low)
     height = np.where(known, np.abs(smooth - middle), 0)
-    clouds = height > _CLOUD * noise
+    clouds = height > _PEAK_SIGMAS * noise
     if not clouds.any():
         return np.zeros(mean.shape, np.int32)
-    labels, count = ndimage.label(height > np.maximum(_EDGE * height[clouds].max(), _SIGNIFICANT * noise))
+    labels, count = ndimage.label(height > np.maximum(_EDGE * height[clouds].max(), _EDGE_SIGMAS * noise))
     atoms = ndimage.sum_labels(height, labels, np.arange(count + 1)) * np.isin(np.arange(count + 1), labels[clouds])
     atoms[0] = 0
-    area, nearest = np.zeros(labels.shape, np.int32), np.full(labels.shape, np.inf)
+    area = np.zeros(labels.shape, np.int32)
+    nearest = np.full(labels.shape, np.inf)
     for number, label in enumerate(np.flatnonzero(atoms > _FAINTEST_CLOUD * atoms.max()), 1):
         cloud = labels == label
         # A cloud that is lost in the noise before it has ended reaches further than it seems to.
-        seen = np.log(height[cloud].max() / max(np.quantile(height[cloud], 0.05), 1e-30))
-        reach = (1 + _MARGIN) * np.sqrt(np.clip(-np.log(_EDGE) / max(seen, 1e-9), 1, 4)) - 1
+        log_range = np.log(height[cloud].max() / max(np.quantile(height[cloud], 0.05), 1e-30))
+        reach = (1 + _MARGIN) * np.sqrt(np.clip(-np.log(_EDGE) / max(log_range, 1e-9), 1, 4)) - 1
         distance = ndimage.distance_transform_edt(~cloud)
         own = (distance <= 1 + reach * ndimage.distance_transform_edt(cloud).max()) & (distance < nearest)
-        area[own], nearest[own] = number, distance[own]
+        area[own] = number
+        nearest[own] = distance[own]
     return np.asarray(enlarged(area, binning, mean.shape))

@@ -1,24 +1,33 @@
-"""Shots without atoms, which show as frames without structure."""
+"""Detection of failed shots, which have no atoms and so show no spatial structure."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..types import Array, Floats
 
-_CELLS, _SAMPLES_PER_CELL = 12, 6  # along each side
+_CELLS = 12  # along each side of the thumbnail
+_SAMPLES_PER_CELL = 6  # along each side of a cell
 _FEWEST_SHOTS = 8
-_WEAK, _FAR = 0.5, 5  # under this share of the usual structure, and this many of its standard deviations away
-_BETWEEN, _MOST_BETWEEN = (0.25, 0.65), 0.06  # with few shots in between
-_NOISE_MARGIN = 1.4
-_EMPTY, _GAP = 0.05, 0.15  # or under the first share, with nothing else within the second
+
+# A shot has failed if it is weak and far from the rest, with few shots in between.
+_WEAK = 0.5  # of the usual structure
+_FAR = 5  # standard deviations of the usual structure
+_BETWEEN = (0.25, 0.65)  # of the usual structure
+_MOST_BETWEEN = 0.06  # of the shots
+
+# It has also failed if it is empty, with a gap to the rest.
+_EMPTY = 0.05  # of the usual structure
+_GAP = 0.15  # of the usual structure
+_NOISE_MARGIN = 1.4  # a shot with less than this times its noise's structure is empty too
 
 
 @dataclass(frozen=True, eq=False)
 class StructureGauge:
-    """Measures a frame by the standard deviation of a coarse thumbnail, which no level changes.
+    """A measure of a frame's structure: the standard deviation of a coarse thumbnail, which no offset changes.
 
-    It reads the pixels at `rows` × `columns` with these `weights`. A frame under `least` has failed.
+    It reads the pixels at `rows` × `columns` with these `weights`. A frame with less structure than `least` has failed.
     """
 
     rows: Array
@@ -28,14 +37,15 @@ class StructureGauge:
 
     @classmethod
     def on(cls, weights: Floats) -> "StructureGauge":
+        """Return a gauge that reads a subsample of the rows and columns in which some pixel has weight."""
         rows, columns = (np.flatnonzero(weights.any(axis=axis)) for axis in (1, 0))
-        rows, columns = (lines[:: -(-len(lines) // (_CELLS * _SAMPLES_PER_CELL))] for lines in (rows, columns))
+        rows, columns = (lines[:: math.ceil(len(lines) / (_CELLS * _SAMPLES_PER_CELL))] for lines in (rows, columns))
         return cls(rows, columns, weights[np.ix_(rows, columns)].astype(np.float32) ** 2)
 
     def read(self, frames: Array, spikes: tuple[Array, ...] = ()) -> tuple[Floats, Floats, Floats]:
-        """Each frame's mean, its structure, and the structure of its noise alone; NaN for a frame of mostly gaps.
+        """Return each frame's mean, its structure, and the structure that its noise alone gives.
 
-        `spikes` are the frames, rows and columns of values to pass over.
+        The structure is NaN for a frame that lacks most values. `spikes` are the frames, rows and columns to skip.
         """
         values = frames[:, _as_index(self.rows)][:, :, _as_index(self.columns)]
         values = values.astype(np.result_type(frames, np.float32), order="C")
@@ -63,24 +73,27 @@ class StructureGauge:
 
 
 def _as_index(lines: Array) -> Array | slice:
-    """A slice if they are evenly spaced, since that copies nothing."""
+    """Return the indices as a slice if they are evenly spaced, since that copies nothing."""
     steps = np.unique(np.diff(lines))
     return slice(lines[0], lines[-1] + 1, steps[0]) if len(steps) == 1 else lines
 
 
 def _cell_sums(values: Floats) -> Floats:
+    """Return each frame's sums over the thumbnail's cells, as (frames, cells)."""
     cells = (np.arange(size) // max(size // _CELLS, 1) for size in values.shape[1:])
     down, across = (np.eye(cell[-1] + 1, dtype=values.dtype)[cell] for cell in cells)
     narrow = (values.reshape(-1, len(across)) @ across).reshape(*values.shape[:2], -1)
     return np.asarray((down.T @ narrow).reshape(len(values), -1), float)
 
 
-def least_structure(structure: Floats, noise: Floats) -> float:
-    """The value under which a shot has failed, from those of a run in which up to half may have.
+def failure_threshold(structure: Floats, noise: Floats) -> float:
+    """Return the structure under which a shot has failed, for a run in which up to half of the shots may have.
 
     One port under a deep fringe goes dark too, but gradually, which leaves no gap.
     """
-    structure, noise = structure[np.isfinite(structure)], noise[np.isfinite(structure)]
+    known = np.isfinite(structure)
+    structure = structure[known]
+    noise = noise[known]
     if len(structure) < _FEWEST_SHOTS:
         return 0.0
     healthy = structure[structure >= _WEAK * np.quantile(structure, 0.75)]
@@ -95,8 +108,8 @@ def least_structure(structure: Floats, noise: Floats) -> float:
     return max(least, 0.0)
 
 
-def in_triples(means: Floats, structure: Floats) -> bool:
-    """Whether every third frame is dark, and the other two are about equally bright, as in raw absorption imaging."""
+def are_raw_triples(means: Floats, structure: Floats) -> bool:
+    """Return whether every third frame is dark and the other two are about equally bright, as in raw absorption."""
     if len(means) < 9:
         return False
     means, structure = (values[: len(means) // 3 * 3].reshape(-1, 3) for values in (means, structure))

@@ -1,5 +1,6 @@
 """The cleaning steps that change every value: the camera's offset, the probe's fringes and its saturation."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,48 +11,53 @@ from ..choices import Choices
 from ..errors import PSPRError
 from ..types import Array, Box, Flags
 from .atoms import atom_pixels
-from .pictures import pictured
 from .probe import ProbeModel, has_fringes, lit_pixels
-from .record import Cleaning
-from .sample import SHORTEST_SIDE, Sample, some_frames, take_frames
+from .record import Cleaning, illustrated_step
+from .sample import SHORTEST_SIDE, Sample, sample_indices, take_frames
 
-_FRAMES, _VALUES = 48, 2**23
-_PROBE_FRAMES, _PROBE_VALUES = 256, 2**25
-_TRIED_FRAMES = 12  # of which the one that changes most is pictured
+_FRAMES = 48
+_VALUES = 2**23
+_PROBE_FRAMES = 256
+_PROBE_VALUES = 2**25
+_TRIED_FRAMES = 12  # of which the one that changes most is shown
 _UNLIT = 0.25  # of the probe's bright parts; an offset is seen only where the light is weaker than this
 
 
 def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choices) -> tuple[Cleaning, Flags | None]:
-    """The cleaning so far, and for absorption frames the camera's pixels that have light."""
+    """Return the cleaning with these steps, and for absorption frames a mask of the pixels that the probe lights."""
     if probe is None and not choices.offset and not choices.saturation:
         return Cleaning(), None
     shape = images.shape[1:]
     whole: Box = (0, shape[0], 0, shape[1])
-    some = some_frames(kept, shape[0] * shape[1], _FRAMES, _VALUES)
-    frames, probes = take_frames(images, some), None if probe is None else take_frames(probe, some)
+    indices = sample_indices(kept, shape[0] * shape[1], _FRAMES, _VALUES)
+    frames = take_frames(images, indices)
+    probes = None if probe is None else take_frames(probe, indices)
     cleaning = Cleaning()
 
-    def one(by: Cleaning, frame: int) -> Array:
-        return np.asarray(by.block(whole, None if probes is None else probes[frame, None], frames[frame, None])[0])
+    def cleaned_frame(cleaning: Cleaning, frame: int) -> Array:
+        return np.asarray(
+            cleaning.block(whole, None if probes is None else probes[frame, None], frames[frame, None])[0]
+        )
 
-    def cleaned(by: Cleaning) -> Array:
-        return np.array([one(by, frame) for frame in range(len(frames))])
+    def cleaned(cleaning: Cleaning) -> Array:
+        return np.array([cleaned_frame(cleaning, frame) for frame in range(len(frames))])
 
-    def after(name: str, text: str, hidden: Flags | bool = False, remark: str = "", **changes: Any) -> Cleaning:
+    def with_step(name: str, text: str, hidden: Flags | bool = False, remark: str = "", **changes: Any) -> Cleaning:
+        """Return the cleaning with these changes, and a step that shows the frame which they change most."""
         changed = replace(cleaning, **changes)
 
-        def both(frame: int) -> list[Array]:
-            return [np.where(hidden, np.nan, one(by, frame)) for by in (cleaning, changed)]
+        def before_and_after(frame: int) -> list[Array]:
+            return [np.where(hidden, np.nan, cleaned_frame(each, frame)) for each in (cleaning, changed)]
 
-        tried = range(0, len(frames), -(-len(frames) // _TRIED_FRAMES))
-        frame = max(tried, key=lambda frame: np.nansum(np.minimum(np.abs(np.subtract(*both(frame))), 1)))
-        before, now = both(frame)
-        step = pictured(name, text, f"frame {some[frame]}{remark}", before, now, whole)
+        tried = range(0, len(frames), math.ceil(len(frames) / _TRIED_FRAMES))
+        frame = max(tried, key=lambda frame: np.nansum(np.minimum(np.abs(np.subtract(*before_and_after(frame))), 1)))
+        before, after = before_and_after(frame)
+        step = illustrated_step(name, text, f"frame {indices[frame]}{remark}", before, after, whole)
         return changed.after(step)
 
     if choices.offset:
         offset = _camera_offset(frames, probes) if choices.offset == "auto" else float(choices.offset)
-        cleaning = after("offset", f"Subtracted a camera offset of {offset:.6g}.", offset=offset)
+        cleaning = with_step("offset", f"Subtracted a camera offset of {offset:.6g}.", offset=offset)
     if probe is None or probes is None:
         return replace(cleaning, saturation=choices.saturation), None
     is_image = min(shape) >= SHORTEST_SIDE
@@ -59,34 +65,37 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
     if "probe" not in choices.skip_cleaning and is_image:
         density = Sample.of(cleaned(cleaning))
         known = lit & np.isfinite(density.mean)
-        empty = known & ~_atoms(density, lit, choices.atom_boxes)
+        empty = known & ~_atom_mask(density, lit, choices.atom_boxes)
         if choices.atom_boxes and not ProbeModel.fits_on(empty):
             raise PSPRError(
                 "The boxes round the atoms leave too few lit pixels to fit the probe on; draw them smaller."
             )
         if ProbeModel.fits_on(empty) and has_fringes(density, empty):
-            before = _rms(density.frames[:, empty])
+            before = _robust_rms(density.frames[:, empty])
             del density
-            many = take_frames(probe, some_frames(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
-            many -= np.float32(cleaning.offset)
-            model = ProbeModel.of(Sample.of(many), lit, empty)
-            model = model.with_slips_of(np.exp(-frames) * probes - cleaning.offset, probes - cleaning.offset, len(many))
-            del many
-            noise = before, _rms(cleaned(replace(cleaning, probe_model=model))[:, empty])
+            probe_sample = take_frames(probe, sample_indices(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
+            probe_sample -= np.float32(cleaning.offset)
+            model = ProbeModel.of(Sample.of(probe_sample), lit, empty)
+            model = model.with_slips_of(
+                np.exp(-frames) * probes - cleaning.offset, probes - cleaning.offset, len(probe_sample)
+            )
+            del probe_sample
+            noise = before, _robust_rms(cleaned(replace(cleaning, probe_model=model))[:, empty])
             text = (
                 f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
                 f"{empty.mean():.0%} of the frame without atoms. "
                 f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
             )
             outline = empty & binary_dilation(known & ~empty)
-            cleaning = after("probe", text, ~lit | outline, ", with a grey line round the atoms", probe_model=model)
+            cleaning = with_step("probe", text, ~lit | outline, ", with a grey line round the atoms", probe_model=model)
     if choices.saturation:
         text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."
-        cleaning = after("saturation", text, ~lit, saturation=choices.saturation)
+        cleaning = with_step("saturation", text, ~lit, saturation=choices.saturation)
     return cleaning, lit
 
 
-def _atoms(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
+def _atom_mask(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
+    """Return a mask of the pixels with atoms: those in the user's boxes, or else those that are found."""
     area = np.zeros(lit.shape, bool)
     for top, bottom, left, right in boxes or ():
         area[max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)] = True
@@ -95,13 +104,13 @@ def _atoms(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:
     return atom_pixels(density, lit & np.isfinite(density.mean))
 
 
-def _rms(values: Array) -> float:
-    """From the median size, which a few pixels at the edge of the light do not set."""
+def _robust_rms(values: Array) -> float:
+    """Return the RMS of (frames, pixels) values from their median size, which a few noisy pixels do not set."""
     return float(np.nanmedian(np.abs(values[:, :: max(values.shape[1] // 20_000, 1)])) / 0.6745)
 
 
 def _camera_offset(frames: Array, probes: Array | None) -> float:
-    """The level of the pixels without atoms, or in absorption imaging of those without light."""
+    """Return the level in counts of the pixels without atoms, or in absorption imaging of those without light."""
     sample = Sample.of(frames if probes is None else probes)
     known = np.isfinite(sample.mean)
     if probes is None:

@@ -15,25 +15,26 @@ from ..types import Array, Flags, Floats
 from .sample import Sample, local_mean
 
 _LIT = 5  # times the noise of one frame
-_MOST_MODES, _MOST_MODE_VALUES = 48, 2**24
+_MOST_MODES = 48
+_MOST_MODE_VALUES = 2**24
 _PIXELS_PER_MODE = 30
-_WILD = 10  # times the mean size of the residuals
+_OUTLIER = 10  # times the mean size of the residuals
 _SLIP_ROUNDS = 30
 _SCALES = (2, 8)  # pixels
 _FRINGED = 1.3  # the variance at those scales over what the pixels' own noise gives
 
 
 def lit_pixels(light: Sample) -> Flags:
-    """Where frames of dark-subtracted counts stand clear of their noise, so that their logarithm means something."""
+    """Return a mask of the pixels whose dark-subtracted counts are far enough above their noise for a logarithm."""
     known = np.isfinite(light.mean)
     lit = known & (light.mean > _LIT * np.sqrt(light.noise_variance(known)))
     return np.asarray(lit & (local_mean(lit.astype(np.float32), known, 5) > 0.8))
 
 
 def has_fringes(density: Sample, empty: Flags) -> bool:
-    """Whether the optical density of the `empty` pixels changes together, as under fringes or a flickering probe."""
+    """Return whether neighbouring `empty` pixels vary together in optical density, as under fringes or flicker."""
     noise = density.noise_variance(empty)
-    whitened = density.swings * np.where(empty & (noise > 0), 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(
+    whitened = density.deviations * np.where(empty & (noise > 0), 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(
         np.float32
     )
     whitened = np.clip(whitened, -10, 10)
@@ -43,10 +44,11 @@ def has_fringes(density: Sample, empty: Flags) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ProbeModel:
-    """`modes` (count, rows, columns) are the mean probe and its principal components. They are fitted on `empty`.
+    """A linear model of the probe's light.
 
-    A shot's slip is the change of the modes' factors from its probe frame to its atoms' frame. `slip_filter`
-    gives the true slip from the fitted one, the probe's own factors and 1.
+    `modes` (count, rows, columns) are the mean probe and its principal components. They are fitted on `empty`.
+    A shot's slip is the change of the modes' coefficients from its probe frame to its atoms' frame. `slip_filter`
+    is the matrix that estimates the true slip from the fitted one, the probe's own coefficients and 1.
     """
 
     modes: Array
@@ -55,27 +57,28 @@ class ProbeModel:
 
     @classmethod
     def of(cls, probes: Sample, lit: Flags, empty: Flags) -> "ProbeModel":
-        """Only components that stand out of the photon noise are kept, so the sum has almost no noise of its own."""
-        swings = probes.swings
+        """Return the model whose modes stand out of the photon noise, so that their sum adds almost no noise."""
+        deviations = probes.deviations
         noise = np.where(lit, probes.mean, 1)
-        rows = (swings * np.where(lit, 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(np.float32)).reshape(
-            len(swings), -1
+        rows = (deviations * np.where(lit, 1 / np.sqrt(np.maximum(noise, 1e-30)), 0).astype(np.float32)).reshape(
+            len(deviations), -1
         )
-        variances, courses = (part[..., ::-1] for part in np.linalg.eigh((rows @ rows.T).astype(float)))
-        # The weakest components are noise, which reaches from there up to the other edge of Marchenko and Pastur's law.
+        variances, scores = (part[..., ::-1] for part in np.linalg.eigh((rows @ rows.T).astype(float)))
+        # The weakest components are noise, which reaches from there up to the upper edge of the Marchenko-Pastur law.
         ratio = np.sqrt(min(len(rows) / lit.sum(), 0.5))
         edge = variances[len(rows) * 3 // 4] * ((1 + ratio) / (1 - ratio)) ** 2
         most = min(_MOST_MODES, max(_MOST_MODE_VALUES // lit.size, 5), int(empty.sum()) // _PIXELS_PER_MODE - 2)
         count = int(np.sum(variances > edge)) if len(rows) > 4 * _MOST_MODES**0.5 else len(rows) - 1
-        components = np.tensordot(courses[:, : min(count, most)].T.astype(np.float32), swings, 1) / len(rows) ** 0.5
+        components = np.tensordot(scores[:, : min(count, most)].T.astype(np.float32), deviations, 1) / len(rows) ** 0.5
         return cls(np.nan_to_num(np.concatenate([probes.mean[None], components])).astype(np.float32), empty)
 
     @staticmethod
     def fits_on(empty: Flags) -> bool:
+        """Return whether there are enough `empty` pixels for a fit."""
         return bool(empty.sum() >= 5 * _PIXELS_PER_MODE)
 
     def light(self, atoms: Array, probe: Array) -> Array:
-        """What each atoms frame would be without atoms. The shot's own probe is one of the terms of the sum."""
+        """Return each atoms frame's counts as they would be without atoms: a sum of the modes and its own probe."""
         own, slip, share, _ = self._slips(atoms, probe)
         if self.slip_filter is not None:
             slip = np.column_stack([slip, own, np.ones(len(own))]) @ self.slip_filter.T
@@ -91,28 +94,37 @@ class ProbeModel:
         """
         own, slips, share, variance = self._slips(atoms, probe)
         noise = variance * self._design[2]
-        # The modes' own noise draws a fit towards 0, which would pass for a slip.
+        # The modes' own noise biases a fit towards 0 (regression dilution), which would pass for a slip.
         dilution = noise * self.empty.sum() / averaged * (1 - share.mean())
         slips = slips + own @ dilution
-        seen = np.cov(slips.T).reshape(noise.shape)
-        spreads = np.diag(seen) + 1e-30
+        covariance = np.cov(slips.T).reshape(noise.shape)
+        slip_variances = np.diag(covariance) + 1e-30
         for _ in range(_SLIP_ROUNDS):  # MacKay's fixed point for each mode's variance
-            inverse = np.linalg.pinv(np.diag(spreads) + noise, hermitian=True)
-            spreads = spreads * np.diag(inverse @ seen @ inverse) / np.maximum(np.diag(inverse), 1e-300)
+            inverse = np.linalg.pinv(np.diag(slip_variances) + noise, hermitian=True)
+            slip_variances = (
+                slip_variances * np.diag(inverse @ covariance @ inverse) / np.maximum(np.diag(inverse), 1e-300)
+            )
         mean = slips.mean(axis=0)
-        gain = spreads[:, None] * np.linalg.pinv(np.diag(spreads) + noise, hermitian=True)
+        gain = slip_variances[:, None] * np.linalg.pinv(np.diag(slip_variances) + noise, hermitian=True)
         return replace(self, slip_filter=np.column_stack([gain, gain @ dilution, mean - gain @ mean]))
 
     def _slips(self, atoms: Array, probe: Array) -> tuple[Floats, Floats, Floats, float]:
-        """Return each probe's factors on the modes, what the atoms' frame adds to them, the share of the probe's own
-        remainder that it has too, and the variance of the weighted pixels."""
-        (by_modes, left), (own_by_modes, own_left) = self.fit_modes(atoms), self.fit_modes(probe)
+        """Fit both frames of each shot, and return how they differ.
+
+        The results are the probes' coefficients (shots, modes), the slips (shots, modes), the fraction of each probe's
+        residual that its atoms' frame shares, and the variance of a weighted pixel.
+        """
+        by_modes, residuals = self.fit_modes(atoms)
+        own_by_modes, own_residuals = self.fit_modes(probe)
         share = np.clip(
-            np.vecdot(own_left, left) / (np.vecdot(own_left, own_left) + 1e-6 * np.vecdot(left, left) + 1e-30), 0, 2
+            np.vecdot(own_residuals, residuals)
+            / (np.vecdot(own_residuals, own_residuals) + 1e-6 * np.vecdot(residuals, residuals) + 1e-30),
+            0,
+            2,
         )
         own = self._whole_frame.fit_modes(probe)[0]
         slip = by_modes - own - share[:, None] * (own_by_modes - own)
-        squares = np.sum((left - share[:, None] * own_left) ** 2, axis=1)
+        squares = np.sum((residuals - share[:, None] * own_residuals) ** 2, axis=1)
         return own, slip, share, float(np.median(squares) / (self.empty.sum() - len(self.modes)))
 
     @cached_property
@@ -121,32 +133,34 @@ class ProbeModel:
         return ProbeModel(self.modes, self.empty | (self.modes[0] > self.modes[0][self.empty].min()))
 
     def fit_modes(self, frames: Array) -> tuple[Floats, Array]:
-        """Each frame's factors on the modes, and its weighted residuals, flat and 0 outside `empty`."""
-        design, roots, inverse = self._design
-        left = frames.reshape(len(frames), -1) * roots
-        gaps = np.flatnonzero(~np.isfinite(left))
-        left.ravel()[gaps] = design[0, gaps % roots.size]
-        factors = (left @ design.T) @ inverse
-        left -= factors.astype(np.float32) @ design
+        """Return each frame's coefficients on the modes, and its weighted residuals, flat and 0 outside `empty`."""
+        design, weights, inverse = self._design
+        residuals = frames.reshape(len(frames), -1) * weights
+        gaps = np.flatnonzero(~np.isfinite(residuals))
+        residuals.ravel()[gaps] = design[0, gaps % weights.size]
+        coefficients = (residuals @ design.T) @ inverse
+        residuals -= coefficients.astype(np.float32) @ design
         # A pixel without a value, or a spike, takes the value that the modes alone give it.
-        for frame, values in enumerate(left):
-            misses = np.abs(values)
-            is_wild = misses >= _WILD * misses.sum() / np.count_nonzero(self.empty)
-            is_wild[gaps[gaps // roots.size == frame] % roots.size] = True
-            wild = np.flatnonzero(is_wild)
-            if design[0, wild].any():
+        for frame, values in enumerate(residuals):
+            sizes = np.abs(values)
+            is_outlier = sizes >= _OUTLIER * sizes.sum() / np.count_nonzero(self.empty)
+            is_outlier[gaps[gaps // weights.size == frame] % weights.size] = True
+            outliers = np.flatnonzero(is_outlier)
+            if design[0, outliers].any():
                 # Exactly the fit without these pixels: a mode may itself hold a spike, and then follows it far.
-                levers = inverse @ design[:, wild]
-                change = np.linalg.lstsq(np.eye(len(design)) - levers @ design[:, wild].T, levers @ values[wild])[0]
-                factors[frame] -= change
+                influence = inverse @ design[:, outliers]
+                change = np.linalg.lstsq(
+                    np.eye(len(design)) - influence @ design[:, outliers].T, influence @ values[outliers]
+                )[0]
+                coefficients[frame] -= change
                 values += change.astype(np.float32) @ design
-                values[wild] = 0
-        return factors, left
+                values[outliers] = 0
+        return coefficients, residuals
 
     @cached_property
     def _design(self) -> tuple[Array, Array, Floats]:
-        """The flat modes, weighted for photon noise where `empty`; those weights' roots; and (design·designᵀ)⁻¹."""
-        roots = np.where(self.empty, self.modes[0], np.inf).ravel() ** -0.5
-        design = self.modes.reshape(len(self.modes), -1) * roots
+        """The weighted design matrix D (modes, pixels), its weights 1/√counts (0 outside `empty`), and (D·Dᵀ)⁻¹."""
+        weights = np.where(self.empty, self.modes[0], np.inf).ravel() ** -0.5
+        design = self.modes.reshape(len(self.modes), -1) * weights
         overlaps = summed_by_bands(lambda part: part @ part.T, design.reshape(self.modes.shape))
-        return design, roots, np.linalg.pinv(overlaps, rcond=1e-12, hermitian=True)
+        return design, weights, np.linalg.pinv(overlaps, rcond=1e-12, hermitian=True)

@@ -1,14 +1,16 @@
-"""What was done to a run's frames, in a form that does the same to new ones."""
+"""The record of how a run was cleaned, which can clean new frames in the same way."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from textwrap import shorten
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._engine.grid import Grid
+from .._engine.grid import Grid, bin_pixels
 from .._engine.passes import Passes, images_of
 from .._engine.store import FrameStore
 from .._engine.threads import run_in_threads
@@ -20,6 +22,8 @@ from .probe import ProbeModel
 from .spikes import SpikeLimits
 
 BLOCK_VALUES = 2**21
+MOST_NAMED = 10  # pixels or shots in a step's text
+_LONGEST_SIDE = 256  # of a step's images, which are saved with the result
 _LAST_CLEANED: WeakKeyDictionary[Stack, dict[tuple["Cleaning", Box], Any]] = WeakKeyDictionary()
 
 
@@ -41,10 +45,20 @@ class CleaningStep:
     after: Floats
     box: Box
 
+    def __repr__(self) -> str:
+        return f"<CleaningStep {self.name}: {shorten(self.text, 80, placeholder=' …')}>"
+
+
+def illustrated_step(name: str, text: str, shown: str, before: Floats, after: Floats, box: Box) -> CleaningStep:
+    """Return a step whose images of before and after are binned to a size that a result can keep."""
+    binning = min(math.ceil(max(before.shape) / _LONGEST_SIDE), *before.shape)
+    before, after = (bin_pixels(image, binning, np.float32) for image in (before, after))
+    return CleaningStep(name, text, shown, before, after, box)
+
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
-    """Without any `steps`, the frames were analysed as they are.
+    """The record of a run's cleaning. Without any `steps`, the frames were analysed as they are.
 
     Attributes
     ----------
@@ -62,15 +76,21 @@ class Cleaning:
     spike_limits: SpikeLimits | None = None
     gauge: StructureGauge | None = None
 
+    def __repr__(self) -> str:
+        return f"<Cleaning: {', '.join(step.name for step in self.steps) or 'nothing was changed'}>"
+
     def after(self, step: CleaningStep) -> "Cleaning":
+        """Return the record with one more step."""
         return replace(self, steps=(*self.steps, step))
 
     def did(self, name: str) -> bool:
+        """Return whether the step of that name acted."""
         return any(step.name == name for step in self.steps)
 
     def frames(self, stack: Any, region: Box, progress: Progress, new_shots: bool = False) -> Any:
-        """A region of the cleaned frames. It is a view if nothing changes, and else a copy, on disk if it is large."""
-        images, probe = images_of(stack), probe_of(stack)
+        """Return a region of the cleaned frames: a view if nothing changes, and else a copy, on disk if it is large."""
+        images = images_of(stack)
+        probe = probe_of(stack)
         if self.saturation and probe is None:
             raise PSPRError(
                 "The saturation can be corrected only with the probe frames; load the run with absorption on."
@@ -101,11 +121,11 @@ class Cleaning:
             return store.frames()
 
     def remember(self, stack: Stack, region: Box, cleaned: Any) -> None:
-        """Keep what `frames` would give for as long as the stack lives, so that a refinement need not clean again."""
+        """Cache the result of `frames` for as long as the stack lives, so that a refinement need not clean again."""
         _LAST_CLEANED[stack] = {(self, region): cleaned}
 
     def block(self, region: Box, probe: Array | None, frames: Array) -> Array:
-        """Some whole frames, cleaned and then cut to the region."""
+        """Return a block of whole frames, cleaned and then cropped to the region."""
         top, bottom, left, right = region
         precision = np.result_type(frames.dtype, np.float32)
         if probe is not None and (self.offset or self.saturation or self.probe_model):
@@ -117,7 +137,7 @@ class Cleaning:
         return frames
 
     def failed(self, cleaned: Any) -> Flags:
-        """Which of these cleaned frames have no atoms, by the run's own measure."""
+        """Return a mask of the cleaned frames that have no atoms, by the run's own threshold."""
         if self.gauge is None:
             return np.zeros(len(cleaned), bool)
         step = max(BLOCK_VALUES // (cleaned.shape[1] * cleaned.shape[2]), 1)
@@ -127,12 +147,14 @@ class Cleaning:
         return np.asarray(np.concatenate(parts) < self.gauge.least)
 
     def _optical_density(self, plain: Array, probe: Array) -> Array:
-        """ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
+        """Return ln(light / atoms) + (light − atoms) / I_sat, from the plain optical density ln(probe / atoms)."""
         with np.errstate(all="ignore"):
-            atoms, light = np.exp(-plain), probe
+            atoms = np.exp(-plain)
+            light = probe
             atoms *= probe
             if self.offset:
-                atoms, light = atoms - np.float32(self.offset), light - np.float32(self.offset)
+                atoms = atoms - np.float32(self.offset)
+                light = light - np.float32(self.offset)
             if self.probe_model:
                 light = self.probe_model.light(
                     atoms.astype(np.float32, copy=False), light.astype(np.float32, copy=False)
@@ -145,7 +167,7 @@ class Cleaning:
 
 
 def probe_of(stack: Any) -> Array | None:
-    """The probe frames, if the stack has them and they still belong to its frames."""
+    """Return the stack's probe frames, or None if it has none that match its frames."""
     if isinstance(stack, Stack) and stack.probe is not None and isinstance(stack.frames, np.ndarray):
         return stack.probe if stack.probe.shape == stack.frames.shape else None
     return None

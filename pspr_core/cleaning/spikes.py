@@ -1,5 +1,6 @@
-"""Cosmic rays and other values that are far outside their pixel's range, and sharp."""
+"""Detection of spikes, such as cosmic rays: values far outside their pixel's range and unlike their neighbours."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,13 @@ class SpikeLimits:
 
     @classmethod
     def of(cls, sample: Sample, usable: Flags, whole_counts: bool) -> "SpikeLimits":
-        binning = -(-max(usable.shape) // _COARSE_SIDE)
+        """Return the limits for a sample's usable pixels. They are wider for a camera that gives `whole_counts`."""
+        binning = math.ceil(max(usable.shape) / _COARSE_SIDE)
 
         def widest(band: slice) -> Floats:
             part = sample.rows(band)
-            reach = part.spike_reach() + _LEAST_COUNTS * whole_counts
-            limits = np.array([reach - part.mean, reach + part.mean])
+            threshold = part.spike_threshold() + (_LEAST_COUNTS if whole_counts else 0)
+            limits = np.array([threshold - part.mean, threshold + part.mean])
             limits[:, ~usable[band]] = -np.inf
             return _largest_in_squares(limits, binning)
 
@@ -42,20 +44,25 @@ class SpikeLimits:
         return cls(-low, high, binning)
 
     def find(self, frames: Array, usable: Flags | None = None) -> tuple[Array, ...]:
-        """The frames, rows and columns of the spikes."""
+        """Return the indices of the spikes, as arrays of frames, rows and columns."""
         shape = frames.shape[1:]
         highest, lowest = (_over_rows(extreme, frames, self.binning) for extreme in (np.fmax, np.fmin))
         low, high = (limit.repeat(self.binning, axis=1)[:, : shape[1]] for limit in (self.low, self.high))
         bands, columns = np.divmod(np.flatnonzero((highest > high) | (lowest < low)), shape[1])
-        rows, columns = (bands[:, None] * self.binning + np.arange(self.binning)).ravel(), columns.repeat(self.binning)
-        rows, columns = rows[rows < shape[0]], columns[rows < shape[0]]
+        rows = (bands[:, None] * self.binning + np.arange(self.binning)).ravel()
+        columns = columns.repeat(self.binning)
+        valid = rows < shape[0]
         if usable is not None:
-            rows, columns = rows[usable[rows, columns]], columns[usable[rows, columns]]
+            valid[valid] = usable[rows[valid], columns[valid]]
+        rows = rows[valid]
+        columns = columns[valid]
         values = frames[:, rows, columns]
         low, high = (limit[rows // self.binning, columns // self.binning] for limit in (self.low, self.high))
         outside = (values > high) | (values < low)
         frame, which = np.nonzero(outside & (outside.sum(axis=1, keepdims=True) <= _MOST_SHARE * np.prod(shape)))
-        rows, columns, values = rows[which], columns[which], values[frame, which].astype(float)
+        rows = rows[which]
+        columns = columns[which]
+        values = values[frame, which].astype(float)
         if not len(frame):
             return frame, rows, columns
         near = [
@@ -68,7 +75,7 @@ class SpikeLimits:
 
 
 def _over_rows(extreme: np.ufunc, images: Array, binning: int) -> Array:
-    """The extreme of (count, rows, columns) over all images and each band of `binning` rows."""
+    """Return the extreme of (count, rows, columns) images over all images and bands of rows, as (bands, columns)."""
     image = extreme.reduce(images)
     whole = len(image) // binning * binning
     bands = extreme.reduce(image[:whole].reshape(-1, binning, image.shape[1]), axis=1)
@@ -76,5 +83,6 @@ def _over_rows(extreme: np.ufunc, images: Array, binning: int) -> Array:
 
 
 def _largest_in_squares(images: Floats, binning: int) -> Floats:
+    """Return each image's maximum in squares of `binning` pixels."""
     bands = np.array([_over_rows(np.maximum, image[None], binning) for image in images])
     return np.asarray(np.maximum.reduceat(bands, np.arange(0, bands.shape[2], binning), axis=2))

@@ -1,4 +1,4 @@
-"""The cleaning of a run. Each step looks first, and acts only where it is needed."""
+"""The cleaning of a run, step by step. Each step acts only where it is needed."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,22 +12,25 @@ from ..choices import Choices
 from ..stack import Stack
 from ..types import Array, Box, Flags, Floats, Progress
 from ..wording import counted, listing
-from .failed import StructureGauge, in_triples, least_structure
+from .failed import StructureGauge, are_raw_triples, failure_threshold
 from .light import correct_light
-from .pictures import MOST_NAMED, pictured
-from .record import BLOCK_VALUES, Cleaning, probe_of
-from .sample import SHORTEST_SIDE, Sample, some_frames, take_frames
+from .record import BLOCK_VALUES, MOST_NAMED, Cleaning, illustrated_step, probe_of
+from .sample import SHORTEST_SIDE, Sample, sample_indices, take_frames
 from .spikes import SpikeLimits
 from .weighing import weigh_pixels
 
-_FRAMES, _VALUES = 32, 2**22
+_FRAMES = 32
+_VALUES = 2**22
 _MORE_FRAMES = 128
 _SAFE_RANGE = 1e-15, 1e15  # for squares in float32
 
 
 @dataclass(frozen=True, eq=False)
 class CleanRun:
-    """The region's `frames`, its pixels' `weights` (0 to ignore one; None if all are 1), and the `failed` shots."""
+    """A cleaned run: the region's `frames`, its pixels' `weights` (None if all are 1), and the `failed` shots.
+
+    A pixel with weight 0 is ignored.
+    """
 
     frames: Any
     weights: Floats | None
@@ -38,14 +41,15 @@ class CleanRun:
 def clean_run(
     stack: Stack, region: Box, kept: Flags, choices: Choices, scheduler: str | None, progress: Progress
 ) -> CleanRun:
+    """Return a region of the run, cleaned: correct the light, weigh the pixels, then find spikes and failed shots."""
     cleaning, lit = correct_light(stack.frames, probe_of(stack), kept, choices)
     frames = cleaning.frames(stack, region, progress)
     untouched = CleanRun(frames, None, np.zeros(len(kept), bool), cleaning)
     if min(frames.shape[1:]) < SHORTEST_SIDE:
         return untouched
     with np.errstate(all="ignore"):
-        sample = Sample.of(np.asarray(frames[some_frames(kept, frames[0].size, _FRAMES, _VALUES)]))
-    if not _SAFE_RANGE[0] < sample.peak_swing < _SAFE_RANGE[1]:
+        sample = Sample.of(np.asarray(frames[sample_indices(kept, frames[0].size, _FRAMES, _VALUES)]))
+    if not _SAFE_RANGE[0] < sample.peak_std < _SAFE_RANGE[1]:
         return untouched
 
     weights = None
@@ -65,13 +69,13 @@ def clean_run(
     cleaning = replace(
         cleaning,
         spike_limits=limits,
-        looks_like_triples=lit is None and (stack.looks_like_triples or in_triples(means, structure)),
+        looks_like_triples=lit is None and (stack.looks_like_triples or are_raw_triples(means, structure)),
     )
     if spikes[kept].any():
         cleaning, frames = _without_spikes(cleaning, frames, spikes * kept, region, progress)
     failed = untouched.failed
     if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
-        gauge = replace(gauge, least=least_structure(structure[kept], noise[kept]))
+        gauge = replace(gauge, least=failure_threshold(structure[kept], noise[kept]))
         failed = kept & (structure < gauge.least)
         cleaning = replace(cleaning, gauge=gauge)
         if failed.any():
@@ -87,18 +91,19 @@ def _survey(
     scheduler: str | None,
     progress: Progress,
 ) -> tuple[Floats, Floats, Floats, Array]:
-    """One pass for each frame's mean, its structure, its noise, and its number of spikes."""
-    found = np.zeros((4, len(frames)))
+    """Return each frame's mean, structure, noise and number of spikes, from one pass."""
+    survey = np.zeros((4, len(frames)))
     grid = Grid.within(frames.shape[1:], None, 1)
     task = partial(_survey_block, limits, gauge, usable)
     with passes_over(frames, grid, None if isinstance(frames, np.ndarray) else scheduler) as passes:
         for block, figures, share in passes.run(lambda block: task, max(4 * BLOCK_VALUES // usable.size, 1)):
-            found[:, block.frames] = figures
+            survey[:, block.frames] = figures
             progress("Looking for failed shots and spikes", share)
-    return found[0], found[1], found[2], found[3].astype(int)
+    return survey[0], survey[1], survey[2], survey[3].astype(int)
 
 
 def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Flags, frames: Array) -> Floats:
+    """Return the four figures of `_survey` for a block, as (4, frames)."""
     spikes = limits.find(frames, usable) if limits else (np.zeros(0, int),) * 3
     return np.array([*gauge.read(frames, spikes), np.bincount(spikes[0], minlength=len(frames))])
 
@@ -106,23 +111,27 @@ def _survey_block(limits: SpikeLimits | None, gauge: StructureGauge, usable: Fla
 def _without_spikes(
     cleaning: Cleaning, frames: Any, spikes: Array, region: Box, progress: Progress
 ) -> tuple[Cleaning, Any]:
-    """`spikes` is their number in each frame."""
-    whole, worst = (0, frames.shape[1], 0, frames.shape[2]), np.array([spikes.argmax()])
+    """Return the cleaning with this step, and the frames with NaN for each spike. `spikes` counts them by frame."""
+    whole = (0, frames.shape[1], 0, frames.shape[2])
+    worst = np.array([spikes.argmax()])
     despiked = Cleaning(spike_limits=cleaning.spike_limits).frames(frames, whole, progress, new_shots=True)
     text = (
         f"Left out {counted(spikes.sum(), 'spike')}, such as cosmic rays, in {np.count_nonzero(spikes):,} of the shots."
     )
     before, after = (take_frames(images, worst)[0] for images in (frames, despiked))
-    return cleaning.after(pictured("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
+    return cleaning.after(illustrated_step("spikes", text, f"frame {worst[0]}", before, after, region)), despiked
 
 
 def _with_failed_shots(
     cleaning: Cleaning, frames: Any, names: tuple[str, ...], failed: Flags, kept: Flags, region: Box
 ) -> Cleaning:
+    """Return the cleaning with a step that names the failed shots, and shows one beside a good one."""
     numbers = np.flatnonzero(failed)
     named = listing([names[frame] for frame in numbers], MOST_NAMED)
     text = f"Left out {counted(len(numbers), 'failed shot')} with few atoms or none: {named}."
     good = int(np.argmax(kept & ~failed))
     images = take_frames(frames, np.array([numbers[0], good]))
-    step = pictured("failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region)
+    step = illustrated_step(
+        "failed", text, f"frame {numbers[0]} goes, and frame {good} stays", images[0], images[1], region
+    )
     return cleaning.after(step)

@@ -1,4 +1,4 @@
-"""The cleaning on its own."""
+"""The public `clean`, which cleans a whole stack without analysing it."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -25,7 +25,7 @@ def clean(
     offset: float | str = 0.0,
     progress: Progress = silent,
 ) -> Stack:
-    """The frames as `analyze` sees them, for a look or for other uses. `analyze` does this by itself.
+    """Return the frames as `analyze` cleans them, for a look or for other uses. `analyze` does this by itself.
 
     Parameters
     ----------
@@ -53,9 +53,9 @@ def clean(
     ignored = np.zeros((rows, columns), bool) if run.weights is None else run.weights == 0
     step = max(BLOCK_VALUES // ignored.size, 1)
     with closing(FrameStore(count)) as store:
-        for some in (slice(start, start + step) for start in range(0, count, step)):
-            frames = np.array(run.frames[some], np.result_type(run.frames.dtype, np.float32))
-            frames[ignored | run.failed[some, None, None]] = np.nan
+        for block in (slice(start, start + step) for start in range(0, count, step)):
+            frames = np.array(run.frames[block], np.result_type(run.frames.dtype, np.float32))
+            frames[ignored | run.failed[block, None, None]] = np.nan
             store.append(frames)
         notes = (*known.notes, *(step.text for step in run.cleaning.steps))
         return replace(known, frames=store.frames(), notes=notes, probe=None)

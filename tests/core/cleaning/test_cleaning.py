@@ -67,6 +67,14 @@ def test_spikes_cost_only_their_pixels(method):
     )
 
 
+def test_the_record_of_the_cleaning_prints_as_one_short_line():
+    cleaning = pspr_core.decompose(simulate(**LAB, disturbances={"failed": 0.2, "spikes": 0.1}).images).cleaning
+    assert repr(cleaning) == "<Cleaning: spikes, failed>"
+    assert repr(pspr_core.Cleaning()) == "<Cleaning: nothing was changed>"
+    assert repr(cleaning.steps[1]).startswith("<CleaningStep failed: Left out ")
+    assert len(repr(cleaning.steps[1])) < 110
+
+
 def test_a_spike_in_a_new_shot_is_found_after_a_run_without_any():
     images = simulate(**LAB).images
     result, shot = analyze(images), images[7].copy()
