@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ..method import corrected_coefficients, fit_ellipse
+from ..quality import calibration
 from ..types import Array, Flags, Floats, Progress
 from .bands import summed_by_bands
 from .centred import Centred, Moments
@@ -29,8 +30,6 @@ _BLOCK_VALUES = 2**23
 _CLEAR_OF_NOISE = 1.5  # a component with less than this times the noise floor's variance need not converge
 _TOLERANCE = 0.03  # as a share of the error that the noise gives a component anyway
 _LOOSE_TOLERANCE = 0.05  # as a share of a component's own spread
-_POSSIBLE_RING = 0.55
-_SHARP_RING = 0.2
 _CLOSED_EXTENT = 0.5  # the least narrow extent of a closed ellipse on the unit circle; a whole circle has 0.71
 _ROUNDS_WITHOUT_ELLIPSE = 3  # time for a fringe that is too fine for the thumbnails to emerge
 
@@ -167,11 +166,12 @@ def converged(
     allowed = _TOLERANCE * np.sqrt(noise / values) + 100 * rounding * np.sqrt(values.max(initial=0) / values)
     shapes = cache(partial(_ellipse_shape, coefficients[:, clear]))
     pairs = list(combinations(range(len(values)), 2))
-    if not any(scatter < _SHARP_RING * extent and extent > _CLOSED_EXTENT for scatter, extent in map(shapes, pairs)):
+    closed_shapes = ((scatter, extent) for scatter, extent in map(shapes, pairs) if extent > _CLOSED_EXTENT)
+    if not any(scatter < calibration.SHARP_BLUR * extent for scatter, extent in closed_shapes):
         return bool((error <= allowed).all()) and rounds >= _ROUNDS_WITHOUT_ELLIPSE
     unconverged = set(np.flatnonzero(error > allowed).tolist())
     unconverged_shapes = map(shapes, filter(unconverged.intersection, pairs))
-    may_give_theta = (scatter < _POSSIBLE_RING * extent for scatter, extent in unconverged_shapes)
+    may_give_theta = (scatter < calibration.BLOB_BLUR * extent for scatter, extent in unconverged_shapes)
     return bool((error <= allowed + _LOOSE_TOLERANCE).all()) and not any(may_give_theta)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.grid import bin_pixels, narrow_extent
 from ..method import corrected_coefficients, fit_ellipse, shot_phases
+from ..quality import calibration
 from ..types import Array, Flags, Floats
 from .overview import Overview
 
@@ -16,7 +17,6 @@ _COMPONENTS = 3
 _RELATED = 0.5  # the share of one cloud's changes that another's explain
 _HARMLESS = 0.1  # of the fringe's weaker component
 _FEWEST_SHOTS = 30
-_WIDEST_RING = 0.3  # over its narrow extent
 _FEWEST_PHASES = 8  # an ellipse fits any five, and nearly any six
 
 
@@ -52,8 +52,8 @@ class _CloudComponents:
                 corrected = corrected_coefficients(points, ellipse)
                 phases = np.sort(shot_phases(corrected))
                 gaps = np.sort(np.diff(phases, append=phases[0] + 2 * np.pi))
-                narrow = narrow_extent(corrected)
-                if np.abs(corrected).std() < _WIDEST_RING * narrow and gaps[: 1 - _FEWEST_PHASES].sum() > np.pi / 2:
+                is_sharp = np.abs(corrected).std() < calibration.SHARP_BLUR * narrow_extent(corrected)
+                if is_sharp and gaps[: 1 - _FEWEST_PHASES].sum() > np.pi / 2:
                     return float(self.variances[pair[1]])
         return 0.0
 
