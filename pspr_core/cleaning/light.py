@@ -1,12 +1,13 @@
 """The cleaning steps that change every value: the camera's offset, the probe's fringes and its saturation."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 
+from .._engine.grid import bin_pixels
 from ..choices import Choices
 from ..errors import PSPRError
 from ..types import Array, Box, Flags
@@ -20,6 +21,8 @@ _VALUES = 2**23
 _PROBE_FRAMES = 256
 _PROBE_VALUES = 2**25
 _TRIED_FRAMES = 12  # of which the one that changes most is shown
+_TRANSPARENT = 0.05  # pixels with a lower mean optical density hold too few atoms to spoil the probe's fit
+_MOST_UNEXPLAINED = 0.5  # of the variance that empty pixels share; a fit that leaves more has met atoms
 _UNLIT = 0.25  # of the probe's bright parts; an offset is seen only where the light is weaker than this
 
 
@@ -72,6 +75,7 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
             )
         if ProbeModel.fits_on(empty) and has_fringes(density, empty):
             before = _robust_rms(density.frames[:, empty])
+            absorption = None if choices.atom_boxes else _Absorption.of(density, known, empty)
             del density
             probe_sample = take_frames(probe, sample_indices(kept, lit.size, _PROBE_FRAMES, _PROBE_VALUES))
             probe_sample -= np.float32(cleaning.offset)
@@ -80,18 +84,66 @@ def correct_light(images: Any, probe: Array | None, kept: Flags, choices: Choice
                 np.exp(-frames) * probes - cleaning.offset, probes - cleaning.offset, len(probe_sample)
             )
             del probe_sample
-            noise = before, _robust_rms(cleaned(replace(cleaning, probe_model=model))[:, empty])
-            text = (
-                f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
-                f"{empty.mean():.0%} of the frame without atoms. "
-                f"The noise there went from {noise[0]:.2g} to {noise[1]:.2g}."
-            )
-            outline = empty & binary_dilation(known & ~empty)
-            cleaning = with_step("probe", text, ~lit | outline, ", with a grey line round the atoms", probe_model=model)
+            fitted = cleaned(replace(cleaning, probe_model=model))
+            after = _robust_rms(fitted[:, empty])
+            has_room = absorption is None or absorption.is_dimmer_probe(Sample.of(fitted), known, empty)
+            del fitted
+            if has_room:
+                text = (
+                    f"Removed probe fringes and flicker with {len(model.modes)} patterns of the probe, fitted on the "
+                    f"{empty.mean():.0%} of the frame without atoms. "
+                    f"The noise there went from {before:.2g} to {after:.2g}."
+                )
+                hidden = ~lit | (empty & binary_dilation(known & ~empty))
+                cleaning = with_step("probe", text, hidden, ", with a grey line round the atoms", probe_model=model)
     if choices.saturation:
         text = f"Added (probe − atoms) / {choices.saturation:.6g} to the optical density, for the saturation."
         cleaning = with_step("saturation", text, ~lit, saturation=choices.saturation)
     return cleaning, lit
+
+
+@dataclass(frozen=True)
+class _Absorption:
+    """Optical density in the pixels that were taken for empty, measured before the probe is fitted.
+
+    Either the probe is dimmer in the atoms' exposure, or a cloud fills the frame and passed for the background.
+    Fitting the probe there would then subtract the atoms themselves.
+    """
+
+    shared_variance: float
+    has_cloud: bool
+
+    @classmethod
+    def of(cls, density: Sample, known: Flags, empty: Flags) -> "_Absorption | None":
+        """Return the measurement, or None if the `empty` pixels are transparent."""
+        if np.median(density.mean[empty]) < _TRANSPARENT:
+            return None
+        return cls(_shared_variance(density, empty), _is_denser(density, known & ~empty, empty))
+
+    def is_dimmer_probe(self, fitted: Sample, known: Flags, empty: Flags) -> bool:
+        """Return whether the fit explains most of the `empty` pixels' changes, and a cloud stands out of them."""
+        if _shared_variance(fitted, empty) > _MOST_UNEXPLAINED * self.shared_variance:
+            return False
+        if self.has_cloud:
+            return True
+        # A faint cloud may show only once the fringes are gone.
+        known = known & np.isfinite(fitted.mean)
+        atoms = known & atom_pixels(fitted, known)
+        return _is_denser(fitted, atoms, known & ~atoms)
+
+
+def _shared_variance(density: Sample, pixels: Flags) -> float:
+    """Return the summed covariance between these pixels within 2×2 squares, to which their own noise adds nothing."""
+    total = 0.0
+    for deviations in density.deviations:
+        masked = np.where(pixels, deviations, 0)
+        total += np.sum((4 * bin_pixels(masked, 2)) ** 2) - 4 * np.sum(bin_pixels(masked**2, 2))
+    return float(total)
+
+
+def _is_denser(density: Sample, atoms: Flags, empty: Flags) -> bool:
+    """Return whether the mean optical density is higher in `atoms` than in `empty`, as a cloud's must be."""
+    return bool(atoms.any() and empty.any() and density.mean[atoms].mean() > density.mean[empty].mean())
 
 
 def _atom_mask(density: Sample, lit: Flags, boxes: tuple[Box, ...] | None) -> Flags:

@@ -168,6 +168,51 @@ def test_a_raw_absorption_run_is_as_good_as_a_tidy_one(absorption, method, tmp_p
     assert apply(saved, new.images).theta.shape == (60,)  # bare optical densities still work
 
 
+def one_absorbing_cloud(depth, width, power=1, fringes=0.05, shots=80, dimming=0.0, slope=0.25):
+    """Return a run and its θ. `width` is a fraction of the frame, and a high `power` gives the cloud a flat top."""
+    random = np.random.default_rng(0)
+    y, x = np.indices((40, 56))
+    theta = random.uniform(-np.pi, np.pi, shots)
+    radius = np.hypot((y - 19.5) / 40, (x - 27.5) / 56) / width
+    density = depth * np.exp(-((radius**2 / 2) ** power)) * (1 + 0.6 * np.cos(theta[:, None, None] + slope * y))
+    ripples = np.array([0.9 * x + 0.3 * y, 0.2 * x - 0.5 * y])[:, None] + random.uniform(0, 7, (2, shots, 1, 1))
+
+    def exposure(transmission):
+        slipped = np.cos(ripples + random.normal(0, 0.7, (2, shots, 1, 1))).sum(axis=0)
+        flicker = random.normal(1, fringes / 3, (shots, 1, 1))
+        return random.poisson(3000 * (1 + fringes * slipped) * flicker * transmission).astype(np.float32)
+
+    atoms = exposure(np.exp(-density - dimming))
+    probe = exposure(1)
+    return Stack(np.log(probe / atoms), tuple(map(str, range(shots))), probe=probe), theta
+
+
+@pytest.mark.parametrize("shots", [14, 80])
+@pytest.mark.parametrize("fringes", [0, 0.05])
+@pytest.mark.parametrize(
+    ("width", "power"), [(0.4, 1), (9, 1), (0.33, 6), (0.47, 12)], ids=["wide", "even", "flat top", "empty corners"]
+)
+def test_the_probe_is_not_fitted_on_a_cloud_that_fills_the_frame(width, power, fringes, shots):
+    stack, theta = one_absorbing_cloud(0.4, width, power, fringes, shots)
+    result = analyze(stack)
+    assert "probe" not in steps(result)
+    assert theta_error(result, theta) < 0.1
+
+
+def test_an_even_cloud_with_a_flat_phase_is_not_taken_for_flicker():
+    stack, _ = one_absorbing_cloud(0.4, 9, slope=0)
+    assert pspr_core.decompose(stack).cleaning.probe_model is None
+
+
+@pytest.mark.parametrize("dimming", [0, 0.1])
+@pytest.mark.parametrize(("depth", "width"), [(0.4, 0.1), (0.4, 0.2), (0.05, 0.1)], ids=["small", "large", "faint"])
+def test_the_probe_is_fitted_where_there_is_room_even_if_it_is_dimmer_for_the_atoms(depth, width, dimming):
+    stack, theta = one_absorbing_cloud(depth, width, dimming=dimming)
+    result = analyze(stack)
+    assert "probe" in steps(result)
+    assert theta_error(result, theta) < 0.6 * theta_error(analyze(stack, skip_cleaning="probe"), theta)
+
+
 def test_the_atoms_can_be_marked_by_hand(absorption):
     result = analyze(absorption.stack, atom_boxes=[(0, 48, 24, 72)])
     assert "fitted on the 4" in result.decomposition.cleaning.steps[0].text
