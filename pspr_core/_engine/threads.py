@@ -10,7 +10,6 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..types import Array
@@ -72,7 +71,6 @@ def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> It
         if workers <= 1:
             yield from map(function, items)
             return
-        _keep_freed_memory()
         with ThreadPoolExecutor(workers) as pool:
             for item in items:
                 started.append(pool.submit(copy_context().run, function, item))
@@ -80,15 +78,6 @@ def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> It
                     yield started.popleft().result()
             while started:
                 yield started.popleft().result()
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """glibc keeps twice the largest block under 32 MiB that was ever freed, and gives the rest back at once.
-
-    Without this untouched one, each block's temporaries come as new pages, and a pass takes a third longer.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 def thread_count() -> int:
