@@ -29,7 +29,7 @@ _STEP_NAMES = {
     "failed": "Failed shots",
 }
 _WHY_NOT_NEEDED = {
-    "probe": "no moving fringes were found in the probe light.",
+    "probe": "no moving fringes were found, or the atoms leave no room to fit them.",
     "pixels": "no dead or unlit pixels were found.",
     "spikes": "no cosmic rays or other spikes were found.",
     "failed": "each shot that is analysed has atoms.",

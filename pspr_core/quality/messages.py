@@ -116,7 +116,7 @@ MESSAGES = {
     ),
     "flat_phase": Message(
         DOUBTFUL,
-        "pc{component} swings like a cosine, without a clear sine beside it.",
+        "pc{component} varies like a cosine, without a clear sine beside it.",
         "If no pair forms a sharp ellipse, the phase is flat (γ is only 0 or π): read the port populations instead.",
     ),
     "large_errors": Message(
