@@ -20,7 +20,7 @@ from .verdict import judge, pair_findings, without_fringe
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """A fit with its error bars, and what the checks say of it. `shear` is as in `PairErrors`."""
+    """A fit with its error bars, verdict, health figures and θ's error budget. `shear` is as in `PairErrors`."""
 
     fit: Fit
     verdict: Verdict

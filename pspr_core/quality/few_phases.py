@@ -1,4 +1,4 @@
-"""Noticing shots that repeat fewer than five phases, through which countless ellipses pass."""
+"""Detecting shots that repeat fewer than five phases, through which countless ellipses pass."""
 
 import warnings
 
@@ -12,34 +12,40 @@ from ..method import Ellipse, corrected_coefficients, shot_phases
 from ..types import Floats
 from . import calibration
 
-# Lengths are in units of each component's spread. The thresholds were set on simulated runs.
+# Lengths are in units of each component's standard deviation.
 _CELL = 2 / 3
-_CROWDED_CELLS, _CROWDED_SHARE = 12, 0.85  # four clusters put at least this share of the points into this many cells
+# In simulated runs, four clusters put at least this share of the points into this many cells.
+_CROWDED_SHARE = 0.85
+_CROWDED_CELLS = 12
 _NOISELESS = 1e-6
 
 
 def few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None) -> int:
-    """The number of distinct phases if it is four or less, else 0."""
-    return _clusters(points, decomposition, pair, ellipse) or _two_phases(points, ellipse)
+    """Return the number of distinct phases among a pair's points (shots, 2) if it is four or less, else 0."""
+    return _count_clusters(points, decomposition, pair, ellipse) or _two_phases(points, ellipse)
 
 
-def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None) -> int:
-    """How many tight clusters the points form, if four or fewer."""
+def _count_clusters(
+    points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None
+) -> int:
+    """Return the number of tight clusters that the points form if it is four or less, else 0."""
     spread = points.std(axis=0)
     if spread.min() == 0:
         return 0
-    places, shots = points / spread, len(points)
-    _, crowds = np.unique(np.floor(places / _CELL) @ [1, 1j], return_counts=True)
-    if np.sort(crowds)[-_CROWDED_CELLS:].sum() < _CROWDED_SHARE * shots:  # too spread out to be worth the search
+    scaled = points / spread
+    shots = len(points)
+    _, cell_counts = np.unique(np.floor(scaled / _CELL) @ [1, 1j], return_counts=True)
+    if np.sort(cell_counts)[-_CROWDED_CELLS:].sum() < _CROWDED_SHARE * shots:  # too spread out to be worth the search
         return 0
-    centres = places[[np.argmax(np.linalg.norm(places, axis=1))]]
-    widest, found = calibration.WIDEST_CLUSTER, 0
+    centres = scaled[[np.argmax(np.linalg.norm(scaled, axis=1))]]
+    widest = calibration.WIDEST_CLUSTER
+    clusters = 0
     for count in (2, 3, 4):
         # k-means, with the new cluster started at the point that is furthest from the others.
-        centres = np.vstack([centres, places[cdist(places, centres).min(axis=1).argmax()]])
+        centres = np.vstack([centres, scaled[cdist(scaled, centres).min(axis=1).argmax()]])
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # it warns of an empty cluster
-            centres, nearest = kmeans2(places, centres, iter=3, minit="matrix")
-        width = np.sqrt(np.sum((places - centres[nearest]) ** 2) / (shots - count))
+            centres, nearest = kmeans2(scaled, centres, iter=3, minit="matrix")
+        width = np.sqrt(np.sum((scaled - centres[nearest]) ** 2) / (shots - count))
         gap = pdist(centres).min()
         if (
             not width < widest * gap
@@ -52,12 +58,11 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
             and width > _NOISELESS
             and _distance(points, ellipse) < calibration.CLUSTER_ALONG_ELLIPSE * width
         ):
-            continue  # clusters that are drawn out along the ellipse hold more than one phase each
+            continue
         # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
         noise = _coefficient_noise(decomposition)[[pair[0] - 1, pair[1] - 1]]
-        repeats = width < calibration.NOISE_CLUSTER * gap and width < _NOISELESS + 4 * np.sqrt(
-            np.sum(noise / spread**2)
-        )
+        noise_width = np.sqrt(np.sum(noise / spread**2))
+        repeats = width < calibration.NOISE_CLUSTER * gap and width < _NOISELESS + 4 * noise_width
         # Under technical noise they differ by more, and then lie off the ellipse too.
         repeats |= (
             shots >= 2 * count
@@ -69,21 +74,21 @@ def _clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int
             or shots >= calibration.SHOTS_FOR_ANY_CLUSTERS
             or (shots >= calibration.SHOTS_FOR_CLUSTER_SHAPE and width < calibration.TIGHT_CLUSTER * gap)
         ):
-            found = count
+            clusters = count
             widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter
-    return found
+    return clusters
 
 
 @cached_per_decomposition
 def _coefficient_noise(decomposition: Decomposition) -> Floats:
-    """The variance that pixel noise gives each component's coefficients."""
+    """Return the variance (components,) that pixel noise gives each component's coefficients."""
     return summed_by_bands(
         lambda parts, noise: parts**2 @ noise, decomposition.components, decomposition.noise_variance
     )
 
 
 def _distance(points: Floats, ellipse: Ellipse | None) -> float:
-    """The points' RMS distance from the ellipse, in units of each component's spread."""
+    """Return the points' RMS distance from the ellipse, in units of each component's standard deviation."""
     if ellipse is None:
         return np.inf
     corrected = corrected_coefficients(points, ellipse)
@@ -93,23 +98,23 @@ def _distance(points: Floats, ellipse: Ellipse | None) -> float:
 
 
 def _two_phases(points: Floats, ellipse: Ellipse | None) -> int:
-    """2 if two separate strokes describe the points as well as the ellipse does, else 0.
+    """Return 2 if two separate line segments describe the points as well as the ellipse does, else 0.
 
-    Two phases fill one component only. The other is noise, which draws each cluster out into a stroke.
+    Two phases fill one component only. The other is noise, which draws each cluster out into a segment, or stroke.
     """
     spread = points.std(axis=0)
     if len(points) < 12 or spread.min() == 0:
         return 0
-    places = points / spread
-    for split, other in (places.T, places.T[::-1]):
+    scaled = points / spread
+    for split, other in (scaled.T, scaled.T[::-1]):
         upper = split > (split.min() + split.max()) / 2
-        if min(upper.sum(), (~upper).sum()) < 3 or split[upper].min() - split[
-            ~upper
-        ].max() < calibration.STROKE_GAP * np.ptp(split):
+        if min(upper.sum(), (~upper).sum()) < 3:
+            continue
+        if split[upper].min() - split[~upper].max() < calibration.STROKE_GAP * np.ptp(split):
             continue
         strokes = np.column_stack([upper, ~upper, upper * other, ~upper * other])
-        misses = split - strokes @ np.linalg.lstsq(strokes, split)[0]
-        if np.sqrt(np.sum(misses**2) / (len(points) - 4)) < min(
+        residuals = split - strokes @ np.linalg.lstsq(strokes, split)[0]
+        if np.sqrt(np.sum(residuals**2) / (len(points) - 4)) < min(
             calibration.STROKE_MARGIN * _distance(points, ellipse), calibration.WIDEST_STROKE
         ):
             return 2

@@ -11,16 +11,16 @@ from ..wording import counted
 from . import calibration
 from .plane import Plane
 
-_ROUNDING = 2e-3  # what differences of float32 squares leave, as a share of the pixels' RMS swing
+_ROUNDING = 2e-3  # the rounding error of differences of float32 squares, over the pixels' standard deviation
 
 
 @dataclass(frozen=True, eq=False)
 class ShotHealth:
-    """Figures for each shot.
+    """How well the model describes each shot. Each figure has the shape (frames,).
 
     Attributes
     ----------
-    image_residual : RMS difference between the image and its rebuilding from the pair, in the images' unit.
+    image_residual : RMS difference between the image and its reconstruction from the pair, in the images' unit.
     ellipse_residual : distance from the ellipse, as a share of its radius; positive outside.
     novelty : like `image_residual`, but with all components. It shows what no shot of the run did, such as a new
         wavefront, which the run's own movement would hide in `image_residual`.
@@ -36,13 +36,14 @@ class ShotHealth:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The largest healthy value of each figure; for `ellipse_residual`, of its size."""
+    """The largest healthy value of each figure in `ShotHealth`; for `ellipse_residual`, of its absolute value."""
 
     image_residual: float
     ellipse_residual: float
     novelty: float
 
     def exceeded(self, shots: ShotHealth) -> Flags:
+        """Return a mask (frames,) of the shots that exceed any threshold."""
         return np.asarray(
             (shots.image_residual > self.image_residual)
             | (np.abs(shots.ellipse_residual) > self.ellipse_residual)
@@ -52,7 +53,15 @@ class Thresholds:
 
 @dataclass(frozen=True, eq=False)
 class Health:
-    """`explained_variance` is the pair's share of the stack's variance, and `ellipse_scatter` the ring's RMS width."""
+    """How well the model describes a run and each of its shots.
+
+    Attributes
+    ----------
+    explained_variance : the pair's share of the stack's variance.
+    ellipse_scatter : the points' RMS distance from the ellipse, as a share of its radius.
+    shots : the figures of each shot.
+    thresholds : the values past which a shot is flagged.
+    """
 
     explained_variance: float
     ellipse_scatter: float
@@ -67,9 +76,9 @@ class Health:
 
 
 def shot_health(plane: Plane, ellipse: Ellipse | None, coefficients: Floats, squares: Floats) -> ShotHealth:
-    """The figures of any shots, from their coefficients and their squared distances from the mean."""
+    """Return the health of any shots, from their coefficients and their squared distances from the mean image."""
     points = coefficients @ plane.weights.T
-    pixels, _, _ = _pixel_figures(plane.decomposition)
+    pixels, _, _ = _pixel_statistics(plane.decomposition)
     beyond_all = squares - (coefficients**2).sum(axis=1)
     beyond_pair = beyond_all + ((coefficients - points @ plane.loadings.T) ** 2).sum(axis=1)
     by_pair, by_all = (np.sqrt(np.maximum(part, 0) / pixels) for part in (beyond_pair, beyond_all))
@@ -78,16 +87,18 @@ def shot_health(plane: Plane, ellipse: Ellipse | None, coefficients: Floats, squ
 
 
 def run_health(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
-    decomposition, kept = plane.decomposition, plane.decomposition.kept
+    """Return the health figures of a run's shots, and the thresholds that their distribution sets."""
+    decomposition = plane.decomposition
+    kept = decomposition.kept
     shots = shot_health(plane, ellipse, decomposition.coefficients, decomposition.frame_squares)
-    count, components = int(kept.sum()), len(decomposition.components)
-    _, noise, swing = _pixel_figures(decomposition)
-    rounding = _ROUNDING * swing
+    count = int(kept.sum())
+    components = len(decomposition.components)
+    _, noise, pixel_std = _pixel_statistics(decomposition)
+    rounding = _ROUNDING * pixel_std
 
     def limit(values: Floats) -> float:
-        """About four standard deviations, more for a long tail, and barely moved by a tenth of bad shots."""
+        """Return a robust upper limit of healthy values: about four standard deviations, or more for a long tail."""
         middle, high, tail = np.quantile(values[kept], [0.5, 0.9, 0.98])
-        # For a normal distribution, these quantiles lie 1.28 and 2.05 standard deviations out.
         reach = np.clip(
             calibration.FLAG_TAIL_FACTOR * (tail - middle),
             calibration.LEAST_FLAG_FACTOR * (high - middle),
@@ -95,28 +106,28 @@ def run_health(plane: Plane, ellipse: Ellipse | None, scatter: float) -> Health:
         )
         return float(middle + reach * (1 + calibration.FLAG_MARGIN_SHOTS / count))
 
-    def for_new_shots(values: Floats, used: int) -> float:
-        """The components hold some of their own shots' noise, so a new shot is further from them."""
+    def limit_for_new_shots(values: Floats, used: int) -> float:
+        """Return the limit, raised for new shots: the `used` components fit some of their own shots' noise."""
         if count - 1 - used < 5:
             return float(np.inf) if used > 2 else max(limit(values), 2 * noise, rounding)
         return float(max(limit(values) * np.sqrt((count + 1 + used) / (count - 1 - used)), rounding))
 
     thresholds = Thresholds(
-        image_residual=for_new_shots(shots.image_residual, 2),
+        image_residual=limit_for_new_shots(shots.image_residual, 2),
         ellipse_residual=max(
             limit(np.abs(shots.ellipse_residual)),
             calibration.FEW_SHOTS_FLAG * scatter * (count < calibration.FEW_SHOTS_FOR_FLAGS),
             1e-3,
         ),
-        novelty=for_new_shots(shots.novelty, components),
+        novelty=limit_for_new_shots(shots.novelty, components),
     )
     explained = float(np.sum((plane.loadings @ plane.weights) ** 2 @ decomposition.explained_variance))
     return Health(explained, scatter, shots, thresholds)
 
 
 @cached_per_decomposition
-def _pixel_figures(decomposition: Decomposition) -> tuple[int, float, float]:
-    """The number of pixels that have values, their RMS noise, and the RMS swing of all."""
+def _pixel_statistics(decomposition: Decomposition) -> tuple[int, float, float]:
+    """Return the number of pixels that have values, their RMS noise, and the RMS standard deviation of all."""
     pixels = int(np.count_nonzero(np.isfinite(decomposition.mean)))
     noise = decomposition.noise_variance.sum(dtype=float) / pixels
     return pixels, float(noise**0.5), float(decomposition.pixel_variance.mean(dtype=float) ** 0.5)

@@ -1,4 +1,4 @@
-"""What the components outside the pair say of the paper's method. They are its leading residual patterns."""
+"""Drifts, harmonics and movement in the components outside the pair: the leading residuals of the paper's method."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,13 @@ from .regression import Evidence, drift_shapes, outside_fringe
 
 @dataclass(frozen=True, eq=False)
 class Leftovers:
-    """One entry for each component; those of the pair and of pure noise have the harmless value.
+    """The drifts and harmonics of each component. Those of the pair and of pure noise have 1, False and 0.
 
     Attributes
     ----------
-    scan_overlap : how much more variance it gives γ than if its shots were independent. Slow changes during an
+    scan_overlap : the variance that it gives γ, over that if its shots were independent. Slow changes during an
         ordered scan overlap with cos θ and sin θ, and PCA hides that overlap in the pair.
-    drifting : whether it is seen to drift, and not merely allowed to.
+    drifting : whether its drift is significant. `scan_overlap` also counts one that is merely possible.
     harmonics : the RMS of its part that follows 2θ or 3θ, in the images' unit. A pure cosine has none.
     """
 
@@ -30,63 +30,68 @@ class Leftovers:
 
 @cached_per_decomposition
 def component_strengths(decomposition: Decomposition) -> Floats:
-    """Each component's variance over the most that pixel noise gives one (Marchenko and Pastur's edge)."""
-    noise, shots = decomposition.noise_variance, int(decomposition.kept.sum())
+    """Return each component's variance over the most that pixel noise gives one (the Marchenko–Pastur edge)."""
+    noise = decomposition.noise_variance
+    shots = int(decomposition.kept.sum())
     rounding = 1e-12 * decomposition.variances[0]
     edge = (np.sqrt(noise.sum(dtype=float) / (shots - 1)) + np.sqrt(np.quantile(thinned(noise, 2**17), 0.999))) ** 2
     return np.asarray(decomposition.variances / max(edge, rounding))
 
 
 def leftovers_of(decomposition: Decomposition, pair: tuple[int, int], theta: Floats) -> Leftovers:
-    """`theta` is for the kept shots."""
+    """Return the drifts and harmonics of the components outside the pair, given the kept shots' phases."""
     count = len(decomposition.components)
-    overlap, drifting, harmonics = np.ones(count), np.zeros(count, bool), np.zeros(count)
+    overlap = np.ones(count)
+    drifting = np.zeros(count, bool)
+    harmonics = np.zeros(count)
     if len(theta) < calibration.SHOTS_FOR_LEFTOVERS:
         return Leftovers(overlap, drifting, harmonics)
     shapes = drift_shapes(np.flatnonzero(decomposition.kept).astype(float))
-    seen = outside_fringe(shapes, theta)
-    hidden = np.sum((shapes - seen) ** 2) / 2  # along each of cos θ and sin θ, for a drift of unit variance
+    visible = outside_fringe(shapes, theta)
+    hidden = np.sum((shapes - visible) ** 2) / 2  # along each of cos θ and sin θ, for a drift of unit variance
     orders = theta[:, None] * [2, 3]
-    higher = np.linalg.qr(outside_fringe(np.hstack([np.cos(orders), np.sin(orders)]), theta))[0]
+    harmonic_basis = np.linalg.qr(outside_fringe(np.hstack([np.cos(orders), np.sin(orders)]), theta))[0]
     for index in np.flatnonzero(component_strengths(decomposition) > 1).tolist():
         if index + 1 in pair:
             continue
-        course = outside_fringe(decomposition.coefficients[decomposition.kept, index], theta)
+        series = outside_fringe(decomposition.coefficients[decomposition.kept, index], theta)
         if shapes.any():
-            white = np.mean(np.diff(course) ** 2) / 2
-            evidence = Evidence.of(seen.T @ seen / white, seen.T @ course / white)
-            drift = evidence.expected_variance(10 * course.var())
+            white_noise = np.mean(np.diff(series) ** 2) / 2
+            evidence = Evidence.of(visible.T @ visible / white_noise, visible.T @ series / white_noise)
+            drift = evidence.expected_variance(10 * series.var())
             drifting[index] = evidence.gain(drift) > calibration.DRIFT_GAIN
-            overlap[index] += drift * hidden / course.var()
-        following = np.sum((higher.T @ course) ** 2)
-        rest = (np.sum(course**2) - following) / (len(theta) - 7)
-        if following > calibration.HARMONIC_CHI_SQUARE * rest:
-            harmonics[index] = np.sqrt((following - 4 * rest) / len(theta))
+            overlap[index] += drift * hidden / series.var()
+        explained_squares = np.sum((harmonic_basis.T @ series) ** 2)
+        noise_variance = (np.sum(series**2) - explained_squares) / (len(theta) - 7)
+        if explained_squares > calibration.HARMONIC_CHI_SQUARE * noise_variance:
+            harmonics[index] = np.sqrt((explained_squares - 4 * noise_variance) / len(theta))
     return Leftovers(overlap, drifting, harmonics)
 
 
 def motion_variance(decomposition: Decomposition, pair: tuple[int, int], fringe: Array) -> float:
-    """Of θ's error if the camera moves, which is γ's mean gradient times the shift and leaves the ring as it is.
+    """Return the variance of θ's error in rad² if it is the camera that moves.
 
-    The shifts are read off the components that look like the mean image's slopes.
+    That error is γ's mean gradient times the shift, and adds no scatter. The shifts are estimated from the components
+    that look like the mean image's first derivatives.
     """
     if min(decomposition.mean.shape) < 4:
         return 0.0
     in_pair = np.isin(np.arange(len(decomposition.components)) + 1, pair)
     steps = np.vdot(fringe[:-1], fringe[1:]), np.vecdot(fringe[:, :-1], fringe[:, 1:]).sum()
-    turns = np.zeros(len(in_pair))
-    for step, (overlaps, length) in zip(steps, _slope_overlaps(decomposition), strict=True):
-        seen = max(length - np.sum(overlaps[in_pair] ** 2), calibration.LEAST_VISIBLE_SHIFT * length, 1e-300)
-        turns += np.angle(step) * overlaps / seen
-    return float(np.sum((turns**2 * decomposition.variances)[~in_pair]))
+    phase_per_unit = np.zeros(len(in_pair))
+    for step, (overlaps, power) in zip(steps, _slope_overlaps(decomposition), strict=True):
+        visible = max(power - np.sum(overlaps[in_pair] ** 2), calibration.LEAST_VISIBLE_SHIFT * power, 1e-300)
+        phase_per_unit += np.angle(step) * overlaps / visible
+    return float(np.sum((phase_per_unit**2 * decomposition.variances)[~in_pair]))
 
 
 @cached_per_decomposition
 def _slope_overlaps(decomposition: Decomposition) -> list[tuple[Floats, float]]:
-    """Down and across: the mean image's slope times each component, and times itself."""
-    components, found = decomposition.components.reshape(len(decomposition.components), -1), []
+    """Return, for each image axis, the dot products of the mean image's derivative with each component and itself."""
+    components = decomposition.components.reshape(len(decomposition.components), -1)
+    overlaps = []
     for axis in (0, 1):
         slope = np.gradient(decomposition.cloud_image, axis=axis).ravel()
         slope[np.isnan(slope)] = 0
-        found.append(((components @ slope).astype(float), float(slope @ slope)))
-    return found
+        overlaps.append(((components @ slope).astype(float), float(slope @ slope)))
+    return overlaps

@@ -1,9 +1,10 @@
-"""What the logged columns say of a result: whether θ follows the scan, and whether the run mixes several wavefronts.
+"""Checks against the logged columns: whether θ follows the scan, and whether the run mixes several wavefronts.
 
 If γ differs between groups of shots, as when two settings are interleaved or the optics drift, the components outside
 the pair follow cos θ and sin θ differently in each group. That needs no raw images.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -42,29 +43,29 @@ class Split:
     change: float = np.nan
 
     def finding(self, level: Level) -> Finding:
+        """Return the finding that reports this change of γ."""
         code = "gamma_changes_with_time" if self.by is None else "gamma_changes_with_column"
         return finding(code, level, column=self.by, every=self.every, change=self.change)
 
 
 def find_split(decomposition: Decomposition, pair: tuple[int, int], fit: Fit) -> Split | None:
-    """The column, or else time, that explains most of what the pair leaves, if it goes with a change of γ."""
+    """Return the split by a column or by time that explains most of the pair's residual and changes γ, or None."""
     kept = decomposition.kept & np.isfinite(fit.theta)
     if kept.sum() < 2 * calibration.SHOTS_IN_GROUP or len(decomposition.components) <= 2:
         return None
     others = np.delete(np.arange(len(decomposition.components)), np.array(pair) - 1)
-    found = []
+    candidates = []
     for by, every, groups in _groupings(decomposition, kept, fit.theta):
         used = kept & (groups >= 0)
         regression = _fringes_by_group(decomposition.coefficients[used], fit.theta[used], used, groups[used], others)
         if (
             regression
-            and (size := _change_of_gamma(decomposition, fit, *regression[1:])) > calibration.SMALLEST_GAMMA_CHANGE
+            and (change := _change_of_gamma(decomposition, fit, *regression[1:])) > calibration.SMALLEST_GAMMA_CHANGE
         ):
-            # A column names the cause, so time must do clearly better to be preferred.
-            found.append(
-                (regression[0] * (1 if by and not every else calibration.TIME_PREFERENCE), Split(by, every, size))
+            candidates.append(
+                (regression[0] * (1 if by and not every else calibration.TIME_PREFERENCE), Split(by, every, change))
             )
-    return max(found, key=lambda entry: entry[0])[1] if found else None
+    return max(candidates, key=lambda entry: entry[0])[1] if candidates else None
 
 
 @cached_per_decomposition
@@ -92,8 +93,9 @@ def split_into_rings(decomposition: Decomposition) -> str | None:
 def _groupings(
     decomposition: Decomposition, kept: Array, theta: Floats
 ) -> Iterator[tuple[str | None, int | None, Array]]:
-    """`by`, `every`, and each shot's group from 0, or −1 for none."""
-    count, tried = len(kept), 0
+    """Yield the ways to group the shots: `by`, `every`, and each shot's group from 0, or −1 for none."""
+    count = len(kept)
+    tried = 0
     for name, column in decomposition.values.items():
         is_number = column.dtype.kind == "f"
         known = kept & (np.isfinite(column) if is_number else column != "")
@@ -108,21 +110,21 @@ def _groupings(
             yield name, None, groups
         elif is_number and np.any(np.diff(index) < 0) and not best_scan_unit(theta, column):  # else it is time, or θ
             blocks = min(_BLOCKS[-1], int(known.sum()) // calibration.SHOTS_IN_GROUP) or 1
-            every = -(-int(known.sum()) // blocks)
+            every = math.ceil(known.sum() / blocks)
             groups[known] = np.argsort(np.argsort(index, kind="stable")) // every
             yield name, every, groups
     for blocks in _BLOCKS:
-        every = -(-count // blocks)
+        every = math.ceil(count / blocks)
         yield None, every, np.arange(count) // every
 
 
 def _fringes_by_group(
     coefficients: Floats, theta: Floats, used: Array, groups: Array, others: Array
 ) -> tuple[float, Array, Floats] | None:
-    """Regress each component on cos θ and sin θ in each group, if the groups differ beyond chance.
+    """Regress each component on cos θ and sin θ in each group. Return None unless the groups differ beyond chance.
 
-    Returns the variance that the groups explain, each group's fringe as complex factors on the components, and the
-    covariance (groups, groups, components) of those factors.
+    Otherwise return the variance that the groups explain, each group's fringe as complex factors on the components,
+    and the covariance (groups, groups, components) of those factors.
     """
     members = groups[:, None] == np.unique(groups)
     circle = np.column_stack([np.cos(theta), -np.sin(theta)])
@@ -137,24 +139,29 @@ def _fringes_by_group(
     inverse = np.linalg.pinv(design.T @ design, hermitian=True)
     factors = inverse @ design.T @ coefficients
     common = np.column_stack([circle, nuisance])
-    apart = np.sum((coefficients - design @ factors) ** 2, axis=0)
-    together = np.sum((coefficients - common @ np.linalg.lstsq(common, coefficients)[0]) ** 2, axis=0)
+    # An F-test of the residual sums of squares, with a fringe for each group and with one for all.
+    separate = np.sum((coefficients - design @ factors) ** 2, axis=0)
+    pooled = np.sum((coefficients - common @ np.linalg.lstsq(common, coefficients)[0]) ** 2, axis=0)
     count = members.shape[1]
-    added, freedom = 2 * (count - 1), len(theta) - design.shape[1]
-    differs = (together - apart) / added > fdtri(added, freedom, 1 - calibration.GAMMA_CHANGE_CHANCE) * apart / freedom
+    added = 2 * (count - 1)
+    freedom = len(theta) - design.shape[1]
+    critical = fdtri(added, freedom, 1 - calibration.GAMMA_CHANGE_CHANCE)
+    differs = (pooled - separate) / added > critical * separate / freedom
     if not differs[others].any():
         return None
     spread = inverse[:count, :count] + inverse[count : 2 * count, count : 2 * count]
-    explained = np.sum((together - apart - added * apart / freedom)[others])
-    return float(explained), factors[:count] + 1j * factors[count : 2 * count], spread[..., None] * apart / freedom
+    explained = np.sum((pooled - separate - added * separate / freedom)[others])
+    return float(explained), factors[:count] + 1j * factors[count : 2 * count], spread[..., None] * separate / freedom
 
 
 def _change_of_gamma(decomposition: Decomposition, fit: Fit, fringes: Array, covariance: Floats) -> float:
-    """The largest RMS difference of γ between two groups, weighted by the fringe's power, less what noise gives."""
-    step = -(-fit.fringe.size // _SAMPLE_PIXELS) | 1
+    """Return the largest RMS difference of γ between two groups in rad, weighted by power, less that of noise."""
+    step = math.ceil(fit.fringe.size / _SAMPLE_PIXELS) | 1  # odd, so that it meets every column
     flat = decomposition.components.reshape(len(decomposition.components), -1)
-    patterns, beside = (np.nan_to_num(part[:, ::step].astype(float)) for part in (flat[:, :-1], flat[:, 1:]))
-    maps, neighbours, largest = fringes @ patterns, fringes @ beside, 0.0
+    patterns, next_patterns = (np.nan_to_num(part[:, ::step].astype(float)) for part in (flat[:, :-1], flat[:, 1:]))
+    maps = fringes @ patterns
+    neighbours = fringes @ next_patterns
+    largest = 0.0
     for first, second in zip(*np.triu_indices(len(maps), 1), strict=True):
         products = np.array([maps[second] * maps[first].conj(), neighbours[second] * neighbours[first].conj()])
         power = np.abs(products[0])
@@ -169,27 +176,27 @@ def _change_of_gamma(decomposition: Decomposition, fit: Fit, fringes: Array, cov
     return float(np.sqrt(largest))
 
 
-def follows(theta: Floats, scan: Floats) -> float:
-    """1 if θ is the scan up to sign and offset, and near 0 if it has nothing to do with it."""
+def scan_agreement(theta: Floats, scan: Floats) -> float:
+    """Return the mean of cos(θ − scan) for the best sign and offset: 1 if θ follows the scan, near 0 if unrelated."""
     if not np.isfinite(theta + scan).any():
         return 0.0
     return float(np.nanmean(np.cos(angle_difference(align(theta, scan).theta(theta), scan))))
 
 
 def best_scan_unit(theta: Floats, column: Floats) -> str | None:
-    """The unit in which θ follows the column, if there is one."""
-    scores = {unit: follows(theta, column * factor) for unit, factor in Choices.SCAN_UNITS.items()}
+    """Return the unit in which θ follows the column as a scan, or None."""
+    scores = {unit: scan_agreement(theta, column * factor) for unit, factor in Choices.SCAN_UNITS.items()}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] > calibration.SCAN_AGREEMENT else None
 
 
 def scan_findings(theta: Floats, column: Floats, unit: str) -> list[Finding]:
-    """Return a finding unless θ follows the column in this unit. Many shots can show that through more phase noise."""
+    """Return a finding unless θ follows the column as a scan in this unit."""
     shots = max(int(np.isfinite(theta + column).sum()), 1)
     needed = np.clip(
         np.sqrt(calibration.SCAN_RAYLEIGH / shots), calibration.LEAST_SCAN_AGREEMENT, calibration.SCAN_AGREEMENT
     )
-    agreement = follows(theta, column * Choices.SCAN_UNITS[unit])
+    agreement = scan_agreement(theta, column * Choices.SCAN_UNITS[unit])
     if (better := best_scan_unit(theta, column)) and agreement <= calibration.SCAN_AGREEMENT:
         return [finding("scan_in_other_unit", unit=unit, better_unit=better, agreement=agreement)]
     return [] if agreement > needed else [finding("scan_not_followed", unit=unit, agreement=agreement)]

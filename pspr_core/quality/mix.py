@@ -4,7 +4,7 @@ A shot's coefficients are modelled as a + b·cos θ + c·sin θ plus normal nois
 fit is by expectation–maximisation, with θ on a grid.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -19,38 +19,46 @@ from ..types import Floats
 from . import calibration
 from .pairs import suggested_ring
 from .plane import Plane
+from .regression import fringe_design
 
 _GRID = np.linspace(-np.pi, np.pi, 96, endpoint=False)
-_TERMS = np.array([np.ones_like(_GRID), np.cos(_GRID), np.sin(_GRID)])
+_DESIGN = np.ascontiguousarray(fringe_design(_GRID).T)  # (3, grid)
 _LEAST_VARIANCE = 2e-3  # of the noise in a component of variance 1; the grid resolves no less
-_TRIAL_ROUNDS, _ROUNDS = 6, 50
-_TRIED_PAIRS, _CONTINUED = 5, 2
-_MOST_SHOTS, _MOST_COMPONENTS = 500, 10
+_TRIAL_ROUNDS = 6
+_ROUNDS = 50
+_TRIED_PAIRS = 5
+_CONTINUED_TRIALS = 2
+_MOST_SHOTS = 500
+_MOST_COMPONENTS = 10
 _SHOTS_PER_COMPONENT = 5
-_WILD = 4.5  # standard deviations; a shot beyond them does not steer the fit
+_OUTLIER_SIGMAS = 4.5  # a shot with a larger coefficient is left out of the fit
 
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """`weights` (2, components) read about (cos θ, sin θ) off a shot's coefficients.
+    """Two linear combinations of the components, in which the shots lie on an ellipse.
 
-    `odds` (shots, grid) is each shot's posterior of θ. `evidence` is 2·ln of the model's likelihood over
-    that of a normal distribution, less Akaike's penalty.
+    Attributes
+    ----------
+    weights : (2, components). Times a shot's coefficients, they give about (cos θ, sin θ).
+    posterior : (shots, grid), each shot's probability of each θ on the grid.
+    evidence : 2·ln of the model's likelihood over that of a normal distribution, less Akaike's penalty.
     """
 
     weights: Floats
-    odds: Floats
+    posterior: Floats
     evidence: float
 
     @property
     def theta(self) -> Floats:
-        return np.asarray(_GRID[self.odds.argmax(axis=1)])
+        """Each shot's likeliest phase in rad."""
+        return np.asarray(_GRID[self.posterior.argmax(axis=1)])
 
     def mean_square_error(self, theta: Floats) -> Floats:
-        """Return how far from the truth this model takes other phases to be, in rad², without sign and offset."""
-        expected = self.odds @ np.exp(1j * _GRID)
+        """Return the posterior mean square error (shots,) of other phases in rad², apart from sign and offset."""
+        expected = self.posterior @ np.exp(1j * _GRID)
         aligned = align(theta, np.angle(expected), np.abs(expected)).theta(theta)
-        return np.asarray(np.sum(self.odds * angle_difference(aligned[:, None], _GRID) ** 2, axis=1))
+        return np.asarray(np.sum(self.posterior * angle_difference(aligned[:, None], _GRID) ** 2, axis=1))
 
 
 def chosen_plane(decomposition: Decomposition, choices: Choices) -> Plane:
@@ -74,36 +82,40 @@ def find_mix(coefficients: Floats) -> Mix:
     """Return the likeliest mix of uncorrelated coefficients (shots, components), the strongest first."""
     shots, count = coefficients.shape
     most = max(min(count, _MOST_COMPONENTS, shots // _SHOTS_PER_COMPONENT), 2)
-    # With few shots, a component that only adds noise costs more than it can bring.
+    # With few shots, a component of mere noise worsens the fit, so fewer components are tried too.
     sizes = range(most, most + 1) if shots > 12 * most else range(min(3, most), most + 1)
-    mixes = [_mix_of(coefficients[:, :size]) for size in sizes]
+    mixes = [_fit_mix(coefficients[:, :size]) for size in sizes]
     best = max(mixes, key=lambda mix: mix.evidence)
-    return Mix(np.pad(best.weights, [(0, 0), (0, count - best.weights.shape[1])]), best.odds, best.evidence)
+    return replace(best, weights=np.pad(best.weights, [(0, 0), (0, count - best.weights.shape[1])]))
 
 
-def _mix_of(coefficients: Floats) -> Mix:
+def _fit_mix(coefficients: Floats) -> Mix:
+    """Return the likeliest mix of all these coefficients (shots, components), from several starting planes."""
     centred = coefficients - coefficients.mean(axis=0)
     spreads = np.maximum(centred.std(axis=0), 1e-300)
     scaled = centred / spreads
-    # In an order of their own, so that the order of the frames does not matter.
+    # Sorted by distance from the mean, so that the order of the frames does not matter.
     order = np.argsort(np.sum(scaled**2, axis=1))
-    order = order[np.abs(scaled[order]).max(axis=1) < _WILD]
+    order = order[np.abs(scaled[order]).max(axis=1) < _OUTLIER_SIGMAS]
     sample = scaled[order[spread_frames(np.ones(len(order), bool), _MOST_SHOTS)]]
     sample = sample - sample.mean(axis=0)
-    trials = [_fitted(sample, _RingModel.on_plane(sample, plane), _TRIAL_ROUNDS) for plane in _first_planes(sample)]
+    starts = [_NoisyEllipse.on_plane(sample, plane) for plane in _starting_planes(sample)]
+    trials = [_run_em(sample, start, _TRIAL_ROUNDS) for start in starts]
     models = [model for _, model in sorted(trials, key=lambda trial: -trial[0])]
-    likelihood, model = max((_fitted(sample, model, _ROUNDS) for model in models[:_CONTINUED]), key=lambda fit: fit[0])
-    # A harmonic forms a ring too, which may be the sharper one.
-    if fundamentals := [other for other in models if _is_harmonic(model.theta(sample), other.theta(sample))]:
-        likelihood, model = _fitted(sample, fundamentals[0], _ROUNDS)
+    continued = [_run_em(sample, model, _ROUNDS) for model in models[:_CONTINUED_TRIALS]]
+    likelihood, model = max(continued, key=lambda fit: fit[0])
+    # A harmonic forms an ellipse too, which may be the sharper one.
+    phases = model.theta(sample)
+    if fundamentals := [other for other in models if _is_harmonic(phases, other.theta(sample))]:
+        likelihood, model = _run_em(sample, fundamentals[0], _ROUNDS)
     shots, size = sample.shape
     normal = -shots * (np.linalg.slogdet(np.cov(sample.T, ddof=0) + _LEAST_VARIANCE * np.eye(size))[1] + size)
-    extra = 2 * size - 1
-    penalty = 2 * extra * shots / max(shots - extra - 1, 1)
-    readers = np.linalg.solve(model.covariance, model.factors[1:].T).T
-    weights = np.linalg.pinv(readers @ model.factors[1:].T) @ readers
-    odds = softmax(model.log_odds(scaled - scaled[order].mean(axis=0)), axis=1)
-    return Mix(weights / spreads, odds, likelihood - normal - penalty)
+    extra_parameters = 2 * size - 1
+    penalty = 2 * extra_parameters * shots / max(shots - extra_parameters - 1, 1)
+    projectors = np.linalg.solve(model.covariance, model.factors[1:].T).T
+    weights = np.linalg.pinv(projectors @ model.factors[1:].T) @ projectors
+    posterior = softmax(model.log_density(scaled - scaled[order].mean(axis=0)), axis=1)
+    return Mix(weights / spreads, posterior, likelihood - normal - penalty)
 
 
 def _is_harmonic(phases: Floats, theta: Floats) -> bool:
@@ -114,8 +126,8 @@ def _is_harmonic(phases: Floats, theta: Floats) -> bool:
     return bool(max(higher) ** 2 > 2 * first**2 + calibration.HARMONIC_RAYLEIGH / len(theta))
 
 
-def _first_planes(points: Floats) -> list[Floats]:
-    """Return the pairs whose distance from the middle scatters least, and the plane of least fourth moments."""
+def _starting_planes(points: Floats) -> list[Floats]:
+    """Return planes (2, components): the pairs whose radius varies least, and the plane of least fourth moments."""
     axes = np.eye(points.shape[1])
     pairs = [axes[list(pair)] for pair in combinations(range(len(axes)), 2)]
     pairs.sort(key=lambda plane: float(np.sum((points @ plane.T) ** 2, axis=1).var()))
@@ -124,45 +136,50 @@ def _first_planes(points: Floats) -> list[Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class _RingModel:
-    """`factors` are a, b and c as (3, components)."""
+class _NoisyEllipse:
+    """The model of the coefficients: a, b and c as `factors` (3, components), and the noise's `covariance`."""
 
     factors: Floats
     covariance: Floats
 
     @classmethod
-    def on_plane(cls, points: Floats, plane: Floats) -> "_RingModel":
+    def on_plane(cls, points: Floats, plane: Floats) -> "_NoisyEllipse":
+        """Return a starting model, which takes each point's angle in a plane (2, components) for its θ."""
         angles = np.arctan2(*(plane @ points.T))
         return cls.of(points, np.exp(20 * (np.cos(angles[:, None] - _GRID) - 1)))
 
     @classmethod
-    def of(cls, points: Floats, odds: Floats) -> "_RingModel":
-        """Return the likeliest model for these odds (shots, grid) of θ."""
-        odds = odds / odds.sum(axis=1, keepdims=True)
-        cross = _TERMS @ odds.T @ points
-        factors = np.linalg.solve(_TERMS * odds.sum(axis=0) @ _TERMS.T + 1e-9 * np.eye(3), cross)
+    def of(cls, points: Floats, posterior: Floats) -> "_NoisyEllipse":
+        """Return the likeliest model for this unnormalised posterior (shots, grid) of θ: the maximisation step."""
+        posterior = posterior / posterior.sum(axis=1, keepdims=True)
+        cross = _DESIGN @ posterior.T @ points
+        factors = np.linalg.solve(_DESIGN * posterior.sum(axis=0) @ _DESIGN.T + 1e-9 * np.eye(3), cross)
         spread, directions = np.linalg.eigh((points.T @ points - factors.T @ cross) / len(points))
         return cls(factors, directions * np.maximum(spread, _LEAST_VARIANCE) @ directions.T)
 
     def theta(self, points: Floats) -> Floats:
-        return np.asarray(_GRID[self.log_odds(points).argmax(axis=1)])
+        """Return each shot's likeliest phase in rad."""
+        return np.asarray(_GRID[self.log_density(points).argmax(axis=1)])
 
-    def log_odds(self, points: Floats) -> Floats:
+    def log_density(self, points: Floats) -> Floats:
         """Return ln of the density (shots, grid) of each shot at each θ, without the factors of 2π."""
-        inverse, ring = np.linalg.inv(self.covariance), _TERMS.T @ self.factors
-        own = np.sum(points @ inverse * points, axis=1) + np.linalg.slogdet(self.covariance)[1]
-        return np.asarray(points @ (inverse @ ring.T) - (own[:, None] + np.sum(ring @ inverse * ring, axis=1)) / 2)
+        inverse = np.linalg.inv(self.covariance)
+        curve = _DESIGN.T @ self.factors
+        of_points = np.sum(points @ inverse * points, axis=1) + np.linalg.slogdet(self.covariance)[1]
+        of_curve = np.sum(curve @ inverse * curve, axis=1)
+        return np.asarray(points @ (inverse @ curve.T) - (of_points[:, None] + of_curve) / 2)
 
 
-def _fitted(points: Floats, model: _RingModel, rounds: int) -> tuple[float, _RingModel]:
-    """Return 2·ln of the likelihood, and the model."""
+def _run_em(points: Floats, model: _NoisyEllipse, rounds: int) -> tuple[float, _NoisyEllipse]:
+    """Return 2·ln of the likelihood, and the model, after at most so many rounds of expectation–maximisation."""
     likelihood = -np.inf
     for _ in range(rounds):
-        log_odds = model.log_odds(points)
-        peaks = log_odds.max(axis=1, keepdims=True)
-        odds = np.exp((log_odds - peaks).astype(np.float32))
-        before, likelihood = likelihood, 2 * float(peaks.sum() + np.log(odds.mean(axis=1)).sum())
+        log_density = model.log_density(points)
+        peaks = log_density.max(axis=1, keepdims=True)
+        posterior = np.exp((log_density - peaks).astype(np.float32))
+        before = likelihood
+        likelihood = 2 * float(peaks.sum() + np.log(posterior.mean(axis=1)).sum())
         if likelihood - before < 0.02:
             break
-        model = _RingModel.of(points, odds.astype(float))
+        model = _NoisyEllipse.of(points, posterior.astype(float))
     return likelihood, model

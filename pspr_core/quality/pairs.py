@@ -1,4 +1,4 @@
-"""How much like a fringe's ring each pair of components looks."""
+"""Fitting an ellipse to each pair of components, and ranking the pairs by how much they look like a fringe."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,21 +6,23 @@ from itertools import combinations
 
 import numpy as np
 
-from .._engine.grid import bin_pixels, narrow_extent, thinned
+from .._engine.grid import narrow_extent
 from ..alignment import wrap
 from ..decomposition import Decomposition, cached_per_decomposition
 from ..method import Ellipse, corrected_coefficients, fit_ellipse, shot_phases
 from ..types import Array, Flags, Floats
 from ..wording import pair_name
 from . import calibration
+from .fading import fit_spiral
 from .few_phases import few_phases
 from .leftovers import component_strengths
+from .movement import resembles_movement
 from .plane import Plane
-from .regression import FEWEST_SHOTS_FOR_DRIFTS
+from .regression import fringe_design
 
-_SHOTS_AGAINST_CHANCE, _CLEAR_OF_NOISE = 80, 1.1  # so many shots of a component that weak form no sharp ring
-
-_ROUNDS = 6
+# With this many shots, components that are weaker than _CLEAR_OF_NOISE form no sharp ellipse by chance.
+_SHOTS_TO_SKIP_NOISE = 80
+_CLEAR_OF_NOISE = 1.1  # in units of the largest variance that pixel noise gives a component
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +31,19 @@ class Ring:
 
     Attributes
     ----------
-    scatter : RMS distance of the corrected points from the unit circle.
-    blur : `scatter` over the narrow extent of those points. Any blob lies near some huge ellipse, but is not thin.
-    coverage : the share of the circle that the points cover.
-    movement : the two components look like the mean image sliding about.
+    pair : the two components, counted from 1.
+    ellipse : None if no ellipse fits the points.
+    scatter : the points' RMS distance from the ellipse, as a share of its radius.
+    blur : `scatter` over the narrow extent of the corrected points. Any blob lies near some huge ellipse, but has a
+        large blur.
+    coverage : the share of a period that the points cover.
+    movement : whether the two components look like the cloud moving across the camera.
     phases : the number of distinct phases if there are fewer than five, else 0.
-    lopsided : a broad cloud with a dense middle and long tails, which a ring does not have.
+    lopsided : whether the points form a broad blob with a dense middle and long tails, unlike an ellipse.
     bend : the part of `scatter` that neighbouring points share, as when something drifts during a scan.
-    score : lower is better.
-    envelope : each kept shot's radius, if the points form a ring only once a fading contrast is divided out.
-    strong : which of the kept shots then steer the ellipse.
+    score : what the pairs are ranked by; lower is better.
+    envelope : each kept shot's radius, if the points form an ellipse only once a fading contrast is divided out.
+    strong : with an envelope, the kept shots whose fringe is strong enough to fit the ellipse to.
     """
 
     pair: tuple[int, int]
@@ -59,7 +64,7 @@ class Ring:
         return f"<Ring of {pair_name(self.pair)}: {kind}; blur {self.blur:.2g}, coverage {self.coverage:.0%}>"
 
     def steering(self, kept: Flags) -> Flags:
-        """The kept frames, less those whose fringe has faded."""
+        """Return a mask (frames,) of the kept frames, less those whose fringe has faded."""
         frames = kept.copy()
         if self.strong is not None:
             frames[kept] = self.strong
@@ -67,12 +72,13 @@ class Ring:
 
     @property
     def is_ring(self) -> bool:
+        """Whether the points lie on an ellipse that can be a fringe."""
         false_arc = self.coverage < (calibration.SHORT_ARC if self.movement else calibration.SHORT_ARC / 2)
         return self.blur < calibration.BLOB_BLUR and not (false_arc or self.lopsided or self.phases)
 
 
 def rank_pairs(decomposition: Decomposition) -> list[Ring]:
-    """Fit an ellipse to every pair of components, and judge how much like a fringe's ring each is.
+    """Fit an ellipse to every pair of components, and rank the pairs by how much they look like a fringe.
 
     Parameters
     ----------
@@ -93,9 +99,9 @@ def rank_pairs(decomposition: Decomposition) -> list[Ring]:
 
 
 def suggested_ring(decomposition: Decomposition) -> Ring:
-    """The `suggestion` among all pairs. Components of mere noise need no look once the others form a sharp ring."""
+    """Return the `suggestion` among all pairs. Components of mere noise are skipped if others form a sharp ellipse."""
     clear = np.flatnonzero(component_strengths(decomposition) > _CLEAR_OF_NOISE) + 1
-    if decomposition.kept.sum() >= _SHOTS_AGAINST_CHANCE and len(clear) > 1:
+    if decomposition.kept.sum() >= _SHOTS_TO_SKIP_NOISE and len(clear) > 1:
         best = suggestion(_ranked(decomposition, clear.tolist()))
         if best.is_ring and best.score < calibration.SHARP_BLUR:
             return best
@@ -103,29 +109,33 @@ def suggested_ring(decomposition: Decomposition) -> Ring:
 
 
 def _ranked(decomposition: Decomposition, components: Iterable[int]) -> list[Ring]:
+    """Return the ellipses of all pairs of these components, the most fringe-like first."""
     rings = [assess_pair(decomposition, pair) for pair in combinations(components, 2)]
     return sorted(rings, key=lambda ring: (not ring.is_ring, ring.score))
 
 
 def suggestion(ranking: Sequence[Ring]) -> Ring:
-    """The best ring. Without one, the pair that best shows why there is none."""
+    """Return the best ellipse of a ranking or, if there is none, the pair that best shows why."""
     clustered = [ring for ring in ranking if ring.phases]
     strongest = min(clustered or ranking, key=lambda ring: sum(ring.pair))
-    # Beside a pair of tight clusters, a ring in weaker components is chance.
+    # Beside a pair of tight clusters, an ellipse in weaker components arises by chance.
     outweighed = bool(clustered) and sum(strongest.pair) < sum(ranking[0].pair)
     return ranking[0] if ranking[0].is_ring and not outweighed else strongest
 
 
 def assess_pair(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
-    rings, pair = _assessed(decomposition), (min(pair), max(pair))
+    """Return the ellipse through a pair with its figures of merit, computed once for each decomposition."""
+    rings = _ring_cache(decomposition)
+    pair = (min(pair), max(pair))
     if pair not in rings:
-        rings[pair] = _assess(decomposition, pair, _movement_likeness(decomposition))
+        rings[pair] = _fit_ring(decomposition, pair)
     return rings[pair]
 
 
 def assess_plane(plane: Plane) -> Ring:
-    """Return the ring of a pair or a mix. Weights that could be chosen to sharpen it count against it."""
-    ring, freedom = assess_pair(plane.basis, plane.pair), int(plane.basis.kept.sum()) - 5
+    """Return the ellipse through a pair or a mix. A mix's scatter and blur are raised for its free weights."""
+    ring = assess_pair(plane.basis, plane.pair)
+    freedom = int(plane.basis.kept.sum()) - 5
     free_weights = 2 * (int(plane.weights.any(axis=0).sum()) - 2)
     if not free_weights:
         return ring
@@ -134,40 +144,40 @@ def assess_plane(plane: Plane) -> Ring:
 
 
 @cached_per_decomposition
-def _assessed(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
+def _ring_cache(decomposition: Decomposition) -> dict[tuple[int, int], Ring]:
+    """Return the ellipses that have been fitted so far, by pair."""
     return {}
 
 
-def _assess(decomposition: Decomposition, pair: tuple[int, int], likeness: Floats) -> Ring:
-    points = _some(decomposition.points(pair), decomposition.kept)
-    ellipse, used = _fit_without_strays(points)
-    ring = _measure(decomposition, pair, likeness, _some(points, used), ellipse)
+def _fit_ring(decomposition: Decomposition, pair: tuple[int, int]) -> Ring:
+    """Fit the ellipse of a pair, and allow for a fading contrast if only that makes it sharp."""
+    points = _select_shots(decomposition.points(pair), decomposition.kept)
+    ellipse, used = _fit_without_outliers(points)
+    ring = _measure_ring(decomposition, pair, _select_shots(points, used), ellipse)
     if (ring.is_ring and ring.blur < calibration.SHARP_BLUR) or ring.phases or not (spiral := fit_spiral(points)):
         return ring
     ellipse, envelope, strong = spiral
-    levelled = ellipse.centre + (points[strong] - ellipse.centre) / np.maximum(envelope[strong, None], 1e-3)
-    faded = replace(_measure(decomposition, pair, likeness, levelled, ellipse), envelope=envelope, strong=strong)
+    rescaled = ellipse.centre + (points[strong] - ellipse.centre) / np.maximum(envelope[strong, None], 1e-3)
+    faded = replace(_measure_ring(decomposition, pair, rescaled, ellipse), envelope=envelope, strong=strong)
     return faded if faded.is_ring and faded.blur < calibration.SHARP_BLUR else ring
 
 
-def _some(points: Floats, shots: Flags) -> Floats:
-    """With each component in one piece, which makes every sum over the shots several times as fast."""
+def _select_shots(points: Floats, shots: Flags) -> Floats:
+    """Return these shots' points in column-major order, in which sums over shots are several times as fast."""
     return np.asfortranarray(points if shots.all() else points[shots])
 
 
-def _measure(
-    decomposition: Decomposition, pair: tuple[int, int], likeness: Floats, points: Floats, ellipse: Ellipse | None
-) -> Ring:
+def _measure_ring(decomposition: Decomposition, pair: tuple[int, int], points: Floats, ellipse: Ellipse | None) -> Ring:
+    """Return the figures of merit of an ellipse that was fitted to these points (shots, 2)."""
     phases = few_phases(points, decomposition, pair, ellipse)
     if ellipse is None or phases:
-        return Ring(pair, None, phases=phases)
+        return Ring(pair=pair, ellipse=None, phases=phases)
     corrected = corrected_coefficients(points, ellipse)
     count = len(corrected)
     scatter = float(np.sqrt(np.sum((np.abs(corrected) - 1) ** 2) / max(count - 5, 1)))
     blur = scatter / narrow_extent(corrected)
     coverage = _coverage(shot_phases(corrected))
-    movement = _looks_like_movement(likeness[:, [pair[0] - 1, pair[1] - 1]], coverage, blur)
-    # With few frames nearly any pair fits, so the variance has to decide.
+    movement = resembles_movement(decomposition, pair, coverage, blur)
     variances = decomposition.variances
     weakness = float(np.log10(variances[0] ** 2 / (variances[pair[0] - 1] * variances[pair[1] - 1])))
     short_arc_penalty = calibration.SHORT_ARC_PENALTY * max(calibration.SHORT_ARC - coverage, 0)
@@ -178,135 +188,63 @@ def _measure(
         np.mean(squares**2) > calibration.LOPSIDED_KURTOSIS * np.mean(squares) ** 2
     )
     bend = _bend(corrected) if blur < calibration.BLOB_BLUR else 0.0
-    return Ring(pair, ellipse, scatter, blur, coverage, movement, 0, lopsided, bend, score)
-
-
-def ring_of_fit(decomposition: Decomposition, pair: tuple[int, int], theta: Floats, blur: float) -> Ring:
-    """Return the ring of a pair for phases (kept shots) that were found otherwise, with its ellipse by regression."""
-    points = decomposition.points(pair)[decomposition.kept]
-    factors = np.linalg.lstsq(np.column_stack([np.ones_like(theta), np.cos(theta), np.sin(theta)]), points)[0]
-    ellipse, coverage = Ellipse(factors[0], factors[1:].T), _coverage(wrap(theta))
-    scatter = float(np.sqrt(np.mean((np.abs(corrected_coefficients(points, ellipse)) - 1) ** 2)))
-    movement = _looks_like_movement(_movement_likeness(decomposition)[:, np.array(pair) - 1], coverage, blur)
-    return Ring(pair, ellipse, scatter, blur, coverage, movement)
-
-
-def _looks_like_movement(likeness: Floats, coverage: float, blur: float) -> bool:
-    """From the pair's columns of `_movement_likeness`.
-
-    A cloud that circles gives its two slopes. One that moves to and fro gives a slope and a bend, and so does a plain
-    linear fringe; but only the fringe draws a sharp, closed ring with them.
-    """
-    sliding, bending, moving, reach = likeness
-    derivatives = (sliding + bending).min() > calibration.MOVEMENT_SHARE and reach.max() < calibration.MOVEMENT_REACH
-    if coverage >= calibration.OPEN_ARC and blur < calibration.SHARP_BLUR:
-        return bool(derivatives and sliding.min() > calibration.SLOPE_SHARE)
-    return bool(
-        derivatives
-        or (
-            coverage < calibration.OPEN_ARC
-            and sliding.max() > calibration.SLOPE_SHARE
-            and moving.min() > calibration.ARC_MOVEMENT_SHARE
-        )
+    return Ring(
+        pair=pair,
+        ellipse=ellipse,
+        scatter=scatter,
+        blur=blur,
+        coverage=coverage,
+        movement=movement,
+        lopsided=lopsided,
+        bend=bend,
+        score=score,
     )
 
 
-def _fit_without_strays(points: Floats) -> tuple[Ellipse | None, Flags]:
-    """One wild shot would drag the direct fit anywhere, so points far off the ring do not steer it."""
+def ring_of_fit(decomposition: Decomposition, pair: tuple[int, int], theta: Floats, blur: float) -> Ring:
+    """Return the ellipse of a pair by regression on the kept shots' phases, which another method has found."""
+    points = decomposition.points(pair)[decomposition.kept]
+    factors = np.linalg.lstsq(fringe_design(theta), points)[0]
+    ellipse = Ellipse(factors[0], factors[1:].T)
+    coverage = _coverage(wrap(theta))
+    scatter = float(np.sqrt(np.mean((np.abs(corrected_coefficients(points, ellipse)) - 1) ** 2)))
+    movement = resembles_movement(decomposition, pair, coverage, blur)
+    return Ring(pair=pair, ellipse=ellipse, scatter=scatter, blur=blur, coverage=coverage, movement=movement)
+
+
+def _fit_without_outliers(points: Floats) -> tuple[Ellipse | None, Flags]:
+    """Return the ellipse and a mask of the points that it was fitted to. One outlier can drag a direct fit far."""
     used = np.ones(len(points), bool)
     if len(points) < calibration.SHOTS_FOR_STRAYS:
         return fit_ellipse(points), used
     low, high = np.quantile(points, [0.05, 0.95], axis=0)
     near = ((points >= 2 * low - high) & (points <= 2 * high - low)).all(axis=1)
-    ellipse = fit_ellipse(_some(points, near))
+    ellipse = fit_ellipse(_select_shots(points, near))
     if ellipse is not None:
         distance = np.abs(np.abs(corrected_coefficients(points, ellipse)) - 1)
         used = distance <= max(
             calibration.STRAY_DISTANCE * np.quantile(distance, 0.9), calibration.LEAST_STRAY_DISTANCE
         )
         if (used != near).any():
-            ellipse = fit_ellipse(_some(points, used))
+            ellipse = fit_ellipse(_select_shots(points, used))
     return ellipse, used
 
 
 def _bend(corrected: Array) -> float:
-    misses = np.abs(corrected[np.argsort(shot_phases(corrected))]) - 1
-    shared = np.mean(misses * np.roll(misses, 1))
+    """Return the RMS of the radial residual that neighbours in θ share, or 0 if they are barely correlated."""
+    residuals = np.abs(corrected[np.argsort(shot_phases(corrected))]) - 1
+    shared = np.mean(residuals * np.roll(residuals, 1))
     return (
         float(np.sqrt(shared))
-        if shared > max(calibration.BEND_CORRELATION, 3 / np.sqrt(len(misses))) * np.mean(misses**2)
+        if shared > max(calibration.BEND_CORRELATION, 3 / np.sqrt(len(residuals))) * np.mean(residuals**2)
         else 0.0
     )
 
 
 def _coverage(theta: Floats) -> float:
-    """From the shortest arc that holds nine tenths of the points."""
-    angles, count = np.sort(theta), len(theta)
+    """Return the share of a period that the phases cover, from the shortest arc that holds nine tenths of them."""
+    angles = np.sort(theta)
+    count = len(theta)
     steps = int(np.ceil(0.9 * count)) - 1
     arcs = np.concatenate([angles, angles + 2 * np.pi])[steps : steps + count] - angles
     return float(min(arcs.min() / (2 * np.pi) * count / steps, 1))
-
-
-@cached_per_decomposition
-def _movement_likeness(decomposition: Decomposition) -> Floats:
-    """How each component compares with a movement of the mean image, as (4, count).
-
-    The rows are its share in that image's slopes, in its bends, and in those and the image itself; and its size
-    over the image's structure, which is small if slopes can describe it.
-    """
-    binning = max(min(decomposition.mean.shape) // 48, 1)  # slopes of finer pixels are mostly noise
-    mean, precision = decomposition.cloud_image, decomposition.components.dtype
-    if (gaps := np.isnan(mean)).any():
-        mean = np.where(gaps, np.median(thinned(mean[~gaps], 2**17)), mean)
-    mean = bin_pixels(mean, binning, precision).astype(float)
-    components = np.array([bin_pixels(image, binning, precision).ravel() for image in decomposition.components], float)
-    if min(mean.shape) < 4:
-        return np.zeros((4, len(components)))
-    down, across = np.gradient(mean)
-    templates = [down, across, *np.gradient(across), np.gradient(down, axis=0), mean - mean.min()]
-    basis = np.linalg.qr(np.reshape(templates, (len(templates), -1)).T)[0]
-    shares = (components @ basis) ** 2 * binning**2
-    noise_free = np.maximum((components**2).sum(axis=1) * binning**2, 0.1)
-    reach = np.sqrt(decomposition.variances / (mean.var() * mean.size * binning**2 + 1e-300))
-    return np.array([*(part.sum(axis=1) / noise_free for part in (shares[:, :2], shares[:, 2:5], shares)), reach])
-
-
-def fit_spiral(points: Floats) -> tuple[Ellipse, Floats, Flags] | None:
-    """Fit centre + e(t)·axes·(cos θ, sin θ) to points (shots, 2) in the order of time, with a smooth e.
-
-    Gives the ellipse, the envelope e with a mean of 1, and which shots have a strong fringe; or None.
-    """
-    if len(points) < FEWEST_SHOTS_FOR_DRIFTS or not points.std(axis=0).all():
-        return None
-    ellipse = Ellipse(points.mean(axis=0), np.diag(points.std(axis=0)))
-    for _ in range(_ROUNDS):
-        corrected = corrected_coefficients(points, ellipse)
-        radii = np.abs(corrected)
-        # Correlation between neighbours in time is a cheap first test, as most pairs have no envelope.
-        if np.corrcoef(radii[1:], radii[:-1])[0, 1] < calibration.ENVELOPE_SHARE:
-            return None
-        envelope = _smooth(radii)
-        strong = envelope > calibration.STRONG_CONTRAST * envelope.max()
-        turns = np.abs(np.diff(np.unwrap(np.angle(corrected[strong])))).sum() / (2 * np.pi)
-        if (
-            turns < calibration.SPIRAL_TURNS
-            or np.var(radii - envelope) > (1 - calibration.ENVELOPE_SHARE) * radii.var()
-        ):
-            return None
-        found = fit_ellipse((points[strong] - ellipse.centre) / envelope[strong, None])
-        if found is None:
-            return None
-        ellipse = Ellipse(ellipse.centre + found.centre * envelope[strong].mean(), found.axes * envelope.mean())
-    radii = np.abs(corrected_coefficients(points, ellipse))
-    # Noise alone gives a shot some radius: its square gains twice the variance along one axis.
-    noise = np.median((radii - _smooth(radii)) ** 2) / 0.45  # the median of χ² with one degree of freedom
-    return ellipse, np.sqrt(np.maximum(_smooth(radii) ** 2 - 2 * noise, 1e-12)), strong
-
-
-def _smooth(radii: Floats) -> Floats:
-    """Return the radii after a quadratic Savitzky–Golay filter. SciPy's takes half a second to import."""
-    half = max(len(radii) // 6, 11) // 2
-    parabolas = np.linalg.qr(np.vander(np.arange(-half, half + 1.0), 3))[0]
-    first, last = (parabolas @ (parabolas.T @ end) for end in (radii[: len(parabolas)], radii[-len(parabolas) :]))
-    middle = np.convolve(radii, parabolas @ parabolas[half], "valid")
-    return np.asarray(np.maximum(np.concatenate([first[:half], middle, last[-half:]]), 0))

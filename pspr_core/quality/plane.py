@@ -16,7 +16,7 @@ _LEAST_INDEPENDENCE = 1e-9  # 1 − the squared correlation of a mix's two rows
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """A shot's point is `weights` (2, components) times its coefficients.
+    """A plane among the components. A shot's point in it is `weights` (2, components) times its coefficients.
 
     A mix is analysed in `basis`, a decomposition of the same images in which it is the plain pair `pair`.
     """
@@ -36,7 +36,7 @@ class Plane:
 
     @classmethod
     def of_mix(cls, decomposition: Decomposition, mix: Floats) -> "Plane":
-        """Return the plane of these weights. Its `pair` names the two components that have most of it."""
+        """Return the plane of these weights. Its `pair` names the two components that lie most within it."""
         count = len(decomposition.components)
         if mix[:, count:].any():
             raise PSPRError(f"The mix has {mix.shape[1]} weights in a row, but there are only {count} components.")
@@ -51,7 +51,7 @@ class Plane:
 
     @cached_property
     def loadings(self) -> Floats:
-        """(components, 2), the regression of the coefficients on the points."""
+        """The slopes (components, 2) of the coefficients' regression on the points."""
         if not self.is_mix:
             return self.weights.T
         covariance = self.weights * self.decomposition.variances
@@ -59,47 +59,52 @@ class Plane:
 
     @cached_property
     def basis(self) -> Decomposition:
+        """A decomposition of the same images in which this plane is that of the two components `pair`."""
         if not self.is_mix:
             return self.decomposition
-        found, (patterns, readers) = self.decomposition, self._change_of_basis
-        components = np.tensordot(patterns.astype(found.components.dtype), found.components, 1)
-        return replace(found, components=components, coefficients=found.coefficients @ readers.T)
+        original = self.decomposition
+        patterns, projectors = self._change_of_basis
+        components = np.tensordot(patterns.astype(original.components.dtype), original.components, 1)
+        return replace(original, components=components, coefficients=original.coefficients @ projectors.T)
 
     @property
-    def readers(self) -> Floats:
-        """The two images whose products with a frame give its point in `basis`."""
-        found = self.decomposition
+    def projectors(self) -> Floats:
+        """The two images (2, rows, columns) whose dot products with a centred frame give its point in `basis`."""
         if not self.is_mix:
-            return found.patterns(self.pair)
-        return np.tensordot(self._pair_readers.astype(found.components.dtype), found.components, 1)
+            return self.decomposition.patterns(self.pair)
+        components = self.decomposition.components
+        return np.tensordot(self._pair_projectors.astype(components.dtype), components, 1)
 
     def from_basis(self, ellipse: Ellipse) -> Ellipse:
-        """Return an ellipse through the pair's points in `basis` as one through this plane's own."""
+        """Return an ellipse that was fitted in `basis`, in the coordinates of this plane's own points."""
         if not self.is_mix:
             return ellipse
-        matrix = self.weights @ np.linalg.pinv(self._pair_readers)
+        matrix = self.weights @ np.linalg.pinv(self._pair_projectors)
         return Ellipse(matrix @ ellipse.centre, matrix @ ellipse.axes)
 
     @property
-    def _pair_readers(self) -> Floats:
+    def _pair_projectors(self) -> Floats:
+        """The factors (2, components) on the old coefficients that give the pair's coefficients in `basis`."""
         return np.asarray(self._change_of_basis[1][np.array(self.pair) - 1])
 
     @cached_property
     def _change_of_basis(self) -> tuple[Floats, Floats]:
-        """Each new component, and each new coefficient, as a row of factors on the old ones.
+        """Two square matrices, whose rows give the components and the coefficients of `basis` from the old ones.
 
-        They are the principal components of the plane's part of the images and of the rest, each in the place of the
-        old component that it is most like.
+        The new components are the principal components of the plane's part of the images, and those of the rest. Each
+        takes the place of the old component that it is most like.
         """
         spreads = np.sqrt(self.decomposition.variances)
-        count, inside = len(spreads), self.loadings @ self.weights
-        patterns, readers = np.zeros((2, count, count))
+        count = len(spreads)
+        inside = self.loadings @ self.weights
+        patterns, projectors = np.zeros((2, count, count))
         in_pair = np.isin(np.arange(count) + 1, self.pair)
-        for projection, places in (
+        for projection, indices in (
             (inside, np.flatnonzero(in_pair)),
             (np.eye(count) - inside, np.flatnonzero(~in_pair)),
         ):
-            principal = np.linalg.svd(projection * spreads)[0].T[: len(places)]
-            places = places[linear_sum_assignment(-np.abs(principal[:, places]))[1]]
-            patterns[places], readers[places] = principal, principal @ projection
-        return patterns, readers
+            principal = np.linalg.svd(projection * spreads)[0].T[: len(indices)]
+            indices = indices[linear_sum_assignment(-np.abs(principal[:, indices]))[1]]
+            patterns[indices] = principal
+            projectors[indices] = principal @ projection
+        return patterns, projectors

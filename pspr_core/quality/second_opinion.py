@@ -1,4 +1,4 @@
-"""Whether a mix of components, or normalised frames, show a far sharper ring than the pair. It needs no raw images."""
+"""Testing, without the raw images, whether a mix or normalised frames form a far sharper ellipse than the pair."""
 
 from dataclasses import dataclass, replace
 
@@ -22,25 +22,27 @@ _CLOUD_EDGE = 0.05  # of the peak
 
 @dataclass(frozen=True, eq=False)
 class Opinion:
-    """The likeliest ring, and the `suggestion` to take it if it is not the pair's own."""
+    """The likeliest model of the ellipse, and a `suggestion` to use it if it is not the pair's own."""
 
     mix: Mix
     suggestion: Finding | None = None
 
     def mean_square_error(self, theta: Floats) -> Floats:
-        """Return that of the kept shots' phases in rad², with the chance that there is no ring at all."""
+        """Return the mean square error of the kept shots' phases in rad², allowing that there may be no ellipse."""
         chance = expit((calibration.EVEN_ODDS_EVIDENCE - self.mix.evidence) / 2)
         return np.asarray((1 - chance) * self.mix.mean_square_error(theta) + chance * UNKNOWN**2)
 
 
 def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
-    """Return a model of θ round the whole circle, unless the ring is beyond doubt."""
-    found, shots = plane.decomposition, int(plane.decomposition.kept.sum())
+    """Return a model with θ's whole posterior, or None if the ellipse is beyond doubt or no mix can be fitted."""
+    decomposition = plane.decomposition
+    shots = int(decomposition.kept.sum())
     is_clear = ring.is_ring and ring.blur < calibration.LINEAR_BLUR
     if ring.phases or is_clear or ring.envelope is not None or shots < calibration.SHOTS_FOR_MIX:
         return None
-    own = find_mix(np.linalg.qr(found.coefficients[found.kept] @ plane.weights.T)[0])
-    mixed, normalised = best_mix(found), _normalised_mix(found)
+    own = find_mix(np.linalg.qr(decomposition.coefficients[decomposition.kept] @ plane.weights.T)[0])
+    mixed = best_mix(decomposition)
+    normalised = _normalised_mix(decomposition)
     if plane.is_mix:  # its weights were free too
         own = replace(own, evidence=min(own.evidence, mixed.evidence))
     needed = max(own.evidence, 0) + max(calibration.CHANCE_EVIDENCE, calibration.MIX_GAIN_PER_SHOT * shots)

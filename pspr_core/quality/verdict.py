@@ -32,9 +32,9 @@ def without_fringe(decomposition: Decomposition, ring: Ring) -> Verdict:
     return Verdict(replace(cause, level=NO_FRINGE) for cause in findings)
 
 
-def judge(plane: Plane, ring: Ring, fit: Fit, of_method: list[Finding]) -> Verdict:
+def judge(plane: Plane, ring: Ring, fit: Fit, method_findings: list[Finding]) -> Verdict:
     """Return the verdict on a fit, from its method's own findings and the checks that both methods share."""
-    findings = list(of_method)
+    findings = list(method_findings)
     if ring.movement:
         findings.append(finding("resembles_movement"))
     if ring.coverage < calibration.SHORT_ARC or (
@@ -62,7 +62,7 @@ def judge(plane: Plane, ring: Ring, fit: Fit, of_method: list[Finding]) -> Verdi
 
 
 def pair_findings(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagged: Flags) -> Iterator[Finding]:
-    """Yield what the checks of the paper's method find on this ellipse."""
+    """Yield the findings of the checks that apply only to the paper's method."""
     shots = int(plane.basis.kept.sum())
     overlap = errors.leftovers.scan_overlap * errors.leftovers.drifting
     if ring.bend > calibration.LARGEST_BEND:
@@ -88,7 +88,7 @@ def pair_findings(plane: Plane, ring: Ring, errors: PairErrors, fit: Fit, flagge
 
 
 def outlier_findings(plane: Plane, flagged: Flags, misfits: Flags) -> Iterator[Finding]:
-    """Yield a finding if any shots are flagged. Only those among them that the model does not fit can bias it."""
+    """Yield a finding if any shots are flagged. Only those that are also `misfits` can bias the result."""
     if not flagged.any():
         return
     decomposition = plane.basis
@@ -109,7 +109,7 @@ def is_mid_fringe(theta: Floats) -> bool:
 
 
 def _other_causes(decomposition: Decomposition) -> list[Finding]:
-    """Return what would hide a fringe from every pair: frames of several kinds in one stack."""
+    """Return a finding if the stack holds frames of several kinds, which hides the fringe from every pair."""
     if decomposition.cleaning.looks_like_triples:
         return [finding("absorption_off")]
     column = split_into_rings(decomposition)
@@ -117,7 +117,7 @@ def _other_causes(decomposition: Decomposition) -> list[Finding]:
 
 
 def _shape_of_points(ring: Ring) -> list[Finding]:
-    """Return what the points of a pair form in place of an ellipse."""
+    """Return the findings that say what a pair's points form in place of an ellipse."""
     name = pair_name(ring.pair)
     if ring.movement and ring.coverage < calibration.OPEN_ARC:
         return [finding("moving_cloud", pair=name)]
