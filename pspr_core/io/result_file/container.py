@@ -1,4 +1,4 @@
-"""A tree of arrays, numbers and text as an HDF5 file."""
+"""Writing a tree of arrays, numbers and text as an HDF5 file, and reading it back."""
 
 import io
 import json
@@ -18,8 +18,10 @@ from ...types import Array
 from ..common.limits import Limits
 
 _PLAIN = "plain"  # a group's numbers and text, as JSON in a dataset, because attributes are limited to 64 kB
-_MOST_EXPANSION = 1000  # about what deflate can reach
-_CHUNK_BYTES, _LARGEST_TRIED_BYTES, _LARGE_FILE_BYTES = 2**22, 2**26, 2**29
+_MOST_EXPANSION = 1000  # about deflate's largest compression ratio
+_CHUNK_BYTES = 2**22
+_LARGEST_TRIED_BYTES = 2**26  # up to this size, a file is written to memory to measure it
+_LARGE_FILE_BYTES = 2**29  # the maps of a larger file are memory-mapped
 
 
 class Group(dict[str, Any]):
@@ -27,17 +29,18 @@ class Group(dict[str, Any]):
 
 
 class _DeferredErrorFile(io.RawIOBase):
-    """A file that keeps its first failure to itself, since HDF5 does not recover from a failed write."""
+    """A file that stores its first error instead of raising it, since HDF5 does not recover from a failed write."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.failure: OSError | None = None
 
     def __fspath__(self) -> str:
-        """In lyse, `h5py.File` needs a path to lock."""
+        """Return the file's name. Under lyse, `h5py.File` needs a path to lock."""
         return str(getattr(self._file, "name", "result"))
 
-    def _tried(self, method: Callable[..., Any], *arguments: Any) -> Any:
+    def _call_unless_failed(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        """Return what the file's method returns, or 0 once any call has failed."""
         try:
             return 0 if self.failure else method(*arguments)
         except OSError as error:
@@ -45,35 +48,38 @@ class _DeferredErrorFile(io.RawIOBase):
             return 0
 
     def write(self, data: Any) -> int:
-        self._tried(self._file.write, data)
+        self._call_unless_failed(self._file.write, data)
         return len(data)
 
     def readinto(self, buffer: Any) -> int:
-        return int(self._tried(self._file.readinto, buffer))  # type: ignore[attr-defined]
+        return int(self._call_unless_failed(self._file.readinto, buffer))  # type: ignore[attr-defined]
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        return int(self._tried(self._file.seek, offset, whence))
+        return int(self._call_unless_failed(self._file.seek, offset, whence))
 
     def truncate(self, size: int | None = None) -> int:
-        return int(self._tried(self._file.truncate, size))
+        return int(self._call_unless_failed(self._file.truncate, size))
 
 
 def write(target: BinaryIO, attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> None:
-    """An array that is both an answer and a part of the analysis is stored once, under both names."""
-    patient = _DeferredErrorFile(target)
+    """Write the attributes and the answers at the file's root, and the tree under /analysis.
+
+    An array that is both an answer and a part of the analysis is stored once, under both names.
+    """
+    deferring = _DeferredErrorFile(target)
     try:
-        with h5py.File(patient, "w", libver=("v108", "v108")) as file:  # 1.8 has checksums, and suits MATLAB
+        with h5py.File(deferring, "w", libver=("v108", "v108")) as file:  # 1.8 has checksums, and suits MATLAB
             file.attrs.update(attributes)
-            stored = _write(file.create_group("analysis"), analysis)
+            stored = _write_group(file.create_group("analysis"), analysis)
             for name, values in answers.items():
                 file[name] = stored.get(id(values), values.view(np.uint8) if values.dtype == bool else values)
     finally:
-        if patient.failure:
-            raise patient.failure
+        if deferring.failure:
+            raise deferring.failure
 
 
 def stored_bytes(attributes: Mapping[str, Any], answers: Mapping[str, Array], analysis: Group) -> int:
-    """The size of the file that `write` makes. A large one is not made, as its headers do not matter."""
+    """Return the size of the file that `write` makes. For a large file, the headers are not counted."""
     size = sum({id(array): array.nbytes for array in (*answers.values(), *_arrays_in(analysis))}.values())
     if size > _LARGEST_TRIED_BYTES:
         return size
@@ -82,6 +88,7 @@ def stored_bytes(attributes: Mapping[str, Any], answers: Mapping[str, Array], an
 
 
 def _arrays_in(group: Group) -> Iterator[Array]:
+    """Yield the arrays of a group and of all its subgroups."""
     for value in group.values():
         if isinstance(value, Group):
             yield from _arrays_in(value)
@@ -90,7 +97,10 @@ def _arrays_in(group: Group) -> Iterator[Array]:
 
 
 def is_result_file(path: str | os.PathLike[str]) -> bool:
-    """HDF5's lock is not taken, as it would keep the experiment from writing to one of its shots."""
+    """Return whether this is an HDF5 file with a format version, θ and γ.
+
+    HDF5's lock is not taken, as it would keep the experiment from writing to one of its shots.
+    """
     try:
         with h5py.File(path, "r", locking=False) as file:
             return "format_version" in file.attrs and {"theta", "gamma"} <= set(file)
@@ -99,26 +109,28 @@ def is_result_file(path: str | os.PathLike[str]) -> bool:
 
 
 def read_version(path: Path) -> int:
+    """Return a result file's format version."""
     with h5py.File(path, "r", locking=False) as file:
         return int(file.attrs["format_version"])
 
 
 def read_analysis(path: Path) -> Group:
+    """Return the tree under /analysis, in the format version in which it was written."""
     with h5py.File(path, "r", locking=False) as file:
         size = path.stat().st_size
         _check_self_contained(file, min(size * _MOST_EXPANSION, Limits.from_environment().unpacked_bytes))
-        return _read(file["analysis"], is_large=size > _LARGE_FILE_BYTES)
+        return _read_group(file["analysis"], is_large=size > _LARGE_FILE_BYTES)
 
 
-def _write(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
-    """Gives each array's dataset, by the array's `id`."""
+def _write_group(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
+    """Write a group with its subgroups, and return each array's dataset by the array's `id`."""
     plain = {}
     datasets: dict[int, h5py.Dataset] = {}
     for key, value in group.items():
         if isinstance(value, Group):
-            datasets |= _write(stored.create_group(key), value)
+            datasets |= _write_group(stored.create_group(key), value)
         elif isinstance(value, np.ndarray):
-            chunks = _chunks(value) if value.size else None
+            chunks = _chunk_shape(value) if value.size else None
             datasets[id(value)] = stored.create_dataset(key, data=value, chunks=chunks, fletcher32=value.size > 0)
         else:
             plain[key] = value
@@ -127,27 +139,31 @@ def _write(stored: h5py.Group, group: Group) -> dict[int, h5py.Dataset]:
     return datasets
 
 
-def _chunks(array: Array) -> tuple[int, ...]:
-    """Equal bands of whole rows, as a chunk takes its full size on the disk even if it is not full."""
+def _chunk_shape(array: Array) -> tuple[int, ...]:
+    """Return the shape of equal bands of whole rows, as even a partly filled chunk takes its full size on disk."""
     if array.ndim < 2 or array.nbytes <= _CHUNK_BYTES:
         return array.shape
     rows, columns = array.shape[-2:]
     bands = math.ceil(rows * columns * array.itemsize / _CHUNK_BYTES)
-    return (*[1] * (array.ndim - 2), math.ceil(rows / bands), columns)
+    leading = (1,) * (array.ndim - 2)
+    return (*leading, math.ceil(rows / bands), columns)
 
 
-def _read(stored: h5py.Group, is_large: bool) -> Group:
+def _read_group(stored: h5py.Group, is_large: bool) -> Group:
+    """Return a stored group with its subgroups. If the file `is_large`, large maps are memory-mapped."""
     group = Group(json.loads(stored[_PLAIN][()].tobytes()))
     for key in set(stored) - {_PLAIN}:
         if isinstance(item := stored[key], h5py.Group):
-            group[key] = _read(item, is_large)
+            group[key] = _read_group(item, is_large)
+        elif is_large and item.ndim > 1 and item.nbytes > _CHUNK_BYTES:
+            group[key] = _memory_mapped_copy(item)
         else:
-            group[key] = _on_disk(item) if is_large and item.ndim > 1 and item.nbytes > _CHUNK_BYTES else item[()]
+            group[key] = item[()]
     return group
 
 
-def _on_disk(dataset: h5py.Dataset) -> Array:
-    """A private copy that the system pages in and out as it is used. Without room for one, it is in memory."""
+def _memory_mapped_copy(dataset: h5py.Dataset) -> Array:
+    """Return a copy of the dataset that is mapped from a temporary file, or is in memory if the disk has no room."""
     rows, columns = dataset.shape[-2:]
     height = max(_CHUNK_BYTES // (columns * dataset.dtype.itemsize), 1)
     if dataset.chunks:  # or a chunk would be read and checked again for each band
@@ -161,7 +177,7 @@ def _on_disk(dataset: h5py.Dataset) -> Array:
 
 
 def _check_self_contained(file: h5py.File, most_bytes: int) -> None:
-    """An uploaded file must not point at other files, or claim more than it can hold."""
+    """Raise `ValueError` if the file points at other files or unpacks to over `most_bytes`, as an upload might."""
     links: list[tuple[str, Any]] = []
     file.visititems_links(lambda name, link: links.append((name, link)))
     if not all(isinstance(link, h5py.HardLink) for _, link in links):

@@ -57,24 +57,25 @@ def findings_of_sentences(verdict: str, sentences: list[str]) -> list[dict[str, 
     A sentence of a check that no longer exists gets the code "other".
     """
     findings = [_finding(sentence) for sentence in sentences]
-    # The doubts came before the remarks, but for one on the scan, which came first without being a doubt.
-    first = next(place for place, (finding, _) in enumerate(findings) if not finding["code"].startswith("scan_"))
-    last = max(place for place, (_, is_doubt) in enumerate(findings) if is_doubt or place == first)
+    # Doubts were stored before notes, except that a sentence on the scan came first without being a doubt.
+    first = next(index for index, (finding, _) in enumerate(findings) if not finding["code"].startswith("scan_"))
+    last = max(index for index, (_, is_doubt) in enumerate(findings) if is_doubt or index == first)
     return [
-        finding | {"level": verdict if verdict != "good" and place <= last else "note"}
-        for place, (finding, _) in enumerate(findings)
+        finding | {"level": verdict if verdict != "good" and index <= last else "note"}
+        for index, (finding, _) in enumerate(findings)
     ]
 
 
 def _finding(sentence: str) -> tuple[dict[str, Any], bool]:
-    """Return a finding without its level, and whether it was a doubt. The first doubt followed the typical errors."""
-    own = _TYPICAL_ERRORS.sub("", sentence)
-    masked = _QUOTED.sub(lambda name: "_" * len(name[0]), own)
+    """Return a stored finding without its level, and whether the sentence made the result doubtful."""
+    statement = _TYPICAL_ERRORS.sub("", sentence)  # they shared an entry with the first doubt
+    masked = _QUOTED.sub(lambda name: "_" * len(name[0]), statement)
     code, is_doubt = next(
         ((code, is_doubt) for phrase, code, is_doubt in _PHRASES if phrase in masked), ("other", False)
     )
-    text, advice = own, ""
+    text = statement
+    advice = ""
     if halves := _ADVICE.match(masked):
-        text = own[: halves.end(1)] + "."
+        text = statement[: halves.end(1)] + "."
         advice = halves[2][0].upper() + halves[2][1:]
     return {"code": code, "text": text, "advice": advice, "sentence": sentence, "numbers": {}}, is_doubt

@@ -46,7 +46,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     Returns
     -------
     Result
-        Whole, with the same numbers. A result file holds no raw images.
+        As it was saved, with the same numbers. A result file holds no raw images.
 
     Examples
     --------
@@ -72,11 +72,14 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 
 def _check_shapes(result: Result) -> None:
-    found = result.decomposition
-    per_shot = [result.theta, result.theta_std, result.flagged, found.kept, result.points]
-    fit, weights = result.fit, found.mean if found.weights is None else found.weights
-    maps = [fit.fringe, fit.gamma_std, fit.background, found.mean, found.pixel_variance, weights, *found.components]
-    if {len(values) for values in [*per_shot, *found.values.values()]} != {len(found.names)}:
+    """Raise `ValueError` unless every series has one value for each shot, and every map has the grid's shape."""
+    decomposition = result.decomposition
+    fit = result.fit
+    per_shot = [result.theta, result.theta_std, result.flagged, decomposition.kept, result.points]
+    maps = [fit.fringe, fit.gamma_std, fit.background, decomposition.mean, decomposition.pixel_variance]
+    if decomposition.weights is not None:
+        maps.append(decomposition.weights)
+    if {len(values) for values in [*per_shot, *decomposition.values.values()]} != {len(decomposition.names)}:
         raise ValueError("shots")
-    if {values.shape for values in maps} != {found.grid.shape}:
+    if {values.shape for values in [*maps, *decomposition.components]} != {decomposition.grid.shape}:
         raise ValueError("maps")

@@ -36,7 +36,7 @@ ANSWERS = ("theta", "theta_std", "flagged", "gamma", "gamma_std", "mask", "backg
 
 @dataclass(frozen=True)
 class Codec:
-    """From a value to what is stored, and back."""
+    """Two functions: `write` turns a value into what is stored, and `read` turns that back."""
 
     write: Callable[[Any], Any]
     read: Callable[[Any], Any]
@@ -57,6 +57,7 @@ def _record(build: Callable[..., Any], plain: str = "", keys: Mapping[str, str] 
 
 
 def _optional(codec: Codec) -> Codec:
+    """Return a codec like this one that also stores None."""
     return Codec(
         lambda value: None if value is None else codec.write(value),
         lambda stored: None if stored is None else codec.read(stored),
@@ -64,12 +65,12 @@ def _optional(codec: Codec) -> Codec:
 
 
 def _each(codec: Codec) -> Codec:
-    """A tuple of records that hold no arrays."""
+    """Return the codec of a tuple of records that hold no arrays, which is stored as a JSON list."""
     return Codec(lambda values: [codec.write(value) for value in values], lambda stored: tuple(map(codec.read, stored)))
 
 
 def _numbered(codec: Codec) -> Codec:
-    """A tuple of records, each in a group of its own."""
+    """Return the codec of a tuple of records, each of which is stored in a numbered group."""
     return Codec(
         lambda values: Group({str(number): codec.write(value) for number, value in enumerate(values)}),
         lambda group: tuple(codec.read(group[str(number)]) for number in range(len(group))),
@@ -77,11 +78,12 @@ def _numbered(codec: Codec) -> Codec:
 
 
 def _write_columns(columns: Mapping[str, Array]) -> list[Any]:
-    """As JSON, since a column's name is the user's text and may be no valid key."""
+    """Return the logged columns as a JSON list, since a column's name is the user's text and may be no valid key."""
     return [[name, column.dtype.kind == "f", column.tolist()] for name, column in columns.items()]
 
 
 def _read_columns(stored: list[Any]) -> dict[str, Array]:
+    """Return the logged columns by name, from the list of `_write_columns`."""
     return {name: np.array(column, float if numeric else str) for name, numeric, column in stored}
 
 
@@ -150,4 +152,4 @@ ANALYSIS = _record(
     fitted_ellipse=_optional(_record(Ellipse, "centre axes")),
     fit=_record(Fit, "theta theta_std background fringe gamma_std"),
 )
-"""Writes a `Result`, and reads the keywords that build one."""
+"""The codec of /analysis. It writes a `Result`, and reads the keywords that build one."""
