@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
 
-from .._engine.clouds import find_ports
+from .._engine.clouds import find_clouds
 from ..quality import calibration
 from ..types import Array, Floats
 from .density_patterns import density_patterns
@@ -13,6 +13,7 @@ from .model import ImageModel
 from .shifts import moved
 
 _SLOPE_WINDOW = 0.4  # in cloud radii; wider would blur a coma, narrower would let γ's noise pass for slope
+_VALLEY = 0.3  # of the peak; clouds that overlap more change as one
 _ANTIPHASE = 0.5  # rad
 _SLOPE_SIGNAL = 4  # B²·shots / variance, which noise alone gives
 
@@ -84,7 +85,7 @@ def most_camera_gains(model: ImageModel) -> Floats:
 def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
     """Each port's centre as (row, column), and the port that each pixel is nearest to."""
     places = np.moveaxis(np.indices(amplitude.shape), 0, -1)
-    boxes = find_ports(amplitude) or [(slice(None), slice(None))]
+    boxes = find_clouds(amplitude, np.zeros_like(amplitude), _VALLEY).boxes() or [(slice(None), slice(None))]
     centres = np.array([np.average(places[box], (0, 1), amplitude[box] + 1e-30) for box in boxes])
     port = np.argmin([np.sum((places - centre) ** 2, axis=-1) for centre in centres], axis=0)
     # Boxes cut off tails and may overlap, so the centres are taken again over the nearest pixels.
