@@ -7,18 +7,20 @@ import numpy as np
 
 from .._engine.passes import Passes
 from ..alignment import align, angle_difference
-from ..findings import GOOD, NO_FRINGE, Verdict
+from ..findings import GOOD, NO_FRINGE, Finding, Verdict
 from ..quality import calibration
 from ..quality.health import run_health
 from ..quality.logged_values import SCAN_CODES
 from ..quality.messages import finding
+from ..quality.noise import NOISE, Disturbance
 from ..quality.pairs import assess_plane, ring_of_fit, suggested_ring
 from ..quality.plane import Plane
 from ..quality.verdict import is_mid_fringe, judge, outlier_findings
 from ..result import Result
 from ..types import Floats, Progress
+from .budget import AFTERGLOW, UNTOLD_MOTION
 from .fitting import Refined, refine_fit
-from .judging import refinement_findings
+from .outcome import Refinement
 from .search import Start, scan_start, searched_starts
 from .start import NotRefined
 
@@ -150,3 +152,37 @@ def _declined(paper: Result, cause: str) -> Result:
 def _distance(theta: Floats, other: Floats) -> float:
     """Return the RMS difference in rad, without the free sign and offset."""
     return float(np.sqrt(np.nanmean(angle_difference(align(theta, other).theta(theta), other) ** 2)))
+
+
+def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...], misread: float) -> Iterator[Finding]:
+    """Yield what the checks of the refined method find. `misread` is as in `Refined`."""
+    costs = {entry.name: entry.theta_cost for entry in budget}
+    if AFTERGLOW in costs:
+        yield finding("image_lag", theta_cost=costs[AFTERGLOW])
+    if costs.get(UNTOLD_MOTION, 0) > costs[NOISE] / 2:
+        yield finding("unknown_motion", theta_cost=costs[UNTOLD_MOTION])
+    yield finding(
+        "refined",
+        terms=f"each shot's {', '.join(refinement.terms)}" if refinement.terms else "no need for per-shot terms",
+        theta_change=refinement.theta_change,
+        gamma_change=refinement.gamma_change,
+        residual_ratio=refinement.residual_ratio,
+    )
+    if refinement.structure_following_theta > calibration.MOST_STRUCTURE_FOLLOWING_THETA:
+        yield finding("residuals_follow_theta", structure=refinement.structure_following_theta)
+    elif refinement.structure > calibration.MOST_STRUCTURE:
+        yield finding("strong_residuals", structure=refinement.structure)
+    elif misread > calibration.MOST_MISSPECIFICATION:
+        yield finding("misspecified_term", theta_cost=misread)
+    elif refinement.structure:
+        yield finding("weak_residuals", structure=refinement.structure)
+    if refinement.correlation_area > calibration.NOTABLE_CORRELATION:
+        yield finding("correlated_noise", factor=refinement.correlation_area**0.5)
+    if refinement.conserved_atoms:
+        yield finding("atoms_conserved")
+    if refinement.is_fitted("idle"):
+        yield finding("changing_background")
+    contrast = refinement.strength[np.isfinite(refinement.strength)]
+    scatter = float(np.diff(contrast).std() / np.sqrt(2))  # from its steps, so that a fading does not count
+    if scatter > calibration.MOST_CONTRAST_SCATTER:
+        yield finding("contrast_scatter", scatter=scatter)

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..quality.noise import NEGLIGIBLE, NOISE, Disturbance
 from ..types import Floats
-from .afterglow import Afterglow
-from .impostors import theta_leverage
+from .misspecification import Afterglow, theta_leverage
 from .model import ImageModel
 from .priors import Priors
 from .selection import MotionCause

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from ..alignment import angle_difference
 from ..quality import calibration
 from ..types import Array, Floats
-from .scan_prior import ScanPrior
+from .priors import ScanPrior
 
 _STEP = 2 * np.pi / 360
 _TURNS = _STEP * np.arange(-180, 180)

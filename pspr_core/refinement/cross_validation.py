@@ -8,10 +8,9 @@ from .._engine.passes import Passes
 from ..alignment import angle_difference
 from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
-from .denoising import denoised
-from .maps import with_better_maps
+from .maps import denoised, with_better_maps
 from .model import ImageModel
-from .scan_prior import ScanPrior
+from .priors import ScanPrior
 from .settling import Settled, settle
 from .shots import stepped
 from .solver import Solution

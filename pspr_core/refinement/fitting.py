@@ -13,15 +13,13 @@ from ..method import spatial_phase
 from ..quality import calibration
 from ..quality.noise import UNEXPLAINED, Disturbance
 from ..types import Array, Flags, Floats, Progress
-from .afterglow import afterglow_in
 from .budget import CENTRE_OR_MEAN, IMPOSTORS, SUSPECTED, budget_of, centre_or_mean, unknown_motion
 from .coarsening import Coarsening
 from .cross_validation import cross_validate
-from .denoising import denoised
 from .fine_maps import FineMaps, fine_maps
-from .impostors import impostor_variance
 from .joint import gamma_modes, shared_variance
-from .maps import with_better_maps
+from .maps import denoised, with_better_maps
+from .misspecification import afterglow_in, impostor_variance
 from .outcome import Refinement, ShotPrior
 from .residuals import leading_patterns, residual_sample
 from .search import Start

@@ -11,9 +11,8 @@ from ..types import Floats, Progress
 from ..wording import listing, milliradians
 from .coarsening import Coarsening
 from .model import ImageModel
-from .priors import Priors
+from .priors import Priors, ScanPrior
 from .redrawing import Canvas
-from .scan_prior import ScanPrior
 from .settling import settle, theta_variance
 from .terms import NAMES, PER_SHOT_TERMS, TERMS, THETA, theta_readout
 

@@ -10,8 +10,7 @@ from ..quality import calibration
 from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
 from .model import ImageModel
-from .priors import Priors
-from .scan_prior import ScanPrior
+from .priors import Priors, ScanPrior
 from .shots import ShotEquations, limited, needed_columns, stepped
 from .sums import shot_sums
 from .terms import THETA

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..types import Floats
 from .circle import CircleLikelihood
-from .priors import Priors
-from .scan_prior import ScanPrior
+from .priors import Priors, ScanPrior
 from .terms import STRENGTH, TERMS, THETA
 
 _THETA_ALONE = np.eye(len(TERMS))[THETA]

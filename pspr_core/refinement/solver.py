@@ -10,15 +10,13 @@ from ..quality.regression import drift_shapes
 from ..types import Flags, Floats, Progress, part_of
 from .conservation import SteadyTotal, steady_totals
 from .coupling import couple
-from .denoising import denoised
 from .joint import JointSteps, JointSystem, joint_system, supported_levels
-from .maps import reweighted, squares_left, with_better_level, with_better_maps
+from .maps import denoised, reweighted, squares_left, with_better_level, with_better_maps
 from .model import ImageModel
 from .patterns import most_camera_gains, with_patterns
-from .priors import Priors
+from .priors import Priors, ScanPrior
 from .rendering import SOURCES
 from .residuals import correlation_area, residual_sample
-from .scan_prior import ScanPrior
 from .selection import Findings, Selection
 from .shots import ShotEquations, limited, needed_columns, stepped
 from .start import NotRefined, widest_spreads
