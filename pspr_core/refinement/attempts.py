@@ -18,7 +18,7 @@ from ..quality.plane import Plane
 from ..quality.verdict import is_mid_fringe, judge, outlier_findings
 from ..result import Result
 from ..types import Floats, Progress
-from .budget import AFTERGLOW, UNTOLD_MOTION
+from .budget import IMAGE_LAG, UNKNOWN_MOTION
 from .fitting import Refined, refine_fit
 from .outcome import Refinement
 from .search import Start, scan_start, searched_starts
@@ -45,7 +45,7 @@ def refined_result(paper: Result, passes: Passes, progress: Progress) -> Result:
 
 @dataclass
 class _Attempts:
-    """The fits so far, each with its result, and why others gave none."""
+    """The fits so far with their results, the reasons why others failed, and the phases already tried."""
 
     paper: Result
     passes: Passes
@@ -56,7 +56,7 @@ class _Attempts:
 
     def fit(self, start: Start) -> None:
         """Fit from this start, unless that would repeat an earlier fit."""
-        if any(_distance(start.fit.theta, theta) < calibration.SAME_PHASES for theta in self.phases):
+        if any(_rms_distance(start.fit.theta, theta) < calibration.SAME_PHASES for theta in self.phases):
             return
         self.phases.append(start.fit.theta)
         if self.fits:
@@ -67,17 +67,18 @@ class _Attempts:
                 self.passes, paper.decomposition, start, paper.scan, paper.choices.motion, self.progress
             )
             self.phases.append(refined.fit.theta)
-            self.fits.append((refined, _judged(paper, start, refined)))
+            self.fits.append((refined, _judged_result(paper, start, refined)))
         except NotRefined as failure:
             self.failures.append(str(failure))
 
     @property
     def are_enough(self) -> bool:
+        """Whether a fit is good, or too many have been tried."""
         is_good = any(result.verdict == GOOD for _, result in self.fits)
         return is_good or len(self.fits) + len(self.failures) >= _MOST_FITS
 
     def best(self) -> Result:
-        """Return the result with the sharpest ring out of sample, of those that fit the images as well as any."""
+        """Return the result with the best cross-validated evidence, of those whose residual is near the smallest."""
         if not self.fits:
             return _declined(self.paper, self.failures[0] if self.failures else "no start shows a fringe")
         least = min(refined.refinement.residual for refined, _ in self.fits)
@@ -87,22 +88,24 @@ class _Attempts:
 
 def _starts(paper: Result, passes: Passes, progress: Progress) -> Iterator[Start]:
     """Yield the starts in order of promise. The search runs only if those before it were not enough."""
-    found, ring = paper.decomposition, assess_plane(paper.plane)
-    own = [] if paper.verdict == NO_FRINGE else [Start(paper.fit, "", ring.envelope)]
+    decomposition = paper.decomposition
+    ring = assess_plane(paper.plane)
+    papers_start = [] if paper.verdict == NO_FRINGE else [Start(fit=paper.fit, origin="", envelope=ring.envelope)]
     # Of two fringes in one run, the user's choice says which is meant.
-    is_chosen = paper.mix is not None or ring.pair != suggested_ring(found).pair
+    is_chosen = paper.mix is not None or ring.pair != suggested_ring(decomposition).pair
     if paper.verdict == GOOD or is_chosen or ring.envelope is not None:
-        yield from own
-    if from_scan := scan_start(found, paper.scan):
+        yield from papers_start
+    if from_scan := scan_start(decomposition, paper.scan):
         yield from_scan
     if not ring.phases:
-        yield from searched_starts(passes, found, progress)
-    yield from own
+        yield from searched_starts(passes, decomposition, progress)
+    yield from papers_start
 
 
-def _judged(paper: Result, start: Start, refined: Refined) -> Result:
+def _judged_result(paper: Result, start: Start, refined: Refined) -> Result:
     """Return the result of one fit, or raise `NotRefined` if the held-out shots do not bear it out."""
-    kept, fit = paper.decomposition.kept, refined.fit
+    kept = paper.decomposition.kept
+    fit = refined.fit
     is_confirmed = refined.evidence > calibration.CHANCE_EVIDENCE
     if (
         refined.theta_std > calibration.USELESS_THETA_STD
@@ -110,16 +113,16 @@ def _judged(paper: Result, start: Start, refined: Refined) -> Result:
         or not (is_confirmed or paper.verdict == GOOD)
     ):
         raise NotRefined("shots that the maps have not seen do not show their fringe")
-    if paper.verdict == GOOD and refined.misread > paper.typical_theta_std:
+    if paper.verdict == GOOD and refined.misspecification > paper.typical_theta_std:
         raise NotRefined("its terms stand in for something else, and would make θ worse")
     if is_mid_fringe(fit.theta):
         raise NotRefined("shots at mid-fringe do not fix the contrast")
     refinement = replace(refined.refinement, scan_key=paper.choices.scan_key)
     result = replace(paper, refinement=refinement, budget=refined.budget, fit=fit)
     result = replace(result, choices=replace(paper.choices, method="refined"))
-    findings = list(refinement_findings(refinement, refined.budget, refined.misread))
-    if paper.verdict == NO_FRINGE or _distance(fit.theta, paper.fit.theta) > calibration.SAME_PHASES:
-        result = _on_its_own_mix(result)
+    findings = list(_refinement_findings(refinement, refined.budget, refined.misspecification))
+    if paper.verdict == NO_FRINGE or _rms_distance(fit.theta, paper.fit.theta) > calibration.SAME_PHASES:
+        result = _with_fitted_mix(result)
     if start.origin:
         findings.append(finding("other_start", origin=start.origin))
     plane = result.plane
@@ -130,13 +133,15 @@ def _judged(paper: Result, start: Start, refined: Refined) -> Result:
     return replace(result, verdict=judge(plane, replace(ring, envelope=start.envelope), result.fit, findings))
 
 
-def _on_its_own_mix(result: Result) -> Result:
-    """Return a result whose pair does not show its fringe with the mix that does, for its plots and for new shots."""
-    found, theta = result.decomposition, result.fit.theta[result.decomposition.kept]
+def _with_fitted_mix(result: Result) -> Result:
+    """Return the result with the mix of components that shows the fitted fringe, for plots and new shots."""
+    decomposition = result.decomposition
+    theta = result.fit.theta[result.decomposition.kept]
     # Few shots would be matched by any components.
-    count = min(len(found.components), max(len(theta) // 4, 2))
-    coefficients, circle = found.coefficients[found.kept, :count], np.column_stack([np.cos(theta), np.sin(theta)])
-    plane = Plane.of_mix(found, np.linalg.lstsq(coefficients, circle - circle.mean(axis=0))[0].T)
+    count = min(len(decomposition.components), max(len(theta) // 4, 2))
+    coefficients = decomposition.coefficients[decomposition.kept, :count]
+    circle = np.column_stack([np.cos(theta), np.sin(theta)])
+    plane = Plane.of_mix(decomposition, np.linalg.lstsq(coefficients, circle - circle.mean(axis=0))[0].T)
     ring = ring_of_fit(plane.basis, plane.pair, theta, 0.0)
     ellipse = ring.ellipse and plane.from_basis(ring.ellipse)
     health = run_health(plane, ellipse, ring.scatter)
@@ -149,18 +154,20 @@ def _declined(paper: Result, cause: str) -> Result:
     return replace(paper, choices=replace(paper.choices, method="refined"), verdict=verdict)
 
 
-def _distance(theta: Floats, other: Floats) -> float:
+def _rms_distance(theta: Floats, other: Floats) -> float:
     """Return the RMS difference in rad, without the free sign and offset."""
     return float(np.sqrt(np.nanmean(angle_difference(align(theta, other).theta(theta), other) ** 2)))
 
 
-def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...], misread: float) -> Iterator[Finding]:
-    """Yield what the checks of the refined method find. `misread` is as in `Refined`."""
+def _refinement_findings(
+    refinement: Refinement, budget: tuple[Disturbance, ...], misspecification: float
+) -> Iterator[Finding]:
+    """Yield the findings of the refined method's checks. `misspecification` is as in `Refined`."""
     costs = {entry.name: entry.theta_cost for entry in budget}
-    if AFTERGLOW in costs:
-        yield finding("image_lag", theta_cost=costs[AFTERGLOW])
-    if costs.get(UNTOLD_MOTION, 0) > costs[NOISE] / 2:
-        yield finding("unknown_motion", theta_cost=costs[UNTOLD_MOTION])
+    if IMAGE_LAG in costs:
+        yield finding("image_lag", theta_cost=costs[IMAGE_LAG])
+    if costs.get(UNKNOWN_MOTION, 0) > costs[NOISE] / 2:
+        yield finding("unknown_motion", theta_cost=costs[UNKNOWN_MOTION])
     yield finding(
         "refined",
         terms=f"each shot's {', '.join(refinement.terms)}" if refinement.terms else "no need for per-shot terms",
@@ -172,8 +179,8 @@ def refinement_findings(refinement: Refinement, budget: tuple[Disturbance, ...],
         yield finding("residuals_follow_theta", structure=refinement.structure_following_theta)
     elif refinement.structure > calibration.MOST_STRUCTURE:
         yield finding("strong_residuals", structure=refinement.structure)
-    elif misread > calibration.MOST_MISSPECIFICATION:
-        yield finding("misspecified_term", theta_cost=misread)
+    elif misspecification > calibration.MOST_MISSPECIFICATION:
+        yield finding("misspecified_term", theta_cost=misspecification)
     elif refinement.structure:
         yield finding("weak_residuals", structure=refinement.structure)
     if refinement.correlation_area > calibration.NOTABLE_CORRELATION:

@@ -1,5 +1,6 @@
 """The coarse pixels on which the shots are fitted: those round the atoms, binned."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,23 +24,25 @@ _MARGIN = 0.15  # round the atoms' box, as a share of its shorter side
 
 @dataclass(frozen=True)
 class Coarsening:
-    """A `window` of the result's pixels, in squares of `binning`. What does not fill a square is not fitted on."""
+    """A `window` of the result's pixels, in squares of `binning`. Incomplete squares are left out of the fit."""
 
     window: Box
     binning: int
 
     @classmethod
     def of(cls, decomposition: Decomposition, start: Fit) -> "Coarsening":
-        """It brings a large image down to a few thousand pixels, or less far if that would wash out the fringe."""
+        """Return the binning that leaves a few thousand pixels, or more if that would wash out the fringe."""
         window = cls(_window(decomposition), 1)
         fringe = np.nan_to_num(start.fringe[window.slices])
         power = np.abs(fringe) ** 2
         noise = np.nansum(np.minimum(2 * start.gamma_std[window.slices] ** 2, 1) * power, dtype=float)
-        signal, most = power.sum(dtype=float) - noise, min(fringe.shape) // _SHORTEST_SIDE
-        coarsest, coarse = (min(int(np.ceil(np.sqrt(fringe.size / pixels))), most) for pixels in _KEPT_POWER)
+        signal = power.sum(dtype=float) - noise
+        most = min(fringe.shape) // _SHORTEST_SIDE
+        coarsest, coarse = (min(math.ceil(math.sqrt(fringe.size / pixels)), most) for pixels in _KEPT_POWER)
         for binning in range(coarsest if fringe.size > _ENOUGH_PIXELS else 1, 1, -1):
-            left = np.sum(np.abs(bin_pixels(fringe, binning, fringe.dtype)) ** 2, dtype=float) * binning**2
-            if left - noise / binning**2 > signal * (max if binning > coarse else min)(_KEPT_POWER.values()):
+            binned_power = np.sum(np.abs(bin_pixels(fringe, binning, fringe.dtype)) ** 2, dtype=float) * binning**2
+            needed_share = max(_KEPT_POWER.values()) if binning > coarse else min(_KEPT_POWER.values())
+            if binned_power - noise / binning**2 > signal * needed_share:
                 return replace(window, binning=binning)
         return window
 
@@ -52,16 +55,19 @@ class Coarsening:
 
     @property
     def slices(self) -> tuple[slice, slice]:
+        """The window's rows and columns."""
         return slice(*self.window[:2]), slice(*self.window[2:])
 
     def grid_on(self, grid: Grid) -> Grid:
+        """Return the grid of the coarse pixels, given that of the result."""
         return Grid.within(grid.camera_shape, grid.box(*self.slices), grid.binning * self.binning)
 
     def binned(self, images: Array) -> Floats:
+        """Return images (…, rows, columns) cropped to the window and binned."""
         return bin_pixels(images[..., *self.slices], self.binning)
 
     def enlarged(self, images: Array, shape: tuple[int, ...]) -> Array:
-        """Coarse images on the result's pixels, with 0 outside the window."""
+        """Return coarse images on the result's pixels, with 0 outside the window."""
         top, bottom, left, right = self.window
         inside = enlarged(images, self.binning, (bottom - top, right - left))
         if inside.shape[-2:] == shape:
@@ -69,7 +75,7 @@ class Coarsening:
         return np.pad(inside, [(0, 0)] * (images.ndim - 2) + [(top, shape[0] - bottom), (left, shape[1] - right)])
 
     def interpolation(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The matrices of `down` @ image @ `across`, which is `enlarged` but smooth."""
+        """Return the matrices for which `down` @ image @ `across` is a smooth version of `enlarged`."""
         matrices = []
         for part, size in zip(self.slices, shape, strict=True):
             inside = part.stop - part.start
@@ -80,7 +86,7 @@ class Coarsening:
         return matrices[0], matrices[1].T
 
     def passes(self, passes: Passes, progress: Progress) -> Passes:
-        """Over a coarse copy of the frames, which is on disk if it is large. Every round reads it twice."""
+        """Return passes over a coarse copy of the frames, which every round reads twice. A large one is on disk."""
         grid = self.grid_on(passes.grid)
         if grid == passes.grid and grid.binning == 1:
             return passes
@@ -93,7 +99,9 @@ class Coarsening:
 
 
 def _window(decomposition: Decomposition) -> Box:
-    grid, box = decomposition.grid, decomposition.cleaning.atoms_box
+    """Return the box round the atoms with a margin, or the whole frame if that is small."""
+    grid = decomposition.grid
+    box = decomposition.cleaning.atoms_box
     if box is None or decomposition.mean.size <= _ENOUGH_PIXELS:
         return 0, grid.shape[0], 0, grid.shape[1]
     top, bottom, left, right = box

@@ -1,6 +1,6 @@
-"""The few ways in which all shots and the maps can change together almost unseen.
+"""The few directions in which all shots and the maps can change together with almost no change in the images.
 
-A scale or shift that varies as cos θ mimics a change of γ. Improving shots and maps in turn crawls along such
+A scale or shift that varies as cos θ mimics a change of γ. Updating shots and maps in turn converges slowly along such
 directions, or drifts. `joint.py` solves for them together, in this basis of low harmonics of θ.
 """
 
@@ -22,15 +22,15 @@ _PIXELS_AT_ONCE = 8192
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """A direction is one harmonic of one fitted term; a vector of them is ordered (term, harmonic).
+    """The nearly degenerate directions. Each is one harmonic of one fitted term, ordered (term, harmonic).
 
     Attributes
     ----------
     terms : the fitted columns of the shots.
     basis : (shots, harmonics), with unit mean square; the first is constant.
     response : (pixels, 3, directions), by how much the maps make up for a unit step.
-    information : (directions, directions), what the images know once the maps have done so.
-    unseen : (directions, directions), takes the directions that the images cannot see out of a gradient.
+    information : (directions, directions), the Fisher information that is left once the maps have done so.
+    unseen : (directions, directions), projects the directions that the images do not determine out of a gradient.
     """
 
     terms: Array
@@ -40,27 +40,34 @@ class Coupling:
     unseen: Floats
 
     def gather(self, per_shot: Floats) -> Floats:
+        """Return (shots, terms) summed onto the directions, as (directions,)."""
         return np.asarray(per_shot[:, self.terms].T @ self.basis).ravel()
 
     def spread(self, vector: Floats) -> Floats:
+        """Return a step along the directions as each shot's own, (shots, terms). It is the adjoint of `gather`."""
         per_shot = np.zeros((len(self.basis), len(TERMS)))
         per_shot[:, self.terms] = self.basis @ vector.reshape(len(self.terms), -1).T
         return per_shot
 
     def gather_matrix(self, per_shot: Floats) -> Floats:
+        """Return (shots, terms, terms) summed onto the directions, as (directions, directions)."""
         return _gather_matrix(per_shot[:, self.terms][:, :, self.terms], self.basis)
 
 
 def couple(model: ImageModel, shots: Floats, terms: Array) -> Coupling:
+    """Return the coupling between the maps and the columns `terms` of the shots."""
     basis = _harmonic_basis(shots[:, THETA])
     # A few typical shots stand for all; they only set the step's length, not where the fit ends.
     ranks = (np.arange(min(_NODES, len(shots))) + 0.5) / min(_NODES, len(shots))
     chosen = np.argsort(np.angle(np.exp(1j * shots[:, THETA])))[(ranks * len(shots)).astype(int)]
     nodes = np.zeros((len(chosen), len(TERMS)))
     nodes[:, _LARGE] = shots[chosen][:, _LARGE]
-    factors, at_nodes = model.render(nodes).map_factors, basis[chosen]
+    factors = model.render(nodes).map_factors
+    at_nodes = basis[chosen]
     size = len(terms) * basis.shape[1]
-    own, absorbed, responses = np.zeros((size, size)), np.zeros((size, size)), []
+    own = np.zeros((size, size))
+    absorbed = np.zeros((size, size))
+    responses = []
     for slopes, weights in _node_slopes(model, nodes, terms):
         weights = weights * len(shots) / len(nodes) / model.correlation
         weighted = slopes * weights[:, None]
@@ -79,7 +86,13 @@ def couple(model: ImageModel, shots: Floats, terms: Array) -> Coupling:
     seen = directions[:, shares > _LEAST_SHARE] @ directions[:, shares > _LEAST_SHARE].T
     scaled += np.diag(np.repeat(_unabsorbed_shares(model, shots)[terms], basis.shape[1]))
     information = root @ seen @ scaled @ seen @ root.T
-    return Coupling(terms, basis, np.concatenate(responses), information, root @ np.linalg.solve(root.T, seen).T)
+    return Coupling(
+        terms=terms,
+        basis=basis,
+        response=np.concatenate(responses),
+        information=information,
+        unseen=root @ np.linalg.solve(root.T, seen).T,
+    )
 
 
 def _unabsorbed_shares(model: ImageModel, shots: Floats) -> Floats:
@@ -94,7 +107,7 @@ def _unabsorbed_shares(model: ImageModel, shots: Floats) -> Floats:
 
 
 def invert_pixels(normal: Floats) -> Floats:
-    """The inverses of symmetric (pixels, 3, 3) matrices by cofactors, zero for a pixel without enough data."""
+    """Return the inverses of symmetric (pixels, 3, 3) matrices by cofactors, or zeros where one is singular."""
     (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(normal.transpose(1, 2, 0))
     first = d * f - e * e, c * e - b * f, b * e - c * d
     shared = b * c - a * e
@@ -105,12 +118,13 @@ def invert_pixels(normal: Floats) -> Floats:
 
 
 def _gather_matrix(per_shot: Floats, basis: Floats) -> Floats:
+    """Return the sum over shots of the Kronecker product of each matrix with the outer product of its harmonics."""
     blocks = np.tensordot(per_shot, basis[:, :, None] * basis[:, None, :], (0, 0))
     return blocks.transpose(0, 2, 1, 3).reshape(per_shot.shape[1] * basis.shape[1], -1)
 
 
 def _harmonic_basis(theta: Floats) -> Floats:
-    """1, cos θ, sin θ, … sin 3θ, made orthogonal over these shots, less any that they cannot tell apart."""
+    """Return 1, cos θ, sin θ, … sin 3θ as (shots, harmonics), orthogonalised and without degenerate ones."""
     columns = [np.ones(len(theta))]
     for column in (function(order * theta) for order in (1, 2, 3) for function in (np.cos, np.sin)):
         for known in columns:
@@ -121,7 +135,7 @@ def _harmonic_basis(theta: Floats) -> Floats:
 
 
 def _node_slopes(model: ImageModel, nodes: Floats, terms: Array) -> Iterator[tuple[Floats, Floats]]:
-    """The model's derivatives (nodes, columns, pixels) and weights, for some pixels at a time."""
+    """Yield the model's derivatives (nodes, columns, pixels) and weights, for some pixels at a time."""
     for start in range(0, model.trust.size, _PIXELS_AT_ONCE):
         part = slice(start, start + _PIXELS_AT_ONCE)
         rendering = model.render(nodes, part)

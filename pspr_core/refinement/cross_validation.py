@@ -1,4 +1,4 @@
-"""Measuring each shot against maps that were made without it, so that no map confirms the noise it was learned from."""
+"""Cross-validation: each shot is fitted against maps that were made without it, and so hold none of its noise."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from .._engine.passes import Passes
 from ..alignment import angle_difference
 from ..types import Flags, Floats, Progress
 from .circle import CircleLikelihood
-from .maps import denoised, with_better_maps
+from .maps import denoised, with_updated_maps
 from .model import ImageModel
 from .priors import ScanPrior
 from .settling import Settled, settle
@@ -25,7 +25,10 @@ _LINEAR_STEP = 1.0  # error bars; the last step is taken without a further look 
 
 @dataclass(frozen=True, eq=False)
 class Validated:
-    """`shots` is (frames, terms). `circle` is the kept shots' likelihood, and `pixels` the sums at `shots`."""
+    """The cross-validated fit.
+
+    `shots` is (frames, terms). `circle` is the kept shots' likelihood, and `pixels` the sums at `shots`.
+    """
 
     shots: Floats
     settled: Settled
@@ -37,10 +40,12 @@ def cross_validate(
     passes: Passes, solution: Solution, kept: Flags, scan: Floats | None, progress: Progress
 ) -> Validated:
     """Fit each eighth of the shots against the maps of the others, and choose each θ round the whole circle."""
-    model, shots, folds = solution.model, solution.shots.copy(), _folds(solution.shots[:, THETA], kept)
+    model = solution.model
+    shots = solution.shots.copy()
+    folds = _folds(solution.shots[:, THETA], kept)
     for _ in range(_MOST_ROUNDS):
         parts = [pixel_sums(passes, model, shots, fold, "Cross-validating", progress) for fold in folds]
-        groups = [(_made_without(model, parts, index), fold) for index, fold in enumerate(folds)]
+        groups = [(_model_without_fold(model, parts, index), fold) for index, fold in enumerate(folds)]
         before = shots[kept, THETA]
         prior = ScanPrior.of(before, None if scan is None else scan[kept])
         settled = settle(passes, groups, shots, solution.trend, solution.priors, prior, _LINEAR_STEP, progress)
@@ -49,22 +54,23 @@ def cross_validate(
         if not is_linear:
             circle = circle.on_fitted_ellipse()
         theta = circle.likeliest()
-        step = settled.equations.step_with_turn(theta - circle.theta, model.pixel)
+        step = settled.equations.step_with_theta_change(theta - circle.theta, model.pixel)
         shots[kept] = stepped(settled.equations.shots, step) * solution.priors.fitted
         # The maps can take up the terms' means, so those would creep from round to round.
         shots[kept, THETA + 1 :] -= np.mean(shots[kept] - solution.shots[kept], axis=0)[THETA + 1 :]
         if is_linear or np.all(angle_difference(theta, before) ** 2 < circle.variance(theta)):
             break
     pixels = pixel_sums(passes, model, shots, kept, "Refining the maps", progress)
-    return Validated(shots, settled, replace(circle, theta=theta), pixels)
+    return Validated(shots=shots, settled=settled, circle=replace(circle, theta=theta), pixels=pixels)
 
 
 def _folds(theta: Floats, kept: Flags) -> list[Flags]:
-    """Deal the frames out in the order of θ, so that each fold spans the circle whatever the order of the files."""
+    """Return each fold's mask of frames. They are dealt out in the order of θ, so that each spans the circle."""
     order = np.flatnonzero(kept)[np.argsort(theta[kept] % (2 * np.pi))]
     return [np.isin(np.arange(len(kept)), order[first::_FOLDS]) for first in range(min(_FOLDS, len(order)))]
 
 
-def _made_without(model: ImageModel, parts: list[PixelSums], index: int) -> ImageModel:
+def _model_without_fold(model: ImageModel, parts: list[PixelSums], index: int) -> ImageModel:
+    """Return the model with the denoised maps that all folds but one give."""
     others = PixelSums.total(parts[:index] + parts[index + 1 :])
-    return denoised(with_better_maps(model, others), others)
+    return denoised(with_updated_maps(model, others), others)

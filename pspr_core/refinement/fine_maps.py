@@ -1,5 +1,6 @@
-"""The last pass: each of the result's own pixels gets its maps from the shots, which no longer move."""
+"""The last pass: fit the maps on each of the result's own pixels, with the shots fixed."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,19 +12,22 @@ from ..fit import phase_gradient, quadratic_form
 from ..quality.noise import NoiseLaw
 from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
-from .maps import misfit, squares_left, variance_floor, with_better_maps
+from .maps import misfit, remaining_squares, variance_floor, with_updated_maps
 from .model import ImageModel
 from .shifts import move_into
-from .sums import PixelSums, Residuals, add_pixel_sums, in_cache_sized_runs, in_model_units
+from .sums import PixelSums, Residuals, add_pixel_sums, cache_sized_batches, in_model_units
 from .terms import SHIFT_X, SHIFT_Y
 
-_BAND_PIXELS, _FEWEST_ROWS, _BLOCK_FRAMES = 2**12, 8, 512
-_SMOOTH_BINNING, _MAPS_AND_SLOPES = 6, 9  # maps from such large bins move by half a pixel as their slopes say
+_BAND_PIXELS = 2**12
+_FEWEST_ROWS = 8
+_BLOCK_FRAMES = 512
+_SMOOTH_BINNING = 6  # maps from such large bins are smooth enough to shift by half a pixel to first order
+_MAPS_AND_SLOPES = 9  # rows of `ImageModel.basis`
 
 
 @dataclass(frozen=True, eq=False)
 class FineMaps:
-    """For a window, in the model's units: its three maps, and γ's variance from each pixel's own fit.
+    """A window's three maps in the model's units, and γ's variance from each pixel's own fit.
 
     `squares` is the sum of the squared residuals, of which there are `count`.
     """
@@ -35,12 +39,15 @@ class FineMaps:
 
     @classmethod
     def of(cls, model: ImageModel, pixels: PixelSums) -> "FineMaps":
-        """From a model that has not yet taken the step that `pixels` ask for."""
-        model = with_better_maps(model, pixels)
+        """Return the maps after the Gauss–Newton step of `pixels`, which `model` has not yet taken."""
+        model = with_updated_maps(model, pixels)
         covariance = pixels.covariance[:, 1:, 1:].transpose(1, 2, 0) * misfit(pixels, prior_shots=4)
         variance = quadratic_form(phase_gradient(model.fringe.ravel()), covariance).reshape(model.trust.shape)
         return cls(
-            model.maps, np.where(variance == 0, np.inf, variance), squares_left(pixels).sum(), pixels.count.sum()
+            maps=model.maps,
+            gamma_variance=np.where(variance == 0, np.inf, variance),
+            squares=remaining_squares(pixels).sum(),
+            count=pixels.count.sum(),
         )
 
 
@@ -52,47 +59,60 @@ def fine_maps(
     shots: Floats,
     progress: Progress,
 ) -> FineMaps:
-    """Band by band, so that the model with all its patterns is never held on every pixel."""
-    grid, kept, known = passes.grid, decomposition.kept, np.isfinite(decomposition.mean)
+    """Return the window's maps, fitted in bands of rows so that the patterns are never held on every pixel."""
+    grid = passes.grid
+    kept = decomposition.kept
+    known = np.isfinite(decomposition.mean)
     rows, columns = coarsening.slices
     hot = (model.trust == 0) & (coarsening.binned(known) == 1)
     usable = known & ~coarsening.enlarged(hot, grid.shape)
     down, across = coarsening.interpolation(grid.shape)
     brightest = model.noise.variance(model.maps[0]).max() * coarsening.binning**2
 
-    def model_of(band: slice) -> "_Finer":
-        return _Finer(
-            model, down[band], across[:, columns], usable[band, columns], coarsening.binning, kept.sum(), brightest
+    def recipe_for(band: slice) -> "_BandRecipe":
+        return _BandRecipe(
+            coarse=model,
+            down=down[band],
+            across=across[:, columns],
+            usable=usable[band, columns],
+            binning=coarsening.binning,
+            shots=kept.sum(),
+            largest_variance=brightest,
         )
 
     # A block's data reach as far past its band as the shots move.
-    reach = int(np.ceil(np.abs(shots[:, [SHIFT_X, SHIFT_Y]]).max() / grid.binning)) + 1
+    reach = math.ceil(np.abs(shots[:, [SHIFT_X, SHIFT_Y]]).max() / grid.binning) + 1
     height = max(_BAND_PIXELS // (columns.stop - columns.start), _FEWEST_ROWS)
     bands = [slice(top, min(top + height, rows.stop)) for top in range(rows.start, rows.stop, height)]
-    runs = [slice(first, first + _BLOCK_FRAMES) for first in range(0, len(kept), _BLOCK_FRAMES)]
+    blocks = [slice(first, first + _BLOCK_FRAMES) for first in range(0, len(kept), _BLOCK_FRAMES)]
     jobs = []
     for band in bands:
         read = slice(max(band.start - reach, 0), min(band.stop + reach, grid.shape[0])), columns
         top, bottom, left, right = grid.box(*read)
-        task = partial(_band_sums, model_of(band), usable[read], band.start - read[0].start, grid.binning)
-        jobs += [((run, slice(top, bottom), slice(left, right)), partial(task, shots[run], kept[run])) for run in runs]
+        task = partial(_band_sums, recipe_for(band), usable[read], band.start - read[0].start, grid.binning)
+        jobs += [
+            ((block, slice(top, bottom), slice(left, right)), partial(task, shots[block], kept[block]))
+            for block in blocks
+        ]
 
     outcomes = passes.runner(passes.images, jobs)
     maps = np.empty((4, *grid.shape), decomposition.mean.dtype)
     squares = count = 0.0
     for done, band in enumerate(bands, 1):
-        sums = np.sum([next(outcomes) for _ in runs], axis=0, dtype=float)
-        found = FineMaps.of(model_of(band).model(patterns=False), PixelSums.of(sums))
-        maps[:3, band, columns], maps[3, band, columns] = found.maps, np.minimum(found.gamma_variance, 1e30)
-        squares, count = squares + found.squares, count + found.count
+        sums = np.sum([next(outcomes) for _ in blocks], axis=0, dtype=float)
+        band_maps = FineMaps.of(recipe_for(band).model(patterns=False), PixelSums.of(sums))
+        maps[:3, band, columns] = band_maps.maps
+        maps[3, band, columns] = np.minimum(band_maps.gamma_variance, 1e30)
+        squares = squares + band_maps.squares
+        count = count + band_maps.count
         progress("Refining each pixel", done / len(bands))
     list(outcomes)  # lets the runner close
-    return FineMaps(maps[:3, rows, columns], maps[3, rows, columns], squares, count)
+    return FineMaps(maps=maps[:3, rows, columns], gamma_variance=maps[3, rows, columns], squares=squares, count=count)
 
 
 @dataclass(frozen=True, eq=False)
-class _Finer:
-    """What makes the model of a band, which is far smaller than that model."""
+class _BandRecipe:
+    """The inputs of one band's model, which take far less memory than that model."""
 
     coarse: ImageModel
     down: Array
@@ -103,7 +123,9 @@ class _Finer:
     largest_variance: float
 
     def model(self, patterns: bool) -> ImageModel:
-        coarse, area = self.coarse, self.binning**2
+        """Return the coarse model interpolated onto the band's pixels, with or without its patterns."""
+        coarse = self.coarse
+        area = self.binning**2
         maps = self.down @ coarse.maps @ self.across
         noise = NoiseLaw(coarse.noise.base * area, coarse.noise.gain * area)
         return replace(
@@ -117,17 +139,21 @@ class _Finer:
         )
 
 
-def _band_sums(finer: _Finer, usable: Flags, above: int, binning: int, shots: Floats, kept: Flags, raw: Array) -> Array:
-    """`raw` and `usable` begin `above` rows before the band."""
-    model, frames = finer.model(patterns=True), np.flatnonzero(kept)
+def _band_sums(
+    recipe: _BandRecipe, usable: Flags, above: int, binning: int, shots: Floats, kept: Flags, raw: Array
+) -> Array:
+    """Return a block's sums for `PixelSums.of` on one band. `raw` and `usable` begin `above` rows before it."""
+    model = recipe.model(patterns=True)
+    frames = np.flatnonzero(kept)
     by_pixel = np.zeros((12, model.trust.size), np.float32)
-    for some in in_cache_sized_runs(frames, model):
-        data, rendering = in_model_units(model, raw[some], binning), model.render(shots[some])
-        if finer.binning >= _SMOOTH_BINNING:
+    for batch in cache_sized_batches(frames, model):
+        data = in_model_units(model, raw[batch], binning)
+        rendering = model.render(shots[batch])
+        if recipe.binning >= _SMOOTH_BINNING:
             rendering = replace(rendering, basis=rendering.basis[:_MAPS_AND_SLOPES])
         data[:, ~usable] = np.nan
-        placed = np.full((len(some), *model.trust.shape), np.nan, np.float32)
+        placed = np.full((len(batch), *model.trust.shape), np.nan, np.float32)
         for target, image, (across, down) in zip(placed, data, rendering.whole_shifts.tolist(), strict=True):
             move_into(target, image, -across, -down - above)
-        add_pixel_sums(by_pixel, Residuals.of(model, some, rendering, placed))
+        add_pixel_sums(by_pixel, Residuals.of(model, batch, rendering, placed))
     return by_pixel

@@ -23,11 +23,11 @@ _GAMMA_MODES = 12
 
 @dataclass(frozen=True, eq=False)
 class JointSystem:
-    """`matrix`·Δz = `pull`, and then β = `factors` + `factors_by_step`·Δz.
+    """The normal equations `matrix`·Δz = `pull`, after which β = `factors` + `factors_by_step`·Δz.
 
     Attributes
     ----------
-    shapes, across : (shots, factors), each factor's course over the run, and its part across the directions.
+    shapes, across : (shots, factors), each factor's time series over the run, and its part across the directions.
     causes : (factors, terms), what each factor does to the terms.
     factors_covariance : of β at a given Δz.
     """
@@ -43,11 +43,11 @@ class JointSystem:
     factors_covariance: Floats
 
     def trend(self, step: Floats) -> Floats:
-        """(shots, terms), after a step Δz."""
+        """Return the trend (shots, terms) after a step Δz."""
         return np.asarray(self.shapes * (self.factors + self.factors_by_step @ step) @ self.causes)
 
     def free_factors(self) -> tuple[Floats, Floats]:
-        """The best β, and its covariance, with Δz free as well."""
+        """Return the best β and its covariance, with Δz free as well."""
         response = np.linalg.solve(self.matrix, self.factors_by_step.T).T
         return self.factors + response @ self.pull, self.factors_covariance + response @ self.factors_by_step.T
 
@@ -55,7 +55,10 @@ class JointSystem:
 def joint_system(
     coupling: Coupling, equations: ShotEquations, map_gradient: Floats, drift_shapes: Floats
 ) -> JointSystem:
-    priors, shots, basis = equations.priors, equations.shots.copy(), coupling.basis
+    """Return the normal equations of the joint step. `drift_shapes` (shots, shapes) is the basis of the drifts."""
+    priors = equations.priors
+    shots = equations.shots.copy()
+    basis = coupling.basis
     shots[:, THETA] = 0  # it has no prior, so its value plays no part
     count, harmonics = basis.shape
     levels, drifts = (part.T[part.any(axis=0)] for part in (np.diag(priors.levels), priors.drift_sources))
@@ -84,23 +87,36 @@ def joint_system(
     from_maps = map_gradient.T.ravel().astype(np.float32) @ coupling.response.reshape(-1, len(tie))
     pull = coupling.unseen @ (coupling.gather(equations.gradient) - from_maps) - tie @ (now - trend_along @ factors)
     pull += coupling.gather(equations.scan_equations[1])
-    return JointSystem(coupling, (matrix + matrix.T) / 2, pull, shapes, across, causes, factors, by_step, covariance)
+    return JointSystem(
+        coupling=coupling,
+        matrix=(matrix + matrix.T) / 2,
+        pull=pull,
+        shapes=shapes,
+        across=across,
+        causes=causes,
+        factors=factors,
+        factors_by_step=by_step,
+        factors_covariance=covariance,
+    )
 
 
 def supported_levels(system: JointSystem, levels: Floats, shot_information: Floats) -> Floats:
-    """`levels` without the steady terms that the data do not demand, by Wald tests and backward elimination.
+    """Return `levels` without the steady terms that are not significant, by Wald tests and backward elimination.
 
-    Terms with one label stand or fall together. `shot_information` is what one shot knows of each term.
+    Terms with one label stand or fall together. `shot_information` is one shot's information on each term.
     """
     columns = np.flatnonzero(levels)
     values, covariance = system.free_factors()
-    values, information = values[: len(columns)], np.linalg.inv(covariance[: len(columns), : len(columns)])
-    labels, score = np.array([TERMS[column].label for column in columns]), information @ values
+    values = values[: len(columns)]
+    information = np.linalg.inv(covariance[: len(columns), : len(columns)])
+    labels = np.array([TERMS[column].label for column in columns])
+    score = information @ values
     kept = np.ones(len(columns), bool)
     while kept.any():
         covariance = np.zeros_like(information)
         covariance[np.ix_(kept, kept)] = np.linalg.inv(information[np.ix_(kept, kept)])
-        values, gains = covariance @ score, {}
+        values = covariance @ score
+        gains = {}
         for label in sorted(set(labels[kept])):
             own = labels == label
             matters = (
@@ -120,7 +136,7 @@ def supported_levels(system: JointSystem, levels: Floats, shot_information: Floa
 class JointSteps:
     """Each shot's own step, with its share of the joint directions replaced by their joint solution.
 
-    Those directions curve, most of all on a short arc, so the step is damped (Levenberg) whenever it swings back.
+    Those directions curve, most of all on a short arc, so the step is damped (Levenberg) whenever it reverses.
     """
 
     def __init__(self) -> None:
@@ -128,48 +144,59 @@ class JointSteps:
         self._last: Floats | None = None
 
     def __call__(self, system: JointSystem, equations: ShotEquations) -> tuple[Floats, Floats]:
-        """The step of the shots, and their new trend."""
+        """Return the step of the shots and their new trend, each as (shots, terms)."""
         coupling = system.coupling
         stiffness = coupling.gather_matrix(equations.normal)
 
         def solved(damping: float) -> Floats:
+            """Return the joint step Δz with this damping."""
             return np.linalg.solve(system.matrix + damping * stiffness, system.pull)
 
-        def turns(joint: Floats) -> Floats:
+        def theta_step(joint: Floats) -> Floats:
             return coupling.spread(joint)[:, THETA]
 
         if self._last is not None:
             joint = solved(self._damping)
-            echo = turns(joint) @ self._last / (self._last @ self._last + 1e-30)
-            if echo < -0.4:
+            overlap = theta_step(joint) @ self._last / (self._last @ self._last + 1e-30)
+            if overlap < -0.4:
                 softness = float(joint @ system.matrix @ joint / (joint @ stiffness @ joint))
                 self._damping = 2 * self._damping + 1.5 * min(softness, _STIFFEST)
-            elif echo > 0:
+            elif overlap > 0:
                 self._damping /= 5
         damping = self._damping
-        while turns(joint := solved(damping)).std() > _LONGEST_STEP:
+        while theta_step(joint := solved(damping)).std() > _LONGEST_STEP:
             damping = 3 * damping + 1e-5
-        self._last = turns(joint)
+        self._last = theta_step(joint)
         moved = replace(equations, trend=system.trend(joint))
         own_share = np.linalg.solve(coupling.gather_matrix(moved.matrix), coupling.gather(moved.pull))
         return moved.step + coupling.spread(joint - own_share), moved.trend
 
 
-def shared_variance(system: JointSystem, equations: ShotEquations, readout: Floats) -> Floats:
-    """What the joint directions and the trends add to the variance of `readout`·terms in each shot."""
-    coupling = system.coupling
-    added = np.linalg.inv(system.matrix) - np.linalg.inv(coupling.gather_matrix(equations.matrix))
-    read = np.kron(readout[coupling.terms], coupling.basis)
-    by_factor = system.across * (readout @ equations.covariance @ equations.priors.precision @ system.causes.T)
-    from_trends = np.sum(by_factor @ system.free_factors()[1] * by_factor, axis=1)
-    untaken = read @ np.linalg.solve(system.matrix, system.pull)
-    return np.asarray(
-        np.maximum(np.sum(read @ added * read, axis=1), 0) + from_trends + (untaken - untaken.mean()) ** 2
-    )
+class SharedErrors:
+    """The errors that all shots share: of the joint directions, of the trends, and the joint step not yet taken."""
+
+    def __init__(self, system: JointSystem, equations: ShotEquations) -> None:
+        self._system = system
+        self._equations = equations
+        own_covariance = np.linalg.inv(system.coupling.gather_matrix(equations.matrix))
+        self._added_covariance = np.linalg.inv(system.matrix) - own_covariance
+        self._factors_covariance = system.free_factors()[1]
+        self._remaining_step = np.linalg.solve(system.matrix, system.pull)
+
+    def variance(self, readout: Floats) -> Floats:
+        """Return what they add to the variance of `readout`·terms, as (shots,)."""
+        system = self._system
+        equations = self._equations
+        read = np.kron(readout[system.coupling.terms], system.coupling.basis)
+        from_directions = np.maximum(np.sum(read @ self._added_covariance * read, axis=1), 0)
+        by_factor = system.across * (readout @ equations.covariance @ equations.priors.precision @ system.causes.T)
+        from_trends = np.sum(by_factor @ self._factors_covariance * by_factor, axis=1)
+        remaining = read @ self._remaining_step
+        return np.asarray(from_directions + from_trends + (remaining - remaining.mean()) ** 2)
 
 
 def gamma_modes(system: JointSystem, fringe: Array) -> Floats:
-    """Maps of the error that the joint directions give γ, one standard deviation each, as (modes, rows, columns)."""
+    """Return the error modes that the joint directions give γ, as (modes, rows, columns) in rad at 1σ."""
     variances, directions = np.linalg.eigh(np.linalg.inv(system.matrix))
     slopes = np.einsum("cp,pcd->dp", phase_gradient(fringe.ravel()), system.coupling.response[:, 1:])
     modes = (directions * np.sqrt(np.maximum(variances, 0))).T @ slopes

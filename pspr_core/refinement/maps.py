@@ -1,4 +1,4 @@
-"""Improving the maps and the weights while the shots stand still."""
+"""Updating and denoising the maps, and updating the weights, with the shots fixed."""
 
 from dataclasses import replace
 
@@ -12,43 +12,48 @@ from .model import ImageModel
 from .sums import PixelSums
 from .terms import OFFSET, SCALE
 
-_CLOSELY = 0.8  # the share of the offsets' variance that the scale explains
+_LEAST_EXPLAINED_SHARE = 0.8  # of the offsets' variance, by the scale
 _SCALES = (0.8, 1.6, 3.2, 6.4)  # pixels, the Gaussian widths between the bands
 _MOST_SHARING = 4  # pixels; noise that more of them share is too smooth to reach most bands
 _IMAGE_AXES = (-2, -1)
 
 
-def with_better_maps(model: ImageModel, pixels: PixelSums) -> ImageModel:
+def with_updated_maps(model: ImageModel, pixels: PixelSums) -> ImageModel:
+    """Return the model after each pixel's Gauss–Newton step."""
     return replace(model, maps=model.maps + _map_step(pixels).reshape(model.maps.shape))
 
 
 def _map_step(pixels: PixelSums) -> Floats:
+    """Return the Gauss–Newton step of the maps, as (3, pixels)."""
     return np.asarray(np.einsum("pij,jp->ip", pixels.covariance, pixels.gradient))
 
 
-def chi_square_left(pixels: PixelSums) -> Floats:
+def remaining_chi_square(pixels: PixelSums) -> Floats:
+    """Return each pixel's χ² after its step."""
     return np.asarray(np.maximum(pixels.chi_square - np.sum(_map_step(pixels) * pixels.gradient, axis=0), 0))
 
 
-def squares_left(pixels: PixelSums) -> Floats:
+def remaining_squares(pixels: PixelSums) -> Floats:
     """Return each pixel's sum of squared residuals after its step."""
-    return np.asarray(pixels.squares * chi_square_left(pixels) / np.maximum(pixels.chi_square, 1e-30))
+    return np.asarray(pixels.squares * remaining_chi_square(pixels) / np.maximum(pixels.chi_square, 1e-30))
 
 
 def misfit(pixels: PixelSums, prior_shots: float) -> Floats:
-    """Each pixel's reduced χ² after its step, drawn towards 1 as if by `prior_shots` more shots."""
-    return np.asarray((chi_square_left(pixels) + prior_shots) / (np.maximum(pixels.count - 3, 0) + prior_shots))
+    """Return each pixel's reduced χ² after its step, shrunk towards 1 as if by `prior_shots` more shots."""
+    return np.asarray((remaining_chi_square(pixels) + prior_shots) / (np.maximum(pixels.count - 3, 0) + prior_shots))
 
 
 def reweighted(model: ImageModel, pixels: PixelSums, shots: Floats, floor_share: float) -> ImageModel:
-    """With the noise law that the residuals show, and less trust in pixels that are clearly noisier than it."""
+    """Return the model with the residuals' noise law, and less trust in pixels that are clearly noisier than it."""
     count = len(shots)
-    fresh, freedom = NoiseLaw.from_sums(pixels.noise), count / (count - 3)
-    noise = NoiseLaw(fresh.base * freedom, fresh.gain * freedom)
+    estimate = NoiseLaw.from_sums(pixels.noise)
+    freedom = count / (count - 3)
+    noise = NoiseLaw(estimate.base * freedom, estimate.gain * freedom)
     floor = variance_floor(noise, model.maps[0], count, floor_share)
     # A narrow cloud cannot be shifted exactly, and in its dark wings that error outweighs the noise.
     floor += (model.subpixel_share(shots) * maximum_filter(np.abs(model.maps[0]), 5)) ** 2
-    before, now = model.noise.variance(model.maps[0]) + model.floor, noise.variance(model.maps[0]) + floor
+    before = model.noise.variance(model.maps[0]) + model.floor
+    now = noise.variance(model.maps[0]) + floor
     usable = model.trust > 0
     excess = misfit(pixels, 0.1).reshape(floor.shape) * before / now
     # Trust falls smoothly past what chance allows, so that no pixel flickers between two weights.
@@ -58,22 +63,25 @@ def reweighted(model: ImageModel, pixels: PixelSums, shots: Floats, floor_share:
 
 
 def variance_floor(noise: NoiseLaw, background: Floats, count: int, share: float) -> Floats:
-    """A share of each pixel's variance, plus how uncertain the modelled variance itself is."""
-    variance, one_atom = noise.variance(background), noise.gain**2
+    """Return a share of each pixel's variance, plus the uncertainty of the modelled variance itself."""
+    variance = noise.variance(background)
+    one_atom = noise.gain**2
     return np.asarray(
         share * variance + np.sqrt(one_atom * (variance + one_atom / count) / count) / 2 + 1e-6 * variance.max()
     )
 
 
-def with_better_level(model: ImageModel, shots: Floats, kept: Flags, wary: bool) -> ImageModel:
-    """Move the part of the offsets that follows the scale into the level, so that a camera's bias is not scaled.
+def with_updated_level(model: ImageModel, shots: Floats, kept: Flags, cautious: bool) -> ImageModel:
+    """Return the model with a new level, so that a camera's bias is not scaled. The offsets in `shots` change in place.
 
-    A change of width that is not yet fitted also moves both, so a `wary` step needs them to go closely together.
+    The part of the offsets that follows the scale moves into the level. A change of width that is not yet fitted also
+    moves both, so a `cautious` step needs them to be closely correlated.
     """
     scale = np.exp(shots[kept, SCALE])
     slope, intercept = np.polyfit(scale - 1, shots[kept, OFFSET], 1) if scale.std() > 1e-3 else (0.0, 0.0)
-    if wary and np.var(slope * scale) < _CLOSELY * shots[kept, OFFSET].var():
-        slope, intercept = 0.0, shots[kept, OFFSET].mean()
+    if cautious and np.var(slope * scale) < _LEAST_EXPLAINED_SHARE * shots[kept, OFFSET].var():
+        slope = 0.0
+        intercept = shots[kept, OFFSET].mean()
     rise = intercept - slope
     shots[kept, OFFSET] -= slope * scale + rise
     noise = NoiseLaw(model.noise.base + model.noise.gain * rise, model.noise.gain)
@@ -82,7 +90,7 @@ def with_better_level(model: ImageModel, shots: Floats, kept: Flags, wary: bool)
 
 
 def denoised(model: ImageModel, pixels: PixelSums) -> ImageModel:
-    """Return the model without the detail of its maps that their noise explains. `pixels` gave these maps.
+    """Return the model with Wiener-filtered maps, so that noise passes for no fringe or slope. `pixels` gave them.
 
     The filter acts on the maps' principal combinations, as a weak sine needs far more smoothing than a strong cosine.
     """
@@ -94,7 +102,8 @@ def denoised(model: ImageModel, pixels: PixelSums) -> ImageModel:
     variance = np.einsum("ki,pij,kj->kp", mixing, pixels.covariance, mixing, optimize=True)
     variance = variance.reshape(principal.shape).astype(np.float32)
     sharing = min(model.correlation, _MOST_SHARING)
-    spectrum, noise = dctn(principal, axes=_IMAGE_AXES, norm="ortho"), np.zeros_like(principal)
+    spectrum = dctn(principal, axes=_IMAGE_AXES, norm="ortho")
+    noise = np.zeros_like(principal)
     for band_pass, scale in zip(_band_passes(model.trust.shape), (*_SCALES, 2 * _SCALES[-1]), strict=True):
         band = idctn(spectrum * band_pass, axes=_IMAGE_AXES, norm="ortho")
         power, expected = gaussian_filter([band**2, variance], 2 * scale, axes=_IMAGE_AXES, truncate=2)

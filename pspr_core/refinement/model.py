@@ -13,7 +13,7 @@ from .rendering import Rendering
 from .shifts import derivatives_of
 from .terms import NAMES, SHIFT_X, SHIFT_Y, SOURCE_X, SOURCE_Y, TERMS
 
-_TURNS = np.array([bool(term.phase_pattern) for term in TERMS])
+_ADDS_PHASE = np.array([bool(term.phase_pattern) for term in TERMS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +44,42 @@ class ImageModel:
 
     @property
     def fringe(self) -> Array:
-        """B·exp(iγ)."""
+        """The complex fringe B·exp(iγ)."""
         return np.asarray(self.maps[1] - 1j * self.maps[2])
 
     @cached_property
     def information(self) -> Floats:
-        """What each pixel knows of θ, up to a factor; flat."""
+        """Each pixel's Fisher information on θ up to a factor, as (pixels,)."""
         return np.asarray(np.abs(self.fringe.ravel()) ** 2 * self.weights(self.maps[0].ravel()))
 
     @cached_property
     def basis(self) -> Array:
+        """The maps and their spatial derivatives, from `derivatives_of`."""
         return derivatives_of(self.maps)
 
     @cached_property
     def typical_pixels(self) -> Array:
-        """1 for those that set the noise law, flat."""
+        """A flat mask that is 1 for the pixels that set the noise law."""
         return np.asarray((self.trust >= 0.9 * np.median(self.trust[self.trust > 0])).ravel().astype(np.float32))
 
     def render(self, shots: Floats, pixels: slice = slice(None)) -> Rendering:
+        """Return the model's images of `shots` (shots, terms), on a slice of the flat pixels."""
         patterns = {name: pattern.ravel()[pixels] for name, pattern in self.patterns.items()}
-        turning = np.flatnonzero(_TURNS & shots.any(axis=0)).tolist()
+        phase_columns = np.flatnonzero(_ADDS_PHASE & shots.any(axis=0)).tolist()
         phase = None
-        if turning:
-            phase = shots[:, turning].astype(np.float32) @ [patterns[TERMS[column].phase_pattern] for column in turning]
+        if phase_columns:
+            phase = shots[:, phase_columns].astype(np.float32) @ [
+                patterns[TERMS[column].phase_pattern] for column in phase_columns
+            ]
         values = dict(zip(NAMES, shots.T, strict=True))
-        return Rendering(self.basis[:, pixels], values, phase, patterns, self.mean_slope, self.pixel)
+        return Rendering(
+            basis=self.basis[:, pixels],
+            values=values,
+            phase=phase,
+            patterns=patterns,
+            mean_slope=self.mean_slope,
+            pixel=self.pixel,
+        )
 
     def subpixel_share(self, shots: Floats) -> float:
         """Return the mean square change that the shots' fractions of a pixel make to the maps, over the maps' own."""
@@ -78,7 +89,7 @@ class ImageModel:
         return float((np.var(shifts - np.rint(shifts), axis=0) + apart.var(axis=0)) @ slopes / level)
 
     def weights(self, images: Array, pixels: slice = slice(None)) -> Array:
-        """1 / variance, for flat images that the model expects."""
+        """Return the weights, 1 / variance, of flat images that the model expects."""
         variance = images * np.float32(self.noise.gain)
         floor = self._floor[pixels]
         variance += np.float32(self.noise.base) + floor
@@ -87,11 +98,12 @@ class ImageModel:
 
     @cached_property
     def _floor(self) -> Array:
+        """The flat `floor`, which is infinite for ignored pixels."""
         return np.where(self.trust > 0, self.floor, np.inf).astype(np.float32).ravel()
 
 
 def expected_images(rendering: Rendering) -> Array:
-    """The formula plus value × derivative for every other term, as (shots, pixels). It is not to be changed."""
+    """Return the formula plus value × derivative for every other term, as (shots, pixels). Do not modify it."""
     images = rendering.atoms
     for term in TERMS:
         if not term.in_formula and rendering.values[term.name].any():
@@ -100,7 +112,7 @@ def expected_images(rendering: Rendering) -> Array:
 
 
 def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array, times: Array | int = 1) -> Array:
-    """The images' derivatives by these terms and any `more` images, all `times` a factor: (shots, columns, pixels)."""
+    """Return the derivatives by these terms, then any `more` images, `times` a factor: (shots, columns, pixels)."""
     shots, pixels = rendering.atoms.shape
     rows = np.empty((shots, len(columns) + len(more), pixels), np.float32)
     for place, images in enumerate([*(TERMS[column].derivative(rendering) for column in columns), *more]):
@@ -109,7 +121,10 @@ def jacobian(rendering: Rendering, columns: Sequence[int], *more: Array, times: 
 
 
 def maps_of(background: Floats, fringe: Array, level: float, unit: float, fill_gaps: bool = True) -> Floats:
-    """A fit's maps in a model's units. A pixel without values takes its neighbours', as a hole pins every shift."""
+    """Return a fit's maps in a model's units, as (3, rows, columns).
+
+    With `fill_gaps`, a pixel without values takes its neighbours', since a hole would pin every shift to zero.
+    """
     maps = np.array([background - level, fringe.real, -fringe.imag]) / unit
     missing = np.isnan(background)
     if fill_gaps and missing.any():

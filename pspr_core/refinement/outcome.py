@@ -1,4 +1,4 @@
-"""What a refinement leaves behind."""
+"""The outcome of a refinement: its per-shot terms, and the model with which to rebuild shots and fit new ones."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ _SETTLED_STEP = 0.01  # error bars
 
 @dataclass(frozen=True)
 class ShotPrior:
-    """What the run expects of a new shot: the fitted terms' spreads and the steady ones' values, by name."""
+    """The prior of a new shot: the fitted terms' spreads and the steady terms' values, by name."""
 
     spreads: Mapping[str, float]
     levels: Mapping[str, float]
@@ -30,23 +30,26 @@ class ShotPrior:
 
     @classmethod
     def of(cls, priors: Priors, shots: Floats) -> "ShotPrior":
+        """Return the prior that a run's priors and its kept `shots` (shots, terms) give."""
         new = priors.for_new_shots()
         return cls(
-            {NAMES[column]: float(new.spreads[column]) for column in np.flatnonzero(new.spreads)},
-            {NAMES[column]: float(shots[:, column].mean()) for column in np.flatnonzero(new.levels)},
-            new.spread_shares,
+            spreads={NAMES[column]: float(new.spreads[column]) for column in np.flatnonzero(new.spreads)},
+            levels={NAMES[column]: float(shots[:, column].mean()) for column in np.flatnonzero(new.levels)},
+            cloud_shares=new.spread_shares,
         )
 
     def as_arrays(self) -> tuple[Priors, Floats]:
-        """The priors, and the values that they are centred on."""
+        """Return the priors, and the values (terms,) that they are centred on."""
         spreads, levels = (np.array([known.get(name, 0.0) for name in NAMES]) for known in (self.spreads, self.levels))
         slack = np.full(len(NAMES), _SLACK)
-        return Priors(spreads, levels=np.abs(levels), spread_shares=self.cloud_shares, slack=slack), levels
+        return Priors(spreads=spreads, levels=np.abs(levels), spread_shares=self.cloud_shares, slack=slack), levels
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """Each per-shot term is an attribute, with one value for each frame and NaN for one that was left out.
+    """The refined method's per-shot terms and diagnostics.
+
+    Each per-shot term is an attribute, with one value for each frame and NaN for one that was left out.
 
     `scale` and `strength` (the atom number and contrast over the typical ones), `shift_x` and `shift_y` (camera pixels)
     and `offset` (the images' unit) are always there, and constant if they were not fitted. Others are there only if
@@ -89,7 +92,7 @@ class Refinement:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """What the data supported fitting for each shot, beside θ."""
+        """The labels of the terms that were fitted for each shot, beside θ."""
         return tuple(term.label for term in PER_SHOT_TERMS if self.is_fitted(term.name) and not term.is_part)
 
     @property
@@ -105,7 +108,7 @@ class Refinement:
 
     @property
     def correlation_area(self) -> float:
-        """Over how many of the fit's pixels the noise is shared; 1 if each has its own."""
+        """The number of the fit's pixels over which the noise is correlated; 1 for independent pixels."""
         return self.model.correlation
 
     def __getattr__(self, name: str) -> Floats:
@@ -123,14 +126,24 @@ class Refinement:
         )
 
     def is_fitted(self, name: str) -> bool:
+        """Return whether the term of this name, such as "shift_x", was fitted."""
         return bool(self.prior.as_arrays()[0].fitted[NAMES.index(name)])
 
     def canvas(self, fit: Fit, binning: int) -> Canvas:
+        """Return the canvas that draws shots on the result's pixels, which are `binning` camera pixels wide."""
         down, across = self.coarsening.interpolation(fit.background.shape)
-        return Canvas(self.model, fit.background, fit.fringe, down, across, binning, self.gaps_filled)
+        return Canvas(
+            model=self.model,
+            background=fit.background,
+            fringe=fit.fringe,
+            down=down,
+            across=across,
+            pixel=binning,
+            fills_gaps=self.gaps_filled,
+        )
 
     def shot(self, fit: Fit, frame: int) -> Floats:
-        """One frame's row of the table of terms, in the model's units."""
+        """Return one frame's values of all terms, as (terms,) in the model's units."""
         shot = np.zeros(len(TERMS))
         for column, term in enumerate(TERMS):
             if term.name in self.values:
@@ -139,21 +152,24 @@ class Refinement:
         return shot
 
     def rebuild(self, fit: Fit, frame: int, binning: int) -> Floats:
+        """Return the model's image of one frame in the images' unit, or NaN if the frame was left out."""
         if np.isnan(fit.theta[frame]):
             return np.full_like(fit.background, np.nan)
         return self.canvas(fit, binning).image(self.shot(fit, frame))
 
     def phases(self, passes: Passes, theta: Floats, progress: Progress) -> tuple[Floats, Floats]:
-        """θ and its error bar for new shots, from a first guess, with the maps fixed."""
+        """Return θ and its error bar in rad for new shots, fitted from the guess `theta` with the maps fixed."""
         priors, levels = self.prior.as_arrays()
         trend = np.tile(levels, (len(theta), 1))
         shots = trend.copy()
         shots[:, THETA] = theta
         passes = replace(passes, grid=self.coarsening.grid_on(passes.grid))
-        known, variance = np.isfinite(theta), np.full(len(theta), np.nan)
+        known = np.isfinite(theta)
+        variance = np.full(len(theta), np.nan)
         no_scan = ScanPrior.of(theta[known], None)
         settled = settle(passes, [(self.model, known)], shots, trend, priors, no_scan, _SETTLED_STEP, progress)
-        readout, misfit = theta_readout(self.model.mean_slope), settled.misfit(self.chi_square)
+        readout = theta_readout(self.model.mean_slope)
+        misfit = settled.misfit(self.chi_square)
         shots[known] = settled.equations.shots
         variance[known] = theta_variance(settled.equations, settled.equations.circle.widened(misfit), readout, misfit)
         return shots @ readout, bounded_std(variance + self.theta_shared_variance)

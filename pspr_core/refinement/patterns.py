@@ -1,4 +1,4 @@
-"""The shapes that the terms have on this run's ports, read off its maps."""
+"""The spatial patterns of the terms on this run's ports, derived from its maps."""
 
 from dataclasses import replace
 
@@ -16,28 +16,29 @@ _SLOPE_WINDOW = 0.4  # in cloud radii; wider would blur a coma, narrower would l
 _VALLEY = 0.3  # of the peak; clouds that overlap more change as one
 _ANTIPHASE = 0.5  # rad
 _SLOPE_SIGNAL = 4  # B²·shots / variance, which noise alone gives
-_WINDOW = 0.25  # in cloud radii
+_DENSITY_WINDOW = 0.25  # in cloud radii
 _NARROWEST_WINDOW = 0.8  # pixels; a Gaussian's derivative needs as much
 
 
 def with_patterns(model: ImageModel, shots: int) -> ImageModel:
-    """The model with these maps in `patterns`, in camera pixels where a length enters.
+    """Return the model with these maps in `patterns`, in camera pixels where a length enters.
 
     lever_x, lever_y : the distance from the centre of the pixel's own port; `lever_squared` is x² + y².
         Like the slopes, they fade to 0 where there is no fringe.
     slope_x, slope_y : γ's gradient less its mean, which goes to `mean_slope`.
-    side : +1 in the ports that swing with the first, and −1 in those that swing against it.
+    side : +1 in the ports in phase with the first, and −1 in those in antiphase.
     transfer : what moving all atoms from one side to the other would add, and `transfer_wider` its change with width.
     idle : the part of the background that has no fringe.
     interferometer : ±½ in the two interferometers, or 0 if there is one. `source_slope_x` and `_y` are γ's
         gradient times that.
-    A_…, B_… : the `density_patterns` of these two maps.
+    A_…, B_… : the `_density_patterns` of these two maps.
     per_peak : 1 over the brightest value.
     """
     amplitude = _amplitude(model, shots)
     centres, port = ports_of(model, amplitude)
     rows, columns = np.indices(amplitude.shape)
-    lever_y, lever_x = rows - centres[port, 0], columns - centres[port, 1]
+    lever_y = rows - centres[port, 0]
+    lever_x = columns - centres[port, 1]
     radius = max(float(np.sqrt(np.average(lever_x**2 + lever_y**2, weights=amplitude**2))), 0.5)
     information = amplitude**2 * model.weights(model.maps[0].ravel()).reshape(amplitude.shape)
     slope_x, slope_y = (_phase_slope(model.fringe, axis, _SLOPE_WINDOW * radius) / model.pixel for axis in (1, 0))
@@ -62,7 +63,7 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
         "source_slope_y": slope_y * known * interferometer,
     }
     for map_name, density in (("A", model.maps[0]), ("B", amplitude)):
-        changes = density_patterns(density, centres, radius, sides, model.pixel)
+        changes = _density_patterns(density, centres, radius, sides, model.pixel)
         patterns |= {f"{map_name}_{name}": change for name, change in changes.items()}
     per_amplitude = side * (len(centres) > 1) * 2 * np.sum(model.maps[0] - idle) / amplitude.sum()
     patterns |= {"transfer": per_amplitude * amplitude, "transfer_wider": per_amplitude * patterns["B_wider"]}
@@ -70,7 +71,7 @@ def with_patterns(model: ImageModel, shots: int) -> ImageModel:
     return replace(model, patterns=patterns, mean_slope=_mean_slope(model))
 
 
-def most_camera_gains(model: ImageModel) -> Floats:
+def camera_gain_limits(model: ImageModel) -> Floats:
     """Return the most evidence, as 2·ln of a likelihood ratio, that shifts along x and y can give of a moving camera.
 
     Only the uneven part of γ's gradient tells. Blur and the cloud's own size give even straight fringes an uneven part
@@ -85,7 +86,7 @@ def most_camera_gains(model: ImageModel) -> Floats:
 
 
 def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
-    """Each port's centre as (row, column), and the port that each pixel is nearest to."""
+    """Return each port's centre as (row, column), and the index of the port that each pixel is nearest to."""
     places = np.moveaxis(np.indices(amplitude.shape), 0, -1)
     boxes = find_clouds(amplitude, np.zeros_like(amplitude), _VALLEY).boxes() or [(slice(None), slice(None))]
     centres = np.array([np.average(places[box], (0, 1), amplitude[box] + 1e-30) for box in boxes])
@@ -96,7 +97,7 @@ def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
 
 
 def _amplitude(model: ImageModel, shots: int) -> Floats:
-    """B, faded out where noise alone would give as much."""
+    """Return the fringe amplitude B, faded out where noise alone would give as much."""
     power = np.abs(model.fringe) ** 2 * (model.trust > 0)
     noise = 4 * (model.noise.variance(model.maps[0]) + model.floor) / shots
     signal_share = np.clip(1 - 1.5 * noise / (gaussian_filter(power, 1.5) + 1e-30), 0, 1)
@@ -113,11 +114,12 @@ def _mean_slope(model: ImageModel) -> tuple[float, ...]:
 
 
 def _uneven(slope: Floats, known: Floats, information: Floats) -> Floats:
+    """Return a slope less its weighted mean, faded out by `known`."""
     return np.asarray((slope - np.average(slope, weights=information * known + 1e-30)) * known)
 
 
 def _phase_slope(fringe: Array, axis: int, window: float) -> Floats:
-    """∂γ along an axis in rad per pixel, by local linear regression on the steps between neighbours."""
+    """Return ∂γ along an axis in rad per pixel, by local linear regression on the steps between neighbours."""
     ahead = np.roll(fringe, -1, axis) * fringe.conj()
     ahead[(slice(None),) * axis + (-1,)] = 0
     steps = ahead + np.roll(ahead, 1, axis)
@@ -131,15 +133,21 @@ def _phase_slope(fringe: Array, axis: int, window: float) -> Floats:
     def mean(values: Floats) -> Floats:
         return np.asarray(gaussian_filter(weights * values, window, mode="constant") / total)
 
-    mean_x, mean_y, mean_slope = mean(x), mean(y), mean(slopes)
+    mean_x = mean(x)
+    mean_y = mean(y)
+    mean_slope = mean(slopes)
     ridge = 0.01  # keeps a window with a single line of signal solvable
-    xx, yy, xy = mean(x * x) - mean_x**2 + ridge, mean(y * y) - mean_y**2 + ridge, mean(x * y) - mean_x * mean_y
-    xs, ys = mean(x * slopes) - mean_x * mean_slope, mean(y * slopes) - mean_y * mean_slope
+    xx = mean(x * x) - mean_x**2 + ridge
+    yy = mean(y * y) - mean_y**2 + ridge
+    xy = mean(x * y) - mean_x * mean_y
+    xs = mean(x * slopes) - mean_x * mean_slope
+    ys = mean(y * slopes) - mean_y * mean_slope
     trend = (yy * xs - xy * ys) * (x - mean_x) + (xx * ys - xy * xs) * (y - mean_y)
     return np.asarray(np.clip(mean_slope + trend / (xx * yy - xy**2), -np.pi, np.pi))
 
 
 def _sides(fringe: Array, centres: Floats, sources: Floats) -> Floats:
+    """Return +1 for each port that is in phase with the first, and −1 for one in antiphase."""
     if len(centres) == 2:  # atoms that leave one port arrive in the other, whatever the phase between them
         return np.array([1.0, -1.0])
     if sources.any():  # the kicked atoms of both lie in the same direction
@@ -150,7 +158,7 @@ def _sides(fringe: Array, centres: Floats, sources: Floats) -> Floats:
 
 
 def _idle_background(background: Floats, amplitude: Floats, information: Floats) -> Floats:
-    """A − B / contrast, with the contrast from a straight line through A against B."""
+    """Return the background without a fringe, A − B / contrast, with the contrast from a line through A against B."""
     design = np.column_stack([amplitude.ravel(), np.ones(amplitude.size)]) * np.sqrt(information).reshape(-1, 1)
     per_amplitude = np.linalg.lstsq(design, (background * np.sqrt(information)).ravel())[0][0]
     return np.asarray(gaussian_filter(background - max(per_amplitude, 0) * amplitude, 1))
@@ -159,7 +167,7 @@ def _idle_background(background: Floats, amplitude: Floats, information: Floats)
 def _interferometers(fringe: Array, centres: Floats, port: Array) -> Floats:
     """Return ±½ for each port of two interferometers, with +½ for the last port; or zeros if there is only one.
 
-    The two outputs of one interferometer swing half a turn apart. Where that leaves a choice, they are the nearest.
+    The two outputs of one interferometer are half a turn apart. Where that leaves a choice, they are the nearest.
     """
 
     def mismatch(first: int, second: int) -> float:
@@ -174,6 +182,7 @@ def _interferometers(fringe: Array, centres: Floats, port: Array) -> Floats:
         return np.zeros(len(centres))
 
     def cost(pairs: tuple[tuple[int, int], ...]) -> tuple[float, float]:
+        """Return a pairing's total mismatch, and then its total distance to break ties."""
         return sum(mismatch(*pair) for pair in pairs), sum(
             float(np.hypot(*(centres[a] - centres[b]))) for a, b in pairs
         )
@@ -182,8 +191,10 @@ def _interferometers(fringe: Array, centres: Floats, port: Array) -> Floats:
     return np.where(np.isin(np.arange(4), first), -0.5, 0.5)
 
 
-def density_patterns(density: Floats, centres: Floats, radius: float, sides: Floats, pixel: int) -> dict[str, Floats]:
-    """Derivatives of a map of atoms, such as A or B, whose ports lie at `centres` (ports, 2).
+def _density_patterns(density: Floats, centres: Floats, radius: float, sides: Floats, pixel: int) -> dict[str, Floats]:
+    """Return the derivatives of a map of atoms, such as A or B, as its clouds grow or part at a fixed phase.
+
+    The ports lie at `centres` (ports, 2). The map is smoothed, since its noise times a long lever would dilute a term.
 
     wider, wider_2, wider_3 : the first three by the logarithm of each cloud's width, at a fixed number of atoms.
     taller : by the logarithm of each cloud's height over its width, at a fixed area.
@@ -192,20 +203,23 @@ def density_patterns(density: Floats, centres: Floats, radius: float, sides: Flo
     levers = np.indices(density.shape) - centres[:, :, None, None]
     # Tails overlap, so each pixel's atoms are shared out as Gaussian clouds would share them.
     clouds = density * softmax(-np.sum(levers**2, axis=1) / (2 * radius**2), axis=0)
-    window = max(_WINDOW * radius, _NARROWEST_WINDOW)
+    window = max(_DENSITY_WINDOW * radius, _NARROWEST_WINDOW)
 
     def smoothed(images: Floats, order: tuple[int, int] = (0, 0)) -> Floats:
-        """By twicing, 2G − G², which barely widens what it smooths."""
+        """Return the images smoothed by twicing, 2G − G², which barely widens them."""
         once, twice = (gaussian_filter(images, window * size, order, axes=(1, 2)) for size in (1, np.sqrt(2)))
         return np.asarray(2 * once - twice)
 
     def wider(images: Floats) -> Floats:
-        """−(r·∇ + 2)."""
-        down, across = smoothed(images, (1, 0)), smoothed(images, (0, 1))
+        """Return −(r·∇ + 2) of the images, their derivative by the logarithm of the width."""
+        down = smoothed(images, (1, 0))
+        across = smoothed(images, (0, 1))
         return np.asarray(-(levers[:, 0] * down + levers[:, 1] * across + 2 * smoothed(images)))
 
-    down, across = smoothed(clouds, (1, 0)), smoothed(clouds, (0, 1))
-    first, outwards = wider(clouds), sides * (len(centres) > 1) / (2 * pixel)
+    down = smoothed(clouds, (1, 0))
+    across = smoothed(clouds, (0, 1))
+    first = wider(clouds)
+    outwards = sides * (len(centres) > 1) / (2 * pixel)
     second = wider(first)
     return {
         "wider": first.sum(axis=0),

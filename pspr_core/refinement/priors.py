@@ -1,4 +1,4 @@
-"""How much each term is taken to change: from shot to shot, slowly, or once for the whole run."""
+"""The priors: how much each term changes (from shot to shot, slowly, or once), and what a logged scan says of θ."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,7 +21,7 @@ def _per_term() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """Normal distributions about 0. θ has none.
+    """The terms' normal priors about 0. θ has none.
 
     Attributes
     ----------
@@ -40,30 +40,34 @@ class Priors:
 
     @cached_property
     def fitted(self) -> Flags:
+        """A mask (terms,) of the terms that are fitted, including θ."""
         changes = self.spread_sources.any(axis=1) | self.drift_sources.any(axis=1) | (self.levels > 0)
         return np.asarray(changes | (np.arange(len(TERMS)) == THETA))
 
     @cached_property
     def spread_sources(self) -> Floats:
+        """The `sources` of the changes from shot to shot."""
         return sources(self.spreads, self.spread_shares)
 
     @cached_property
     def drift_sources(self) -> Floats:
+        """The `sources` of the drifts."""
         return sources(self.drifts, self.drift_shares)
 
     @cached_property
     def precision(self) -> Floats:
-        """(terms, terms), the inverse covariance of one shot's terms about their trend."""
+        """The inverse covariance (terms, terms) of one shot's terms about their trend."""
         least = np.where(self.fitted, np.maximum(self.slack, PINNED), PINNED)
         precision = np.linalg.inv(self.spread_sources @ self.spread_sources.T + np.diag(least**2))
         precision[THETA, THETA] = 0
         return np.asarray(precision)
 
     def with_spread(self, column: int, spread: float) -> "Priors":
+        """Return the priors with one term's spread replaced."""
         return replace(self, spreads=np.where(np.arange(len(TERMS)) == column, spread, self.spreads))
 
     def for_new_shots(self) -> "Priors":
-        """A new shot has no place in the run's drifts, so they count as spread."""
+        """Return the priors with the drifts counted as spread, since a new shot has no place in them."""
         variances = self.spreads**2 + self.drifts**2
         of_cloud = np.sum(self.spread_sources**2 + self.drift_sources**2, axis=1)
         shares = tuple(
@@ -73,7 +77,7 @@ class Priors:
 
 
 def sources(sizes: Floats, cloud_shares: tuple[float, ...]) -> Floats:
-    """(terms, terms): column k is what one standard deviation of the k-th independent cause does to all terms.
+    """Return a (terms, terms) matrix whose column k is the effect on all terms of 1σ of the k-th independent cause.
 
     The camera changes the shift alone, and the cloud changes both the shift and the cloud's part of it.
     """
@@ -93,7 +97,7 @@ class ScanPrior:
 
     @classmethod
     def of(cls, theta: Floats, scan: Floats | None) -> "ScanPrior":
-        """Take the sign, offset and spread from how θ follows the scan. If it does not, the prior is flat."""
+        """Return the prior whose sign, offset and spread say how θ follows the scan. If θ does not, it is flat."""
         if scan is None or not np.isfinite(scan).any():
             return cls(np.full(len(theta), np.nan), 0.0)
         expected = align(scan, theta).theta(scan)
@@ -107,7 +111,8 @@ class ScanPrior:
             else 0.0,
         )
 
-    def some(self, shots: Array | slice) -> "ScanPrior":
+    def subset(self, shots: Array | slice) -> "ScanPrior":
+        """Return the prior of the selected shots."""
         return replace(self, expected=self.expected[shots])
 
     def log_density(self, theta: Floats) -> Floats:
@@ -122,4 +127,5 @@ class ScanPrior:
         return np.nan_to_num(stiffness), np.nan_to_num(stiffness * np.sin(miss))
 
     def _peak(self, miss: Floats) -> Floats:
+        """Return the von Mises density over a uniform one, at `miss` rad from the expected phase."""
         return np.asarray(np.exp(self.concentration * np.cos(miss)) / np.i0(self.concentration))

@@ -19,7 +19,7 @@ _REACH = 8  # pixels: of the third derivative, and of the filling of a gap
 class Canvas:
     """A fit's maps on pixels of `pixel` camera pixels. `down` @ pattern @ `across` brings the model's patterns there.
 
-    `fills_gaps` is as the maps had it during the fit.
+    `fills_gaps` says whether pixels without values were filled in during the fit.
     """
 
     model: ImageModel
@@ -31,6 +31,7 @@ class Canvas:
     fills_gaps: bool
 
     def binned(self, binning: int) -> "Canvas":
+        """Return the canvas on pixels that are `binning` times as wide."""
         return replace(
             self,
             background=bin_pixels(self.background, binning),
@@ -41,7 +42,7 @@ class Canvas:
         )
 
     def image(self, shot: Floats) -> Floats:
-        """For one row of the table of terms, in the images' unit."""
+        """Return the model's image of a shot (terms,) in the images' unit, drawn in bands to save memory."""
 
         def band(background: Floats, fringe: Array, down: Array) -> Floats:
             return replace(self, background=background, fringe=fringe, down=down).drawn(shot)
@@ -49,21 +50,27 @@ class Canvas:
         return by_bands(band, self.background, self.fringe, self.down, margin=self._margin(shot))
 
     def at(self, shot: Floats, row: int, column: int) -> float:
-        """One pixel of `image`."""
+        """Return one pixel of `image`, drawing only its neighbourhood."""
         margin = self._margin(shot)
         rows, columns = (slice(max(place - margin, 0), place + margin + 1) for place in (row, column))
-        background, fringe = self.background[rows, columns], self.fringe[rows, columns]
+        background = self.background[rows, columns]
+        fringe = self.fringe[rows, columns]
         near = replace(self, background=background, fringe=fringe, down=self.down[rows], across=self.across[:, columns])
         return float(near.drawn(shot)[row - rows.start, column - columns.start])
 
     def _margin(self, shot: Floats) -> int:
+        """Return how many pixels away the maps can affect a pixel of this shot."""
         return _REACH + math.ceil(float(np.abs(shot[[SHIFT_X, SHIFT_Y]]).max()) / self.pixel)
 
     def drawn(self, shot: Floats) -> Floats:
-        level, unit, shape = self.model.level, self.model.unit, self.background.shape
+        """Return the model's image of a shot (terms,) in the images' unit, drawn in one piece."""
+        level = self.model.level
+        unit = self.model.unit
+        shape = self.background.shape
         patterns = {name: self.down @ pattern @ self.across for name, pattern in self.model.patterns.items()}
         maps = maps_of(self.background, self.fringe, level, unit, self.fills_gaps)
-        model, shots = replace(self.model, maps=maps, patterns=patterns, pixel=self.pixel), np.array([shot])
+        model = replace(self.model, maps=maps, patterns=patterns, pixel=self.pixel)
+        shots = np.array([shot])
         rendering = model.render(shots)
         image = moved(expected_images(rendering).reshape(shape).astype(float), *rendering.whole_shifts[0])
         if rendering.whole_shifts.any():
@@ -74,5 +81,6 @@ class Canvas:
 
 
 def _binned_rows(matrix: Array, binning: int) -> Array:
+    """Return the means of each `binning` consecutive rows."""
     rows = len(matrix) // binning
     return np.asarray(matrix[: rows * binning].reshape(rows, binning, -1).mean(axis=1))

@@ -23,7 +23,7 @@ _PATTERN_PIXELS = 600
 
 @dataclass(frozen=True, eq=False)
 class ResidualSample:
-    """For some shots, as (shots, rows, columns): the residuals, their weights' roots, and the derivative by θ."""
+    """Some shots' residuals, square roots of weights, and derivatives by θ, each as (shots, rows, columns)."""
 
     residuals: Array
     roots: Array
@@ -33,7 +33,7 @@ class ResidualSample:
 def residual_sample(
     passes: Passes, model: ImageModel, shots: Floats, kept: Flags, most: int, progress: Progress
 ) -> ResidualSample:
-    """Of up to `most` shots from all over the run."""
+    """Return the residuals of up to `most` kept shots, spread evenly in the order of θ."""
     frames = np.flatnonzero(kept)
     frames = frames[np.argsort(shots[frames, THETA] % (2 * np.pi))]  # so that the frames' order does not matter
     count = min(len(frames), most, max(_SAMPLE_VALUES // model.trust.size, 8))
@@ -49,7 +49,7 @@ def residual_sample(
 
 
 def correlation_area(model: ImageModel, sample: ResidualSample) -> float:
-    """By how much noise that neighbouring pixels share raises the variance of a sum over the clouds, or of θ.
+    """Return the factor by which spatially correlated noise raises the variance of a sum over the clouds, or of θ.
 
     It is the sum of the residuals' spatial autocorrelation over all lags (Newey and West), and 1 without any.
     """
@@ -62,6 +62,7 @@ def correlation_area(model: ImageModel, sample: ResidualSample) -> float:
 
 
 def _summed_autocorrelation(images: Array, envelope: Array) -> float:
+    """Return the images' autocorrelation summed over lags, or 1 if it is not significant."""
     longest = min(_LONGEST_LAG, min(images.shape[1:]) // 3)
     size = [fft.next_fast_len(side + longest, real=True) for side in images.shape[1:]]
     power = np.sum(np.abs(fft.rfft2(_without_patterns(images), size)) ** 2, axis=0)
@@ -80,27 +81,28 @@ def _summed_autocorrelation(images: Array, envelope: Array) -> float:
 
 
 def _without_patterns(images: Array) -> Array:
-    """Less the few principal components that stand out. They are a missing term, and no noise."""
+    """Return the images less the few principal components that stand out, which are a missing term and not noise."""
     rows = images.reshape(len(images), -1)
-    variances, courses = np.linalg.eigh(rows @ rows.T)
-    outstanding = courses[:, variances > 2 * variances[-min(_FEW_PATTERNS, len(rows) // 2)]]
+    variances, scores = np.linalg.eigh(rows @ rows.T)
+    outstanding = scores[:, variances > 2 * variances[-min(_FEW_PATTERNS, len(rows) // 2)]]
     return np.asarray(images - (outstanding @ (outstanding.T @ rows)).reshape(images.shape))
 
 
 def leading_patterns(model: ImageModel, sample: ResidualSample) -> tuple[Floats, Floats]:
-    """The residuals' principal components in the images' unit, and their variances over the most that noise gives."""
+    """Return the residuals' principal components in the images' unit, and their variances over the noise's largest."""
     binning = max(min(int(np.sqrt(model.trust.size / _PATTERN_PIXELS) + 0.5), *model.trust.shape), 1)
     rows = bin_pixels(sample.residuals * sample.roots, binning).reshape(len(sample.roots), -1) * binning
-    variances, courses = (part[..., ::-1][..., :_SHOWN_PATTERNS] for part in np.linalg.eigh(rows @ rows.T))
-    patterns = np.tensordot(courses.T, sample.residuals, 1) * model.unit / np.sqrt(len(rows))
+    variances, scores = (part[..., ::-1][..., :_SHOWN_PATTERNS] for part in np.linalg.eigh(rows @ rows.T))
+    patterns = np.tensordot(scores.T, sample.residuals, 1) * model.unit / np.sqrt(len(rows))
     patterns *= np.sign(np.sum(patterns**3, axis=(1, 2), keepdims=True))
     independent = rows.shape[1] / max(model.correlation / binning**2, 1)
-    edge = model.correlation * (np.sqrt(len(rows)) + np.sqrt(independent)) ** 2  # Marchenko and Pastur's
+    edge = model.correlation * (np.sqrt(len(rows)) + np.sqrt(independent)) ** 2  # the Marchenko–Pastur edge
     return patterns, variances / edge
 
 
 def _sample(model: ImageModel, shots: Floats, chosen: Flags, binning: int, raw: Array) -> list[tuple[Array, ...]]:
+    """Return the fields of a `ResidualSample` for each batch of one block's chosen frames."""
     return [
-        (some.residuals, np.sqrt(some.weights), some.rendering.quadrature)
-        for some in residuals_of(model, shots, chosen, binning, raw)
+        (batch.residuals, np.sqrt(batch.weights), batch.rendering.quadrature)
+        for batch in residuals_of(model, shots, chosen, binning, raw)
     ]

@@ -1,5 +1,6 @@
 """Where a refinement can start from, if the paper's pair does not show the fringe clearly."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..quality.mix import Mix, best_mix, find_mix
 from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
 
-_FINEST_PIXELS, _COARSEST_PIXELS, _MOST_VALUES = 4096, 200, 2**24
+_FINEST_PIXELS = 4096
+_COARSEST_PIXELS = 200
+_MOST_VALUES = 2**24
 _SHORTEST_SIDE = 4
 _COMPONENTS = 8
 _LEARNING_SHOTS = 500
@@ -42,26 +45,42 @@ def scan_start(decomposition: Decomposition, scan: Floats | None) -> Start | Non
     """Return the start whose θ is the scan, if that has three phases or more and some component follows it."""
     if scan is None:
         return None
-    kept, known = decomposition.kept, decomposition.kept & np.isfinite(scan)
-    design = _design(scan[known])
+    kept = decomposition.kept
+    known = decomposition.kept & np.isfinite(scan)
+    design = _design_matrix(scan[known])
     if known.sum() < 5 or np.linalg.eigvalsh(np.cov(design[:, 1:].T))[0] < _LEAST_SCAN_SPREAD:
         return None
     coefficients = decomposition.coefficients[known]
     factors = np.linalg.lstsq(design, coefficients)[0]
-    left, freedom = np.var(coefficients - design @ factors, axis=0), len(design) - 3
-    follows = (coefficients.var(axis=0) - left) / 2 > fdtri(2, freedom, 1 - _CHANCE) * left / freedom
+    residual_variance = np.var(coefficients - design @ factors, axis=0)
+    freedom = len(design) - 3
+    explained = coefficients.var(axis=0) - residual_variance
+    follows = explained / 2 > fdtri(2, freedom, 1 - _CHANCE) * residual_variance / freedom  # an F-test
     if not follows.any():
         return None
     # A shot that the log lacks takes the phase of the logged one that it is most like.
     theta = scan.copy()
     for frame in np.flatnonzero(kept & ~known):
         misses = (decomposition.coefficients[frame] - coefficients)[:, follows]
-        theta[frame] = scan[known][np.sum(misses**2 / left[follows], axis=1).argmin()]
-    return Start(fit_of_phases(decomposition, theta[kept]), "the scan")
+        theta[frame] = scan[known][np.sum(misses**2 / residual_variance[follows], axis=1).argmin()]
+    return Start(fit=fit_of_phases(decomposition, theta[kept]), origin="the scan")
 
 
-def searched_starts(passes: Passes, decomposition: Decomposition, progress: Progress) -> list[Start]:
-    """Return the mixes that beat chance, the likeliest first: of the components, and of normalised, binned frames."""
+def searched_starts(passes: Passes, decomposition: Decomposition, progress: Progress) -> Iterator[Start]:
+    """Yield a start for each mix that beats chance, the likeliest first.
+
+    The mixes are of the components, and of normalised, binned frames. A start's full-size maps are made on demand.
+    """
+    mixes = _mixes(passes, decomposition, progress)
+    for mix, origin, coarsening in sorted(mixes, key=lambda entry: -entry[0].evidence):
+        if mix.evidence > calibration.CHANCE_EVIDENCE:
+            yield Start(fit=fit_of_phases(decomposition, mix.theta), origin=origin, coarsening=coarsening)
+
+
+def _mixes(
+    passes: Passes, decomposition: Decomposition, progress: Progress
+) -> list[tuple[Mix, str, Coarsening | None]]:
+    """Return each candidate mix, with its origin and the coarsening on which it was found."""
     coarsening = Coarsening.to_size(decomposition, min(_FINEST_PIXELS, _MOST_VALUES // len(decomposition.kept)))
     mixes: list[tuple[Mix, str, Coarsening | None]] = [(best_mix(decomposition), "a mix of components", None)]
     small = _small_frames(passes, decomposition, coarsening, progress)
@@ -73,16 +92,13 @@ def searched_starts(passes: Passes, decomposition: Decomposition, progress: Prog
                 if frames[0].size < 4 * _COARSEST_PIXELS or min(frames.shape[1:]) < 2 * _SHORTEST_SIDE:
                     break
                 frames = bin_pixels(frames, 2, np.float32)
-    return [
-        Start(fit_of_phases(decomposition, mix.theta), origin, coarsening=found_on)
-        for mix, origin, found_on in sorted(mixes, key=lambda entry: -entry[0].evidence)
-        if mix.evidence > calibration.CHANCE_EVIDENCE
-    ]
+    return mixes
 
 
 def fit_of_phases(decomposition: Decomposition, theta: Floats) -> Fit:
     """Return the maps that the components give for these phases of the kept shots, by linear regression."""
-    kept, design = decomposition.kept, _design(theta)
+    kept = decomposition.kept
+    design = _design_matrix(theta)
     factors = np.linalg.lstsq(design, decomposition.coefficients[kept])[0]
     centre, cosine, sine = np.tensordot(factors.astype(decomposition.components.dtype), decomposition.components, 1)
     fringe = np.where(decomposition.pixel_variance > 0, cosine - 1j * sine, np.nan)
@@ -93,15 +109,16 @@ def fit_of_phases(decomposition: Decomposition, theta: Floats) -> Fit:
     fringe = (fringe if default.sign > 0 else fringe.conj()) * fringe.dtype.type(np.exp(-1j * default.offset))
     background = decomposition.mean + decomposition.unweighted(centre)
     return Fit(
-        phases,
-        np.where(kept, 1.0, np.nan),
-        background,
-        decomposition.unweighted(fringe),
-        bounded_std(variance).astype(centre.dtype),
+        theta=phases,
+        theta_std=np.where(kept, 1.0, np.nan),
+        background=background,
+        fringe=decomposition.unweighted(fringe),
+        gamma_std=bounded_std(variance).astype(centre.dtype),
     )
 
 
-def _design(theta: Floats) -> Floats:
+def _design_matrix(theta: Floats) -> Floats:
+    """Return the columns 1, cos θ and sin θ, as (shots, 3)."""
     return np.column_stack([np.ones_like(theta), np.cos(theta), np.sin(theta)])
 
 
@@ -121,7 +138,8 @@ def _recentred(frames: Array) -> Array:
     template = gaussian_filter(frames.mean(axis=0, dtype=float), 1.5)
     slopes = np.array(np.gradient(template))
     bends = np.array([np.gradient(slope) for slope in slopes])
-    moved, shifts = frames, np.zeros((len(frames), 2))
+    moved = frames
+    shifts = np.zeros((len(frames), 2))
     for _ in range(2):  # Newton's method on the cross-correlation
         curvature, slope = (np.tensordot(moved, part, ([1, 2], [-2, -1])) for part in (bends, slopes))
         shifts += np.clip(np.einsum("sij,sj->si", np.linalg.pinv(curvature), slope), -3, 3)
@@ -134,17 +152,17 @@ def _normalised(frames: Array) -> Array:
     mean = gaussian_filter(frames.mean(axis=0), 1)
     totals = frames[:, mean > _CLOUD_EDGE * mean.max()].sum(axis=1)
     typical = np.median(np.abs(totals)) + np.float32(1e-30)
-    swings = frames / np.maximum(totals / typical, 0.05)[:, None, None]
-    swings -= swings.mean(axis=0)
-    swings /= np.abs(swings).max() + np.float32(1e-30)
+    deviations = frames / np.maximum(totals / typical, 0.05)[:, None, None]
+    deviations -= deviations.mean(axis=0)
+    deviations /= np.abs(deviations).max() + np.float32(1e-30)
     # What a pixel does not share with its neighbours is noise.
-    noise = gaussian_filter(np.var(swings - gaussian_filter(swings, 0.7, axes=(1, 2)), axis=0), 2)
-    return np.asarray(swings / np.sqrt(noise + 0.1 * noise.max() + 1e-30)).reshape(len(frames), -1)
+    noise = gaussian_filter(np.var(deviations - gaussian_filter(deviations, 0.7, axes=(1, 2)), axis=0), 2)
+    return np.asarray(deviations / np.sqrt(noise + 0.1 * noise.max() + 1e-30)).reshape(len(frames), -1)
 
 
 def _coefficients(rows: Array) -> Floats:
     """Return the coefficients (shots, components) of the leading principal components."""
     some = rows[spread_frames(np.ones(len(rows), bool), _LEARNING_SHOTS)]
-    courses = np.linalg.eigh((some @ some.T).astype(float))[1][:, ::-1][:, : min(_COMPONENTS, len(some) - 1)]
-    coefficients = (rows @ (some.T @ courses.astype(np.float32))).astype(float)
+    scores = np.linalg.eigh((some @ some.T).astype(float))[1][:, ::-1][:, : min(_COMPONENTS, len(some) - 1)]
+    coefficients = (rows @ (some.T @ scores.astype(np.float32))).astype(float)
     return np.asarray(np.linalg.qr(coefficients - coefficients.mean(axis=0))[0])

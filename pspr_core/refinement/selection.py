@@ -1,6 +1,8 @@
 """Which terms the data show, and how large they are: empirical Bayes, by forward selection and pruning.
 
 Each term is judged with the other fitted terms free under their priors, so of two look-alikes only the better stays.
+A gain is 2·ln of a likelihood ratio. Chance passes `GAIN_TO_ENTER` once in 10,000, and the lower `GAIN_TO_STAY`
+keeps a term from flickering.
 """
 
 from collections.abc import Callable
@@ -16,9 +18,8 @@ from ..types import Flags, Floats
 from .priors import Priors, sources
 from .terms import DIFFERENTIAL, MOTIONS, STRENGTH, TERMS, THETA
 
-# Gains are 2·ln of a likelihood ratio. Chance passes the first once in 10,000; the second keeps a term from flickering.
 _LINEARISED = np.array([not term.in_formula and term.name != "offset" for term in TERMS])
-_MAY_BE_SHADOW = np.array([term.first_round > 0 for term in TERMS])
+_MAY_BE_SPURIOUS = np.array([term.first_round > 0 for term in TERMS])
 _PER_SHOT = np.array([not (term.steady or term.is_part) for term in TERMS])
 _CHANCE_OVERLAP = 12  # of the drifts with cos θ and sin θ; phases in random order give 2 on average
 _SHOTS_FOR_SECOND_HARMONIC = 20
@@ -31,7 +32,7 @@ _STATED_SHARES = {"camera": 0.0, "cloud": 1.0}
 
 @dataclass(frozen=True)
 class MotionCause:
-    """What moves. Shares are the cloud's in the variance of the shifts, along x and y.
+    """Whether the cloud or the camera moves. Shares are the cloud's in the variance of the shifts, along x and y.
 
     Attributes
     ----------
@@ -47,15 +48,15 @@ class MotionCause:
     fitted_shares: tuple[float, ...]
 
     @property
-    def open_shares(self) -> Floats:
+    def uncertain_shares(self) -> Floats:
         """The share of the shifts' variance that may have the other cause. Even odds count in full."""
         apart = np.abs(np.subtract(self.fitted_shares, self.likely_shares))
         return np.asarray(apart if self.camera or self.cloud else np.minimum(2 * apart, 1))
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """What a selection learnt beside the priors.
+class SelectionDetails:
+    """Which terms drift and what moves, as a selection finds beside the priors.
 
     Attributes
     ----------
@@ -73,7 +74,7 @@ class Selection:
 
     `trend` is the slow part of `shots`, `shapes` comes from `drift_shapes`, and `widest` bounds each term's size
     and is 0 for one that may not be fitted. `unexplained` is the residuals' structure, from `sampled_structure`, and
-    `most_camera_gains` comes from the function of that name.
+    `camera_gain_limits` comes from the function of that name.
     """
 
     normal: Floats
@@ -83,10 +84,13 @@ class Selection:
     shapes: Floats
     widest: Floats
     unexplained: float
-    most_camera_gains: Floats
+    camera_gain_limits: Floats
 
-    def improved(self, priors: Priors, motion: str) -> tuple[Priors, Findings]:
-        """`motion` is "camera" or "cloud" if that is known to be what moves."""
+    def improved(self, priors: Priors, motion: str) -> tuple[Priors, SelectionDetails]:
+        """Return the priors that the data support, and the details of that selection.
+
+        `motion` is "camera" or "cloud" if that is known to be what moves.
+        """
         noise = (np.einsum("skk->k", self.normal) / len(self.normal) + 1e-30) ** -0.5
         priors = replace(priors, slack=_SLACK * np.minimum(noise, 1))
         clouds = [cloud for _, cloud in MOTIONS]
@@ -100,15 +104,14 @@ class Selection:
         priors, drifting = self._with_drifts(priors, columns)
         drift_cause = self._cause_of_motion(priors, priors.drifts, self._drift_evidence, motion)
         priors = replace(priors, drift_shares=drift_cause.fitted_shares)
-        return priors, Findings(drifting, {"spread": spread_cause, "drift": drift_cause})
+        return priors, SelectionDetails(drifting=drifting, causes={"spread": spread_cause, "drift": drift_cause})
 
     def suspected_variance(self, priors: Priors) -> float:
         """Return what the terms that have not quite entered add to θ's variance, each by the odds that it is there."""
         fitted = np.flatnonzero(priors.fitted)
-        matrix = (self.normal + priors.precision + 1e-9 * np.eye(len(TERMS)))[:, fitted][:, :, fitted]
-        of_theta = np.linalg.inv(matrix)[:, THETA]
+        of_theta = _fitted_covariance(self.normal, priors)[:, THETA]
         total = 0.0
-        for column in np.flatnonzero((self.widest > 0) & ~priors.fitted & _MAY_BE_SHADOW & _PER_SHOT).tolist():
+        for column in np.flatnonzero((self.widest > 0) & ~priors.fitted & _MAY_BE_SPURIOUS & _PER_SHOT).tolist():
             evidence = self._spread_evidence(priors, column)(priors.spread_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
             leverage = np.sum(of_theta * self.normal[:, fitted, column], axis=1)
@@ -118,14 +121,16 @@ class Selection:
         return float(total)
 
     def _with_spreads(self, priors: Priors, columns: list[int]) -> Priors:
-        # A term must explain more than is left unexplained, or it may be the shadow of something else.
+        """Return the priors with each term's spread from shot to shot, by forward selection and pruning."""
+        # A term must explain more than is left unexplained, or it may only stand in for something else.
         linearised = priors.spreads**2 * np.einsum("skk->k", self.normal) / len(self.normal) * _LINEARISED
         least = (
             calibration.SMALLEST_TERM_VARIANCE
-            + (self.unexplained + calibration.PATTERN_ERROR**2 * linearised.sum()) * _MAY_BE_SHADOW
+            + (self.unexplained + calibration.PATTERN_ERROR**2 * linearised.sum()) * _MAY_BE_SPURIOUS
         )
 
         def likeliest(priors: Priors, column: int) -> tuple[float, float]:
+            """Return a term's gain, which is 0 if it is too small to matter, and its likeliest spread."""
             if not self.widest[column]:
                 return 0.0, 0.0
             evidence = self._spread_evidence(priors, column)(priors.spread_shares)
@@ -137,6 +142,7 @@ class Selection:
         hidden = priors.spreads[DIFFERENTIAL] and self._look_alike(priors.with_spread(STRENGTH, 0), STRENGTH)
 
         def pruned(priors: Priors) -> Priors:
+            """Return the priors with each spread estimated again, and without terms that gain too little."""
             for column in np.flatnonzero(priors.spreads).tolist():
                 if column == STRENGTH and hidden == DIFFERENTIAL:
                     continue
@@ -147,14 +153,15 @@ class Selection:
         waiting = absent = [column for column in columns if not priors.spreads[column]]
         while True:
             priors = pruned(priors)
-            found = {column: likeliest(priors, column) for column in waiting}
+            candidates = {column: likeliest(priors, column) for column in waiting}
             waiting = sorted(
-                (column for column in waiting if found[column][0] > calibration.GAIN_TO_ENTER), key=found.__getitem__
+                (column for column in waiting if candidates[column][0] > calibration.GAIN_TO_ENTER),
+                key=candidates.__getitem__,
             )
             if not waiting:
                 break
             best = waiting.pop()
-            priors = priors.with_spread(best, found[best][1])
+            priors = priors.with_spread(best, candidates[best][1])
         for column in absent:
             if not priors.spreads[column] and (rival := self._look_alike(priors, column)):
                 gain, shared = self._shared_with(priors, column, rival)
@@ -163,14 +170,14 @@ class Selection:
         return priors
 
     def _look_alike(self, priors: Priors, column: int) -> int | None:
-        """Return the fitted term that hides this one: the one without which a shot would know far more of it."""
+        """Return the fitted term that is nearly collinear with this one and so hides it, or None."""
         fitted = np.flatnonzero(priors.fitted)
         normal = self.normal[:: len(self.normal) // _LOOK_ALIKE_SHOTS + 1]
-        covariance = np.linalg.inv((normal + priors.precision + 1e-9 * np.eye(len(TERMS)))[:, fitted][:, :, fitted])
+        covariance = _fitted_covariance(normal, priors)
         cross = normal[:, fitted, column]
-        taken_up = np.einsum("sij,sj->si", covariance, cross)
-        left = np.sum(normal[:, column, column] - np.sum(cross * taken_up, axis=1))
-        hidden = np.sum(taken_up**2 / np.einsum("sii->si", covariance), axis=0) * _MAY_BE_SHADOW[fitted]
+        absorbed = np.einsum("sij,sj->si", covariance, cross)
+        left = np.sum(normal[:, column, column] - np.sum(cross * absorbed, axis=1))
+        hidden = np.sum(absorbed**2 / np.einsum("sii->si", covariance), axis=0) * _MAY_BE_SPURIOUS[fitted]
         hidden *= priors.spreads[fitted] > 0
         return int(fitted[hidden.argmax()]) if hidden.max() > 2 * left else None
 
@@ -186,10 +193,14 @@ class Selection:
         return total, priors
 
     def _with_drifts(self, priors: Priors, columns: list[int]) -> tuple[Priors, Flags]:
-        """In an ordered scan a term may also drift unseen, so it gets the drift that the data leave likely."""
+        """Return the priors with each term's drift, and a mask (terms,) of the significant drifts.
+
+        In an ordered scan a term may also drift unseen, so it gets the drift that the data leave likely.
+        """
         hidden = self.shapes - outside_fringe(self.shapes, self.shots[:, THETA])
         is_scan = np.sum(hidden**2) > _CHANCE_OVERLAP
-        drifts, drifting = np.zeros(len(TERMS)), np.zeros(len(TERMS), bool)
+        drifts = np.zeros(len(TERMS))
+        drifting = np.zeros(len(TERMS), bool)
         for column in columns if self.shapes.any() else ():
             evidence = self._drift_evidence(priors, column)(priors.drift_shares)
             variance = evidence.likeliest_variance(self.widest[column] ** 2)
@@ -207,33 +218,36 @@ class Selection:
         return replace(priors, drifts=drifts), drifting
 
     def _cause_of_motion(self, priors: Priors, sizes: Floats, evidence_of: "_EvidenceOf", motion: str) -> MotionCause:
-        """Weigh each share κ of the cloud in the shifts' variance, along x and y."""
+        """Return what moves, from the posterior of the cloud's share in the shifts' variance along x and y."""
         if not self.widest[MOTIONS[0][1]]:
-            return MotionCause((0.0, 0.0), False, False, (0.0, 0.0))
+            return MotionCause(likely_shares=(0.0, 0.0), camera=False, cloud=False, fitted_shares=(0.0, 0.0))
         if motion in _STATED_SHARES:
             shares = (_STATED_SHARES[motion],) * 2
-            return MotionCause(shares, motion == "camera", motion == "cloud", shares)
+            return MotionCause(
+                likely_shares=shares, camera=motion == "camera", cloud=motion == "cloud", fitted_shares=shares
+            )
         log_odds = np.zeros((2, len(_SHARES)))
         for row, (shift, _) in zip(log_odds, MOTIONS, strict=True):
             if sizes[shift]:
                 evidence = evidence_of(priors, shift)
                 row[:] = [evidence((share, share)).gain(sizes[shift] ** 2) / 2 for share in _SHARES]
         for_camera = 2 * (log_odds.max(axis=1) - log_odds[:, -1])
-        believed = log_odds / (1 + for_camera / (self.most_camera_gains + 1e-30))[:, None]
+        tempered = log_odds / (1 + for_camera / (self.camera_gain_limits + 1e-30))[:, None]
         camera, cloud = (
-            bool(2 * np.sum(believed.max(axis=1) - believed[:, end]) > calibration.GAIN_TO_ENTER) for end in (-1, 0)
+            bool(2 * np.sum(tempered.max(axis=1) - tempered[:, end]) > calibration.GAIN_TO_ENTER) for end in (-1, 0)
         )
-        along_x, along_y = log_odds if camera or cloud else believed
+        along_x, along_y = log_odds if camera or cloud else tempered
         uniform = np.gradient(_SHARES) / np.gradient(_SHARES).sum()
         prior = np.outer(uniform, uniform) + _ODDS_OF_ONE_CAUSE * np.diag(uniform)
         posterior = softmax(along_x[:, None] + along_y + np.log(prior))
         likely = float(posterior.sum(axis=1) @ _SHARES), float(posterior.sum(axis=0) @ _SHARES)
-        is_likelier_camera = camera or 2 * np.sum(believed[:, 0] - believed[:, -1]) > calibration.GAIN_FOR_CAMERA
-        fitted = likely if camera and cloud else (float(not is_likelier_camera),) * 2
-        return MotionCause(likely, camera, cloud, fitted)
+        is_likelier_camera = camera or 2 * np.sum(tempered[:, 0] - tempered[:, -1]) > calibration.GAIN_FOR_CAMERA
+        fitted = likely if camera and cloud else (0.0 if is_likelier_camera else 1.0,) * 2
+        return MotionCause(likely_shares=likely, camera=camera, cloud=cloud, fitted_shares=fitted)
 
     def _spread_evidence(self, priors: Priors, column: int) -> "_ByShares":
-        group, normal, score = self._alone(priors, column)
+        """Return the evidence for a term's spread, as a function of the cloud's shares."""
+        group, normal, score = self._reduced_equations(priors, column)
         score = self._unrelated_to_theta(normal, score)
 
         def evidence(shares: tuple[float, ...]) -> Evidence:
@@ -244,7 +258,7 @@ class Selection:
 
     def _unrelated_to_theta(self, normal: Floats, score: Floats) -> Floats:
         """Return the scores without the part that follows θ, which errors of the maps give too."""
-        orders = self.shots[:, THETA, None] * [1, 2][: 1 + (len(score) >= _SHOTS_FOR_SECOND_HARMONIC)]
+        orders = self.shots[:, THETA, None] * ([1, 2] if len(score) >= _SHOTS_FOR_SECOND_HARMONIC else [1])
         basis = np.column_stack([np.ones(len(score)), np.cos(orders), np.sin(orders)])
         by_basis = np.einsum("sij,sh->sijh", normal, basis).reshape(*score.shape, -1)
         matrix = np.einsum("sh,sif->ihf", basis, by_basis).reshape(by_basis.shape[-1], -1)
@@ -252,8 +266,10 @@ class Selection:
         return np.asarray((score - by_basis @ factors) * np.sqrt(len(basis) / (len(basis) - basis.shape[1])))
 
     def _drift_evidence(self, priors: Priors, column: int) -> "_ByShares":
-        group, normal, score = self._alone(priors, column)
-        theta, values = self.shots[:, THETA], self.shots[:, group]
+        """Return the evidence for a term's drift, as a function of the cloud's shares."""
+        group, normal, score = self._reduced_equations(priors, column)
+        theta = self.shots[:, THETA]
+        values = self.shots[:, group]
         absorbed = values - outside_fringe(values, theta)  # the maps can take this up, so it is no evidence
         score = score + np.einsum("sij,sj->si", normal, self.trend[:, group] - absorbed)
         spread = priors.spread_sources[group] @ priors.spread_sources[group].T
@@ -271,23 +287,32 @@ class Selection:
 
     @cached_property
     def _score_about_trend(self) -> Floats:
+        """The gradient (shots, terms) as it would be with every term but θ on its trend."""
         about_trend = self.shots - self.trend
         about_trend[:, THETA] = 0
         return np.asarray(self.gradient + np.einsum("sij,sj->si", self.normal, about_trend))
 
     def _block(self, rows: list[int], columns: list[int]) -> Floats:
+        """Return a block of each shot's normal matrix, as (shots, rows, columns)."""
         i, j = np.ix_(np.array(rows, dtype=int), np.array(columns, dtype=int))
         return self.normal[:, i, j]
 
-    def _alone(self, priors: Priors, column: int) -> tuple[list[int], Floats, Floats]:
-        """A term's columns, and their normal equations about the trend, with the rest eliminated (Schur)."""
+    def _reduced_equations(self, priors: Priors, column: int) -> tuple[list[int], Floats, Floats]:
+        """Return a term's columns and their normal equations about the trend, with the rest eliminated (Schur)."""
         group = next((list(motion) for motion in MOTIONS if column in motion), [column])
         others = [other for other in np.flatnonzero(priors.fitted).tolist() if other not in group]
-        score, cross = self._score_about_trend, self._block(others, group)
+        score = self._score_about_trend
+        cross = self._block(others, group)
         rest = self._block(others, others) + priors.precision[np.ix_(others, others)]
-        taken_up = np.linalg.solve(rest + 1e-9 * np.eye(len(others)), cross)
-        normal = self._block(group, group) - cross.transpose(0, 2, 1) @ taken_up
-        return group, normal, score[:, group] - np.einsum("sog,so->sg", taken_up, score[:, others])
+        absorbed = np.linalg.solve(rest + 1e-9 * np.eye(len(others)), cross)
+        normal = self._block(group, group) - cross.transpose(0, 2, 1) @ absorbed
+        return group, normal, score[:, group] - np.einsum("sog,so->sg", absorbed, score[:, others])
+
+
+def _fitted_covariance(normal: Floats, priors: Priors) -> Floats:
+    """Return each shot's posterior covariance of the fitted terms, as (shots, fitted, fitted)."""
+    fitted = np.flatnonzero(priors.fitted)
+    return np.linalg.inv((normal + priors.precision + 1e-9 * np.eye(len(TERMS)))[:, fitted][:, :, fitted])
 
 
 _ByShares = Callable[[tuple[float, ...]], Evidence]

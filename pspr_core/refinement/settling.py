@@ -1,4 +1,4 @@
-"""Bringing every shot to its best fit under maps that no longer change."""
+"""Fitting each shot to convergence, with the maps fixed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MOST_STEPS = 30
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """The `equations` and `chi_square` of the fitted shots."""
+    """The fitted shots' normal `equations` and `chi_square` at convergence."""
 
     equations: ShotEquations
     chi_square: Floats
@@ -49,23 +49,42 @@ def settle(
     tolerance: float,
     progress: Progress,
 ) -> Settled:
-    """Step the frames of each group, under its own model, until they move by under `tolerance` error bars."""
+    """Fit each group's frames under its own model, until they move by under `tolerance` error bars."""
     fitted = np.any([members for _, members in groups], axis=0)
-    shots, last, active = start.copy(), start.copy(), fitted.copy()
-    normal, gradient, chi_square = np.zeros((*shots.shape, shots.shape[1])), np.zeros(shots.shape), np.zeros(len(shots))
+    shots = start.copy()
+    last = start.copy()
+    active = fitted.copy()
+    normal = np.zeros((*shots.shape, shots.shape[1]))
+    gradient = np.zeros(shots.shape)
+    chi_square = np.zeros(len(shots))
     for _ in range(_MOST_STEPS):
         if not active.any():
             break
         for model, members in groups:
-            if (some := members & active).any():
-                sums = shot_sums(passes, model, shots, some, needed_columns(priors), "Fitting each shot", progress)
-                normal[some], gradient[some] = sums.normal[some], sums.gradient[some]
-                chi_square[some], last[some] = sums.chi_square[some], shots[some]
+            if (chosen := members & active).any():
+                sums = shot_sums(passes, model, shots, chosen, needed_columns(priors), "Fitting each shot", progress)
+                normal[chosen] = sums.normal[chosen]
+                gradient[chosen] = sums.gradient[chosen]
+                chi_square[chosen] = sums.chi_square[chosen]
+                last[chosen] = shots[chosen]
         equations = ShotEquations(
-            normal[active], gradient[active], shots[active], trend[active], priors, scan.some(active[fitted])
+            normal=normal[active],
+            gradient=gradient[active],
+            shots=shots[active],
+            trend=trend[active],
+            priors=priors,
+            scan=scan.subset(active[fitted]),
         )
         after = stepped(shots[active], equations.with_jumps(limited(equations.step, model.pixel), model.pixel))
-        step, shots[active] = after - shots[active], np.where(priors.fitted, after, 0)
+        step = after - shots[active]
+        shots[active] = np.where(priors.fitted, after, 0)
         active[active] = np.einsum("si,sij,sj->s", step, equations.matrix, step) > tolerance**2
-    equations = ShotEquations(normal[fitted], gradient[fitted], last[fitted], trend[fitted], priors, scan)
+    equations = ShotEquations(
+        normal=normal[fitted],
+        gradient=gradient[fitted],
+        shots=last[fitted],
+        trend=trend[fitted],
+        priors=priors,
+        scan=scan,
+    )
     return Settled(equations, chi_square[fitted])

@@ -16,7 +16,7 @@ _SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # blind to the finest pattern, so it 
 
 
 def derivatives_of(maps: Floats) -> Array:
-    """Maps (count, rows, columns) and their derivatives, as (orders × count, pixels)."""
+    """Return maps (count, rows, columns) with their derivatives to third order, as (orders × count, pixels)."""
     derivatives = {(0, 0): maps.astype(np.float32)}
     for across, down in _ORDERS[1:]:
         lower, axis = _one_order_less(across, down)
@@ -25,7 +25,7 @@ def derivatives_of(maps: Floats) -> Array:
 
 
 def onto_maps(on_derivatives: Floats, shape: tuple[int, ...]) -> Floats:
-    """The adjoint of `derivatives_of`: a gradient by its rows, as one by the maps (count, pixels)."""
+    """Return a gradient by the rows of `derivatives_of` as one by the maps (count, pixels). It is the adjoint."""
     parts = dict(zip(_ORDERS, on_derivatives.reshape(len(_ORDERS), -1, *shape).copy(), strict=True))
     for order in reversed(_ORDERS[1:]):
         lower, axis = _one_order_less(*order)
@@ -35,7 +35,7 @@ def onto_maps(on_derivatives: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def taylor_factors(shifts: Floats, along: str = "") -> Floats:
-    """The series' factors (shots, orders) for shifts (shots, 2), or their derivatives `along` "x" or "y".
+    """Return the series' factors (shots, orders) for shifts (shots, 2), or their derivatives `along` "x" or "y".
 
     Trailing orders that no shot needs are left off.
     """
@@ -50,7 +50,7 @@ def taylor_factors(shifts: Floats, along: str = "") -> Floats:
 
 
 def moved(image: Array, across: int, down: int) -> Array:
-    """The image moved by whole pixels, with NaN where nothing moved in."""
+    """Return the image moved by whole pixels, with NaN where nothing moved in."""
     result = np.full_like(image, np.nan)
     move_into(result, image, across, down)
     return result
@@ -58,17 +58,20 @@ def moved(image: Array, across: int, down: int) -> Array:
 
 def move_into(target: Array, image: Array, across: int, down: int) -> None:
     """Copy as much of the moved image as falls on `target`, which may differ in size."""
-    top, left = max(down, 0), max(across, 0)
-    bottom, right = min(len(target), len(image) + down), min(target.shape[1], image.shape[1] + across)
+    top = max(down, 0)
+    left = max(across, 0)
+    bottom = min(len(target), len(image) + down)
+    right = min(target.shape[1], image.shape[1] + across)
     if top < bottom and left < right:
         target[top:bottom, left:right] = image[top - down : bottom - down, left - across : right - across]
 
 
 @lru_cache(8)
 def _slope_matrix(size: int) -> Floats:
+    """Return the matrix that differentiates along an axis of this size."""
     return np.asarray(correlate1d(np.eye(size), _SLOPE, 0, mode="nearest"))
 
 
 def _one_order_less(across: int, down: int) -> tuple[tuple[int, int], int]:
-    """The derivative from which this one follows, and along which axis of the maps."""
+    """Return the orders of the derivative from which this one follows, and the axis of the maps to differentiate."""
     return ((across - 1, down), 2) if across else ((across, down - 1), 1)

@@ -13,7 +13,8 @@ from .maps import variance_floor
 from .model import ImageModel, maps_of
 from .terms import MOTIONS, TERMS, THETA
 
-_FEWEST_PIXELS, _SHORTEST_SIDE = 16, 8  # for any term but θ, and for a term with a shape
+_FEWEST_PIXELS = 16  # for any term but θ
+_SHORTEST_SIDE = 8  # for a term with a shape
 
 
 class NotRefined(Exception):
@@ -21,7 +22,7 @@ class NotRefined(Exception):
 
 
 def widest_spreads(shots: int, model: ImageModel) -> Floats:
-    """Sizes that barely restrain a term, or 0 for one that this many shots and pixels cannot carry."""
+    """Return spreads (terms,) that barely restrain each term, or 0 where there are too few shots or pixels for it."""
     rows, columns = model.trust.shape
     carried = np.array([shots >= term.fewest_shots and rows * columns >= _FEWEST_PIXELS for term in TERMS])
     carried &= np.array([min(rows, columns) >= _SHORTEST_SIDE or term.always_listed for term in TERMS])
@@ -33,9 +34,12 @@ def widest_spreads(shots: int, model: ImageModel) -> Floats:
 
 
 def first_model(decomposition: Decomposition, start: Fit, coarsening: Coarsening) -> ImageModel:
+    """Return the model of a first fit on the coarse pixels, or raise `NotRefined`."""
     binning = coarsening.binning
-    background, fringe = start.background[coarsening.slices], start.fringe[coarsening.slices]
-    level, unit = float(np.nanquantile(thinned(background, 2**17), 0.05)), float(np.nanmax(np.abs(fringe)))
+    background = start.background[coarsening.slices]
+    fringe = start.fringe[coarsening.slices]
+    level = float(np.nanquantile(thinned(background, 2**17), 0.05))
+    unit = float(np.nanmax(np.abs(fringe)))
     maps = bin_pixels(maps_of(background, fringe, level, unit), binning)
     noise_variance = decomposition.unweighted(decomposition.unweighted(decomposition.noise_variance))
     law = NoiseLaw.from_maps(
@@ -55,5 +59,11 @@ def first_model(decomposition: Decomposition, start: Fit, coarsening: Coarsening
     measured = coarsening.binned(noise_variance) / (unit * binning) ** 2
     factor = np.maximum(measured / (2 * floor), 1)
     return ImageModel(
-        maps, usable / factor, floor * (2 * factor - 1), noise, level, unit, binning * decomposition.grid.binning
+        maps=maps,
+        trust=usable / factor,
+        floor=floor * (2 * factor - 1),
+        noise=noise,
+        level=level,
+        unit=unit,
+        pixel=binning * decomposition.grid.binning,
     )

@@ -62,13 +62,20 @@ class Term:
     from_reported: Callable[[Floats], Floats] = np.positive
 
     def scale(self, signal_unit: float) -> float:
-        """The factor from the model's unit to `unit`."""
+        """Return the factor from the model's unit to `unit`."""
         return signal_unit if self.unit == SIGNAL else 1.0
 
 
 def _phase_term(name: str, label: str, unit: str, pattern: str, **others: Any) -> Term:
+    """Return the term that adds value × `pattern` to the phase."""
     return Term(
-        name, label, unit, lambda shot: shot.quadrature * shot.pattern(pattern), True, phase_pattern=pattern, **others
+        name,
+        label,
+        unit,
+        lambda shot: shot.quadrature * shot.pattern(pattern),
+        in_formula=True,
+        phase_pattern=pattern,
+        **others,
     )
 
 
@@ -101,29 +108,29 @@ def _between_sources(term: Term) -> Term:
 
 
 def _density_change(shot: Rendering, pattern: str) -> Array:
-    """Of A and B by one of `density_patterns`, while the phase stays where it is."""
+    """Return the images' derivative when A and B change by a density pattern at a fixed phase."""
     return np.asarray(shot.scale * shot.pattern(f"A_{pattern}") + shot.unit_fringe * shot.pattern(f"B_{pattern}"))
 
 
 def _widening(shot: Rendering) -> Array:
-    """To third order, since a few per cent of width are tens of times the noise."""
+    """Return the images' change per unit of width, to third order: a few per cent are tens of times the noise."""
     factors = shot.each("width") ** np.arange(3, dtype=np.float32) / np.array([1, 2, 6], np.float32)
     of_a, of_b = (factors @ [shot.pattern(f"{name}_wider{order}") for order in ("", "_2", "_3")] for name in "AB")
     return np.asarray(shot.scale * of_a + shot.unit_fringe * of_b)
 
 
 def _transfer(shot: Rendering) -> Array:
-    """The atoms that change ports are as wide as their cloud."""
+    """Return the images' derivative by a transfer between ports, of atoms that are as wide as their cloud."""
     return np.asarray(shot.scale * (shot.pattern("transfer") + shot.each("width") * shot.pattern("transfer_wider")))
 
 
 def _harmonic(shot: Rendering, product: Array) -> Array:
-    """±B·cos 2φ or ±B·sin 2φ with φ = θ + γ, from B² times it. Ports that trade atoms have opposite signs."""
+    """Return ±B·cos 2φ or ±B·sin 2φ with φ = θ + γ, from B² times it. Ports that trade atoms have opposite signs."""
     return np.asarray(product * shot.pattern("side") / (shot.amplitude + np.float32(1e-9)))
 
 
 def _nonlinearity(shot: Rendering) -> Array:
-    """The part of I² that goes as cos 2φ. The maps hold the rest."""
+    """Return the part of I² that goes as cos 2φ. The maps hold the rest."""
     return np.asarray((shot.in_phase**2 - shot.quadrature**2) / 2 * shot.pattern("per_peak"))
 
 
@@ -191,7 +198,7 @@ MOTIONS = ((SHIFT_X, CLOUD_X), (SHIFT_Y, CLOUD_Y))
 
 
 def theta_readout(mean_slope: tuple[float, ...]) -> Floats:
-    """The factors that give the true θ from a shot's terms.
+    """Return the factors (terms,) that give the true θ from a shot's terms.
 
     The table's θ is the phase that the image shows. A cloud that moves under a sloping γ adds slope × distance to it.
     """

@@ -1,4 +1,4 @@
-"""A net under the model: whether zones of the image agree on θ. It needs no model of why they might not."""
+"""A goodness-of-fit test: whether zones of the image agree on θ. It needs no model of why they might not."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +22,7 @@ _FACTOR_ROUNDS = 8
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What zones of the image disagree on θ, beyond their noise, in units of θ's own variance.
+    """The disagreement on θ between zones of the image, beyond their noise, in units of θ's own variance.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class Structure:
 
 
 def zones_of(model: ImageModel) -> Array:
-    """Labels that cut the image into compact zones with equal information on θ."""
+    """Return labels (rows, columns) that cut the image into compact zones with equal information on θ."""
     information = model.information
     places = np.indices(model.trust.shape).reshape(2, -1)
     zones = np.zeros(information.size, int)
@@ -54,8 +54,9 @@ def zones_of(model: ImageModel) -> Array:
 def zone_sums(
     passes: Passes, model: ImageModel, shots: Floats, kept: Flags, zones: Array, columns: list[int], progress: Progress
 ) -> Floats:
-    """θ's row of each kept shot's normal equations, zone by zone: (shots, `columns` and then the gradient, zones)."""
-    members, parts = _members(zones), []
+    """Return θ's row of each kept shot's normal equations by zone: (shots, `columns` and then the gradient, zones)."""
+    members = _members(zones)
+    parts = []
     for _, part, share in passes.run(
         lambda block: partial(
             _zone_sums, model, shots[block.frames], kept[block.frames], members, columns, passes.grid.binning
@@ -67,21 +68,22 @@ def zone_sums(
     return np.concatenate(parts, dtype=float) / model.correlation
 
 
-def structure_in(sums: Floats, equations: ShotEquations, columns: list[int]) -> Structure:
-    """Compare each zone's own step in θ with what noise would give, once the fitted terms have had their share."""
-    steps, expected = _steps(sums, equations, columns)
+def residual_structure(sums: Floats, equations: ShotEquations, columns: list[int]) -> Structure:
+    """Return the excess of the zones' own steps in θ over their noise, allowing for the fitted terms."""
+    steps, expected = _zone_steps(sums, equations, columns)
     count = len(sums)
-    squares, freedom = np.sum(steps**2, axis=1), float(expected.mean())
-    # A few wild shots answer for themselves, and not for the run.
+    squares = np.sum(steps**2, axis=1)
+    freedom = float(expected.mean())
+    # Outlying shots are clipped, so that they widen their own error bars and not the run's.
     level = max(float(np.median(squares / expected)), 1)
-    wild = level * chi2.isf(calibration.STRUCTURE_CHANCE, expected)
-    taming = np.sqrt(np.minimum(wild / np.maximum(squares, 1e-30), 1))[:, None]
-    typical, levels = _patterns_and_levels(steps * taming)
-    steps *= taming / np.sqrt(levels)
+    outlier_limit = level * chi2.isf(calibration.STRUCTURE_CHANCE, expected)
+    clipping = np.sqrt(np.minimum(outlier_limit / np.maximum(squares, 1e-30), 1))[:, None]
+    typical, levels = _patterns_and_levels(steps * clipping)
+    steps *= clipping / np.sqrt(levels)
 
     # Zones that are each noisier than the noise law says make θ noisier by as much. Large ones also show shared noise.
-    large, large_expected = _steps(sums.reshape(*sums.shape[:2], -1, _LARGE_ZONES).sum(axis=2), equations, columns)
-    total = np.sum((large * taming) ** 2) - typical * count
+    large, large_expected = _zone_steps(sums.reshape(*sums.shape[:2], -1, _LARGE_ZONES).sum(axis=2), equations, columns)
+    total = np.sum((large * clipping) ** 2) - typical * count
     noisier = total > (1 + calibration.NOISE_LAW_ERROR) * chi2.isf(calibration.STRUCTURE_CHANCE, large_expected.sum())
     diffuse = total / large_expected.sum() - 1 if noisier else 0.0
 
@@ -95,20 +97,25 @@ def structure_in(sums: Floats, equations: ShotEquations, columns: list[int]) -> 
     )
     following = (following - by_chance) / count if following > (1 + calibration.NOISE_LAW_ERROR) * most else 0.0
     typical = max(typical, following)
-    return Structure(float(typical), float(following), diffuse + np.where(squares > wild, squares - expected, typical))
+    return Structure(
+        typical=float(typical),
+        following_theta=float(following),
+        by_shot=diffuse + np.where(squares > outlier_limit, squares - expected, typical),
+    )
 
 
-def _steps(sums: Floats, equations: ShotEquations, columns: list[int]) -> tuple[Floats, Floats]:
-    """Each zone's own step in θ over its noise (shots, zones), and the sum of squares that noise would give a shot."""
-    cross, gradient = sums[:, :-1], sums[:, -1]
-    taken_up = np.einsum("siz,siz->sz", cross, equations.covariance[:, columns][:, :, columns] @ cross)
+def _zone_steps(sums: Floats, equations: ShotEquations, columns: list[int]) -> tuple[Floats, Floats]:
+    """Return each zone's step in θ over its noise (shots, zones), and each shot's sum of squares under pure noise."""
+    cross = sums[:, :-1]
+    gradient = sums[:, -1]
+    absorbed = np.einsum("siz,siz->sz", cross, equations.covariance[:, columns][:, :, columns] @ cross)
     information = np.maximum(cross[:, THETA], 1e-30)
     steps = gradient / np.sqrt(information) * np.sqrt(len(sums) / (len(sums) - 3))  # the maps took three shots' worth
-    return steps, np.maximum(np.sum((cross[:, THETA] - taken_up) / information, axis=1), 1)
+    return steps, np.maximum(np.sum((cross[:, THETA] - absorbed) / information, axis=1), 1)
 
 
 def sampled_structure(model: ImageModel, sample: ResidualSample) -> float:
-    """`Structure.typical` from a sample, which costs no pass of its own."""
+    """Return `Structure.typical` from a sample of residuals, which costs no pass over the frames."""
     members = _members(zones_of(model))
     slopes = (sample.quadrature * sample.roots).reshape(len(sample.roots), -1)
     gradient = (slopes * (sample.residuals * sample.roots).reshape(slopes.shape)) @ members
@@ -118,15 +125,17 @@ def sampled_structure(model: ImageModel, sample: ResidualSample) -> float:
 
 
 def _members(zones: Array) -> Array:
-    """(pixels, zones), the matrix that sums a flat image by zone."""
+    """Return the matrix (pixels, zones) that sums a flat image by zone."""
     return np.asarray(zones.reshape(-1, 1) == np.arange(max(zones.max() + 1, 2**_HALVINGS)), np.float32)
 
 
 def _patterns_and_levels(steps: Floats) -> tuple[float, Floats]:
-    """Factor analysis of (shots, zones): the variance of patterns that stand out, and each zone's own (≥ 1)."""
-    shots, zones = len(steps) - 3, int(steps.any(axis=0).sum())
-    ratio, covariance = zones / shots, steps.T @ steps / len(steps)
-    edge = (1 + ratio**0.5) ** 2  # Marchenko and Pastur's, for the eigenvalues of pure noise
+    """Return the variance of significant patterns and each zone's own (≥ 1), by factor analysis of (shots, zones)."""
+    shots = len(steps) - 3
+    zones = int(steps.any(axis=0).sum())
+    ratio = zones / shots
+    covariance = steps.T @ steps / len(steps)
+    edge = (1 + ratio**0.5) ** 2  # the Marchenko–Pastur edge of the eigenvalues of pure noise
     edge += calibration.TRACY_WIDOM * (1 + ratio**0.5) * (shots**-0.5 + zones**-0.5) ** (1 / 3) / shots**0.5
     loadings = np.zeros(len(covariance))
     for _ in range(_FACTOR_ROUNDS):
@@ -143,9 +152,10 @@ def _patterns_and_levels(steps: Floats) -> tuple[float, Floats]:
 def _zone_sums(
     model: ImageModel, shots: Floats, kept: Flags, members: Array, columns: list[int], binning: int, raw: Array
 ) -> list[Array]:
+    """Return `zone_sums` for each batch of one block's kept frames."""
     sums = []
-    for some in residuals_of(model, shots, kept, binning, raw):
-        rows = jacobian(some.rendering, columns, some.residuals)
-        rows *= (some.weights * some.rendering.quadrature)[:, None]
+    for batch in residuals_of(model, shots, kept, binning, raw):
+        rows = jacobian(batch.rendering, columns, batch.residuals)
+        rows *= (batch.weights * batch.rendering.quadrature)[:, None]
         sums.append((rows.reshape(-1, len(members)) @ members).reshape(len(rows), len(columns) + 1, -1))
     return sums

@@ -52,7 +52,7 @@ def test_terms_that_the_simulator_lacks_are_found_with_their_size(name, entry, s
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_cameras_afterglow_is_sized_and_held_by_the_bars(order):
+def test_image_lag_is_sized_and_held_by_the_bars(order):
     simulation = strange_run("afterglow", 3, seed=5)
     simulation = replace(simulation, images=simulation.images[::order], theta=simulation.theta[::order])
     result = analyze(simulation.images, method="refined")
