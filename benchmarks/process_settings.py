@@ -49,7 +49,7 @@ def server(path: Path) -> Figures:
     """Return the times of a tab's work in a thread, and the bytes that the process holds after the tab has closed."""
     import_module("pspr_app.pages.dashboard")  # so that the collector meets the objects of the page's libraries
     memory = import_module("pspr_app.server.memory")
-    memory.tune_memory()
+    memory.freeze_libraries()
     images = np.load(path, mmap_mode="r")
 
     def tab() -> Figures:
@@ -69,7 +69,6 @@ def server(path: Path) -> Figures:
 SETTINGS = {
     "blas": (library, "pspr_core._engine.threads._controller"),
     "freeze": (server, "gc.freeze"),
-    "malloc": (server, "pspr_app.server.memory._set_malloc_thresholds"),
 }
 
 

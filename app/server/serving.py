@@ -29,7 +29,7 @@ from tornado.websocket import WebSocketClosedError
 from pspr_core import PSPRError
 
 from .gate import Gate
-from .memory import tune_memory
+from .memory import freeze_libraries
 from .settings import Settings
 from .tab import Tab
 from .tabs import BROWSER_COOKIE, Tabs, text_arguments
@@ -41,7 +41,7 @@ def serve(settings: Settings, make_page: Callable[[Tab], Viewable]) -> None:
     """Show `make_page(tab)` in each browser tab until SIGINT or SIGTERM, then remove all temporary files."""
     settings.check()
     sockets = _listen(settings)
-    tune_memory()
+    freeze_libraries()
     with _temporary_folder() as temporary:
         asyncio.run(_run(settings, temporary, make_page, sockets))
 
