@@ -98,11 +98,13 @@ class CloudMap:
         return np.asarray(np.concatenate([np.empty((0, 2)), *edges]) * self.step + (self.rows[0], self.columns[0]))
 
 
-def find_clouds(amplitude: Floats, phase_std: Floats, valley: float = _VALLEY) -> CloudMap:
+def find_clouds(
+    amplitude: Floats, phase_std: Floats, valley: float = _VALLEY, smoothing: float = _SMOOTHING
+) -> CloudMap:
     """Return the clouds in a map: every peak that a valley, below this share of it, parts from the higher ones.
 
     `phase_std` is each pixel's relative error, which for a fringe's amplitude is that of its phase in rad. Only a
-    sample of the pixels is read.
+    sample of the pixels is read, and it is smoothed over the share `smoothing` of the shorter side.
     """
     rows, columns = (np.arange(size) for size in amplitude.shape)
     for _ in range(2):  # the second look is a close-up, if the clouds fill little of the frame
@@ -110,7 +112,7 @@ def find_clouds(amplitude: Floats, phase_std: Floats, valley: float = _VALLEY) -
         taken = [places[min(step // 2, len(places) - 1) :: step] for places in (rows, columns)]
         height = np.nan_to_num(amplitude[np.ix_(*taken)].astype(float))
         std = np.nan_to_num(phase_std[np.ix_(*taken)].astype(float), nan=1)
-        width = max(_SMOOTHING * min(height.shape), 0.8)
+        width = max(smoothing * min(height.shape), 0.8)
         signal = height * np.sqrt(np.maximum(1 - 2 * std**2, 0))  # less what noise adds to an amplitude
         smooth = ndimage.gaussian_filter(signal, width)
         noise = ndimage.gaussian_filter(height * std, width) / (2 * np.sqrt(np.pi) * width)

@@ -37,7 +37,7 @@ def second_opinion(plane: Plane, ring: Ring) -> Opinion | None:
     """Return a model with θ's whole posterior, or None if the ellipse is beyond doubt or no mix can be fitted."""
     decomposition = plane.decomposition
     shots = int(decomposition.kept.sum())
-    is_clear = ring.is_ring and ring.blur < calibration.LINEAR_BLUR
+    is_clear = ring.is_ring and ring.blur < calibration.CLEAR_BLUR
     if ring.phases or is_clear or ring.envelope is not None or shots < calibration.SHOTS_FOR_MIX:
         return None
     own = find_mix(np.linalg.qr(decomposition.coefficients[decomposition.kept] @ plane.weights.T)[0])

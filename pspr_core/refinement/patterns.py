@@ -14,6 +14,7 @@ from .shifts import moved
 
 _SLOPE_WINDOW = 0.4  # in cloud radii; wider would blur a coma, narrower would let γ's noise pass for slope
 _VALLEY = 0.3  # of the peak; clouds that overlap more change as one
+_SMOOTHING = 1 / 40  # of the shorter side, which closes the thin dark line between two such clouds
 _ANTIPHASE = 0.5  # rad
 _SLOPE_SIGNAL = 4  # B²·shots / variance, which noise alone gives
 _DENSITY_WINDOW = 0.25  # in cloud radii
@@ -88,7 +89,9 @@ def camera_gain_limits(model: ImageModel) -> Floats:
 def ports_of(model: ImageModel, amplitude: Floats) -> tuple[Floats, Array]:
     """Return each port's centre as (row, column), and the index of the port that each pixel is nearest to."""
     places = np.moveaxis(np.indices(amplitude.shape), 0, -1)
-    boxes = find_clouds(amplitude, np.zeros_like(amplitude), _VALLEY).boxes() or [(slice(None), slice(None))]
+    boxes = find_clouds(amplitude, np.zeros_like(amplitude), _VALLEY, _SMOOTHING).boxes() or [
+        (slice(None), slice(None))
+    ]
     centres = np.array([np.average(places[box], (0, 1), amplitude[box] + 1e-30) for box in boxes])
     port = np.argmin([np.sum((places - centre) ** 2, axis=-1) for centre in centres], axis=0)
     # Boxes cut off tails and may overlap, so the centres are taken again over the nearest pixels.
