@@ -42,35 +42,51 @@ class Outcome(NamedTuple):
         return "" if np.allclose(self.shares, other.shares, atol=NOTICEABLE / 2) else "the flags or the mask"
 
 
-def runs(seed: int) -> Iterator[tuple[str, Stack, str | None, bool]]:
-    """Yield each run's name, its stack, its scan's column, and whether it is refined as well."""
-    random = np.random.default_rng([seed, 4])
-    for offset in range(40):
-        yield f"random scene {seed + offset}", random_scene(seed + offset)[0].stack, None, offset < 3
-        yield f"varied run {seed + offset}", *varied_run(seed + offset), offset < 3
+class Run(NamedTuple):
+    label: str
+    stack: Stack
+    scan: str | None = None
+    is_refined_too: bool = False
+
+
+def varied(seed: int, random: np.random.Generator) -> Iterator[Run]:
+    for own in range(seed, seed + 40):
+        yield Run(f"random scene {own}", random_scene(own)[0].stack, is_refined_too=own < seed + 3)
+        yield Run(f"varied run {own}", *varied_run(own), is_refined_too=own < seed + 3)
+
+
+def disturbed(seed: int, random: np.random.Generator) -> Iterator[Run]:
     for name in (*STRANGE, *CAMERA_FAULTS):
-        yield name, strange_run(name, random.uniform(1, 4), seed, shots=150).stack, None, True
+        yield Run(name, strange_run(name, random.uniform(1, 4), seed, shots=150).stack, is_refined_too=True)
     for name, (keywords, _) in MODELLED.items():
-        yield name, _simulated(random, **keywords, images=150).stack, None, True
+        yield Run(name, _simulated(random, **keywords, images=150).stack, is_refined_too=True)
+
+
+def few_phases(seed: int, random: np.random.Generator) -> Iterator[Run]:
     for shots, phases, _ in product((6, 9, 14, 20, 35, 60), (2, 3, 4, 5, 7, 60), range(2)):
-        noise: dict[str, Any] = {"atoms": 10 ** random.uniform(3, 6), "number_noise": 10 ** random.uniform(-3, -0.8)}
-        span = (
-            random.uniform(0.5, 1) * 2 * np.pi * shots / min(phases, shots)
-            if phases > 4
-            else 2 * np.pi * shots / phases
-        )
-        scene: dict[str, Any] = {"images": shots, "span": span, "contrast": 0.6, "shape": (16, 32)} | noise
-        yield (
-            f"{phases} phases in {shots} shots",
-            pspr_core.simulate(**scene, seed=int(random.integers(2**31))).stack,
-            None,
-            False,
-        )
+        periods = shots / min(phases, shots) * (random.uniform(0.3, 1) if phases > shots else 1)
+        noise = {"atoms": 10 ** random.uniform(3, 6), "number_noise": 10 ** random.uniform(-3, -0.8)}
+        run = _simulated(random, images=shots, random_phases=False, span=2 * np.pi * periods, shape=(16, 32), **noise)
+        yield Run(f"{phases} phases in {shots} shots", run.stack)
+
+
+def moving(seed: int, random: np.random.Generator) -> Iterator[Run]:
+    for contrast, _ in product((0, 0.05, 0.3), range(8)):
+        movement = 10 ** random.uniform(-1, 0.7), random.choice([0, 0.3, 2])
+        scene = {"images": int(random.choice([15, 40, 150])), "number_noise": random.choice([0, 0.05])}
+        run = _simulated(random, contrast=contrast, movement=movement, span=random.uniform(2, 7), **scene)
+        yield Run(f"a moving cloud at a contrast of {contrast}", run.stack)
+
+
+def uneven(seed: int, random: np.random.Generator) -> Iterator[Run]:
     for _ in range(12):
-        yield "two settings", _two_settings(random), None, False
-        atoms = 10 ** random.uniform(3, 7)
-        yield "close ports", _simulated(random, images=60, ports="overlapping", atoms=atoms).stack, None, False
-        yield "an uneven run", _uneven_run(random), "scan", False
+        yield Run("two settings", _two_settings(random))
+        atoms = 10 ** random.uniform(3, 9)
+        yield Run("close ports", _simulated(random, images=60, ports="overlapping", atoms=atoms).stack)
+        yield Run("an uneven run", _uneven_run(random), "scan")
+
+
+KINDS = {kind.__name__: kind for kind in (varied, disturbed, few_phases, moving, uneven)}
 
 
 def _simulated(random: np.random.Generator, **changes: Any) -> pspr_core.Simulation:
@@ -146,12 +162,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--factors", type=float, nargs="+", default=[0.7, 1.3])
     parser.add_argument("--methods", nargs="+", default=Choices.METHODS)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     arguments = parser.parse_args()
     idle = list(arguments.names)
     tried = 0
-    for method, turn in product(arguments.methods, range(arguments.rounds)):
-        for label, stack, scan, is_refined in runs(arguments.first_seed + 100 * turn):
-            if method == "refined" and not is_refined:
+    for method, turn, kind in product(arguments.methods, range(arguments.rounds), arguments.kinds):
+        seed = arguments.first_seed + 100 * turn
+        for label, stack, scan, is_refined_too in KINDS[kind](seed, np.random.default_rng([seed, 4])):
+            if method == "refined" and not is_refined_too:
                 continue
             tried += 1
             measure = partial(outcome, stack, pspr_core.decompose(stack), Choices(method=method, scan=scan))

@@ -82,7 +82,7 @@ class _Attempts:
         if not self.fits:
             return _declined(self.paper, self.failures[0] if self.failures else "no start shows a fringe")
         least = min(refined.refinement.residual for refined, _ in self.fits)
-        close = [fit for fit in self.fits if fit[0].refinement.residual < calibration.SAME_RESIDUAL * least]
+        close = [fit for fit in self.fits if fit[0].refinement.residual < (1 + calibration.SAME_RESIDUAL) * least]
         return max(close, key=lambda fit: fit[0].evidence)[1]
 
 

@@ -83,7 +83,7 @@ def refine_fit(
         with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
             solution = Solver(coarse, model, shots, kept, scan, motion, progress).solve()
         # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
-        if solution.residual_ratio > calibration.WORSE_RESIDUAL + calibration.WORSE_RESIDUAL_SHOTS / kept.sum():
+        if solution.residual_ratio > 1 + calibration.WORSE_RESIDUAL + calibration.WORSE_RESIDUAL_SHOTS / kept.sum():
             raise NotRefined("it fits the images worse")
         return _finish(passes, coarse, solution, decomposition, start.fit, scan, coarsening, progress)
     except np.linalg.LinAlgError as error:
