@@ -18,7 +18,6 @@ OPEN_ARC = 0.75  # a parabola, which a moving cloud draws, covers less of its el
 LOPSIDED_KURTOSIS = 2.4  # of the distance from the middle; an ellipse has 1, and normal noise 2 (runs)
 SHOTS_FOR_STRAYS = 20  # from so many shots on, points far off the ellipse do not steer its fit (policy)
 STRAY_DISTANCE = 4  # far off is this many times the distance that nine points in ten stay within (policy)
-LEAST_STRAY_DISTANCE = 0.05  # and at least this share of the radius (policy)
 SHORT_ARC_PENALTY = 2  # on a pair's score, which is its blur, for each period that it lacks of SHORT_ARC (runs)
 MOVEMENT_PENALTY = 0.3  # on the score of a pair that resembles movement (runs)
 WEAKNESS_PENALTY = 0.01  # on the score, for each decade by which a component's variance is below pc1's (runs)
@@ -35,14 +34,9 @@ ENVELOPE_SHARE = 0.5  # of the radii's variance, which a fading contrast must ex
 # --- Shots that repeat fewer than five phases. Widths are shares of the gap between the nearest clusters ---
 
 WIDEST_CLUSTER = 0.2  # a wider cluster is no repeated phase (runs)
-SMALLEST_CLUSTER = 0.03  # share of the shots that each cluster must have (runs)
 SHOTS_FOR_ANY_CLUSTERS = 40  # so many distinct phases do not fall into clusters by chance (runs)
-SHOTS_FOR_CLUSTER_SHAPE = 16  # from so many on, tight clusters count, and a cluster's shape can be told (runs)
-TIGHT_CLUSTER = 0.1  # the width of a tight cluster (runs)
 NOISE_CLUSTER = 0.05  # the width up to which a cluster of very few shots counts, if pixel noise explains it (runs)
-TECHNICAL_CLUSTER = 0.125  # the width up to which it counts if its points lie off the ellipse (runs)
-CLUSTER_OFF_ELLIPSE = 1 / 30  # they lie off it if their distance is this share of the cluster's width (runs)
-CLUSTER_ALONG_ELLIPSE = 0.1  # with less distance than this share, a cluster is an arc of several phases (runs)
+TECHNICAL_CLUSTER = 0.125  # the width up to which it counts if it has two shots on average (runs)
 STROKE_GAP = 0.4  # two phases draw two strokes; their gap, as a share of the component's range (runs)
 WIDEST_STROKE = 0.15  # a stroke's width, in units of the component's spread (runs)
 STROKE_MARGIN = 1.5  # the strokes may miss the points by this many times as much as the ellipse does (runs)
@@ -69,7 +63,6 @@ SCAN_RAYLEIGH = 12  # shots × agreement², which unrelated phases pass once in 
 SMEAR_SIGMAS = 6  # standard deviations by which a readout smear must stand out (chance)
 SMEAR_LEVEL = 0.2  # of the brightest band of rows; more is a frame that the fringe fills (runs)
 SMEAR_TAIL = 0.3  # share of the outermost band that a cloud's tail may explain; a Lorentzian's is over half (runs)
-SMEAR_PHASE = 0.3  # rad, between that band's fringe and the column's sum (runs)
 
 # --- The verdict of the paper's method ---
 

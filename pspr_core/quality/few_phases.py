@@ -22,12 +22,10 @@ _NOISELESS = 1e-6
 
 def few_phases(points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None) -> int:
     """Return the number of distinct phases among a pair's points (shots, 2) if it is four or less, else 0."""
-    return _count_clusters(points, decomposition, pair, ellipse) or _two_phases(points, ellipse)
+    return _count_clusters(points, decomposition, pair) or _two_phases(points, ellipse)
 
 
-def _count_clusters(
-    points: Floats, decomposition: Decomposition, pair: tuple[int, int], ellipse: Ellipse | None
-) -> int:
+def _count_clusters(points: Floats, decomposition: Decomposition, pair: tuple[int, int]) -> int:
     """Return the number of tight clusters that the points form if it is four or less, else 0."""
     spread = points.std(axis=0)
     if spread.min() == 0:
@@ -47,33 +45,15 @@ def _count_clusters(
             centres, nearest = kmeans2(scaled, centres, iter=3, minit="matrix")
         width = np.sqrt(np.sum((scaled - centres[nearest]) ** 2) / (shots - count))
         gap = pdist(centres).min()
-        if (
-            not width < widest * gap
-            or np.bincount(nearest, minlength=count).min() < calibration.SMALLEST_CLUSTER * shots
-        ):
+        if not width < widest * gap:
             continue
-        if (
-            count > 2
-            and shots >= calibration.SHOTS_FOR_CLUSTER_SHAPE
-            and width > _NOISELESS
-            and _distance(points, ellipse) < calibration.CLUSTER_ALONG_ELLIPSE * width
-        ):
-            continue
-        # A handful of distinct phases can lie close by chance; repeats differ by no more than the noise.
+        # A handful of distinct phases can lie close by chance. Repeats differ by no more than the pixel noise, or
+        # under technical noise by a little more.
         noise = _coefficient_noise(decomposition)[[pair[0] - 1, pair[1] - 1]]
         noise_width = np.sqrt(np.sum(noise / spread**2))
         repeats = width < calibration.NOISE_CLUSTER * gap and width < _NOISELESS + 4 * noise_width
-        # Under technical noise they differ by more, and then lie off the ellipse too.
-        repeats |= (
-            shots >= 2 * count
-            and width < calibration.TECHNICAL_CLUSTER * gap
-            and _distance(points, ellipse) > calibration.CLUSTER_OFF_ELLIPSE * width
-        )
-        if (
-            repeats
-            or shots >= calibration.SHOTS_FOR_ANY_CLUSTERS
-            or (shots >= calibration.SHOTS_FOR_CLUSTER_SHAPE and width < calibration.TIGHT_CLUSTER * gap)
-        ):
+        repeats |= shots >= 2 * count and width < calibration.TECHNICAL_CLUSTER * gap
+        if repeats or shots >= calibration.SHOTS_FOR_ANY_CLUSTERS:
             clusters = count
             widest = width / gap / 3 if width > _NOISELESS else 0  # one cluster more must be clearly tighter
     return clusters

@@ -222,9 +222,7 @@ def _fit_without_outliers(points: Floats) -> tuple[Ellipse | None, Flags]:
     ellipse = fit_ellipse(_select_shots(points, near))
     if ellipse is not None:
         distance = np.abs(np.abs(corrected_coefficients(points, ellipse)) - 1)
-        used = distance <= max(
-            calibration.STRAY_DISTANCE * np.quantile(distance, 0.9), calibration.LEAST_STRAY_DISTANCE
-        )
+        used = distance <= calibration.STRAY_DISTANCE * np.quantile(distance, 0.9)
         if (used != near).any():
             ellipse = fit_ellipse(_select_shots(points, used))
     return ellipse, used

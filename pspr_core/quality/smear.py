@@ -52,7 +52,7 @@ def _smear_share(fringe: Array) -> float:
         first, second = np.abs(np.diff(shares[end]))
         decay = min(first / (second + 1e-300), _SLOWEST_DECAY)
         tail = first * decay / (1 - decay)  # the remainder of a geometric decay (Aitken's extrapolation)
-        is_level = tail < calibration.SMEAR_TAIL * outer.real and abs(np.angle(outer)) < calibration.SMEAR_PHASE
+        is_level = tail < calibration.SMEAR_TAIL * outer.real
         if (
             is_level
             and calibration.SMEAR_SIGMAS * noise[end[0]] < outer.real < calibration.SMEAR_LEVEL * np.abs(shares).max()
