@@ -103,6 +103,7 @@ def test_importing_the_core_loads_next_to_nothing():
     assert "scipy" not in loaded
 
 
+@pytest.mark.slow
 def test_the_papers_method_loads_no_reader_refinement_or_ui_library(tmp_path):
     images = pspr_core.simulate(images=200, contrast=0.7, random_phases=True).images
     fading = images.mean(axis=0) + (images - images.mean(axis=0)) * np.linspace(1, 0.05, 200)[:, None, None]

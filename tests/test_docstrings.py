@@ -38,6 +38,7 @@ def test_public_functions_are_documented(name):
     assert [parameter for parameter in inspect.signature(function).parameters if parameter not in text] == []
 
 
+@pytest.mark.slow
 def test_library_page_runs_and_names_everything_public(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, scope = (DOCS / "library.md").read_text(encoding="utf-8"), {}

@@ -93,6 +93,7 @@ def test_interruption_is_quiet_and_leaves_no_file(pspr, monkeypatch, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["saved.h5", "stack.npy"]
 
 
+@pytest.mark.slow
 def test_an_ascii_console_and_control_characters(pspr):
     words = [sys.executable, "-m", "pspr_app", "run", "stack.npy", "--out", "é\x1b[2J\n.h5"]
     done = subprocess.run(words, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})

@@ -35,6 +35,7 @@ def test_terms_and_bias_reach_the_terminal_and_the_files(pspr):
     assert "of a higher order" in pspr.succeeds("wavefront", "saved.h5", "--zernike-order", 1)
 
 
+@pytest.mark.slow
 def test_a_mixed_run_offers_its_split_and_the_series_is_written(pspr):
     runs = [
         simulate(lambda x, y, tilt=tilt: x * x + tilt * y, images=40, shape=(16, 32), random_phases=True, seed=seed)

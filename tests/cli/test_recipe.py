@@ -37,6 +37,7 @@ def test_only_the_pair_is_spelled_by_default(saved):
     assert shlex.split(command_line(result, ["result.h5"]))[-1] != "result.h5"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", [None, [f"{ODD}.npz"], [f"sub/../{ODD}.npz"]])
 @pytest.mark.posix
 def test_every_choice_and_odd_names(pspr, truth, inputs):

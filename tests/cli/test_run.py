@@ -101,6 +101,7 @@ def test_wildcards_that_the_shell_left_are_expanded(pspr, truth):
     assert "*.tif does not exist" in pspr.refuses("run", "*.tif", "--preview")
 
 
+@pytest.mark.slow
 def test_a_simulated_gradiometer_gives_its_budget_and_its_measurements(pspr):
     pspr.succeeds(
         "simulate", "--example", "gradiometer", "--images", 150, "--disturbances", "width=0", "--out", "g.npz"
@@ -128,6 +129,7 @@ def test_simulated_triples_are_cleaned_and_new_shots_alike(pspr):
     assert load_result("raw.h5").choices.atom_boxes == ((4, 44, 20, 76),)
 
 
+@pytest.mark.slow
 def test_frames_that_will_not_fit_are_refused_unread(pspr, monkeypatch):
     np.lib.format.open_memmap("huge.npy", "w+", np.uint8, (6, 4096, 4096)).flush()
     monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "1")

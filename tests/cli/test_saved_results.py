@@ -12,6 +12,7 @@ from csv_columns import numbers, read_columns
 from pspr_core import angle_difference, compare, load_result, simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "start"), [("r.html", b"<!doctype html"), ("r.PNG", b"\x89png"), ("r.pdf", b"%pdf")])
 def test_report(pspr, name, start):
     assert "Verdict: good" in pspr.succeeds("report", "saved.h5", "--out", name, "--title", "$a_$ <b>")
@@ -80,6 +81,7 @@ def test_apply_reads_as_the_run_did_and_gives_its_columns(pspr, truth, method):
     assert np.abs(angle_difference(numbers(other["theta"])[::-1], numbers(old["theta"]))).max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.posix
 def test_watch_keeps_the_table_current(pspr, truth, stop):

@@ -73,6 +73,7 @@ def test_a_dask_array(images):
     assert_same(analyze(lazy), analyze(images))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("victim", "words"), [("workers", "All workers"), ("scheduler", "no longer answers")])
 def test_a_cluster_that_dies_gives_a_sentence(pspr, monkeypatch, victim, words):
     monkeypatch.setattr("pspr_core._engine.cluster._PATIENCE_SECONDS", 1.0)

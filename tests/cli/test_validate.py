@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from pspr_app.cli.validate import scaling_laws
 
@@ -15,6 +16,7 @@ def test_the_largest_deviation_is_estimated_without_bias():
     assert 0.8 < values.std() / stds.mean() < 1.2
 
 
+@pytest.mark.slow
 def test_validate_passes_plots_and_can_fail(pspr, monkeypatch):
     monkeypatch.setattr(scaling_laws, "QUICK", scaling_laws.Runs(default=3, refined=1, scan=1))
     for name, value in {"atoms": 1e4, "images": 100, "contrast": 0.5}.items():

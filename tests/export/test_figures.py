@@ -44,6 +44,7 @@ def rasterised(path, request):
     return picture
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".png", pytest.param(".svg", marks=pytest.mark.browser), ".pdf"])
 @pytest.mark.parametrize(("plot", "drawn"), [("summary", phase_map), ("contrast", contrast_map)])
 def test_a_bright_corner_stays_in_place(plot, drawn, suffix, tmp_path, request):
@@ -52,6 +53,7 @@ def test_a_bright_corner_stays_in_place(plot, drawn, suffix, tmp_path, request):
     assert_corner_in_place(rasterised(path, request), drawn(cornered()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(12, 60), (24, 24), (48, 20)])
 def test_the_summary_is_a_slide_for_any_shape_of_image(shape, tmp_path):
     write_figure(cornered(shape), tmp_path / "slide.png", title="A long title " * 40)
@@ -104,6 +106,7 @@ def test_a_plot_is_saved_with_its_colours_limits_and_zoom(tmp_path):
     assert {"20", "42"} & set(words_in(tmp_path / "zoomed.svg").split()) == {"42"}
 
 
+@pytest.mark.slow
 def test_the_slide_has_the_kept_zooms_and_the_tightened_ring(tmp_path):
     shown = Presentation(buried(), Display())
     zooms = {shown.theta().zoom_name: (141.5, 146.5, -1, 1), shown.phase().zoom_name: (50, 60, 20, 15)}
@@ -113,6 +116,7 @@ def test_the_slide_has_the_kept_zooms_and_the_tightened_ring(tmp_path):
     assert f"Ring {ring_widths(shown.tightened)}" in words
 
 
+@pytest.mark.slow
 def test_no_key_covers_the_data_of_a_comparison(tmp_path, monkeypatch):
     figures = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *args, **keywords: figures.append(figure))

@@ -45,6 +45,7 @@ def test_camera_formats():
     assert (frames.shape, frames.dtype) == ((5, 128, 128), np.uint16)
 
 
+@pytest.mark.slow
 def test_three_exposures_are_no_colours():
     with pytest.raises(pspr_core.AmbiguousInput, match="colours or exposures"):
         load(MEASURED / "stripes")

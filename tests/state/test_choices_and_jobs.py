@@ -36,6 +36,7 @@ def test_a_choice_recomputes_only_what_lies_after_it(driver):
     assert state.result.gamma.shape == (16, 32)
 
 
+@pytest.mark.slow
 def test_quick_choices_all_count(driver):
     state = driver.state
     state.choose(binning=2)
@@ -104,6 +105,7 @@ def test_four_phases_show_their_scatter_and_no_result(tmp_path):
     assert "4 distinct phases" in state.analysis.problem
 
 
+@pytest.mark.slow
 def test_every_choice_survives_saving_and_a_link_changes_nothing(driver, tmp_path):
     state = driver.state
     state.choose(pair=(4, 2), region=(1, 31, 0, 64), binning=2, exclude=(3,), flip=True, mask_threshold=0.1)

@@ -19,6 +19,7 @@ def driver(tmp_path):
     return driver
 
 
+@pytest.mark.slow
 def test_a_forgotten_tab_gets_its_refinement_choices_notes_and_images_back(driver, tmp_path):
     state = driver.state
     state.choose(method="refined", exclude=(3,))
@@ -53,6 +54,7 @@ def test_another_browser_gets_nothing_even_with_the_key_or_the_id(driver, tmp_pa
     assert Driver(tmp_path, {"saved": entry.id}, browser="theirs").settle().analysis is None
 
 
+@pytest.mark.slow
 def test_examples_do_not_push_out_work_and_a_duplicate_does_not_overwrite_it(driver, tmp_path):
     driver.state.change_display(notes="original")
     duplicate = Driver(tmp_path, predecessor=driver.tab)
@@ -66,6 +68,7 @@ def test_examples_do_not_push_out_work_and_a_duplicate_does_not_overwrite_it(dri
     assert sorted(notes) == [""] * recent_folder.MOST_UNTOUCHED + ["copy", "original"]
 
 
+@pytest.mark.slow
 def test_the_oldest_goes_when_all_browsers_together_hold_too_much(driver, tmp_path, monkeypatch):
     driver.on_disk()
     monkeypatch.setattr(recent_folder, "MOST_BYTES", 1)

@@ -23,6 +23,7 @@ def save_as_version_2(workspace, result, display):
     return saved.id
 
 
+@pytest.mark.slow
 def test_every_plot_shows_the_colours_and_zoom_that_it_had_in_version_2(tmp_path, monkeypatch):
     """The release at 04991eb saved `display` after each plot of the tour got values of its own, and showed `shown`."""
     released = json.loads(Path(__file__).with_name("looks-version-2.json").read_bytes())

@@ -155,6 +155,7 @@ def die_at_rename(workspace, identifier, count):
     save(workspace, "Never", [9.0], identifier)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2], ids=["before the result moves", "before the entry moves"])
 @pytest.mark.posix
 def test_killing_a_save_leaves_the_earlier_version(workspace, count):
@@ -178,6 +179,7 @@ def fill_the_disk(workspace, identifier):
                 save(workspace, "Never", replace_id=replace_id, **too_large)
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_a_full_disk_gives_a_sentence_and_loses_nothing(workspace):
     earlier = save(workspace)

@@ -55,6 +55,7 @@ def test_failed_shots_are_left_out_by_name(share, method):
     assert np.array_equal(np.isnan(apply(result, simulation.images + 500).theta), failed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_spikes_cost_only_their_pixels(method):
     simulation = simulate(**LAB, read_noise=1, disturbances={"spikes": 0.3})
@@ -82,6 +83,7 @@ def test_a_spike_in_a_new_shot_is_found_after_a_run_without_any():
     assert apply(result, shot).theta[0] == pytest.approx(result.theta[7], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("binning", [1, 2])
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_a_time_stamp_and_a_flickering_pixel_are_masked_and_named(method, binning):
@@ -144,6 +146,7 @@ def absorption():
     return simulate(**{**EXAMPLES["raw-absorption"], "images": 200})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_a_raw_absorption_run_is_as_good_as_a_tidy_one(absorption, method, tmp_path):
     tidy = simulate(**{**EXAMPLES["raw-absorption"], "images": 200, "disturbances": None})
@@ -221,6 +224,7 @@ def test_the_atoms_can_be_marked_by_hand(absorption):
         analyze(absorption.stack, atom_boxes=[(0, 48, 0, 96)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_saturation_gives_the_true_contrast(method):
     simulation = simulate(**LAB, optical_density=2, disturbances={"saturation": 1})
@@ -292,6 +296,7 @@ def test_measured_probe_fringes_are_removed(shared_data):
     assert (round(before, 3), round(after, 3)) == (0.110, 0.083)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "centre", "depth"), [("tiff", (400, 140), 1.8), ("fits", (330, 390), 0.15)])
 def test_the_whole_measured_frame_does_as_well_as_a_region(shared_data, folder, centre, depth):
     stack, theta, box = with_fringe(measured_triples(shared_data / "measured" / f"absorption-{folder}"), centre, depth)

@@ -38,6 +38,7 @@ def distance(theta, reference):
     return rms(angle_difference(align(theta, reference).theta(theta), reference))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [250, 400], ids=["Gram matrix", "Lanczos"])
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_single_precision_in_bands_gives_the_exact_answer(buried, streamed, frames, method, tmp_path):
@@ -72,6 +73,7 @@ def test_iteration_goes_on_for_a_faint_fringe_that_the_thumbnails_cannot_see(str
     assert distance(result.theta, exact.theta) < 0.05 * distance(exact.theta, theta)
 
 
+@pytest.mark.slow
 def test_small_clouds_on_a_large_frame_are_refined_in_a_window():
     simulation = simulate(images=60, contrast=0.6, number_noise=0.05, random_phases=True, atoms=1e6)
     around = [(0, 0), (100, 124), (150, 42)]
@@ -91,6 +93,7 @@ def large_frames(shots, side):
     return (mean + np.sqrt(mean) * np.random.default_rng(0).standard_normal(mean.shape, np.float32)).astype(np.uint16)
 
 
+@pytest.mark.slow
 def test_the_memory_estimate_holds_and_chance_makes_no_hot_pixels(monkeypatch, tmp_path):
     monkeypatch.setattr(memory, "_BLOCK_BYTES", 0)
     images = large_frames(10, 1400)
@@ -116,6 +119,7 @@ def test_what_will_not_fit_is_refused_before_a_pixel_is_read(monkeypatch):
         decompose(images, region=(0, 64, 0, 64))
 
 
+@pytest.mark.slow
 def test_a_refinement_that_will_not_fit_is_refused(buried, buried_results, monkeypatch):
     monkeypatch.setenv("PSPR_MAX_MEMORY_GB", "0.01")
     with pytest.raises(PSPRError, match="GB of memory"):
@@ -156,6 +160,7 @@ def test_a_disk_that_fills_up_in_the_middle_of_a_result_says_so():
         container.write(FullDisk(), {}, {}, container.Group(mean=np.ones((100, 100)), more=np.ones((100, 100))))
 
 
+@pytest.mark.slow
 def test_a_refined_shot_is_the_same_drawn_whole_in_bands_or_at_one_pixel(monkeypatch):
     run = simulate(images=60, shape=(256, 128), ports="stacked", movement=(1, 2), contrast=0.6, atoms=1e6)
     result = analyze(run.images, method="refined")

@@ -91,6 +91,7 @@ def test_large_noise_free_float64_keeps_its_precision(monkeypatch):
     assert np.abs(simulation.errors(result.theta, result.gamma)[0]).max() < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_order_of_pair_and_frames_changes_nothing(buried, buried_results, method):
     order = np.random.default_rng(2).permutation(len(buried.images))
@@ -102,6 +103,7 @@ def test_order_of_pair_and_frames_changes_nothing(buried, buried_results, method
     assert other.theta_std == pytest.approx(first.theta_std[order], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 @pytest.mark.parametrize(("factor", "offset"), [(1e-12, 0), (1e12, 0), (1, 60_000)])
 def test_unit_and_offset_change_nothing(buried, buried_results, method, factor, offset):

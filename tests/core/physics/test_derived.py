@@ -31,6 +31,7 @@ def test_each_term_comes_back_in_physical_units(binning):
     assert abs(angle_difference(fits[0].terms["piston"], fits[1].terms["piston"])) == pytest.approx(np.pi, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "noise"), [("paper", {"random_phases": True}), ("refined", LAB)])
 def test_known_curvature_is_within_its_uncertainty(method, noise):
     pulls = []
@@ -69,6 +70,7 @@ def test_ports_are_found_and_the_box_contrast_shows_the_phases_cost():
     assert [port.box[0] < 16 for port in port_populations(analyze(images.transpose(0, 2, 1)))] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "noise"), [("paper", {"random_phases": True}), ("refined", LAB)])
 def test_comparison_returns_the_added_aberration(method, noise):
     one = simulate(aberration, images=400, seed=1, **noise)
@@ -95,6 +97,7 @@ def test_comparison_says_why_there_is_no_map(buried, buried_results):
         assert reason in found.remark
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_apply_returns_the_calibration_frames_phases(buried, method):
     result = analyze(buried.images, method=method, flip=True, region=(1, 32, 0, 63))
@@ -108,6 +111,7 @@ def test_apply_returns_the_calibration_frames_phases(buried, method):
         pspr_core.apply(result, buried.images[:, 1:])
 
 
+@pytest.mark.slow
 def test_apply_flags_changed_shots_and_spares_healthy_ones():
     shares = flagged_shares("paper")
     assert shares.pop("healthy") < 0.02

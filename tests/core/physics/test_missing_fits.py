@@ -27,6 +27,8 @@ from pspr_core import (
 )
 from pspr_core.quality import finding
 
+pytestmark = pytest.mark.slow
+
 BOXES = [(14, 17, 14, 17), (0, 32, 32, 64)]  # the first has 9 pixels
 APERTURES = [(15.5, 15.5, 1), (15.5, 47.5, 9)]
 FAILURE = finding("port_without_fit", port=1)

@@ -26,6 +26,7 @@ def mixed():
     return interleaved([tilted(2), tilted(2.6), tilted(3.2)], seed=1, shots=60)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tilts", "method"), [((-3, 0.5, 4), "refined"), ((3, -3, 2), "paper")])
 def test_settings_share_one_sign_where_the_tilt_changes_its_own(tilts, method):
     stack, runs = interleaved(list(map(tilted, tilts)), seed=2, shots=80)
@@ -57,6 +58,7 @@ def test_where_maps_cannot_tell_the_sign_a_scan_or_a_steady_theta_does():
     assert "Name a scan" in analyze_series([run.images for run in runs]).remarks[0]
 
 
+@pytest.mark.slow
 def test_blocks_runs_and_results(mixed):
     blocks = analyze_series(mixed, every=80, exclude=[3, 100])
     assert (blocks.name, blocks.values.tolist()) == ("shot", [39.5, 129.5])

@@ -106,6 +106,7 @@ def test_a_poor_fit_says_so_and_its_bars_follow(pupil):
     assert "extrapolate" in fit_zernike(pupil, apertures=[(52, 80, 70)])[0].doubts[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_the_measured_mirror(shared_data, method):
     result = analyze(pspr_core.load(shared_data / "measured" / "mirror-12"), method=method)
@@ -153,6 +154,7 @@ def wrong_coverage(runs, bar_scale=1.0):
     return failed
 
 
+@pytest.mark.slow
 def test_bars_of_terms_and_bias_match_their_errors():
     runs = [coverage_pulls(seed) for seed in range(40)]
     assert not wrong_coverage(runs)

@@ -40,6 +40,7 @@ def test_five_distinct_phases_are_enough(repeats, noise):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 def test_flat_phase_is_named(noise):
     result = analyze(simulate(images=200, strength=0, random_phases=True, shot_noise=noise).images, method="refined")
@@ -80,6 +81,7 @@ def test_bad_shots_are_flagged_and_leaving_them_out_mends_the_result():
     assert rms_errors(simulation, mended)[0] < 0.01
 
 
+@pytest.mark.slow
 def test_random_scenes():
     tally = judge_scenes(range(80))
     assert tally["scenes with a best pair"] > 40
@@ -88,6 +90,7 @@ def test_random_scenes():
     assert tally["paper: good but wrong"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pair", "paper", "prototype_gamma"),
     [
@@ -112,6 +115,7 @@ def test_reference_stacks_without_a_ring(reference_stack, name):
     assert analyze(reference_stack(name).images).verdict == "no fringe"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_measured_mirror(shared_data, method):
     result = analyze(load(shared_data / "measured" / "mirror-12"), method=method)

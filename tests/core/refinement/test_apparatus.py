@@ -21,6 +21,7 @@ def true_sizes(simulation, expected):
     return {"atom number": np.diff(scale).std() / 2**0.5, **expected}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELLED)
 def test_the_budget_names_each_disturbance_with_its_size_and_nothing_else(name):
     keywords, expected = MODELLED[name]
@@ -31,6 +32,7 @@ def test_the_budget_names_each_disturbance_with_its_size_and_nothing_else(name):
     assert max(errors_and_pulls(simulation, result)[1:]) < HONEST["refined"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size"),
     [("astigmatism", 1), ("speckle", 3), ("uneven contrast", 1), ("velocity selection", 1), ("third harmonic", 1)],
@@ -42,6 +44,7 @@ def test_what_no_term_describes_widens_the_bars_or_is_doubted(name, size):
     assert result.verdict != "good" or result.typical_theta_std > 0.02  # the noise alone gives 9 mrad
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "entry", "size"),
     [("defocus", "phase curvature", 0.02 / 4.5**2), ("ports' separation", "ports' separation along x", 2 * 0.03 * 4.5)],
@@ -60,12 +63,14 @@ def test_image_lag_is_sized_and_held_by_the_bars(order):
     assert 0.7 < errors_and_pulls(simulation, result)[1] < 1.3
 
 
+@pytest.mark.slow
 def test_a_readout_smear_is_doubted_and_sized_by_both_methods():
     for result in both_methods(strange_run("readout smear", 3, seed=5)):
         assert result.verdict == "doubtful"
         assert "smeared along the columns, by 0.2" in " ".join(result.verdict.reasons)
 
 
+@pytest.mark.slow
 def test_strong_breathing_with_pulse_errors_stays_good():
     simulation = ordinary(disturbances={"width": 0.07, "transfer": 0.02}, seed=5)
     result = analyze(simulation.images, method="refined")
@@ -74,6 +79,7 @@ def test_strong_breathing_with_pulse_errors_stays_good():
     assert max(errors_and_pulls(simulation, result)[1:]) < HONEST["refined"]
 
 
+@pytest.mark.slow
 def test_the_empty_part_of_a_wide_frame_feigns_no_term():
     simulation = ordinary(images=120)
     frames = np.random.default_rng(0).normal(0, 3, (120, 48, 160))
@@ -84,6 +90,7 @@ def test_the_empty_part_of_a_wide_frame_feigns_no_term():
     assert 0.7 < rms(errors / result.theta_std) < 1.3
 
 
+@pytest.mark.slow
 def test_the_leading_residual_pattern_shows_the_cause():
     result = analyze(strange_run("ghost image", 1, seed=0).images, method="refined")
     (pattern, strength), *_ = result.residual_patterns
@@ -96,6 +103,7 @@ def test_the_leading_residual_pattern_shows_the_cause():
     assert "residual patterns" in " ".join(result.verdict.reasons)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_quiet_runs_stay_good(seed):
     assert [(result.verdict, result.method) for result in both_methods(quiet_run(seed))] == [
@@ -108,6 +116,7 @@ def _coma(x, y):
     return 1.5 * y + 0.6 * x + 1.5 * x * x + 1.2 * y * y + y * (x * x + y * y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cause", "keywords"),
     [("cloud", {"disturbances": {"cloud_x": 0.5, "cloud_y": 0.5}}), ("camera", {"movement": (0.5, 0.5)})],
@@ -121,6 +130,7 @@ def test_an_uneven_wavefront_tells_the_cloud_from_the_camera(cause, keywords):
     assert {f"x position ({cause})", f"y position ({cause})"} < {entry.name for entry in result.budget}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cause", "keywords"), [("cloud", {"disturbances": {"cloud_y": 0.3}}), ("camera", {"movement": (0, 0.3)})]
 )
@@ -142,6 +152,7 @@ def gradiometer():
     return simulation, analyze(simulation.images[:250], method="refined")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["differential_phase", "gradient_x"])
 def test_measurements_come_with_honest_bars(gradiometer, name):
     simulation, result = gradiometer
@@ -189,6 +200,7 @@ def test_the_papers_bars_hold_a_second_harmonic():
     assert 0.6 < errors_and_pulls(simulation, result)[1] < 1.6
 
 
+@pytest.mark.slow
 def test_a_verdict_leads_with_the_typical_errors(buried_results):
     for result in buried_results.values():
         figures = [float(word) for word in result.verdict.reasons[0].split() if word[0].isdigit()][:2]

@@ -60,6 +60,7 @@ def test_a_mix_finds_the_ring_that_no_pair_shows(spread):
     assert np.median(np.abs(mixed.points - mixed.ellipse.at(mixed.theta)) / mixed.points.std(axis=0)) < 0.2
 
 
+@pytest.mark.slow
 def test_the_refinement_needs_no_pair(spread):
     result = analyze(spread.images, method="refined")
     assert (result.verdict, result.method) == ("good", "refined")
@@ -99,6 +100,7 @@ def test_a_mix_that_is_none_is_refused(buried_results, mix, words):
         reconstruct(buried_results["paper"].decomposition, mix=mix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_few_shots_of_single_atoms_whose_number_varies(seed):
     random, (y, x) = np.random.default_rng(seed), np.mgrid[:96, :96] - 48
@@ -115,6 +117,7 @@ def test_few_shots_of_single_atoms_whose_number_varies(seed):
     assert rms(theta_errors(truth, result)) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_measured_stripes(shared_data, method):
     stack = load(shared_data / "measured" / "stripes", roles=["ignore", "atoms", "dark"])
@@ -126,6 +129,7 @@ def test_measured_stripes(shared_data, method):
     assert method == "paper" or rms(errors) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0, 0.02])
 def test_a_short_scan_of_a_nearly_flat_phase_has_honest_bars(strength):
     errors, pulls = [], []
@@ -164,6 +168,7 @@ def test_the_scan_does_not_pull_theta(strength):
     assert abs(size - 1) < 2.5 * std
 
 
+@pytest.mark.slow
 def test_naming_a_scan_makes_the_refinement_anew():
     scan = np.linspace(0, 4 * np.pi, 40)
     stack = logged(with_phases(scan, 0.5, seed=0).images, phase=scan)
@@ -188,6 +193,7 @@ def test_a_column_that_explains_the_images_gets_a_split_before_a_refusal():
     assert "split the run" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 @pytest.mark.parametrize("sides", [1, 2])
 def test_a_run_at_mid_fringe_is_pointed_to_apply(method, sides):
@@ -202,6 +208,7 @@ def test_a_run_at_mid_fringe_is_pointed_to_apply(method, sides):
     assert "with apply" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_scan_makes_no_fringe_of_nothing(seed):
     changes = {"cloud_x": 0.5, "width": 0.03, "scale_drift": 0.3}
@@ -209,6 +216,7 @@ def test_a_scan_makes_no_fringe_of_nothing(seed):
     assert analyze(logged(run.images, phase=run.theta), method="refined", scan="phase").verdict != "good"
 
 
+@pytest.mark.slow
 def test_each_source_has_its_own_atom_number_and_position():
     still, random = simulate(images=150, ports="gradiometer", strength=0.3, **LAB), np.random.default_rng(0)
     images = still.images.astype(float)
@@ -223,11 +231,13 @@ def test_each_source_has_its_own_atom_number_and_position():
     assert rms_errors(still, result)[0] < 0.02
 
 
+@pytest.mark.slow
 def test_the_raw_absorption_example_invents_nothing():
     result = analyze(simulate(**EXAMPLES["raw-absorption"]).stack, method="refined")
     assert (result.verdict, invented(result)) == ("good", [])
 
 
+@pytest.mark.slow
 def test_under_straight_fringes_theta_is_the_phase_that_the_image_shows():
     run = simulate(lambda x, y: 5 * y, images=200, disturbances={"cloud_y": 0.4}, **LAB)
     result = analyze(run.images, method="refined")
@@ -245,6 +255,7 @@ def test_empty_absorption_shots_are_left_out_although_they_are_noisy():
     assert np.array_equal(analyze(run.stack).decomposition.kept, ~empty)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_a_sharper_ring_at_twice_theta_is_not_taken_for_the_fringe(method):
     simulation = simulate(**dict(EXAMPLES["buried-fringe"], images=300))

@@ -11,6 +11,7 @@ from pspr_core.refinement import solver
 from pspr_core.simulation import EXAMPLES, PATTERNS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_refinement_reaches_the_projection_limit(pattern):
     theta, gamma = [], []
@@ -25,6 +26,7 @@ def test_refinement_reaches_the_projection_limit(pattern):
     assert 0.95 < rms(np.array(gamma)) <= 1.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "method"),
     [
@@ -50,6 +52,7 @@ def test_refinement_finds_each_shots_atoms_and_position(buried, buried_results):
     assert (found.shift_x.std(), found.shift_y.std()) == pytest.approx((0.72, 0.19), rel=0.12)
 
 
+@pytest.mark.slow
 def test_shifts_have_the_images_orientation():
     simulation = simulate(images=80, movement=(0.3, 0.3), contrast=0.8)
     before = analyze(simulation.images, method="refined").refinement
@@ -62,6 +65,7 @@ def test_shifts_have_the_images_orientation():
     assert rms(result.rebuild(4) - simulation.images[4]) < 1.2 * simulation.density.mean() ** 0.5
 
 
+@pytest.mark.slow
 def test_large_images_are_fitted_on_coarser_pixels():
     simulation = simulate(images=120, shape=(101, 203), atoms=1e6, contrast=0.7, number_noise=0.1, movement=(2, 1))
     result = analyze(simulation.images + 100, method="refined", motion="camera")
@@ -83,6 +87,7 @@ def test_straight_fringes_under_flat_light_get_no_shift():
     assert rms(pspr_core.angle_difference(pspr_core.align(result.theta, theta).theta(result.theta), theta)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1024, 1082])
 def test_shots_on_the_wrong_side_of_a_thin_ellipse_cross_over(seed):
     simulation, _ = random_scene(seed)
@@ -108,6 +113,7 @@ def test_refinement_needs_the_same_stack(buried, buried_results):
         pspr_core.refine(buried_results["paper"], buried.images[1:])
 
 
+@pytest.mark.slow
 def test_a_hot_pixel_does_not_pin_the_position():
     simulation = simulate(images=100, contrast=0.7, movement=(0.3, 0.3), random_phases=True)
     clean = rms_errors(simulation, analyze(simulation.images, method="refined"))[0]
@@ -125,6 +131,7 @@ def test_a_changing_contrast_is_fitted():
     assert rms(scene.errors(result.theta, result.gamma)[0] / result.theta_std) < 1.5
 
 
+@pytest.mark.slow
 def test_a_structured_background_is_named(buried_results):
     images = simulate(images=150, contrast=0.6, number_noise=0.05, movement=(0.3, 0.3)).images
     stray = 60 * np.linspace(0, 1, 64) ** 2
@@ -132,6 +139,7 @@ def test_a_structured_background_is_named(buried_results):
     assert "dark frame" not in " ".join(buried_results["refined"].verdict.reasons)
 
 
+@pytest.mark.slow
 def test_a_noisy_strip_does_not_upset_the_weights(buried, buried_results):
     images = buried.images.astype(float)
     images[:, :2] += 10 * np.random.default_rng(0).standard_normal(images[:, :2].shape)

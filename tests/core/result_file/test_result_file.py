@@ -26,6 +26,7 @@ def assert_same(one, other, where="result"):
         assert isinstance(one, tuple) == isinstance(other, tuple), where
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pair", "method"), [((4, 2), "paper"), ((2, 4), "refined"), ((1, 2), "refined")])
 def test_everything_survives(buried, tmp_path, pair, method):
     values = {"a/b": np.where(np.arange(400) == 2, np.nan, buried.theta), "=note": np.array(["é\n<b>"] * 400)}
