@@ -19,7 +19,7 @@ from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing
 from ..widgets.picture import Picture, shaped_page
 
-PAGE = "Cleaning"
+PAGE = "data"
 _STEP_NAMES = {
     "offset": "Camera offset",
     "probe": "Probe fringes",
@@ -85,7 +85,6 @@ def _options(state: State, pictures: list[Picture]) -> Any:
         return Control(
             pmui.FloatInput,
             lambda value: state.choose(None, **{name: value or off}),
-            "value_throttled",
             label=label,
             start=0,
         )

@@ -14,7 +14,7 @@ from ..plots.images import Viewport
 from ..plots.points import PointPlot, ellipse_points
 from ..state.saving import Saving
 from ..state.series import PAGE, SERIES_VIEW, SWITCH
-from ..state.tab_state import State
+from ..exports.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
@@ -87,7 +87,7 @@ def _two_analyses(state: State, exports: Exports) -> Any:
         saved.show("", {"choose one": ""} | options, disabled=not entries)
 
     pin = button("Keep what is on screen as the reference", lambda: setattr(state, "reference", state.analysis))
-    upload = Uploader(state.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
+    upload = Uploader(exports.tab, lambda paths: saving.compare_with(paths[0]), "Result file", compact=True, margin=0)
     state.follow(list_saved, "page", "reference", "workspace_changes", page=PAGE)
     controls = Container(
         "card scroll snug", Container("form", pin, saved.widget, upload, summary, download), title="Reference"

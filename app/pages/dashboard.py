@@ -1,6 +1,6 @@
-"""One browser tab's page: its state, and the views around it."""
+"""One browser tab: its state, and which view stands in each place of the shell."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -8,25 +8,26 @@ import panel_material_ui as pmui
 
 from ..assets import asset_path
 from ..server.tab import Tab
-from ..state.startup import restore_or_open
-from ..state.tab_state import PAGES, State
 from ..widgets.connection import Connection
 from ..widgets.container import Container
-from ..widgets.downloader import Downloader
-from .analysis import analysis_page
-from .cleaning import cleaning_page
+from ..widgets.theme import ThemeButton
 from .compare import compare_page
-from .data import data_page
+from .components.page import ComponentsPage
+from .data import data_page, drop_zone
 from .exports import Exports
-from .noise import noise_page
-from .pairs import pairs_page
-from .planning import planning_page
-from .region import region_editor
+from .notes import notes_drawer
+from .runs import runs_drawer
 from .scheduler import Scheduler
-from .share import share_page
+from .share import share_drawer
+from .shell.findings import Findings
+from .shell.frame import Drawers, Pages, help_drawer
+from .shell.header import Header
+from .shell.messages import Messages
+from .shell.region import RegionEditor
+from .shell.settings import Settings
+from .shell.status import StatusStrip, WatchStrip
 from .shots import shots_page
-from .sidebar import sidebar
-from .status import navigation, notices
+from .startup import restore_or_open
 from .wavefront import wavefront_page
 
 _SHARED_THEME = {"chart_style": "standard", "typography": {"fontSize": 13, "button": {"textTransform": "none"}}}
@@ -34,62 +35,51 @@ _THEME = {
     "light": {"palette": {"primary": {"main": "#1f5f9e"}}, **_SHARED_THEME},
     "dark": {"palette": {"primary": {"main": "#8ec5f5"}}, **_SHARED_THEME},
 }
-_FRAME = {
-    ".MuiToolbar-root": {"minHeight": 44, "height": 44, "margin": 0},
-    ".MuiAppBar-root": {
-        "height": 44,
-        "backgroundColor": "#17324d",
-        "backgroundImage": "none",
-        "color": "#fff",
-        "boxShadow": "none",
-    },
-    ".title": {"fontSize": 19, "fontWeight": 700},
-    ".logo": {"maxHeight": 28},
-}
 
 
 def make_page(tab: Tab) -> Any:
     scheduler = Scheduler(tab, pn.state.curdoc)
-    state = State(tab, scheduler)
-    recent = restore_or_open(state)
-    downloader = Downloader(tab)
-    exports = Exports(state, downloader)
-    builders: dict[str, Callable[[], Any]] = {
-        "Data": lambda: data_page(state, recent),
-        "Cleaning": lambda: cleaning_page(state),
-        "Analysis": lambda: analysis_page(state),
-        "All pairs": lambda: pairs_page(state, exports),
-        "Shots": lambda: shots_page(state, exports),
-        "Noise": lambda: noise_page(state),
-        "Wavefront": lambda: wavefront_page(state, exports),
-        "Compare": lambda: compare_page(state, exports),
-        "Save and share": lambda: share_page(state, exports),
-        "Plan a run": lambda: planning_page(state),
+    state, recent = restore_or_open(tab, scheduler)
+    exports = Exports(state, tab)
+    pages = {
+        "data": partial(data_page, state, tab),
+        "components": partial(ComponentsPage, state, exports),
+        "signal": partial(shots_page, state, exports),
+        "wavefront": partial(wavefront_page, state, exports),
+        "compare": partial(compare_page, state, exports),
     }
-    slots = {name: Container("slot") for name in PAGES}
-    pages = Container("pages", *slots.values(), announce=True)
-    pages.on_msg(lambda _: scheduler.arrived("drawn"))
+    drawers = {
+        "runs": partial(runs_drawer, state, recent),
+        "notes": partial(notes_drawer, state),
+        "help": help_drawer,
+        "share": partial(share_drawer, state, exports),
+        "findings": partial(Findings, state),
+        "settings": partial(Settings, state),
+    }
+    theme = ThemeButton(margin=0)  # type: ignore[no-untyped-call]
+    shell = Container(
+        "shell",
+        Header(state, theme),
+        StatusStrip(state),
+        WatchStrip(state, exports),
+        Drawers(state, drawers),
+        Pages(state, pages, drop_zone(state, tab)),
+        Messages(state),
+        footer=[pn.panel(RegionEditor(state)), exports.downloader, Connection(tab, pn.state.curdoc)],
+        announce=True,
+        sizing_mode="stretch_both",
+    )
+    state.follow(lambda: setattr(shell, "variant", "" if state.slide is None else "presenting"), "slide")
+    shell.on_msg(lambda _: scheduler.arrived("drawn"))
     pn.state.onload(lambda: scheduler.arrived("connected"))
-
-    def turn() -> None:
-        """A page is built at its first visit, so that the tab opens quickly."""
-        if not slots[state.page].items:
-            slots[state.page].items = [builders[state.page]()]
-        pages.shown = PAGES.index(state.page)
-
-    state.follow(turn, "page")
-    icon = asset_path("icon.svg")
-    return pmui.Page(  # type: ignore[attr-defined]
+    # The Page gives the colours of both themes to the CSS and to Bokeh's figures. Its own bar is not used.
+    page = pmui.Page(  # type: ignore[attr-defined]
         title="PSPR",
-        logo=icon,
-        favicon=icon,
-        site_url="",
-        header=[navigation(state), Connection(tab, pn.state.curdoc)],
-        sidebar=[sidebar(state, exports), downloader],
-        sidebar_width=272,
-        sidebar_resizable=False,
-        main=[Container("main", pages, notices(state), footer=[region_editor(state)], sizing_mode="stretch_both")],
+        favicon=asset_path("icon.svg"),
+        main=[shell],
         busy_indicator=None,
         theme_config=_THEME,
-        sx=_FRAME,
+        sx={".MuiAppBar-root, .MuiToolbar-root": {"display": "none"}},
     )
+    pn.bind(partial(setattr, page, "dark_theme"), theme.param.dark, watch=True)
+    return page

@@ -1,7 +1,7 @@
 """The first page: examples, the data folder, and a preview of chosen files."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -14,13 +14,17 @@ from pspr_core.simulation import EXAMPLES
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
 from ..server.data_folder import list_folder, resolve_contents, resolve_inside
-from ..state.recent_work import RecentWork
+from ..server.tab import Tab
 from ..state.tab_state import State
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ..widgets.container import Container
 from ..widgets.fragment import Fragment
+from ..widgets.switch import switched_views
+from ..widgets.uploader import Uploader
+from .cleaning import cleaning_page
+from .planning import planning_page
 from .preview import preview_card
 
-PAGE = "Data"
+PAGE = "data"
 _MOST_ENTRIES = 500
 _CLOUD_EDGE = 0.02  # of the peak density, in an example's picture
 _EXAMPLES = {
@@ -34,28 +38,30 @@ _EXAMPLES = {
 }
 
 
-def data_page(state: State, recent: RecentWork) -> Any:
+def data_page(state: State, tab: Tab) -> Any:
+    views = {
+        "files": ("Open a run", partial(_files, state, tab)),
+        "cleaning": ("Cleaning", partial(cleaning_page, state)),
+        "planning": ("Plan a run", partial(planning_page, state)),
+    }
+    return Container("switched", *switched_views(state, PAGE, "data", views))
+
+
+def drop_zone(state: State, tab: Tab) -> Any:
+    """Return the zone that takes files from anywhere. The shell holds it on every page, and shows it above this one."""
+    uploader = Uploader(tab, state.open, whole_page=True, margin=0)
+    uploader.param.watch(lambda _: state.param.update(page=PAGE, drawer="", enlarged="", slide=None), "started")
+    return uploader
+
+
+def _files(state: State, tab: Tab) -> Any:
     examples = Fragment("examples", open=lambda name: state.simulate(_EXAMPLES[name][0], EXAMPLES[name]))
     examples.fill(examples=[(name, *texts, _example_picture(name)) for name, texts in _EXAMPLES.items()])
     introduction = Fragment("introduction")
     state.follow(lambda: introduction.fill(wanted=state.chosen_files is None), "chosen_files", page=PAGE)
-    cards = [preview_card(state, PAGE), Container("card", examples, title="Examples", note="all simulated")]
-    cards.insert(1, _recent(state, recent))
-    folder = _browsable_folder(state)
+    cards = [preview_card(state, tab, PAGE), Container("card", examples, title="Examples", note="all simulated")]
+    folder = _browsable_folder(tab)
     return Container("data", introduction, *cards, *([_browser(state, folder)] if folder else []))
-
-
-def _recent(state: State, recent: RecentWork) -> Any:
-    listing = Fragment("recent", open=recent.restore, forget=recent.forget)
-    card = Container("card", listing, title="Recent work", note="kept as you go, for this browser only")
-
-    def refresh() -> None:
-        entries = [entry for entry in recent.folder.list() if entry.id != state.recent_id]
-        listing.fill(entries=[(entry, data_url(entry.thumbnail)) for entry in entries])
-        card.shown = SHOW_ALL if entries else SHOW_NOTHING
-
-    state.follow(refresh, "page", "recent_id", "workspace_changes", page=PAGE)
-    return card
 
 
 @cache
@@ -66,9 +72,9 @@ def _example_picture(name: str) -> str:
     return data_url(map_png(maps.cyclic("example", "", gamma, Grid.within((64, 128), None, 1))))
 
 
-def _browsable_folder(state: State) -> Path | None:
+def _browsable_folder(tab: Tab) -> Path | None:
     """The data folder, or else a folder that the server was started on."""
-    settings = state.tab.settings
+    settings = tab.settings
     return settings.data_folder or next((path for path in settings.inputs if path.is_dir()), None)
 
 

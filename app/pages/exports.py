@@ -10,6 +10,7 @@ import panel as pn
 from pspr_core import PSPRError, Result, Series
 
 from ..export import tables
+from ..server.tab import Tab
 from ..state.jobs import Task, sentence_for
 from ..state.tab_state import FigureRequest, State
 from ..widgets.downloader import Downloader
@@ -26,8 +27,10 @@ _TABLE_WRITERS = {"zernike": tables.write_terms, "bias": tables.write_bias, "all
 
 
 class Exports:
-    def __init__(self, state: State, downloader: Downloader) -> None:
-        self._state, self._downloader = state, downloader
+    def __init__(self, state: State, tab: Tab) -> None:
+        self._state = state
+        self.tab = tab
+        self.downloader = Downloader(tab)
         state.param.watch(
             lambda event: pn.state.execute(partial(self._as_shown, event.new), schedule=False), "figure_request"
         )
@@ -36,7 +39,7 @@ class Exports:
         """One of `FILES`."""
         from ..export.report import write_report
 
-        title, display = self._title, self._state.display
+        title, display = self._title, self._state.display.copy()
         if kind == "slide":
             await self.figure("summary", "png")
         elif kind == "report":
@@ -57,13 +60,13 @@ class Exports:
     async def series(self, series: Series, suffix: str) -> None:
         from ..export.series_files import write_series
 
-        title, display = self._title, self._state.display
+        title, display = self._title, self._state.display.copy()
         await self._send(f"series.{suffix}", lambda _, path: write_series(series, path, title, display))
 
     async def figure(self, plot: str, suffix: str) -> None:
         from ..export.figures import write_figure
 
-        display = self._state.display
+        display = self._state.display.copy()
         title = self._title if plot == "summary" else display.title
         await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title, display))
 
@@ -105,7 +108,7 @@ class Exports:
             if result is None:
                 raise PSPRError("There is no result to export; open some data, and choose a pair that gives one.")
             show(None, task)
-            await self._downloader.send(f"{stem}-{ending}", lambda path: write(result, path))
+            await self.downloader.send(f"{stem}-{ending}", lambda path: write(result, path))
         except Exception as error:
             state.schedule(partial(state.fail, sentence_for(error)))
         finally:

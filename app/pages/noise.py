@@ -14,7 +14,7 @@ from ..widgets.controls import Control
 from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, shaped_page
 
-PAGE = "Noise"
+PAGE = "signal"
 _PATTERNS = 3
 _MOTIONS = {
     "Unknown: let the images decide": "unknown",

@@ -17,7 +17,7 @@ from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
 from ..widgets.picture import Picture, plot_card
 
-PAGE = "Plan a run"
+PAGE = "data"
 _PATTERNS = {"2x² + 4y": "curved", "4x + 4y": "tilted", "4(0.2x)² + 2y": "gentle"}
 _MOST_IMAGES = 20_000
 
@@ -92,7 +92,7 @@ def _form(state: State, summary: Fragment) -> list[Any]:
             "ports": ports.value,
             "disturbances": {name: size.value for name, size in sizes.items() if size.value},
         }
-        state.simulate("Planned run", keywords, PAGE)
+        state.simulate("Planned run", keywords, PAGE, views={"data": "planning"})
 
     simulate = button("Simulate", run, "contained")
 

@@ -13,7 +13,7 @@ from pspr_core.types import Array, Box
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
 from ..state.chosen_files import ChosenFiles
-from ..state.tab_state import State
+from ..tab_state import State
 from ..widgets.box_fields import with_edge
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button
@@ -32,7 +32,7 @@ _FLUORESCENCE_ROLES = ("atoms", "dark", "ignore")
 _FRAMES_IN_A_SHOT = range(2, 7)
 
 
-def preview_card(state: State, page: str) -> Any:
+def preview_card(state: State, tab: Tab, page: str) -> Any:
     def answer(index: str) -> None:
         if state.chosen_files and (question := state.chosen_files.question):
             state.read_differently(**{question.option: list(question.choices.values())[int(index)]})
@@ -63,7 +63,7 @@ def preview_card(state: State, page: str) -> Any:
         label="Absorption imaging",
     )
     extras = [
-        Uploader(state.tab, partial(_add_file, state, option), label, compact=True, margin=0)
+        Uploader(tab, partial(_add_file, state, option), label, compact=True, margin=0)
         for option, label in (("dark", "Dark frame"), ("table", "Table of per-shot values"))
     ]
     analyse = button("Analyse", state.read, "contained", size="medium")

@@ -15,7 +15,7 @@ from ..plots.images import Viewport
 from ..plots.traces import TracePlot
 from ..state.saving import Saving
 from ..state.series import PAGE, SeriesWork
-from ..state.tab_state import State
+from ..exports.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment
@@ -50,7 +50,7 @@ class _SeriesView:
         self.saved = Control(
             pmui.Select, lambda id: self.work.add_saved(id) if id else None, label="Add a saved one", options={"": ""}
         )
-        upload = Uploader(state.tab, self.work.add_files, "Add a result file", compact=True, margin=0)
+        upload = Uploader(exports.tab, self.work.add_files, "Add a result file", compact=True, margin=0)
         form = Container(
             "form", self.answer, Container("row", self.by.widget, self.every), self.runs,
             Container("row", button("Add this one", self.work.add_on_screen), self.saved.widget), upload,

@@ -28,9 +28,10 @@ from ..widgets.gestures import select_shots
 from ..widgets.picture import plot_card
 from ..widgets.switch import switched_views
 from .exports import Exports
+from .noise import noise_page
 from .theta_signal import theta_signal_view
 
-PAGE = "Shots"
+PAGE = "signal"
 _EACH_SHOT = "each_shot"
 _SIGNAL = "signal"
 _NO_COLUMN = ""
@@ -53,6 +54,7 @@ def shots_page(state: State, exports: Exports) -> Any:
     views = {
         _EACH_SHOT: ("each shot", partial(_each_shot, state)),
         _SIGNAL: ("θ as a signal", partial(theta_signal_view, state, exports, PAGE)),
+        "noise": ("noise", partial(noise_page, state)),
     }
     switch, body = switched_views(
         state, PAGE, "shots", views, lambda: _SIGNAL if state.analysis and state.analysis.choices.scan else _EACH_SHOT
@@ -132,7 +134,6 @@ def _columns(state: State, switch: Any) -> Any:
         unit = best_scan_unit(result.theta, result.decomposition.values[name]) if result and name else None
         state.choose(scan=name or None, scan_unit=unit or "rad", scan_multiplier=1.0)
 
-    colour = control("Colour the ellipse by", lambda name: state.change_display(colour_by=name))
     axis = control("Plot shots against", lambda name: state.change_display(x_axis=name))
     scan = control("Scanned phase", choose_scan)
     unit = Control(
@@ -142,7 +143,7 @@ def _columns(state: State, switch: Any) -> Any:
         options=list(Choices.SCAN_UNITS),
     )
     multiplier = Fragment("number_field", typed=lambda text: state.choose(scan_multiplier=float(text)))
-    fields = *(control.widget for control in (colour, axis, scan, unit)), multiplier
+    fields = *(control.widget for control in (axis, scan, unit)), multiplier
     card = Container("card fields", *fields, title="Per-shot values", tools=[switch])
 
     def refresh() -> None:
@@ -151,7 +152,6 @@ def _columns(state: State, switch: Any) -> Any:
         values, display = analysis.decomposition.values, state.display
         columns = {f"“{name}”": name for name in values}
         numeric = {label: name for label, name in columns.items() if values[name].dtype.kind == "f"}
-        colour.show(display.colour_by, {"θ": _NO_COLUMN} | columns, disabled=not columns)
         axis.show(display.x_axis, {"shot number": _NO_COLUMN} | columns, disabled=not columns)
         scan.show(analysis.choices.scan or _NO_COLUMN, {"none": _NO_COLUMN} | numeric, disabled=not numeric)
         unit.show(analysis.choices.scan_unit, disabled=not analysis.choices.scan)

@@ -29,7 +29,7 @@ from ..widgets.switch import ViewSwitch
 from .exports import Exports
 from .port_boxes import PortBoxes
 
-PAGE = "Wavefront"
+PAGE = "wavefront"
 _RESIDUAL = "residual"
 _SUMS = "sums"
 _CUT_AXES = {"cut_x": 1, "cut_y": 0}

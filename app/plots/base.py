@@ -38,6 +38,13 @@ def blank_figure(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     return plot
 
 
+def size_labels(plot: Any, large: bool) -> None:
+    """Give the axes type for a projector or the full screen, or else their usual type."""
+    ticks, title = ("18px", "20px") if large else ("11px", "13px")
+    for axis in plot.axis:
+        axis.update(major_label_text_font_size=ticks, axis_label_text_font_size=title)
+
+
 def number_format() -> CustomJSTickFormatter:
     """Short tick labels, so that a frame keeps its size."""
     return CustomJSTickFormatter(code=asset_text("plots/short_ticks.js"))

@@ -9,6 +9,7 @@ from bokeh.models import (
     ColumnDataSource,
     CrosshairTool,
     CustomJS,
+    CustomJSHover,
     HoverTool,
     LinearColorMapper,
     Range1d,
@@ -19,7 +20,7 @@ from pspr_core.types import Box
 
 from ..assets import asset_text
 from ..state.display import Window
-from .base import blank_figure, colour_bar, length_ticks
+from .base import blank_figure, colour_bar, length_ticks, size_labels
 from .maps import Map, length_unit
 from .style import MASKED, MUTED, PALETTES, PORT_COLOURS
 
@@ -31,6 +32,8 @@ _BORDERS = {
     (True, False): (2, 8, 70, 8),
     (True, True): (64, 58, 70, 8),
 }
+_LARGE_BORDERS = (58, 32, 14, 9)
+_ERROR_PIXELS = 36_000
 
 
 class Viewport:
@@ -91,11 +94,9 @@ class ImagePlot:
             axis.ticker.min_interval = 1
         self._in_pixels = [{"ticker": axis.ticker, "formatter": axis.formatter} for axis in plot.axis]
         image = plot.image("image", x="x", y="y", dw="width", dh="height", source=self.source, color_mapper=self.mapper)
-        tooltips = [("x, y (px)", "$x{0}, $y{0}"), ("value", "@image{%.4g}")]
-        plot.add_tools(
-            HoverTool(renderers=[image], tooltips=tooltips, formatters={"@image": "printf"}),
-            CrosshairTool(overlay=(viewport.crosshair[0], viewport.crosshair[1])),
-        )
+        self.hover = HoverTool(renderers=[image], formatters={"@image": "printf"})
+        self.error_field = ""
+        plot.add_tools(self.hover, CrosshairTool(overlay=(viewport.crosshair[0], viewport.crosshair[1])))
         self.bar = colour_bar(self.mapper)
         if lettered:
             plot.add_layout(self.bar, "right")
@@ -114,6 +115,7 @@ class ImagePlot:
             self.mapper.palette = list(PALETTES[drawn.palette])
         self.mapper.update(low=drawn.low, high=drawn.high)
         self.bar.title = drawn.unit
+        self.hover.tooltips = [("x, y", "$x{0}, $y{0} px"), ("value", f"@image{{%.4g}} {self.error_field}{drawn.unit}")]
         if self.has_axes:
             self._scale_axes(*length_unit(drawn.grid, drawn.pixel_size))
         pixels = min(self.most_pixels, drawn.values.size)
@@ -121,6 +123,14 @@ class ImagePlot:
         if before is None or before.values is not drawn.values or wanted != self._sent:
             self._sent = wanted
             self.source.data = image_data(*drawn.patches(pixels))
+
+    def size_labels(self, large: bool) -> None:
+        """Set the size of the axes' type, and the borders that make room for it."""
+        if self.has_axes:
+            size_labels(self.figure, large)
+            left, bottom, right, top = _LARGE_BORDERS if large else _BORDERS[self._is_lettered, True]
+            self.padding = (left + right, bottom + top)
+            self.figure.update(min_border_left=left, min_border_bottom=bottom, min_border_right=right, min_border_top=top)
 
     def _scale_axes(self, unit: str, scale: float) -> None:
         """The ranges stay in camera pixels, and only the ticks change."""
@@ -136,6 +146,20 @@ def image_data(*patches: Map) -> dict[str, Any]:
     places = {"x": left, "y": top, "width": right - left, "height": bottom - top}
     images = [np.ascontiguousarray(patch.values, np.float32) for patch in patches]
     return {"image": images, **{name: values.tolist() for name, values in places.items()}}
+
+
+class ErrorHover:
+    """Adds the error bar to the hover of a phase map. A large map's are means over a few pixels."""
+
+    def __init__(self, plot: ImagePlot) -> None:
+        self._source = ColumnDataSource(dict(_NOTHING))
+        look_up = CustomJSHover(args={"errors": self._source}, code=asset_text("plots/error_hover.js"))
+        plot.hover.formatters = {"@image": "printf", "$sx": look_up}
+        plot.error_field = "$sx{error} "
+
+    def show(self, errors: Map | None) -> None:
+        """Take the error bars in mrad."""
+        self._source.data = image_data(errors.reduced(_ERROR_PIXELS)) if errors else dict(_NOTHING)
 
 
 class Outlines:

@@ -12,6 +12,7 @@ from pspr_core.result import has_fringe
 from pspr_core.types import Array, Box
 
 from ..details.closeups import pixel_scatter, port_residuals, ports_without, scaled_component, unwrapped_ports
+from ..details.components import corrected_images
 from ..details.phase_views import clear_span, phase_in_view
 from ..details.summaries import stray_level
 from ..formatting import percent, phase_unit, significant
@@ -24,8 +25,8 @@ _COLOUR_SAMPLE = 16_000  # pixels, enough for those quantiles
 _PHASE_KEYS_AND_TITLES = {
     "wrapped": ("phase", "Phase map γ"),
     "unwrapped": ("phase_unwrapped", "Phase map γ unwrapped"),
-    "less piston": ("phase_less_piston", "Phase map γ less each port's piston"),
-    "less tilt": ("phase_less_tilt", "Phase map γ less each port's tilt"),
+    "less piston": ("phase_less_piston", "Phase map γ, offset removed"),
+    "less tilt": ("phase_less_tilt", "Phase map γ, tilt removed"),
 }
 
 
@@ -174,6 +175,15 @@ def component_map(decomposition: Decomposition, number: int) -> Map:
     values = scaled_component(decomposition, number)
     drawn = diverging(f"component_{number}", title, values, decomposition.grid, signal_unit(decomposition))
     return replace(drawn, palette="stretched")
+
+
+def corrected_maps(result: Result) -> list[Map]:
+    found = result.decomposition
+    drawn = (
+        diverging(f"corrected_{part}", f"B {part} γ", values, found.grid, signal_unit(found))
+        for part, values in zip(("cos", "sin"), corrected_images(result), strict=True)
+    )
+    return [replace(one, palette="stretched") for one in drawn]
 
 
 def phase_map(result: Result, view: str = "wrapped") -> Map:

@@ -15,7 +15,7 @@ from pspr_core.types import Array, Flags, Floats
 
 from ..details.tightening import TightenedRing
 from ..state.display import Window, zoom_key
-from .base import blank_figure, colour_bar, number_format, phase_ticks, plain
+from .base import blank_figure, colour_bar, number_format, phase_ticks, plain, size_labels
 from .style import ACCENT, FADED, FIT, LIVE, MUTED, PALETTES, SOLID, WARNING
 from .zoom import Zoom
 
@@ -48,12 +48,22 @@ class Points:
     tightened: Floats | None = None
     window: Window | None = None
     _: KW_ONLY
+    colour_std: Floats | None = None
     key: str
     axes_key: str = ""
 
     @property
     def zoom_name(self) -> str:
         return zoom_key(self.key, self.axes_key, "to_scale" if self.equal_axes else "")
+
+    @property
+    def tooltips(self) -> list[tuple[str, str]]:
+        """The rows of a hover, in Bokeh's notation for the columns of `point_data`."""
+        error = " ± @std{%.2g}"
+        rows = {"shot": "$index", self.x_label: "@x{%.4g}", self.y_label: "@y{%.4g}" + error * (self.y_std is not None)}
+        if self.colour is not None:
+            rows[self.colour_label] = "@colour{%.4g}" + error * (self.colour_std is not None)
+        return list((rows | {"shot": "$index"}).items())
 
     @property
     def opacity(self) -> float:
@@ -98,7 +108,7 @@ def ellipse_points(
         axes_key = "corrected"
     return Points(
         x, y, *labels, found.kept, result.flagged,
-        curve=curve, colour=result.theta, colour_label="θ (rad)", palette="cyclic",
+        curve=curve, colour=result.theta, colour_std=result.theta_std, colour_label="θ (rad)", palette="cyclic",
         equal_axes=corrected, tightened=after.T if tightened else None, key="ellipse", axes_key=axes_key,
     )  # fmt: skip
 
@@ -151,9 +161,9 @@ class PointPlot:
     def __init__(self, phase_x: bool = False, phase_y: bool = False, with_bar: bool = False) -> None:
         self.figure = plot = blank_figure(
             x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
-            min_border_left=74, min_border_bottom=52, min_border_top=6, min_border_right=12,
+            min_border_left=60, min_border_bottom=40, min_border_top=6, min_border_right=12,
         )  # fmt: skip
-        self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size")})
+        self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size", "std")})
         self.curve, self.left_out, self.flagged, self.marker, self.live = (
             ColumnDataSource({"x": [], "y": []}) for _ in range(5)
         )
@@ -172,9 +182,8 @@ class PointPlot:
         plot.line("x", "y", source=self.curve, color=FIT, line_width=2)
         plot.scatter("x", "y", source=self.live, marker="diamond", size=12, fill_color="colour", line_color="white")
         plot.scatter("x", "y", source=self.marker, size=15, fill_color=None, line_color=MUTED, line_width=2.5)
-        tooltips = [("shot", "$index"), ("x", "@x{%.4g}"), ("y", "@y{%.4g}")]
-        formats: Any = {"@x": "printf", "@y": "printf"}
-        self.hover = HoverTool(renderers=[self.dots], tooltips=tooltips, formatters=formats, limit=1)
+        formats: Any = dict.fromkeys(("@x", "@y", "@colour", "@std"), "printf")
+        self.hover = HoverTool(renderers=[self.dots], formatters=formats, limit=1)
         plot.add_tools(self.hover)
         for axis, is_phase in ((plot.xaxis[0], phase_x), (plot.yaxis[0], phase_y)):
             axis.update(**phase_ticks() if is_phase else {})
@@ -197,6 +206,7 @@ class PointPlot:
             return
         self._label(self.figure.xaxis[0], "axis_label", points.x_label)
         self._label(self.figure.yaxis[0], "axis_label", points.y_label)
+        self.hover.tooltips = points.tooltips
         self.bars.visible = points.y_std is not None
         self.figure.match_aspect = points.equal_axes
         self.zoom.follow(points.zoom_name)
@@ -212,6 +222,9 @@ class PointPlot:
     def sources(self) -> tuple[ColumnDataSource, ...]:
         """In the order of `point_data`."""
         return self.source, self.curve, self.left_out, self.flagged, self.tightened
+
+    def size_labels(self, large: bool) -> None:
+        size_labels(self.figure, large)
 
     def show_live(self, x: Floats, y: Floats, flagged: Flags) -> None:
         if len(x) or len(self.live.data["x"]):
@@ -257,8 +270,9 @@ def point_data(points: Points | None) -> tuple[Mapping[str, Array], ...]:
     flagged = points.kept & (False if points.flagged is None else points.flagged)
     after = np.full((2, len(y)), np.nan) if points.tightened is None else points.tightened
     known = np.isfinite(after[1])
+    hovered = np.full(len(y), std if points.colour_std is None else points.colour_std, np.float32)
     return (
-        {"x": points.x, "y": y, "low": y - std, "high": y + std, "colour": colour, "size": size},
+        {"x": points.x, "y": y, "low": y - std, "high": y + std, "colour": colour, "size": size, "std": hovered},
         {"x": curve[:, 0], "y": curve[:, 1]},
         *({"x": points.x[some], "y": points.y[some]} for some in (~points.kept, flagged)),
         {"x": after[0, known], "y": after[1, known], "colour": colour[known], "size": size[known]},

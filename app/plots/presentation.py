@@ -7,6 +7,7 @@ from functools import cached_property
 from pspr_core import Decomposition, Result, Series
 from pspr_core.result import has_fringe
 
+from ..details.colouring import colourings
 from ..details.phase_views import PHASE_VIEWS, suggested_phase_view
 from ..details.tightening import TightenedRing, tightened_ring
 from ..formatting import percent
@@ -45,7 +46,7 @@ def series_maps(series: Series, indices: Sequence[int], display: Display, most_p
 
 
 def ring_widths(ring: TightenedRing) -> str:
-    return f"width {percent(ring.width_before)} → {percent(ring.width_after)}"
+    return f"scatter {percent(ring.width_before)} → {percent(ring.width_after)}"
 
 
 def chosen_ellipse(
@@ -56,10 +57,10 @@ def chosen_ellipse(
     tightened: TightenedRing | None = None,
 ) -> Points:
     points = ellipse_points(found, pair, result, display.corrected, tightened)
-    if display.colour_by in found.values:
-        column = found.values[display.colour_by]
-        place, label = column_axis(display.colour_by, column)
-        points = replace(points, colour=place(column), colour_label=label, palette="linear")
+    if display.colour_by and (chosen := colourings(found, result).get(display.colour_by)):
+        name, column = chosen
+        place, label = column_axis(display.colour_by if display.colour_by in found.values else name, column)
+        points = replace(points, colour=place(column), colour_std=None, colour_label=label, palette="linear")
     return replace(points, equal_axes=points.equal_axes or display.equal_axes)
 
 
@@ -80,6 +81,8 @@ class Presentation:
         return self.styled(maps.phase_map(self.result, self.phase_view))
 
     def components(self) -> list[Map]:
+        if self.display.corrected and has_fringe(self.result):
+            return [self.styled(drawn) for drawn in maps.corrected_maps(self.result)]
         return [self.styled(maps.component_map(self.result.decomposition, number)) for number in self.result.pair]
 
     @cached_property

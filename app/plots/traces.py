@@ -12,7 +12,7 @@ from bokeh.models.annotations.legends import Legend, LegendItem
 from pspr_core.types import Floats
 
 from ..state.display import zoom_key
-from .base import blank_figure, number_format, phase_ticks, plain
+from .base import blank_figure, number_format, phase_ticks, plain, size_labels
 from .style import PORT_COLOURS
 from .zoom import Zoom
 
@@ -98,6 +98,9 @@ class TracePlot:
                 item.label = value(labels[index])
             for source, data in zip(sources, _columns(view.traces[index] if item.visible else nothing), strict=True):
                 source.data = data
+
+    def size_labels(self, large: bool) -> None:
+        size_labels(self.figure, large)
 
     def _add_trace(self) -> None:
         plot, colour = self.figure, PORT_COLOURS[len(self._sources) % len(PORT_COLOURS)]

@@ -10,6 +10,9 @@ from pspr_core import Choices, Decomposition, Progress, PSPRError, Result, Ring,
 from pspr_core.analysis import analyze_decomposition
 from pspr_core.errors import TooFewPhases
 from pspr_core.quality import suggestion
+from pspr_core.result import has_fringe
+
+from ..details.components import follow_pair
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
 
@@ -89,15 +92,21 @@ def made_from(analysis: Analysis, stack: Stack) -> bool:
     return found.source.same_reading(stack.source) and stack.shape == (len(found.kept), *found.grid.camera_shape)
 
 
-def with_choices(analysis: Analysis, choices: Choices, progress: Progress) -> Analysis:
-    """The analysis under other choices. Only what lies after a changed choice is computed again."""
+def with_choices(analysis: Analysis, choices: Choices, progress: Progress, follows_pair: bool = False) -> Analysis:
+    """Return the analysis under other choices. Only what lies after a changed choice is computed again.
+
+    With `follows_pair`, a hand-picked fringe keeps being chosen if new components give it other numbers.
+    """
     if choices.for_decomposition == analysis.choices.for_decomposition:
         return _with_result(replace(analysis, choices=choices), progress)
     if analysis.stack is None:
         raise PSPRError(NO_RAW_IMAGES)
-    return replace(
-        from_stack(analysis.name, analysis.stack, choices, progress), truth=analysis.truth, dark=analysis.dark
-    )
+    found = pspr_core.decompose(analysis.stack, **choices.for_decomposition, progress=progress)
+    is_same_pick = choices.pair is not None and choices.pair == analysis.choices.pair and not choices.mix
+    if follows_pair and is_same_pick and analysis.result and has_fringe(analysis.result):
+        choices = replace(choices, pair=follow_pair(analysis.result, found) or choices.pair)
+    fresh = replace(analysis, choices=choices, decomposition=found, ranking=pspr_core.rank_pairs(found), fits={})
+    return _with_result(fresh, progress)
 
 
 def with_each_ring_of(analysis: Analysis, first: int, progress: Progress) -> tuple[Analysis, ...]:

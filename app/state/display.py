@@ -1,8 +1,13 @@
 """Choices that change what is shown but no number. The page, the figures and the report all follow them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from typing import Any
+
+import param
+
+from .parameters import instance_of
 
 Window = tuple[float, float, float, float]
 """The (left, right, bottom, top) of what is in sight."""
@@ -25,46 +30,52 @@ class Look:
     high: float | None = None
 
 
-@dataclass(frozen=True)
-class Display:
+class Display(param.Parameterized):
     """What is saved here is named by keys, never by words on the screen. To change a key, extend `migration.py`.
 
-    Attributes
-    ----------
-    corrected, equal_axes : whether the ellipse is mapped onto the unit circle, and else whether it is drawn to scale.
-    colour_by, x_axis : names of per-shot columns.
-    phase_view : one of `details.phase_views.PHASE_VIEWS`, or empty for the one that suits the result.
-    in_waves : whether the Zernike terms are in waves instead of radians.
-    removed_terms, trend_term : Noll numbers: of the terms ticked off the map, and of the one that a series follows.
-    split_by, split_every : the column and the block size that make a series of this run, or empty and 0.
-    views : the key of the view that a switch shows, by the switch's key.
-    looks : by the `key` of a map.
-    zooms : by the `zoom_name` of a map or a plot.
+    A tab has one, to which its widgets are bound. Whatever outlives the moment, such as an export, takes a `copy`.
+    The mappings are replaced, and never changed in place.
     """
 
-    corrected: bool = False
-    equal_axes: bool = False
-    colour_by: str = ""
-    x_axis: str = ""
-    phase_view: str = ""
-    in_waves: bool = False
-    removed_terms: tuple[int, ...] = ()
-    trend_term: int | None = None
-    split_by: str = ""
-    split_every: int = 0
-    views: Mapping[str, str] = field(default_factory=dict)
-    looks: Mapping[str, Look] = field(default_factory=dict)
-    zooms: Mapping[str, Window] = field(default_factory=dict)
-    title: str = ""
-    notes: str = ""
+    corrected = param.Boolean(False, doc="Whether the ellipse is mapped onto the unit circle.")
+    equal_axes = param.Boolean(True, label="To scale", doc="Whether the measured ellipse is drawn to scale.")
+    colour_by = param.String("", label="Colour by", doc="A key of `details.colouring.colourings`, or empty for θ.")
+    x_axis = param.String("", label="Plot shots against", doc="A per-shot column, or empty for the shot's number.")
+    phase_view = param.String("", doc="One of `details.phase_views.PHASE_VIEWS`, or empty for the one that suits.")
+    in_waves = param.Boolean(False, doc="Whether the Zernike terms are in waves instead of radians.")
+    removed_terms: tuple[int, ...] = instance_of(tuple, "The Noll numbers of the terms taken off the map.", ())
+    trend_term = param.Integer(None, allow_None=True, doc="The Noll number of the term that a series follows.")
+    split_by = param.String("", doc="The column that makes a series of this run.")
+    split_every = param.Integer(0, doc="The size of the blocks that make a series of this run, or 0.")
+    views: Mapping[str, str] = instance_of(Mapping, "The key of the view that a switch shows, by the switch's key.", {})
+    looks: Mapping[str, Look] = instance_of(Mapping, "Colours and limits, by the `key` of a map.", {})
+    zooms: Mapping[str, Window] = instance_of(Mapping, "What is in sight, by the `zoom_name` of a map or a plot.", {})
+    title = param.String("", doc="The user's name for the analysis.")
+    notes = param.String("", doc="The user's notes.")
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The choices by name."""
+        return {name: getattr(self, name) for name in self.param if name != "name"}
+
+    def copy(self, **changes: Any) -> "Display":
+        return Display(**self.values | changes)
+
+    def to_saved(self) -> dict[str, Any]:
+        """Return the choices in a form that JSON can hold."""
+        return self.values | {"looks": {name: asdict(look) for name, look in self.looks.items()}}
 
     @classmethod
     def from_saved(cls, view: Mapping[str, Any]) -> "Display":
-        """From `dataclasses.asdict` of this or another version. What that lacks keeps its default."""
+        """Read `to_saved` of this or another version. What that lacks, or has of a wrong type, keeps its default."""
         looks = {name: Look(**known_fields(Look, look)) for name, look in view.get("looks", {}).items()}
         zooms = {name: tuple(window) for name, window in view.get("zooms", {}).items()}
-        removed = tuple(view.get("removed_terms", ()))
-        return cls(**known_fields(cls, {**view, "looks": looks, "zooms": zooms, "removed_terms": removed}))
+        saved = {**view, "looks": looks, "zooms": zooms, "removed_terms": tuple(view.get("removed_terms", ()))}
+        display = cls()
+        for name in saved.keys() & display.values.keys():
+            with suppress(ValueError):
+                setattr(display, name, saved[name])
+        return display
 
 
 def known_fields(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:

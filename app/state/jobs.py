@@ -51,10 +51,11 @@ class Jobs:
         compute: Callable[[Progress], Outcome],
         finish: Callable[[Outcome], object],
         quiet: bool = False,
+        failed: Callable[[str], None] | None = None,
     ) -> None:
         """Call `compute` in a thread, where it must touch no UI, and then `finish` on the page's thread.
 
-        A `quiet` job shows no progress, as nobody waits for it.
+        A `quiet` job shows no progress, as nobody waits for it. `failed` takes the place of the usual notice.
         """
         self.cancel(lane)
         stop = self._running[lane] = threading.Event()
@@ -85,7 +86,7 @@ class Jobs:
                 return
             except Exception as error:
                 message = sentence_for(error)
-                self._schedule(lambda: conclude(lambda: self._fail(message)))
+                self._schedule(lambda: conclude(lambda: (failed or self._fail)(message)))
             else:
                 self._schedule(lambda: conclude(lambda: finish(outcome)))
 

@@ -98,6 +98,16 @@ _SWITCHES_AND_VIEWS = {
     "cut x": "cut_x",
     "cut y": "cut_y",
 }
+# Each page's key, and the views that it must show for what the old page held.
+_PAGES: dict[str, tuple[str, dict[str, str]]] = {
+    "Data": ("data", {}),
+    "Cleaning": ("data", {"data": "cleaning"}),
+    "Plan a run": ("data", {"data": "planning"}),
+    "Shots": ("signal", {}),
+    "Noise": ("signal", {"shots": "noise"}),
+    "Wavefront": ("wavefront", {}),
+    "Compare": ("compare", {}),
+}
 
 
 def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
@@ -113,6 +123,10 @@ def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
         "zooms": _rekeyed(display.get("zooms", {}), _zoom_keys),
         "views": {renamed(name, name): renamed(shown, shown) for name, shown in display.get("views", {}).items()},
     }
+    if "page" in view:
+        page, views = _PAGES.get(view["page"], ("components", {}))
+        keyed["views"] |= views
+        view = view | {"page": page}
     return view | {"display": display | keyed}
 
 

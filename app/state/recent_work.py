@@ -4,11 +4,12 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
 from pspr_core import Choices, Progress, PSPRError, Result
 
@@ -23,9 +24,20 @@ from .tab_state import PAGES, Notice, State
 from .workspace import LONGEST_NAME, Saved, Workspace
 
 _BURST_SECONDS = 0.25  # keys and clicks within this time share one write, which also stays out of the click's way
-_FOLLOWED = ("analysis", "display", "page", "saved")
+_FOLLOWED = ("analysis", "page", "saved")
 
 logger = logging.getLogger(__name__)
+
+
+class Visit(Protocol):
+    """One load of the page in a browser, with the entry of recent work that it shows."""
+
+    browser: str
+    key: str
+    recent_id: str | None
+
+    @property
+    def siblings(self) -> Callable[[], Iterable["Visit"]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +54,11 @@ class _Work:
 class RecentWork:
     """Writes in a thread that needs no page, so the last change before a lost connection is kept too."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self._tab = state, state.tab
-        self.folder = RecentFolder(self._tab.settings.workspace, self._tab.browser)
+    def __init__(self, state: State, tab: Visit, reclaim: Callable[[Path], Path]) -> None:
+        self._state = state
+        self._tab = tab
+        self._reclaim = reclaim
+        self.folder = RecentFolder(state.storage.workspace, self._tab.browser)
         self._costly: Result | None = None
         self._written: tuple[str, Result] | None = None
         self._waiting: dict[str, _Work] = {}
@@ -52,6 +66,7 @@ class RecentWork:
         self._lock = threading.Lock()
         self._has_failed = False
         state.param.watch(self._changed, list(_FOLLOWED))
+        state.display.param.watch(self._changed, list(state.display.values))
 
     def note_shown(self, id: str | None) -> None:
         """After a reload, this tab stands for the same entry as its predecessor."""
@@ -74,7 +89,7 @@ class RecentWork:
             values: dict[str, Any] = {"files_in_use": files, "recent_id": id}
             values["display"] = Display.from_saved(view.get("display", {}))
             values["saved"] = self._saved(view.get("saved"))
-            values["page"] = view["page"] if to_its_page and view.get("page") in PAGES else "Analysis"
+            values["page"] = view["page"] if to_its_page and view.get("page") in PAGES else "components"
             if view.get("files") and not files:
                 values["notice"] = Notice("This analysis is back without its raw images; open its files to add them.")
             return analysis, values
@@ -97,15 +112,15 @@ class RecentWork:
                 stack, truth = steps.simulated(analysis.decomposition.source.options["simulate"], progress)
                 return replace(analysis, stack=stack, truth=truth), None
             if view.get("files"):
-                files = ChosenFiles.from_saved(view["files"], self._tab.uploads.reclaim)
-                stack = files.read(self._tab.settings.limits, self._tab.temporary, progress)
+                files = ChosenFiles.from_saved(view["files"], self._reclaim)
+                stack = files.read(self._state.storage.limits, self._state.storage.temporary, progress)
                 if steps.made_from(analysis, stack):
                     return replace(analysis, stack=stack, dark=files.options.get("dark")), files
         return analysis, None
 
     def _saved(self, id: str | None) -> Saved | None:
         with suppress(PSPRError):
-            return Workspace(self._tab.settings.workspace).get(id) if id else None
+            return Workspace(self._state.storage.workspace).get(id) if id else None
         return None
 
     def _changed(self, *events: Any) -> None:
@@ -122,12 +137,12 @@ class RecentWork:
         view = {
             "name": analysis.name,
             "choices": asdict(analysis.choices),
-            "display": asdict(state.display),
+            "display": state.display.to_saved(),
             "page": state.page,
             "saved": state.saved.id if state.saved else None,
             "files": state.files_in_use.to_saved() if state.files_in_use else None,
             "simulated": analysis.truth is not None,
-            "worked_on": analysis.choices != Choices() or replace(state.display, zooms={}, views={}) != Display(),
+            "worked_on": analysis.choices != Choices() or state.display.copy(zooms={}, views={}).values != Display().values,
         }
         name = (state.display.title.strip() or analysis.name.strip() or "Untitled")[:LONGEST_NAME]
         summary = summary_of(analysis.result or result)

@@ -1,7 +1,6 @@
 """A tab's dealings with the workspace of saved analyses."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
 from pathlib import Path
 
 from pspr_core import Progress, Result
@@ -23,11 +22,11 @@ def summary_of(result: Result) -> str:
 class Saving:
     def __init__(self, state: State) -> None:
         self._state = state
-        self.workspace = Workspace(state.tab.settings.workspace)
+        self.workspace = Workspace(state.storage.workspace)
 
     def save(self, name: str, draw_thumbnail: Callable[[Result], bytes], replace_id: str | None = None) -> None:
         """Save the analysis on screen. `draw_thumbnail` gives a PNG, and is called in the job's thread."""
-        result, view = self._state.result, {"display": asdict(self._state.display)}
+        result, view = self._state.result, {"display": self._state.display.to_saved()}
         if result is None:
             self._state.fail("There is no result to save yet; open some data first.")
             return
@@ -46,7 +45,7 @@ class Saving:
             saved, analysis = outcome
             display = Display.from_saved(saved.view.get("display", {}))
             if display.title:  # it may have been renamed since
-                display = replace(display, title=saved.name)
+                display.title = saved.name
             self._state.replace_analysis(analysis, saved=saved, display=display)
 
         self._state.jobs.start("open", lambda progress: self._load(id), finish)
@@ -69,7 +68,7 @@ class Saving:
 
         def finish(analysis: Analysis) -> None:
             self._state.switch_view(SWITCH, "")  # the first, which has the reference
-            self._state.param.update(reference=analysis, page="Compare")
+            self._state.param.update(reference=analysis, page="compare", drawer="")
 
         self._state.jobs.start("reference", compute, finish)
 

@@ -11,7 +11,7 @@ from .analysis import NO_RAW_IMAGES, Analysis
 from .tab_state import Run, State
 from .workspace import Workspace
 
-PAGE = "Compare"
+PAGE = "compare"
 SWITCH = "compare"
 SERIES_VIEW = "series"
 _SHARED_BY_RUNS = ("apertures", "zernike_order")
@@ -87,7 +87,7 @@ class SeriesWork:
 
     def add_saved(self, id: str) -> None:
         def compute(_: Progress) -> list[tuple[str, Result]]:
-            saved = Workspace(self._state.tab.settings.workspace).get(id)
+            saved = Workspace(self._state.storage.workspace).get(id)
             return [(saved.name, load_result(saved.result_path))]
 
         self._state.jobs.start("runs", compute, self._add)

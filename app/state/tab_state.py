@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import param
+from param.parameterized import batch_call_watchers
 
-from pspr_core import Choices, Grid, Progress, PSPRError, Result
+from pspr_core import Choices, Decomposition, Grid, Progress, PSPRError, Result
 from pspr_core.io import is_result_file
 from pspr_core.result import has_fringe
 from pspr_core.types import Box
+from pspr_core.wording import pair_name
 
 from ..details.summaries import outliers
-from ..server.tab import Tab
 from . import analysis as steps
 from .analysis import Analysis
 from .chosen_files import ChosenFiles
@@ -22,6 +23,9 @@ from .display import IMAGE_ZOOM, Display, Window
 from .history import History, Step
 from .jobs import Jobs, Schedule, Task
 from .live import Live, Watching
+from .parameters import Inputs, instance_of
+from .pending import PendingChoices
+from .storage import Storage
 from .workspace import Saved
 
 
@@ -50,26 +54,22 @@ class Run:
     result: Result
 
 
-PAGES = (
-    "Data",
-    "Cleaning",
-    "Analysis",
-    "All pairs",
-    "Shots",
-    "Noise",
-    "Wavefront",
-    "Compare",
-    "Save and share",
-    "Plan a run",
-)
+PAGES = ("data", "components", "signal", "wavefront", "compare")
+"""The keys of the pages. They are saved, so a change needs an entry in `migration.py`."""
+
+DRAWERS = ("runs", "notes", "help", "share", "findings", "settings")
 
 _LATER_MS = 90  # about what the browser takes to paint the phase map
 _NOTHING_UNFINISHED = {"selection": (), "drawing_region": False, "adjusting_region": False}
 _NOT_UNDONE = ("title", "notes", "zooms", "views")
 _KEPT_ON_RELOAD = (
     "analysis",
-    "display",
     "page",
+    "drawer",
+    "enlarged",
+    "slide",
+    "shot",
+    "pixel",
     "chosen_files",
     "history",
     "recent_id",
@@ -81,53 +81,79 @@ _KEPT_ON_RELOAD = (
 )
 
 
-def _instance_of(kind: type, doc: str, default: Any = None) -> Any:
-    """A parameter that may be None only if that is its default. Values never change, so the default is not copied."""
-    return param.ClassSelector(class_=kind, default=default, instantiate=False, doc=doc)
-
-
 class State(param.Parameterized):
-    """Every value is immutable, so a reloaded or duplicated tab can start from them without sharing anything."""
+    """Every parameter's value is immutable, so a reloaded or duplicated tab can start from them and share nothing.
+
+    `display` and `pending` stay the same objects for the state's life, so widgets can be bound to their parameters.
+    """
 
     # The data and the numbers
-    chosen_files: ChosenFiles | None = _instance_of(ChosenFiles, "The files in the preview, read already or not.")
-    analysis: Analysis | None = _instance_of(Analysis, "The analysis on screen, with its choices and its result.")
-    files_in_use: ChosenFiles | None = _instance_of(ChosenFiles, "The files that the analysis has its images from.")
-    history: History = _instance_of(History, "The choices to undo and to redo.", History())
-    reference: Analysis | None = _instance_of(Analysis, "The analysis to compare with.")
-    likely_next: tuple[Analysis, ...] = _instance_of(tuple, "What a half-chosen pair may make of `analysis`.", ())
-    runs: tuple[Run, ...] = _instance_of(tuple, "The runs that were gathered for a series.", ())
-    live: Live | None = _instance_of(Live, "The new shots of a watched folder.")
+    chosen_files: ChosenFiles | None = instance_of(ChosenFiles, "The files in the preview, read already or not.")
+    analysis: Analysis | None = instance_of(Analysis, "The analysis on screen, with its choices and its result.")
+    decomposition: Decomposition | None = instance_of(Decomposition, "That of `analysis`, for views that need no more.")
+    files_in_use: ChosenFiles | None = instance_of(ChosenFiles, "The files that the analysis has its images from.")
+    history: History = instance_of(History, "The choices to undo and to redo.", History())
+    reference: Analysis | None = instance_of(Analysis, "The analysis to compare with.")
+    likely_next: tuple[Analysis, ...] = instance_of(tuple, "What a half-chosen pair may make of `analysis`.", ())
+    runs: tuple[Run, ...] = instance_of(tuple, "The runs that were gathered for a series.", ())
+    live: Live | None = instance_of(Live, "The new shots of a watched folder.")
 
     # What the user is looking at
-    page: param.Selector[str] = param.Selector(default="Data", objects=list(PAGES), doc="The page in front.")
-    display: Display = _instance_of(Display, "Choices that change no number.", Display())
+    page: param.Selector[str] = param.Selector(default="data", objects=list(PAGES), doc="The page in front.")
+    drawer: param.Selector[str] = param.Selector(default="", objects=["", *DRAWERS], doc="The open drawer.")
+    enlarged = param.String("", doc="The key of the card that fills the window.")
+    slide = param.Integer(None, allow_None=True, doc="The plot that is being presented, counted from 0.")
     shot = param.Integer(None, bounds=(0, None), allow_None=True, doc="The tapped shot, counted from 0.")
-    pixel: tuple[float, float] | None = _instance_of(tuple, "The tapped (row, column), in camera pixels.")
-    selection: tuple[int, ...] = _instance_of(tuple, "The shots in the lasso.", ())
+    pixel: tuple[float, float] | None = instance_of(tuple, "The tapped (row, column), in camera pixels.")
+    selection: tuple[int, ...] = instance_of(tuple, "The shots in the lasso.", ())
     drawing_region = param.Boolean(False, doc="Whether a drag on an image draws the region, instead of panning.")
     adjusting_region = param.Boolean(False, doc="Whether the whole frame is shown, with the region's edges to drag.")
 
     # Saving, and word to the user
-    saved: Saved | None = _instance_of(Saved, "The saved analysis that this one came from, or last went to.")
-    recent_id: str | None = _instance_of(str, "This analysis's entry among the browser's recent work.")
+    saved: Saved | None = instance_of(Saved, "The saved analysis that this one came from, or last went to.")
+    recent_id: str | None = instance_of(str, "This analysis's entry among the browser's recent work.")
     workspace_changes = param.Integer(0, doc="Counts this tab's changes to the workspace, so that lists can follow.")
-    figure_request: FigureRequest | None = _instance_of(FigureRequest, "The plot that was last asked for as a file.")
-    task: Task | None = _instance_of(Task, "The long job that the progress bar shows.")
-    notice: Notice | None = _instance_of(Notice, "The message at the foot of the page.")
+    figure_request: FigureRequest | None = instance_of(FigureRequest, "The plot that was last asked for as a file.")
+    task: Task | None = instance_of(Task, "The long job that the progress bar shows.")
+    notice: Notice | None = instance_of(Notice, "The message at the foot of the page.")
 
-    def __init__(self, tab: Tab, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, storage: Storage | None = None) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.tab, self.schedule = tab, schedule
+        self.schedule = schedule
+        self.storage = storage or Storage()
+        self.display = Display()
+        self.pending = PendingChoices(self.choose)
+        self._display_inputs = Inputs(self.display)
+        self._display_inputs.watch(self._record_display_step, *self.display.values.keys() - _NOT_UNDONE)
         self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
         self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
-        self._wanted: Choices | None = None  # choices that are still being computed
-        self.param.watch(self._keep, list(_KEPT_ON_RELOAD))
+        self.param.watch(lambda _: setattr(self.pending, "first_pick", None), "analysis")
         self.param.watch(lambda _: self.jobs.cancel("ahead"), "analysis")
         self.param.watch(lambda _: setattr(self, "likely_next", ()), "analysis")
         self.param.watch(lambda _: self.watching.measure_against(self.result), "analysis")
-        tab.on_close(self.jobs.cancel)
-        tab.on_close(self.watching.stop)
+
+    def close(self) -> None:
+        """Stop all work."""
+        self.jobs.cancel()
+        self.watching.stop()
+
+    def keep_with(self, keep: Callable[[dict[str, Any]], object]) -> None:
+        """Give `keep` the values for `update` that bring this work back, whenever they change."""
+
+        def changed(*events: Any) -> None:
+            keep({name: getattr(self, name) for name in _KEPT_ON_RELOAD} | {"display": self.display.copy()})
+
+        self.param.watch(changed, list(_KEPT_ON_RELOAD))
+        self.display.param.watch(changed, list(self.display.values))
+
+    def update(self, display: Display | None = None, **values: Any) -> None:
+        """Set parameters and the display's choices together, as no step to undo, and drop what is pending."""
+        if analysis := values.get("analysis"):
+            values["decomposition"] = analysis.decomposition
+        with self._display_inputs.muted(), batch_call_watchers(self.display):
+            self.display.param.update(display.values if display else {})
+            self.param.update(values)
+        self._drop_pending()
 
     @property
     def result(self) -> Result | None:
@@ -141,47 +167,73 @@ class State(param.Parameterized):
     @property
     def wanted_choices(self) -> Choices:
         """The latest choices, even if they are still being computed."""
-        return self._wanted or (self.analysis.choices if self.analysis else Choices())
+        return self.pending.choices or (self.analysis.choices if self.analysis else Choices())
 
-    def follow(self, refresh: Callable[[], object], *names: str, page: str | None = None, later: bool = False) -> None:
-        """Call `refresh` now and soon after these values change, once for a burst, while `page` is in front.
+    def follow(self, refresh: Callable[[], object], *sources: Any, page: str | None = None, later: bool = False) -> None:
+        """Call `refresh` now and soon after a source changes, once for a burst, while `page` is in front.
 
-        With `later`, it waits until the browser has had time to paint what the user is waiting for.
+        A source is a parameter, or the name of one of the state's; "display" stands for all of the display's.
+        `page` may also name a drawer. With `later`, the browser first has time to paint what the user is waiting for.
         """
-        stale, queued = True, False
+        stale = True
+        queued = False
 
         def run() -> None:
             nonlocal stale, queued
             queued = False
-            if stale and page in (None, self.page):
+            if stale and page in (None, self.page, self.drawer):
                 stale = False
                 refresh()
 
-        def changed(*events: Any) -> None:
-            nonlocal stale, queued
-            stale = stale or any(event.name in names and event.new is not event.old for event in events)
+        def queue(*events: Any) -> None:
+            nonlocal queued
             if stale and not queued:
                 queued = True
                 self.schedule(run, _LATER_MS if later else 0)
 
-        self.param.watch(changed, list({*names, "page"}))
+        def changed(event: Any) -> None:
+            nonlocal stale
+            stale = stale or event.new is not event.old
+            queue()
+
+        for source in sources:
+            if source == "display":
+                self.display.param.watch(lambda *events: changed(events[0]), list(self.display.values))
+            else:
+                parameter = self.param[source] if isinstance(source, str) else source
+                parameter.owner.param.watch(changed, parameter.name)
+        self.param.watch(queue, ["page", "drawer"])
         run()
 
     def fail(self, text: str) -> None:
-        self._wanted = None
+        """Tell the user of an error. Choices that are being computed go on."""
         self.notice = Notice(text)
 
     def cancel(self) -> None:
         self.jobs.cancel()
-        self._wanted = None
+        self._drop_pending()
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
+    def _drop_pending(self) -> None:
+        choices = self.analysis.choices if self.analysis else Choices()
+        # A refinement that was declined leaves the paper's method in force.
+        self.pending.settle(replace(choices, method=self.result.method) if self.result else choices)
+
+    def _choice_failed(self, text: str) -> None:
+        self._drop_pending()
+        self.fail(text)
+
+    def toggle_drawer(self, drawer: str) -> None:
+        self.drawer = "" if self.drawer == drawer else drawer
+
     def change_display(self, **changes: Any) -> None:
+        """Change several of the display's choices as one step."""
+        self.display.param.update(changes)
+
+    def _record_display_step(self, *events: Any) -> None:
         """Typing, zooms and views are no step to undo: fields undo typing themselves, and a zoom has its reset."""
-        display = replace(self.display, **changes)
-        is_step = display != self.display and not changes.keys() <= set(_NOT_UNDONE)
-        history = self.history.after_leaving(self._present()) if is_step else self.history
-        self.param.update(display=display, history=history)
+        before = self.display.copy(**{event.name: event.old for event in events})
+        self.history = self.history.after_leaving(replace(self._present(), display=before))
 
     def zoom(self, name: str, window: Window | None) -> None:
         """Keep what a plot has in sight, or with None let it fit its data."""
@@ -190,13 +242,14 @@ class State(param.Parameterized):
             self.change_display(zooms=others | ({name: window} if window else {}))
 
     def switch_view(self, name: str, view: str) -> None:
-        self.change_display(views={**self.display.views, name: view})
+        if self.display.views.get(name) != view:
+            self.display.views = {**self.display.views, name: view}
 
     def _display_for(self, analysis: Analysis, display: Display) -> Display:
         """New components move the points, which a kept zoom would then miss."""
         zooms = {name: window for name, window in display.zooms.items() if name.startswith(IMAGE_ZOOM)}
         has_moved = self.analysis is None or analysis.decomposition is not self.analysis.decomposition
-        return replace(display, zooms=zooms) if has_moved and zooms != display.zooms else display
+        return display.copy(zooms=zooms) if has_moved and zooms != display.zooms else display
 
     # Getting data
 
@@ -206,18 +259,19 @@ class State(param.Parameterized):
         def look(progress: Progress) -> Analysis | ChosenFiles:
             if len(paths) == 1 and is_result_file(paths[0]):
                 return steps.from_result_file(paths[0].name, paths[0])
-            return ChosenFiles(tuple(paths), options or {}).first_look(self.tab.settings.limits, progress)
+            return ChosenFiles(tuple(paths), options or {}).first_look(self.storage.limits, progress)
 
         def finish(found: Analysis | ChosenFiles) -> None:
             if isinstance(found, Analysis):
                 self.replace_analysis(found)
             else:
-                self.param.update(chosen_files=found, page="Data", notice=None)
+                self.param.update(chosen_files=found, page="data", drawer="", notice=None)
+                self.switch_view("data", "files")
                 doubt = found.preview is None or dict(found.options) != dict(options or {})
                 if at_once and not doubt and not found.lack_of_memory:
                     self.read()
             needed = [files for files in (self.files_in_use, self.chosen_files) if files]
-            self.tab.release_uploads(path for files in needed for path in files.all_paths)
+            self.storage.keep_only(path for files in needed for path in files.all_paths)
 
         self.jobs.start("open", look, finish)
 
@@ -231,7 +285,7 @@ class State(param.Parameterized):
                 else:
                     self.param.update(chosen_files=chosen_files, notice=None)
 
-            self.jobs.start("open", lambda progress: changed.previewed(self.tab.settings.limits, progress), finish)
+            self.jobs.start("open", lambda progress: changed.previewed(self.storage.limits, progress), finish)
 
     def preview_shot(self, shot: int) -> None:
         """Show the previewed files from this shot on."""
@@ -242,7 +296,7 @@ class State(param.Parameterized):
                 if self.chosen_files and self.chosen_files.options is before.options and chosen_files.preview:
                     self.chosen_files = chosen_files
 
-            self.jobs.start("preview", lambda progress: moved.previewed(self.tab.settings.limits, progress), finish)
+            self.jobs.start("preview", lambda progress: moved.previewed(self.storage.limits, progress), finish)
 
     def start_within(self, region: Box) -> None:
         """Have only this part of the previewed frames analysed."""
@@ -261,7 +315,7 @@ class State(param.Parameterized):
             return
 
         def compute(progress: Progress) -> tuple[Analysis, bool]:
-            stack = chosen_files.read(self.tab.settings.limits, self.tab.temporary, progress)
+            stack = chosen_files.read(self.storage.limits, self.storage.temporary, progress)
             dark = chosen_files.options.get("dark")
             if before and before.stack is None and steps.made_from(before, stack):
                 return replace(before, stack=stack, dark=dark), True
@@ -271,26 +325,25 @@ class State(param.Parameterized):
         def finish(outcome: tuple[Analysis, bool]) -> None:
             kept = {"display": self.display, "saved": self.saved, "recent_id": self.recent_id} if outcome[1] else {}
             self.replace_analysis(outcome[0], files_in_use=chosen_files, **kept)
-            self.tab.uploads.shelve(chosen_files.all_paths)
-            self.tab.release_uploads(chosen_files.all_paths)
+            self.storage.shelve(chosen_files.all_paths)
+            self.storage.keep_only(chosen_files.all_paths)
 
         self.jobs.start("open", compute, finish)
 
-    def simulate(self, name: str, keywords: Mapping[str, Any], page: str = "Analysis") -> None:
+    def simulate(self, name: str, keywords: Mapping[str, Any], page: str = "components", **display: Any) -> None:
         self.jobs.start(
             "open",
             lambda progress: steps.from_simulation(name, keywords, progress),
-            lambda analysis: self.replace_analysis(analysis, page=page),
+            lambda analysis: self.replace_analysis(analysis, page=page, display=Display(**display)),
         )
 
     def replace_analysis(self, analysis: Analysis, **others: Any) -> None:
         """Put another data set on screen, and forget what belonged to the last. `others` are further values to set."""
         self.jobs.cancel("choose")
         self.watching.stop()
-        self._wanted = None
         fresh = {"display": Display(), "saved": None, "files_in_use": None, "recent_id": None, "history": History()}
-        cleared = {"shot": None, "pixel": None, "notice": None, **_NOTHING_UNFINISHED}
-        self.param.update(fresh | cleared | {"analysis": analysis, "page": "Analysis"} | others)
+        cleared = {"shot": None, "pixel": None, "notice": None, "drawer": "", "enlarged": "", **_NOTHING_UNFINISHED}
+        self.update(**fresh | cleared | {"analysis": analysis, "page": "components"} | others)
 
     # Choosing
 
@@ -302,26 +355,43 @@ class State(param.Parameterized):
         if changes.keys() & {"pair", "mix"}:  # a click must answer at once, so it does not start a refinement
             changes = {"mix": None, **changes, "method": "paper"}
         try:
-            choices = self._wanted = replace(self.wanted_choices, **changes)
+            choices = replace(self.wanted_choices, **changes)
         except PSPRError as error:
+            self.pending.begin(self.pending.choices) if self.pending.choices else self._drop_pending()
             self.fail(str(error))
             return
+        self.pending.begin(choices)
 
         def finish(changed: Analysis) -> None:
-            self._wanted = None
-            result, notice = changed.result, None
-            if result and "method" in changes and (declined := result.verdict.finding("not_refined")):
+            notice = None
+            if changed.result and "method" in changes and (declined := changed.result.verdict.finding("not_refined")):
                 notice = Notice(declined.sentence)
-            history = self.history if choices == analysis.choices else self.history.after_leaving(self._present())
+            elif changed.choices.pair != choices.pair:
+                text = f"The components were renumbered; your pair is now {pair_name(changed.pair)}."
+                notice = Notice(text, is_error=False)
+            # A drag of a weight is many choices, but one step to undo.
+            is_dragged = isinstance(changes.get("mix"), tuple) and isinstance(analysis.choices.mix, tuple)
+            is_step = choices != analysis.choices and not is_dragged
+            history = self.history.after_leaving(self._present()) if is_step else self.history
             display = self._display_for(changed, self.display)
-            self.param.update(analysis=changed, display=display, notice=notice, history=history, **(then or {}))
+            self.update(display, analysis=changed, notice=notice, history=history, **(then or {}))
 
         if ready := next((one for one in self.likely_next if one.choices == choices), None):
             self.jobs.cancel("choose")
             finish(ready)
         else:
             self.jobs.cancel("ahead")
-            self.jobs.start("choose", lambda progress: steps.with_choices(analysis, choices, progress), finish)
+            compute = partial(steps.with_choices, analysis, choices, follows_pair=True)
+            self.jobs.start("choose", compute, finish, failed=self._choice_failed)
+
+    def pick(self, number: int) -> None:
+        """Take a component as the first of a pair, or as the second. Picking the first again gives it up."""
+        first = self.pending.first_pick
+        self.pending.first_pick = number if first is None else None
+        if first is None:
+            self.look_ahead(number)
+        elif first != number:
+            self.choose(pair=(first, number))
 
     def look_ahead(self, first: int) -> None:
         """Work out the rings of this component while the hand moves to the second."""
@@ -330,17 +400,19 @@ class State(param.Parameterized):
             self.jobs.start("ahead", compute, partial(setattr, self, "likely_next"), quiet=True)
 
     def drop_unfinished(self) -> None:
-        """Give up a lasso, or a region that is yet to be drawn or adjusted."""
+        """Give up a lasso, half a pair, or a region that is yet to be drawn or adjusted."""
         self.param.update(_NOTHING_UNFINISHED)
+        self.pending.first_pick = None
 
     def leave_out(self, shots: Iterable[int]) -> None:
         self.choose({"selection": ()}, exclude=(*self.wanted_choices.exclude, *shots))
 
     def undo(self) -> None:
         """Take back the last choice, which may be one that is still being computed."""
-        if self._wanted:
+        if self.pending.choices:
             self.jobs.cancel("choose")
-            self._wanted, self.notice = None, Notice("Undone.", is_error=False)
+            self._drop_pending()
+            self.notice = Notice("Undone.", is_error=False)
         elif self.history.past:
             self._return_to(self.history.past[0], History.after_undo)
 
@@ -351,19 +423,19 @@ class State(param.Parameterized):
     def _return_to(self, step: Step, moved: Callable[[History, Step], History]) -> None:
         def finish(analysis: Analysis) -> None:
             kept = {name: getattr(self.display, name) for name in _NOT_UNDONE}
-            display = self._display_for(analysis, replace(step.display, **kept))
+            display = self._display_for(analysis, step.display.copy(**kept))
             history = moved(self.history, self._present())
-            self.param.update(analysis=analysis, display=display, history=history, notice=None)
+            self.update(display, analysis=analysis, history=history, notice=None)
 
         self.jobs.cancel("choose")
-        self._wanted = None
+        self._drop_pending()
         if step.analysis:
             finish(step.analysis)
         elif present := self.analysis:
             self.jobs.start("choose", lambda progress: steps.with_choices(present, step.choices, progress), finish)
 
     def _present(self) -> Step:
-        return Step(self.analysis.choices if self.analysis else Choices(), self.display, self.analysis)
+        return Step(self.analysis.choices if self.analysis else Choices(), self.display.copy(), self.analysis)
 
     def watch(self, folder: Path) -> None:
         """Measure the shots that arrive in a folder from now on."""
@@ -375,11 +447,8 @@ class State(param.Parameterized):
         else:
             # A path in a result file is only a name here: the file may have come from anywhere.
             self.watching.start(folder, result, {"dark": analysis.dark})
-            self.page = "Analysis"
+            self.page = "components"
 
     @property
     def outliers(self) -> list[int]:
         return outliers(self.result) if self.result else []
-
-    def _keep(self, *events: Any) -> None:
-        self.tab.keep({name: getattr(self, name) for name in _KEPT_ON_RELOAD})

@@ -29,7 +29,7 @@ def select_shots(state: State, plot: PointPlot, page: str) -> None:
 
     plot.source.selected.on_change("indices", lassoed)
     plot.figure.on_event(Tap, lambda tap: state.param.update(shot=plot.nearest(tap.x, tap.y), selection=()))
-    state.follow(refresh, "analysis", "display", "shot", "selection", page=page, later=True)
+    state.follow(refresh, "analysis", "display", "pixel", "shot", "selection", page=page, later=True)
 
 
 class BoxDrawing:

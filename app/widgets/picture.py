@@ -6,6 +6,9 @@ from typing import Any
 
 import panel as pn
 
+from pspr_core import PSPRError
+
+from ..formatting import parse_number
 from ..plots.images import ImagePlot, Viewport
 from ..plots.maps import Map, length_unit, shape_in_words
 from ..plots.points import PointPlot
@@ -45,6 +48,18 @@ def connect_card(state: State, card: Container, plot: Callable[[], ImagePlot | P
 
     card.figure_id = plot().figure.id
     card.on_msg(receive)
+    card.param.watch(lambda _: plot().size_labels(card.is_large), ["enlarged", "presented", "figure_id"])
+
+
+def keep_enlarged(state: State, card: Container, key: str) -> None:
+    """Have a card in full screen while `state.enlarged` is its key, so that a reload brings it back."""
+
+    def report(event: Any) -> None:
+        if event.new or state.enlarged == key:
+            state.enlarged = key if event.new else ""
+
+    card.param.watch(report, "enlarged")
+    state.follow(lambda: setattr(card, "enlarged", state.enlarged == key), "enlarged")
 
 
 def restore_zoom(state: State, plot: PointPlot | TracePlot) -> None:
@@ -85,37 +100,37 @@ class Picture:
         self._bar = ColourBar(self._change_look)
         self.box = Container(kind, chart(self.plot.figure), tools=list(tools), footer=[self._bar])
         connect_card(state, self.box, lambda: self.plot)
-        self.box.param.watch(lambda _: state.schedule(self._resize), "enlarged")
-        state.param.watch(self._follow_style, ["display", "analysis"])
+        self.box.param.watch(lambda _: state.schedule(self._resize), ["enlarged", "presented"])
+        state.follow(self._follow_style, state.display.param.looks, state.display.param.zooms, "analysis", later=True)
 
     def show(self, drawn: Map | None, title: str = "", instead: str = "") -> None:
         self._drawn = drawn and replace(drawn, title=drawn.title or title)
         self._paint()
-        across, down = self.plot.padding
-        variables = {"--aspect": self.plot.viewport.aspect, "--pad-x": f"{across}px", "--pad-y": f"{down}px"}
         cover = "" if drawn else instead or " "
-        self.box.param.update(title=title or (drawn.title if drawn else ""), cover=cover, variables=variables)
+        self.box.param.update(title=title or (drawn.title if drawn else ""), cover=cover)
 
     def _wanted_style(self) -> _Style:
         display, analysis, drawn = self._state.display, self._state.analysis, self._drawn
         look, window = (display.looks.get(drawn.key), display.zooms.get(drawn.zoom_name)) if drawn else (None, None)
         return look, window, analysis.choices.pixel_size if analysis else None
 
-    def _follow_style(self, *events: Any) -> None:
+    def _follow_style(self) -> None:
         if self._drawn and self._wanted_style() != self._style:
-            self._state.schedule(self._paint)
+            self._paint()
 
     def _paint(self) -> None:
         look, _, pixel_size = self._style = self._wanted_style()
         found = self._state.analysis.decomposition if self._state.analysis else None
         drawn = self._drawn and styled(self._drawn, self._state.display, pixel_size, found)
         self.plot.show(drawn)
+        across, down = self.plot.padding
+        self.box.variables = {"--aspect": self.plot.viewport.aspect, "--pad-x": f"{across}px", "--pad-y": f"{down}px"}
         if drawn:
             axes = f"x, y in {length_unit(drawn.grid, pixel_size)[0]}" if self.plot.has_axes else ""
             self._bar.describe(drawn.palette, (drawn.low, drawn.high), drawn.unit, look, axes)
 
     def _resize(self) -> None:
-        self.plot.most_pixels = _ENLARGED_PIXELS if self.box.enlarged else self._usual_pixels
+        self.plot.most_pixels = _ENLARGED_PIXELS if self.box.is_large else self._usual_pixels
         self._paint()
 
     def _change_look(self, changes: dict[str, Any]) -> None:
@@ -123,6 +138,11 @@ class Picture:
             return
         looks = self._state.display.looks
         key = self._drawn.key
+        try:
+            changes |= {end: parse_number(changes[end]) for end in ("low", "high") if isinstance(changes.get(end), str)}
+        except PSPRError as error:
+            self._state.fail(str(error))
+            return
         look = replace(looks.get(key, Look()), **known_fields(Look, changes))
         if look.low is not None and look.high is not None and look.low >= look.high:
             self._state.fail("The lower colour limit must be below the upper one.")

@@ -24,6 +24,7 @@ class Uploader(JSComponent):
     label = param.String()
     compact = param.Boolean(doc="One small row that takes one file.")
     whole_page = param.Boolean(doc="Also take what is dropped anywhere else on the page.")
+    started = param.Integer(0, doc="Counts the uploads that have begun.")
     route = param.String(constant=True)
 
     _esm = asset_text("page/uploader.js")

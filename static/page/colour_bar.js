@@ -15,10 +15,10 @@ function written(value, span) {
   return (isLong ? rounded.toExponential().replace("+", "") : String(rounded)).replaceAll("-", "−")
 }
 
+// A multiple of π is read here, and any other text by the server.
 function read(text) {
-  const plain = text.trim().replaceAll("−", "-").replace(",", ".")
-  const [, factor] = plain.match(/^(.*?)\s*(?:π|pi)$/) ?? []
-  return factor === undefined ? Number(plain) : Math.PI * ({"": 1, "-": -1}[factor] ?? Number(factor))
+  const [, factor] = text.trim().replaceAll("−", "-").match(/^(.*?)\s*(?:π|pi)$/) ?? []
+  return Math.PI * ({"": 1, "-": -1}[factor] ?? Number(factor)) || text
 }
 
 export function render({model}) {
@@ -51,7 +51,7 @@ export function render({model}) {
     input.addEventListener("keydown", ({key}) => key === "Escape" && refresh())
     input.onchange = () => {
       const value = input.value.trim() ? read(input.value) : null
-      if (value === null || Number.isFinite(value)) model.send_msg({[end]: value})
+      model.send_msg({[end]: value})
       refresh()
     }
   }

@@ -25,6 +25,45 @@ function keepFitted(view, box) {
   return observer
 }
 
+// In full screen, Escape only leaves it, and the focus stays off what is hidden behind. Messages lie on top.
+function holdFocus(model, layout, last, signal) {
+  let [opener, goesBack] = [null, false]
+  const pressed = (event) => {
+    goesBack = event.shiftKey
+    if (event.key !== "Escape" || !model.enlarged) return
+    event.stopImmediatePropagation()
+    model.enlarged = false
+  }
+  const focused = (event) => {
+    const path = event.composedPath()
+    if (model.enlarged && !path.some((node) => node === layout || node.matches?.(".toasts, dialog"))) (goesBack ? last : layout).focus()
+  }
+  addEventListener("keydown", pressed, {signal, capture: true})
+  // Focus events stop at the shadow root that both elements share, so the key's release is checked too.
+  for (const name of ["focusin", "keyup"]) addEventListener(name, focused, {signal})
+  layout.tabIndex = -1
+  model.on("enlarged", () => {
+    if (model.enlarged) opener = focusedElement()
+    ;(model.enlarged ? layout : opener)?.focus()
+  })
+}
+
+function focusedElement() {
+  let node = document.activeElement
+  while (node?.shadowRoot?.activeElement) node = node.shadowRoot.activeElement
+  return node
+}
+
+function lendFocus(model, layout) {
+  let opener = null
+  layout.tabIndex = -1
+  model.on("shown", () => {
+    if (model.shown < 0) return (focusedElement() === document.body || layout.matches(":focus-within")) && opener?.focus()
+    opener = focusedElement()
+    layout.focus()
+  })
+}
+
 export function render({model, view}) {
   const [title, note, cover] = [element("h2", "title"), element("span", ""), element("p", "cover")]
   const [download, enlarge] = [exportMenu(model), iconButton("enlarge", () => (model.enlarged = !model.enlarged))]
@@ -37,13 +76,15 @@ export function render({model, view}) {
 
   const refresh = () => {
     title.textContent = title.title = model.title
+    if (model.step) title.dataset.step = model.step
     note.textContent = note.title = model.note
     cover.textContent = model.cover
     heading.hidden = !(model.title || model.note)
     download.hidden = !(model.figure_id || model.can_save) || model.cover !== ""
     if (model.figure_id) Object.assign(content, {tabIndex: model.cover ? -1 : 0, role: "group", ariaLabel: `Plot; ${KEYS_HINT}`})
+    content.inert = model.cover !== ""
     enlarge.title = model.enlarged ? "Back (Escape)" : "Full screen"
-    enlarge.ariaLabel = model.enlarged ? "Leave full screen" : `Full screen: ${model.title}`
+    enlarge.ariaLabel = model.enlarged ? "Leave full screen" : ["Full screen", model.title].filter(Boolean).join(": ")
     layout.dataset.variant = model.variant
     layout.classList.toggle("enlarged", model.enlarged)
     layout.classList.toggle("covered", model.cover !== "")
@@ -59,11 +100,13 @@ export function render({model, view}) {
   if (isCard) {
     handleZoom(model, content)
     const removed = new AbortController()
-    addEventListener("keydown", ({key}) => key === "Escape" && model.enlarged && (model.enlarged = false), {signal: removed.signal})
+    holdFocus(model, layout, enlarge, removed.signal)
     model.on("remove", () => removed.abort())
   }
   // Panel's `js_on_click` never reaches a button on a page that is built later.
   if (model.draws) content.addEventListener("click", (event) => event.composedPath().includes(items[0]) && startDrawing(model.draws), true)
+  if (model.takes_focus) lendFocus(model, layout)
+  if (model.announce) allowSlowDrags()
   if (model.announce) setTimeout(() => model.send_msg("drawn"), 50)
   return layout
 }

@@ -58,6 +58,11 @@ function startDrawing(toolName) {
   }
 }
 
+// Bokeh takes a press of over 300 ms for a gesture of its own, and then ignores the drag. It has no option for this.
+function allowSlowDrags() {
+  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 2 ** 30
+}
+
 function exportMenu(model) {
   const menu = Object.assign(document.createElement("select"), {className: "icon download", ariaLabel: "Save this plot", title: "Save this plot"})
   menu.append(Object.assign(new Option("Save as", ""), {disabled: true}), ...FORMATS.map((suffix) => new Option(suffix.toUpperCase(), suffix)))

@@ -173,6 +173,7 @@ export function render({ model }) {
       message.textContent = "An upload is still running; wait for it, or cancel it first."
       return
     }
+    model.started += 1
     const { signal } = (running = new AbortController())
     message.textContent = ""
     status.textContent = "Listing files…"
@@ -198,7 +199,7 @@ export function render({ model }) {
   const removed = new AbortController()
   acceptDrops(zone, removed.signal, (over) => zone.classList.toggle("over", over), upload)
   if (model.whole_page) {
-    // A popover is drawn above everything, whatever clips the sidebar.
+    // A popover is drawn above everything, whatever clips the zone.
     acceptDrops(window, removed.signal, (over) => overlay.isConnected && overlay.togglePopover(over), upload)
   }
   model.on("remove", () => removed.abort())

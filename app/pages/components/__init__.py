@@ -1,0 +1,1 @@
+"""The main page: the paper's five steps, and choosing by hand."""

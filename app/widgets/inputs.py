@@ -1,0 +1,152 @@
+"""The one set of widgets for forms. Each is the browser's own control, so it works by keyboard and has a name.
+
+Make them with `from_param`. Panel's own widgets cannot be named without a visible label, and lay out every figure on the
+page again when they change.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import panel as pn
+import param
+from panel.custom import JSComponent
+from panel.widgets.base import WidgetBase
+
+from pspr_core import PSPRError
+
+from ..assets import asset_text
+from ..formatting import parse_number
+
+
+def _script(render: str) -> str:
+    return f"{asset_text('page/inputs.js')}\nexport const render = rendered({render})"
+
+
+class Input(JSComponent, WidgetBase):
+    """What all widgets have. All their text stays text."""
+
+    label = param.String(doc="The name that is shown, and by which screen readers and tests find it.")
+    caption = param.String(doc="What is shown in place of the label, such as a symbol or a run's name.")
+    description = param.String(doc="The tooltip.", allow_None=True)
+    disabled = param.Boolean(doc="Whether it is greyed out.")
+    shown = param.Boolean(True, doc="Use this and not `visible`, which lays out every figure again.")
+    look = param.String(doc="Classes of inputs.css, such as 'primary', 'link' or 'bare', which hides the label.")
+
+    _stylesheets: ClassVar = [asset_text("page/inputs.css")]
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(margin=0, **params)  # type: ignore[no-untyped-call]
+
+
+class Button(Input):
+    """Calls `action`, plain or async."""
+
+    note = param.String(doc="Quiet text after that.")
+    keys = param.List([], doc="Keys that press it while it is in sight, such as 'Ctrl+Shift+z'.")
+    pressed = param.Boolean(None, allow_None=True, doc="Whether what it switches is on, if it switches something.")
+    repeats = param.Integer(0, doc="Each change to a count above 0 presses it again after a moment.")
+
+    _esm = _script("button")
+
+    def __init__(self, label: str, action: Callable[[], Any], **params: Any) -> None:
+        super().__init__(label=label, **params)
+        self.on_msg(lambda _: pn.state.execute(action, schedule=False))
+
+
+def shortcut(action: Callable[[], Any], *keys: str) -> Button:
+    """Return keys without a button. They work while the container that holds them is in sight."""
+    return Button("", action, keys=list(keys), look="shortcut")
+
+
+class Select(Input):
+    """A drop-down list. The values must be text or numbers."""
+
+    value = param.Parameter(doc="The chosen value.")
+    options = param.Dict({}, doc="The values by label.")
+
+    _esm = _script("select")
+
+
+class Switch(Select):
+    """A few options side by side."""
+
+    _esm = _script("toggles")
+
+
+class Checkbox(Input):
+    value = param.Boolean(doc="Whether it is ticked.")
+
+    _esm = _script("checkbox")
+
+
+class Slider(Input):
+    """Reports its value a few times a second while it is dragged."""
+
+    value = param.Number(0)
+    start = param.Number(0)
+    end = param.Number(1)
+    step = param.Number(1)
+
+    _esm = _script("slider")
+
+
+class TextField(Input):
+    """Reports each key."""
+
+    value = param.String()
+    rows = param.Integer(1, doc="The number of lines.")
+
+    _esm = _script("textField")
+
+
+class NumberField(Input):
+    """Takes numbers such as 1e6, 1,000 or −0.5. After a refusal it says why, and shows its value again."""
+
+    value = param.Number(None, allow_None=True)
+    start = param.Number(None, allow_None=True, doc="The lowest value.")
+    end = param.Number(None, allow_None=True, doc="The highest value.")
+    whole = param.Boolean(doc="Whether it takes only whole numbers.")
+    placeholder = param.String(doc="What an empty field means. Without it, a number must be given.")
+    problem = param.String(doc="Why the last entry was refused.")
+
+    _esm = _script("numberField")
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        self.on_msg(self._take)
+
+    def _take(self, event: Any) -> None:
+        try:
+            value = self._read(str(event.data))
+        except PSPRError as error:
+            self.problem = str(error)
+        else:
+            self.param.update(problem="", value=value)
+        self._send_msg("read")
+
+    def _read(self, text: str) -> float | None:
+        if self.placeholder and not text.strip():
+            return None
+        number = parse_number(text)
+        refused = f"{self.label} cannot be {number:,.15g}; give"
+        if self.whole and not number.is_integer():
+            raise PSPRError(f"{refused} a whole number.")
+        if self.start is not None and number < self.start:
+            raise PSPRError(f"{refused} at least {self.start:,.15g}.")
+        if self.end is not None and number > self.end:
+            raise PSPRError(f"{refused} at most {self.end:,.15g}.")
+        return int(number) if self.whole else number
+
+
+class Tiles(Input):
+    """Pictures to pick from. Calls `pick` with a tile's key, and `look_at` from the small button in its corner."""
+
+    tiles = param.List([], doc="Dicts of key and label, and any of caption, note, tag and pressed.")
+    pictures = param.List([], doc="The URL of each tile's picture.")
+    can_look = param.Boolean(doc="Whether tiles have the small button.")
+
+    _esm = _script("tiles")
+
+    def __init__(self, pick: Callable[[Any], object], look_at: Callable[[Any], object] | None = None, **params: Any) -> None:
+        super().__init__(can_look=look_at is not None, **params)
+        self.on_msg(lambda event: (look_at if look_at and event.data["look"] else pick)(event.data["key"]))
