@@ -2,9 +2,57 @@
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
+
+from pspr_core.errors import PSPRError
+
+_PLAIN_SIGNS = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹’", "---+0123456789'")
+_SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_POWER_OF_TEN = r"10 ?(?:\^|\*\*) ?"
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) ?(?P<digits>[0-9.,' ]+?)"
+    rf"(?: ?(?:e|[×x*·⋅] ?{_POWER_OF_TEN})(?P<bracket>[({{])?(?P<power>[+-]?[0-9]+)(?(bracket)[)}}]))?",
+    re.IGNORECASE,
+)
+# Each way to write the digits, with its decimal mark. The first that fits counts, so 1,000 is a thousand and 1.000 one.
+_NOTATIONS = (
+    (r"[0-9]+\.?[0-9]*|\.[0-9]+", "."),
+    (r"[1-9][0-9]{0,2}([, '])[0-9]{3}(\1[0-9]{3})*(\.[0-9]*)?", "."),
+    (r"[0-9]*,[0-9]+", ","),
+    (r"[1-9][0-9]{0,2}([. '])[0-9]{3}(\1[0-9]{3})*(,[0-9]+)?", ","),
+)
+
+
+def parse_number(text: str) -> float:
+    """Return the finite number that a person typed, or raise `PSPRError`.
+
+    A comma before three digits marks thousands, as the page prints them, unless it follows a lone 0. Any other is a
+    decimal comma.
+
+    >>> [parse_number(text) for text in ("1e6", "1,000", "1 000", "−0.5", "0,5", "2×10^5")]
+    [1000000.0, 1000.0, 1000.0, -0.5, 0.5, 200000.0]
+    """
+    typed = " ".join(text.split())
+    if not typed:
+        raise PSPRError("No number was given; type one such as 1000, 0.5 or 1.61e7.")
+    shown = typed if len(typed) <= 30 else f"{typed[:30]}…"
+    plain = _SUPERSCRIPT.sub(r"^\g<0>", typed).translate(_PLAIN_SIGNS)
+    parts = _NUMBER.fullmatch(re.sub(rf"^([+-]?)(?={_POWER_OF_TEN})", r"\g<1>1×", plain))
+    digits = parts["digits"] if parts else ""
+    mark = next((mark for notation, mark in _NOTATIONS if re.fullmatch(notation, digits)), None)
+    if parts is None or mark is None:
+        raise PSPRError(f"“{shown}” is not a number; type one such as 1000, 0.5 or 1.61e7, without a unit.")
+    # Nobody marks thousands before a power of ten, nor only the last of several.
+    if re.fullmatch("[1-9][0-9]*,[0-9]{3}", digits) and (parts["power"] or mark == ","):
+        raise PSPRError(f"The comma in “{shown}” could mark decimals or thousands; use a point, or leave it out.")
+    mantissa = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
+    number = float(f"{parts['sign']}{mantissa}e{parts['power'] or 0}")
+    if math.isinf(number):
+        raise PSPRError(f"“{shown}” is too large to compute with; type a smaller number.")
+    return number
 
 
 def true_minus(text: str) -> str:
