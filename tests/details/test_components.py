@@ -31,9 +31,9 @@ def test_each_label_names_the_true_cause(run, result):
         "y motion": (run.disturbances["shift_y"],),
     }
     labels = component_labels(result.decomposition, result)
-    assert set(labels) - {""} == set(causes)
+    assert set(labels) - {"", "noise"} == set(causes)
     for label, coefficients in zip(labels, result.decomposition.coefficients.T, strict=True):
-        assert not label or explained(coefficients, *causes[label]) > 0.7
+        assert label not in causes or explained(coefficients, *causes[label]) > 0.7
 
 
 def test_a_picked_pair_without_an_ellipse_is_no_fringe(result):
