@@ -144,6 +144,8 @@ def _zernike(parser: ArgumentParser, description: str | None = None) -> None:
 
 
 def _analysis(parser: ArgumentParser) -> None:
+    parser.add_argument("--like", type=Path, metavar="RESULT.h5", help="take over an earlier result's settings; flags "
+        "that are given override them")  # fmt: skip
     _reading(parser)
     add = parser.add_argument_group(
         "the analysis", "Boxes are in camera pixels, without BOTTOM and RIGHT."
@@ -158,7 +160,7 @@ def _analysis(parser: ArgumentParser) -> None:
     add("--binning", type=int, metavar="N", help="average squares of N pixels a side")
     add("--exclude", nargs="+", action="extend", type=int, metavar="FRAME", help="frames to leave out, from 0")
     add("--components", type=int, metavar="N", help="how many components to find (default: 8)")
-    add("--flip", action="store_true", help="reverse the sign of theta and gamma")
+    add("--flip", action=BooleanOptionalAction, help="reverse the sign of theta and gamma")
     add("--mask-threshold", type=float, metavar="SHARE", help="mask below this share of the peak fringe amplitude "
         "(default: 0.05)")  # fmt: skip
     add("--scan", metavar="COLUMN", help="the per-shot value that is the scanned phase; it fixes sign and offset")

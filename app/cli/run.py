@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 
 from pspr_core import (
-    Choices,
     Preview,
     PSPRError,
     Result,
@@ -18,7 +17,6 @@ from pspr_core import (
     theta_signal,
 )
 from pspr_core.findings import NO_FRINGE
-from pspr_core.io import load_for
 from pspr_core.physics import port_boxes, suggested_split
 from pspr_core.wording import counted, dimensions, listing
 
@@ -28,18 +26,18 @@ from ..export.budget_table import budget_advice, budget_rows
 from ..export.recipe import quoted
 from ..export.tables import write_allan, write_maps, write_result_shots
 from ..formatting import angle
-from .flags import READING, given
+from .like import load_with, say_carried, settings_of
 from .outputs import check_output
 from .terminal import progress_bar, say, say_table
 from .wavefront import say_answers
 
 
 def run(flags: Namespace) -> None:
-    options = given(flags, READING)
-    choices = Choices(**given(flags, vars(Choices())))
+    settings = settings_of(flags)
     if flags.preview:
         with progress_bar() as progress:
-            seen = preview(flags.inputs, **options, progress=progress)
+            seen = preview(flags.inputs, **settings.options, progress=progress)
+        say_carried(settings, flags)
         _say_preview(seen)
         return
     outputs = [
@@ -53,9 +51,9 @@ def run(flags: Namespace) -> None:
         if path is not None
     ]
     for path, suffixes, _ in outputs:
-        check_output(path, suffixes, [*flags.inputs, flags.dark, flags.table])
+        check_output(path, suffixes, [*flags.inputs, flags.like, *map(settings.options.get, ("dark", "table"))])
+    stack, choices = load_with(settings, flags)
     with progress_bar() as progress:
-        stack = load_for(choices, flags.inputs, progress, **options)
         result = analyze(stack, **vars(choices), scheduler=flags.scheduler, progress=progress)
     if choices.ports:
         port_boxes(result)  # refuses a box outside the region before it is saved

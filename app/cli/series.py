@@ -15,17 +15,28 @@ from ..export.series_files import write_series
 from ..formatting import phase_unit, with_uncertainty
 from ..state.display import Display
 from .flags import READING, given
+from .like import load_with, settings_of
 from .outputs import FIGURES, check_output
 from .terminal import progress_bar, say, say_table
 
 
 def run(flags: Namespace) -> None:
+    if flags.like and (flags.runs or flags.values or any(map(is_result_file, flags.inputs))):
+        raise PSPRError("--like is for splitting one run; analyse each with `pspr run --like`, and give their results.")
+    settings = settings_of(flags)
+    sources = [*flags.inputs, *map(settings.options.get, ("dark", "table"))]
     for path in flags.out:
-        check_output(path, (".csv", ".npz", ".html", *FIGURES), [*flags.inputs, flags.dark, flags.table])
-    choices = {name: value for name, value in given(flags, vars(Choices())).items() if value is not False}
+        check_output(path, (".csv", ".npz", ".html", *FIGURES), sources)
+    choices = given(flags, vars(Choices()))
+    if flags.like:
+        runs, fitting = load_with(settings, flags)
+        choices = vars(fitting)
+    else:
+        with progress_bar() as progress:
+            runs = _runs(flags, settings.choices, progress)
     with progress_bar() as progress:
         series = analyze_series(
-            _runs(flags, Choices(**choices), progress), flags.by, flags.every, values=_settings(flags.values),
+            runs, flags.by, flags.every, values=_settings(flags.values),
             **choices, **given(flags, ["scheduler"]), progress=progress,
         )  # fmt: skip
     numbers = list(map(noll_number, series.terms))
