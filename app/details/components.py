@@ -8,7 +8,7 @@ import numpy as np
 from pspr_core._engine import bin_pixels
 from pspr_core.decomposition import Decomposition, cached_per_decomposition
 from pspr_core.method import FEWEST_FRAMES, corrected_coefficients, shot_phases
-from pspr_core.quality import Ring, assess_plane, calibration, component_strengths, suggested_ring
+from pspr_core.quality import Ring, assess_plane, component_strengths, suggested_ring
 from pspr_core.result import Result, has_fringe
 from pspr_core.types import Floats
 
@@ -17,6 +17,9 @@ _BINNED_SIDE = 24  # pixels; derivatives on a finer grid are mostly noise
 _FLOOR_QUANTILE = 0.1  # of the mean image, taken as the camera's offset
 _CLEAR_SHARE = 0.8  # of a component, which the fringe or a template must explain to name it
 _SMALL_SHARE = 0.2  # a component with no more of the fringe, or of the templates, is something else
+_PURITY = 0.88  # of a component's part in all templates, which one must hold; a breathing cloud takes from it
+_CLEAR_BLUR = 0.35  # the largest `Ring.blur` of an ellipse that names components
+_CLEAR_COVERAGE = 0.4  # and its least share of a period
 _NOISE_STRENGTH = 1.0  # over the largest variance that pixel noise gives a component
 _CLEAR_STRENGTH = 2.0
 _PHASE_MODULATION = 0.6  # of a component's variance with 2θ: 1 for a changing wavefront, up to 1/3 for motion
@@ -40,7 +43,7 @@ def component_labels(decomposition: Decomposition, result: Result | None) -> tup
 
     Examples
     --------
-    >>> run = pspr_core.simulate(images=100, contrast=0.3, number_noise=0.3, random_phases=True)
+    >>> run = pspr_core.simulate(images=100, contrast=0.1, number_noise=0.12, random_phases=True)
     >>> component_labels(pspr_core.decompose(run.images, components=3), None)
     ('atom number', 'fringe', 'fringe')
     """
@@ -60,7 +63,8 @@ def component_labels(decomposition: Decomposition, result: Result | None) -> tup
             return "fringe"
         if fringe_share[index] > _SMALL_SHARE:
             return ""
-        if likeness[index].max() > _CLEAR_SHARE and modulation[index] < _PHASE_MODULATION:
+        is_pure = likeness[index].max() > max(_CLEAR_SHARE, _PURITY * cloud_share[index])
+        if is_pure and modulation[index] < _PHASE_MODULATION:
             return _TEMPLATES[int(likeness[index].argmax())]
         return "noise" if strengths[index] < _NOISE_STRENGTH and cloud_share[index] < _SMALL_SHARE else ""
 
@@ -99,7 +103,10 @@ def corrected_images(result: Result) -> Floats:
 
 
 def ellipse_parameters(result: Result) -> EllipseParameters | None:
-    """Return the parameters of the ellipse through `result.points`, with ϑ in [−π/2, π/2), or None if none fits."""
+    """Return the parameters of the ellipse through `result.points`, with ϑ in [−π/2, π/2), or None if none fits.
+
+    The paper's ϑ is that of the points (w₁, −w₂), and so has the other sign for the same components.
+    """
     ellipse = result.ellipse
     if ellipse is None:
         return None
@@ -132,7 +139,7 @@ _suggested_ring = cached_per_decomposition(suggested_ring)
 
 def _is_sharp(ring: Ring) -> bool:
     """Return whether an ellipse is a fringe beyond doubt, unlike a blurred one, a short arc or a moving cloud's."""
-    is_clear = ring.blur < calibration.SHARP_BLUR and ring.coverage >= calibration.SHORT_ARC
+    is_clear = ring.blur < _CLEAR_BLUR and ring.coverage >= _CLEAR_COVERAGE
     return ring.is_ring and is_clear and not ring.movement
 
 

@@ -43,6 +43,13 @@ def test_a_picked_pair_without_an_ellipse_is_no_fringe(result):
     assert labels == component_labels(parts, result) == component_labels(parts, None)
 
 
+def test_a_mix_of_atom_number_and_breathing_gets_no_label():
+    run = simulate(images=300, contrast=0.5, number_noise=0.05, random_phases=True, disturbances={"width": 0.045})
+    parts = decompose(run.images)
+    assert explained(parts.coefficients[:, 2], run.disturbances["scale"]) < 0.65
+    assert component_labels(parts, None)[:3] == ("fringe", "fringe", "")
+
+
 def test_noise_is_called_noise():
     assert component_labels(decompose(simulate(images=100).images), None) == ("fringe",) * 2 + ("noise",) * 6
     assert set(component_labels(decompose(np.random.default_rng(0).normal(size=(100, 16, 16))), None)) == {"noise"}
