@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pspr_core import Decomposition
 from pspr_core._engine import thinned
 from pspr_core.refinement import Refinement
 from pspr_core.result import Result, has_fringe
@@ -68,3 +69,9 @@ def stray_level(result: Result) -> float:
         return 0.0
     level = float(np.quantile(outside, _LEVEL_QUANTILE))
     return level if level > _LEAST_NOTABLE_LEVEL * inside.mean() else 0.0
+
+
+def shots_used(decomposition: Decomposition) -> str:
+    """Return the number of shots in the analysis, as "598 of 600" if some are left out."""
+    used = int(decomposition.kept.sum())
+    return f"{used:,}" if decomposition.kept.all() else f"{used:,} of {len(decomposition.kept):,}"

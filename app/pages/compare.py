@@ -14,7 +14,7 @@ from ..plots.images import Viewport
 from ..plots.points import PointPlot, ellipse_points
 from ..state.saving import Saving
 from ..state.series import PAGE, SERIES_VIEW, SWITCH
-from ..exports.tab_state import State
+from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment

@@ -12,8 +12,9 @@ from pspr_core.types import Array, Box
 
 from ..plots import maps
 from ..plots.thumbnails import data_url, map_png
+from ..server.tab import Tab
 from ..state.chosen_files import ChosenFiles
-from ..tab_state import State
+from ..state.tab_state import State
 from ..widgets.box_fields import with_edge
 from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ..widgets.controls import Control, button

@@ -15,7 +15,7 @@ from ..plots.images import Viewport
 from ..plots.traces import TracePlot
 from ..state.saving import Saving
 from ..state.series import PAGE, SeriesWork
-from ..exports.tab_state import State
+from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.controls import Control, button
 from ..widgets.fragment import Fragment

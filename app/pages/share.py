@@ -31,9 +31,7 @@ def _saving(state: State) -> Any:
 
     new = button("Save as a new analysis", partial(save, False), "contained")
     again = button("Replace the saved one", partial(save, True))
-    card = Container(
-        "plain", Container("form", Container("row", new, again)), title="This analysis"
-    )
+    card = Container("plain", Container("form", Container("row", new, again)), title="This analysis")
 
     def refresh() -> None:
         new.disabled, again.disabled = state.result is None, state.result is None or state.saved is None

@@ -130,7 +130,9 @@ class ImagePlot:
             size_labels(self.figure, large)
             left, bottom, right, top = _LARGE_BORDERS if large else _BORDERS[self._is_lettered, True]
             self.padding = (left + right, bottom + top)
-            self.figure.update(min_border_left=left, min_border_bottom=bottom, min_border_right=right, min_border_top=top)
+            self.figure.update(
+                min_border_left=left, min_border_bottom=bottom, min_border_right=right, min_border_top=top
+            )
 
     def _scale_axes(self, unit: str, scale: float) -> None:
         """The ranges stay in camera pixels, and only the ticks change."""

@@ -142,7 +142,8 @@ class RecentWork:
             "saved": state.saved.id if state.saved else None,
             "files": state.files_in_use.to_saved() if state.files_in_use else None,
             "simulated": analysis.truth is not None,
-            "worked_on": analysis.choices != Choices() or state.display.copy(zooms={}, views={}).values != Display().values,
+            "worked_on": analysis.choices != Choices()
+            or state.display.copy(zooms={}, views={}).values != Display().values,
         }
         name = (state.display.title.strip() or analysis.name.strip() or "Untitled")[:LONGEST_NAME]
         summary = summary_of(analysis.result or result)

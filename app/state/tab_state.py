@@ -169,7 +169,9 @@ class State(param.Parameterized):
         """The latest choices, even if they are still being computed."""
         return self.pending.choices or (self.analysis.choices if self.analysis else Choices())
 
-    def follow(self, refresh: Callable[[], object], *sources: Any, page: str | None = None, later: bool = False) -> None:
+    def follow(
+        self, refresh: Callable[[], object], *sources: Any, page: str | None = None, later: bool = False
+    ) -> None:
         """Call `refresh` now and soon after a source changes, once for a burst, while `page` is in front.
 
         A source is a parameter, or the name of one of the state's; "display" stands for all of the display's.

@@ -39,7 +39,10 @@ class Container(JSComponent):
     items = Children(doc="The children.")
 
     _esm = asset_text("page/plot_controls.js") + asset_text("page/container.js")
-    _stylesheets: ClassVar = [asset_text("page/layout.css") + joined_assets("page/*/layout.css"), asset_text("plots/plots.css")]
+    _stylesheets: ClassVar = [
+        asset_text("page/layout.css") + joined_assets("page/*/layout.css"),
+        asset_text("plots/plots.css"),
+    ]
 
     def __init__(self, kind: str, *items: Any, **params: Any) -> None:
         super().__init__(kind=kind, items=[pn.panel(item) for item in items], margin=0, **params)  # type: ignore[no-untyped-call]

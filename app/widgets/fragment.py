@@ -17,14 +17,17 @@ from ..formatting import box_in_words, concise_uncertainty, percent, significant
 class Fragment(JSComponent):
     """A macro of an area's text.html, in which all values are escaped. New views use it for text only.
 
-    In the older views, a click on an element with `data-action` calls the function of that name with the element's `data-value`, and so
-    does the key in its `data-key`. A field with `data-change` calls it with its value, after any `data-value`.
+    In the older views, a click on an element with `data-action` calls the function of that name with its `data-value`,
+    as does the key in its `data-key`. A field with `data-change` calls it with its value, after any `data-value`.
     """
 
     html = param.String()
 
     _esm = asset_text("page/fragment.js")
-    _stylesheets: ClassVar = [asset_text("page/fragments.css") + joined_assets("page/*/text.css"), asset_text("plots/terms.css")]
+    _stylesheets: ClassVar = [
+        asset_text("page/fragments.css") + joined_assets("page/*/text.css"),
+        asset_text("plots/terms.css"),
+    ]
 
     def __init__(self, macro: str, **actions: Callable[[str], object]) -> None:
         super().__init__(margin=0, sizing_mode="stretch_width")  # type: ignore[no-untyped-call]

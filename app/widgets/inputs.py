@@ -1,7 +1,7 @@
 """The one set of widgets for forms. Each is the browser's own control, so it works by keyboard and has a name.
 
-Make them with `from_param`. Panel's own widgets cannot be named without a visible label, and lay out every figure on the
-page again when they change.
+Make them with `from_param`. Panel's own widgets cannot be named without a visible label, and lay out every figure on
+the page again when they change.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def _script(render: str) -> str:
 class Input(JSComponent, WidgetBase):
     """What all widgets have. All their text stays text."""
 
-    label = param.String(doc="The name that is shown, and by which screen readers and tests find it.")
+    label = param.String("", doc="The name that is shown, and by which screen readers and tests find it.")
     caption = param.String(doc="What is shown in place of the label, such as a symbol or a run's name.")
     description = param.String(doc="The tooltip.", allow_None=True)
     disabled = param.Boolean(doc="Whether it is greyed out.")
@@ -74,7 +74,7 @@ class Switch(Select):
 
 
 class Checkbox(Input):
-    value = param.Boolean(doc="Whether it is ticked.")
+    value = param.Boolean(False, doc="Whether it is ticked.")
 
     _esm = _script("checkbox")
 
@@ -93,7 +93,7 @@ class Slider(Input):
 class TextField(Input):
     """Reports each key."""
 
-    value = param.String()
+    value = param.String("")
     rows = param.Integer(1, doc="The number of lines.")
 
     _esm = _script("textField")
@@ -147,6 +147,8 @@ class Tiles(Input):
 
     _esm = _script("tiles")
 
-    def __init__(self, pick: Callable[[Any], object], look_at: Callable[[Any], object] | None = None, **params: Any) -> None:
+    def __init__(
+        self, pick: Callable[[Any], object], look_at: Callable[[Any], object] | None = None, **params: Any
+    ) -> None:
         super().__init__(can_look=look_at is not None, **params)
         self.on_msg(lambda event: (look_at if look_at and event.data["look"] else pick)(event.data["key"]))

@@ -12,7 +12,7 @@ from .container import Container
 
 
 class View(Viewer):
-    """A part of a page. It builds `layout` once, and updates it in methods that name their sources by `param.depends`."""
+    """A part of a page. It builds `layout` once, and updates it in methods marked with `param.depends`."""
 
     state: State = param.ClassSelector(class_=State, constant=True, doc="The work that it shows, and acts on.")  # type: ignore[assignment]
 

@@ -31,7 +31,9 @@ class AllPairs(ComponentsView):
         self._tiles = Tiles(self._pick, label="Pairs", look="sheet")
         self._more = Button("", lambda: state.choose(components=self._other_count, pair=None))
         note = "the best first, with the scatter of each ellipse and the share of a period that it covers"
-        self.layout = Container("card viewer all-pairs", self._tiles, title="All pairs", note=note, tools=[self._more], can_save=True)
+        self.layout = Container(
+            "card viewer all-pairs", self._tiles, title="All pairs", note=note, tools=[self._more], can_save=True
+        )
         self.layout.on_msg(lambda event: pn.state.execute(partial(save, event.data["suffix"]), schedule=False))
         keep_enlarged(state, self.layout, ALL_PAIRS)
         self.follow(self._draw)

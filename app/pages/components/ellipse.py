@@ -39,7 +39,9 @@ class EllipseView(ComponentsView):
         self._to_scale = Checkbox.from_param(display.equal_axes)
         options = Container("line colouring", self._colour, self._bar, self._to_scale)
         tools = [Container("line", self._view)]
-        self.layout = plot_card(state, self.plot, title="Ellipse", step="3·4", tools=tools, footer=[self._parameters, options])
+        self.layout = plot_card(
+            state, self.plot, title="Ellipse", step="3·4", tools=tools, footer=[self._parameters, options]
+        )
         self.follow(self._tighten, self._draw, self._draw_new_shots, later=True)
         select_shots(state, self.plot, PAGE)
 

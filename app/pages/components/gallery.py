@@ -32,7 +32,9 @@ class Gallery(ComponentsView):
         all_pairs = Button("All pairs", lambda: setattr(state, "enlarged", ALL_PAIRS))
         self._slot = Container("plain")
         tools = [Container("line", all_pairs)]
-        self.layout = Container("panel gallery", self._tiles, title="Components", step="1·2", tools=tools, footer=[self._slot])
+        self.layout = Container(
+            "panel gallery", self._tiles, title="Components", step="1·2", tools=tools, footer=[self._slot]
+        )
         state.param.watch(lambda _: setattr(self, "viewed", None), "analysis")
         self.follow(self._draw_pictures, self._label, later=True)
         self.follow(self._mark, self._enlarge)

@@ -68,7 +68,9 @@ class OnePixel(ComponentsView):
         elif analysis.stack is None:
             self._show(None, cover=NO_RAW_IMAGES)
         else:
-            state.jobs.start("pixel", partial(_fringe, result, analysis.stack, place), partial(self._draw, result, place))
+            state.jobs.start(
+                "pixel", partial(_fringe, result, analysis.stack, place), partial(self._draw, result, place)
+            )
 
     def _draw(self, result: Result, place: tuple[int, int], points: Points) -> None:
         top, _, left, _ = result.decomposition.grid.box(*(slice(index, index + 1) for index in place))

@@ -97,5 +97,3 @@ def shot_maps(analysis: Analysis, result: Result | None, shot: int) -> list[maps
         return [None, model, None, phase]
     residual = maps.diverging("shot_residual", "", raw.values - model.values, grid, unit)
     return [raw, replace(model, low=raw.low, high=raw.high), residual, phase]
-
-

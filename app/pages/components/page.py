@@ -40,7 +40,9 @@ class ComponentsPage(ComponentsView):
         plots = [picture.plot for picture in self._pictures]
         for plot in plots:
             plot.figure.on_event(Tap, lambda tap: inspector.inspect_pixel(tap.y, tap.x))
-        self._drawing = BoxDrawing(state, plots, lambda box: state.choose({"drawing_region": False}, region=box), "region")
+        self._drawing = BoxDrawing(
+            state, plots, lambda box: state.choose({"drawing_region": False}, region=box), "region"
+        )
         self._steps = Container(
             "line slide-steps",
             Button("Previous plot", partial(self._step, -1), caption="‹", keys=["ArrowLeft", "PageUp"], look="link"),

@@ -32,7 +32,9 @@ class PairView(ComponentsView):
         self._switch = Switch.from_param(self.param.shows_weights, options={"weights": True, "images": False})
         self._body = Container("stack", Container("two", *(picture.box for picture in self.pictures)), Weights(state))
         tools = [Container("line", self._mix)]
-        self.layout = Container("panel pair", self._body, title="Pair", tools=tools, footer=[Container("line", self._switch)])
+        self.layout = Container(
+            "panel pair", self._body, title="Pair", tools=tools, footer=[Container("line", self._switch)]
+        )
         self.follow(self._draw, self._turn, later=True)
 
     @property
@@ -55,7 +57,9 @@ class PairView(ComponentsView):
             select.options = {f"pc{number}": number for number in range(1, len(found.components) + 1)}
         self.show_values(**dict(zip(_SIDES, self.state.pending.pair or analysis.pair, strict=True)))
         result = self.state.ring_result if self.state.display.corrected else None
-        drawn = maps.corrected_maps(result) if result else [maps.component_map(found, number) for number in analysis.pair]
+        drawn = (
+            maps.corrected_maps(result) if result else [maps.component_map(found, number) for number in analysis.pair]
+        )
         for picture, one in zip(self.pictures, drawn, strict=True):
             picture.show(one)
             picture.box.variant = "titled" if result else ""

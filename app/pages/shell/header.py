@@ -23,7 +23,9 @@ class Header(View):
         runs, notes, help, share = self._drawers.values()
         options = {key.capitalize(): key for key in PAGES}
         self._pages = Switch.from_param(state.param.page, label="Pages", options=options, look="tabs", description="")
-        self._undo = Button("Undo", state.undo, caption="↶", keys=["Ctrl+z"], look="on-dark", description="Undo (Ctrl+Z)")
+        self._undo = Button(
+            "Undo", state.undo, caption="↶", keys=["Ctrl+z"], look="on-dark", description="Undo (Ctrl+Z)"
+        )
         self._redo = Button("Redo", state.redo, caption="↷", look="on-dark", description="Redo (Ctrl+Shift+Z)")
         self._redo.keys = ["Ctrl+Shift+z", "Ctrl+y"]
         self._present = Button("Present", self._start_presenting, look="on-dark")
