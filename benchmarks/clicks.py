@@ -53,8 +53,8 @@ def measure(page: Page, pair: list[int]) -> dict[str, list[float]]:
         ]
         for pause in (500, 0)
     }
-    x, y = centre(page, "all shots")
-    taps = [timed(page, "raw", x - 12 * turn, y + 60 + 4 * turn) for turn in range(_REPEATS + 1)]
+    x, y = centre(page, "measured")
+    taps = [timed(page, "raw", x - 12 * turn, y + 90 + 4 * turn) for turn in range(_REPEATS + 1)]
     return times | {"tap on a shot to its image": taps[1:]}
 
 

@@ -77,7 +77,9 @@ def cleaning_page(state: State) -> Any:
     state.follow(refresh, "analysis", "notice", page=PAGE)
     options = _options(state, [before, after])
     card = Container("card scroll snug", steps, options, title="Before the PCA", note="only where needed")
-    return shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
+    layout = shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
+    state.follow(lambda: setattr(layout, "cover", "" if state.analysis else "Open a run first."), "analysis", page=PAGE)
+    return layout
 
 
 def _options(state: State, pictures: list[Picture]) -> Any:

@@ -226,6 +226,9 @@ class PointPlot:
     def size_labels(self, large: bool) -> None:
         size_labels(self.figure, large)
 
+    def label_x_axis(self, wanted: bool) -> None:
+        self._label(self.figure.xaxis[0], "axis_label", self.view.x_label if wanted and self.view else "")
+
     def show_live(self, x: Floats, y: Floats, flagged: Flags) -> None:
         if len(x) or len(self.live.data["x"]):
             self.live.data = {"x": x, "y": y, "colour": np.where(flagged, WARNING, LIVE).tolist()}

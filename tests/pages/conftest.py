@@ -1,5 +1,8 @@
+import numpy as np
 import pytest
 from dashboard import Dashboard
+
+import pspr_core
 
 
 @pytest.fixture(scope="module")
@@ -28,3 +31,35 @@ def visit(browser, server):
     for dashboard in opened:
         dashboard.page.context.close()
     assert [complaint for dashboard in opened for complaint in dashboard.complaints] == []
+
+
+@pytest.fixture(scope="module")
+def shared_tab(browser, server):
+    dashboard = Dashboard(browser, server.url)
+    yield dashboard
+    dashboard.page.context.close()
+    assert dashboard.complaints == []
+
+
+@pytest.fixture(scope="module")
+def small_run(tmp_path_factory):
+    """A run whose atom number varies, so that the status strip offers the refinement."""
+    path = tmp_path_factory.mktemp("run") / "small.npy"
+    np.save(path, pspr_core.simulate(images=80, shape=(16, 32), random_phases=True, number_noise=0.05).images)
+    return path
+
+
+@pytest.fixture
+def tab(shared_tab, small_run):
+    """The module's one page, with the small run newly analysed."""
+    shared_tab.analyse(small_run)
+    return shared_tab
+
+
+@pytest.fixture
+def hand(request, tab):
+    """The mouse or the keyboard, for a test marked with `controls.works`."""
+    kind, names = request.param
+    hand = kind(tab.page)
+    yield hand
+    assert set(names) <= hand.worked

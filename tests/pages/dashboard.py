@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import pspr_core
 
-TIMEOUT = 30_000
+TIMEOUT = 9_000
 expect.set_options(timeout=TIMEOUT)
 
 
@@ -29,16 +29,33 @@ class Dashboard:
             "request", lambda asked: asked.url.startswith((url, "blob:", "data:")) or self.complaints.append(asked.url)
         )
         page.goto(url + query)
-        self.see("Choose files")
+        self.see("Components")
 
     def see(self, text):
         expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def miss(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True)).to_have_count(0)
+
+    def open(self, drawer):
+        """Open a drawer, unless it is open."""
+        if not self.page.get_by_role("heading", name=drawer, exact=True).is_visible():
+            self.click("All findings" if drawer == "Findings" else drawer)
+        expect(self.page.get_by_role("heading", name=drawer, exact=True)).to_be_visible()
+
+    def close(self):
+        self.click("Close")
+        expect(self.page.locator("section.drawer")).to_be_hidden()
 
     def click(self, name, exact=True):
         self.page.get_by_role("button", name=name, exact=exact).first.click()
 
     def select(self, label, option):
-        self.page.get_by_role("combobox", name=label).click()
+        menu = self.page.get_by_role("combobox", name=label)
+        if menu.evaluate("node => node.nodeName") == "SELECT":
+            menu.select_option(label=option)
+            return
+        menu.click()
         # The role is "option" from panel-material-ui 0.17 on.
         older, newer = (self.page.get_by_role(role, name=option, exact=True) for role in ("menuitem", "option"))
         older.or_(newer).click()
@@ -52,6 +69,7 @@ class Dashboard:
 
     def analyse(self, paths):
         self.upload(paths)
+        self.miss("Phase map γ")
         self.click("Analyse")
         self.drawn()
 
@@ -60,10 +78,11 @@ class Dashboard:
         self.page.wait_for_function("Bokeh.documents[0].get_model_by_name('phase') && Bokeh.documents[0].is_idle")
 
     def download(self, label):
-        self.click("Export", exact=False)
+        self.open("Share")
         with self.page.expect_download() as waiting:
-            self.page.get_by_role("menuitem", name=label).click()
+            self.click(label, exact=False)
         expect(self.page.get_by_text("Writing the")).to_have_count(0)
+        self.close()
         return waiting.value
 
     def result(self):

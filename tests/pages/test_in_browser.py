@@ -48,23 +48,26 @@ def test_example_pair_choice_and_every_page(visit):
     tab = visit()
     tab.click("Buried fringe", exact=False)
     tab.drawn()
+    tab.open("Findings")
     tab.see("pc2/pc4 forms an ellipse")
     assert_map_is(tab.image("phase"), tab.result())
     tab.click("pc1")
     tab.click("pc2")
-    tab.see("No phase map. The points of pc1/pc2 fill a blob")
+    tab.see("The points of pc1/pc2 fill a blob")
     assert tab.image("phase", until="!image") is None
     tab.click("All pairs")
     with tab.page.expect_download() as saved:
-        tab.page.locator("section.triangle").get_by_label("Save this plot").select_option("SVG")
+        tab.page.locator("section.all-pairs").get_by_label("Save this plot").select_option("SVG")
     assert "pc8" in saved.value.path().read_text(encoding="utf-8")
     tab.click("pc2 and pc4")
     tab.image("phase")
     tab.click("Refined")
+    tab.open("Findings")
     tab.see("Refined with each shot's atom number")
     for page, text in [
-        ("Shots", "spread 0."),
+        ("Signal", "spread 0."),
         ("Wavefront", "astigmatism 45°"),
+        ("Data", "Examples"),
         ("Plan a run", "Projection-noise limit"),
     ]:
         tab.click(page)
@@ -92,7 +95,7 @@ def test_taps_lasso_region_and_binning(visit, server, tmp_path):
     shot = int(points[:, 0].argmax())
     tab.page.mouse.click(*tab.on_screen("ellipse", *points[shot]))
     tab.see("Raw image")
-    tapped = int(tab.page.get_by_role("heading", name="Shot ").inner_text().split()[1])
+    tapped = int(tab.page.get_by_text("· θ = ").inner_text().split()[1])
     assert abs(pspr_core.angle_difference(expected.theta[tapped], expected.theta[shot])) < 0.05
     assert np.array_equal(tab.image("raw"), images[tapped])
     tab.page.mouse.click(*tab.on_screen("phase", 48, 12))
@@ -101,24 +104,27 @@ def test_taps_lasso_region_and_binning(visit, server, tmp_path):
     right, top = 1.03 * np.abs(points).max(axis=0)
     tab.drag("ellipse", (0, 0), (right, 0), (right, top), (0, top), (0, 0))
     inside = np.flatnonzero((points > 0).all(axis=1))
-    tab.click("Leave out ", exact=False)
-    tab.see("left out")
+    tab.click("Leave out")
+    tab.see(" of 80")
     assert len(set(tab.result().choices.exclude) ^ set(inside)) <= 2
     tab.click("Undo")
-    expect(tab.page.get_by_text("left out")).to_have_count(0)
+    tab.miss(" of 80")
 
     corners = [tab.on_screen("phase", *corner) for corner in ((9.5, 1.5), (59.5, 29.5))]
+    tab.open("Settings")
     with stalled(server):  # a quick hand does not wait for the server
         tab.click("Draw a region")
         tab.drag_through(*corners)
+    tab.open("Findings")
     tab.see("rows 2–29, columns 10–59")
+    tab.open("Settings")
     tab.click("Adjust")
     tab.see("Drag the region's edges")
     tab.in_sight("whole frame")
     tab.drag("whole frame", (9.5, 15.5), (3.5, 15.5))
     tab.see("rows 2–29, columns 4–59")
     tab.click("Use this region")
-    tab.see("px; rows 2–29, columns 4–59")
+    expect(tab.page.get_by_label("First column")).to_have_value("4")
     tab.select("Binning", "2 × 2")
     shown = tab.image("phase", until="image.shape[0] == 14")
     assert_map_is(shown, pspr_core.analyze(images, region=(2, 30, 4, 60), binning=2))
@@ -161,15 +167,18 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     tab.see("Per-shot values: scan.csv")
     tab.click("Analyse")
     tab.drawn()
-    tab.click("Shots")
-    for label in ("Colour the ellipse by", "Plot shots against", "Scanned phase"):
+    tab.select("Colour by", f"“{AWKWARD}”")
+    tab.click("Signal")
+    for label in ("Plot shots against", "Scanned phase"):
         tab.select(label, f"“{AWKWARD}”")
     tab.see("θ minus the scan")
-    tab.click("Save and share")
+    tab.open("Notes")
     tab.page.get_by_label("Title").fill(f"../{AWKWARD}")
+    tab.open("Share")
     tab.click("Save as a new analysis")
-    expect(tab.page.get_by_text(f"../{AWKWARD}", exact=True)).to_be_visible()
     tab.see("--absorption --table scan.csv")
+    tab.open("Runs")
+    expect(tab.page.locator(".saved").get_by_text(f"../{AWKWARD}", exact=True)).to_be_visible()
     table = tab.download("Table of shots")
     assert set(table.suggested_filename) <= set("abcdefghijklmnopqrstuvwxyz0123456789-.")
     rows = list(csv.DictReader(table.path().read_text(encoding="utf-8-sig").splitlines()))
@@ -194,7 +203,7 @@ def test_a_question_and_a_bad_file_leave_the_analysis_alone(visit, tmp_path):
     tab.upload(tmp_path / "one.npy")
     tab.see("1 shot of")
     expect(tab.page.get_by_role("button", name="Analyse", exact=True)).to_be_disabled()
-    tab.click("Analysis")
+    tab.click("Components")
     np.testing.assert_array_equal(tab.image("phase"), before)
 
 
@@ -203,11 +212,12 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     tab = visit(url=first.url)
     tab.analyse(run_file(tmp_path))
     tab.select("First component", "pc2")
-    tab.see("pc2 · ")
+    tab.open("Settings")
     tab.page.get_by_text("Flip the sign").click()
-    tab.click("Save and share")
+    tab.open("Share")
     tab.see("--pair 2 1 --flip")
     tab.click("Save as a new analysis")
+    tab.open("Runs")
     link = tab.page.get_by_role("button", name="Copy link").get_attribute("data-link")
     before = tab.result()
     tab.page.close()
@@ -253,11 +263,12 @@ def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server,
 def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_path):
     tab = visit()
     tab.analyse(sorted((shared_data / "measured" / "mirror-12").iterdir()))
+    tab.open("Settings")
     tab.page.get_by_text("Flip the sign").click()
     tab.select("Mask below", "15 % of peak")
-    tab.click("Save and share")
+    tab.open("Share")
     tab.see("--flip --mask-threshold 0.15")
-    tab.click("Analysis")
+    tab.click("Components")
     tab.download("Result file").save_as(tmp_path / "export.h5")
     result = pspr_core.load_result(tmp_path / "export.h5")
     steps = np.degrees(pspr_core.angle_difference(result.theta[1:], result.theta[:-1]))
@@ -266,7 +277,8 @@ def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_pat
     other.upload(tmp_path / "export.h5")
     other.drawn()
     np.testing.assert_array_equal(other.image("phase"), tab.image("phase"))
-    expect(other.page.get_by_role("switch", name="Flip the sign")).to_be_checked()
+    other.open("Settings")
+    expect(other.page.get_by_role("checkbox", name="Flip the sign")).to_be_checked()
     again = other.result()
     assert again.choices == result.choices
     np.testing.assert_array_equal(again.theta, result.theta)
@@ -275,10 +287,9 @@ def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_pat
 def test_buried_fringe_by_hand(visit, shared_data):
     folder, tab = shared_data / "simulated", visit()
     tab.analyse(folder / "buried-fringe.npz")
-    for numbers, text in (((1, 2), "No phase map."), ((2, 4), "pc2/pc4 forms an ellipse")):
+    for numbers, text in (((1, 2), "No phase map"), ((2, 4), "Good")):
         for number in numbers:
             tab.click(f"pc{number}")
-            tab.page.wait_for_timeout(500 * (number == numbers[0]))  # the last pair's tiles are redrawn meanwhile
         tab.see(text)
     truth = Simulation(None, **np.load(folder / "truth" / "buried-fringe.npz"))
     assert rms_errors(truth, tab.result()) == pytest.approx((0.181, 0.094), rel=0.01)
@@ -288,6 +299,7 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     np.savez(tmp_path / "raw.npz", **pspr_core.simulate(**{**EXAMPLES["raw-absorption"], "images": 80}).raw)
     dashboard = visit()
     dashboard.analyse([tmp_path / "raw.npz"])
+    dashboard.click("Data")
     dashboard.click("Cleaning")
     dashboard.see("Removed probe fringes")
     corners = [dashboard.on_screen("before", *corner) for corner in ((19.5, 3.5), (79.5, 43.5))]
@@ -299,7 +311,8 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     dashboard.enter("Box 1: first row", 3)
     dashboard.click("Spikes: turn off")
     dashboard.see("Turned off.")
-    dashboard.click("Noise")
+    dashboard.click("Signal")
+    dashboard.click("noise")
     dashboard.click("Refine to find the causes")
     dashboard.see("Each disturbance with a size was fitted")
     result = dashboard.result()

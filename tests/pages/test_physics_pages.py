@@ -65,7 +65,8 @@ def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):
     np.savez(tmp_path / "mixed.npz", images=images.reshape(150, 16, 32), **columns)
     tab = visit()
     tab.analyse(tmp_path / "mixed.npz")
-    tab.click(f"Split the run by “{AWKWARD}”")
+    tab.open("Findings")
+    tab.click("Split the run")
     tab.see("the largest change is in tilt y")
     first = tab.image("series difference")
     tab.click("Next map")
@@ -74,7 +75,7 @@ def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):
     assert np.nanstd(second) == pytest.approx(2 * np.nanstd(first), rel=0.15)
     assert "<img src=x" not in download(tab, "Series: Report")
 
-    tab.click("Shots")
+    tab.click("Signal")
     tab.click("θ as a signal")
     tab.see("name the column that holds the scan")
     tab.select("Scanned phase", "“laser”")

@@ -3,9 +3,8 @@
 import queue
 import secrets
 
+from pspr_app.pages.startup import restore_or_open
 from pspr_app.server import Settings, Tab
-from pspr_app.state.startup import restore_or_open
-from pspr_app.state.tab_state import State
 
 
 class Driver:
@@ -15,8 +14,7 @@ class Driver:
         self.actions = queue.Queue()
         self.tab = tab = Tab(Settings(workspace=folder / "workspace", **settings), folder, query, predecessor)
         tab.browser, tab.key, tab.predecessor_key = browser, secrets.token_hex(6), after.key if after else ""
-        self.state = State(tab, lambda action, delay_ms=0: self.actions.put(action))
-        self.recent = restore_or_open(self.state)
+        self.state, self.recent = restore_or_open(tab, lambda action, delay_ms=0: self.actions.put(action))
 
     def until(self, done):
         while not done():

@@ -36,6 +36,24 @@ def test_a_choice_recomputes_only_what_lies_after_it(driver):
     assert state.result.gamma.shape == (16, 32)
 
 
+def test_a_hand_picked_fringe_is_followed_to_its_new_numbers(driver):
+    state = driver.state
+    state.choose(pair=(2, 4))
+    driver.settle().choose(region=(0, 32, 0, 32))
+    assert set(driver.settle().analysis.pair) == set(state.analysis.suggested) != {2, 4}
+    assert "renumbered" in state.notice.text
+
+
+def test_an_unrelated_error_cancels_no_choice(driver):
+    state = driver.state
+    state.pending.method = "refined"
+    state.fail("The lower colour limit must be below the upper one.")
+    state.pending.pixel_size = -1
+    assert (state.pending.pixel_size, state.pending.method) == (None, "refined")
+    state.pending.flip = True
+    assert (driver.settle().result.method, state.result.choices.flip) == ("refined", True)
+
+
 def test_quick_choices_all_count(driver):
     state = driver.state
     state.choose(binning=2)
@@ -113,9 +131,9 @@ def test_every_choice_survives_saving_and_a_link_changes_nothing(driver, tmp_pat
     saved = driver.settle().saved
     colleague = Driver(tmp_path, {"saved": saved.id})
     theirs = colleague.settle()
-    assert (theirs.analysis.choices, theirs.display, theirs.analysis.name) == (
+    assert (theirs.analysis.choices, theirs.display.values, theirs.analysis.name) == (
         state.analysis.choices,
-        state.display,
+        state.display.values,
         saved.name,
     )
     np.testing.assert_array_equal(theirs.result.gamma, state.result.gamma)

@@ -28,9 +28,9 @@ def test_a_forgotten_tab_gets_its_refinement_choices_notes_and_images_back(drive
     (amended,) = driver.on_disk()
     assert amended.result_path == written.result_path
     back = Driver(tmp_path, after=driver.tab).settle()
-    assert (back.analysis.choices, back.display, back.result.method) == (
+    assert (back.analysis.choices, back.display.values, back.result.method) == (
         state.analysis.choices,
-        state.display,
+        state.display.values,
         "refined",
     )
     np.testing.assert_array_equal(back.result.gamma, state.result.gamma)

@@ -32,15 +32,18 @@ def test_every_plot_shows_the_colours_and_zoom_that_it_had_in_version_2(tmp_path
     state = driver.settle()
     workspace = Workspace(tmp_path / "workspace")
     identifier = save_as_version_2(workspace, analysis.result, released["display"])
-    assert Driver(tmp_path, {"saved": identifier}).settle().display == state.display
+    assert Driver(tmp_path, {"saved": identifier}).settle().display.values == state.display.values
     workspace.rename(identifier, "New")  # writes the present format, which must not be migrated again
-    assert Driver(tmp_path, {"saved": identifier}).settle().display == state.display
+    assert Driver(tmp_path, {"saved": identifier}).settle().display.values == state.display.values
 
-    state.analysis = replace(state.analysis, stack=analysis.stack, truth=analysis.truth)
+    state.update(analysis=replace(state.analysis, stack=analysis.stack, truth=analysis.truth))
     tour = Tour(driver, monkeypatch)
     for stop, (name, expected) in zip(tour.stops(), released["shown"].items(), strict=True):
-        # A refinement may fit further terms, whose plots come last.
-        assert (stop, [as_shown(plot) for plot in tour.plots()][: len(expected)]) == (name, expected)
+        shown = tour.shown()
+        if stop == "Analysis: unwrapped":  # "corrected" now has images of its own in place of the pair's
+            expected = expected[2:]
+        # A page now holds more than one of the old ones, and a refinement may fit further terms.
+        assert (stop, [look for look in expected if look not in shown]) == (name, [])
     driver.on_disk()
 
 
@@ -60,6 +63,22 @@ def test_every_plot_shows_the_colours_and_zoom_that_it_had_in_version_2(tmp_path
 def test_zooms_of_version_2_that_the_tour_does_not_reach(name, key):
     view = migrated_view({"display": {"zooms": {name: [0, 1, 2, 3]}}}, 2)
     assert view["display"]["zooms"][key] == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("old", "page", "views"),
+    [
+        ("Cleaning", "data", {"data": "cleaning"}),
+        ("Plan a run", "data", {"data": "planning"}),
+        ("Analysis", "components", {}),
+        ("All pairs", "components", {}),
+        ("Noise", "signal", {"shots": "noise"}),
+        ("Wavefront", "wavefront", {}),
+    ],
+)
+def test_an_old_page_opens_as_the_matching_new_one(old, page, views):
+    view = migrated_view({"page": old, "display": {}}, 2)
+    assert (view["page"], view["display"]["views"]) == (page, views)
 
 
 def test_a_damaged_display_of_version_2_does_not_hide_the_rest(tmp_path):

@@ -112,12 +112,20 @@ def opened_sample(version, folder):
     ("version", "display"),
     [
         (1, Display(phase_view="wrapped")),
-        (2, Display(phase_view="less tilt", looks={"contrast": Look("grey", 0.5)}, zooms={SAMPLE_ZOOM: (1, 9, 5, 1)})),
+        (
+            2,
+            Display(
+                equal_axes=False,
+                phase_view="less tilt",
+                looks={"contrast": Look("grey", 0.5)},
+                zooms={SAMPLE_ZOOM: (1, 9, 5, 1)},
+            ),
+        ),
     ],
 )
 def test_each_released_version_opens_whole(tmp_path, version, display):
     state = opened_sample(version, tmp_path)
-    assert state.display == replace(display, corrected=True, title="Monday, 6ħk", notes="Mirror 2")
+    assert state.display.values == display.copy(corrected=True, title="Monday, 6ħk", notes="Mirror 2").values
     assert (state.result.pair, state.result.choices.flip, state.result.gamma.shape) == ((2, 1), True, (6, 12))
     assert (state.saved.name, state.saved.saved_at.date()) == ("Monday, 6ħk", date(2026, 12, 24))
     assert state.saved.thumbnail.startswith(b"\x89PNG")
@@ -139,7 +147,7 @@ def test_absent_and_unknown_keys_are_passed_over(tmp_path, optional):
         json.dumps({key: entry[key] for key in ("format_version", "name", "saved_at", "result")} | optional)
     )
     state = Driver(tmp_path, {"saved": path.parent.name}).settle()
-    assert (state.result.pair, replace(state.display, looks={})) == ((2, 1), Display())
+    assert (state.result.pair, state.display.copy(looks={}).values) == ((2, 1), Display().values)
 
 
 def die_at_rename(workspace, identifier, count):

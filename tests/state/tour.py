@@ -1,11 +1,14 @@
-"""A walk past every map and plot of the pages, without a browser. It runs on the release at 04991eb too."""
+"""A walk past every map and plot of the pages, without a browser. Its stops bear the names of version 2's pages."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pspr_app.pages import analysis, cleaning, compare, noise, planning, region, shots, wavefront
+from pspr_app.pages import cleaning, compare, noise, planning, shots, wavefront
+from pspr_app.pages.components.gallery import Gallery
+from pspr_app.pages.components.page import ComponentsPage
 from pspr_app.pages.exports import Exports
+from pspr_app.pages.shell.region import RegionEditor
 from pspr_app.plots.points import PointPlot
 from pspr_app.plots.traces import TracePlot
 from pspr_app.state import analysis as steps
@@ -14,6 +17,14 @@ from pspr_app.widgets.picture import Picture
 from pspr_core import Choices
 
 SHOTS = 60
+PAGES = {
+    "Analysis": "components",
+    "All pairs": "components",
+    "Cleaning": "data",
+    "Plan a run": "data",
+    "Noise": "signal",
+    "Shots": "signal",
+}
 
 
 def example():
@@ -34,36 +45,46 @@ class Tour:
         self.driver = driver
         self.state = driver.state
         self.parts = {}
-        for kind in (Picture, PointPlot, TracePlot, Fragment):
+        self.place = ""
+        for kind in (Picture, PointPlot, TracePlot, Fragment, Gallery):
             monkeypatch.setattr(kind, "__init__", self._recording(kind.__init__))
 
     def _recording(self, construct):
         def record(part, *args, **options):
             construct(part, *args, **options)
-            self.parts.setdefault(self.state.page, []).append(part)
+            self.parts.setdefault(self.place, []).append(part)
 
         return record
 
     def plots(self):
         """Return the pictures and plots of the page in front that show something."""
         self.driver.settle()
-        plots = [part for part in self.parts[self.state.page] if not isinstance(part, Fragment)]
+        plots = [part for part in self.parts[self.place] if not isinstance(part, Fragment | Gallery)]
         return [part for part in plots if getattr(part, "plot", part).view is not None]
+
+    def shown(self):
+        """Return the colours and windows of those plots, under each view of the Components page's bottom row."""
+        looks = []
+        for view in ("maps", "shot"):
+            self.state.switch_view("inspector", view)
+            looks += map(as_shown, self.plots())
+        return looks
 
     def stops(self):
         """Put each page and view in front in turn, and yield a name for it."""
         for name in self._stops():
-            yield f"{self.state.page}: {name}"
+            yield f"{self.place}: {name}"
 
     def _turn_to(self, page, build, *args):
-        self.state.page = page
+        self.place = page
+        self.state.page = PAGES.get(page, page.lower())
         build(self.state, *args)
         self.driver.settle()
 
     def _pick(self, place, macro="switch", action="pick", among=0):
         """Click a button of one of the page's fragments."""
         self.driver.settle()
-        fragment = [part for part in self.parts[self.state.page] if getattr(part, "_macro", "") == macro][among]
+        fragment = [part for part in self.parts[self.place] if getattr(part, "_macro", "") == macro][among]
         values = [text.split('"')[0] for text in fragment.html.split(f'data-action="{action}" data-value="')[1:]]
         fragment._actions[action](values[place])
 
@@ -74,18 +95,18 @@ class Tour:
     def _stops(self):
         state = self.state
         show = state.change_display
-        exports = Exports(state, None)
-        self._turn_to("Analysis", analysis.analysis_page)
+        exports = Exports(state, self.driver.tab)
+        self._turn_to("Analysis", ComponentsPage, exports)
         for view in ("wrapped", "unwrapped", "less piston", "less tilt"):
             show(phase_view=view, corrected=view == "unwrapped", equal_axes=view == "less tilt", x_axis="")
             yield view
         state.param.update(shot=3, pixel=(8, 8))
-        self._pick(0, "gallery", "look")
+        next(part for part in self.parts[self.place] if isinstance(part, Gallery)).viewed = 0
         yield "a shot, a pixel and the mean"
         for column in ("chirp", "t + 1", "state"):
             show(x_axis=column)
             yield column
-        self._turn_to("All pairs", region.region_editor)
+        self._turn_to("All pairs", RegionEditor)
         state.adjusting_region = True
         yield "region"
         state.adjusting_region = False
@@ -123,8 +144,9 @@ class Tour:
             yield ", ".join(choices)
         self._pick(1)
         yield "signal"
-        state.page = "Cleaning"  # `choose` would drop the zooms, as the components change
-        state.analysis = steps.with_choices(state.analysis, Choices(offset=1.0), lambda *_: None)
+        self.place = "Cleaning"
+        state.page = "data"  # `choose` would drop the zooms, as the components change
+        state.update(analysis=steps.with_choices(state.analysis, Choices(offset=1.0), lambda *_: None))
         yield "offset"
 
 

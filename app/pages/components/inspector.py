@@ -22,7 +22,7 @@ from .one_pixel import OnePixel
 from .one_shot import SHOT_TITLES, ShotBrowser, describe_shot, shot_maps
 
 _SWITCH = "inspector"
-_VIEWS = {"θ": "theta", "One shot": "shot", "One pixel": "pixel", "Contrast and errors": "maps"}
+_VIEWS = {"Each θ": "theta", "One shot": "shot", "One pixel": "pixel", "Contrast and errors": "maps"}
 _MODEL_MAPS = (maps.contrast_map, maps.error_map, maps.background_map, maps.amplitude_map)
 
 
@@ -101,10 +101,14 @@ class Inspector(ComponentsView):
                 needs_raw = analysis.stack is None and key in ("shot_image", "shot_residual")
                 picture.show(drawn, SHOT_TITLES[key], "Not in a result file." if needs_raw else no_model)
 
-    @param.depends("state.analysis", "state.display.x_axis")
+    @param.depends("state.analysis", "state.display.x_axis", "state.slide", "state.enlarged")
     def _draw_theta(self) -> None:
         result = self.state.ring_result
         self._theta.show(Presentation(result, self.state.display).theta() if result else None)
+        # The row is low, and shot numbers explain themselves.
+        has_label = self.state.display.x_axis or self.layout.is_large
+        self._theta.figure.min_border_bottom = 40 if has_label else 24
+        self._theta.label_x_axis(bool(has_label))
 
     @param.depends("state.analysis", "state.display.x_axis", "state.live")
     def _draw_new_shots(self) -> None:
