@@ -20,7 +20,7 @@ from .runs import runs_drawer
 from .scheduler import Scheduler
 from .share import share_drawer
 from .shell.findings import Findings
-from .shell.frame import Drawers, Pages, help_drawer
+from .shell.frame import Builders, Drawers, Pages, help_drawer
 from .shell.header import Header
 from .shell.messages import Messages
 from .shell.region import RegionEditor
@@ -48,7 +48,7 @@ def make_page(tab: Tab) -> Any:
         "wavefront": partial(wavefront_page, state, exports),
         "compare": partial(compare_page, state, exports),
     }
-    drawers = {
+    drawers: Builders = {
         "runs": partial(runs_drawer, state, recent),
         "notes": partial(notes_drawer, state),
         "help": help_drawer,
@@ -81,5 +81,5 @@ def make_page(tab: Tab) -> Any:
         theme_config=_THEME,
         sx={".MuiAppBar-root, .MuiToolbar-root": {"display": "none"}},
     )
-    pn.bind(partial(setattr, page, "dark_theme"), theme.param.dark, watch=True)
+    state.follow(lambda: setattr(page, "dark_theme", theme.dark), theme.param.dark)
     return page

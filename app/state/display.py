@@ -53,6 +53,9 @@ class Display(param.Parameterized):
     title = param.String("", doc="The user's name for the analysis.")
     notes = param.String("", doc="The user's notes.")
 
+    def __init__(self, **choices: Any) -> None:
+        super().__init__(**choices)  # type: ignore[no-untyped-call]
+
     @property
     def values(self) -> dict[str, Any]:
         """The choices by name."""

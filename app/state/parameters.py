@@ -26,7 +26,7 @@ class Inputs:
     def show(self, values: Mapping[str, Any]) -> None:
         """Set parameters, and with them their widgets, without any action."""
         with self.muted():
-            self._owner.param.update(values)
+            self._owner.param.update(dict(values))
 
     @contextmanager
     def muted(self) -> Iterator[None]:

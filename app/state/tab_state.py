@@ -343,8 +343,21 @@ class State(param.Parameterized):
         """Put another data set on screen, and forget what belonged to the last. `others` are further values to set."""
         self.jobs.cancel("choose")
         self.watching.stop()
-        fresh = {"display": Display(), "saved": None, "files_in_use": None, "recent_id": None, "history": History()}
-        cleared = {"shot": None, "pixel": None, "notice": None, "drawer": "", "enlarged": "", **_NOTHING_UNFINISHED}
+        fresh: dict[str, Any] = {
+            "display": Display(),
+            "saved": None,
+            "files_in_use": None,
+            "recent_id": None,
+            "history": History(),
+        }
+        cleared: dict[str, Any] = {
+            "shot": None,
+            "pixel": None,
+            "notice": None,
+            "drawer": "",
+            "enlarged": "",
+            **_NOTHING_UNFINISHED,
+        }
         self.update(**fresh | cleared | {"analysis": analysis, "page": "components"} | others)
 
     # Choosing

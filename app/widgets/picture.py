@@ -48,7 +48,9 @@ def connect_card(state: State, card: Container, plot: Callable[[], ImagePlot | P
 
     card.figure_id = plot().figure.id
     card.on_msg(receive)
-    card.param.watch(lambda _: plot().size_labels(card.is_large), ["enlarged", "presented", "figure_id"])
+    state.follow(
+        lambda: plot().size_labels(card.is_large), card.param.enlarged, card.param.presented, card.param.figure_id
+    )
 
 
 def keep_enlarged(state: State, card: Container, key: str) -> None:
@@ -100,7 +102,7 @@ class Picture:
         self._bar = ColourBar(self._change_look)
         self.box = Container(kind, chart(self.plot.figure), tools=list(tools), footer=[self._bar])
         connect_card(state, self.box, lambda: self.plot)
-        self.box.param.watch(lambda _: state.schedule(self._resize), ["enlarged", "presented"])
+        state.follow(self._resize, self.box.param.enlarged, self.box.param.presented)
         state.follow(self._follow_style, state.display.param.looks, state.display.param.zooms, "analysis", later=True)
 
     def show(self, drawn: Map | None, title: str = "", instead: str = "") -> None:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from controls import general
 from dashboard import Dashboard
 
 import pspr_core
@@ -62,4 +63,4 @@ def hand(request, tab):
     kind, names = request.param
     hand = kind(tab.page)
     yield hand
-    assert set(names) <= hand.worked
+    assert set(map(general, names)) <= hand.worked

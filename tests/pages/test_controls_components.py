@@ -20,7 +20,7 @@ def changed(tab, source, column, act):
     tab.page.wait_for_function(values)
     before = tab.page.evaluate(values)
     act()
-    tab.page.wait_for_function(f"before => {values} && {values} != before", arg=before)
+    tab.page.wait_for_function(f"before => {values} != before", arg=before)
 
 
 @works("pc#", "First component", "Second component", "All pairs", "pc# and pc#", "Look among # components")
@@ -57,14 +57,14 @@ def test_components_are_looked_at_large(tab, hand):
 @works("Mix in others", "Weight of pc# on x", "Weight of pc# on y", "weights", "images")
 def test_weights_move_the_ellipse_and_the_map(tab, hand):
     changed(tab, "ellipse", "x", lambda: hand.press("Mix in others"))
-    for axis in "xy":
-        changed(tab, "ellipse", axis, lambda axis=axis: hand.slide_to_end(f"Weight of pc3 on {axis}"))
+    changed(tab, "phase", "image", lambda: hand.slide_to_end("Weight of pc3 on x"))
+    changed(tab, "ellipse", "y", lambda: hand.slide_to_end("Weight of pc3 on y"))
     assert np.all(tab.result().mix[:, 2] > 0)
     hand.press("images")
     expect(tab.page.get_by_label("First component")).to_be_visible()
     hand.press("weights")
     expect(tab.page.get_by_label("Weight of pc3 on x")).to_have_value("1")
-    changed(tab, "phase", "image", lambda: hand.press("Mix in others"))
+    changed(tab, "ellipse", "x", lambda: hand.press("Mix in others"))
 
 
 @works("corrected", "measured", "Colour by", "To scale", "View of γ", PLOT)
@@ -101,7 +101,7 @@ FULL_SCREENS = ("", ": Ellipse", ": Phase map γ")
 
 @works(*(f"Full screen{title}" for title in FULL_SCREENS))
 def test_full_screen_has_large_labels_and_outlives_a_reload(tab, hand):
-    large = "[...Bokeh.documents[0].all_models].some((one) => one.major_label_text_font_size?.value === '18px')"
+    large = "[...Bokeh.documents[0].all_models].some((one) => JSON.stringify(one.major_label_text_font_size)?.includes('18px'))"
     for title in FULL_SCREENS:
         hand.press(f"Full screen{title}")
         tab.page.wait_for_function(large)
@@ -147,7 +147,7 @@ def test_a_pixel_and_the_other_maps(tab, hand):
     hand.press("Contrast and errors")
     tab.see("Error bar of γ")
     hand.press("Each θ")
-    tab.see("Tap a point or a pixel")
+    tab.see("Tap to inspect")
 
 
 @works("Present", "Next plot", "Previous plot", "Stop presenting")

@@ -14,7 +14,7 @@ NOT_YET_COVERED = {"data", "signal", "wavefront", "compare", "runs", "notes", "s
 # Each area's ways in: the buttons to click in turn, each with a text that then shows.
 TOURS = {
     "components": [
-        ("Components", "Tap a point"),
+        ("Components", "Tap to inspect"),
         ("One shot", "Raw image"),
         ("One pixel", "Pixel x"),
         ("Contrast and errors", "Amplitude B"),

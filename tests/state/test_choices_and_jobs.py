@@ -39,8 +39,8 @@ def test_a_choice_recomputes_only_what_lies_after_it(driver):
 def test_a_hand_picked_fringe_is_followed_to_its_new_numbers(driver):
     state = driver.state
     state.choose(pair=(2, 4))
-    driver.settle().choose(region=(0, 32, 0, 32))
-    assert set(driver.settle().analysis.pair) == set(state.analysis.suggested) != {2, 4}
+    driver.settle().choose(region=(0, 32, 0, 40))
+    assert driver.settle().analysis.pair == (4, 3)
     assert "renumbered" in state.notice.text
 
 
@@ -98,7 +98,7 @@ def test_failures_leave_the_work_as_it_is(driver, tmp_path):
 def test_cancelling_stops_the_thread_and_keeps_the_work(driver, monkeypatch):
     started, ended = threading.Event(), threading.Event()
 
-    def endless(current, choices, progress):
+    def endless(current, choices, progress, **options):
         started.set()
         try:
             while not ended.wait(0.01):

@@ -80,7 +80,7 @@ class Gallery(ComponentsView):
             Button("Next component", partial(self._step, 1), caption="›", keys=["ArrowRight"]),
         )
         viewer = Picture(self.state, self._viewport, "card picture-card viewer", (steps,), axes=True)
-        viewer.box.param.watch(lambda event: event.new or setattr(self, "viewed", None), "enlarged")
+        viewer.box.param.watch(lambda event: setattr(self, "viewed", self.viewed if event.new else None), "enlarged")
         return viewer
 
     def _step(self, steps: int) -> None:

@@ -89,7 +89,7 @@ class Inspector(ComponentsView):
             return
         result = self.state.ring_result
         shot = self.state.shot or 0
-        notes = {"theta": "Tap a point or a pixel.", "shot": describe_shot(analysis, result, shot)}
+        notes = {"theta": "Tap to inspect.", "shot": describe_shot(analysis, result, shot)}
         cover = "" if result or self.view in ("shot", "pixel") else "Choose a pair that forms an ellipse."
         self.layout.param.update(note=notes.get(self.view, " ") if self.state.slide is None else " ", cover=cover)
         if self.view == "maps":

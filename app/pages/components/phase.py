@@ -74,7 +74,7 @@ class PhaseView(ComponentsView):
     def _describe(self) -> None:
         result = self.state.ring_result
         self._menu.disabled = result is None
-        self._errors.show(result and maps.error_map(result))
+        self._errors.show(maps.error_map(result) if result else None)
         self.layout.note = "doubtful" if result and result.verdict != "good" else ""
         if result:
             self.show_values(view=self._view_of(result))
