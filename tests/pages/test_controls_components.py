@@ -101,7 +101,8 @@ FULL_SCREENS = ("", ": Ellipse", ": Phase map γ")
 
 @works(*(f"Full screen{title}" for title in FULL_SCREENS))
 def test_full_screen_has_large_labels_and_outlives_a_reload(tab, hand):
-    large = "[...Bokeh.documents[0].all_models].some((one) => JSON.stringify(one.major_label_text_font_size)?.includes('18px'))"
+    sizes = "[...Bokeh.documents[0].all_models].map((one) => one.major_label_text_font_size)"
+    large = f"JSON.stringify({sizes}).includes('18px')"
     for title in FULL_SCREENS:
         hand.press(f"Full screen{title}")
         tab.page.wait_for_function(large)
