@@ -160,7 +160,7 @@ class PointPlot:
 
     def __init__(self, phase_x: bool = False, phase_y: bool = False, with_bar: bool = False) -> None:
         self.figure = plot = blank_figure(
-            x_range=DataRange1d(range_padding=0.08), y_range=DataRange1d(range_padding=0.1),
+            x_range=DataRange1d(range_padding=0.1), y_range=DataRange1d(range_padding=0.1),
             min_border_left=60, min_border_bottom=40, min_border_top=6, min_border_right=12,
         )  # fmt: skip
         self.source = ColumnDataSource({name: [] for name in ("x", "y", "low", "high", "colour", "size", "std")})

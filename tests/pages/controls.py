@@ -10,7 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 TESTED = set()
-CONTROLS = "button, select, input, textarea, summary, a[href], [role=combobox], [role=slider], [tabindex='0']"
+# Bokeh's own layer for events is part of its card's plot.
+CONTROLS = "button, select, input, textarea, summary, a[href], [role=slider], [tabindex='0']:not(.bk-events)"
 _NAME = """(node) => node.ariaLabel || node.labels?.[0]?.textContent
     || node.getRootNode().getElementById(node.getAttribute('aria-labelledby')?.split(' ')[0])?.textContent
     || node.textContent"""

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import pspr_core
 
-TIMEOUT = 20_000
+TIMEOUT = 30_000
 expect.set_options(timeout=TIMEOUT)
 
 

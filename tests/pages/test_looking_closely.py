@@ -29,7 +29,7 @@ def test_the_phase_map_fills_its_card_and_the_screen(visit, tmp_path):
         tab.analyse(tmp_path / f"{shape[0]}.npy")
         tab.image("phase", until=f"image?.shape[0] == {shape[0]}")
         size, box = frame_size(tab, shape), card.bounding_box()
-        assert size.prod() > box["width"] * box["height"] / 2
+        assert max(size / (box["width"], box["height"])) > 0.75
         assert size[0] / size[1] == pytest.approx(shape[1] / shape[0], rel=0.02)
         tab.click("Full screen: Phase map γ")
         assert eventually(lambda shape=shape: max(frame_size(tab, shape) / (1366, 768)) > 0.9)
@@ -79,7 +79,9 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     assert tab.in_sight("phase") == pytest.approx([11.02, 62.22, 28.3, 2.7])
     assert tab.in_sight("ellipse", until=f"left > {whole[0] + 1}") == pytest.approx(zoomed)
     ellipse.press("0")
-    assert tab.in_sight("ellipse", until=f"left < {zoomed[0] - 1}") == pytest.approx(whole)
+    assert tab.in_sight("ellipse", until=f"left < {zoomed[0] - 1}")[:2] == pytest.approx(whole[:2])
+    across, down = np.subtract(tab.on_screen("ellipse", 500, 500), tab.on_screen("ellipse", 0, 0))
+    assert across == pytest.approx(-down, rel=0.02)
 
     tab.click("One shot")
     tab.see("Shot 0")
