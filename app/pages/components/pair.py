@@ -78,7 +78,7 @@ class Weights(ComponentsView):
         self._scale: MixScale | None = None
         self._dragged: object = None
         self._sliders: list[Slider] = []
-        self.layout = Container("weights", note="on the ellipse's x and y, from −1 to 1")
+        self.layout = Container("weights", note="along x, and along y")
         self.follow(self._draw, later=True)
 
     def _drag(self, event: object) -> None:
