@@ -350,6 +350,7 @@ class State(param.Parameterized):
             "recent_id": None,
             "history": History(),
         }
+        fresh["page"] = "components"
         cleared: dict[str, Any] = {
             "shot": None,
             "pixel": None,
@@ -358,7 +359,7 @@ class State(param.Parameterized):
             "enlarged": "",
             **_NOTHING_UNFINISHED,
         }
-        self.update(**fresh | cleared | {"analysis": analysis, "page": "components"} | others)
+        self.update(**fresh | cleared | others, analysis=analysis)
 
     # Choosing
 
