@@ -37,7 +37,7 @@ class Gallery(ComponentsView):
         )
         state.param.watch(lambda _: setattr(self, "viewed", None), "analysis")
         self.follow(self._draw_pictures, self._label, later=True)
-        self.follow(self._mark, self._enlarge)
+        self.follow(self._mark_first, self._enlarge)
 
     def _pick(self, number: int) -> None:
         if number:
@@ -52,13 +52,18 @@ class Gallery(ComponentsView):
             cropped = (one.cropped(found.cleaning.atoms_box) for one in drawn)
             self._tiles.pictures = [data_url(map_png(one, _THUMBNAIL_PIXELS)) for one in cropped]
 
-    @param.depends("state.analysis")
+    @param.depends("state.analysis", "state.pending.first_pick")
     def _label(self) -> None:
         if found := self.state.decomposition:
             self._labels = component_labels(found, self.state.result)
             self._mark()
 
     @param.depends("state.pending.first_pick")
+    def _mark_first(self) -> None:
+        """Mark half a pair at once. A whole pair's tiles wait for the phase map."""
+        if self.state.pending.first_pick:
+            self._mark()
+
     def _mark(self) -> None:
         if (analysis := self.state.analysis) is None:
             return
