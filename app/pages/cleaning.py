@@ -19,7 +19,7 @@ from ..widgets.fragment import Fragment
 from ..widgets.gestures import BoxDrawing
 from ..widgets.picture import Picture, shaped_page
 
-PAGE = "Cleaning"
+PAGE = "data"
 _STEP_NAMES = {
     "offset": "Camera offset",
     "probe": "Probe fringes",
@@ -77,7 +77,9 @@ def cleaning_page(state: State) -> Any:
     state.follow(refresh, "analysis", "notice", page=PAGE)
     options = _options(state, [before, after])
     card = Container("card scroll snug", steps, options, title="Before the PCA", note="only where needed")
-    return shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
+    layout = shaped_page(state, PAGE, "cleaning", card, before.box, after.box)
+    state.follow(lambda: setattr(layout, "cover", "" if state.analysis else "Open a run first."), "analysis", page=PAGE)
+    return layout
 
 
 def _options(state: State, pictures: list[Picture]) -> Any:
@@ -85,7 +87,6 @@ def _options(state: State, pictures: list[Picture]) -> Any:
         return Control(
             pmui.FloatInput,
             lambda value: state.choose(None, **{name: value or off}),
-            "value_throttled",
             label=label,
             start=0,
         )

@@ -36,6 +36,24 @@ def test_a_choice_recomputes_only_what_lies_after_it(driver):
     assert state.result.gamma.shape == (16, 32)
 
 
+def test_a_hand_picked_fringe_is_followed_to_its_new_numbers(driver):
+    state = driver.state
+    state.choose(pair=(2, 4))
+    driver.settle().choose(region=(0, 32, 0, 40))
+    assert driver.settle().analysis.pair == (4, 3)
+    assert "renumbered" in state.notice.text
+
+
+def test_an_unrelated_error_cancels_no_choice(driver):
+    state = driver.state
+    state.pending.method = "refined"
+    state.fail("The lower colour limit must be below the upper one.")
+    state.pending.pixel_size = -1
+    assert (state.pending.pixel_size, state.pending.method) == (None, "refined")
+    state.pending.flip = True
+    assert (driver.settle().result.method, state.result.choices.flip) == ("refined", True)
+
+
 @pytest.mark.slow
 def test_quick_choices_all_count(driver):
     state = driver.state
@@ -81,7 +99,7 @@ def test_failures_leave_the_work_as_it_is(driver, tmp_path):
 def test_cancelling_stops_the_thread_and_keeps_the_work(driver, monkeypatch):
     started, ended = threading.Event(), threading.Event()
 
-    def endless(current, choices, progress):
+    def endless(current, choices, progress, **options):
         started.set()
         try:
             while not ended.wait(0.01):
@@ -115,9 +133,9 @@ def test_every_choice_survives_saving_and_a_link_changes_nothing(driver, tmp_pat
     saved = driver.settle().saved
     colleague = Driver(tmp_path, {"saved": saved.id})
     theirs = colleague.settle()
-    assert (theirs.analysis.choices, theirs.display, theirs.analysis.name) == (
+    assert (theirs.analysis.choices, theirs.display.values, theirs.analysis.name) == (
         state.analysis.choices,
-        state.display,
+        state.display.values,
         saved.name,
     )
     np.testing.assert_array_equal(theirs.result.gamma, state.result.gamma)
