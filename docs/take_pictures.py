@@ -41,15 +41,15 @@ def follow_tutorial(page: Page) -> None:
 
     photograph("examples.png", "Buried fringe")
     click("Buried fringe")
-    photograph("ring.png", "Lasso to leave out")
+    photograph("ellipse.png", "Phase map γ")
     click("All pairs")
-    photograph("pairs.png", "Explained variance")
-    click("Analysis")
+    photograph("pairs.png", "pc1/pc2")
+    click("Leave full screen")
     click("Refined")
     photograph("refined.png", "Refined with each shot's")
-    click("Export")
+    click("Share")
     with page.expect_download() as download:
-        page.get_by_role("menuitem", name="Summary slide").click()
+        click("Summary slide")
     with Image.open(download.value.path()) as slide:
         slide.resize((_WIDTH, _HEIGHT)).convert("RGB").save(FOLDER / "slide.png", optimize=True)
 

@@ -18,7 +18,7 @@ def run(flags: Namespace) -> None:
     kept = result.decomposition.kept
     frames = flags.frames or range(len(kept))
     if result.verdict == NO_FRINGE:
-        raise PSPRError(f"{flags.result.name} has no fringe to rebuild frames from; use a result with a ring.")
+        raise PSPRError(f"{flags.result.name} has no fringe to rebuild frames from; use a result with an ellipse.")
     if wrong := [frame for frame in frames if not 0 <= frame < len(kept)]:
         raise PSPRError(f"There is no frame {wrong[0]}; choose from 0 to {len(kept) - 1}.")
     if flags.out is not None:

@@ -27,7 +27,7 @@ def run(flags: Namespace) -> None:
         check_output(path, (suffix,), [flags.result])
     result = result_as_flagged(flags)
     if not has_fringe(result):
-        raise PSPRError("This result has no fringe, and so no wavefront; use one whose pair forms a ring.")
+        raise PSPRError("This result has no fringe, and so no wavefront; use one whose pair forms an ellipse.")
     fits = zernike_fits(result)
     chart, (unit, scale) = term_chart(fits, flags.waves), phase_unit(flags.waves)
     say(f"Verdict: {result.verdict}")

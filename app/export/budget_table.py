@@ -39,7 +39,7 @@ def budget_advice(result: Result) -> str:
     if not result.budget:
         return "This result was saved without a noise budget; analyse its images again to get one."
     if result.refinement is None:
-        return "The paper's method cannot name what widens the ring. The refined method finds each cause, and fits it."
+        return "The paper's method cannot name what causes the scatter. The refined method fits each cause."
     if any(entry.size is not None for entry in result.budget):
         return "Each disturbance with a size was fitted. Its cost is what it would add to θ's error if it were not."
     return "The refinement found no disturbance to fit."

@@ -193,7 +193,7 @@ def _ellipse(
     canvas: Canvas, area: Area, shown: Presentation, caption: str = "", alignment: Alignment | None = None
 ) -> None:
     points = shown.ellipse()
-    caption = caption or (f"Ring {ring_widths(shown.tightened)}" if shown.tightened else "Coefficients")
+    caption = caption or (f"Ellipse: {ring_widths(shown.tightened)}" if shown.tightened else "Coefficients")
     if alignment and points.colour is not None:
         points = replace(points, colour=alignment.theta(points.colour))
     # A very long or very high frame would make any ring look like a line.

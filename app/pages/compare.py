@@ -53,7 +53,7 @@ def _two_analyses(state: State, exports: Exports) -> Any:
         for role, analysis, picture, ring, card in sides:
             result, missing = (
                 analysis.result if analysis else None,
-                "No phase map without a ring." if analysis else "Choose a reference.",
+                "No phase map without an ellipse." if analysis else "Choose a reference.",
             )
             drawn = maps.phase_map(result) if result and has_fringe(result) else None
             if drawn and result and comparison and role == "current":

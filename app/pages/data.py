@@ -32,7 +32,7 @@ _EXAMPLES = {
     "tilted": ("Tilted", "The paper's pattern 4x + 4y, with shot noise."),
     "gentle": ("Gentle", "The paper's pattern 4(0.2x)² + 2y, with shot noise."),
     "weak-aberration": ("Weak aberration", "Like the paper's data set 1: a thin ellipse in lab noise."),
-    "buried-fringe": ("Buried fringe", "Like its data set 2: the ring hides in pc2 and pc4."),
+    "buried-fringe": ("Buried fringe", "Like its data set 2: the ellipse hides in pc2 and pc4."),
     "gradiometer": ("Gradiometer", "Two interferometers, a turning mirror and pulse errors: refine it."),
     "raw-absorption": ("Raw absorption", "Probe fringes, dark corners, failed shots and cosmic rays."),
 }

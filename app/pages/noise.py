@@ -32,7 +32,7 @@ def noise_page(state: State) -> Any:
 
     def refresh() -> None:
         result, analysis = state.ring_result, state.analysis
-        card.cover = "" if result else "Choose a pair that forms a ring."
+        card.cover = "" if result else "Choose a pair that forms an ellipse."
         drawn = maps.residual_pattern_maps(result) if result else []
         for picture, pattern in zip_longest(pictures, drawn[:_PATTERNS]):
             picture.show(pattern)

@@ -32,7 +32,7 @@ def planning_page(state: State) -> Any:
         truth = analysis.truth if analysis else None
         if analysis is None or result is None or truth is None or result.gamma.shape != truth.gamma.shape:
             layout.variant = "alone"
-            summary.fill(rows=[], hint="Its errors need a ring, and the whole image unbinned." if truth else "")
+            summary.fill(rows=[], hint="Its errors need an ellipse, and the whole image unbinned." if truth else "")
             return
         found = analysis.decomposition
         errors = true_errors(result, truth, found.source.options["simulate"].get("contrast", 1.0))

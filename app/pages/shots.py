@@ -69,7 +69,7 @@ def _each_shot(state: State) -> Any:
 
     def refresh() -> None:
         result, column = state.ring_result, state.display.x_axis
-        grid.cover = "" if result else "Choose a pair that forms a ring."
+        grid.cover = "" if result else "Choose a pair that forms an ellipse."
         if result is None:
             return
         contents = (*_health_plots(result), *_term_plots(result))

@@ -42,7 +42,7 @@ def theta_signal_view(state: State, exports: Exports, page: str) -> Any:
     def refresh() -> None:
         state.jobs.cancel("signal")
         result = state.ring_result
-        layout.cover = " " if result else "Choose a pair that forms a ring."
+        layout.cover = " " if result else "Choose a pair that forms an ellipse."
         if result:
             state.jobs.start("signal", partial(_signal_or_why_not, result), partial(show, result))
 

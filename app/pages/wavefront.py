@@ -105,7 +105,7 @@ class _WavefrontPage:
         result, before = self.state.ring_result, self.fitted.result
         self.state.jobs.cancel("wavefront")
         if result is None:
-            self._finish(_Fitted(problem="No wavefront without a ring."))
+            self._finish(_Fitted(problem="No wavefront without an ellipse."))
             return
         # A dragged aperture keeps its map until the new fit is there.
         if before is None or before.decomposition is not result.decomposition or before.pair != result.pair:

@@ -92,7 +92,7 @@ class FolderWatcher:
         if not self.folder.is_dir():
             raise PSPRError(f"{printable(str(folder))} is not a folder; give the folder that new shots are saved in.")
         if not has_fringe(result):
-            raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")
+            raise PSPRError("This result has no fringe to measure new shots against; use one with an ellipse.")
         self._has_roles = has_roles(**self.options)
         self.problems: list[str] = []
         aside = [*ignore, self.options.get("dark"), self.options.get("table")]

@@ -457,7 +457,7 @@ class State(param.Parameterized):
         """Measure the shots that arrive in a folder from now on."""
         analysis, result = self.analysis, self.ring_result
         if analysis is None or result is None:
-            self.fail("New shots are measured against a ring; open a run that has one first.")
+            self.fail("New shots are measured against an ellipse; open a run that has one first.")
         elif "dark" in analysis.decomposition.source.options and analysis.dark is None:
             self.fail("New shots need this run's dark frame; open the run's own files with it first.")
         else:

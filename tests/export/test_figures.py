@@ -113,7 +113,7 @@ def test_the_slide_has_the_kept_zooms_and_the_tightened_ring(tmp_path):
     write_figure(buried(), tmp_path / "slide.svg", display=Display(zooms=zooms))
     words = words_in(tmp_path / "slide.svg")
     assert {"144", "360"} <= set(words.split())  # a shot, and 55 pixels in µm
-    assert f"Ring {ring_widths(shown.tightened)}" in words
+    assert f"Ellipse: {ring_widths(shown.tightened)}" in words
 
 
 @pytest.mark.slow
