@@ -87,7 +87,7 @@ def test_the_slide_has_the_headline_figures_and_follows_the_display(tmp_path):
     write_figure(result, tmp_path / "slide.svg", display=Display(x_axis="hold time", phase_view="less tilt"))
     words, port = words_in(tmp_path / "slide.svg"), fit_wavefronts(result)[1]
     figures = milliradians(result.typical_theta_std), with_uncertainty(port.terms["tilt y"], port.terms_std["tilt y"])
-    assert all(part in words for part in (*figures, "hold time", "less each port's tilt", "x (mm)"))
+    assert all(part in words for part in (*figures, "hold time", "tilt removed", "x (mm)"))
 
 
 def test_long_headlines_keep_their_last_figure(tmp_path):
