@@ -114,7 +114,7 @@ def apply(
     decomposition = result.decomposition
     ellipse = result.fitted_ellipse
     if result.verdict == NO_FRINGE or ellipse is None:
-        raise PSPRError("This result has no fringe to measure new shots against; use one with a ring.")
+        raise PSPRError("This result has no fringe to measure new shots against; use one with an ellipse.")
     if isinstance(stack, np.ndarray) and stack.ndim == 2:
         stack = stack[None]
     images = images_of(stack)

@@ -86,7 +86,7 @@ def theta_signal(result: Result) -> ThetaSignal:
     True
     """
     if not has_fringe(result):
-        raise PSPRError("This result has no fringe, so θ means nothing; choose a pair that forms a ring.")
+        raise PSPRError("This result has no fringe, so θ means nothing; choose a pair that forms an ellipse.")
     wrapped = result.theta if result.theta_minus_scan is None else result.theta_minus_scan
     frames = np.flatnonzero(np.isfinite(wrapped + result.theta_std))
     if len(frames) < _FEWEST_SHOTS:

@@ -71,6 +71,7 @@ def test_components_and_comparisons_have_the_same_orientation(tmp_path):
     assert_corner_in_place(tmp_path / "comparison.png", phase_map(cornered()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plot", PLOTS)
 def test_every_plot_shows_a_doubt(plot, tmp_path):
     write_figure(doubtful(), tmp_path / "figure.svg", plot)

@@ -70,6 +70,7 @@ STACK_LAYOUTS = {
 LAYOUTS = FILE_LAYOUTS | STACK_LAYOUTS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_optical_density(tmp_path, layout):
     LAYOUTS[layout](tmp_path)
@@ -174,6 +175,7 @@ def test_one_dark_for_a_fluorescence_stack(tmp_path):
         load(tmp_path, dark=tmp_path / "dark.tif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", FILE_LAYOUTS)
 def test_a_growing_folder_gives_each_shot_once_it_is_whole(tmp_path, layout):
     LAYOUTS[layout](tmp_path)

@@ -53,6 +53,7 @@ def test_saving_a_part_of_a_stack_over_its_file_keeps_the_data(tmp_path, small_b
     np.testing.assert_array_equal(stack.frames, FRAMES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("layout", ["plain.npy", "last.npy", "plain.h5", "plain.tif", "andor.sif", "run.zip"])
 def test_a_change_at_any_step_gives_the_right_frames_or_says_so(tmp_path, small_blocks, layout, change):

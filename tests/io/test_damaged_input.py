@@ -239,6 +239,7 @@ def write_terabyte_claims(folder):
             tiff.pages.first.tags[tag].overwrite(10**6)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the memory with RLIMIT_AS")
 def test_terabyte_claims_are_refused_under_a_memory_cap(tmp_path):
     write_terabyte_claims(tmp_path)
@@ -292,6 +293,7 @@ def test_cancelling_passes_through_at_every_step(tmp_path, layout, kind):
         assert caught.value is cancel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [*STACK_WRITERS, *FRAME_WRITERS])
 def test_corruption_gives_a_result_or_a_message(tmp_path, layout):
     frames = fringes(6, 8, 12)

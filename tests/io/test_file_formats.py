@@ -23,6 +23,7 @@ def reference():
     return pspr_core.analyze(FRAMES, pair=(1, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [*STACK_WRITERS, *FRAME_WRITERS])
 def test_layout_gives_the_same_frames_and_phases(tmp_path, layout, reference):
     path = write_layout(tmp_path, layout, FRAMES)
@@ -175,6 +176,7 @@ def test_several_candidates_ask_and_the_answer_is_recorded(tmp_path):
         load(path, dataset="front")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames_last", [False, True])
 @pytest.mark.parametrize("scan", [False, True], ids=["random", "scan"])
 @pytest.mark.parametrize(

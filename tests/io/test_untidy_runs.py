@@ -120,6 +120,7 @@ def test_signed_names_pair_their_roles(tmp_path):
     assert_allclose(load(tmp_path, absorption=True).frames, DENSITY, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [

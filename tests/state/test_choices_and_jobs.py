@@ -47,6 +47,7 @@ def test_quick_choices_all_count(driver):
     np.testing.assert_array_equal(driver.settle().result.gamma, expected.gamma)
 
 
+@pytest.mark.slow
 def test_every_choice_is_undone_and_redone_step_by_step(driver):
     def present():
         return driver.settle().analysis.choices, state.display.corrected, state.result.gamma.tobytes()
@@ -146,6 +147,7 @@ def test_a_reload_inherits_the_work_and_then_goes_its_own_way(driver, tmp_path):
     assert not driver.settle().analysis.choices.flip
 
 
+@pytest.mark.slow
 def test_watched_shots_survive_a_reload_and_follow_a_change_of_sign(driver, tmp_path):
     state, folder = driver.state, tmp_path / "incoming"
     folder.mkdir()
@@ -185,6 +187,7 @@ def test_the_preview_steps_through_all_frames(tmp_path, frames_a_file):
     np.testing.assert_array_equal([frame for _, frame in preview.samples], images[37:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["overwrite", "shorten", "grow", "delete"])
 def test_a_file_that_changes_while_it_is_read_gives_a_sentence_or_the_right_result(
     driver, tmp_path, monkeypatch, change

@@ -22,6 +22,7 @@ def theta_error(result, theta):
     return rms(angle_difference(align(result.theta, theta).theta(result.theta), theta))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_clean_runs_are_left_alone(seed):
     for simulation in (quiet_run(seed), random_scene(seed)[0]):
@@ -42,6 +43,7 @@ def test_what_only_looks_like_a_fault_is_left_alone(keywords):
     assert pspr_core.decompose(simulate(**LAB | keywords).stack).cleaning.steps == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "refined"])
 @pytest.mark.parametrize("share", [0.01, 0.15, 0.4])
 def test_failed_shots_are_left_out_by_name(share, method):
@@ -207,6 +209,7 @@ def test_an_even_cloud_with_a_flat_phase_is_not_taken_for_flicker():
     assert pspr_core.decompose(stack).cleaning.probe_model is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimming", [0, 0.1])
 @pytest.mark.parametrize(("depth", "width"), [(0.4, 0.1), (0.4, 0.2), (0.05, 0.1)], ids=["small", "large", "faint"])
 def test_the_probe_is_fitted_where_there_is_room_even_if_it_is_dimmer_for_the_atoms(depth, width, dimming):

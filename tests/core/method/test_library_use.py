@@ -122,6 +122,7 @@ def test_a_declined_refinement_says_so_once_and_truly():
     assert "3 pixels are too few" in declined.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("movement", [0, 0.2])
 def test_subtracting_the_mean_image_leaves_the_error_bars(movement):
     run = simulate(**SCENE, movement=(movement, movement))

@@ -15,6 +15,7 @@ def with_phases(theta, noise):
     return np.random.default_rng(3).poisson(images) if noise else images
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("repeats", [2, 5, 50])
 @pytest.mark.parametrize("phases", [[0, 1.57, 3.14, 4.71], [0.2, 1.1, 2.9, 5.0], [0, 2.1, 4.2]])

@@ -54,6 +54,7 @@ def test_terms_that_the_simulator_lacks_are_found_with_their_size(name, entry, s
     assert budget_sizes(result) == pytest.approx({"atom number": 0.04, entry: size}, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_image_lag_is_sized_and_held_by_the_bars(order):
     simulation = strange_run("afterglow", 3, seed=5)

@@ -157,6 +157,7 @@ def test_known_steps_need_no_ellipse(steps):
     assert rms_errors(run, result)[0] < 0.035
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0.05, 0.5])
 def test_the_scan_does_not_pull_theta(strength):
     scan, signal = np.linspace(0, 8 * np.pi, 200), 0.05 * np.sin(0.9 * np.arange(200))
