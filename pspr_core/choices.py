@@ -135,9 +135,12 @@ class Choices:
 def frame_numbers(exclude: Any, stack: Any = None) -> tuple[int, ...]:
     """Return the numbers of the frames to leave out, from such numbers or from a mask with one entry for each frame."""
     given = list(exclude) if isinstance(exclude, Iterable) else []
-    if not (given and all(isinstance(value, bool | np.bool_) for value in given)):
-        return _whole_numbers(given or exclude, None, "frames to leave out")
-    if isinstance(stack, Sized) and len(given) != len(stack):
+    numbers = _whole_numbers(given or exclude, None, "frames to leave out")
+    has_one_for_each = isinstance(stack, Sized) and len(given) == len(stack)
+    is_boolean = all(isinstance(value, bool | np.bool_) for value in given)
+    if not (given and (is_boolean or (has_one_for_each and set(numbers) <= {0, 1}))):
+        return numbers
+    if isinstance(stack, Sized) and not has_one_for_each:
         raise PSPRError(
             f"The mask of frames to leave out has {len(given):,} entries for {len(stack):,} frames; give one for each."
         )

@@ -153,7 +153,7 @@ def _analysis(parser: ArgumentParser) -> None:
         "weights, as in 1,0,0.2/0,1,-0.5")  # fmt: skip
     add("--method", choices=("paper", "refined"), help="refined adds a weighted fit of every shot (default: paper)")
     add("--motion", choices=("unknown", "cloud", "camera"), help="what moves between shots, for the refined method: "
-        "the cloud under a fixed fringe, or the camera (default: the images decide, or else the cloud)")  # fmt: skip
+        "the cloud under a fixed fringe, or the camera (default: θ is the phase that the images show)")  # fmt: skip
     add("--region", nargs=4, type=int, metavar=_BOX, help="analyse only this box")
     add("--binning", type=int, metavar="N", help="average squares of N pixels a side")
     add("--exclude", nargs="+", action="extend", type=int, metavar="FRAME", help="frames to leave out, from 0")

@@ -79,6 +79,11 @@ def test_a_mask_leaves_out_the_shots_that_it_marks(run, kind):
         analyze(run.images, exclude=kind(mask[1:]))
 
 
+def test_a_mask_of_zeros_and_ones_is_a_mask_too(run):
+    assert analyze(run.images, exclude=np.isin(np.arange(130), [50, 120]).astype(int)).choices.exclude == (50, 120)
+    assert analyze(run.images, exclude=[0, 1]).choices.exclude == (0, 1)
+
+
 def test_a_scan_that_theta_does_not_follow_fixes_no_sign(run):
     random = np.random.default_rng([0, 1])
     logs = {"random": random.uniform(0, 7, 130), "noisy": run.theta + random.normal(0, 1.1, 130)}
