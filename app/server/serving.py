@@ -129,7 +129,9 @@ async def _run(
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
-        logging.getLogger("tornado.application").addFilter(_is_not_cancellation)
+        # These would log a traceback for each request or reply that the shutdown cuts short.
+        for name in ("tornado.application", "bokeh.server.views.ws"):
+            logging.getLogger(name).disabled = True
         server.stop()
         if hasattr(server, "wait_until_stopped"):  # from Bokeh 3.10 on, `stop` only begins the shutdown
             await server.wait_until_stopped()
@@ -140,11 +142,6 @@ def _unless_hung_up(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) ->
     """An update on its way to a tab that has just closed is nothing to report."""
     if not isinstance(context.get("exception"), WebSocketClosedError):
         loop.default_exception_handler(context)
-
-
-def _is_not_cancellation(record: logging.LogRecord) -> bool:
-    """Return False for a reply that the shutdown cut short, which Tornado would log with a traceback."""
-    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def _url(settings: Settings, port: int) -> str:

@@ -80,7 +80,7 @@ def refine_fit(
     if start.envelope is not None:
         shots[kept, STRENGTH] = start.envelope - 1
     try:
-        with np.errstate(over="ignore", invalid="ignore"):  # a fit that runs away is declined, without warnings
+        with np.errstate(all="ignore"):  # a fit that runs away is declined, without warnings
             solution = Solver(coarse, model, shots, kept, scan, motion, progress).solve()
         # The paper's method all but minimises the plain residual, so a weighted fit of few shots leaves more.
         if solution.residual_ratio > 1 + calibration.WORSE_RESIDUAL + calibration.WORSE_RESIDUAL_SHOTS / kept.sum():

@@ -110,7 +110,7 @@ class Solver:
             if choosing:
                 self._choose_weights(pixels, stage)
             self.model = denoised(self.model, pixels)
-            if not self.model.information.any():
+            if not (self.model.information > 0).any():  # also if the fit has run away to NaN
                 raise NotRefined("no fringe stands out of the noise")
             if choosing:
                 self._choose_patterns(stage)

@@ -102,7 +102,9 @@ def test_comparison_says_why_there_is_no_map(buried, buried_results):
 def test_apply_returns_the_calibration_frames_phases(buried, method):
     result = analyze(buried.images, method=method, flip=True, region=(1, 32, 0, 63))
     shots = pspr_core.apply(result, buried.images)
-    assert np.abs(angle_difference(shots.theta, result.theta)).max() < (1e-9 if method == "paper" else 2e-3)
+    # A refined run's own shots were measured against maps made without them.
+    allowed = 1e-9 if method == "paper" else result.theta_std / 5
+    assert np.all(np.abs(angle_difference(shots.theta, result.theta)) < allowed)
     assert shots.theta_std == pytest.approx(result.theta_std, rel=0.1)
     assert np.array_equal(shots.flagged, result.flagged)
     assert pspr_core.apply(result, buried.images[3]).theta == pytest.approx(shots.theta[3:4], abs=1e-5)

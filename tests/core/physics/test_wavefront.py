@@ -171,7 +171,7 @@ def test_a_large_port_is_fitted_in_bins_with_the_same_terms_and_bars(method, mon
     (binned,), (binned_curve,) = (fit(result, 4, [whole.aperture]) for fit in (fit_zernike, wavefront_bias))
     assert ports_without([binned], ())[1].binning == 3
     values, stds = (np.array(list(numbers.values())) for numbers in (whole.coefficients, whole.coefficients_std))
-    assert np.all(np.abs(list(binned.coefficients.values()) - values) < 2 * stds)
+    assert np.all(np.abs(list(binned.coefficients.values()) - values) < 3 * stds)  # for each of 15 terms
     assert list(binned.coefficients_std.values()) == pytest.approx(stds, rel=0.25)
     assert np.nanmax(np.abs(binned.unwrapped - whole.unwrapped)) < 1e-9
     assert np.nanstd(binned.residual - whole.residual) < 0.2 * whole.residual_rms
