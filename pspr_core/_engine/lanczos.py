@@ -167,7 +167,7 @@ def converged(
     shapes = cache(partial(_ellipse_shape, coefficients[:, clear]))
     pairs = list(combinations(range(len(values)), 2))
     closed_shapes = ((scatter, extent) for scatter, extent in map(shapes, pairs) if extent > _CLOSED_EXTENT)
-    if not any(scatter < calibration.CLEAR_BLUR * extent for scatter, extent in closed_shapes):
+    if not any(scatter < calibration.LANCZOS_BLUR * extent for scatter, extent in closed_shapes):
         return bool((error <= allowed).all()) and rounds >= _ROUNDS_WITHOUT_ELLIPSE
     unconverged = set(np.flatnonzero(error > allowed).tolist())
     unconverged_shapes = map(shapes, filter(unconverged.intersection, pairs))
