@@ -14,6 +14,7 @@ from ..decomposition import Decomposition
 from ..fit import Fit, bounded_std
 from ..quality import calibration
 from ..quality.mix import Mix, best_mix, find_mix
+from ..quality.regression import fringe_design
 from ..types import Array, Flags, Floats, Progress
 from .coarsening import Coarsening
 
@@ -47,7 +48,7 @@ def scan_start(decomposition: Decomposition, scan: Floats | None) -> Start | Non
         return None
     kept = decomposition.kept
     known = decomposition.kept & np.isfinite(scan)
-    design = _design_matrix(scan[known])
+    design = fringe_design(scan[known])
     if known.sum() < 5 or np.linalg.eigvalsh(np.cov(design[:, 1:].T))[0] < _LEAST_SCAN_SPREAD:
         return None
     coefficients = decomposition.coefficients[known]
@@ -98,7 +99,7 @@ def _mixes(
 def fit_of_phases(decomposition: Decomposition, theta: Floats) -> Fit:
     """Return the maps that the components give for these phases of the kept shots, by linear regression."""
     kept = decomposition.kept
-    design = _design_matrix(theta)
+    design = fringe_design(theta)
     factors = np.linalg.lstsq(design, decomposition.coefficients[kept])[0]
     centre, cosine, sine = np.tensordot(factors.astype(decomposition.components.dtype), decomposition.components, 1)
     fringe = np.where(decomposition.pixel_variance > 0, cosine - 1j * sine, np.nan)
@@ -115,11 +116,6 @@ def fit_of_phases(decomposition: Decomposition, theta: Floats) -> Fit:
         fringe=decomposition.unweighted(fringe),
         gamma_std=bounded_std(variance).astype(centre.dtype),
     )
-
-
-def _design_matrix(theta: Floats) -> Floats:
-    """Return the columns 1, cos θ and sin θ, as (shots, 3)."""
-    return np.column_stack([np.ones_like(theta), np.cos(theta), np.sin(theta)])
 
 
 def _small_frames(passes: Passes, decomposition: Decomposition, coarsening: Coarsening, progress: Progress) -> Array:
