@@ -11,9 +11,9 @@ from ..server.tab import Tab
 from ..widgets.connection import Connection
 from ..widgets.container import Container
 from ..widgets.theme import ThemeButton
-from .compare import compare_page
+from .compare.page import ComparePage
 from .components.page import ComponentsPage
-from .data import data_page, drop_zone
+from .data.page import DataPage, drop_zone
 from .exports import Exports
 from .notes import notes_drawer
 from .runs import runs_drawer
@@ -26,9 +26,9 @@ from .shell.messages import Messages
 from .shell.region import RegionEditor
 from .shell.settings import Settings
 from .shell.status import StatusStrip, WatchStrip
-from .shots import shots_page
+from .signal.page import SignalPage
 from .startup import restore_or_open
-from .wavefront import wavefront_page
+from .wavefront.page import WavefrontPage
 
 _SHARED_THEME = {"chart_style": "standard", "typography": {"fontSize": 13, "button": {"textTransform": "none"}}}
 _THEME = {
@@ -42,11 +42,11 @@ def make_page(tab: Tab) -> Any:
     state, recent = restore_or_open(tab, scheduler)
     exports = Exports(state, tab)
     pages = {
-        "data": partial(data_page, state, tab),
+        "data": partial(DataPage, state, tab),
         "components": partial(ComponentsPage, state, exports),
-        "signal": partial(shots_page, state, exports),
-        "wavefront": partial(wavefront_page, state, exports),
-        "compare": partial(compare_page, state, exports),
+        "signal": partial(SignalPage, state, exports),
+        "wavefront": partial(WavefrontPage, state, exports),
+        "compare": partial(ComparePage, state, exports),
     }
     drawers: Builders = {
         "runs": partial(runs_drawer, state, recent),

@@ -10,12 +10,12 @@ import pytest
 from playwright.sync_api import expect
 
 TESTED = set()
+TOURS = {}
 # Bokeh's own layer for events is part of its card's plot.
 CONTROLS = "button, select, input, textarea, summary, a[href], [role=slider], [tabindex='0']:not(.bk-events)"
 _NAME = """(node) => node.ariaLabel || node.labels?.[0]?.textContent
     || node.getRootNode().getElementById(node.getAttribute('aria-labelledby')?.split(' ')[0])?.textContent
     || node.textContent"""
-_MOST_TABS = 250
 
 
 def general(name):
@@ -25,6 +25,19 @@ def general(name):
 def works(*names):
     TESTED.update(names)
     return pytest.mark.parametrize("hand", [(Mouse, names), (Keyboard, names)], ids=["mouse", "keys"], indirect=True)
+
+
+def tour(area):
+    """Mark a generator that takes the `tab`, and yields in each state of a page or drawer that has other controls."""
+    return lambda walk: TOURS.setdefault(area, walk)
+
+
+def clicking(tab, *steps):
+    """Click each button in turn, and yield once the text that goes with it shows."""
+    for button, text in steps:
+        tab.click(button)
+        tab.see(text)
+        yield
 
 
 def controls_in(place):
@@ -77,16 +90,15 @@ class Mouse(Hand):
 
 
 class Keyboard(Hand):
-    """Reaches each control with Tab alone."""
+    """Reaches each control with Tab from the one before. test_every_control.py tabs through each whole page."""
 
     def reach(self, name, place=None):
         control = self.find(name, place)
-        node = control.element_handle()
-        for _ in range(_MOST_TABS):
-            if node.evaluate("node => node.getRootNode().activeElement === node"):
-                return control
-            self.page.keyboard.press("Tab")
-        raise AssertionError(f"Tab does not reach {name!r}")
+        control.focus()
+        self.page.keyboard.press("Shift+Tab")
+        self.page.keyboard.press("Tab")
+        expect(control).to_be_focused(timeout=2000)
+        return control
 
     def press(self, name, place=None):
         is_box = self.reach(name, place).get_attribute("type") == "checkbox"

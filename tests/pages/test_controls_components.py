@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from controls import works
+from controls import clicking, tour, works
 from playwright.sync_api import expect
 
 PLOT = "Plot; + and − zoom, Shift and the arrows pan, 0 resets"
@@ -195,3 +195,21 @@ def test_the_main_page_is_short_and_needs_no_scrolling(shared_tab):
     tab.click("pc2")
     tab.see("fill a blob")
     assert [tab.page.locator("section.status").bounding_box()["height"]] == pytest.approx(heights)
+
+
+@tour("components")
+def components(tab):
+    return clicking(
+        tab,
+        ("Components", "Tap to inspect"),
+        ("One shot", "Raw image"),
+        ("One pixel", "Pixel x"),
+        ("Contrast and errors", "Amplitude B"),
+        ("Mix in others", "weights"),
+        ("All pairs", "pc1/pc2"),
+        ("Leave full screen", "Amplitude B"),
+        ("Look at pc3", "pc3 · "),
+        ("Leave full screen", "Amplitude B"),
+        ("Present", "Ellipse"),
+        ("Stop presenting", "Settings"),
+    )

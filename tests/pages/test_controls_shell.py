@@ -1,6 +1,6 @@
 """The header, the status strip, Settings, and the messages."""
 
-from controls import works
+from controls import clicking, tour, works
 from playwright.sync_api import expect
 
 PAPER = "The paper (Seckmeyer et al.)"
@@ -138,3 +138,18 @@ def test_a_slow_lasso_is_acted_on_in_full_screen(tab, hand):
     tab.click("Settings")
     hand.press("Bring all shots back")
     tab.miss(" of 80")
+
+
+@tour("settings")
+def settings(tab):
+    return clicking(tab, ("Settings", "First row"), ("Adjust", "Use this region"))
+
+
+@tour("findings")
+def findings(tab):
+    return clicking(tab, ("All findings", "Typical errors"))
+
+
+@tour("help")
+def help_drawer(tab):
+    return clicking(tab, ("Help", "The paper"))

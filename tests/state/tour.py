@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pspr_app.pages import cleaning, compare, noise, planning, shots, wavefront
+from pspr_app.pages.compare import page as compare
 from pspr_app.pages.components.gallery import Gallery
 from pspr_app.pages.components.page import ComponentsPage
+from pspr_app.pages.data import cleaning, planning
 from pspr_app.pages.exports import Exports
 from pspr_app.pages.shell.region import RegionEditor
+from pspr_app.pages.signal import noise
+from pspr_app.pages.signal import page as shots
+from pspr_app.pages.wavefront import page as wavefront
 from pspr_app.plots.points import PointPlot
 from pspr_app.plots.traces import TracePlot
 from pspr_app.state import analysis as steps
@@ -116,7 +120,7 @@ class Tour:
         yield "errors"
         self._turn_to("Noise", noise.noise_page)
         yield "patterns"
-        self._turn_to("Wavefront", wavefront.wavefront_page, exports)
+        self._turn_to("Wavefront", wavefront.WavefrontPage, exports)
         yield "as it opens"
         for unit, choices in (("px", {}), ("µm", {"pixel_size": 5.0, "k_eff": 1.6e7, "pulse_separation": 0.1})):
             self._choose(**choices)
@@ -125,7 +129,7 @@ class Tour:
                 self._pick(place, among=1)
                 yield f"view {place} in {unit}"
         state.reference = state.analysis
-        self._turn_to("Compare", compare.compare_page, exports)
+        self._turn_to("Compare", compare.ComparePage, exports)
         yield "as it opens"
         self._pick(0)
         yield "two analyses"
@@ -134,7 +138,7 @@ class Tour:
             show(trend_term=term, in_waves=term == 5, split_by=column, split_every=0 if column else SHOTS // 2)
             self._pick(1, among=1)
             yield f"term {term}"
-        self._turn_to("Shots", shots.shots_page, exports)
+        self._turn_to("Shots", shots.SignalPage, exports)
         yield "as it opens"
         self._pick(0)
         yield "state"

@@ -13,7 +13,7 @@ from pspr_app.export.answers import bias_answer
 from pspr_app.export.figures import write_figure
 from pspr_app.export.headlines import headlines
 from pspr_app.export.report import write_report
-from pspr_app.pages.wavefront import _Fitted
+from pspr_app.pages.wavefront.page import _Fitted
 from pspr_app.plots.physics import bias_traces, cut_traces
 from pspr_core import (
     analyze,

@@ -10,16 +10,16 @@ import panel_material_ui as pmui
 from pspr_core import Grid, Preview
 from pspr_core.types import Array, Box
 
-from ..plots import maps
-from ..plots.thumbnails import data_url, map_png
-from ..server.tab import Tab
-from ..state.chosen_files import ChosenFiles
-from ..state.tab_state import State
-from ..widgets.box_fields import with_edge
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ..widgets.controls import Control, button
-from ..widgets.fragment import Fragment
-from ..widgets.uploader import Uploader
+from ...plots import maps
+from ...plots.thumbnails import data_url, map_png
+from ...server.tab import Tab
+from ...state.chosen_files import ChosenFiles
+from ...state.tab_state import State
+from ...widgets.box_fields import with_edge
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ...widgets.controls import Control, button
+from ...widgets.fragment import Fragment
+from ...widgets.uploader import Uploader
 
 _ROLES = {
     "atoms": "atoms",

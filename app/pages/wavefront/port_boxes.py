@@ -9,19 +9,19 @@ from pspr_core import Population, Progress, Wavefront, fit_wavefronts, port_popu
 from pspr_core.physics import TERMS
 from pspr_core.types import Box
 
-from ..details.summaries import stray_level
-from ..export.answers import port_doubts
-from ..plots.images import Outlines
-from ..plots.maps import signal_unit
-from ..plots.traces import Trace, Traces
-from ..state.tab_state import State
-from ..widgets.apertures import ApertureRings
-from ..widgets.box_fields import BoxFields
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ..widgets.controls import button
-from ..widgets.fragment import Fragment
-from ..widgets.gestures import BoxDrawing
-from ..widgets.picture import Picture
+from ...details.summaries import stray_level
+from ...export.answers import port_doubts
+from ...plots.images import Outlines
+from ...plots.maps import signal_unit
+from ...plots.traces import Trace, Traces
+from ...state.tab_state import State
+from ...widgets.apertures import ApertureRings
+from ...widgets.box_fields import BoxFields
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ...widgets.controls import button
+from ...widgets.fragment import Fragment
+from ...widgets.gestures import BoxDrawing
+from ...widgets.picture import Picture
 
 _MOST_PORTS = 4
 _HINT = "drag a circle, or its rim"

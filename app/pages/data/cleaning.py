@@ -8,16 +8,16 @@ import panel_material_ui as pmui
 from pspr_core import Choices
 from pspr_core.types import Box
 
-from ..details.summaries import stray_level
-from ..plots import maps
-from ..plots.images import Outlines, Viewport
-from ..state.tab_state import State
-from ..widgets.box_fields import BoxFields
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ..widgets.controls import Control, button
-from ..widgets.fragment import Fragment
-from ..widgets.gestures import BoxDrawing
-from ..widgets.picture import Picture, shaped_page
+from ...details.summaries import stray_level
+from ...plots import maps
+from ...plots.images import Outlines, Viewport
+from ...state.tab_state import State
+from ...widgets.box_fields import BoxFields
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ...widgets.controls import Control, button
+from ...widgets.fragment import Fragment
+from ...widgets.gestures import BoxDrawing
+from ...widgets.picture import Picture, shaped_page
 
 PAGE = "data"
 _STEP_NAMES = {

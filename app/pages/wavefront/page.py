@@ -12,21 +12,21 @@ from pspr_core import BiasCurve, Choices, PSPRError, Result, ZernikeFit, fit_zer
 from pspr_core.physics import bias_curve, port_apertures
 from pspr_core.types import Aperture
 
-from ..details.closeups import phase_cut
-from ..export import answers
-from ..export.wavefront_table import NO_FIT, term_chart
-from ..formatting import phase_unit
-from ..plots import maps, physics
-from ..plots.images import Viewport
-from ..plots.style import MUTED, PORT_COLOURS
-from ..plots.traces import TracePlot, Traces
-from ..state.tab_state import State
-from ..widgets.apertures import ApertureRings
-from ..widgets.container import Container
-from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, plot_card, shaped_page
-from ..widgets.switch import ViewSwitch
-from .exports import Exports
+from ...details.closeups import phase_cut
+from ...export import answers
+from ...export.wavefront_table import NO_FIT, term_chart
+from ...formatting import phase_unit
+from ...plots import maps, physics
+from ...plots.images import Viewport
+from ...plots.style import MUTED, PORT_COLOURS
+from ...plots.traces import TracePlot, Traces
+from ...state.tab_state import State
+from ...widgets.apertures import ApertureRings
+from ...widgets.container import Container
+from ...widgets.fragment import Fragment
+from ...widgets.picture import Picture, plot_card, shaped_page
+from ...widgets.switch import ViewSwitch
+from ..exports import Exports
 from .port_boxes import PortBoxes
 
 PAGE = "wavefront"
@@ -202,6 +202,6 @@ class _WavefrontPage:
         self.state.choose(apertures=[one for place, one in enumerate(self._typed_apertures()) if place != int(text)])
 
 
-def wavefront_page(state: State, exports: Exports) -> Any:
+def WavefrontPage(state: State, exports: Exports) -> Any:
     page = _WavefrontPage(state, exports)
     return shaped_page(state, PAGE, "wavefront", page.map.box, page.bias_card, page.detail, page.side)

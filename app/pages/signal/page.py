@@ -15,19 +15,19 @@ from pspr_core.refinement import PER_SHOT_TERMS, SIGNAL
 from pspr_core.types import Floats
 from pspr_core.wording import milliradians
 
-from ..details.summaries import scan_rms, term_spread
-from ..export.answers import signal_name
-from ..formatting import percent, sentence_case, significant
-from ..plots.maps import signal_unit
-from ..plots.points import PointPlot, Points, against_column
-from ..state.tab_state import State
-from ..widgets.container import Container
-from ..widgets.controls import Control
-from ..widgets.fragment import Fragment
-from ..widgets.gestures import select_shots
-from ..widgets.picture import plot_card
-from ..widgets.switch import switched_views
-from .exports import Exports
+from ...details.summaries import scan_rms, term_spread
+from ...export.answers import signal_name
+from ...formatting import percent, sentence_case, significant
+from ...plots.maps import signal_unit
+from ...plots.points import PointPlot, Points, against_column
+from ...state.tab_state import State
+from ...widgets.container import Container
+from ...widgets.controls import Control
+from ...widgets.fragment import Fragment
+from ...widgets.gestures import select_shots
+from ...widgets.picture import plot_card
+from ...widgets.switch import switched_views
+from ..exports import Exports
 from .noise import noise_page
 from .theta_signal import theta_signal_view
 
@@ -50,7 +50,7 @@ class _ShotPlot(NamedTuple):
     std: Floats | None = None
 
 
-def shots_page(state: State, exports: Exports) -> Any:
+def SignalPage(state: State, exports: Exports) -> Any:
     views = {
         _EACH_SHOT: ("each shot", partial(_each_shot, state)),
         _SIGNAL: ("θ as a signal", partial(theta_signal_view, state, exports, PAGE)),

@@ -11,15 +11,15 @@ import pspr_core
 from pspr_core import Grid, PSPRError
 from pspr_core.simulation import EXAMPLES
 
-from ..plots import maps
-from ..plots.thumbnails import data_url, map_png
-from ..server.data_folder import list_folder, resolve_contents, resolve_inside
-from ..server.tab import Tab
-from ..state.tab_state import State
-from ..widgets.container import Container
-from ..widgets.fragment import Fragment
-from ..widgets.switch import switched_views
-from ..widgets.uploader import Uploader
+from ...plots import maps
+from ...plots.thumbnails import data_url, map_png
+from ...server.data_folder import list_folder, resolve_contents, resolve_inside
+from ...server.tab import Tab
+from ...state.tab_state import State
+from ...widgets.container import Container
+from ...widgets.fragment import Fragment
+from ...widgets.switch import switched_views
+from ...widgets.uploader import Uploader
 from .cleaning import cleaning_page
 from .planning import planning_page
 from .preview import preview_card
@@ -38,7 +38,7 @@ _EXAMPLES = {
 }
 
 
-def data_page(state: State, tab: Tab) -> Any:
+def DataPage(state: State, tab: Tab) -> Any:
     views = {
         "files": ("Open a run", partial(_files, state, tab)),
         "cleaning": ("Cleaning", partial(cleaning_page, state)),

@@ -9,20 +9,20 @@ import panel_material_ui as pmui
 from pspr_core import Series
 from pspr_core.physics import noll_number, zernike_name
 
-from ..export import answers
-from ..plots import maps, physics
-from ..plots.images import Viewport
-from ..plots.traces import TracePlot
-from ..state.saving import Saving
-from ..state.series import PAGE, SeriesWork
-from ..state.tab_state import State
-from ..widgets.container import Container
-from ..widgets.controls import Control, button
-from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, plot_card, shaped_page
-from ..widgets.switch import ViewSwitch
-from ..widgets.uploader import Uploader
-from .exports import Exports
+from ...export import answers
+from ...plots import maps, physics
+from ...plots.images import Viewport
+from ...plots.traces import TracePlot
+from ...state.saving import Saving
+from ...state.series import PAGE, SeriesWork
+from ...state.tab_state import State
+from ...widgets.container import Container
+from ...widgets.controls import Control, button
+from ...widgets.fragment import Fragment
+from ...widgets.picture import Picture, plot_card, shaped_page
+from ...widgets.switch import ViewSwitch
+from ...widgets.uploader import Uploader
+from ..exports import Exports
 
 _NOTHING, _BLOCKS, _COLUMN = "nothing", "blocks", "column "
 _FIRST, _PREVIOUS = "first", "previous"

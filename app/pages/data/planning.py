@@ -6,16 +6,16 @@ import panel_material_ui as pmui
 
 from pspr_core.simulation import DISTURBANCES, LAYOUTS
 
-from ..details.true_errors import true_errors
-from ..formatting import sentence_case
-from ..plots import maps
-from ..plots.images import Viewport
-from ..plots.points import PointPlot, Points
-from ..state.tab_state import State
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ..widgets.controls import Control, button
-from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, plot_card
+from ...details.true_errors import true_errors
+from ...formatting import sentence_case
+from ...plots import maps
+from ...plots.images import Viewport
+from ...plots.points import PointPlot, Points
+from ...state.tab_state import State
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ...widgets.controls import Control, button
+from ...widgets.fragment import Fragment
+from ...widgets.picture import Picture, plot_card
 
 PAGE = "data"
 _PATTERNS = {"2x² + 4y": "curved", "4x + 4y": "tilted", "4(0.2x)² + 2y": "gentle"}

@@ -9,25 +9,25 @@ import panel_material_ui as pmui
 import pspr_core
 from pspr_core.result import has_fringe
 
-from ..plots import maps
-from ..plots.images import Viewport
-from ..plots.points import PointPlot, ellipse_points
-from ..state.saving import Saving
-from ..state.series import PAGE, SERIES_VIEW, SWITCH
-from ..state.tab_state import State
-from ..widgets.container import Container
-from ..widgets.controls import Control, button
-from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, plot_card
-from ..widgets.switch import switched_views
-from ..widgets.uploader import Uploader
-from .exports import Exports
+from ...plots import maps
+from ...plots.images import Viewport
+from ...plots.points import PointPlot, ellipse_points
+from ...state.saving import Saving
+from ...state.series import PAGE, SERIES_VIEW, SWITCH
+from ...state.tab_state import State
+from ...widgets.container import Container
+from ...widgets.controls import Control, button
+from ...widgets.fragment import Fragment
+from ...widgets.picture import Picture, plot_card
+from ...widgets.switch import switched_views
+from ...widgets.uploader import Uploader
+from ..exports import Exports
 from .series import series_view
 
 _ROLES = {"reference": "Reference", "current": "On screen"}
 
 
-def compare_page(state: State, exports: Exports) -> Any:
+def ComparePage(state: State, exports: Exports) -> Any:
     views = {
         "two_analyses": ("two analyses", partial(_two_analyses, state, exports)),
         SERIES_VIEW: ("a series", partial(series_view, state, exports)),

@@ -7,16 +7,16 @@ import panel as pn
 
 from pspr_core import Progress, PSPRError, Result, ThetaSignal, theta_signal
 
-from ..export.answers import signal_answer, signal_name
-from ..plots import physics
-from ..plots.points import PointPlot
-from ..plots.traces import TracePlot
-from ..state.tab_state import State
-from ..widgets.container import Container
-from ..widgets.fragment import Fragment
-from ..widgets.gestures import select_shots
-from ..widgets.picture import plot_card
-from .exports import Exports
+from ...export.answers import signal_answer, signal_name
+from ...plots import physics
+from ...plots.points import PointPlot
+from ...plots.traces import TracePlot
+from ...state.tab_state import State
+from ...widgets.container import Container
+from ...widgets.fragment import Fragment
+from ...widgets.gestures import select_shots
+from ...widgets.picture import plot_card
+from ..exports import Exports
 
 
 def theta_signal_view(state: State, exports: Exports, page: str) -> Any:

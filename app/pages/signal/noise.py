@@ -5,14 +5,14 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from ..export.budget_table import budget_advice, budget_rows
-from ..plots import maps
-from ..plots.images import Viewport
-from ..state.tab_state import State
-from ..widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ..widgets.controls import Control
-from ..widgets.fragment import Fragment
-from ..widgets.picture import Picture, shaped_page
+from ...export.budget_table import budget_advice, budget_rows
+from ...plots import maps
+from ...plots.images import Viewport
+from ...state.tab_state import State
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
+from ...widgets.controls import Control
+from ...widgets.fragment import Fragment
+from ...widgets.picture import Picture, shaped_page
 
 PAGE = "signal"
 _PATTERNS = 3

@@ -1,0 +1,1 @@
+"""Opening a run, what the cleaning did, and planning a run."""

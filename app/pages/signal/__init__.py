@@ -1,0 +1,1 @@
+"""The phase θ of the shots, and its noise."""
