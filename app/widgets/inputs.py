@@ -5,7 +5,7 @@ the page again when they change.
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import panel as pn
 import param
@@ -44,6 +44,8 @@ class Button(Input):
     note = param.String(doc="Quiet text after that.")
     keys = param.List([], doc="Keys that press it while it is in sight, such as 'Ctrl+Shift+z'.")
     pressed = param.Boolean(None, allow_None=True, doc="Whether what it switches is on, if it switches something.")
+    once = param.Boolean(doc="Whether a double click counts as one, as it should where each press adds an entry.")
+    copies = param.String(doc="Text that a press puts on the clipboard.")
     repeats = param.Integer(0, doc="Each change to a count above 0 presses it again after a moment.")
 
     _esm = _script("button")
@@ -138,17 +140,30 @@ class NumberField(Input):
         return int(number) if self.whole else number
 
 
+class TileAction(NamedTuple):
+    """A small button on every tile. `act` gets the tile's key, and then the reply to any `prompt`."""
+
+    label: str
+    act: Callable[..., object] | None = None
+    caption: str = ""
+    confirm: str = ""
+    """A question to answer with yes first. In it, {} stands for the tile's caption."""
+    prompt: str = ""
+    """A question to answer with text, which starts as the tile's caption."""
+    link: str = ""
+    """An address to put on the clipboard, relative to the page's. In it, {} stands for the tile's key."""
+
+
 class Tiles(Input):
-    """Pictures to pick from. Calls `pick` with a tile's key, and `look_at` from the small button in its corner."""
+    """Pictures to pick from. Calls `pick` with a tile's key. Its looks are 'strip', 'sheet' and 'list'."""
 
     tiles = param.List([], doc="Dicts of key and label, and any of caption, note, tag and pressed.")
     pictures = param.List([], doc="The URL of each tile's picture.")
-    can_look = param.Boolean(doc="Whether tiles have the small button.")
+    actions = param.List([], doc="The small buttons' texts, from the `TileAction`s.")
 
     _esm = _script("tiles")
 
-    def __init__(
-        self, pick: Callable[[Any], object], look_at: Callable[[Any], object] | None = None, **params: Any
-    ) -> None:
-        super().__init__(can_look=look_at is not None, **params)
-        self.on_msg(lambda event: (look_at if look_at and event.data["look"] else pick)(event.data["key"]))
+    def __init__(self, pick: Callable[[Any], object], *actions: TileAction, **params: Any) -> None:
+        super().__init__(actions=[action._replace(act=None)._asdict() for action in actions], **params)
+        acts = {"": pick} | {action.label: action.act for action in actions if action.act}
+        self.on_msg(lambda event: acts[event.data["action"]](*event.data["values"]))

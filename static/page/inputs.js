@@ -45,9 +45,24 @@ function isOnTop(node) {
   return width > 0 && node.contains(node.getRootNode().elementFromPoint(left + width / 2, top + height / 2))
 }
 
+async function copy(text, label) {
+  try {
+    await navigator.clipboard.writeText(text)
+    const before = label.textContent
+    if (before !== "Copied") setTimeout(() => (label.textContent = before), 1200)
+    label.textContent = "Copied"
+  } catch {
+    prompt("Copy this:", text) // a page served over plain HTTP has no clipboard
+  }
+}
+
 function button(model, signal) {
   const [text, note] = [make("span", {className: "text"}), make("span", {className: "note"})]
-  const node = make("button", {onclick: () => model.send_msg("click")}, text, note)
+  const onclick = ({detail: clicks}) => {
+    if (model.copies) copy(model.copies, text)
+    else if (!(model.once && clicks > 1)) model.send_msg("click")
+  }
+  const node = make("button", {onclick}, text, note)
   const press = (event) => {
     if (!model.keys.includes(keyName(event)) || isForTheField(event)) return
     if (!(model.look === "shortcut" ? node.getRootNode().host.checkVisibility() : isOnTop(node))) return
@@ -154,22 +169,29 @@ function numberField(model) {
 
 function tiles(model) {
   const group = make("div", {role: "group"})
+  const act = (action, {key, caption}, node) => {
+    if (action.link) return copy(new URL(action.link.replace("{}", () => key), location.href).href, node)
+    if (action.confirm && !confirm(action.confirm.replace("{}", () => caption))) return
+    const replies = action.prompt ? [prompt(action.prompt, caption)] : []
+    if (replies[0] !== null) model.send_msg({action: action.label, values: [key, ...replies]})
+  }
   const build = (index) => {
-    const send = (look) => () => model.send_msg({key: model.tiles[index].key, look})
+    const onclick = (action) => (event) => act(action, model.tiles[index], event.currentTarget)
     const caption = make("span", {}, make("b"), " ", make("span", {className: "note"}))
-    const tile = make("button", {className: "tile", onclick: send(false)}, make("img", {alt: ""}), caption, make("span", {className: "tag"}))
-    return make("div", {}, tile, ...(model.can_look ? [make("button", {className: "look", onclick: send(true)}, "⤢")] : []))
+    const tile = make("button", {className: "tile", onclick: onclick({label: ""})}, make("img", {alt: ""}), caption, make("span", {className: "tag"}))
+    const small = model.actions.map((action) => make("button", {onclick: onclick(action)}, action.caption || action.label))
+    return make("div", {}, tile, make("span", {className: "actions"}, ...small))
   }
   const refresh = () => {
     group.ariaLabel = model.label
     resize(group, model.tiles.length, build).forEach((cell, index) => {
       const {label, caption = "", note = "", tag = "", pressed = null} = model.tiles[index]
-      const [tile, look] = cell.children
+      const [tile, actions] = cell.children
       const picture = model.pictures[index] ?? ""
       Object.assign(tile, {ariaLabel: label, ariaPressed: pressed})
       if (tile.firstChild.src !== picture) tile.firstChild.src = picture
       for (const [part, text] of Object.entries({b: caption, ".note": note, ".tag": tag})) tile.querySelector(part).textContent = text
-      if (look) look.ariaLabel = look.title = `Look at ${label}`
+      ;[...actions.children].forEach((node, place) => (node.ariaLabel = node.title = `${model.actions[place].label} ${caption}`))
     })
   }
   return [group, refresh]

@@ -13,7 +13,7 @@ from ...plots.images import Viewport
 from ...plots.thumbnails import data_url, map_png
 from ...state.tab_state import State
 from ...widgets.container import Container
-from ...widgets.inputs import Button, Tiles
+from ...widgets.inputs import Button, TileAction, Tiles
 from ...widgets.picture import Picture
 from .all_pairs import ALL_PAIRS
 from .base import ComponentsView
@@ -28,7 +28,8 @@ class Gallery(ComponentsView):
         super().__init__(state)
         self._viewport = viewport
         self._labels: tuple[str, ...] = ()
-        self._tiles = Tiles(self._pick, partial(setattr, self, "viewed"), label="Components", look="strip")
+        look_at = TileAction("Look at", partial(setattr, self, "viewed"), caption="⤢")
+        self._tiles = Tiles(self._pick, look_at, label="Components", look="strip")
         all_pairs = Button("All pairs", lambda: setattr(state, "enlarged", ALL_PAIRS))
         self._slot = Container("plain")
         tools = [Container("line", all_pairs)]
