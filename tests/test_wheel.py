@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-INSTALLED_AS = {"pspr_core": "pspr_core", "app": "pspr_app", "static": "pspr_static"}
+INSTALLED_AS = {"pspr_core": "pspr_core", "app": "pspr_app", "static": "pspr_static", "docs": "pspr_manual"}
 
 
 def test_the_wheel_holds_every_module_and_asset(tmp_path):

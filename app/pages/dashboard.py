@@ -15,10 +15,10 @@ from .compare.page import ComparePage
 from .components.page import ComponentsPage
 from .data.page import DataPage, drop_zone
 from .exports import Exports
-from .notes import notes_drawer
-from .runs import runs_drawer
+from .notes import Notes
+from .runs import Runs
 from .scheduler import Scheduler
-from .share import share_drawer
+from .share import Share
 from .shell.findings import Findings
 from .shell.frame import Builders, Drawers, Pages, help_drawer
 from .shell.header import Header
@@ -49,10 +49,10 @@ def make_page(tab: Tab) -> Any:
         "compare": partial(ComparePage, state, exports),
     }
     drawers: Builders = {
-        "runs": partial(runs_drawer, state, recent),
-        "notes": partial(notes_drawer, state),
+        "runs": partial(Runs, state, recent),
+        "notes": partial(Notes, state),
         "help": help_drawer,
-        "share": partial(share_drawer, state, exports),
+        "share": partial(Share, state, exports),
         "findings": partial(Findings, state),
         "settings": partial(Settings, state),
     }

@@ -15,15 +15,20 @@ from ..state.jobs import Task, sentence_for
 from ..state.tab_state import FigureRequest, State
 from ..widgets.downloader import Downloader
 
-FILES = {
-    "report": "Report (.html)",
-    "slide": "Summary slide (.png)",
-    "result": "Result file (.h5)",
-    "shots": "Table of shots (.csv)",
+TABLES = {
+    "shots": "Shots (.csv)",
     "maps": "Maps (.npz)",
+    "zernike": "Zernike terms (.csv)",
+    "bias": "Bias (.csv)",
+    "allan": "Allan deviation (.csv)",
 }
-TABLES = {"zernike": "Zernike terms (.csv)", "bias": "Bias (.csv)", "allan": "Allan deviation (.csv)"}
-_TABLE_WRITERS = {"zernike": tables.write_terms, "bias": tables.write_bias, "allan": tables.write_allan}
+_TABLE_FILES: dict[str, tuple[str, Callable[[Result, Path], object]]] = {
+    "shots": ("shots.csv", tables.write_result_shots),
+    "maps": ("maps.npz", tables.write_maps),
+    "zernike": ("zernike.csv", tables.write_terms),
+    "bias": ("bias.csv", tables.write_bias),
+    "allan": ("allan.csv", tables.write_allan),
+}
 
 
 class Exports:
@@ -35,27 +40,19 @@ class Exports:
             lambda event: pn.state.execute(partial(self._as_shown, event.new), schedule=False), "figure_request"
         )
 
-    async def file(self, kind: str) -> None:
-        """One of `FILES`."""
+    async def report(self) -> None:
         from ..export.report import write_report
 
-        title, display = self._title, self._state.display.copy()
-        if kind == "slide":
-            await self.figure("summary", "png")
-        elif kind == "report":
-            await self._send(
-                "report.html", lambda result, path: write_report(result, path, title, display.notes, display)
-            )
-        elif kind == "result":
-            await self._send("result.h5", Result.save)
-        elif kind == "shots":
-            await self._send("shots.csv", tables.write_result_shots)
-        else:
-            await self._send("maps.npz", tables.write_maps)
+        title = self._title
+        display = self._state.display.copy()
+        await self._send("report.html", lambda result, path: write_report(result, path, title, display.notes, display))
+
+    async def result_file(self) -> None:
+        await self._send("result.h5", Result.save)
 
     async def table(self, kind: str) -> None:
-        """One of `TABLES`."""
-        await self._send(f"{kind}.csv", _TABLE_WRITERS[kind])
+        """Send one of `TABLES`."""
+        await self._send(*_TABLE_FILES[kind])
 
     async def series(self, series: Series, suffix: str) -> None:
         from ..export.series_files import write_series

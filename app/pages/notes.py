@@ -1,12 +1,17 @@
 """The analysis's title and notes."""
 
-from typing import Any
-
 from ..state.tab_state import State
 from ..widgets.container import Container
 from ..widgets.inputs import TextField
+from ..widgets.view import View
 
 
-def notes_drawer(state: State) -> Any:
-    title = TextField.from_param(state.display.param.title)
-    return Container("form", title, TextField.from_param(state.display.param.notes, rows=12))
+class Notes(View):
+    page = "notes"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        display = state.display.param
+        self.layout = Container(
+            "form", TextField.from_param(display.title), TextField.from_param(display.notes, rows=12)
+        )

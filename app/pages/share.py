@@ -1,9 +1,8 @@
-"""Saved analyses, files for the meeting, and the lines that reproduce the result."""
+"""Files for the meeting, a link for a colleague, and the lines that reproduce the result."""
 
 from functools import partial
-from typing import Any
 
-import panel_material_ui as pmui
+import param
 
 import pspr_core
 
@@ -13,79 +12,103 @@ from ..plots.thumbnails import result_png
 from ..state.saving import Saving
 from ..state.tab_state import State
 from ..widgets.container import Container
-from ..widgets.controls import Control, button
+from ..widgets.fold import Fold
 from ..widgets.fragment import Fragment
-from .exports import FILES, TABLES, Exports
-
-PAGE = "share"
-
-
-def share_drawer(state: State, exports: Exports) -> Any:
-    return Container("form", _files(state, exports), _saving(state), _recipe(state))
+from ..widgets.inputs import Button, CopyButton, Select
+from ..widgets.view import View
+from .exports import TABLES, Exports
+from .runs import LINK
 
 
-def _saving(state: State) -> Any:
-    def save(replacing: bool) -> None:
+class Share(View):
+    page = "share"
+
+    figure = param.String("phase", doc="The plot to save, by its name in `pspr report --plot`.")
+    table = param.String("shots", doc="The table to save, as a key of `exports.TABLES`.")
+
+    def __init__(self, state: State, exports: Exports) -> None:
+        from ..export.figures import PLOTS  # Matplotlib is slow to load
+
+        super().__init__(state)
+        self._exports = exports
+        files = [
+            Button("Slide (.png)", partial(exports.figure, "summary", "png"), look="primary"),
+            Button("Report (.html)", exports.report, description="It opens anywhere, offline"),
+            Button("Result file (.h5)", exports.result_file, description="It opens here and in Python"),
+        ]
+        figure = Select.from_param(self.param.figure, options={text: key for key, text in PLOTS.items()})
+        formats = [Button(suffix.upper(), partial(self._save_figure, suffix)) for suffix in ("png", "svg", "pdf")]
+        table = Select.from_param(self.param.table, options={text: key for key, text in TABLES.items()})
+        download = Button("Download", self._save_table)
+        self._save = Button("Save on the server", partial(self._save_analysis, replacing=False), once=True)
+        self._replace = Button("Replace the saved one", partial(self._save_analysis, replacing=True), once=True)
+        self._link = CopyButton(label="Copy link", is_address=True, look="link")
+        self._need_result = [*files, *formats, download, self._save, self._replace]
+        self._saving = Container("line wrapped", self._save, self._replace, self._link, title="A link for a colleague")
+        self.layout = Container(
+            "form",
+            Container("row", *files),
+            Container("row on-baseline", figure, Container("row", *formats)),
+            Container("row on-baseline", table, download),
+            self._saving,
+            Recipe(state),
+        )
+        self.follow(self._offer)
+
+    async def _save_figure(self, suffix: str) -> None:
+        await self._exports.figure(self.figure, suffix)
+
+    async def _save_table(self) -> None:
+        await self._exports.table(self.table)
+
+    def _save_analysis(self, replacing: bool) -> None:
+        state = self.state
         name = state.display.title.strip() or (state.analysis.name if state.analysis else "")
         Saving(state).save(name, result_png, state.saved.id if replacing and state.saved else None)
 
-    new = button("Save as a new analysis", partial(save, False), "contained")
-    again = button("Replace the saved one", partial(save, True))
-    card = Container("plain", Container("form", Container("row", new, again)), title="This analysis")
+    @param.depends("state.analysis", "state.saved")
+    def _offer(self) -> None:
+        saved = self.state.saved
+        for button in self._need_result:
+            button.disabled = self.state.result is None
+        self._save.label = "Save as a new one" if saved else "Save on the server"
+        self._replace.shown = saved is not None
+        self._link.param.update(shown=saved is not None, value=LINK.format(saved.id) if saved else "")
+        self._saving.note = f"saved as “{saved.name}”" if saved else ""
 
-    def refresh() -> None:
-        new.disabled, again.disabled = state.result is None, state.result is None or state.saved is None
-        card.note = f"saved as “{state.saved.name}”" if state.saved else "not saved"
 
-    state.follow(refresh, "analysis", "saved", page=PAGE)
-    return card
+class Recipe(View):
+    """The command and the Python lines that give the result again, and how well its file stands in for the frames."""
 
+    page = "share"
 
-def _files(state: State, exports: Exports) -> Any:
-    from ..export.figures import PLOTS
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._texts = {name: Fragment("code") for name in ("command", "Python")}
+        self._copies = {name: CopyButton(label=f"Copy the {name}", look="link") for name in self._texts}
+        self._compression = Fragment("compression")
+        boxes = [
+            Container("plain", text, title=name.capitalize(), tools=[self._copies[name]])
+            for name, text in self._texts.items()
+        ]
+        self.fold = Fold("Reproduce it", *boxes, self._compression)
+        self.layout = self.fold.layout
+        state.follow(self._write, "analysis", self.fold.param.is_open, page=self.page)
 
-    files = [button(label, partial(exports.file, kind)) for kind, label in FILES.items()]
-    physics = [button(label, partial(exports.table, kind)) for kind, label in TABLES.items()]
-    plot = Control(pmui.Select, lambda _: None, label="Figure", options={label: name for name, label in PLOTS.items()})
-
-    async def figure(suffix: str) -> None:
-        await exports.figure(plot.widget.value, suffix)
-
-    formats = [button(suffix.upper(), partial(figure, suffix)) for suffix in ("png", "svg", "pdf")]
-    saving = Fragment("compression")
-
-    def refresh() -> None:
-        for widget in (*files, *physics, *formats):
-            widget.disabled = state.result is None
+    def _write(self) -> None:
+        state = self.state
+        if not self.fold.is_open:
+            return
+        for name, write in (("command", recipe.command_line), ("Python", recipe.python_lines)):
+            lines = write(state.result) if state.result else ""
+            self._texts[name].fill(lines=lines)
+            self._copies[name].value = lines
         state.jobs.cancel("compression")
-        saving.fill(compression=None, unit="")
+        self._compression.fill(compression=None, unit="")
         if result := state.ring_result:
             unit = signal_unit(result.decomposition)
             state.jobs.start(
                 "compression",
                 lambda _: pspr_core.compression(result),
-                lambda found: saving.fill(compression=found, unit=unit),
+                lambda found: self._compression.fill(compression=found, unit=unit),
             )
-
-    state.follow(refresh, "analysis", page=PAGE)
-    rows = [
-        Container("row", *files[:2]),
-        Container("row", *files[2:]),
-        Container("row by-label", *physics),
-        Container("row", plot.widget, Container("row", *formats)),
-        saving,
-    ]
-    return Container("plain", Container("form", *rows), title="Download", note="the report opens anywhere, offline")
-
-
-def _recipe(state: State) -> Any:
-    lines = Fragment("recipe")
-    card = Container("plain", lines, title="Reproduce it", note="run these beside the data")
-
-    def refresh() -> None:
-        if result := state.result:
-            lines.fill(command=recipe.command_line(result), python=recipe.python_lines(result))
-        card.cover = "" if result else "Open some data first."
-
-    state.follow(refresh, "analysis", page=PAGE)
-    return card

@@ -13,6 +13,7 @@ from tornado.web import RequestHandler, stream_request_body
 
 from .hosts import foreign_request
 from .login import Login, LoginHandler, with_query
+from .manual import manual_routes
 from .tabs import BROWSER_COOKIE, TAB_ARGUMENT, NewTabHandler, Tabs, text_arguments
 from .transfers import transfer_routes
 
@@ -45,7 +46,7 @@ class Gate(BokehTornado):
         super().__init__(
             page,
             prefix=tabs.settings.base_path,
-            extra_patterns=transfer_routes(tabs) + get_static_routes({}),
+            extra_patterns=transfer_routes(tabs) + manual_routes() + get_static_routes({}),
             extra_websocket_origins=["*"],  # find_handler has checked the origin by then
             sign_sessions=True,
             secret_key=secrets.token_bytes(32),

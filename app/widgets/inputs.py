@@ -45,7 +45,6 @@ class Button(Input):
     keys = param.List([], doc="Keys that press it while it is in sight, such as 'Ctrl+Shift+z'.")
     pressed = param.Boolean(None, allow_None=True, doc="Whether what it switches is on, if it switches something.")
     once = param.Boolean(doc="Whether a double click counts as one, as it should where each press adds an entry.")
-    copies = param.String(doc="Text that a press puts on the clipboard.")
     repeats = param.Integer(0, doc="Each change to a count above 0 presses it again after a moment.")
 
     _esm = _script("button")
@@ -55,12 +54,40 @@ class Button(Input):
         self.on_msg(lambda _: pn.state.execute(action, schedule=False))
 
 
+class CopyButton(Input):
+    """Puts text on the clipboard."""
+
+    value = param.String("", doc="The text.")
+    is_address = param.Boolean(doc="Whether it is an address relative to the page's, which is copied in full.")
+
+    _esm = _script("copyButton")
+
+
 def shortcut(action: Callable[[], Any], *keys: str) -> Button:
     """Return keys without a button. They work while the container that holds them is in sight."""
     return Button("", action, keys=list(keys), look="shortcut")
 
 
-class Select(Input):
+class Field(Input):
+    """A widget with a value. Entries come as messages, since Panel drops a change that crosses one of the server's."""
+
+    answered = param.Integer(0, doc="The number of the last entry that was dealt with.")
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        self.on_msg(self._answer)
+
+    def _answer(self, event: Any) -> None:
+        try:
+            self._take(event.data["value"])
+        finally:
+            self.answered = event.data["count"]
+
+    def _take(self, entry: Any) -> None:
+        self.value = entry
+
+
+class Select(Field):
     """A drop-down list. The values must be text or numbers."""
 
     value = param.Parameter(doc="The chosen value.")
@@ -75,13 +102,13 @@ class Switch(Select):
     _esm = _script("toggles")
 
 
-class Checkbox(Input):
+class Checkbox(Field):
     value = param.Boolean(False, doc="Whether it is ticked.")
 
     _esm = _script("checkbox")
 
 
-class Slider(Input):
+class Slider(Field):
     """Reports its value a few times a second while it is dragged."""
 
     value = param.Number(0)
@@ -92,7 +119,7 @@ class Slider(Input):
     _esm = _script("slider")
 
 
-class TextField(Input):
+class TextField(Field):
     """Reports each key."""
 
     value = param.String("")
@@ -101,7 +128,7 @@ class TextField(Input):
     _esm = _script("textField")
 
 
-class NumberField(Input):
+class NumberField(Field):
     """Takes numbers such as 1e6, 1,000 or −0.5. After a refusal it says why, and shows its value again."""
 
     value = param.Number(None, allow_None=True)
@@ -113,18 +140,13 @@ class NumberField(Input):
 
     _esm = _script("numberField")
 
-    def __init__(self, **params: Any) -> None:
-        super().__init__(**params)
-        self.on_msg(self._take)
-
-    def _take(self, event: Any) -> None:
+    def _take(self, entry: Any) -> None:
         try:
-            value = self._read(str(event.data))
+            value = self._read(str(entry))
         except PSPRError as error:
             self.problem = str(error)
         else:
             self.param.update(problem="", value=value)
-        self._send_msg("read")
 
     def _read(self, text: str) -> float | None:
         if self.placeholder and not text.strip():

@@ -48,20 +48,34 @@ def connect_card(state: State, card: Container, plot: Callable[[], ImagePlot | P
 
     card.figure_id = plot().figure.id
     card.on_msg(receive)
+    keep_enlarged(state, card)
     state.follow(
         lambda: plot().size_labels(card.is_large), card.param.enlarged, card.param.presented, card.param.figure_id
     )
 
 
-def keep_enlarged(state: State, card: Container, key: str) -> None:
-    """Have a card in full screen while `state.enlarged` is its key, so that a reload brings it back."""
+def full_screen_key(page: str, title: str) -> str:
+    """Return what `state.enlarged` holds while the card with this title fills the window."""
+    return f"{page}/{title}"
 
-    def report(event: Any) -> None:
-        if event.new or state.enlarged == key:
-            state.enlarged = key if event.new else ""
 
-    card.param.watch(report, "enlarged")
-    state.follow(lambda: setattr(card, "enlarged", state.enlarged == key), "enlarged")
+def keep_enlarged(state: State, card: Container) -> None:
+    """Note in `state.enlarged` when a card is in full screen, so that a reload brings it back."""
+    page = state.page
+    before_reload = state.enlarged
+
+    def follow_card(*events: Any) -> None:
+        key = full_screen_key(page, card.title)
+        if card.enlarged:
+            state.enlarged = key
+        elif any(event.name == "enlarged" for event in events):
+            state.enlarged = ""
+        elif key == before_reload == state.enlarged:
+            card.enlarged = True
+
+    card.param.watch(follow_card, ["enlarged", "title"])
+    state.param.watch(lambda event: event.new or setattr(card, "enlarged", False), "enlarged")
+    follow_card()
 
 
 def restore_zoom(state: State, plot: PointPlot | TracePlot) -> None:

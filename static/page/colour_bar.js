@@ -42,7 +42,8 @@ export function render({model}) {
     for (const end in fields) fields[end].value = written(scale[end], scale.high - scale.low)
     unit.textContent = middle.title = scale.unit
     axes.textContent = scale.axes && ` · ${scale.axes}`
-    menu.value = scale.palette
+    // An update that arrives between two arrow keys must not move the menu back.
+    if (!menu.matches(":focus") || menu.value === AUTOMATIC) menu.value = scale.palette
     bar.classList.toggle("own", scale.is_own)
   }
 
@@ -55,6 +56,7 @@ export function render({model}) {
       refresh()
     }
   }
+  menu.onblur = refresh
   menu.onchange = () => model.send_msg(menu.value === AUTOMATIC ? {palette: null, low: null, high: null} : {palette: menu.value})
 
   // The limit takes the value that lay under the pointer, so dragging an end inwards raises the contrast.

@@ -25,27 +25,37 @@ function keepFitted(view, box) {
   return observer
 }
 
-// In full screen, Escape only leaves it, and the focus stays off what is hidden behind. Messages lie on top.
-function holdFocus(model, layout, last, signal) {
-  let [opener, goesBack] = [null, false]
+// All that lies behind a card in full screen. Messages lie on top.
+function behind(node) {
+  const parent = node.parentNode ?? node.host
+  if (!parent || node === document.body) return []
+  const siblings = [...(node.parentNode?.children ?? [])].filter((other) => other !== node)
+  return [...siblings.filter((other) => !other.inert && !other.shadowRoot?.querySelector(".toasts")), ...behind(parent)]
+}
+
+// In full screen, Escape only leaves it, and the focus stays off what is hidden.
+function holdFocus(model, layout, signal) {
+  let [opener, hidden] = [null, []]
   const pressed = (event) => {
-    goesBack = event.shiftKey
     if (event.key !== "Escape" || !model.enlarged) return
     event.stopImmediatePropagation()
     model.enlarged = false
   }
-  const focused = (event) => {
-    const path = event.composedPath()
-    if (model.enlarged && !path.some((node) => node === layout || node.matches?.(".toasts, dialog"))) (goesBack ? last : layout).focus()
+  const release = () => hidden.splice(0).forEach((node) => (node.inert = false))
+  const follow = () => {
+    release()
+    if (!model.enlarged) return opener?.focus()
+    if (!layout.isConnected) return signal.aborted || requestAnimationFrame(follow)
+    opener = focusedElement()
+    hidden = behind(layout)
+    hidden.forEach((node) => (node.inert = true))
+    layout.focus()
   }
   addEventListener("keydown", pressed, {signal, capture: true})
-  // Focus events stop at the shadow root that both elements share, so the key's release is checked too.
-  for (const name of ["focusin", "keyup"]) addEventListener(name, focused, {signal})
+  signal.addEventListener("abort", release)
   layout.tabIndex = -1
-  model.on("enlarged", () => {
-    if (model.enlarged) opener = focusedElement()
-    ;(model.enlarged ? layout : opener)?.focus()
-  })
+  model.on("enlarged", follow)
+  follow()
 }
 
 function focusedElement() {
@@ -82,7 +92,7 @@ export function render({model, view}) {
     heading.hidden = !(model.title || model.note)
     download.hidden = !(model.figure_id || model.can_save) || model.cover !== ""
     if (model.figure_id) Object.assign(content, {tabIndex: model.cover ? -1 : 0, role: "group", ariaLabel: `Plot; ${KEYS_HINT}`})
-    content.inert = model.cover !== ""
+    if (layout.classList.contains("covered") !== (model.cover !== "")) content.inert = model.cover !== ""
     enlarge.title = model.enlarged ? "Back (Escape)" : "Full screen"
     enlarge.ariaLabel = model.enlarged ? "Leave full screen" : ["Full screen", model.title].filter(Boolean).join(": ")
     layout.dataset.variant = model.variant
@@ -100,7 +110,7 @@ export function render({model, view}) {
   if (isCard) {
     handleZoom(model, content)
     const removed = new AbortController()
-    holdFocus(model, layout, enlarge, removed.signal)
+    holdFocus(model, layout, removed.signal)
     model.on("remove", () => removed.abort())
   }
   // Panel's `js_on_click` never reaches a button on a page that is built later.

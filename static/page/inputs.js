@@ -17,6 +17,21 @@ function resize(parent, count, build) {
   return [...parent.children]
 }
 
+// The user's value stands until the server has answered every entry, so a late update never undoes a newer key.
+function entries(model) {
+  let [count, latest] = [model.answered, null]
+  return {
+    get value() {
+      return count > model.answered ? latest : model.value
+    },
+    send(value) {
+      latest = value
+      count = Math.max(count, model.answered) + 1
+      model.send_msg({value, count})
+    },
+  }
+}
+
 function labelled(model, control, refresh, ...others) {
   const name = make("span", {className: "name"})
   const update = () => {
@@ -45,6 +60,10 @@ function isOnTop(node) {
   return width > 0 && node.contains(node.getRootNode().elementFromPoint(left + width / 2, top + height / 2))
 }
 
+function inFull(address) {
+  return new URL(address, location.href).href
+}
+
 async function copy(text, label) {
   try {
     await navigator.clipboard.writeText(text)
@@ -58,10 +77,7 @@ async function copy(text, label) {
 
 function button(model, signal) {
   const [text, note] = [make("span", {className: "text"}), make("span", {className: "note"})]
-  const onclick = ({detail: clicks}) => {
-    if (model.copies) copy(model.copies, text)
-    else if (!(model.once && clicks > 1)) model.send_msg("click")
-  }
+  const onclick = ({detail: clicks}) => (model.once && clicks > 1) || model.send_msg("click")
   const node = make("button", {onclick}, text, note)
   const press = (event) => {
     if (!model.keys.includes(keyName(event)) || isForTheField(event)) return
@@ -84,52 +100,66 @@ function button(model, signal) {
   return [node, refresh]
 }
 
+function copyButton(model) {
+  const node = make("button", {}, model.label)
+  node.onclick = () => copy(model.is_address ? inFull(model.value) : model.value, node)
+  return [node, () => Object.assign(node, {ariaLabel: model.label, disabled: !model.value})]
+}
+
 function select(model) {
-  const menu = make("select", {onchange: () => (model.value = Object.values(model.options)[menu.selectedIndex])})
+  const entry = entries(model)
+  const menu = make("select", {onchange: () => entry.send(Object.values(model.options)[menu.selectedIndex])})
   return labelled(model, menu, () => {
     const labels = Object.keys(model.options)
     resize(menu, labels.length, () => new Option()).forEach((option, index) => (option.text = labels[index]))
-    menu.selectedIndex = Object.values(model.options).indexOf(model.value)
+    menu.selectedIndex = Object.values(model.options).indexOf(entry.value)
   })
 }
 
 function toggles(model) {
+  const entry = entries(model)
   const group = make("div", {role: "group"})
   const refresh = () => {
     const options = Object.entries(model.options)
     group.ariaLabel = model.label
     resize(group, options.length, () => make("button")).forEach((node, index) => {
       const [textContent, value] = options[index]
-      Object.assign(node, {textContent, ariaPressed: value === model.value, onclick: () => (model.value = value)})
-      node.disabled = model.disabled && value !== model.value
+      const onclick = () => {
+        entry.send(value)
+        refresh()
+      }
+      Object.assign(node, {textContent, onclick, ariaPressed: value === entry.value, disabled: model.disabled && value !== entry.value})
     })
   }
   return [group, refresh]
 }
 
 function checkbox(model) {
-  const box = make("input", {type: "checkbox", onchange: () => (model.value = box.checked)})
-  return labelled(model, box, () => (box.checked = model.value))
+  const entry = entries(model)
+  const box = make("input", {type: "checkbox", onchange: () => entry.send(box.checked)})
+  return labelled(model, box, () => (box.checked = entry.value))
 }
 
 function slider(model) {
+  const entry = entries(model)
   let timer = null
   const send = () => {
     clearTimeout(timer)
     timer = null
-    model.value = range.valueAsNumber
+    entry.send(range.valueAsNumber)
   }
   const range = make("input", {type: "range", onchange: send, oninput: () => (timer ??= setTimeout(send, DRAG_MS))})
   return labelled(model, range, () => {
     Object.assign(range, {min: model.start, max: model.end, step: model.step})
-    if (!range.matches(":active")) range.value = model.value
+    if (!range.matches(":active")) range.value = entry.value
   })
 }
 
 function textField(model) {
+  const entry = entries(model)
   const field = model.rows > 1 ? make("textarea", {rows: model.rows}) : make("input")
-  Object.assign(field, {maxLength: 20000, oninput: () => (model.value = field.value)})
-  return labelled(model, field, () => field.value === model.value || (field.value = model.value))
+  Object.assign(field, {maxLength: 20000, oninput: () => entry.send(field.value)})
+  return labelled(model, field, () => field.value === entry.value || (field.value = entry.value))
 }
 
 function written(value) {
@@ -139,18 +169,20 @@ function written(value) {
 }
 
 function numberField(model) {
+  const entry = entries(model)
   let isEdited = false
   const problem = make("span", {className: "problem", role: "alert"})
   const field = make("input", {onfocus: () => field.select(), oninput: () => (isEdited = true)})
   const send = () => {
-    if (isEdited) model.send_msg(field.value)
+    if (isEdited) entry.send(field.value)
     isEdited = false
   }
   const refresh = () => {
     field.placeholder = model.placeholder
     problem.textContent = model.problem
-    if (isEdited || field.value === written(model.value)) return
-    field.value = written(model.value)
+    const text = typeof entry.value === "string" ? entry.value : written(entry.value)
+    if (isEdited || field.value === text) return
+    field.value = text
     if (field.matches(":focus")) field.select()
   }
   field.onblur = () => {
@@ -163,14 +195,13 @@ function numberField(model) {
     isEdited = false
     refresh()
   }
-  model.on("msg:custom", refresh)
   return labelled(model, field, refresh, problem)
 }
 
 function tiles(model) {
   const group = make("div", {role: "group"})
   const act = (action, {key, caption}, node) => {
-    if (action.link) return copy(new URL(action.link.replace("{}", () => key), location.href).href, node)
+    if (action.link) return copy(inFull(action.link.replace("{}", key)), node)
     if (action.confirm && !confirm(action.confirm.replace("{}", () => caption))) return
     const replies = action.prompt ? [prompt(action.prompt, caption)] : []
     if (replies[0] !== null) model.send_msg({action: action.label, values: [key, ...replies]})
@@ -197,7 +228,7 @@ function tiles(model) {
   return [group, refresh]
 }
 
-const FOLLOWED = "label description disabled shown look value options caption note pressed start end problem tiles pictures".split(" ")
+const FOLLOWED = "label description disabled shown look value answered options caption note pressed start end problem tiles pictures".split(" ")
 
 function rendered(build) {
   return ({model, view}) => {

@@ -90,14 +90,18 @@ class Mouse(Hand):
 
 
 class Keyboard(Hand):
-    """Reaches each control with Tab from the one before. test_every_control.py tabs through each whole page."""
+    """Reaches each control with Tab from the one before it."""
 
     def reach(self, name, place=None):
         control = self.find(name, place)
-        control.focus()
-        self.page.keyboard.press("Shift+Tab")
-        self.page.keyboard.press("Tab")
-        expect(control).to_be_focused(timeout=2000)
+        for _ in range(3):  # a drawer that is still opening takes the focus
+            control.focus()
+            self.page.keyboard.press("Shift+Tab")
+            self.page.keyboard.press("Tab")
+            if control.evaluate("node => node.getRootNode().activeElement === node"):
+                break
+        else:
+            raise AssertionError(f"Tab does not reach {name!r}")
         return control
 
     def press(self, name, place=None):

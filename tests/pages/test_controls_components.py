@@ -47,6 +47,8 @@ def test_components_are_looked_at_large(tab, hand):
     for name, title in steps:
         hand.press(name)
         tab.see(title)
+    tab.page.reload()
+    tab.see("pc3 · ")
     for name in ("mean", "Look at mean"):
         hand.press("Leave full screen")
         expect(tab.page.locator("section.enlarged")).to_have_count(0)
@@ -163,6 +165,23 @@ def test_presenting_steps_through_the_plots(tab, hand):
     tab.miss("Phase map γ")
     hand.press("Stop presenting")
     tab.see("Settings")
+
+
+def test_tab_stays_within_a_card_in_full_screen(tab):
+    tab.click("Full screen: Ellipse")
+    expect(tab.page.get_by_label("Leave full screen")).to_be_visible()
+    script = """() => {
+        let node = document.activeElement
+        while (node.shadowRoot?.activeElement) node = node.shadowRoot.activeElement
+        return node.ariaLabel
+    }"""
+    reached = set()
+    for _ in range(20):
+        tab.page.keyboard.press("Tab")
+        reached.add(tab.page.evaluate(script))
+    assert reached - {None} == {"Leave full screen", "Save this plot", "Colour by", "To scale", PLOT}
+    tab.page.keyboard.press("Escape")
+    expect(tab.page.get_by_label("Full screen: Ellipse")).to_be_focused()
 
 
 def test_hovers_give_the_unit_and_the_error(tab):

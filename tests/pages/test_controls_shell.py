@@ -1,7 +1,10 @@
 """The header, the status strip, Settings, and the messages."""
 
+import numpy as np
 from controls import clicking, tour, works
 from playwright.sync_api import expect
+
+import pspr_core
 
 PAPER = "The paper (Seckmeyer et al.)"
 SEPARATION = "Pulse separation T (s)"
@@ -9,17 +12,25 @@ DARK = "rgb(18, 18, 18)"
 LIGHT = "rgb(255, 255, 255)"
 
 
-@works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close", PAPER)
+@works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close")
 def test_pages_and_drawers_open(tab, hand):
     pages = {"Data": "Examples", "Signal": "Image residual", "Wavefront": "tilt x", "Compare": "two analyses"}
-    for name, text in (pages | {"Runs": "Saved analyses", "Notes": "Title", "Share": "Reproduce it"}).items():
+    for name, text in (pages | {"Runs": "Your earlier runs", "Notes": "Title", "Share": "Reproduce it"}).items():
         hand.press(name)
         tab.see(text)
     hand.press("Close")
     tab.miss("Reproduce it")
     hand.press("Components")
     tab.see("Phase map γ")
-    hand.press("Help")
+
+
+@works("The manual", PAPER)
+def test_help_links_to_the_manual_and_the_paper(tab, hand):
+    tab.click("Help")
+    with tab.page.expect_popup() as opened:
+        hand.press("The manual")
+    expect(opened.value.get_by_role("heading", name="The dashboard")).to_be_visible()
+    opened.value.close()
     # The link is caught in the page, so that nothing leaves this machine.
     catch = "link => link.onclick = (event) => { event.preventDefault(); window.followed = link.href }"
     tab.page.get_by_role("link", name=PAPER).evaluate(catch)
@@ -153,3 +164,36 @@ def findings(tab):
 @tour("help")
 def help_drawer(tab):
     return clicking(tab, ("Help", "The paper"))
+
+
+@works("Use pc#/pc#", "Leave them out", "Cancel")
+def test_findings_are_acted_on_and_a_job_is_cancelled(tab, hand, tmp_path):
+    tab.click("pc5")
+    tab.click("pc7")
+    hand.press("Use pc1/pc2")
+    tab.image("phase")
+    images = pspr_core.simulate(images=300, shape=(48, 96), random_phases=True, movement=(0.3, 0.3)).images
+    images[17] = np.roll(images[17], 9, axis=0)
+    np.save(tmp_path / "kicked.npy", images)
+    tab.analyse(tmp_path / "kicked.npy")
+    tab.open("Findings")
+    hand.press("Leave them out")
+    tab.see(" of 300")
+    tab.click("Refined")
+    hand.press("Cancel")
+    tab.see("Cancelled; nothing was changed.")
+    assert tab.result().method == "paper"
+
+
+def test_a_dropped_file_is_a_refined_slide_after_six_clicks(tab, small_run):
+    tab.upload(small_run)
+    tab.miss("Phase map γ")
+    for name in ("Analyse", "pc2", "pc1", "Refined"):
+        tab.click(name)
+    tab.see("Refined with")
+    tab.click("Share")
+    with tab.page.expect_download() as slide:
+        tab.click("Slide (.png)")
+    assert slide.value.suggested_filename == "small-summary.png"
+    result = tab.result()
+    assert (result.pair, result.method) == ((2, 1), "refined")

@@ -1,4 +1,4 @@
-"""Every control that is really on a page can be reached by Tab, and has a test by mouse and by keyboard."""
+"""Every control that is really on a page has a test that works it by mouse and by keyboard."""
 
 from importlib import import_module
 from pathlib import Path

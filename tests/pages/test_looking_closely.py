@@ -46,7 +46,7 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     flat = tab.image("phase", until="Math.abs(image[16 * 64 + 10]) < 0.05 && Math.abs(image[16 * 64 + 22]) < 0.05")
     upper = card.get_by_label("Upper colour limit")
     assert abs(flat[15:17, 15:17].mean()) > 0.6 * float(upper.input_value())
-    slide = np.asarray(Image.open(tab.download("Summary slide").path()).convert("RGB"), int)
+    slide = np.asarray(Image.open(tab.download("Slide").path()).convert("RGB"), int)
     red, green, _ = np.moveaxis(slide[260:530, 1100:1640], -1, 0)  # inside the phase map
     assert 0.005 < np.mean(red > green + 100) < 0.05
     upper.click()

@@ -57,7 +57,7 @@ def test_work_comes_back_after_a_cut_an_example_and_a_kill(visit, start_server, 
         colleague = visit(f"?{urlsplit(tab.page.url).query}", url=server.url)
         colleague.see("Examples")
         colleague.open("Runs")
-        colleague.see("Saved analyses")
+        colleague.see("Your earlier runs")
         expect(colleague.page.get_by_text("Recent work")).to_be_hidden()
         colleague.page.close()
         tab.open("Runs")

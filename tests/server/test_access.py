@@ -30,6 +30,7 @@ ROUTES = [
     "upload/00",
     "upload/00/00",
     "download/00/00",
+    "manual/tutorial.md",
     "login/more",
     "no-such-route",
 ]

@@ -15,10 +15,11 @@ from ...plots.thumbnails import data_url, scatter_png
 from ...state.tab_state import State
 from ...widgets.container import Container
 from ...widgets.inputs import Button, Tiles
-from ...widgets.picture import keep_enlarged
-from .base import ComponentsView
+from ...widgets.picture import full_screen_key, keep_enlarged
+from .base import PAGE, ComponentsView
 
-ALL_PAIRS = "all_pairs"
+_TITLE = "All pairs"
+ALL_PAIRS = full_screen_key(PAGE, _TITLE)
 _USUAL_COMPONENTS = 8
 _MORE_COMPONENTS = 12
 
@@ -32,10 +33,10 @@ class AllPairs(ComponentsView):
         self._more = Button("", lambda: state.choose(components=self._other_count, pair=None))
         note = "the best first, with the scatter of each ellipse and the share of a period that it covers"
         self.layout = Container(
-            "card viewer all-pairs", self._tiles, title="All pairs", note=note, tools=[self._more], can_save=True
+            "card viewer all-pairs", self._tiles, title=_TITLE, note=note, tools=[self._more], can_save=True
         )
         self.layout.on_msg(lambda event: pn.state.execute(partial(save, event.data["suffix"]), schedule=False))
-        keep_enlarged(state, self.layout, ALL_PAIRS)
+        keep_enlarged(state, self.layout)
         self.follow(self._draw)
 
     @property
@@ -50,6 +51,7 @@ class AllPairs(ComponentsView):
         analysis = self.state.analysis
         if analysis is None or self.state.enlarged != ALL_PAIRS:
             return
+        self.layout.enlarged = True
         found = analysis.decomposition
         self._tiles.param.update(
             pictures=[data_url(scatter_png(found.points(ring.pair)[found.kept])) for ring in analysis.ranking],

@@ -14,9 +14,9 @@ from ...plots.thumbnails import data_url, map_png
 from ...state.tab_state import State
 from ...widgets.container import Container
 from ...widgets.inputs import Button, TileAction, Tiles
-from ...widgets.picture import Picture
+from ...widgets.picture import Picture, full_screen_key
 from .all_pairs import ALL_PAIRS
-from .base import ComponentsView
+from .base import PAGE, ComponentsView
 
 _THUMBNAIL_PIXELS = 9000
 
@@ -36,6 +36,9 @@ class Gallery(ComponentsView):
         self.layout = Container(
             "panel gallery", self._tiles, title="Components", step="1·2", tools=tools, footer=[self._slot]
         )
+        if state.enlarged and (found := state.decomposition):  # as before a reload
+            keys = [full_screen_key(PAGE, _map_of(found, number).title) for number in range(len(found.components) + 1)]
+            self.viewed = keys.index(state.enlarged) if state.enlarged in keys else None
         state.param.watch(lambda _: setattr(self, "viewed", None), "analysis")
         self.follow(self._draw_pictures, self._label, later=True)
         self.follow(self._mark_first, self._enlarge)

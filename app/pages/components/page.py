@@ -12,7 +12,6 @@ from ...state.tab_state import State
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.gestures import BoxDrawing
 from ...widgets.inputs import Button
-from ...widgets.picture import keep_enlarged
 from ..exports import Exports
 from .all_pairs import AllPairs
 from .base import ComponentsView
@@ -34,9 +33,7 @@ class ComponentsPage(ComponentsView):
         ellipse = EllipseView(state)
         self._inspector = inspector = Inspector(state, viewport)
         self._pictures = [*pair.pictures, phase.picture, *inspector.pictures]
-        self._cards = {"ellipse": ellipse.layout, "phase": phase.layout, "inspector": inspector.layout}
-        for key, card in self._cards.items():
-            keep_enlarged(state, card, key)
+        self._cards = [ellipse.layout, phase.layout, inspector.layout]
         plots = [picture.plot for picture in self._pictures]
         for plot in plots:
             plot.figure.on_event(Tap, lambda tap: inspector.inspect_pixel(tap.y, tap.x))
@@ -73,5 +70,5 @@ class ComponentsPage(ComponentsView):
             words.append("inspecting")
         self.layout.param.update(variant=" ".join(words), variables={"--aspect": columns / rows})
         self._steps.shown = SHOW_NOTHING if slide is None else SHOW_ALL
-        for card in self._cards.values():
+        for card in self._cards:
             card.presented = slide is not None
