@@ -29,6 +29,31 @@ def aberration_answer(fit: ZernikeFit, in_waves: bool) -> str:
     return "No term beyond tilt stands clear of its error bar." if fit.order > 1 else "Only the tilt was fitted."
 
 
+def wavefront_answer(fits: Sequence[ZernikeFit], in_waves: bool) -> str:
+    """Return one sentence for all ports, on the largest term beyond tilt."""
+    candidates = [(fit, term) for fit in fits for term in fit.aberrations[:1]]
+    if not candidates:
+        return aberration_answer(fits[0], in_waves)
+    fit, term = max(candidates, key=lambda pair: abs(pair[0].coefficients[pair[1]]))
+    unit, scale = phase_unit(in_waves)
+    size = with_uncertainty(scale * fit.coefficients[term], scale * fit.coefficients_std[term])
+    return f"Beyond tilt, the largest term is {zernike_name(term)}: {size} {unit} RMS in port {fit.number}."
+
+
+def residual_answer(fits: Sequence[ZernikeFit]) -> str:
+    """Return what the fit leaves in the port where that is most above the noise."""
+    fit = max(fits, key=lambda fit: fit.residual_rms - fit.noise_rms)
+    text = f"{rough_angle(fit.residual_rms)} RMS, noise {rough_angle(fit.noise_rms)}"
+    return f"{text}, in port {fit.number}" if len(fits) > 1 else text
+
+
+def notable_biases(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
+    """Return the curve with the largest bias on its widest detector, and those that give none."""
+    readable = [curve for curve in curves if not curve.failure]
+    largest = max(readable, key=lambda curve: abs(curve.bias[curve.widest]), default=None)
+    return [curve for curve in curves if curve is largest or curve.failure]
+
+
 def bias_answer(curve: BiasCurve) -> str:
     """Return a sentence on the widest detector that still reads a phase, or on why none does."""
     if curve.failure:
@@ -55,6 +80,20 @@ def port_doubts(fits: Sequence[ZernikeFit | Wavefront]) -> list[Finding]:
         for doubt in fit.findings
     )
     return list(dict.fromkeys(doubts))
+
+
+def brief_doubts(fits: Sequence[ZernikeFit]) -> list[str]:
+    """Return the sentences of `port_doubts`, but for a doubt that several ports have only the first port's figures."""
+    sentences = {}
+    for fit in fits:
+        for doubt in fit.findings:
+            numbers = [other.number for other in fits if doubt.code in {found.code for found in other.findings}]
+            if all(doubt in other.findings for other in fits):
+                sentences[doubt] = doubt.sentence
+            elif fit.number == numbers[0]:
+                others = f" (likewise {', '.join(map(str, numbers[1:]))})" if numbers[1:] else ""
+                sentences[doubt] = f"Port {fit.number}{others}: {doubt.sentence}"
+    return list(sentences.values())
 
 
 def _prefixed(prefix: str, doubt: Finding) -> Finding:

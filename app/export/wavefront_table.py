@@ -3,12 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from pspr_core import PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
+from pspr_core import Population, PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
 from pspr_core.physics import PISTON, TERMS, ansi_number, noll_number, zernike_name
 
-from ..formatting import phase_unit, with_uncertainty
+from ..formatting import phase_unit, significant, with_uncertainty
 
 NO_FIT = "No port has enough trusted pixels for a wavefront fit; lower the mask or the order, or bin the pixels."
+
+_CLEAR_SIGMAS = 3  # as for `ZernikeFit.aberrations`
 
 Row = tuple[str, str, list[str]]
 """A quantity, its unit, and its value in each port."""
@@ -16,7 +18,7 @@ Row = tuple[str, str, list[str]]
 
 @dataclass(frozen=True)
 class TermRow:
-    """One Zernike term, with its value and error bar in each port. `is_removed` if it is ticked off the map."""
+    """One Zernike term, with its value and error bar in each port. `is_removed` if it is subtracted from the map."""
 
     name: str
     noll: int
@@ -40,7 +42,7 @@ class TermChart:
 
     @property
     def reach(self) -> float:
-        """The longest bar. A term that is ticked off, such as a large tilt, leaves the scale to the others."""
+        """The longest bar. A term that is subtracted, such as a large tilt, leaves the scale to the others."""
         rows = [row for row in self.rows if not row.is_removed] or self.rows
         return max(abs(value) + std for row in rows for value, std in zip(row.values, row.stds, strict=True)) or 1
 
@@ -61,6 +63,37 @@ def term_chart(fits: Sequence[ZernikeFit], in_waves: bool, removed: Collection[i
         if term != PISTON
     ]
     return TermChart(rows, unit, [fit.number for fit in fits])
+
+
+def leading_terms(chart: TermChart) -> list[TermRow]:
+    """Return the terms that stand three error bars clear of zero in some port, the largest first."""
+
+    def size(row: TermRow) -> float:
+        pairs = zip(row.values, row.stds, strict=True)
+        return max((abs(value) for value, std in pairs if abs(value) > _CLEAR_SIGMAS * std), default=0)
+
+    return sorted(filter(size, chart.rows), key=size, reverse=True)
+
+
+def spread_rows(fits: Sequence[ZernikeFit], in_waves: bool) -> list[Row]:
+    """Return the spread of γ in each port, before and after the fit is subtracted."""
+    unit, scale = phase_unit(in_waves)
+    spreads = {
+        "RMS of γ": [fit.rms for fit in fits],
+        "RMS left after the fit": [fit.residual_rms for fit in fits],
+        "RMS from noise alone": [fit.noise_rms for fit in fits],
+        "Peak to valley of γ": [fit.peak_to_valley for fit in fits],
+        "Peak to valley left after the fit": [fit.residual_peak_to_valley for fit in fits],
+    }
+    return [(name, unit, [significant(scale * value) for value in values]) for name, values in spreads.items()]
+
+
+def contrast_rows(ports: Sequence[Population]) -> list[Row]:
+    """Return each box's contrast, and what it would be if γ were flat."""
+    return [
+        ("Contrast of the box", "", [f"{port.contrast:#.3g}" for port in ports]),
+        ("Contrast of its pixels", "", [f"{port.pixel_contrast:#.3g}" for port in ports]),
+    ]
 
 
 def zernike_fits(result: Result) -> list[ZernikeFit]:

@@ -1,16 +1,18 @@
-"""What the plots of the bias, of θ as a signal and of a series show, whatever draws them."""
+"""What the plots of the wavefront, of its bias, of θ as a signal and of a series show, whatever draws them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pspr_core import BiasCurve, Result, Series, ThetaSignal
+from pspr_core import BiasCurve, Population, Result, Series, ThetaSignal, ZernikeFit
 from pspr_core.physics import Term, noll_number, zernike_name
+from pspr_core.result import has_fringe
 from pspr_core.types import Floats
 
-from ..details.closeups import PhaseCut
+from ..details.closeups import PhaseCut, port_residuals
 from ..formatting import phase_unit
-from .maps import length_unit
+from .maps import Map, length_unit, signal_unit, unwrapped_map
 from .points import Points, column_axis, column_key
 from .traces import Trace, Traces
 
@@ -23,6 +25,14 @@ BIAS_LABELS = {
 """By the attribute of a `BiasCurve`."""
 
 _NOTHING = np.zeros(0)
+
+
+def fitted_map(fits: Sequence[ZernikeFit], in_waves: bool, removed: Collection[int]) -> Map:
+    """Return the Zernike fit to `unwrapped_map`, in the same colours."""
+    measured = unwrapped_map(fits, in_waves, removed)
+    _, scale = phase_unit(in_waves)
+    residual, _ = port_residuals(fits)
+    return replace(measured, title=f"Fit to {measured.title}", values=measured.values - scale * residual)
 
 
 def bias_quantity(curves: Sequence[BiasCurve]) -> str:
@@ -39,7 +49,7 @@ def bias_traces(result: Result, curves: Sequence[BiasCurve], quantity: str) -> T
     }
     return Traces(
         _in_port_order(traces),
-        f"detector radius ({unit})",
+        f"detection radius ({unit})",
         BIAS_LABELS[quantity],
         key=f"detector_{quantity}",
         axes_key=unit,
@@ -52,7 +62,18 @@ def cut_traces(result: Result, cuts: Sequence[PhaseCut], axis: str) -> Traces:
         cut.number: Trace(scale * cut.position, cut.phase, cut.phase_std, (scale * cut.position, cut.fitted))
         for cut in cuts
     }
-    return Traces(_in_port_order(traces), f"{axis} ({unit})", "γ less piston (rad)", key=f"cut_{axis}", axes_key=unit)
+    return Traces(_in_port_order(traces), f"{axis} ({unit})", "γ (rad)", key=f"cut_{axis}", axes_key=unit)
+
+
+def sum_traces(result: Result, ports: Sequence[Population]) -> Traces:
+    """Return each port's sum against θ with its cosine, or against the shot if there is no fringe."""
+    label = f"sum ({signal_unit(result.decomposition)})"
+    if not has_fringe(result):
+        traces = [Trace(np.arange(len(port.counts), dtype=float), port.counts) for port in ports]
+        return Traces(traces, "shot", label, key="port_sums", axes_key="shot")
+    turn = np.linspace(-np.pi, np.pi, 121)
+    traces = [Trace(result.theta, port.counts, curve=(turn, port.cosine(turn))) for port in ports]
+    return Traces(traces, "θ (rad)", label, phase_x=True, key="port_sums", axes_key="theta")
 
 
 def signal_points(result: Result, signal: ThetaSignal) -> Points:
