@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from panel.viewable import Viewer
-
 from pspr_core.types import Box
 
 from ..state.parameters import Inputs
@@ -21,7 +19,7 @@ def with_edge(box: Box, edge: int, typed: int) -> Box:
     return top, bottom, left, right
 
 
-class NumberRows(Viewer):
+class NumberRows:
     """A numbered row of fields for each shape, with buttons to add and remove one.
 
     `changed` is told of all shapes after each change, or of None once the last is removed. `noun` names one shape.
@@ -36,7 +34,6 @@ class NumberRows(Viewer):
     def __init__(
         self, noun: str, changed: Callable[[Any], object], most: int, refused: Callable[[str], object]
     ) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
         self._noun = noun
         self._changed = changed
         self._most = most

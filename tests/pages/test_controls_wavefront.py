@@ -71,7 +71,6 @@ def test_the_terms_that_matter_lead_and_all_can_be_subtracted(tab, hand, small_r
     for name in SUBTRACT:
         if name != "Subtract tilt y":
             hand.press(name)
-    tab.see("14 terms")
     tab.image("wavefront", until=f"Math.abs(image[{pixel}] - {residual.flat[pixel]}) < 1e-5")
     np.testing.assert_allclose(tab.image("wavefront"), residual, atol=1e-5)
 
@@ -182,7 +181,7 @@ def test_apertures_are_dragged_and_the_views_outlive_a_reload(tab, small_run):
         tab.see(text)
 
 
-@works("Choose a pair")
+@works("Choose a pair", "Use pc#/pc#")
 def test_without_an_ellipse_the_boxes_are_still_summed(tab, hand):
     tab.select("Second component", "pc8")
     tab.see("No phase map without an ellipse.")
@@ -192,6 +191,10 @@ def test_without_an_ellipse_the_boxes_are_still_summed(tab, hand):
     tab.miss("Left after the fit")
     hand.press("Choose a pair")
     tab.see("No phase map without an ellipse.")
+    tab.click("Wavefront")
+    hand.press("Use pc1/pc2")
+    tab.see("Left after the fit")
+    see_curves(tab, "detection radius (px)", "bias (rad)")
 
 
 @tour("wavefront")

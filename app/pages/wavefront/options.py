@@ -10,7 +10,7 @@ from pspr_core.types import Box
 from ...plots.images import Outlines
 from ...state.tab_state import State
 from ...widgets.apertures import ApertureFields
-from ...widgets.box_fields import BoxFields
+from ...widgets.box_fields import BoxFields, NumberRows
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.gestures import BoxDrawing
 from ...widgets.inputs import Button, Select, Switch, shortcut
@@ -92,5 +92,5 @@ class Options(WavefrontView):
         self._find_ports.shown = choices.ports is not None
 
 
-def _section(title: str, note: str, fields: Any, buttons: Any) -> Container:
+def _section(title: str, note: str, fields: NumberRows, buttons: Any) -> Container:
     return Container("form", fields, Container("line", buttons), title=title, note=note)

@@ -1,6 +1,6 @@
 """The answer in one sentence, and the Zernike terms that stand out. The others are folded away."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ _MOST_LEADING = 4
 
 
 class TermsView(WavefrontView):
-    def __init__(self, state: State, options: Button, save: Callable[[str], Awaitable[None]], **params: Any) -> None:
+    def __init__(self, state: State, options: Button, save: Callable[[str], Any], **params: Any) -> None:
         super().__init__(state, **params)
         self._rows: list[TermRow] = []
         self._tick_inputs: list[Inputs] = []
