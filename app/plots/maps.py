@@ -227,11 +227,12 @@ def unwrapped_map(fits: Sequence[ZernikeFit], in_waves: bool = False, removed: C
     terms = [term for term in fits[0].coefficients if term != PISTON and noll_number(term) in removed]
     less = zernike_name(terms[0]) if len(terms) == 1 else f"{len(terms)} terms"
     (values, grid), (unit, scale) = ports_without(fits, [PISTON, *terms]), phase_unit(in_waves)
-    return diverging("wavefront", "γ unwrapped, less piston" + f" and {less}" * bool(terms), scale * values, grid, unit)
+    title = f"γ, offset and {less} removed" if terms else "γ, offset removed"
+    return diverging("wavefront", title, scale * values, grid, unit)
 
 
 def wavefront_map(fits: Sequence[Wavefront]) -> Map:
-    return diverging("wavefront", "γ unwrapped, less piston", *unwrapped_ports(fits), "rad")
+    return diverging("wavefront", "γ, offset removed", *unwrapped_ports(fits), "rad")
 
 
 def wavefront_residual_map(fits: Sequence[Wavefront | ZernikeFit]) -> Map:

@@ -123,6 +123,11 @@ def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
         "zooms": _rekeyed(display.get("zooms", {}), _zoom_keys),
         "views": {renamed(name, name): renamed(shown, shown) for name, shown in display.get("views", {}).items()},
     }
+    # One plot now shows the bias, a cut or the sums, and the residual is always in sight.
+    bias = keyed["views"].pop("bias", None)
+    detail = keyed["views"].pop("wavefront_detail", "residual")
+    if plot := bias if detail == "residual" else detail:
+        keyed["views"]["wavefront_plot"] = plot
     if "page" in view:
         page, views = _PAGES.get(view["page"], ("components", {}))
         keyed["views"] |= views

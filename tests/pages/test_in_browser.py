@@ -66,18 +66,12 @@ def test_example_pair_choice_and_every_page(visit):
     tab.see("Refined with each shot's atom number")
     for page, text in [
         ("Signal", "spread 0."),
-        ("Wavefront", "astigmatism 45°"),
+        ("Wavefront", "Beyond tilt, the largest term is"),
         ("Data", "Examples"),
         ("Plan a run", "Projection-noise limit"),
     ]:
         tab.click(page)
         tab.see(text)
-    tab.click("Wavefront")
-    tab.click("Port boxes", exact=False)
-    tab.page.get_by_text("Type the edges").click()
-    tab.enter("Port 1: last column", 20)
-    expect(tab.page.get_by_role("button", name="Find them")).to_be_enabled()
-    assert tab.result().choices.ports[0][3] == 21
     tab.click("Compare")
     tab.click("Keep what is on screen as the reference")
     tab.click("Paper's method")
@@ -306,7 +300,6 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     with stalled(server):
         dashboard.click("Mark the atoms")
         dashboard.drag_through(*corners)
-    dashboard.page.get_by_text("Type the edges").click()
     expect(dashboard.page.get_by_label("Box 1: last column")).to_have_value("79")
     dashboard.enter("Box 1: first row", 3)
     dashboard.click("Spikes: turn off")

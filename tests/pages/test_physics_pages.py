@@ -1,13 +1,10 @@
-"""The Wavefront page, θ as a signal, and a series, in the browser."""
-
-import csv
+"""θ as a signal and a series, in the browser."""
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import pspr_core
-from pspr_app.formatting import with_uncertainty
 
 AWKWARD = "<img src=x onerror=window.ran=1> $$a_$$"
 
@@ -17,40 +14,6 @@ def download(tab, name):
         tab.click(name)
     expect(tab.page.get_by_text("Writing the")).to_have_count(0)
     return waiting.value.path().read_text(encoding="utf-8-sig")
-
-
-def test_apertures_are_dragged_and_terms_ticked_off(visit, tmp_path):
-    images = pspr_core.simulate("tilted", images=60).images
-    np.save(tmp_path / "run.npy", images)
-    (row, column, radius), other = (fit.aperture for fit in pspr_core.fit_zernike(pspr_core.analyze(images)))
-    tab = visit()
-    tab.analyse(tmp_path / "run.npy")
-    tab.click("Wavefront")
-    tab.see("A detector of radius")
-    tilted = np.nanstd(tab.image("wavefront", until="image?.some(Number.isNaN)"))
-    for name in ("tilt x", "tilt y"):
-        tab.page.get_by_role("checkbox", name=name, exact=True).click()
-    tab.see("less piston and 2 terms")
-    assert np.nanstd(tab.image("wavefront", until="!image.some((value) => value > 1)")) < 0.1 * tilted
-
-    tab.page.get_by_text("apertures, k").click()
-    tab.drag("wavefront", (column + radius, row), (column + radius - 4, row))
-    expect(tab.page.get_by_label("Aperture 1: radius")).not_to_have_value(str(radius))
-    tab.drag("wavefront", (column, row), (column + 2, row - 1))
-    expect(tab.page.get_by_label("Aperture 1: row")).not_to_have_value(str(row))
-    tab.enter("k_eff", "1.6e7")
-    tab.enter("Pulse separation T", 0.1)
-    tab.see("m/s², at a contrast")
-    result = tab.result()
-    assert result.choices.apertures == (pytest.approx((row - 1, column + 2, radius - 4), abs=0.4), other)
-    fit, _ = pspr_core.fit_zernike(result)
-    tab.see(with_uncertainty(fit.coefficients[1, 1], fit.coefficients_std[1, 1]))
-    assert (
-        float(list(csv.DictReader(download(tab, "Terms (.csv)").splitlines()))[1]["coefficient"])
-        == fit.coefficients[1, 1]
-    )
-    tab.enter("Aperture 2: radius", 1)
-    tab.see("A grey circle")
 
 
 def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):

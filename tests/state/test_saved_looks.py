@@ -82,6 +82,18 @@ def test_an_old_page_opens_as_the_matching_new_one(old, page, views):
     assert (view["page"], view["display"]["views"]) == (page, views)
 
 
+@pytest.mark.parametrize(
+    ("old", "plot"),
+    [
+        ({"bias": "m/s²"}, "acceleration"),
+        ({"bias": "phase", "wavefront detail": "residual"}, "phase"),
+        ({"bias": "phase", "wavefront detail": "cut y"}, "cut_y"),
+    ],
+)
+def test_the_two_old_wavefront_switches_lead_to_the_one_plot(old, plot):
+    assert migrated_view({"display": {"views": old}}, 2)["display"]["views"] == {"wavefront_plot": plot}
+
+
 def test_a_damaged_display_of_version_2_does_not_hide_the_rest(tmp_path):
     workspace = Workspace(tmp_path)
     result = example().result

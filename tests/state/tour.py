@@ -50,6 +50,7 @@ class Tour:
         self.state = driver.state
         self.parts = {}
         self.place = ""
+        self.curves = []  # the views of the Wavefront page's one plot, which version 2 showed side by side
         for kind in (Picture, PointPlot, TracePlot, Fragment, Gallery):
             monkeypatch.setattr(kind, "__init__", self._recording(kind.__init__))
 
@@ -71,6 +72,9 @@ class Tour:
         looks = []
         for view in ("maps", "shot"):
             self.state.switch_view("inspector", view)
+            looks += map(as_shown, self.plots())
+        for view in self.curves:
+            self.state.switch_view("wavefront_plot", view)
             looks += map(as_shown, self.plots())
         return looks
 
@@ -121,13 +125,15 @@ class Tour:
         self._turn_to("Noise", noise.noise_page)
         yield "patterns"
         self._turn_to("Wavefront", wavefront.WavefrontPage, exports)
+        self.curves = ["phase"]
         yield "as it opens"
         for unit, choices in (("px", {}), ("µm", {"pixel_size": 5.0, "k_eff": 1.6e7, "pulse_separation": 0.1})):
             self._choose(**choices)
-            for place in range(4):
-                self._pick(place - 1)
-                self._pick(place, among=1)
+            readings = ["bias", *["acceleration"] * bool(choices), "phase", "contrast"]
+            for place, detail in enumerate(("sums", "cut_x", "cut_y", "sums")):
+                self.curves = [readings[place - 1], detail]
                 yield f"view {place} in {unit}"
+        self.curves = []
         state.reference = state.analysis
         self._turn_to("Compare", compare.ComparePage, exports)
         yield "as it opens"

@@ -104,11 +104,11 @@ def _options(state: State, pictures: list[Picture]) -> Any:
     drawing = BoxDrawing(state, [picture.plot for picture in pictures], add_box, "atoms")
     mark = button("Mark the atoms", partial(draw, True))
     forget = button("Find them for me", lambda: state.choose(atom_boxes=None))
-    fields = BoxFields("box", lambda boxes: state.choose(atom_boxes=boxes), _MOST_ATOM_BOXES)
+    fields = BoxFields("box", lambda boxes: state.choose(atom_boxes=boxes), _MOST_ATOM_BOXES, state.fail)
     outlines = [Outlines(picture.plot) for picture in pictures]
     pictures[0].plot.source.name = "before"
     buttons = Container("row", mark, forget, draws="atoms")
-    of_probe = Container("fields", saturation.widget, buttons, fields.fragment)
+    of_probe = Container("fields", saturation.widget, buttons, fields)
 
     def refresh() -> None:
         if (analysis := state.analysis) is None:

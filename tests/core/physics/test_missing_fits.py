@@ -13,7 +13,7 @@ from pspr_app.export.answers import bias_answer
 from pspr_app.export.figures import write_figure
 from pspr_app.export.headlines import headlines
 from pspr_app.export.report import write_report
-from pspr_app.pages.wavefront.page import _Fitted
+from pspr_app.pages.wavefront.base import Fitted
 from pspr_app.plots.physics import bias_traces, cut_traces
 from pspr_core import (
     analyze,
@@ -76,7 +76,7 @@ def test_a_found_port_without_a_fit_keeps_its_aperture_on_the_page():
     amplitude = sum(1000 * np.exp(-((x - at) ** 2 + (y - 20) ** 2) / (2 * size**2)) for at, size in ((20, 2), (65, 7)))
     random = np.random.default_rng(0)
     frames = amplitude * (1.5 + np.cos(random.uniform(0, 7, (60, 1, 1)) + 0.3 * y))
-    fitted = _Fitted.of(analyze(random.normal(frames), zernike_order=12))
+    fitted = Fitted.of(analyze(random.normal(frames), zernike_order=12))
     assert [round(column) for _, column, _ in fitted.apertures] == [20, 65]
     assert [fit.number for fit in fitted.fits] == [2]
 
