@@ -1,4 +1,4 @@
-"""Tables of shots: joining batches of new shots, and comparing their θ with the scan."""
+"""Figures from the shots: their tables, the ones to check, and how their θ and box sums scatter."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from pspr_core.alignment import angle_difference
 from pspr_core.choices import Choices
 from pspr_core.io import merged
-from pspr_core.physics import Shots, result_columns
+from pspr_core.physics import Population, Shots, ThetaSignal, result_columns
 from pspr_core.quality import ShotHealth
 from pspr_core.result import Result
 from pspr_core.types import Array, Floats
@@ -62,3 +62,34 @@ def new_shot_columns(result: Result, shots: Shots) -> dict[str, Array]:
     if (difference := shots_minus_scan(shots, result.choices)) is not None:
         columns["theta_minus_scan"] = difference
     return merged(columns, shots.values)
+
+
+def shots_to_check(result: Result, tapped: int | None = None) -> list[int]:
+    """Return all shots: the tapped one, the flagged, the left-out and the rest, each by falling image residual."""
+    kept = result.decomposition.kept
+    is_tapped = np.arange(len(kept)) == tapped
+    # The last key sorts first, and False comes before True.
+    keys = -result.health.shots.image_residual, kept, ~(result.flagged & kept), ~is_tapped
+    return list(np.lexsort(keys).tolist())
+
+
+def least_allan(signal: ThetaSignal) -> tuple[float, float, int]:
+    """Return the least Allan deviation and half of its 68 % interval in rad, and the number of shots averaged."""
+    best = signal.allan.argmin()
+    return float(signal.allan[best]), float(np.ptp(signal.allan_bounds[:, best]) / 2), round(signal.tau[best])
+
+
+def box_contrast_std(result: Result, port: Population) -> float:
+    """Return the error bar of a box's contrast, from the scatter of its sums about their cosine.
+
+    The scatter may depend on θ, as atom-number noise does, so each shot enters with its own residual (White's
+    heteroscedasticity-consistent covariance).
+    """
+    kept = result.decomposition.kept
+    theta = result.theta[kept]
+    residuals = port.counts[kept] - port.cosine(theta)
+    design = np.column_stack([np.ones_like(theta), np.cos(theta + port.phase), np.sin(theta + port.phase)])
+    # The contrast is the second coefficient over the first.
+    influence = np.array([-port.contrast, 1, 0]) @ np.linalg.pinv(design) / port.mean
+    freedom = max(len(theta) - design.shape[1], 1)
+    return float(np.linalg.norm(influence * residuals) * np.sqrt(len(theta) / freedom))

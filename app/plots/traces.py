@@ -16,7 +16,10 @@ from .base import blank_figure, number_format, phase_ticks, plain, size_labels
 from .style import PORT_COLOURS
 from .zoom import Zoom
 
+_USUAL_TRACES = 2
 _FEW_POINTS = 40  # up to which each is drawn large and solid
+# Each trace's marker and dashes. All but the first are open and broken, so that traces that agree all show.
+_STYLES = (("circle", "solid"), ("square", "8 6"), ("triangle", "3 4"), ("diamond", "1 5"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,9 @@ class TracePlot:
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
         self.view: Traces | None = None
         self.zoom = Zoom(plot)
+        # Once a figure is on a page, each new glyph makes Bokeh walk every model of that page.
+        for _ in range(_USUAL_TRACES):
+            self._add_trace()
 
     def show(self, view: Traces) -> None:
         self.view = view
@@ -101,17 +107,24 @@ class TracePlot:
 
     def size_labels(self, large: bool) -> None:
         size_labels(self.figure, large)
+        self._legend.label_text_font_size = "18px" if large else "11px"
 
     def _add_trace(self) -> None:
-        plot, colour = self.figure, PORT_COLOURS[len(self._sources) % len(PORT_COLOURS)]
+        plot = self.figure
+        place = len(self._sources) % len(PORT_COLOURS)
+        colour = PORT_COLOURS[place]
+        marker, dashes = _STYLES[place]
+        fill, outline = (None, colour) if place else (colour, None)
         points, columns, curve = map(ColumnDataSource, _columns(Trace(np.zeros(0), np.zeros(0))))
         plot.segment("x", "low", "x", "high", source=points, color=colour, alpha="alpha")
         keyed = [
             plot.vbar("x", "width", "y", source=columns, color=colour, alpha=0.45),
-            plot.scatter("x", "y", source=points, size="size", color=colour, line_color=None, alpha="alpha"),
-            plot.line("x", "y", source=curve, color=colour, line_width=2),
+            plot.scatter(
+                "x", "y", source=points, marker=marker, size="size", fill_color=fill, line_color=outline, alpha="alpha"
+            ),
+            plot.line("x", "y", source=curve, color=colour, line_width=2, line_dash=dashes),
         ]
-        self._legend.items = [*self._legend.items, LegendItem(label=value(" "), renderers=keyed)]
+        self._legend.items = [*self._legend.items, LegendItem(label=value(" "), renderers=keyed, visible=False)]
         self._sources.append((points, columns, curve))
 
 

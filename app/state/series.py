@@ -1,108 +1,118 @@
 """The series that a tab's choices call for: its run split up, or else the runs that were gathered."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
-from pspr_core import Choices, Progress, PSPRError, Result, Series, analyze_series, load_result
+import numpy as np
+import param
+
+from pspr_core import Choices, Progress, PSPRError, Series, analyze_series
 from pspr_core.physics import series_with_choices, suggested_split
 
-from .analysis import NO_RAW_IMAGES, Analysis
-from .tab_state import Run, State
+from .analysis import NO_RAW_IMAGES, Analysis, from_result_file, with_choices
+from .display import known_fields
+from .parameters import instance_of
+from .tab_state import Notice, Run, State
 from .workspace import Workspace
 
 PAGE = "compare"
 SWITCH = "compare"
 SERIES_VIEW = "series"
+SERIES_SWITCH = "series"
+PLOTS = "plots"
 _SHARED_BY_RUNS = ("apertures", "zernike_order")
 _WITHOUT_NEW_FIT = {name: getattr(Choices(), name) for name in (*_SHARED_BY_RUNS, "mask_threshold", "ports")}
 
 
+def split_run(state: State, by: str, every: int) -> None:
+    """Split the run by a column, into blocks or both, and put the series' plots in front."""
+    views = {**state.display.views, SWITCH: SERIES_VIEW, SERIES_SWITCH: PLOTS}
+    state.change_display(split_by=by, split_every=every, views=views)
+    state.page = PAGE
+
+
 def take_suggested_split(state: State) -> None:
     if state.result and (split := suggested_split(state.result)):
-        views = {**state.display.views, SWITCH: SERIES_VIEW}
-        state.change_display(split_by=split.by or "", split_every=split.every or 0, views=views)
-        state.page = PAGE
+        split_run(state, split.by or "", split.every or 0)
 
 
-class SeriesWork:
-    """Calls `show` whenever `series` or `problem` has changed."""
+def named_as_shown(state: State) -> Analysis | None:
+    """Return the analysis on screen, under the user's title if it has one."""
+    return state.analysis and replace(state.analysis, name=state.display.title or state.analysis.name)
 
-    def __init__(self, state: State, show: Callable[[], object]) -> None:
-        self._state, self._show = state, show
-        self.series: Series | None = None
-        self.problem = ""
-        self._asked: tuple[object, ...] = ()
-        self._fitted: tuple[object, ...] = ()  # what the fits in `series` depend on
+
+def load_entry(folder: Workspace, id: str, progress: Progress) -> Analysis:
+    """Return a saved or recent analysis as it was last shown, without its raw images."""
+    entry = folder.get(id)
+    analysis = from_result_file(entry.name, entry.result_path)
+    # Recent work keeps its cheap choices, such as the pair and the sign, beside the result file.
+    if choices := known_fields(Choices, entry.view.get("choices", {})):
+        with suppress(PSPRError):  # the file's own are the next best, as when the entry is opened
+            analysis = with_choices(analysis, replace(analysis.choices, **choices), progress)
+    return analysis
+
+
+class SeriesWork(param.Parameterized):
+    """Computes the series in a job."""
+
+    series: Series | None = instance_of(Series, "None while it is computed, or if there is none.")
+    problem = param.String(doc="Why there is none.")
+
+    def __init__(self, state: State) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._state = state
+        self._analysed: dict[object, Series] = {}  # the last split, by what its costly part depends on
 
     @property
     def is_split(self) -> bool:
         return bool(self._state.display.split_by or self._state.display.split_every)
 
-    def refresh(self, again: bool = False) -> None:
-        """Compute the series if what it depends on has changed, or `again` after it was cancelled."""
-        state, analysis, runs = self._state, self._state.analysis, self._state.runs
-        choices = analysis.choices if analysis else Choices()
-        split = state.display.split_by or None, state.display.split_every or None
-        if self.is_split and analysis:
-            # Each part has components of its own, so the run's pair means nothing there.
-            choices = replace(choices, pair=None)
-            fitted: tuple[object, ...] = analysis.stack, split, replace(choices, **_WITHOUT_NEW_FIT)
-        else:
-            choices = Choices(**{name: getattr(choices, name) for name in _SHARED_BY_RUNS})
-            fitted = runs, choices
-        if (fitted, choices) == self._asked and not again:
-            return
-        earlier = self.series if fitted == self._fitted else None
-        self._asked, self.series, self.problem = (fitted, choices), None, ""
-        state.jobs.cancel("series")
-        whole = analysis if self.is_split else None
+    @property
+    def is_due(self) -> bool:
+        """Whether the choices call for a series."""
+        return self.is_split or len(self._state.runs) > 1
 
-        def compute(progress: Progress) -> Series | str:
-            try:
-                if whole and earlier:
-                    series = series_with_choices(earlier, choices)
-                else:
-                    series = _split(whole, *split, choices, progress) if whole else _joined(runs, choices)
-                series.fits  # noqa: B018 - cached here, off the page's thread
-            except PSPRError as error:
-                return error.worded_for("page")
+    def compute(self) -> None:
+        """Start on the series that is due, if any, in place of the last."""
+        state = self._state
+        runs = state.runs
+        whole = state.analysis if self.is_split else None
+        # Each part has components of its own, so the run's pair means nothing there.
+        choices = replace(state.analysis.choices, pair=None) if state.analysis else Choices()
+        split = state.display.split_by or None, state.display.split_every or None
+        key = whole and (whole.stack, split, replace(choices, **_WITHOUT_NEW_FIT))
+        earlier = self._analysed.get(key)
+
+        def compute(progress: Progress) -> Series:
+            if earlier:
+                series = series_with_choices(earlier, choices)
+            else:
+                series = _split(whole, *split, choices, progress) if whole else _joined(runs, choices)
+            series.fits  # noqa: B018 - cached here, off the page's thread
             return series
 
-        def finish(outcome: Series | str) -> None:
-            self.series, self.problem = (None, outcome) if isinstance(outcome, str) else (outcome, "")
-            self._fitted = fitted
-            self._show()
+        def finish(series: Series) -> None:
+            self._analysed = {key: series} if whole else {}
+            self.series = series
 
-        if whole or len(runs) > 1:
-            state.jobs.start("series", compute, finish)
-        self._show()
+        state.jobs.cancel("series")
+        self.param.update(series=None, problem="")
+        if self.is_due:
+            state.jobs.start("series", compute, finish, failed=lambda text: setattr(self, "problem", text))
 
-    def add_on_screen(self) -> None:
-        if (analysis := self._state.analysis) and analysis.result:
-            self._add([(self._state.display.title or analysis.name, analysis.result)])
-
-    def add_files(self, paths: Sequence[Path]) -> None:
-        self._state.jobs.start("runs", lambda _: [(path.name, load_result(path)) for path in paths], self._add)
-
-    def add_saved(self, id: str) -> None:
-        def compute(_: Progress) -> list[tuple[str, Result]]:
-            saved = Workspace(self._state.storage.workspace).get(id)
-            return [(saved.name, load_result(saved.result_path))]
-
-        self._state.jobs.start("runs", compute, self._add)
-
-    def set_value(self, place: int, value: float) -> None:
-        runs = enumerate(self._state.runs)
-        self._state.runs = tuple(replace(run, value=value) if index == place else run for index, run in runs)
-
-    def remove(self, place: int) -> None:
-        self._state.runs = tuple(run for index, run in enumerate(self._state.runs) if index != place)
-
-    def _add(self, named: Sequence[tuple[str, Result]]) -> None:
+    def add(self, analysis: Analysis) -> None:
+        """Add a run to those gathered, unless it is among them already, as after a double click."""
         state = self._state
-        last = max((run.value for run in state.runs), default=0)
-        state.runs = (*state.runs, *(Run(name, last + count, result) for count, (name, result) in enumerate(named, 1)))
+        result = analysis.result
+        if result is None:
+            state.fail(f"“{analysis.name}” has no result to add; choose a pair that forms an ellipse.")
+            return
+        if any(np.array_equal(run.result.gamma, result.gamma, equal_nan=True) for run in state.runs):
+            state.notice = Notice(f"“{analysis.name}” is in the series.", is_error=False)
+        else:
+            last = max((run.value for run in state.runs), default=0)
+            state.runs = (*state.runs, Run(analysis.name, last + 1, result))
         state.change_display(split_by="", split_every=0)
 
 

@@ -1,144 +1,175 @@
-"""A series on the Compare page: each map, its difference from another, and any term against the setting."""
+"""A series: each map, its difference from another, and any term against the setting."""
 
+import math
 from functools import partial
-from typing import Any
 
-import panel as pn
-import panel_material_ui as pmui
+import param
 
-from pspr_core import Series
 from pspr_core.physics import noll_number, zernike_name
 
 from ...export import answers
 from ...plots import maps, physics
 from ...plots.images import Viewport
 from ...plots.traces import TracePlot
-from ...state.saving import Saving
-from ...state.series import PAGE, SeriesWork
+from ...state.analysis import Analysis
+from ...state.series import PAGE, PLOTS, SERIES_SWITCH, SeriesWork, split_run
 from ...state.tab_state import State
-from ...widgets.container import Container
-from ...widgets.controls import Control, button
+from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.fragment import Fragment
-from ...widgets.picture import Picture, plot_card, shaped_page
-from ...widgets.switch import ViewSwitch
-from ...widgets.uploader import Uploader
+from ...widgets.inputs import Button, NumberField, Select, Slider
+from ...widgets.picture import Picture, plot_card
 from ..exports import Exports
+from ..signal.topics import Topic, ViewChoice
+from .picker import RunPicker
+from .run_list import RunList
 
-_NOTHING, _BLOCKS, _COLUMN = "nothing", "blocks", "column "
-_FIRST, _PREVIOUS = "first", "previous"
+_RUNS = "runs"
+_NOTHING = "nothing"
+_BLOCKS = "blocks"
+_COLUMN = "column "
 _USUAL_BLOCKS = 4
+_MOST_PIXELS = 140_000
+_FILES = {"html": "Report", "png": "Slide", "pdf": "PDF", "csv": "Terms (.csv)", "npz": "Maps (.npz)"}
 
 
-class _SeriesView:
+class SeriesTopic(Topic):
+    page = PAGE
+
+    split = param.String(_NOTHING, label="Split this run by", doc="Nothing, blocks of shots, or a column.")
+    block = param.Integer(None, allow_None=True, label="Shots in a block", doc="Empty for one part for each value.")
+    place = param.Integer(1, label="Place in the series", doc="The part that is shown; the first has no difference.")
+    term = param.Integer(0, label="Term to follow", doc="The Noll number of the term in the trend.")
+
     def __init__(self, state: State, exports: Exports) -> None:
-        self.state, self.exports, self.work, viewport = state, exports, SeriesWork(state, self._show), Viewport()
-        self.place = 1  # the first map that has a difference to show
-        self.stepper = Fragment("series_steps", place=self._step_to)
-        self.reference = ViewSwitch(state, "series_reference")
-        self.map, self.difference = (
-            Picture(state, viewport, "card picture-card", (tool,), most_pixels=140_000)
-            for tool in (self.stepper, self.reference.fragment)
+        super().__init__(state, exports)
+        self._work = SeriesWork(state)
+        self._answer = Fragment("series_answer")
+        self._split = Select.from_param(self.param.split, look="inline", description="")
+        self._block = NumberField.from_param(
+            self.param.block, whole=True, start=1, placeholder="any", look="inline short"
         )
-        self.map.plot.source.name, self.difference.plot.source.name = "series", "series difference"
-        self.trend = TracePlot()
-        self.terms = Fragment("term_menu", pick=lambda text: state.change_display(trend_term=int(text)))
-        self.trend_card = plot_card(state, self.trend, title="Trend", tools=[self.terms])
-        self.answer = Fragment("series_answer", download=self._download, again=lambda _: self.work.refresh(again=True))
-        self.by = Control(pmui.Select, self._split_by, label="Split this run by", options={"nothing": _NOTHING})
-        self.every = Fragment("number_field", typed=lambda text: state.change_display(split_every=int(float(text))))
-        self.runs = Fragment("series_runs", value=self._set_value, remove=lambda text: self.work.remove(int(text)))
-        self.saved = Control(
-            pmui.Select, lambda id: self.work.add_saved(id) if id else None, label="Add a saved one", options={"": ""}
+        self._again = Button("Start again", self._compute)
+        self._view = ViewChoice(state, SERIES_SWITCH, "What to show", {"Plots": PLOTS, "Add or remove runs": _RUNS})
+        self.on_input("split", self._split_by)
+        self.on_input("block", lambda shots: split_run(state, state.display.split_by, shots or 0))
+        self.on_input("term", partial(setattr, state.display, "trend_term"))
+        picker = RunPicker(state, exports.tab, "Add this one", self._add)
+        self._plots = self._build_plots()
+        self._gathering = Container("abreast gathering", picker, RunList(state))
+        self._body = Container("stack", self._plots, self._gathering)
+        self.tools = Container("topic-tools", self._again, self._split, self._block, self._view)
+        self.layout = Container("topic", self._answer, self._body)
+        self.follow(self._compute, self._turn, self._draw_answer, self._draw_maps, self._draw_trend)
+
+    def _build_plots(self) -> Container:
+        state = self.state
+        self._slider = Slider.from_param(self.param.place, look="bare", description="")
+        steps = Container(
+            "line series-steps",
+            Button("Previous map", partial(self._step, -1), caption="‹", keys=["ArrowLeft"]),
+            self._slider,
+            Button("Next map", partial(self._step, 1), caption="›", keys=["ArrowRight"]),
         )
-        upload = Uploader(exports.tab, self.work.add_files, "Add a result file", compact=True, margin=0)
-        form = Container(
-            "form", self.answer, Container("row", self.by.widget, self.every), self.runs,
-            Container("row", button("Add this one", self.work.add_on_screen), self.saved.widget), upload,
-        )  # fmt: skip
-        self.side = Container("card scroll snug", form, title="Series")
-        self._drawn: tuple[object, ...] = ()
-        state.follow(self._refresh, "analysis", "display", "runs", page=PAGE)
-        state.follow(self._list_saved, "page", "runs", "workspace_changes", page=PAGE)
-
-    def _refresh(self) -> None:
-        analysis, display = self.state.analysis, self.state.display
-        columns = {f"“{name}”": _COLUMN + name for name in (analysis.decomposition.values if analysis else ())}
-        chosen = _COLUMN + display.split_by if display.split_by else _BLOCKS if display.split_every else _NOTHING
-        options = {"nothing": _NOTHING, "blocks of shots": _BLOCKS} | columns
-        self.by.show(chosen if chosen in options.values() else _NOTHING, options)
-        self.every.fill(
-            label="Shots in a block",
-            value=display.split_every,
-            disabled=not self.work.is_split,
-            step=1,
-            empty="0: by value",
+        self._minus = ViewChoice(state, "series_reference", "Subtract", {"first": "first", "previous": "previous"})
+        viewport = Viewport()
+        self._map, self._difference = (
+            Picture(state, viewport, "card picture-card", (tool,), most_pixels=_MOST_PIXELS)
+            for tool in (steps, self._minus.layout)
         )
-        self.runs.fill(runs=self.state.runs, is_split=self.work.is_split)
-        self.work.refresh()
-        self._show()
-
-    def _list_saved(self) -> None:
-        entries = Saving(self.state).workspace.list()
-        options = {f"{number}. {entry.name}": entry.id for number, entry in enumerate(entries, 1)}
-        self.saved.show("", {"choose one": ""} | options, disabled=not entries)
-
-    def _show(self) -> None:
-        series, display = self.work.series, self.state.display
-        is_due = self.work.is_split or len(self.state.runs) > 1
-        self.place = min(self.place, len(series.results) - 1) if series else self.place
-        wanted = series, self.work.problem, is_due, self.place, display.trend_term, display.in_waves, display.views
-        if wanted == self._drawn:  # a zoom changes the display too
-            return
-        self._drawn = wanted
-        self.answer.fill(
-            answer=series and answers.series_answer(series, display.in_waves), problem=self.work.problem, is_due=is_due,
-            remarks=series.findings if series else (), doubts=answers.series_doubts(series) if series else (),
-        )  # fmt: skip
-        self.stepper.fill(place=self.place, count=len(series.results) if series else 0)
-        against = self.reference.show({_FIRST: "first", _PREVIOUS: "previous"})
-        if series is None:
-            self.map.show(None, "γ", "No series yet.")
-            self.difference.show(None, "Difference")
-            self.trend_card.cover = " "
-            self.terms.fill(terms=[], current=0)
-            return
-        self._show_maps(series, max(self.place - 1, 0) if against == _PREVIOUS else maps.first_with_fringe(series))
-        term = answers.followed_term(series, display.trend_term)
-        self.terms.fill(
-            terms=[(noll_number(one), zernike_name(one)) for one in series.terms], current=noll_number(term)
+        self._map.plot.source.name = "series"
+        self._difference.plot.source.name = "series difference"
+        self._trend = TracePlot()
+        self._terms = Select.from_param(self.param.term, look="bare", description="")
+        files = (
+            Button(f"Series: {label}", partial(self._download, suffix), caption=label, look="link")
+            for suffix, label in _FILES.items()
         )
-        self.trend.show(physics.trend_traces(series, term, display.in_waves))
-        self.trend_card.cover = "" if any(map(any, series.fits)) else "No part has a wavefront."
-
-    def _show_maps(self, series: Series, reference: int) -> None:
-        result = series.results[self.place]
-        self.map.show(maps.series_map(series, self.place), f"γ: {series.labels[self.place]}", result.verdict.reasons[0])
-        self.map.box.note = f"{result.verdict}, {result.decomposition.kept.sum():,} shots"
-        drawn = maps.series_difference_map(series, self.place, reference)
-        comparison = series.difference(self.place, reference)
-        why_not = "Step to another map to see how it differs." if reference == self.place else comparison.remark
-        self.difference.show(drawn, "" if drawn else "Difference", why_not)
-        self.difference.box.note = answers.difference_answer(comparison) if drawn else ""
-
-    def _step_to(self, text: str) -> None:
-        if self.work.series:
-            self.place = int(text) % len(self.work.series.results)
-            self._show()
+        self._trend_card = plot_card(
+            state, self._trend, title="Trend", tools=[self._terms], footer=[Container("topic-tools", *files)]
+        )
+        return Container("trio with-trend", self._map.box, self._difference.box, self._trend_card)
 
     def _split_by(self, chosen: str) -> None:
-        shots = len(self.state.analysis.decomposition.kept) if self.state.analysis else 0
-        every = -(-shots // _USUAL_BLOCKS) if chosen == _BLOCKS else 0
-        self.state.change_display(split_by=chosen.partition(" ")[2], split_every=every)
+        shots = len(self.state.decomposition.kept) if self.state.decomposition else 0
+        every = math.ceil(shots / _USUAL_BLOCKS) if chosen == _BLOCKS else 0
+        split_run(self.state, chosen.partition(" ")[2], every)
 
-    def _set_value(self, text: str) -> None:
-        place, value = text.split()
-        self.work.set_value(int(place), float(value))
+    def _add(self, analysis: Analysis) -> None:
+        self._view.choose(_RUNS)  # more may follow, so the list stays in front
+        self._work.add(analysis)
 
-    def _download(self, suffix: str) -> None:
-        if self.work.series and suffix in ("html", "png", "pdf", "csv", "npz"):
-            pn.state.execute(partial(self.exports.series, self.work.series, suffix), schedule=False)
+    def _step(self, steps: int) -> None:
+        if series := self._work.series:
+            self.place = (self.place + steps) % len(series.results)
 
+    async def _download(self, suffix: str) -> None:
+        if series := self._work.series:
+            await self.exports.series(series, suffix)
 
-def series_view(state: State, exports: Exports) -> Any:
-    view = _SeriesView(state, exports)
-    return shaped_page(state, PAGE, "series", view.map.box, view.difference.box, view.trend_card, view.side)
+    @param.depends("state.analysis", "state.runs", "state.display.split_by", "state.display.split_every")
+    def _compute(self) -> None:
+        display = self.state.display
+        names = self.state.decomposition.values if self.state.decomposition else ()
+        columns = {f"“{name}”": _COLUMN + name for name in names}
+        self._split.options = {"nothing": _NOTHING, "blocks of shots": _BLOCKS} | columns
+        split = _COLUMN + display.split_by if display.split_by else _BLOCKS if display.split_every else _NOTHING
+        self.show_values(split=split, block=display.split_every or None)
+        self._block.shown = self._work.is_split
+        self.arrange(self._plots)
+        self._work.compute()
+        self._again.shown = False
+
+    @param.depends("state.runs", "state.display.split_by", "state.display.split_every", "_view.chosen")
+    def _turn(self) -> None:
+        is_due = self._work.is_due
+        self._view.layout.shown = SHOW_ALL if is_due else SHOW_NOTHING
+        self._gathering.shown = SHOW_ALL if self.state.runs else 0
+        self._body.shown = 0 if is_due and self._view.chosen == PLOTS else 1
+
+    # Cancelling a job changes nothing but the notice.
+    @param.depends(
+        "_work.series", "_work.problem", "_body.shown", "state.runs", "state.display.in_waves", "state.notice"
+    )
+    def _draw_answer(self) -> None:
+        work = self._work
+        series = work.series
+        is_waiting = work.is_due and not (series or work.problem)
+        self._again.shown = is_waiting and not self.state.jobs.busy
+        self._plots.cover = "" if series else " "
+        self._answer.fill(
+            answer=series and answers.series_answer(series, self.state.display.in_waves),
+            findings=[*answers.series_doubts(series), *series.findings] if series and self._body.shown == 0 else [],
+            problem=work.problem,
+            is_waiting=is_waiting,
+            is_cancelled=self._again.shown,
+            runs=len(self.state.runs),
+        )
+
+    @param.depends("_work.series", "place", "_minus.chosen")
+    def _draw_maps(self) -> None:
+        if (series := self._work.series) is None:
+            return
+        self._slider.end = len(series.results) - 1
+        self.place = place = min(self.place, self._slider.end)
+        result = series.results[place]
+        self._map.show(maps.series_map(series, place), f"γ: {series.labels[place]}", result.verdict.reasons[0])
+        self._map.box.note = f"{result.verdict}, {result.decomposition.kept.sum():,} shots"
+        reference = max(place - 1, 0) if self._minus.chosen == "previous" else maps.first_with_fringe(series)
+        drawn = maps.series_difference_map(series, place, reference)
+        comparison = series.difference(place, reference)
+        why_not = "Step to another map to see how it differs." if reference == place else comparison.remark
+        self._difference.show(drawn, f"Minus {series.labels[reference]}", why_not)
+        self._difference.box.note = answers.difference_answer(comparison) if drawn else ""
+
+    @param.depends("_work.series", "state.display.trend_term", "state.display.in_waves")
+    def _draw_trend(self) -> None:
+        if (series := self._work.series) is None:
+            return
+        display = self.state.display
+        term = answers.followed_term(series, display.trend_term)
+        self._terms.options = {
+            f"{zernike_name(one)} (Noll {noll_number(one)})": noll_number(one) for one in series.terms
+        }
+        self.show_values(term=noll_number(term))
+        self._trend.show(physics.trend_traces(series, term, display.in_waves))
+        self._trend_card.cover = "" if any(map(any, series.fits)) else "No part has a wavefront."
