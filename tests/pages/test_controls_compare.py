@@ -140,7 +140,7 @@ def test_runs_are_gathered_and_a_run_is_split(tab, hand, others):
     saved = {suffix: download(tab, hand, f"Series: {name}") for name, suffix in FILES.items()}
     assert all(file.suggested_filename.endswith(suffix) for suffix, file in saved.items())
     table = list(csv.DictReader(saved[".csv"].path().read_text(encoding="utf-8-sig").splitlines()))
-    assert {float(row["setting"]) for row in table} == {1, 2, 1000}
+    assert {float(row["value"]) for row in table} == {1, 2, 1000}
 
     hand.press("Add or remove runs")
     for left in (2, 1, 0):

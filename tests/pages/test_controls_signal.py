@@ -125,9 +125,9 @@ def test_shots_are_left_out_and_the_noise_explained(tab, hand):
     hand.press("2", tab.page.get_by_role("group", name="Residual pattern"))
     tab.image("residual pattern", until=f"image[264] != {float(first.flat[264])}")
     hand.press("Refine to find the causes")
-    tab.see("Not knowing what moves")
+    tab.see("x position (camera)")
     hand.choose("What moves", "the cloud, under a fixed fringe")
-    tab.miss("Not knowing what moves")
+    tab.see("x position (cloud)")
 
 
 def test_a_box_contrast_scatters_as_its_error_bar_says():

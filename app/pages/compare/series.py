@@ -73,7 +73,7 @@ class SeriesTopic(Topic):
         self._minus = ViewChoice(state, "series_reference", "Subtract", {"first": "first", "previous": "previous"})
         viewport = Viewport()
         self._map, self._difference = (
-            Picture(state, viewport, "card picture-card", (tool,), most_pixels=_MOST_PIXELS)
+            Picture(state, viewport, "card picture-card series-map", (tool,), most_pixels=_MOST_PIXELS)
             for tool in (steps, self._minus.layout)
         )
         self._map.plot.source.name = "series"

@@ -25,7 +25,7 @@ from .base import NO_ELLIPSE, PAGE, AxisMenu, ScanFields, SignalTopic
 
 def _signal_or_why_not(result: Result | None) -> tuple[ThetaSignal | None, str]:
     if result is None:
-        return None, NO_ELLIPSE
+        return None, f"{NO_ELLIPSE} With only three or four phase steps, name the scan here and refine."
     try:
         return theta_signal(result), ""
     except PSPRError as error:
