@@ -93,6 +93,7 @@ def test_the_scan_is_named_and_theta_followed(tab, hand):
 @works(
     "Each shot", "Leave out the flagged", "Bring all shots back", "Shot to check", "Leave that shot out", "Upper plot",
     "Lower plot", "Table of shots (.csv)", "Noise budget", "#", "Refine to find the causes", "What moves",
+    "Show the noise",
 )  # fmt: skip
 def test_shots_are_left_out_and_the_noise_explained(tab, hand):
     expected = pspr_core.analyze(scanned_run()[0])
@@ -126,6 +127,9 @@ def test_shots_are_left_out_and_the_noise_explained(tab, hand):
     tab.image("residual pattern", until=f"image[264] != {float(first.flat[264])}")
     hand.press("Refine to find the causes")
     tab.see("x position (camera)")
+    hand.press("Each shot")
+    tab.see("Shots to check")
+    hand.press("Show the noise")
     hand.choose("What moves", "the cloud, under a fixed fringe")
     tab.see("x position (cloud)")
 
