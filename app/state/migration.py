@@ -126,6 +126,8 @@ def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
     if "page" in view:
         page, views = _PAGES.get(view["page"], ("components", {}))
         keyed["views"] |= views
+        if view["page"] == "Shots" and not view.get("choices", {}).get("scan"):  # it then began on each shot
+            keyed["views"].setdefault("shots", "each_shot")
         view = view | {"page": page}
     return view | {"display": display | keyed}
 

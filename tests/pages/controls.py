@@ -1,7 +1,8 @@
 """Working a control by mouse or by keyboard, and the record of which controls have such a test.
 
 A test in a file `test_controls_*.py` is marked `@works(*names)`, and takes the fixture `hand`. It then runs once
-with each hand, and fails unless that hand has worked every named control. In a name, # stands for any number.
+with each hand, and fails unless that hand has worked every named control. In a name, # stands for any number,
+or for a user's name in quotes.
 """
 
 import re
@@ -19,7 +20,7 @@ _NAME = """(node) => node.ariaLabel || node.labels?.[0]?.textContent
 
 
 def general(name):
-    return re.sub(r"\d+", "#", " ".join(name.split()))
+    return re.sub(r"\d+|“.*”", "#", " ".join(name.split()))
 
 
 def works(*names):

@@ -11,7 +11,7 @@ LIGHT = "rgb(255, 255, 255)"
 
 @works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close", PAPER)
 def test_pages_and_drawers_open(tab, hand):
-    pages = {"Data": "Examples", "Signal": "Image residual", "Wavefront": "tilt x", "Compare": "two analyses"}
+    pages = {"Data": "Examples", "Signal": "θ of each shot", "Wavefront": "tilt x", "Compare": "Two runs"}
     for name, text in (pages | {"Runs": "Saved analyses", "Notes": "Title", "Share": "Reproduce it"}).items():
         hand.press(name)
         tab.see(text)

@@ -65,7 +65,8 @@ def test_example_pair_choice_and_every_page(visit):
     tab.open("Findings")
     tab.see("Refined with each shot's atom number")
     for page, text in [
-        ("Signal", "spread 0."),
+        ("Signal", "θ of each shot"),
+        ("Each shot", "spread 0."),
         ("Wavefront", "astigmatism 45°"),
         ("Data", "Examples"),
         ("Plan a run", "Projection-noise limit"),
@@ -79,7 +80,7 @@ def test_example_pair_choice_and_every_page(visit):
     expect(tab.page.get_by_role("button", name="Find them")).to_be_enabled()
     assert tab.result().choices.ports[0][3] == 21
     tab.click("Compare")
-    tab.click("Keep what is on screen as the reference")
+    tab.click("Keep this run as the reference")
     tab.click("Paper's method")
     tab.see("aligned on θ")
     tab.page.reload()
@@ -312,7 +313,7 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     dashboard.click("Spikes: turn off")
     dashboard.see("Turned off.")
     dashboard.click("Signal")
-    dashboard.click("noise")
+    dashboard.click("Noise budget")
     dashboard.click("Refine to find the causes")
     dashboard.see("Each disturbance with a size was fitted")
     result = dashboard.result()

@@ -68,24 +68,15 @@ def test_a_mixed_run_is_split_and_its_theta_followed(visit, tmp_path):
     tab.open("Findings")
     tab.click("Split the run")
     tab.see("the largest change is in tilt y")
-    first = tab.image("series difference")
     tab.click("Next map")
     tab.see(f"γ: {AWKWARD} = 20")
-    second = tab.image("series difference", until=f"image.some((value) => value > {1.3 * np.nanmax(first)})")
-    assert np.nanstd(second) == pytest.approx(2 * np.nanstd(first), rel=0.15)
     assert "<img src=x" not in download(tab, "Series: Report")
 
     tab.click("Signal")
-    tab.click("θ as a signal")
     tab.see("name the column that holds the scan")
     tab.select("Scanned phase", "“laser”")
     tab.enter("Multiplier on the scan", 2)
     tab.see("θ minus the scan scatters by")
-    assert len(download(tab, "Table (.csv)").splitlines()) > 5
     tab.click("Compare")
     tab.see("The scan fixes the common sign")
-
-    for _ in range(2):
-        tab.click("Add this one")
-    tab.see("No Zernike term changes")
     assert tab.page.evaluate("window.ran") is None

@@ -74,6 +74,7 @@ def test_zooms_of_version_2_that_the_tour_does_not_reach(name, key):
         ("Analysis", "components", {}),
         ("All pairs", "components", {}),
         ("Noise", "signal", {"shots": "noise"}),
+        ("Shots", "signal", {"shots": "each_shot"}),
         ("Wavefront", "wavefront", {}),
     ],
 )

@@ -10,8 +10,9 @@ from pspr_app.pages.components.page import ComponentsPage
 from pspr_app.pages.data import cleaning, planning
 from pspr_app.pages.exports import Exports
 from pspr_app.pages.shell.region import RegionEditor
-from pspr_app.pages.signal import noise
 from pspr_app.pages.signal import page as shots
+from pspr_app.pages.signal.noise import NoiseBudget
+from pspr_app.pages.signal.topics import ViewChoice
 from pspr_app.pages.wavefront import page as wavefront
 from pspr_app.plots.points import PointPlot
 from pspr_app.plots.traces import TracePlot
@@ -50,7 +51,7 @@ class Tour:
         self.state = driver.state
         self.parts = {}
         self.place = ""
-        for kind in (Picture, PointPlot, TracePlot, Fragment, Gallery):
+        for kind in (Picture, PointPlot, TracePlot, Fragment, Gallery, ViewChoice):
             monkeypatch.setattr(kind, "__init__", self._recording(kind.__init__))
 
     def _recording(self, construct):
@@ -63,15 +64,20 @@ class Tour:
     def plots(self):
         """Return the pictures and plots of the page in front that show something."""
         self.driver.settle()
-        plots = [part for part in self.parts[self.place] if not isinstance(part, Fragment | Gallery)]
+        plots = [part for part in self.parts[self.place] if not isinstance(part, Fragment | Gallery | ViewChoice)]
         return [part for part in plots if getattr(part, "plot", part).view is not None]
 
     def shown(self):
-        """Return the colours and windows of those plots, under each view of the Components page's bottom row."""
+        """Return the colours and windows of those plots, under each view of the page."""
         looks = []
         for view in ("maps", "shot"):
             self.state.switch_view("inspector", view)
             looks += map(as_shown, self.plots())
+        for menu in self.parts[self.place]:  # the list grows as views are built
+            if isinstance(menu, ViewChoice) and self.place != "Compare":
+                for view in menu.widget.options.values():
+                    menu.choose(view)
+                    looks += map(as_shown, self.plots())
         return looks
 
     def stops(self):
@@ -118,7 +124,7 @@ class Tour:
         yield "no step"
         self._turn_to("Plan a run", planning.planning_page)
         yield "errors"
-        self._turn_to("Noise", noise.noise_page)
+        self._turn_to("Noise", NoiseBudget, exports)
         yield "patterns"
         self._turn_to("Wavefront", wavefront.WavefrontPage, exports)
         yield "as it opens"
@@ -131,22 +137,19 @@ class Tour:
         state.reference = state.analysis
         self._turn_to("Compare", compare.ComparePage, exports)
         yield "as it opens"
-        self._pick(0)
+        state.switch_view("compare", "two_analyses")
         yield "two analyses"
-        self._pick(1)
+        state.switch_view("compare", "series")
         for term, column in ((4, ""), (5, "chirp"), (7, "state")):
             show(trend_term=term, in_waves=term == 5, split_by=column, split_every=0 if column else SHOTS // 2)
-            self._pick(1, among=1)
             yield f"term {term}"
         self._turn_to("Shots", shots.SignalPage, exports)
         yield "as it opens"
-        self._pick(0)
         yield "state"
         show(x_axis="")
         for choices in ({"scan": "scan"}, {"flip": True}, {"method": "refined"}):
             self._choose(**choices)
             yield ", ".join(choices)
-        self._pick(1)
         yield "signal"
         self.place = "Cleaning"
         state.page = "data"  # `choose` would drop the zooms, as the components change

@@ -70,7 +70,7 @@ def remedy_for(code: str, state: State) -> Remedy | None:
     if code in _RESIDUALS:
         return show("Show the noise", "signal", "shots", "noise")
     if code in ("too_few_phases", "scan_not_followed"):
-        return show("Name the scan", "signal", "shots", "each_shot")
+        return show("Name the scan", "signal", "shots", "signal")
     if code == "absorption_off" and state.chosen_files:
         return show("Open the preview", "data", "data", "files")
     return None
