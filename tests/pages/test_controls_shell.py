@@ -14,7 +14,7 @@ LIGHT = "rgb(255, 255, 255)"
 
 @works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close")
 def test_pages_and_drawers_open(tab, hand):
-    pages = {"Data": "Examples", "Signal": "Image residual", "Wavefront": "tilt y", "Compare": "two analyses"}
+    pages = {"Data": "Examples", "Signal": "θ of each shot", "Wavefront": "tilt y", "Compare": "Two runs"}
     for name, text in (pages | {"Runs": "Your earlier runs", "Notes": "Title", "Share": "Reproduce it"}).items():
         hand.press(name)
         tab.see(text)
