@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from pspr_core import Population, PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
+from pspr_core import PSPRError, Result, Wavefront, ZernikeFit, fit_wavefronts, fit_zernike
 from pspr_core.physics import PISTON, TERMS, ansi_number, noll_number, zernike_name
 
 from ..formatting import phase_unit, significant, with_uncertainty
@@ -86,14 +86,6 @@ def spread_rows(fits: Sequence[ZernikeFit], in_waves: bool) -> list[Row]:
         "Peak to valley left after the fit": [fit.residual_peak_to_valley for fit in fits],
     }
     return [(name, unit, [significant(scale * value) for value in values]) for name, values in spreads.items()]
-
-
-def contrast_rows(ports: Sequence[Population]) -> list[Row]:
-    """Return each box's contrast, and what it would be if γ were flat."""
-    return [
-        ("Contrast of the box", "", [f"{port.contrast:#.3g}" for port in ports]),
-        ("Contrast of its pixels", "", [f"{port.pixel_contrast:#.3g}" for port in ports]),
-    ]
 
 
 def zernike_fits(result: Result) -> list[ZernikeFit]:

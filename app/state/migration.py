@@ -123,10 +123,10 @@ def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
         "zooms": _rekeyed(display.get("zooms", {}), _zoom_keys),
         "views": {renamed(name, name): renamed(shown, shown) for name, shown in display.get("views", {}).items()},
     }
-    # One plot now shows the bias, a cut or the sums, and the residual is always in sight.
+    # One plot now shows the bias or a cut. The residual is always in sight, and the sums are under Signal.
     bias = keyed["views"].pop("bias", None)
     detail = keyed["views"].pop("wavefront_detail", "residual")
-    if plot := bias if detail == "residual" else detail:
+    if plot := detail if detail.startswith("cut") else bias:
         keyed["views"]["wavefront_plot"] = plot
     if "page" in view:
         page, views = _PAGES.get(view["page"], ("components", {}))

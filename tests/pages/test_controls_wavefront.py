@@ -78,9 +78,6 @@ def test_the_terms_that_matter_lead_and_all_can_be_subtracted(tab, hand, small_r
     see_curves(tab, "detection radius (px)", "contrast")
     hand.choose("Curves", "cut along y")
     see_curves(tab, "y (px)", "γ (rad)")
-    hand.choose("Curves", "port sums")
-    see_curves(tab, "θ (rad)", "sum (counts)")
-    tab.see(f"{pspr_core.port_populations(result, np.load(small_run))[0].contrast:#.3g}")
 
     hand.press("Options")
     hand.press("waves")
@@ -182,12 +179,12 @@ def test_apertures_are_dragged_and_the_views_outlive_a_reload(tab, small_run):
 
 
 @works("Choose a pair", "Use pc#/pc#")
-def test_without_an_ellipse_the_boxes_are_still_summed(tab, hand):
+def test_without_an_ellipse_the_ports_are_on_the_mean_image(tab, hand):
     tab.select("Second component", "pc8")
     tab.see("No phase map without an ellipse.")
     tab.click("Wavefront")
     tab.see("There is no wavefront without an ellipse.")
-    see_curves(tab, "shot", "sum (counts)")
+    tab.see("Mean image")
     tab.miss("Left after the fit")
     hand.press("Choose a pair")
     tab.see("No phase map without an ellipse.")

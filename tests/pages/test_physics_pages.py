@@ -1,7 +1,6 @@
 """θ as a signal and a series, in the browser."""
 
 import numpy as np
-import pytest
 from playwright.sync_api import expect
 
 import pspr_core

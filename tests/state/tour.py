@@ -11,14 +11,15 @@ from pspr_app.pages.data import cleaning, planning
 from pspr_app.pages.exports import Exports
 from pspr_app.pages.shell.region import RegionEditor
 from pspr_app.pages.signal import page as shots
+from pspr_app.pages.signal.boxes import BoxIntegration
 from pspr_app.pages.signal.noise import NoiseBudget
-from pspr_app.pages.signal.topics import ViewChoice
 from pspr_app.pages.wavefront import page as wavefront
 from pspr_app.plots.points import PointPlot
 from pspr_app.plots.traces import TracePlot
 from pspr_app.state import analysis as steps
 from pspr_app.widgets.fragment import Fragment
 from pspr_app.widgets.picture import Picture
+from pspr_app.widgets.view_choice import ViewChoice
 from pspr_core import Choices
 
 SHOTS = 60
@@ -51,6 +52,7 @@ class Tour:
         self.state = driver.state
         self.parts = {}
         self.place = ""
+        self.monkeypatch = monkeypatch
         for kind in (Picture, PointPlot, TracePlot, Fragment, Gallery, ViewChoice):
             monkeypatch.setattr(kind, "__init__", self._recording(kind.__init__))
 
@@ -91,13 +93,6 @@ class Tour:
         build(self.state, *args)
         self.driver.settle()
 
-    def _pick(self, place, macro="switch", action="pick", among=0):
-        """Click a button of one of the page's fragments."""
-        self.driver.settle()
-        fragment = [part for part in self.parts[self.place] if getattr(part, "_macro", "") == macro][among]
-        values = [text.split('"')[0] for text in fragment.html.split(f'data-action="{action}" data-value="')[1:]]
-        fragment._actions[action](values[place])
-
     def _choose(self, **choices):
         self.state.choose(**choices)
         self.driver.settle()
@@ -127,15 +122,12 @@ class Tour:
         self._turn_to("Noise", NoiseBudget, exports)
         yield "patterns"
         self._turn_to("Wavefront", wavefront.WavefrontPage, exports)
-        self.curves = ["phase"]
+        self.monkeypatch.setattr(BoxIntegration, "page", None)
+        BoxIntegration(state, exports)  # version 2 had it on this page
         yield "as it opens"
         for unit, choices in (("px", {}), ("µm", {"pixel_size": 5.0, "k_eff": 1.6e7, "pulse_separation": 0.1})):
             self._choose(**choices)
-            readings = ["bias", *["acceleration"] * bool(choices), "phase", "contrast"]
-            for place, detail in enumerate(("sums", "cut_x", "cut_y", "sums")):
-                self.curves = [readings[place - 1], detail]
-                yield f"view {place} in {unit}"
-        self.curves = []
+            yield from (f"view {place} in {unit}" for place in range(4))
         state.reference = state.analysis
         self._turn_to("Compare", compare.ComparePage, exports)
         yield "as it opens"

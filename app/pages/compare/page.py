@@ -3,7 +3,7 @@
 from ...state.series import PAGE, SERIES_VIEW, SWITCH
 from ...state.tab_state import State
 from ..exports import Exports
-from ..signal.topics import Topic, TopicPage
+from ..topics import Topic, TopicPage
 from .series import SeriesTopic
 from .two_runs import TwoRuns
 

@@ -18,8 +18,9 @@ from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.fragment import Fragment
 from ...widgets.inputs import Button, NumberField, Select, Slider
 from ...widgets.picture import Picture, plot_card
+from ...widgets.view_choice import ViewChoice
 from ..exports import Exports
-from ..signal.topics import Topic, ViewChoice
+from ..topics import Topic
 from .picker import RunPicker
 from .run_list import RunList
 

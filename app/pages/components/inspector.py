@@ -15,8 +15,8 @@ from ...plots.presentation import Presentation
 from ...state.tab_state import State
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.gestures import select_shots
-from ...widgets.inputs import Switch
 from ...widgets.picture import Picture, chart, connect_card, restore_zoom
+from ...widgets.view_choice import ViewChoice
 from .base import PAGE, ComponentsView, show_new_shots
 from .one_pixel import OnePixel
 from .one_shot import SHOT_TITLES, ShotBrowser, describe_shot, shot_maps
@@ -29,8 +29,6 @@ _MODEL_MAPS = (maps.contrast_map, maps.error_map, maps.background_map, maps.ampl
 class Inspector(ComponentsView):
     """A tap on a shot or a pixel turns it to that view."""
 
-    chosen = param.String("theta", label="Bottom row", doc="The key of the view in the switch.")
-
     def __init__(self, state: State, viewport: Viewport) -> None:
         super().__init__(state)
         self._theta = PointPlot(phase_y=True)
@@ -39,10 +37,9 @@ class Inspector(ComponentsView):
         self.pictures = [Picture(state, viewport) for _ in SHOT_TITLES]
         self.pictures[0].plot.source.name = "raw"
         self._browser = ShotBrowser(state)
-        switch = Switch.from_param(self.param.chosen, options=_VIEWS, description="")
-        self.on_input("chosen", self._choose)
+        self._switch = ViewChoice(state, _SWITCH, "Bottom row", _VIEWS)
         images = Container("four", *(picture.box for picture in self.pictures))
-        tools = [Container("line first", switch), self._browser.layout, self._pixel.fields]
+        tools = [Container("line first", self._switch.widget), self._browser.layout, self._pixel.fields]
         self.layout = Container("card inspector", chart(self._theta.figure), self._pixel, images, tools=tools, shown=0)
         connect_card(state, self.layout, lambda: self._pixel.plot if self.view == "pixel" else self._theta)
         for plot in (self._theta, self._pixel.plot):
@@ -55,24 +52,19 @@ class Inspector(ComponentsView):
     @property
     def view(self) -> str:
         """The key of the view in force. A slide always shows θ."""
-        view = self.state.display.views.get(_SWITCH)
-        return view if view in _VIEWS.values() and view and self.state.slide is None else "theta"
+        return self._switch.chosen if self.state.slide is None else "theta"
 
     def inspect_pixel(self, row: float, column: float) -> None:
         self.state.pixel = row, column
-        self._choose("pixel")
-
-    def _choose(self, view: str) -> None:
-        self.state.switch_view(_SWITCH, view)
+        self._switch.choose("pixel")
 
     def _follow_tap(self, event: object) -> None:
         if self.state.shot is not None and self.state.page == PAGE:
-            self._choose("shot")
+            self._switch.choose("shot")
 
     @param.depends("state.display.views", "state.slide")
     def _turn(self) -> None:
         view = self.view
-        self.show_values(chosen=view)
         index, plot = {"theta": (0, self._theta), "pixel": (1, self._pixel.plot)}.get(view, (2, None))
         self.layout.param.update(shown=index, figure_id=plot.figure.id if plot else "")
         self._browser.layout.shown = SHOW_ALL if view == "shot" else SHOW_NOTHING

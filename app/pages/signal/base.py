@@ -11,7 +11,7 @@ from ...state.tab_state import State
 from ...widgets.container import Container
 from ...widgets.inputs import NumberField, Select
 from ...widgets.view import View
-from .topics import Topic
+from ..topics import Topic
 
 PAGE = "signal"
 NO_ELLIPSE = "There is no θ without an ellipse; choose a pair that forms one under Components."

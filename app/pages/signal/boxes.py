@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import param
 
 from pspr_core import Population, Result, port_populations
@@ -13,7 +12,8 @@ from ...details.summaries import stray_level
 from ...formatting import with_uncertainty
 from ...plots import maps
 from ...plots.images import Outlines, Viewport
-from ...plots.traces import Trace, TracePlot, Traces
+from ...plots.physics import sum_traces
+from ...plots.traces import TracePlot
 from ...state.tab_state import State
 from ...widgets.container import Container
 from ...widgets.fragment import Fragment
@@ -55,21 +55,10 @@ class BoxIntegration(SignalTopic):
 
     def _draw(self, result: Result, ports: list[Population]) -> None:
         self._outlines.show([port.box for port in ports])
-        self._sums.show(_sum_traces(result, ports))
+        self._sums.show(sum_traces(result, ports))
         self._sums_card.cover = "" if ports else "No port was found; draw the ports under Wavefront."
         if has_fringe(result):
             contrasts = [with_uncertainty(port.contrast, box_contrast_std(result, port)) for port in ports]
             self._answer.fill(ports=list(zip(ports, contrasts, strict=True)), level=stray_level(result))
         else:
             self._answer.fill(problem=NO_ELLIPSE)
-
-
-def _sum_traces(result: Result, ports: list[Population]) -> Traces:
-    """Return the sums against θ with their cosines, or without a fringe against the shot's number."""
-    label = f"sum ({maps.signal_unit(result.decomposition)})"
-    if not has_fringe(result):
-        traces = [Trace(np.arange(len(port.counts), dtype=float), port.counts) for port in ports]
-        return Traces(traces, "shot", label, key="port_sums", axes_key="shot")
-    turn = np.linspace(-np.pi, np.pi, 121)
-    traces = [Trace(result.theta, port.counts, curve=(turn, port.cosine(turn))) for port in ports]
-    return Traces(traces, "θ (rad)", label, phase_x=True, key="port_sums", axes_key="theta")

@@ -26,9 +26,9 @@ from ...widgets.gestures import select_shots
 from ...widgets.inputs import Button, NumberField, Select
 from ...widgets.picture import plot_card
 from ...widgets.view import View
+from ...widgets.view_choice import ViewChoice
 from ..exports import Exports
 from .base import NO_ELLIPSE, PAGE, AxisMenu, SignalTopic
-from .topics import ViewChoice
 
 _MOST_ROWS = 50
 

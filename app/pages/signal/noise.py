@@ -10,9 +10,9 @@ from ...widgets.container import SHOW_ALL, Container
 from ...widgets.fragment import Fragment
 from ...widgets.inputs import Button, Select
 from ...widgets.picture import Picture
+from ...widgets.view_choice import ViewChoice
 from ..exports import Exports
 from .base import NO_ELLIPSE, SignalTopic
-from .topics import ViewChoice
 
 _MOTIONS = {
     "unknown: let the images decide": "unknown",

@@ -2,12 +2,12 @@
 
 from ...state.tab_state import State
 from ..exports import Exports
+from ..topics import Topic, TopicPage
 from .base import PAGE
 from .boxes import BoxIntegration
 from .health import ShotHealth
 from .noise import NoiseBudget
 from .theta import Stability, ThetaCourse
-from .topics import Topic, TopicPage
 
 SWITCH = "shots"
 # The keys are saved, so a change needs an entry in `migration.py`.

@@ -1,8 +1,7 @@
-"""What the views of the Wavefront page share: the fit, and switches that the display remembers."""
+"""What the views of the Wavefront page share: the fit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import param
 
@@ -58,12 +57,3 @@ class WavefrontView(View):
     fitted: Fitted = param.ClassSelector(  # type: ignore[assignment]
         class_=Fitted, default=Fitted(), instantiate=False, allow_refs=True, doc="The fit, which follows the page's."
     )
-
-    def keep_switch(self, name: str, key: str) -> None:
-        """Keep what the user picks for one of the view's parameters in `display.views`, under this key."""
-        self.on_input(name, partial(self.state.switch_view, key))
-
-    def kept_view(self, key: str, offered: Collection[str], usual: str) -> str:
-        """Return the view that was kept under this key if it is on offer, and else the usual one."""
-        view = self.state.display.views.get(key, usual)
-        return view if view in offered else usual

@@ -11,9 +11,8 @@ from ...plots.images import Viewport
 from ...plots.physics import fitted_map
 from ...state.tab_state import State
 from ...widgets.apertures import ApertureRings
-from ...widgets.container import Container
-from ...widgets.inputs import Switch
 from ...widgets.picture import Picture
+from ...widgets.view_choice import ViewChoice
 from .base import WavefrontView
 
 _SWITCH = "wavefront_map"
@@ -31,29 +30,22 @@ def _picture(state: State, viewport: Viewport, name: str, *tools: Any) -> Pictur
 class PortMap(WavefrontView):
     """Without a fit it shows the mean image, on which the apertures and the boxes can still be placed."""
 
-    view = param.String("measured", label="View of the wavefront", doc="Whether γ is shown, or its Zernike fit.")
-
     def __init__(self, state: State, viewport: Viewport, **params: Any) -> None:
         super().__init__(state, **params)
-        self._switch = Switch.from_param(self.param.view, options=_VIEWS, description="")
-        self.keep_switch("view", _SWITCH)
-        self.picture = _picture(state, viewport, "wavefront", Container("line", self._switch))
+        self._view = ViewChoice(state, _SWITCH, "View of the wavefront", _VIEWS)
+        self.picture = _picture(state, viewport, "wavefront", self._view.layout)
         self.rings = ApertureRings(self.picture.plot, state.schedule, lambda moved: state.choose(apertures=moved))
         self.layout = self.picture.box
-        self.follow(self._turn, self._draw, self._place_rings)
+        self.follow(self._draw, self._place_rings)
 
-    @param.depends("state.display.views")
-    def _turn(self) -> None:
-        self.show_values(view=self.kept_view(_SWITCH, _VIEWS, "measured"))
-
-    @param.depends("fitted", "view", "state.display.in_waves", "state.display.removed_terms")
+    @param.depends("fitted", "_view.chosen", "state.display.in_waves", "state.display.removed_terms")
     def _draw(self) -> None:
         display = self.state.display
         analysis = self.state.analysis
         fits = self.fitted.fits
-        self._switch.shown = bool(fits)
+        self._view.widget.shown = bool(fits)
         if fits:
-            make = fitted_map if self.view == "fitted" else maps.unwrapped_map
+            make = fitted_map if self._view.chosen == "fitted" else maps.unwrapped_map
             self.picture.show(make(fits, display.in_waves, display.removed_terms))
         elif analysis and self.fitted.problem:
             self.picture.show(maps.mean_map(analysis.decomposition))
