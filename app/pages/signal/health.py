@@ -47,7 +47,7 @@ class ShotHealth(SignalTopic):
         )
         self.on_input("shot", partial(setattr, state, "shot"))
         self._omit = Button("Leave that shot out", self._leave_out, caption="Leave out")
-        download = Button("Table of shots (.csv)", partial(exports.file, "shots"), caption="All (.csv)", look="link")
+        download = Button("Table of shots (.csv)", partial(exports.table, "shots"), caption="All (.csv)", look="link")
         table = Container(
             "panel scroll shot-list",
             self._table,
