@@ -1,5 +1,6 @@
 """The cleaning of a run, step by step. Each step acts only where it is needed."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from .._engine.grid import Grid, spread_frames
 from .._engine.passes import passes_over
 from ..choices import Choices
+from ..errors import PSPRError
 from ..stack import Stack
 from ..types import Array, Box, Flags, Floats, Progress
 from ..wording import counted, listing
@@ -77,10 +79,25 @@ def clean_run(
     if "failed" not in choices.skip_cleaning and not cleaning.looks_like_triples:
         gauge = replace(gauge, least=failure_threshold(structure[kept], noise[kept]))
         failed = kept & (structure < gauge.least)
+        if (defringed := _without_skipped_fringes(stack, region, kept, choices, progress)) is not None:
+            _, structure, noise, _ = _survey(defringed, limits, gauge, usable, scheduler, progress)
+            failed |= kept & (structure < failure_threshold(structure[kept], noise[kept]))
         cleaning = replace(cleaning, gauge=gauge)
         if failed.any():
             cleaning = _with_failed_shots(cleaning, frames, stack.names, failed, kept, region)
     return CleanRun(frames, weights, failed, cleaning)
+
+
+def _without_skipped_fringes(stack: Stack, region: Box, kept: Flags, choices: Choices, progress: Progress) -> Any:
+    """Return the frames less the probe's fringes, if it has some and that step is off; else None.
+
+    In an empty shot, those fringes would pass for atoms.
+    """
+    if "probe" in choices.skip_cleaning and (probe := probe_of(stack)) is not None:
+        with suppress(PSPRError):  # boxes that leave no room for the fit must not stop a run that skips it
+            cleaning, _ = correct_light(stack.frames, probe, kept, replace(choices, skip_cleaning=()))
+            return cleaning.frames(stack, region, progress) if cleaning.probe_model else None
+    return None
 
 
 def _survey(

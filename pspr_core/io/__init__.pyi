@@ -5,7 +5,7 @@ from .common.problems import AwaitsImages
 from .formats.registry import FORMATS, promised_by
 from .growing_folder import complete_shots, has_roles, shots_so_far
 from .loading import load, load_for, load_shots
-from .previewing import Preview, preview
+from .previewing import Preview, is_log, preview
 from .result_file.container import is_result_file
 from .result_file.saving import load_result, result_file_bytes, save_result
 from .tables.columns import merged
@@ -19,6 +19,7 @@ __all__ = [
     "complete_shots",
     "has_roles",
     "is_junk",
+    "is_log",
     "is_result_file",
     "load",
     "load_for",

@@ -18,14 +18,15 @@ from .common.names import suffix
 from .common.problems import Unreadable, check_one_size, left_out_notes
 from .discovery.absorption_layout import SPLITS
 from .discovery.gathering import PathLike, Paths, as_paths
-from .discovery.input_file import InputFile
+from .discovery.input_file import InputFile, file_on_disk
 from .discovery.plan import ReadOptions, ReadPlan
 from .discovery.planning import open_plan
 from .discovery.roles import ShotKind
 from .discovery.shot_reader import ShotReader
 from .formats.registry import TEXT
 from .pixels import signal
-from .tables.table import read_table
+from .tables.shot_values import OWN_COUNTERS, Row, rows_of, shot_values
+from .tables.table import Table, read_table
 
 _SAMPLES = 4  # as many as an absorption shot shows
 _MOST_OPENED = 16  # shots' files, and tables, so that a long run takes no longer than a short one
@@ -72,6 +73,8 @@ class Preview:
         "name: why" for each file that is not part of the run.
     notes : tuple of str
         What is left out or suspicious, one sentence each.
+    table_fits : bool
+        False if the rows of `table` seem not to match the shots. One of the notes then says why.
 
     Examples
     --------
@@ -106,6 +109,7 @@ class Preview:
     splits: Mapping[str, tuple[int, int]]
     may_be_colours: bool = False
     question: AmbiguousInput | None = None
+    table_fits: bool = True
 
     def __repr__(self) -> str:
         facts = [f"{counted(self.shots, 'shot')} of {dimensions(self.frame_shape)} pixels, {self.dtype}", self.format]
@@ -176,8 +180,10 @@ def preview(
             raise plan.question
         shots, samples, problems = _first_shots(plan, first_sample)
         notes = plan.notes + left_out_notes(problems)
+        table_fits = True
         if table is not None:
-            notes += read_table(plan.side_file(table)).notes
+            table_fits, table_notes = _try_table(plan, read_table(plan.side_file(table)))
+            notes += table_notes
         if shots < FEWEST_FRAMES:
             notes.append(f"This gives only {counted(shots, 'shot')}, but an ellipse needs at least five.")
         texts = sorted(
@@ -206,7 +212,46 @@ def preview(
             splits=_splits(plan) if options.kind.has_roles else {},
             may_be_colours=reader.axes.may_be_colour,
             question=plan.question,
+            table_fits=table_fits,
         )
+
+
+def is_log(path: Path) -> bool:
+    """Return whether a file on disk could be passed as `table`."""
+    with suppress(Unreadable):
+        file, _ = file_on_disk(path)
+        return (file.format is TEXT or _is_spreadsheet(file)) and _is_table(file)
+    return False
+
+
+def _try_table(plan: ReadPlan, table: Table) -> tuple[bool, list[str]]:
+    """Return whether the log's rows can be matched to the shots, and the notes on it.
+
+    As in `_first_shots`, only the first files are opened.
+    """
+    names: list[list[str]] = []
+    rows: list[Row] = []
+    one_of_many = len(plan.file_sets) > 1
+    each = max(plan.exemplar.first.count // plan.period, 1)
+    for number, file_set in enumerate(plan.file_sets):
+        files = [file.name for file in file_set if file]
+        own = [files[0]]
+        values: list[Row] = [{}]
+        if number < _MOST_OPENED:
+            with suppress(Unreadable), plan.open(file_set) as shots:
+                own = list(shots.names())
+                values = rows_of(shots, one_of_many)
+        elif rows[0].keys() & OWN_COUNTERS:  # The match depends on numbers inside files that are not opened.
+            return True, table.notes
+        elif each > 1 and all(file_set):
+            own = [f"{files[0]}[{index}]" for index in range(each)]
+            values *= each
+        names += [[name, *(files if len(own) == 1 or one_of_many else [])] for name in own]
+        rows += values
+    try:
+        return True, shot_values(names, rows, np.arange(len(names)), table, whole_run=True)[1]
+    except Unreadable as misfit:
+        return False, [*table.notes, str(misfit)]
 
 
 def _splits(plan: ReadPlan) -> dict[str, tuple[int, int]]:

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from .clouds import Pattern
+from .disturbances import DISTURBANCES
 
 PATTERNS: Mapping[str, Pattern] = MappingProxyType(
     {
@@ -53,3 +54,24 @@ EXAMPLES: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     }
 )
 """Keywords for `simulate`: the paper's three patterns, scenes like its data sets 1 and 2, and two of a real lab."""
+
+
+def finer_example(name: str, rows: int) -> dict[str, Any]:
+    """Return the keywords of an example as a camera with so many rows sees it, with as many atoms in each pixel.
+
+    >>> finer = finer_example("buried-fringe", 64)
+    >>> finer["shape"], finer["atoms"], finer["movement"]
+    ((64, 128), 400000, (1.44, 0.38))
+    """
+    keywords = dict(EXAMPLES[name])
+    own_rows, own_columns = keywords.get("shape", (32, 64))
+    factor = rows / own_rows
+    keywords["shape"] = rows, round(own_columns * factor)
+    keywords["atoms"] = round(keywords.get("atoms", 1e5) * factor**2)
+    if "movement" in keywords:
+        keywords["movement"] = tuple(factor * pixels for pixels in keywords["movement"])
+    if "disturbances" in keywords:
+        by_unit = {"px": factor, "rad/px": 1 / factor}
+        sizes = keywords["disturbances"].items()
+        keywords["disturbances"] = {key: size * by_unit.get(DISTURBANCES[key].unit, 1) for key, size in sizes}
+    return keywords

@@ -167,3 +167,19 @@ def test_a_workbook(tmp_path):
     assert (stack.values["phase"].tolist(), stack.values["T"][0]) == (PHASE, 20.125)
     assert stack.values["day"][0].startswith("2026-03-01")
     assert "'shots' is read" in stack.notes[0]
+
+
+@pytest.mark.parametrize("frames_a_file", [1, 5, 100])
+@pytest.mark.parametrize("rows", [99, 100])
+def test_the_preview_says_what_loading_will_about_a_logs_length(tmp_path, frames_a_file, rows):
+    frames = np.random.default_rng(0).poisson(100, (100, 20, 24))
+    for first in range(0, 100, frames_a_file):
+        np.save(tmp_path / f"part_{first}.npy", frames[first : first + frames_a_file].squeeze())
+    log = tmp_path / "log.csv"
+    np.savetxt(log, np.arange(rows) / 7, header="phase", comments="")
+    seen = preview(tmp_path, table=log)
+    assert seen.table_fits == (rows == 100)
+    if not seen.table_fits:
+        with pytest.raises(PSPRError) as refusal:
+            load(tmp_path, table=log)
+        assert str(refusal.value) in seen.notes

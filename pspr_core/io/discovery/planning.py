@@ -14,7 +14,7 @@ from ...errors import AmbiguousInput, PSPRError, Remedy
 from ...method import FEWEST_FRAMES
 from ...quality.messages import finding, in_one_sentence
 from ...types import Progress
-from ...wording import counted, dimensions, listing
+from ...wording import counted, dimensions
 from ..common.limits import Limits
 from ..common.names import pattern, printable
 from ..common.problems import Unreadable, different_sizes_error
@@ -98,9 +98,8 @@ def _matching(name: str, files: list[InputFile], match: str, skipped: list[str])
     if not (chosen := series.matching(files, match)):
         raise series.no_match_error(name, match)
     taken = {one.path for file in chosen for one in (file, *file.beside)}
-    if rest := [file.name for file in files if file.path not in taken]:
-        or_unpaired = ", or without a partner" if chosen[0].beside else ""
-        skipped.append(f"{listing(rest, 3)}: not among {match}{or_unpaired}")
+    or_unpaired = ", or without a partner" if chosen[0].beside else ""
+    skipped += [f"{file.name}: not among {match}{or_unpaired}" for file in files if file.path not in taken]
     return chosen
 
 

@@ -16,7 +16,7 @@ from ..formats.contents import NUMERIC
 from .columns import columns_in_names, merged, with_new
 from .table import RunShots, Table
 
-_OWN_COUNTERS = ("run number", "rid")
+OWN_COUNTERS = ("run number", "rid")
 
 Row = dict[str, float | str]
 # Times that span less than this are dropped. Files that were copied together still differ a little in their own times.
@@ -35,7 +35,7 @@ def shot_values(
     values = columns_of([rows[shot] for shot in kept])
     notes = list[str]()
     if table:
-        numbers = {name: column for name, column in columns_of(rows).items() if name in _OWN_COUNTERS}
+        numbers = {name: column for name, column in columns_of(rows).items() if name in OWN_COUNTERS}
         numbers = merged(numbers, columns_in_names(files, constant=len(names) == 1))
         # An earlier run's table may know nothing of new shots.
         with nullcontext() if whole_run else suppress(Unreadable):

@@ -306,3 +306,11 @@ def test_the_whole_measured_frame_does_as_well_as_a_region(shared_data, folder, 
     whole, region = analyze(stack), analyze(stack, region=box)
     assert whole.verdict == "good"
     assert theta_error(whole, theta) < 1.2 * theta_error(region, theta) < 0.05
+
+
+def test_empty_shots_stay_out_when_the_probes_fringes_stay_in():
+    raw = EXAMPLES["raw-absorption"]
+    run = simulate(**{**raw, "images": 100, "disturbances": {**raw["disturbances"], "probe_fringes": 0.2}})
+    found = pspr_core.decompose(run.stack, skip_cleaning=["probe"])
+    assert not found.cleaning.did("probe")
+    np.testing.assert_array_equal(~found.kept, np.isnan(run.theta))
