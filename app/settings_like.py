@@ -1,6 +1,6 @@
 """An earlier result's settings, carried over to a new run of the same apparatus."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core import Choices, Grid, Preview, PSPRError, Result, Stack, preview
+from pspr_core import Choices, Grid, Limits, Preview, PSPRError, Result, Stack, preview
 from pspr_core.types import Box, Progress, silent
 from pspr_core.wording import dimensions
 
@@ -49,7 +49,7 @@ _CHOICES = {
 }
 _NAMES = _READING | _CHOICES
 _UNITS = {"pixel_size": " µm", "k_eff": " rad/m", "pulse_separation": " s"}
-_PLACES = ("region", "atom_boxes", "ports", "apertures")
+PLACES = ("region", "atom_boxes", "ports", "apertures")
 _OF_THE_SCAN = ("scan", "scan_unit", "scan_multiplier", "flip")  # with a scan, the sign is relative to it
 
 
@@ -101,12 +101,18 @@ class Settings:
 
 
 def settings_like(
-    earlier: Result, paths: Sequence[str | Path], given: Mapping[str, Any] | None = None, progress: Progress = silent
+    earlier: Result,
+    paths: Sequence[str | Path],
+    given: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+    locate_dark: Callable[[Path], Path | None] = Path,
+    limits: Limits | None = None,
 ) -> Settings:
     """Return the earlier result's settings, as far as they fit the run in `paths`, of which a few frames are read.
 
     Load the run with their `options`, and analyse it with `for_stack(stack).choices`. `given` holds keywords of `load`
-    and `Choices` that override the earlier ones. A run that cannot be read raises as in `preview`.
+    and `Choices` that override the earlier ones. A run that cannot be read raises as in `preview`. `locate_dark` gives
+    the place that the earlier dark frame has now, or None if it must not be read.
 
     Examples
     --------
@@ -127,13 +133,15 @@ def settings_like(
         settings = settings.without(("roles", "split"), "the imaging is of another kind")
     if earlier.choices.scan and given.get("scan", earlier.choices.scan) != earlier.choices.scan:
         settings = settings.without(_OF_THE_SCAN, "the scan is another column")
-    settings, seen = _readable(_with_own_files(settings, paths), paths, progress)
+    settings, seen = _readable(_with_own_files(settings, paths, locate_dark), paths, limits, progress)
     if not settings.options.get("absorption"):
         settings = settings.without(["saturation"], "this run is not read as absorption images")
     return _within_frame(settings, earlier.decomposition.grid.camera_shape, seen.frame_shape)
 
 
-def _with_own_files(settings: Settings, paths: Sequence[str | Path]) -> Settings:
+def _with_own_files(
+    settings: Settings, paths: Sequence[str | Path], locate_dark: Callable[[Path], Path | None]
+) -> Settings:
     """Return the settings with the new run's log and dark frame, if they have the earlier ones' names.
 
     Without its own, a run keeps the earlier dark frame, which is the camera's, but never the earlier log.
@@ -144,16 +152,20 @@ def _with_own_files(settings: Settings, paths: Sequence[str | Path]) -> Settings
         old = Path(settings.carried[option])
         candidates = (path / old.name if path.is_dir() else path for path in map(Path, paths))
         own = next((path for path in candidates if path.name == old.name and path.is_file()), None)
-        if own:
+        if option == "dark":
+            own = own or locate_dark(old)
+        if own and own.is_file():
             settings = replace(settings, carried={**settings.carried, option: str(own)})
         elif option == "table":
             settings = settings.without([option], f"this run has no {old.name} of its own")
-        elif not old.is_file():
+        else:
             settings = settings.without([option], f"{old} is gone")
     return settings
 
 
-def _readable(settings: Settings, paths: Sequence[str | Path], progress: Progress) -> tuple[Settings, Preview]:
+def _readable(
+    settings: Settings, paths: Sequence[str | Path], limits: Limits | None, progress: Progress
+) -> tuple[Settings, Preview]:
     """Return the settings less the fewest reading options that keep the run from being read, and its preview."""
     carried = [name for name in _READING if name in settings.carried]
     errors = []
@@ -161,7 +173,7 @@ def _readable(settings: Settings, paths: Sequence[str | Path], progress: Progres
         for dropped in combinations(carried, count):
             fewer = settings.without(dropped, "this run's files do not fit")
             try:
-                seen = preview(paths, **fewer.options, progress=progress)
+                seen = preview(paths, **fewer.options, limits=limits, progress=progress)
             except PSPRError as error:
                 errors.append(error)
                 continue
@@ -175,7 +187,7 @@ def _within_frame(settings: Settings, old_shape: tuple[int, int], shape: tuple[i
     """Return the settings less the places that mean nothing on the new frames, or lie outside a given region."""
     if shape != old_shape:
         reason = f"the frames have {dimensions(shape)} pixels and not {dimensions(old_shape)}"
-        settings = settings.without(_PLACES, reason)
+        settings = settings.without(PLACES, reason)
         if "pixel_size" in settings.carried:
             settings = replace(settings, notes=(*settings.notes, f"Check the pixel size, as {reason}."))
     choices = settings.choices
@@ -204,7 +216,7 @@ def _in_words(name: str, value: Any) -> str:
         return _NAMES[name]
     if name == "region":
         value = box_in_words(value)
-    elif name in _PLACES:
+    elif name in PLACES:
         value = f"({len(value)})"
     elif isinstance(value, list | tuple):
         value = " ".join(map(str, value))

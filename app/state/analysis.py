@@ -1,6 +1,7 @@
 """The analysis in a tab, as a value that never changes, and the steps from one such value to the next."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -90,6 +91,17 @@ def made_from(analysis: Analysis, stack: Stack) -> bool:
     """Whether these are the files behind a reopened result, read in the same way."""
     found = analysis.decomposition
     return found.source.same_reading(stack.source) and stack.shape == (len(found.kept), *found.grid.camera_shape)
+
+
+def has_same_images(analysis: Analysis, stack: Stack, progress: Progress) -> bool:
+    """Return whether these are the analysis's own images, read in the same way, whatever log comes with them."""
+    found = analysis.decomposition
+    earlier, later = ({**source.options, "table": None} for source in (found.source, stack.source))
+    if earlier != later or found.names != stack.names:
+        return False
+    with suppress(PSPRError), found.passes(stack, progress):  # which compares a few frames with their coefficients
+        return True
+    return False
 
 
 def with_choices(analysis: Analysis, choices: Choices, progress: Progress, follows_pair: bool = False) -> Analysis:

@@ -9,10 +9,8 @@ from typing import Any
 import param
 from param.parameterized import batch_call_watchers
 
-from pspr_core import Choices, Decomposition, Grid, Progress, PSPRError, Result
-from pspr_core.io import is_result_file
+from pspr_core import Choices, Decomposition, PSPRError, Result
 from pspr_core.result import has_fringe
-from pspr_core.types import Box
 from pspr_core.wording import pair_name
 
 from ..details.summaries import outliers
@@ -23,6 +21,7 @@ from .display import IMAGE_ZOOM, Display, Window
 from .history import History, Step
 from .jobs import Jobs, Schedule, Task
 from .live import Live, Watching
+from .opening import Opening
 from .parameters import Inputs, instance_of
 from .pending import PendingChoices
 from .storage import Storage
@@ -78,6 +77,7 @@ _KEPT_ON_RELOAD = (
     "runs",
     "files_in_use",
     "live",
+    "plan",
 )
 
 
@@ -96,7 +96,8 @@ class State(param.Parameterized):
     reference: Analysis | None = instance_of(Analysis, "The analysis to compare with.")
     likely_next: tuple[Analysis, ...] = instance_of(tuple, "What a half-chosen pair may make of `analysis`.", ())
     runs: tuple[Run, ...] = instance_of(tuple, "The runs that were gathered for a series.", ())
-    live: Live | None = instance_of(Live, "The new shots of a watched folder.")
+    live: Live | None = instance_of(Live, "The new shots of a watched folder, or those of a run that is measured.")
+    plan: Mapping[str, Any] | None = instance_of(Mapping, "The keywords of `simulate` in the planner's form.")
 
     # What the user is looking at
     page: param.Selector[str] = param.Selector(default="data", objects=list(PAGES), doc="The page in front.")
@@ -127,6 +128,7 @@ class State(param.Parameterized):
         self._display_inputs.watch(self._record_display_step, *self.display.values.keys() - _NOT_UNDONE)
         self.jobs = Jobs(schedule, lambda task: setattr(self, "task", task), self.fail)
         self.watching = Watching(schedule, lambda live: setattr(self, "live", live))
+        self.opening = Opening(self)
         self.param.watch(lambda _: setattr(self.pending, "first_pick", None), "analysis")
         self.param.watch(lambda _: self.jobs.cancel("ahead"), "analysis")
         self.param.watch(lambda _: setattr(self, "likely_next", ()), "analysis")
@@ -211,8 +213,13 @@ class State(param.Parameterized):
         """Tell the user of an error. Choices that are being computed go on."""
         self.notice = Notice(text)
 
+    def tell(self, text: str) -> None:
+        """Tell the user of something that went well, or with an empty text take the last message away."""
+        self.notice = Notice(text, is_error=False) if text else None
+
     def cancel(self) -> None:
         self.jobs.cancel()
+        self.opening.drop_changes()
         self._drop_pending()
         self.notice = Notice("Cancelled; nothing was changed.", is_error=False)
 
@@ -235,7 +242,7 @@ class State(param.Parameterized):
     def _record_display_step(self, *events: Any) -> None:
         """Typing, zooms and views are no step to undo: fields undo typing themselves, and a zoom has its reset."""
         before = self.display.copy(**{event.name: event.old for event in events})
-        self.history = self.history.after_leaving(replace(self._present(), display=before))
+        self.history = self.history.after_leaving(replace(self.present(), display=before))
 
     def zoom(self, name: str, window: Window | None) -> None:
         """Keep what a plot has in sight, or with None let it fit its data."""
@@ -257,80 +264,7 @@ class State(param.Parameterized):
 
     def open(self, paths: Sequence[Path], options: Mapping[str, Any] | None = None, at_once: bool = False) -> None:
         """Reopen a result file, or preview anything else. With `at_once`, go on if nothing needs asking."""
-
-        def look(progress: Progress) -> Analysis | ChosenFiles:
-            if len(paths) == 1 and is_result_file(paths[0]):
-                return steps.from_result_file(paths[0].name, paths[0])
-            return ChosenFiles(tuple(paths), options or {}).first_look(self.storage.limits, progress)
-
-        def finish(found: Analysis | ChosenFiles) -> None:
-            if isinstance(found, Analysis):
-                self.replace_analysis(found)
-            else:
-                self.param.update(chosen_files=found, page="data", drawer="", notice=None)
-                self.switch_view("data", "files")
-                doubt = found.preview is None or dict(found.options) != dict(options or {})
-                if at_once and not doubt and not found.lack_of_memory:
-                    self.read()
-            needed = [files for files in (self.files_in_use, self.chosen_files) if files]
-            self.storage.keep_only(path for files in needed for path in files.all_paths)
-
-        self.jobs.start("open", look, finish)
-
-    def read_differently(self, **options: Any) -> None:
-        if self.chosen_files:
-            before, changed = self.chosen_files, self.chosen_files.with_options(**options)
-
-            def finish(chosen_files: ChosenFiles) -> None:
-                if chosen_files.problem and before.preview:  # back to what worked, with its selectors
-                    self.param.update(chosen_files=replace(before), notice=Notice(chosen_files.problem))
-                else:
-                    self.param.update(chosen_files=chosen_files, notice=None)
-
-            self.jobs.start("open", lambda progress: changed.previewed(self.storage.limits, progress), finish)
-
-    def preview_shot(self, shot: int) -> None:
-        """Show the previewed files from this shot on."""
-        if (before := self.chosen_files) and before.preview:
-            moved = replace(before, first_sample=shot % before.preview.shots, preview=None)
-
-            def finish(chosen_files: ChosenFiles) -> None:
-                if self.chosen_files and self.chosen_files.options is before.options and chosen_files.preview:
-                    self.chosen_files = chosen_files
-
-            self.jobs.start("preview", lambda progress: moved.previewed(self.storage.limits, progress), finish)
-
-    def start_within(self, region: Box) -> None:
-        """Have only this part of the previewed frames analysed."""
-        if (files := self.chosen_files) and files.preview:
-            try:
-                Grid.within(files.preview.frame_shape, region, 1)
-            except PSPRError as error:
-                self.param.update(chosen_files=replace(files), notice=Notice(str(error)))
-            else:
-                self.param.update(chosen_files=replace(files, choices=Choices(region=region)), notice=None)
-
-    def read(self, binning: int = 1) -> None:
-        """Read and analyse the previewed files. The files behind a reopened result inherit its choices."""
-        chosen_files, before = self.chosen_files, self.analysis
-        if chosen_files is None:
-            return
-
-        def compute(progress: Progress) -> tuple[Analysis, bool]:
-            stack = chosen_files.read(self.storage.limits, self.storage.temporary, progress)
-            dark = chosen_files.options.get("dark")
-            if before and before.stack is None and steps.made_from(before, stack):
-                return replace(before, stack=stack, dark=dark), True
-            choices = replace(chosen_files.choices, binning=binning)
-            return replace(steps.from_stack(chosen_files.name, stack, choices, progress), dark=dark), False
-
-        def finish(outcome: tuple[Analysis, bool]) -> None:
-            kept = {"display": self.display, "saved": self.saved, "recent_id": self.recent_id} if outcome[1] else {}
-            self.replace_analysis(outcome[0], files_in_use=chosen_files, **kept)
-            self.storage.shelve(chosen_files.all_paths)
-            self.storage.keep_only(chosen_files.all_paths)
-
-        self.jobs.start("open", compute, finish)
+        self.opening.open(paths, options or {}, at_once)
 
     def simulate(self, name: str, keywords: Mapping[str, Any], page: str = "components", **display: Any) -> None:
         self.jobs.start(
@@ -342,6 +276,7 @@ class State(param.Parameterized):
     def replace_analysis(self, analysis: Analysis, **others: Any) -> None:
         """Put another data set on screen, and forget what belonged to the last. `others` are further values to set."""
         self.jobs.cancel("choose")
+        self.opening.drop_changes()
         self.watching.stop()
         fresh: dict[str, Any] = {
             "display": Display(),
@@ -351,6 +286,8 @@ class State(param.Parameterized):
             "history": History(),
         }
         fresh["page"] = "components"
+        fresh["plan"] = analysis.decomposition.source.options.get("simulate", self.plan)
+        fresh["chosen_files"] = files.as_open_run(analysis.choices) if (files := others.get("files_in_use")) else None
         cleared: dict[str, Any] = {
             "shot": None,
             "pixel": None,
@@ -388,7 +325,7 @@ class State(param.Parameterized):
             # A drag of a weight is many choices, but one step to undo.
             is_dragged = isinstance(changes.get("mix"), tuple) and isinstance(analysis.choices.mix, tuple)
             is_step = choices != analysis.choices and not is_dragged
-            history = self.history.after_leaving(self._present()) if is_step else self.history
+            history = self.history.after_leaving(self.present()) if is_step else self.history
             display = self._display_for(changed, self.display)
             self.update(display, analysis=changed, notice=notice, history=history, **(then or {}))
 
@@ -440,7 +377,7 @@ class State(param.Parameterized):
         def finish(analysis: Analysis) -> None:
             kept = {name: getattr(self.display, name) for name in _NOT_UNDONE}
             display = self._display_for(analysis, step.display.copy(**kept))
-            history = moved(self.history, self._present())
+            history = moved(self.history, self.present())
             self.update(display, analysis=analysis, history=history, notice=None)
 
         self.jobs.cancel("choose")
@@ -450,7 +387,8 @@ class State(param.Parameterized):
         elif present := self.analysis:
             self.jobs.start("choose", lambda progress: steps.with_choices(present, step.choices, progress), finish)
 
-    def _present(self) -> Step:
+    def present(self) -> Step:
+        """Return the choices in force, as a step of the history."""
         return Step(self.analysis.choices if self.analysis else Choices(), self.display.copy(), self.analysis)
 
     def watch(self, folder: Path) -> None:

@@ -22,6 +22,8 @@ class Uploader(JSComponent):
     """
 
     label = param.String()
+    hint = param.String(doc="A quiet line under the label of a large zone.")
+    look = param.String(doc="'large' for a first screen, 'slim' for one line, or empty.")
     compact = param.Boolean(doc="One small row that takes one file.")
     whole_page = param.Boolean(doc="Also take what is dropped anywhere else on the page.")
     started = param.Integer(0, doc="Counts the uploads that have begun.")

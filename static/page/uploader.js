@@ -134,9 +134,10 @@ export function render({ model }) {
   const chooseFiles = button("Choose files", () => filePicker.click())
   const chooseFolder = button("Choose folder", () => folderPicker.click())
   const label = model.compact ? chooseFiles : element("div", { className: "label" })
+  const hint = element("div", { className: "hint" }, model.hint)
   const choices = model.compact
     ? [label, filePicker]
-    : [label, element("div", { className: "row" }, chooseFiles, chooseFolder), filePicker, folderPicker]
+    : [label, hint, element("div", { className: "row" }, chooseFiles, chooseFolder), filePicker, folderPicker]
   const idle = element("div", { className: "idle" }, ...choices)
 
   let running = null
@@ -150,6 +151,7 @@ export function render({ model }) {
   const overlay = element("div", { className: "overlay", popover: "manual" }, element("span", {}, "Drop to open"))
 
   function showLabel() {
+    zone.dataset.look = model.look
     label.textContent = zone.ariaLabel = model.label
     filePicker.ariaLabel = `${model.label}: files`
     folderPicker.ariaLabel = `${model.label}: folder`
@@ -203,7 +205,7 @@ export function render({ model }) {
     acceptDrops(window, removed.signal, (over) => overlay.isConnected && overlay.togglePopover(over), upload)
   }
   model.on("remove", () => removed.abort())
-  model.on("label", showLabel)
+  model.on(["label", "look"], showLabel)
   model.on("msg:custom", (sentence) => (message.textContent = sentence))
   showLabel()
   return element("div", { className: "uploader" }, zone, message, overlay)

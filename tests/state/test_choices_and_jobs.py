@@ -88,7 +88,7 @@ def test_failures_leave_the_work_as_it_is(driver, tmp_path):
     assert "at least five" in driver.settle().notice.text
     (tmp_path / "broken.npy").write_bytes(b"\x93NUMPY broken")
     state.open([tmp_path / "broken.npy"])
-    assert "broken.npy" in driver.settle().chosen_files.problem
+    assert "broken.npy" in driver.settle().notice.text
     np.save(tmp_path / "alike.npy", np.ones((9, 30, 30)))
     state.open([tmp_path / "alike.npy"], at_once=True)
     assert "alike" in driver.settle().notice.text
@@ -199,7 +199,7 @@ def test_the_preview_steps_through_all_frames(tmp_path, frames_a_file):
         np.save(tmp_path / f"{number}.npy", images[number : number + frames_a_file].squeeze())
     driver = Driver(tmp_path)
     driver.state.open(sorted(tmp_path.glob("*.npy")))
-    driver.settle().preview_shot(37)
+    driver.settle().opening.show_shot(37)
     preview = driver.settle().chosen_files.preview
     assert preview.shots == 40
     np.testing.assert_array_equal([frame for _, frame in preview.samples], images[37:])
@@ -244,13 +244,13 @@ def test_frames_that_will_not_fit_wait_for_a_binning_or_a_region(tmp_path, monke
     state = driver.settle()
     assert (state.analysis, state.notice, state.chosen_files.fitting_binning) == (None, None, 2)
     assert state.chosen_files.lack_of_memory.endswith("bin them by 2, or choose a region.")
-    state.read(2)
+    state.opening.read(2)
     assert driver.settle().result.gamma.shape == (16, 32)
-    state.start_within((0, 99, 0, 8))
-    assert "leaves the 32×64 image" in state.notice.text
-    state.start_within((4, 28, 4, 28))
-    assert not state.chosen_files.lack_of_memory
-    state.read()
+    state.opening.start_with(region=(0, 99, 0, 8))
+    assert "leaves the 32×64 image" in driver.settle().notice.text
+    state.opening.start_with(region=(4, 28, 4, 28), binning=1)
+    assert not driver.settle().chosen_files.lack_of_memory
+    state.opening.read()
     assert driver.settle().result.gamma.shape == (24, 24)
 
 

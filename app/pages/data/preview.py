@@ -1,181 +1,200 @@
-"""How the chosen files will be read, and the means to have them read otherwise."""
+"""How the chosen files will be read and analysed, and the means to have it done otherwise."""
 
-import math
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from pathlib import Path
 
-import panel_material_ui as pmui
+import param
 
-from pspr_core import Grid, Preview
-from pspr_core.types import Array, Box
-
-from ...plots import maps
-from ...plots.thumbnails import data_url, map_png
 from ...server.tab import Tab
-from ...state.chosen_files import ChosenFiles
+from ...state.earlier_runs import EarlierRun
+from ...state.opening import SWITCH
+from ...state.recent_folder import RecentFolder
 from ...state.tab_state import State
-from ...widgets.box_fields import with_edge
+from ...state.workspace import Workspace
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
-from ...widgets.controls import Control, button
 from ...widgets.fragment import Fragment
+from ...widgets.inputs import Button, NumberField, Select
 from ...widgets.uploader import Uploader
+from .base import DataView
+from .reading import ReadingOptions
+from .samples import Samples
 
-_ROLES = {
-    "atoms": "atoms",
-    "probe": "probe",
-    "dark": "dark",
-    "dark of the atoms": "atoms_dark",
-    "dark of the probe": "probe_dark",
-    "ignore": "ignore",
-}
-_FLUORESCENCE_ROLES = ("atoms", "dark", "ignore")
-_FRAMES_IN_A_SHOT = range(2, 7)
+_EDGES = ("first_row", "last_row", "first_column", "last_column")
+_BINNINGS = (1, 2, 3, 4, 6, 8, 16)
 
 
-def preview_card(state: State, tab: Tab, page: str) -> Any:
-    def answer(index: str) -> None:
-        if state.chosen_files and (question := state.chosen_files.question):
-            state.read_differently(**{question.option: list(question.choices.values())[int(index)]})
+class PreviewView(DataView):
+    """The frames beside a form, whose buttons stay in sight however long it gets."""
 
-    def use_table(index: str) -> None:
-        if state.chosen_files and state.chosen_files.preview:
-            state.read_differently(table=state.chosen_files.preview.tables[int(index)])
-
-    def forget(option: str) -> None:
-        state.read_differently(
-            **dict.fromkeys([option] if option else state.chosen_files.options if state.chosen_files else [])
+    def __init__(self, state: State, tab: Tab) -> None:
+        super().__init__(state)
+        opening = state.opening
+        self._binning: int | None = None
+        self._lack = Fragment("remark")
+        self._analyse = Button("Analyse", lambda: opening.read(self._binning), look="primary", once=True)
+        self._measure = Button(
+            "Measure against it",
+            opening.measure,
+            description="Take each shot's θ from that run's ellipse. This works where the phase hardly varies.",
         )
+        self._guess = Button("Start again from the guesses", opening.guess_again, look="link")
+        discard = Button("Close the preview", opening.discard, caption="✕", look="link", description="Close")
+        side_files = SideFile(state, tab, "table", "log"), SideFile(state, tab, "dark", "dark frame")
+        form = Container(
+            "form scroll", SameSettings(state, tab), ReadingOptions(state), Region(state), *side_files, self._guess
+        )
+        buttons = Container("form", self._lack, Container("row launch", self._analyse, self._measure))
+        side = Container("panel stack", form, title="How to read it", tools=[discard], footer=[buttons])
+        self.layout = Container("preview", Samples(state), side)
+        self.follow(self._draw)
 
-    facts = Fragment(
-        "preview", answer=answer, table=use_table, forget=forget, shot=lambda text: state.preview_shot(int(float(text)))
-    )
-
-    def move_edge(text: str) -> None:
-        edge, place = (int(float(part)) for part in text.split())
-        if (files := state.chosen_files) and files.preview:
-            state.start_within(with_edge(_region(files, files.preview), edge, place))
-
-    room = Fragment("room", edge=move_edge, binned=lambda text: state.read(int(text)))
-    guesses = Container("fields")
-    absorption = Control(
-        pmui.Switch,
-        lambda on: state.read_differently(absorption=on or None, roles=None, split=None, dark=None),
-        label="Absorption imaging",
-    )
-    extras = [
-        Uploader(tab, partial(_add_file, state, option), label, compact=True, margin=0)
-        for option, label in (("dark", "Dark frame"), ("table", "Table of per-shot values"))
-    ]
-    analyse = button("Analyse", state.read, "contained", size="medium")
-    form = Container("form", facts, room, guesses, Container("fields", absorption.widget, *extras, analyse))
-    card = Container("card", form, title="Preview")
-    holder = Container("plain", card, shown=SHOW_NOTHING)
-
-    def refresh() -> None:
-        chosen_files = state.chosen_files
-        holder.shown = SHOW_ALL if chosen_files else SHOW_NOTHING
-        if chosen_files is None:
+    @param.depends("state.chosen_files")
+    def _draw(self) -> None:
+        if (files := self.state.chosen_files) is None:
             return
-        preview = None if chosen_files.question else chosen_files.preview
-        samples = [(name, _thumbnail(frame)) for name, frame in (preview.samples if preview else chosen_files.planes)]
-        facts.fill(chosen_files=chosen_files, preview=preview, samples=samples)
-        guesses.items = _guesses(state, preview) if preview else []
-        absorption.show(bool(chosen_files.options.get("absorption")))
+        if files.preview is None and files.question is None:  # restored work has had no look yet
+            self.state.opening.read_differently()
+        preview = None if files.question else files.preview
+        self.layout.variant = "" if preview or files.planes else "asking"
         is_ready = preview is not None and preview.has_enough_shots
-        lack = chosen_files.lack_of_memory if is_ready else ""
-        if preview and (lack or chosen_files.choices.region):
-            binning = chosen_files.fitting_binning if lack else None
-            room.fill(lack=lack, binning=binning, box=_region(chosen_files, preview), shape=preview.frame_shape)
-        else:
-            room.fill(box=None)
-        analyse.disabled, card.note = not is_ready or bool(lack), chosen_files.name
-
-    state.follow(refresh, "chosen_files", page=page)
-    return holder
+        lack = files.lack_of_memory if is_ready else ""
+        self._lack.fill(text=lack)
+        self._binning = size = files.fitting_binning if lack else None
+        self._analyse.caption = f"Analyse binned {size} × {size}" if size else ""
+        self._analyse.disabled = not is_ready or bool(lack and not size)
+        self._measure.shown = preview is not None and files.like is not None
+        self._guess.shown = bool(files.options.keys() - {"absorption", "table"})
 
 
-def _region(files: ChosenFiles, preview: Preview) -> Box:
-    return files.choices.region or (0, preview.frame_shape[0], 0, preview.frame_shape[1])
+class SameSettings(DataView):
+    """Offers the open run first, then this browser's recent work, then the saved analyses."""
+
+    earlier = param.String("", label="Same settings as…", doc="The run whose settings are taken over.")
+
+    def __init__(self, state: State, tab: Tab) -> None:
+        super().__init__(state)
+        self._tab = tab
+        self._runs: dict[str, EarlierRun] = {}
+        self._menu = Select.from_param(self.param.earlier)
+        self.on_input("earlier", self._choose)
+        self._carried = Fragment("carried")
+        self.layout = Container("plain", self._menu, self._carried)
+        self.follow(self._draw)
+
+    def _choose(self, key: str) -> None:
+        self.state.opening.take_over(self._runs.get(key))
+
+    def _earlier_runs(self, is_open_run: bool) -> list[tuple[str, EarlierRun]]:
+        """Return each run with the word for its kind."""
+        state = self.state
+        reclaim = self._tab.uploads.reclaim
+        runs = []
+        if state.analysis and state.result and not is_open_run:
+            runs.append(("open", EarlierRun.on_screen(state.analysis, state.display)))
+        recent = RecentFolder(state.storage.workspace, self._tab.browser)
+        for kind, folder in (("recent", recent), ("saved", Workspace(state.storage.workspace))):
+            runs += [
+                (f"{kind}, {entry.saved_at.astimezone():%d %b %H:%M:%S}", EarlierRun.in_workspace(entry, reclaim))
+                for entry in folder.list()
+                if entry.id != state.recent_id
+            ]
+        return runs
+
+    @param.depends("state.chosen_files", "state.analysis", "state.display.views", "state.workspace_changes")
+    def _draw(self) -> None:
+        if (files := self.state.chosen_files) is None or self.state.display.views.get(SWITCH) != "preview":
+            return
+        runs = self._earlier_runs(files.is_open_run)
+        self._runs = {run.key: run for _, run in runs}
+        options = {"no earlier run": ""} | {f"{run.name} ({kind})": run.key for kind, run in runs}
+        like = files.like
+        if like and like.key not in options.values():
+            options[like.name] = like.key
+        self._menu.options = options
+        self.show_values(earlier=like.key if like else "")
+        self._carried.fill(settings=files.settings)
+        self.layout.shown = SHOW_ALL if len(options) > 1 else SHOW_NOTHING
 
 
-def _add_file(state: State, option: str, paths: list[Any]) -> None:
-    state.read_differently(**{option: paths[0]})
+class Region(DataView):
+    """The part of the frames that is analysed, and their binning."""
+
+    first_row = param.Integer(0, doc="The region's top edge, in camera pixels from 0.")
+    last_row = param.Integer(0, doc="The last row within the region.")
+    first_column = param.Integer(0, doc="The region's left edge, in camera pixels from 0.")
+    last_column = param.Integer(0, doc="The last column within the region.")
+    binning = param.Integer(1, doc="The side of a bin, in camera pixels.")
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._shape = (1, 1)
+        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in _EDGES]
+        for name in _EDGES:
+            self.on_input(name, self._move_edge)
+        self._binning = Select.from_param(self.param.binning)
+        self.on_input("binning", lambda size: state.opening.start_with(binning=size))
+        self.layout = Container("pairs", *self._edges, self._binning)
+        self.follow(self._draw)
+
+    def _move_edge(self, place: int) -> None:
+        rows, columns = self._shape
+        region = self.first_row, self.last_row + 1, self.first_column, self.last_column + 1
+        self._set_bounds()
+        self.state.opening.start_with(region=None if region == (0, rows, 0, columns) else region)
+
+    def _set_bounds(self) -> None:
+        rows, columns = self._shape
+        starts = 0, self.first_row, 0, self.first_column
+        ends = self.last_row, rows - 1, self.last_column, columns - 1
+        for field, start, end in zip(self._edges, starts, ends, strict=True):
+            field.param.update(start=start, end=end)
+
+    @param.depends("state.chosen_files")
+    def _draw(self) -> None:
+        files = self.state.chosen_files
+        preview = files.preview if files and not files.question else None
+        self.layout.shown = SHOW_ALL if preview else SHOW_NOTHING
+        if files is None or preview is None:
+            return
+        rows, columns = self._shape = preview.frame_shape
+        top, bottom, left, right = files.choices.region or (0, rows, 0, columns)
+        sizes = sorted({*_BINNINGS, files.choices.binning})
+        self._binning.options = {f"{size} × {size}" if size > 1 else "none": size for size in sizes}
+        self.show_values(**dict(zip(_EDGES, (top, bottom - 1, left, right - 1), strict=True)))
+        self.show_values(binning=files.choices.binning)
+        self._set_bounds()
 
 
-def _thumbnail(frame: Array) -> str:
-    rows, columns = frame.shape
-    return data_url(
-        map_png(maps.linear("preview", "", frame, Grid((rows, columns), (0, rows, 0, columns)), ""), 60_000)
-    )
+class SideFile(DataView):
+    """The log or the dark frame: the one in use, or the means to add one."""
 
+    found = param.String("", label="Logs among the files", doc="The path of a table that came with the images.")
 
-def _first_roles(frames: int) -> tuple[str, ...]:
-    """Roles without absorption, for the user to start from."""
-    return ("ignore",) * (frames - 2) + ("atoms", "dark") if frames > 1 else ()
+    def __init__(self, state: State, tab: Tab, option: str, noun: str) -> None:
+        super().__init__(state)
+        self._option = option
+        self._noun = noun
+        self._tables: dict[str, Path] = {}
+        self._name = Fragment("side_file")
+        remove = Button(f"Remove the {noun}", partial(self._use, None), caption="Remove", look="link")
+        upload = Uploader(tab, lambda paths: self._use(paths[0]), f"Add a {noun}", compact=True, margin=0)
+        self._menu = Select.from_param(self.param.found, look="bare")
+        self.on_input("found", lambda path: self._use(self._tables.get(path)))
+        self.layout = Container("plain", Container("line", self._name, remove), Container("row", upload, self._menu))
+        self.follow(self._draw)
 
+    def _use(self, path: Path | None) -> None:
+        self.state.opening.read_differently(**{self._option: path})
 
-def _kinds_of_shot(preview: Preview) -> tuple[str, dict[str, tuple[str, ...] | None]]:
-    """What a shot is now without absorption, and the roles for each thing that it could be."""
-    kinds: dict[str, tuple[str, ...] | None] = {"one frame": None}
-    if preview.may_be_colours:
-        kinds = {"one frame": ("atoms",), "one frame in colour": ("colours",)}
-    kinds |= {f"{count} frames with roles": _first_roles(count) for count in _FRAMES_IN_A_SHOT}
-    if preview.groups:
-        now = f"{len(preview.groups)} frames with roles"
-        return now, kinds | {now: preview.roles}
-    return "one frame in colour" if preview.may_be_colours and preview.roles != ("atoms",) else "one frame", kinds
-
-
-def _guesses(state: State, preview: Preview) -> list[Any]:
-    """A selector for each guess that could have gone another way."""
-    absorbing = bool(state.chosen_files and state.chosen_files.options.get("absorption"))
-
-    def select(label: str, value: Any, options: Mapping[str, Any], changed: Any) -> Any:
-        return Control(pmui.Select, changed, label=label, value=value, options=dict(options)).widget
-
-    def set_role(index: int, role: str) -> None:
-        roles = list(preview.roles)
-        if role in roles and role != "ignore":  # two groups trade places
-            roles[roles.index(role)] = roles[index]
-        roles[index] = role
-        if not absorbing and "atoms" not in roles:  # A shot needs atoms, so another group takes them over.
-            others = [place for place in range(len(roles)) if place != index]
-            roles[min(others, key=lambda place: roles[place] != "ignore")] = "atoms"
-        state.read_differently(roles=roles)
-
-    def set_split(label: str) -> None:
-        split = preview.splits[label]
-        roles = None if absorbing else _first_roles(math.prod(split)) or None
-        state.read_differently(split=split if absorbing or roles else None, roles=roles)
-
-    widgets = []
-    if len(preview.datasets) > 1 and preview.dataset in preview.datasets:
-        names = {name: name for name in preview.datasets}
-        widgets.append(
-            select(
-                "Dataset", preview.dataset, names, lambda name: state.read_differently(dataset=name, frame_axis=None)
-            )
-        )
-    if len(preview.frame_axes) > 1 and preview.frame_axis in preview.frame_axes:
-        axes = {f"axis {axis}, of {preview.array_shape[axis]:,}": axis for axis in preview.frame_axes}
-        widgets.append(
-            select("Frames run along", preview.frame_axis, axes, lambda axis: state.read_differently(frame_axis=axis))
-        )
-    if len(preview.splits) > 1 and state.chosen_files:
-        split, splits = tuple(state.chosen_files.options.get("split", (1, 1))), preview.splits
-        if label := next((label for label in splits if splits[label] == split), None):
-            labels = {label: label for label in splits}
-            widgets.append(select("Read as", label, labels, set_split))
-    if not absorbing:
-        now, kinds = _kinds_of_shot(preview)
-        labels = {label: label for label in kinds}
-        widgets.append(
-            select("A shot is", now, labels, lambda label: state.read_differently(roles=kinds[label], split=None))
-        )
-    offered = {
-        label: role for label, role in _ROLES.items() if absorbing or role in (*_FLUORESCENCE_ROLES, *preview.roles)
-    }
-    for index, (group, role) in enumerate(zip(preview.groups, preview.roles, strict=False)):
-        widgets.append(select(group, role, offered, partial(set_role, index)))
-    return widgets
+    @param.depends("state.chosen_files")
+    def _draw(self) -> None:
+        if (files := self.state.chosen_files) is None:
+            return
+        path = files.options.get(self._option)
+        self._name.fill(noun=self._noun, name=Path(path).name if path else "")
+        tables = files.preview.tables if files.preview and self._option == "table" else ()
+        self._tables = {str(place): table for place, table in enumerate(tables)}
+        options = {"or take…": ""} | {table.name: key for key, table in self._tables.items()}
+        self._menu.param.update(options=options, shown=bool(tables))
+        self.show_values(found="")
+        self.layout.shown = SHOW_NOTHING if files.question and not path else 0 if path else 1
