@@ -244,7 +244,7 @@ class Opening:
 
         def finish(outcome: tuple[Analysis, Display, ChosenFiles, FinishedRun]) -> None:
             analysis, display, files, run = outcome
-            if state.analysis is None or state.analysis.stack is None or state.analysis.stack is not analysis.stack:
+            if state.analysis is None or state.analysis.decomposition.source is not analysis.decomposition.source:
                 state.replace_analysis(analysis, display=display, chosen_files=replace(files, is_open_run=False))
             state.param.update(page="components", notice=None)
             state.watching.resume(Live(files.name, run), state.result)

@@ -286,7 +286,7 @@ class State(param.Parameterized):
             "history": History(),
         }
         fresh["page"] = "components"
-        fresh["plan"] = analysis.decomposition.source.options.get("simulate", self.plan)
+        fresh["plan"] = analysis.decomposition.source.options["simulate"] if analysis.truth else self.plan
         fresh["chosen_files"] = files.as_open_run(analysis.choices) if (files := others.get("files_in_use")) else None
         cleared: dict[str, Any] = {
             "shot": None,

@@ -82,7 +82,7 @@ def test_each_example_opens(tab, hand):
         tab.see("Phase map γ")
     tab.click("Data")
     hand.press("More examples")
-    tab.miss("Gentle")
+    tab.miss("Tilted")
 
 
 @works(
@@ -233,9 +233,10 @@ def test_the_reading_is_asked_about_and_changed(tab, hand, tmp_path):
 )
 def test_the_cleaning_is_shown_and_changed(tab, hand, raw_run, tmp_path):
     tab.upload(raw_run)
-    for shots in ("180 shots", "60 shots"):
+    tab.see("optical density")
+    for check in (tab.miss, tab.see):
         hand.press("Absorption imaging")
-        tab.see(shots)
+        check("optical density")
     tab.click("Analyse")
     tab.drawn()
     tab.click("Data")

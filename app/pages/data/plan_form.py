@@ -37,7 +37,8 @@ def completed(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def plan_of(state: State) -> dict[str, Any]:
     """Return the keywords that the form stands for: the user's, or else those of the simulation on screen."""
-    simulated = state.analysis.decomposition.source.options.get("simulate") if state.analysis else None
+    analysis = state.analysis
+    simulated = analysis.decomposition.source.options["simulate"] if analysis and analysis.truth else None
     return completed(next(plan for plan in (state.plan, simulated, _FIRST_PLAN) if plan is not None))
 
 
@@ -61,13 +62,16 @@ class PlanForm(DataView):
         pattern = Select.from_param(self.param.pattern, options=_PATTERNS)
         ports = Select.from_param(self.param.ports, options={name: name for name in LAYOUTS})
         numbers = ("atoms", "images", "contrast", "strength", "number_noise", "read_noise", *_MOVEMENTS, "loss")
-        *usual, loss = (NumberField.from_param(self.param[name], whole=name == "images") for name in numbers)
+        *usual, loss = (
+            NumberField.from_param(self.param[name], whole=name == "images", look="floating") for name in numbers
+        )
+        field = partial(NumberField, look="floating")
         sizes = {
-            name: NumberField(label=sentence_case(f"{one.label} ({one.unit})"), value=0, start=0, end=one.largest)
+            name: field(label=sentence_case(f"{one.label} ({one.unit})"), value=0, start=0, end=one.largest)
             for name, one in DISTURBANCES.items()
             if name != "scale" and not one.of_probe  # the number noise stands for the first
         }
-        self._sizes = {name: Inputs(field) for name, field in sizes.items()}
+        self._sizes = {name: Inputs(size) for name, size in sizes.items()}
         for name, size in self._sizes.items():
             size.watch(partial(self._disturb, name), "value")
         more = Fold("More disturbances", Container("pairs", loss, *sizes.values()))
