@@ -347,11 +347,9 @@ def data(tab):
     tab.click("Raw absorption")
     tab.drawn()
     tab.click("Data")
-    yield from clicking(
-        tab,
-        ("Cleaning", "Before the PCA"),
-        ("Cleaning options", "Mark the atoms"),
-        ("Add a box", "Find them for me"),
-        ("Plan a run", "Simulator"),
-        ("More disturbances", "Loss clouds"),
-    )
+    yield from clicking(tab, ("Cleaning", "Removed probe fringes"), ("Cleaning options", "Mark the atoms"))
+    probe_step = tab.page.get_by_text("Removed probe fringes").filter(visible=True).inner_text()
+    tab.click("Add a box")
+    tab.miss(probe_step)
+    yield
+    yield from clicking(tab, ("Plan a run", "Simulator"), ("More disturbances", "Loss clouds"))
