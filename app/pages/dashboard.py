@@ -41,7 +41,7 @@ def make_page(tab: Tab) -> Any:
     scheduler = Scheduler(tab, pn.state.curdoc)
     state, recent = restore_or_open(tab, scheduler)
     exports = Exports(state, tab)
-    pages = {
+    pages: Builders = {
         "data": partial(DataPage, state, tab),
         "components": partial(ComponentsPage, state, exports),
         "signal": partial(SignalPage, state, exports),

@@ -12,6 +12,7 @@ from pspr_core import Result, Shots
 from pspr_core.result import has_fringe
 
 from ..details.shot_tables import join_shots
+from .finished_run import FinishedRun
 from .folder_watcher import FolderWatcher
 from .jobs import Schedule, sentence_for
 
@@ -26,10 +27,15 @@ class Live:
     """
 
     folder: str
-    origin: FolderWatcher | None = None
+    origin: FolderWatcher | FinishedRun | None = None
     result: Result | None = None
     shots: Shots | None = None
     problems: tuple[str, ...] = ()
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether these are the shots of a whole run, to which no more will come."""
+        return isinstance(self.origin, FinishedRun)
 
 
 class Watching:
@@ -55,12 +61,12 @@ class Watching:
         self._stop.set()
         self._show(None)
 
-    def _begin(self, name: str, make_origin: Callable[[], FolderWatcher], result: Result | None) -> None:
+    def _begin(self, name: str, make_origin: Callable[[], FolderWatcher | FinishedRun], result: Result | None) -> None:
         self._stop.set()
         self._stop, self._result = threading.Event(), result
         threading.Thread(target=self._follow, args=(name, make_origin, self._stop), daemon=True).start()
 
-    def _follow(self, name: str, make_origin: Callable[[], FolderWatcher], stop: threading.Event) -> None:
+    def _follow(self, name: str, make_origin: Callable[[], FolderWatcher | FinishedRun], stop: threading.Event) -> None:
         def publish(live: Live) -> None:
             self._schedule(lambda: None if stop.is_set() else self._show(live))
 

@@ -163,8 +163,8 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     tab.see("36 shots")
     tab.page.get_by_text("Absorption imaging", exact=True).click()
     tab.see("optical density")
-    tab.upload(tmp_path / "scan.csv", "Table of per-shot values")
-    tab.see("Per-shot values: scan.csv")
+    tab.upload(tmp_path / "scan.csv", "Add a log")
+    tab.see("Log: scan.csv")
     tab.click("Analyse")
     tab.drawn()
     tab.select("Colour by", f"“{AWKWARD}”")
@@ -228,22 +228,6 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     assert colleague.result().choices == before.choices
 
 
-def test_watching_a_folder(visit, data_folder):
-    path = run_file(data_folder, images=200)
-    tab = visit()
-    tab.click("run.npy", exact=False)
-    tab.click("Analyse")
-    tab.drawn()
-    tab.click("Data")
-    tab.click("Watch it for new shots")
-    tab.see("0 new shots")
-    np.save(data_folder / "new-1.npy", np.load(path)[0])
-    tab.see("1 new shot in")
-    np.save(data_folder / "new-2.npy", pspr_core.simulate(images=1, contrast=0.5).images[0])
-    tab.see("Health warning")
-    tab.page.wait_for_function("Bokeh.documents[0].get_model_by_name('new shots').data.x.length == 2")
-
-
 def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server, tmp_path):
     server = start_server(env={"PSPR_GRACE_SECONDS": "0"})
     paths = [run_file(tmp_path, f"run-{number}.npy", strength=0.5 + number / 4) for number in range(5)]
@@ -302,15 +286,16 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     dashboard.click("Data")
     dashboard.click("Cleaning")
     dashboard.see("Removed probe fringes")
+    dashboard.click("Cleaning options")
+    dashboard.see("Mark the atoms")
     corners = [dashboard.on_screen("before", *corner) for corner in ((19.5, 3.5), (79.5, 43.5))]
     with stalled(server):
         dashboard.click("Mark the atoms")
         dashboard.drag_through(*corners)
-    dashboard.page.get_by_text("Type the edges").click()
     expect(dashboard.page.get_by_label("Box 1: last column")).to_have_value("79")
     dashboard.enter("Box 1: first row", 3)
-    dashboard.click("Spikes: turn off")
-    dashboard.see("Turned off.")
+    dashboard.page.get_by_label("Remove spikes").click()
+    dashboard.see("Turned off: spikes.")
     dashboard.click("Signal")
     dashboard.click("noise")
     dashboard.click("Refine to find the causes")

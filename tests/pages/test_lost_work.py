@@ -52,6 +52,7 @@ def test_work_comes_back_after_a_cut_an_example_and_a_kill(visit, start_server, 
         assert_work_is_back(tab)
 
         tab.click("Data")
+        tab.click("More examples")
         tab.click("Tilted", exact=False)
         tab.see("1,000 shots")
         colleague = visit(f"?{urlsplit(tab.page.url).query}", url=server.url)

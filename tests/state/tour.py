@@ -114,9 +114,9 @@ class Tour:
         state.adjusting_region = True
         yield "region"
         state.adjusting_region = False
-        self._turn_to("Cleaning", cleaning.cleaning_page)
+        self._turn_to("Cleaning", cleaning.CleaningView)
         yield "no step"
-        self._turn_to("Plan a run", planning.planning_page)
+        self._turn_to("Plan a run", planning.Planner)
         yield "errors"
         self._turn_to("Noise", noise.noise_page)
         yield "patterns"

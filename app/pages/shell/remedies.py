@@ -72,5 +72,5 @@ def remedy_for(code: str, state: State) -> Remedy | None:
     if code in ("too_few_phases", "scan_not_followed"):
         return show("Name the scan", "signal", "shots", "each_shot")
     if code == "absorption_off" and state.chosen_files:
-        return show("Open the preview", "data", "data", "files")
+        return show("Open the preview", "data", "data", "preview")
     return None

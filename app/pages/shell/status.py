@@ -65,8 +65,8 @@ class WatchStrip(View):
         super().__init__(state)
         self._text = Fragment("watch")
         self._download = Button("Download them (.csv)", exports.new_shots, look="link")
-        stop = Button("Stop", state.watching.stop, look="link")
-        self.layout = Container("line watch", self._text, self._download, stop)
+        self._stop = Button("Stop", state.watching.stop, look="link")
+        self.layout = Container("line watch", self._text, self._download, self._stop)
         self.follow(self._draw, later=True)
 
     @param.depends("state.live", "state.analysis")
@@ -76,3 +76,4 @@ class WatchStrip(View):
         if live:
             self._text.fill(live=live, is_paused=self.state.ring_result is None)
             self._download.shown = bool(live.shots)
+            self._stop.label = "Clear" if live.is_finished else "Stop"
