@@ -13,7 +13,7 @@ from ..widgets.container import Container
 from ..widgets.theme import ThemeButton
 from .compare.page import ComparePage
 from .components.page import ComponentsPage
-from .data.page import DataPage, drop_zone
+from .data.page import DataPage, DropZone
 from .exports import Exports
 from .notes import Notes
 from .runs import Runs
@@ -63,7 +63,7 @@ def make_page(tab: Tab) -> Any:
         StatusStrip(state),
         WatchStrip(state, exports),
         Drawers(state, drawers),
-        Pages(state, pages, drop_zone(state, tab)),
+        Pages(state, pages, DropZone(state, tab)),
         Messages(state),
         footer=[pn.panel(RegionEditor(state)), exports.downloader, Connection(tab, pn.state.curdoc)],
         announce=True,

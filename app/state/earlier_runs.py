@@ -33,11 +33,21 @@ class EarlierRun:
         return cls(entry.id, entry.name, partial(_load, entry, reclaim))
 
 
+def with_latest_choices(analysis: Analysis, entry: Saved, progress: Progress) -> Analysis:
+    """Apply the cheap choices, such as the pair and the sign, that recent work keeps beside its result file."""
+    latest = known_fields(Choices, entry.view.get("choices", {}))
+    with suppress(PSPRError):  # the file's own are the next best
+        return steps.with_choices(analysis, replace(analysis.choices, **latest), progress) if latest else analysis
+    return analysis
+
+
+def load_entry(entry: Saved, progress: Progress) -> Analysis:
+    """Return a saved or recent analysis as it was last shown, without its raw images."""
+    return with_latest_choices(steps.from_result_file(entry.name, entry.result_path), entry, progress)
+
+
 def _load(entry: Saved, reclaim: Callable[[Path], Path], progress: Progress) -> tuple[Analysis, Display]:
-    analysis = steps.from_result_file(entry.name, entry.result_path)
-    latest = known_fields(Choices, entry.view.get("choices", {}))  # recent work keeps them beside its result file
-    with suppress(PSPRError):
-        analysis = steps.with_choices(analysis, replace(analysis.choices, **latest), progress)
+    analysis = load_entry(entry, progress)
     if dark := (entry.view.get("files") or {}).get("options", {}).get("dark"):
         analysis = replace(analysis, dark=reclaim(Path(dark)))
     return analysis, Display.from_saved(entry.view.get("display", {}))

@@ -17,7 +17,8 @@ from ..plots.thumbnails import result_png
 from . import analysis as steps
 from .analysis import Analysis
 from .chosen_files import ChosenFiles
-from .display import Display, known_fields
+from .display import Display
+from .earlier_runs import with_latest_choices
 from .recent_folder import RecentFolder
 from .saving import summary_of
 from .tab_state import PAGES, Notice, State
@@ -83,9 +84,7 @@ class RecentWork:
             view = entry.view
             analysis = steps.from_result_file(view.get("name", entry.name), entry.result_path)
             analysis, files = self._with_images(analysis, view, progress)
-            with suppress(PSPRError):  # the result file's own choices are the next best
-                choices = replace(analysis.choices, **known_fields(Choices, view.get("choices", {})))
-                analysis = steps.with_choices(analysis, choices, progress)
+            analysis = with_latest_choices(analysis, entry, progress)
             values: dict[str, Any] = {"files_in_use": files, "recent_id": id}
             values["display"] = Display.from_saved(view.get("display", {}))
             values["saved"] = self._saved(view.get("saved"))

@@ -1,7 +1,6 @@
 """The series that a tab's choices call for: its run split up, or else the runs that were gathered."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,9 @@ import param
 from pspr_core import Choices, Progress, PSPRError, Series, analyze_series
 from pspr_core.physics import series_with_choices, suggested_split
 
-from .analysis import NO_RAW_IMAGES, Analysis, from_result_file, with_choices
-from .display import known_fields
+from .analysis import NO_RAW_IMAGES, Analysis
 from .parameters import instance_of
 from .tab_state import Notice, Run, State
-from .workspace import Workspace
 
 PAGE = "compare"
 SWITCH = "compare"
@@ -40,17 +37,6 @@ def take_suggested_split(state: State) -> None:
 def named_as_shown(state: State) -> Analysis | None:
     """Return the analysis on screen, under the user's title if it has one."""
     return state.analysis and replace(state.analysis, name=state.display.title or state.analysis.name)
-
-
-def load_entry(folder: Workspace, id: str, progress: Progress) -> Analysis:
-    """Return a saved or recent analysis as it was last shown, without its raw images."""
-    entry = folder.get(id)
-    analysis = from_result_file(entry.name, entry.result_path)
-    # Recent work keeps its cheap choices, such as the pair and the sign, beside the result file.
-    if choices := known_fields(Choices, entry.view.get("choices", {})):
-        with suppress(PSPRError):  # the file's own are the next best, as when the entry is opened
-            analysis = with_choices(analysis, replace(analysis.choices, **choices), progress)
-    return analysis
 
 
 class SeriesWork(param.Parameterized):

@@ -1,6 +1,5 @@
-"""Pieces of HTML that are filled from templates, and that pass clicks back to Python."""
+"""Pieces of HTML that are filled from templates."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar
 
@@ -15,11 +14,7 @@ from ..formatting import box_in_words, concise_uncertainty, percent, significant
 
 
 class Fragment(JSComponent):
-    """A macro of an area's text.html, in which all values are escaped. New views use it for text only.
-
-    In the older views, a click on an element with `data-action` calls the function of that name with its `data-value`,
-    as does the key in its `data-key`. A field with `data-change` calls it with its value, after any `data-value`.
-    """
+    """A macro of an area's text.html, in which all values are escaped."""
 
     html = param.String()
 
@@ -29,16 +24,12 @@ class Fragment(JSComponent):
         asset_text("plots/terms.css"),
     ]
 
-    def __init__(self, macro: str, **actions: Callable[[str], object]) -> None:
+    def __init__(self, macro: str) -> None:
         super().__init__(margin=0, sizing_mode="stretch_width")  # type: ignore[no-untyped-call]
-        self._macro, self._actions = macro, actions
-        self.on_msg(self._clicked)
+        self._macro = macro
 
     def fill(self, **values: Any) -> None:
         self.html = str(getattr(_macros(), self._macro)(**values))
-
-    def _clicked(self, event: Any) -> None:
-        self._actions[event.data["action"]](str(event.data["value"]))
 
 
 @cache
@@ -51,5 +42,5 @@ def _macros() -> Any:
         "significant": significant,
         "box_in_words": box_in_words,
     }
-    macros = "".join(map(asset_text, ("plots/terms.html", "page/fragments.html"))) + joined_assets("page/*/text.html")
+    macros = asset_text("plots/terms.html") + joined_assets("page/*/text.html")
     return environment.from_string(macros, {"concise_uncertainty": concise_uncertainty}).module

@@ -10,7 +10,7 @@ from pspr_core import PSPRError
 
 from ..formatting import parse_number
 from ..plots.images import ImagePlot, Viewport
-from ..plots.maps import Map, length_unit, shape_in_words
+from ..plots.maps import Map, length_unit
 from ..plots.points import PointPlot
 from ..plots.presentation import styled
 from ..plots.traces import TracePlot
@@ -74,7 +74,7 @@ def keep_enlarged(state: State, card: Container) -> None:
             card.enlarged = True
 
     card.param.watch(follow_card, ["enlarged", "title"])
-    state.param.watch(lambda event: event.new or setattr(card, "enlarged", False), "enlarged")
+    state.param.watch(lambda event: setattr(card, "enlarged", card.enlarged and bool(event.new)), "enlarged")
     follow_card()
 
 
@@ -88,18 +88,6 @@ def plot_card(state: State, plot: PointPlot | TracePlot, **params: Any) -> Conta
     connect_card(state, card, lambda: plot)
     restore_zoom(state, plot)
     return card
-
-
-def shaped_page(state: State, page: str, kind: str, *cards: Any) -> Container:
-    """A page whose rules in layout.css know the images' shape, as `data-variant` and `--aspect`."""
-    layout = Container(kind, *cards)
-
-    def refresh() -> None:
-        rows, columns = state.analysis.decomposition.grid.shape if state.analysis else (1, 2)
-        layout.param.update(variant=shape_in_words(columns / rows), variables={"--aspect": columns / rows})
-
-    state.follow(refresh, "analysis", page=page)
-    return layout
 
 
 class Picture:

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 import pspr_core
 from pspr_app.formatting import significant
 from pspr_app.plots.thumbnails import result_png
-from pspr_app.state.series import load_entry
+from pspr_app.state.earlier_runs import load_entry
 from pspr_app.state.workspace import Workspace
 
 AWKWARD = "<img src=x onerror=window.ran=1> $$a_$$"
@@ -160,7 +160,7 @@ def test_recent_work_is_loaded_under_the_choices_that_it_was_last_shown_with(tmp
     flipped = pspr_core.analyze(tilted(2), flip=True)
     folder = Workspace(tmp_path)
     entry = folder.save("Run", result.save, b"", "", {"choices": asdict(flipped.choices)})
-    assert load_entry(folder, entry.id, lambda *_: None).result.theta == pytest.approx(flipped.theta, abs=1e-5)
+    assert load_entry(folder.get(entry.id), lambda *_: None).result.theta == pytest.approx(flipped.theta, abs=1e-5)
 
 
 @tour("compare")

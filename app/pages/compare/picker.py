@@ -1,7 +1,6 @@
 """The ways to get another run: the one on screen, a result file, or a saved or recent one."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import param
@@ -12,9 +11,10 @@ from ...assets import asset_text
 from ...plots.thumbnails import data_url, result_png
 from ...server.tab import Tab
 from ...state.analysis import Analysis, from_result_file
+from ...state.earlier_runs import load_entry
 from ...state.recent_folder import RecentFolder
 from ...state.saving import summary_of
-from ...state.series import PAGE, load_entry, named_as_shown
+from ...state.series import PAGE, named_as_shown
 from ...state.tab_state import State
 from ...state.workspace import Workspace
 from ...widgets.container import Container
@@ -59,7 +59,7 @@ class RunPicker(View):
 
     def _take_entry(self, key: str) -> None:
         kind, _, id = key.partition(" ")
-        self._load(key, partial(load_entry, self._folders[kind], id))
+        self._load(key, lambda progress: load_entry(self._folders[kind].get(id), progress))
 
     def _load(self, source: str, load: Callable[[Progress], Analysis]) -> None:
         """Load each source in a lane of its own, so that a quick second pick does not cancel the first."""

@@ -72,6 +72,3 @@ class DropZone(DataView):
         self._switch.options = _offered(self.state)
         self.show_values(chosen=view)
         self.layout.variant = self._uploader.look = "large" if view == "files" else "slim"
-
-
-drop_zone = DropZone  # the name by which the shell builds it

@@ -62,12 +62,9 @@ class PlanForm(DataView):
         pattern = Select.from_param(self.param.pattern, options=_PATTERNS)
         ports = Select.from_param(self.param.ports, options={name: name for name in LAYOUTS})
         numbers = ("atoms", "images", "contrast", "strength", "number_noise", "read_noise", *_MOVEMENTS, "loss")
-        *usual, loss = (
-            NumberField.from_param(self.param[name], whole=name == "images", look="floating") for name in numbers
-        )
-        field = partial(NumberField, look="floating")
+        *usual, loss = (NumberField.from_param(self.param[name], whole=name == "images") for name in numbers)
         sizes = {
-            name: field(label=sentence_case(f"{one.label} ({one.unit})"), value=0, start=0, end=one.largest)
+            name: NumberField(label=sentence_case(f"{one.label} ({one.unit})"), value=0, start=0, end=one.largest)
             for name, one in DISTURBANCES.items()
             if name != "scale" and not one.of_probe  # the number noise stands for the first
         }

@@ -128,7 +128,7 @@ class Region(DataView):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._shape = (1, 1)
-        self._edges = [NumberField.from_param(self.param[name], whole=True, look="floating") for name in _EDGES]
+        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in _EDGES]
         for name in _EDGES:
             self.on_input(name, self._move_edge)
         self._binning = Select.from_param(self.param.binning)
