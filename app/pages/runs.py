@@ -60,7 +60,8 @@ def _show(listing: Tiles, verb: str, entries: Sequence[Saved], current: str = ""
         notes = entry.view.get("display", {}).get("notes", "")[:_NOTES_SHOWN]
         return {
             "key": entry.id,
-            "label": f"{verb} {entry.name}",
+            "label": f"{verb} “{entry.name}”",
+            "name": f"“{entry.name}”",
             "caption": entry.name,
             "note": " · ".join(filter(None, (entry.summary, notes))),
             "tag": f"{entry.saved_at.astimezone():%Y-%m-%d %H:%M}",

@@ -216,13 +216,13 @@ function tiles(model) {
   const refresh = () => {
     group.ariaLabel = model.label
     resize(group, model.tiles.length, build).forEach((cell, index) => {
-      const {label, caption = "", note = "", tag = "", pressed = null} = model.tiles[index]
+      const {label, caption = "", name = caption, note = "", tag = "", pressed = null} = model.tiles[index]
       const [tile, actions] = cell.children
       const picture = model.pictures[index] ?? ""
       Object.assign(tile, {ariaLabel: label, ariaPressed: pressed})
       if (tile.firstChild.src !== picture) tile.firstChild.src = picture
       for (const [part, text] of Object.entries({b: caption, ".note": note, ".tag": tag})) tile.querySelector(part).textContent = text
-      ;[...actions.children].forEach((node, place) => (node.ariaLabel = node.title = `${model.actions[place].label} ${caption}`))
+      ;[...actions.children].forEach((node, place) => (node.ariaLabel = node.title = `${model.actions[place].label} ${name}`))
     })
   }
   return [group, refresh]

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from controls import general
@@ -6,17 +8,24 @@ from dashboard import Dashboard
 import pspr_core
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def data_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("data")
 
 
+@pytest.fixture(scope="session")
+def running_server(start_server, data_folder):
+    return start_server("--data", data_folder, env={"PSPR_GRACE_SECONDS": "8"})
+
+
 @pytest.fixture(scope="module")
-def server(start_server, data_folder):
-    running = start_server("--data", data_folder, env={"PSPR_GRACE_SECONDS": "8"})
-    yield running
-    running.stop()
-    assert "Traceback" not in running.log()
+def server(running_server, data_folder):
+    """One server for all modules, as it takes seconds to start. Each finds its folders empty."""
+    logged = len(running_server.log())
+    yield running_server
+    for path in (*data_folder.iterdir(), *running_server.workspace.glob("[!.]*")):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    assert "Traceback" not in running_server.log()[logged:]
 
 
 @pytest.fixture

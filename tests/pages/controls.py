@@ -8,7 +8,6 @@ or for a user's name in quotes.
 import re
 
 import pytest
-from playwright.sync_api import expect
 
 TESTED = set()
 TOURS = {}
@@ -58,7 +57,7 @@ class Hand:
         place = place or self.page
         named = place.get_by_label(name, exact=True).or_(place.get_by_text(name, exact=True))
         control = named.and_(place.locator(CONTROLS)).filter(visible=True).first
-        expect(control).to_be_enabled()
+        control.and_(place.locator(":not(:disabled)")).wait_for()
         self.worked.add(general(control.evaluate(_NAME)))
         return control
 

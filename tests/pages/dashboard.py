@@ -31,38 +31,41 @@ class Dashboard:
         page.goto(url + query)
         self.see("Components")
 
+    # Unlike `expect`, `wait_for` does not describe the whole page at each try, which takes a tenth of a second.
     def see(self, text):
-        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+        self.page.get_by_text(text).filter(visible=True).first.wait_for()
 
     def miss(self, text):
-        expect(self.page.get_by_text(text).filter(visible=True)).to_have_count(0)
+        self.page.get_by_text(text).filter(visible=True).first.wait_for(state="hidden")
+
+    def field(self, label):
+        return self.page.get_by_label(label).filter(visible=True)
+
+    def see_command(self, part):
+        self.open("Share")
+        if not self.page.get_by_label("Copy the command").is_visible():
+            self.click("Reproduce it")
+        self.see(part)
 
     def open(self, drawer):
         """Open a drawer, unless it is open."""
         if not self.page.get_by_role("heading", name=drawer, exact=True).is_visible():
             self.click("All findings" if drawer == "Findings" else drawer)
-        expect(self.page.get_by_role("heading", name=drawer, exact=True)).to_be_visible()
+        self.page.get_by_role("heading", name=drawer, exact=True).wait_for()
 
     def close(self):
         self.click("Close")
-        expect(self.page.locator("section.drawer")).to_be_hidden()
+        self.page.locator("section.drawer").wait_for(state="hidden")
 
     def click(self, name, exact=True):
         self.page.get_by_role("button", name=name, exact=exact).first.click()
 
     def select(self, label, option):
-        menu = self.page.get_by_role("combobox", name=label)
-        if menu.evaluate("node => node.nodeName") == "SELECT":
-            menu.select_option(label=option)
-            return
-        menu.click()
-        # The role is "option" from panel-material-ui 0.17 on.
-        older, newer = (self.page.get_by_role(role, name=option, exact=True) for role in ("menuitem", "option"))
-        older.or_(newer).click()
+        self.page.get_by_role("combobox", name=label).select_option(label=option)
 
     def enter(self, label, value):
-        self.page.get_by_label(label).fill(str(value))
-        self.page.get_by_label(label).press("Enter")
+        self.field(label).fill(str(value))
+        self.field(label).press("Enter")
 
     def upload(self, paths, label="Drop images or a folder here"):
         self.page.get_by_label(f"{label}: files").set_input_files(paths)
@@ -81,7 +84,7 @@ class Dashboard:
         self.open("Share")
         with self.page.expect_download() as waiting:
             self.click(label, exact=False)
-        expect(self.page.get_by_text("Writing the")).to_have_count(0)
+        self.miss("Writing the")
         self.close()
         return waiting.value
 

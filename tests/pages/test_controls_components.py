@@ -134,6 +134,7 @@ def test_shots_are_browsed(tab, hand):
     changed(tab, "raw", "image", lambda: hand.press("Play"))
     hand.press("Pause")
     expect(tab.page.get_by_label("Play", exact=True)).to_be_visible()
+    hand.choose("Order of the shots", "by time")
     hand.press("Leave this shot out")
     tab.see("79 of 80")
 

@@ -56,15 +56,15 @@ def test_files_and_lines_leave_the_page(tab, hand):
 
 @works(
     "Title", "Notes", "Save on the server", "Save as a new one", "Replace the saved one", "Copy link",
-    *(f"{action} {NAME}" for action in ROW_ACTIONS),
+    *(f"{action} “{NAME}”" for action in ROW_ACTIONS),
 )  # fmt: skip
 def test_an_analysis_is_named_saved_and_found_again(tab, hand, server, small_run):
     def row(action):
-        return tab.page.get_by_role("button", name=f"{action} {NAME}", exact=True)
+        return tab.page.get_by_role("button", name=f"{action} “{NAME}”", exact=True)
 
     def answering(reply, action):
         tab.page.once("dialog", lambda dialog: dialog.accept(reply))
-        hand.press(f"{action} {NAME}")
+        hand.press(f"{action} “{NAME}”")
 
     tab.open("Notes")
     hand.type("Title", NAME)
@@ -87,7 +87,7 @@ def test_an_analysis_is_named_saved_and_found_again(tab, hand, server, small_run
         tab.analyse(small_run)
         tab.open("Runs")
         tab.see("Realigned")
-        hand.press(f"{action} {NAME}")
+        hand.press(f"{action} “{NAME}”")
         tab.see("B cos γ")
     tab.analyse(small_run)
     tab.open("Runs")
@@ -95,9 +95,10 @@ def test_an_analysis_is_named_saved_and_found_again(tab, hand, server, small_run
         count = row(action).count()
         answering("", action)
         expect(row(action)).to_have_count(count - 1)
-    assert copied(tab, hand, f"Copy the link to {NAME}") == link
-    hand.press(f"Compare with {NAME}")
+    assert copied(tab, hand, f"Copy the link to “{NAME}”") == link
+    hand.press(f"Compare with “{NAME}”")
     expect(tab.page.get_by_role("button", name="Compare", exact=True)).to_have_attribute("aria-pressed", "true")
+    tab.miss("Saved analyses")
     tab.open("Runs")
     answering("Old mirror", "Rename")
     assert eventually(lambda: "Old mirror" in entry.read_text())
@@ -128,4 +129,4 @@ def runs(tab):
     tab.page.get_by_label("Title").fill(NAME)
     tab.open("Share")
     tab.click("Save on the server")
-    yield from clicking(tab, ("Runs", "Saved analyses"), (f"Open {NAME}", "Phase map γ"), ("Runs", "Recent work"))
+    yield from clicking(tab, ("Runs", "Saved analyses"), (f"Open “{NAME}”", "Phase map γ"), ("Runs", "Recent work"))

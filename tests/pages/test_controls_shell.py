@@ -1,5 +1,7 @@
 """The header, the status strip, Settings, and the messages."""
 
+import re
+
 import numpy as np
 from controls import clicking, tour, works
 from playwright.sync_api import expect
@@ -15,7 +17,9 @@ LIGHT = "rgb(255, 255, 255)"
 @works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close")
 def test_pages_and_drawers_open(tab, hand):
     pages = {"Data": "Examples", "Signal": "θ of each shot", "Wavefront": "tilt y", "Compare": "Two runs"}
-    for name, text in (pages | {"Runs": "Your earlier runs", "Notes": "Title", "Share": "Reproduce it"}).items():
+    for name, text in (
+        pages | {"Runs": re.compile("Your earlier runs|Recent work"), "Notes": "Title", "Share": "Reproduce it"}
+    ).items():
         hand.press(name)
         tab.see(text)
     hand.press("Close")
@@ -86,7 +90,7 @@ def test_the_region_is_typed_and_binned(tab, hand):
     hand.press("Settings")
     hand.type("First row", "40")
     tab.see("First row cannot be 40; give at most 15.")
-    expect(tab.page.get_by_label("First row")).to_have_value("0")
+    expect(tab.field("First row")).to_have_value("0")
     edges = {
         "First row": (2, "14,32"),
         "Last row": (13, "12,32"),

@@ -167,7 +167,9 @@ def test_apertures_are_dragged_and_the_views_outlive_a_reload(tab, small_run):
     assert result.choices.apertures == (pytest.approx((row - 1, column + 1, radius - 1), abs=0.3), other)
     fit, _ = pspr_core.fit_zernike(result)
     tab.see(term_text(fit, (1, -1)))
-    table = tab.download("Zernike terms").path().read_text(encoding="utf-8-sig")
+    tab.open("Share")
+    tab.select("Table", "Zernike terms (.csv)")
+    table = tab.download("Download").path().read_text(encoding="utf-8-sig")
     assert float(list(csv.DictReader(table.splitlines()))[1]["coefficient"]) == fit.coefficients[1, 1]
 
     tab.select("Curves", "cut along x")

@@ -81,9 +81,9 @@ def test_example_pair_choice_and_every_page(visit):
     tab.see("aligned on θ")
 
 
-def test_taps_lasso_region_and_binning(visit, server, tmp_path):
+def test_taps_lasso_region_and_binning(shared_tab, server, tmp_path):
     path = run_file(tmp_path)
-    images, tab = np.load(path), visit()
+    images, tab = np.load(path), shared_tab
     expected = pspr_core.analyze(images)
     tab.analyse(path)
     points = expected.decomposition.points((1, 2))
@@ -119,18 +119,18 @@ def test_taps_lasso_region_and_binning(visit, server, tmp_path):
     tab.drag("whole frame", (9.5, 15.5), (3.5, 15.5))
     tab.see("rows 2–29, columns 4–59")
     tab.click("Use this region")
-    expect(tab.page.get_by_label("First column")).to_have_value("4")
+    expect(tab.field("First column")).to_have_value("4")
     tab.select("Binning", "2 × 2")
     shown = tab.image("phase", until="image.shape[0] == 14")
     assert_map_is(shown, pspr_core.analyze(images, region=(2, 30, 4, 60), binning=2))
 
 
-def test_row_zero_is_at_the_top_and_pixels_are_square(visit, tmp_path):
+def test_row_zero_is_at_the_top_and_pixels_are_square(shared_tab, tmp_path):
     gamma = np.linspace(0, 0.9, 30) * np.ones((50, 1))
     gamma[:12, :8] = 2.5
     images = 100 + 50 * np.cos(np.arange(12)[:, None, None] * 0.5 + gamma)
     np.save(tmp_path / "corner.npy", images)
-    tab, expected = visit(), pspr_core.analyze(images).gamma
+    tab, expected = shared_tab, pspr_core.analyze(images).gamma
     tab.analyse(tmp_path / "corner.npy")
     corner, far = tab.on_screen("phase", 3, 5), tab.on_screen("phase", 23, 45)
     assert (far[0] - corner[0]) / 20 == pytest.approx((far[1] - corner[1]) / 40, rel=0.02)
@@ -142,7 +142,7 @@ def test_row_zero_is_at_the_top_and_pixels_are_square(visit, tmp_path):
 
 
 @pytest.mark.posix
-def test_absorption_table_and_awkward_text(visit, tmp_path):
+def test_absorption_table_and_awkward_text(shared_tab, tmp_path):
     simulation = pspr_core.simulate(images=12, shot_noise=False)
     for shot, image in enumerate(simulation.images):
         for role, frame in (("Image", 100 + 9000 * np.exp(-image / 500)), ("Probe", 9100), ("Background", 100)):
@@ -151,7 +151,7 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     with (tmp_path / "scan.csv").open("w", newline="") as file:
         csv.writer(file).writerows([[AWKWARD, "note"], *([theta, "=1+1"] for theta in simulation.theta)])
     (tmp_path / f"{AWKWARD}.txt").write_text("Notes on the night.")
-    tab = visit()
+    tab = shared_tab
     tab.upload([*files, tmp_path / f"{AWKWARD}.txt"])
     tab.see("12 shots")  # the switch starts on
     tab.page.get_by_text("Absorption imaging", exact=True).click()
@@ -171,9 +171,9 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     tab.page.get_by_label("Title").fill(f"../{AWKWARD}")
     tab.open("Share")
     tab.click("Save on the server")
-    tab.see("--absorption --table scan.csv")
+    tab.see_command("--absorption --table scan.csv")
     tab.open("Runs")
-    expect(tab.page.locator(".saved").get_by_text(f"../{AWKWARD}", exact=True)).to_be_visible()
+    expect(tab.page.get_by_label("Saved analyses").get_by_text(f"../{AWKWARD}", exact=True)).to_be_visible()
     table = tab.download("Download")
     assert set(table.suggested_filename) <= set("abcdefghijklmnopqrstuvwxyz0123456789-.")
     rows = list(csv.DictReader(table.path().read_text(encoding="utf-8-sig").splitlines()))
@@ -182,8 +182,8 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     assert tab.page.evaluate("window.ran") is None
 
 
-def test_a_question_and_a_bad_file_leave_the_analysis_alone(visit, tmp_path):
-    tab = visit()
+def test_a_question_and_a_bad_file_leave_the_analysis_alone(shared_tab, tmp_path):
+    tab = shared_tab
     tab.analyse(run_file(tmp_path))
     before = tab.image("phase")
     (tmp_path / "cut.npy").write_bytes((tmp_path / "run.npy").read_bytes()[:5000])
@@ -209,9 +209,7 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     tab.select("First component", "pc2")
     tab.open("Settings")
     tab.page.get_by_text("Flip the sign").click()
-    tab.open("Share")
-    tab.click("Reproduce it")
-    tab.see("--pair 2 1 --flip")
+    tab.see_command("--pair 2 1 --flip")
     tab.click("Save on the server")
     tab.see("saved as")
     link = f"?saved={next(first.workspace.glob('*/entry.json')).parent.name}"
@@ -240,14 +238,13 @@ def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server,
     assert eventually(lambda: not server.temporary_files(".npy"))
 
 
-def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_path):
-    tab = visit()
+def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_tab, shared_data, tmp_path):
+    tab = shared_tab
     tab.analyse(sorted((shared_data / "measured" / "mirror-12").iterdir()))
     tab.open("Settings")
     tab.page.get_by_text("Flip the sign").click()
     tab.select("Mask below", "15 % of peak")
-    tab.open("Share")
-    tab.see("--flip --mask-threshold 0.15")
+    tab.see_command("--flip --mask-threshold 0.15")
     tab.click("Components")
     tab.download("Result file").save_as(tmp_path / "export.h5")
     result = pspr_core.load_result(tmp_path / "export.h5")
@@ -264,8 +261,8 @@ def test_measured_mirror_and_its_export_on_a_new_tab(visit, shared_data, tmp_pat
     np.testing.assert_array_equal(again.theta, result.theta)
 
 
-def test_buried_fringe_by_hand(visit, shared_data):
-    folder, tab = shared_data / "simulated", visit()
+def test_buried_fringe_by_hand(shared_tab, shared_data):
+    folder, tab = shared_data / "simulated", shared_tab
     tab.analyse(folder / "buried-fringe.npz")
     for numbers, text in (((1, 2), "No phase map"), ((2, 4), "Good")):
         for number in numbers:
@@ -275,9 +272,9 @@ def test_buried_fringe_by_hand(visit, shared_data):
     assert rms_errors(truth, tab.result()) == pytest.approx((0.181, 0.094), rel=0.01)
 
 
-def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_path):
+def test_raw_triples_are_read_as_such_cleaned_and_refined(shared_tab, server, tmp_path):
     np.savez(tmp_path / "raw.npz", **pspr_core.simulate(**{**EXAMPLES["raw-absorption"], "images": 80}).raw)
-    dashboard = visit()
+    dashboard = shared_tab
     dashboard.analyse([tmp_path / "raw.npz"])
     dashboard.click("Data")
     dashboard.click("Cleaning")

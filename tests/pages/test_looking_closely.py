@@ -21,8 +21,8 @@ def frame_size(tab, shape):
     return np.subtract(far, near)
 
 
-def test_the_phase_map_fills_its_card_and_the_screen(visit, tmp_path):
-    tab = visit()
+def test_the_phase_map_fills_its_card_and_the_screen(shared_tab, tmp_path):
+    tab = shared_tab
     card = tab.page.locator("section.picture-card", has_text="Phase map γ")
     for shape in ((32, 64), (300, 80), (512, 512)):
         np.save(tmp_path / f"{shape[0]}.npy", pspr_core.simulate(images=8, shape=shape, shot_noise=False).images)
@@ -36,10 +36,10 @@ def test_the_phase_map_fills_its_card_and_the_screen(visit, tmp_path):
         tab.page.keyboard.press("Escape")
 
 
-def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp_path):
+def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(shared_tab, server, tmp_path):
     images = pspr_core.simulate(tilt_with_bump, images=200, random_phases=True).images
     np.save(tmp_path / "bump.npy", images)
-    tab = visit()
+    tab = shared_tab
     tab.analyse(tmp_path / "bump.npy")
     card = tab.page.locator("section.picture-card", has_text="Phase map γ")
     card.get_by_label("View of γ").select_option("tilt removed")
@@ -77,7 +77,7 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     tab.page.reload()
     tab.drawn()
     assert tab.in_sight("phase") == pytest.approx([11.02, 62.22, 28.3, 2.7])
-    assert tab.in_sight("ellipse", until=f"left > {whole[0] + 1}") == pytest.approx(zoomed)
+    assert eventually(lambda: tab.in_sight("ellipse", until=f"left > {whole[0] + 1}") == pytest.approx(zoomed))
     ellipse.press("0")
     assert tab.in_sight("ellipse", until=f"left < {zoomed[0] - 1}")[:2] == pytest.approx(whole[:2])
     across, down = np.subtract(tab.on_screen("ellipse", 500, 500), tab.on_screen("ellipse", 0, 0))
@@ -100,10 +100,10 @@ def test_a_bump_is_brought_out_browsed_and_saved_as_it_stands(visit, server, tmp
     expect(upper).to_have_value("0.25")
 
 
-def test_a_zoom_into_a_large_map_shows_every_pixel(visit, tmp_path):
+def test_a_zoom_into_a_large_map_shows_every_pixel(shared_tab, tmp_path):
     images = pspr_core.simulate(images=8, shape=(600, 600), strength=4, shot_noise=False).images
     np.save(tmp_path / "large.npy", images.astype(np.float32))
-    tab = visit()
+    tab = shared_tab
     tab.analyse(tmp_path / "large.npy")
     assert tab.image("phase").shape == (300, 300)
     tab.page.mouse.move(*tab.on_screen("phase", 150, 300))

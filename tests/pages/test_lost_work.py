@@ -26,8 +26,7 @@ def assert_nothing_is_live(tab):
 def assert_work_is_back(tab):
     tab.page.wait_for_function("!window.stale", timeout=90_000)
     tab.drawn()
-    tab.open("Share")
-    tab.see("--flip")
+    tab.see_command("--flip")
     tab.open("Findings")
     tab.see("40 shots of")
     tab.miss("without the raw images")
@@ -62,7 +61,7 @@ def test_work_comes_back_after_a_cut_an_example_and_a_kill(visit, start_server, 
         expect(colleague.page.get_by_text("Recent work")).to_be_hidden()
         colleague.page.close()
         tab.open("Runs")
-        tab.click("Continue with run.npy")
+        tab.click("Continue with “run.npy”")
         tab.see("40 shots ·")
         tab.open("Notes")
         tab.page.get_by_label("Title").fill("Back again")

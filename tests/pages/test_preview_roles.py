@@ -13,10 +13,10 @@ def exposures():
     return np.stack([clear, images + stray, stray], axis=1)
 
 
-def test_three_planes_are_asked_about_and_get_roles(visit, tmp_path):
+def test_three_planes_are_asked_about_and_get_roles(shared_tab, tmp_path):
     for number, shot in enumerate(exposures()):
         np.save(tmp_path / f"shot_{number}.npy", np.moveaxis(shot, 0, -1))
-    tab = visit()
+    tab = shared_tab
     tab.upload(sorted(tmp_path.iterdir()))
     tab.see("could be colours or exposures")
     expect(tab.page.locator(".samples figcaption")).to_have_text(["plane 1", "plane 2", "plane 3"])
@@ -36,9 +36,9 @@ def test_three_planes_are_asked_about_and_get_roles(visit, tmp_path):
     assert tab.result().decomposition.source.options == {"roles": ["ignore", "atoms", "dark"]}
 
 
-def test_frames_in_turn_get_roles(visit, tmp_path):
+def test_frames_in_turn_get_roles(shared_tab, tmp_path):
     np.save(tmp_path / "run.npy", np.concatenate(exposures()[:, :0:-1]))
-    tab = visit()
+    tab = shared_tab
     tab.upload(tmp_path / "run.npy")
     tab.see("40 shots")
     tab.select("A shot is", "2 frames with roles")
