@@ -19,7 +19,7 @@ class Zoom:
         self._shown: Window | None = None
         self._turn = 0
         follow = CustomJS(args={"plot": figure}, code=asset_text("plots/follow_zoom.js"))
-        for changed in ("tags", "inner_width"):  # the second, for a figure that had its tags before it was drawn
+        for changed in ("tags", "inner_width", "inner_height"):
             figure.js_on_change(changed, follow)
 
     def follow(self, name: str) -> None:
