@@ -149,13 +149,14 @@ def bias_curve(result: Result, fit: ZernikeFit, choices: Choices | None = None) 
     centre_weights = fit.weights * polynomials.image(np.linalg.solve(polynomials.gram(fit.weights), at_centre))
     # These variances come from the errors that pixels share. That of the amplitude is relative.
     shared_phase, shared_bias, shared_amplitude = np.zeros((3, count))
+    has_only_gamma_modes = result.refinement is not None and np.isrealobj(result.refinement.gamma_modes)
     with np.errstate(invalid="ignore"):
         for mode in maps.shared_errors():
             change = detector_sums(fringe * mode) / total
             shared_phase += change.imag**2
             shared_bias += (change.imag - np.sum(centre_weights * mode.imag)) ** 2
             shared_amplitude += change.real**2
-            if result.refinement:  # it keeps only the errors of γ, and those of B are about as large
+            if has_only_gamma_modes:  # as in older files; the errors of B are taken to be as large
                 shared_phase += change.real**2
                 shared_bias += change.real**2
                 shared_amplitude += change.imag**2

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy import fft, ndimage
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr
 
 from ..findings import GOOD, Finding
 from ..quality import calibration
 from ..quality.messages import finding
 from ..result import Result
-from ..types import Floats
+from ..types import Flags, Floats
 from .polynomials import Polynomials, zernike_factors
 from .port_maps import unwrap
 from .ports import Port
@@ -36,10 +36,11 @@ class PortFit:
     Attributes
     ----------
     noise_rms : the `residual_rms` that γ's error bars alone would give, in rad.
-    findings : why the terms may mislead, which their error bars already allow for, and which other ports gave no fit.
+    findings : why the terms may mislead, which `covariance` already allows for, and which other ports gave no fit.
     phase, weights : the unwrapped γ in rad and each pixel's weight in the fit, in the shape of the port's maps.
     factors, covariance : the fitted coefficient of each polynomial in rad, and their covariance matrix.
     misfit_covariance : the part of `covariance` that is due to the model and to other ports, and not to noise.
+    own_covariance : of `factors` about the same fit to a map without noise. It holds nothing of the model's failure.
     """
 
     noise_rms: float
@@ -51,6 +52,7 @@ class PortFit:
     factors: Floats
     covariance: Floats
     misfit_covariance: Floats
+    own_covariance: Floats
 
     @property
     def number(self) -> int:
@@ -136,8 +138,8 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | 
         return None
 
     # What noise cannot explain counts as a variance of its own in every pixel. That evens out the weights.
-    inflation = _variance_inflation(result)
-    misfit = _misfit_variance((fitted_phase - polynomials.image(factors))[fitted], inflation * variance[fitted], count)
+    inflation = variance_inflation(result)
+    misfit = misfit_variance((fitted_phase - polynomials.image(factors))[fitted], inflation * variance[fitted], count)
     weights = 1 / (variance + misfit)
     inverse = np.linalg.inv(polynomials.gram(weights))
     factors = inverse @ polynomials.sums(weights * fitted_phase)
@@ -154,7 +156,10 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | 
     independent_variance = inflation * port.maps.independent_variance
     noise_covariance = inverse @ (noise_covariance + polynomials.gram(weights**2 * independent_variance)) @ inverse
     misfit_covariance = _crosstalk_covariance(port, polynomials, weights)
+    own_covariance = noise_covariance + inverse @ misfit_covariance @ inverse
     if misfit:
+        unsteady = _weight_variance(port, fitted, variance, misfit, inflation) * weights**2
+        own_covariance += inverse @ polynomials.gram(unsteady * residual**2) @ inverse
         misfit_covariance += misfit * _correlation_area(residual, weights, misfit) * polynomials.gram(weights**2)
     shift = _shift_by_higher_orders(polynomials, weights, residual, independent_variance + shared_variance + misfit)
     misfit_covariance = inverse @ misfit_covariance @ inverse + np.outer(shift, shift)
@@ -176,6 +181,7 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | 
         factors=factors,
         covariance=noise_covariance + misfit_covariance,
         misfit_covariance=misfit_covariance,
+        own_covariance=own_covariance,
     )
 
     findings = [] if result.verdict == GOOD else [finding("doubtful_result", verdict=str(result.verdict))]
@@ -190,10 +196,22 @@ def fit_port(result: Result, port: Port, polynomials: Polynomials) -> PortFit | 
     return replace(fit, findings=tuple(findings))
 
 
-def _variance_inflation(result: Result) -> float:
+def variance_inflation(result: Result) -> float:
     """Return ν / (ν − 4), by which a fit's variance grows since its weights are estimated with ν degrees of freedom."""
     freedom = max(int(result.decomposition.kept.sum()) - 3, _FEWEST_DEGREES_OF_FREEDOM)
     return freedom / (freedom - 4)
+
+
+def _weight_variance(port: Port, fitted: Flags, variance: Floats, misfit: float, inflation: float) -> Floats:
+    """Return the relative variance of each pixel's weight from run to run, which moves the terms of a poor fit.
+
+    A pixel's error bar is itself an estimate, and one near the mask's threshold is fitted only in some runs.
+    """
+    amplitude = port.maps.amplitude
+    margin = 1 - amplitude[fitted].min() / np.where(fitted, amplitude, np.inf)
+    from_mask = ndtr(-margin / port.maps.gamma_std)
+    from_bar = (1 - 1 / inflation) / 2 / (1 + misfit / variance) ** 2
+    return np.where(fitted, from_mask + from_bar, 0)
 
 
 def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats | None:
@@ -205,7 +223,7 @@ def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats |
     return np.linalg.solve(normal, polynomials.sums(weights * phase))
 
 
-def _misfit_variance(residual: Floats, variance: Floats, terms: int) -> float:
+def misfit_variance(residual: Floats, variance: Floats, terms: int) -> float:
     """Return the variance to add to each pixel's for a reduced χ² of 1 (Paule–Mandel), or 0 if noise explains χ²."""
     freedom = len(residual) - terms
     squares = residual**2

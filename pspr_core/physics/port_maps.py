@@ -16,6 +16,7 @@ from ..alignment import wrap
 from ..quality.error_bars import shared_fringe_errors
 from ..result import Result
 from ..types import Array, Box, Flags, Floats
+from .pixel_noise import correlation_area
 from .polynomials import Polynomials
 
 NO_NOISE = 1e-7  # rad; the smallest error bar of γ, which keeps the weights of a noiseless map finite
@@ -24,6 +25,7 @@ _MOST_PIXELS = 2**19  # in a port's maps, above which they are binned
 _SHORTEST_SIDE = 16  # bins that binning must leave along each side
 _LEAST_COHERENCE = 0.9  # of the fringe within a bin, so that neighbouring bins differ by well under π
 _LEAST_INDEPENDENT_SHARE = 0.02  # of a pixel's variance that counts as independent of other pixels
+_CLEAR_STD = 0.2  # rad; third differences of noisier pixels would wrap
 _MOST_UNWRAPPED_PIXELS = 400_000  # scikit-image takes about a second and 100 MB for a million
 _LEAST_UNWRAPPING_COHERENCE = 0.8  # of the phase within a bin, for the bins to guide the unwrapping
 
@@ -147,7 +149,10 @@ class PortMaps:
             np.copyto(inside[band], fine, where=np.isfinite(fine) & ~mask[band])
 
     def shared_errors(self, sampled: bool = False) -> Iterator[Array]:
-        """Yield 1σ maps of δB/B + i·δγ that move many pixels together: bin means, or central pixels if `sampled`."""
+        """Yield 1σ maps of δB/B + i·δγ that move many pixels together: bin means, or central pixels if `sampled`.
+
+        A refinement also knows the error of A, and gives that of the contrast B/A in place of B's.
+        """
         result = self.result
         if refined := result.refinement:
             top, bottom, left, right = refined.coarsening.window
@@ -156,7 +161,9 @@ class PortMaps:
             inside = np.outer((top <= rows) & (rows < bottom), (left <= columns) & (columns < right))
             height, width = refined.gamma_modes.shape[1:]
             coarse = np.ix_(((rows - top) // step).clip(0, height - 1), ((columns - left) // step).clip(0, width - 1))
-            yield from (1j * np.nan_to_num(mode[coarse]) * inside for mode in refined.gamma_modes)
+            for mode in refined.gamma_modes:
+                on_bins = np.nan_to_num(mode[coarse]) * inside
+                yield on_bins.imag + 1j * result.alignment.sign * on_bins.real
             return
         on_port = self._sampled if sampled else self.binned
         for mode in shared_fringe_errors(result.plane.basis, result.pair, result.fit, result.shear, on_port):
@@ -164,11 +171,18 @@ class PortMaps:
 
     @cached_property
     def independent_variance(self) -> Floats:
-        """The variance of γ in rad² that `shared_errors` leave, raised as far as it averages out too slowly."""
+        """The `pixel_variance`, raised as far as it averages out too slowly, as under blur."""
+        if refined := self.result.refinement:
+            return refined.gamma_sharing * self.pixel_variance
+        clear = self.trusted & (self.gamma_std < _CLEAR_STD)
+        return correlation_area(self.gamma, self.pixel_variance, clear) * self.pixel_variance
+
+    @cached_property
+    def pixel_variance(self) -> Floats:
+        """The variance of each bin's γ in rad² that `shared_errors` leave."""
         total = np.maximum(self._sampled(self.result.gamma_std), NO_NOISE) ** 2
         shared = sum(mode.imag**2 for mode in self.shared_errors(sampled=True))
-        sharing = self.result.refinement.gamma_sharing if self.result.refinement else 1
-        return np.asarray(sharing * self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_INDEPENDENT_SHARE))
+        return np.asarray(self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_INDEPENDENT_SHARE))
 
     def _sampled(self, image: Array) -> Array:
         """Return the central pixel of each bin, in double precision and with 0 for NaN."""

@@ -36,7 +36,8 @@ class Wavefront(PortFit):
     number : the port's number, counted from 1. Ports that gave no fit count too.
     box : the port, in camera pixels.
     unwrapped, residual : γ and what the fit leaves of it, in rad. They have γ's shape, with NaN outside the port.
-    terms, terms_std : the fitted factors by name, in rad per power of `length_unit`.
+    terms, terms_std : the fitted factors by name and their own errors, in rad per power of `length_unit`.
+    terms_misfit : how far each term may move with the pixels or the orders fitted. It is 0 if six terms describe γ.
     length_unit : "px", or "mm" if a pixel size was given.
     doubts : sentences on why the terms may mislead, and on other ports that gave no fit.
     """
@@ -44,6 +45,7 @@ class Wavefront(PortFit):
     box: Box
     terms: Mapping[str, float]
     terms_std: Mapping[str, float]
+    terms_misfit: Mapping[str, float]
     length_unit: str
 
     def unit(self, term: str) -> str:
@@ -66,8 +68,8 @@ def fit_wavefronts(result: Result) -> list[Wavefront]:
     -------
     list of Wavefront
         One for each port that has enough trusted pixels, with that port's `number`. Terms are in rad per power of px,
-        or of mm with a pixel size. Their uncertainties count the errors that pixels share, which do not average out,
-        and what the fit leaves.
+        or of mm with a pixel size. `terms_std` is each term's own error, by which it would scatter if the run were
+        repeated. `terms_misfit` and `residual_rms` say how well the six terms describe the map.
 
     Examples
     --------
@@ -92,10 +94,17 @@ def _fit_terms(result: Result, port: Port) -> Wavefront | None:
         return None
     pixel_size = result.choices.pixel_size
     per_length = (half_width * (pixel_size / 1000 if pixel_size else 1)) ** -np.array(list(TERMS.values()), float)
-    terms, terms_std = (
+    own_variance = np.diag(fit.own_covariance)
+    misfit_variance = np.maximum(np.diag(fit.covariance) - own_variance, 0)
+    terms, terms_std, terms_misfit = (
         dict(zip(TERMS, (values * per_length).tolist(), strict=True))
-        for values in (fit.factors, np.sqrt(np.diag(fit.covariance)))
+        for values in (fit.factors, np.sqrt(own_variance), np.sqrt(misfit_variance))
     )
     return Wavefront(
-        **fit.shared_fields(), box=port.box, terms=terms, terms_std=terms_std, length_unit="mm" if pixel_size else "px"
+        **fit.shared_fields(),
+        box=port.box,
+        terms=terms,
+        terms_std=terms_std,
+        terms_misfit=terms_misfit,
+        length_unit="mm" if pixel_size else "px",
     )

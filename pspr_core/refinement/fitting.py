@@ -26,7 +26,7 @@ from .circle import CircleLikelihood
 from .coarsening import Coarsening
 from .cross_validation import Validated, cross_validate
 from .fine_maps import FineMaps, fine_maps
-from .joint import SharedErrors, gamma_modes
+from .joint import SharedErrors, shared_modes
 from .maps import denoised, with_updated_maps
 from .misspecification import ImageLag, detect_image_lag, misspecification_variance
 from .model import ImageModel
@@ -121,8 +121,8 @@ def _finish(
     readout = theta_readout(model.mean_slope)
     shot_errors = _ShotErrors.of(solution, validated, structure)
     errors = _theta_errors(solution, model, validated.circle, shot_errors, kept)
-    modes = gamma_modes(solution.system, model.fringe)
-    gamma_variance = _gamma_variance(fine, modes, coarsening.binning, structure, errors)
+    modes = shared_modes(solution.system, model.fringe, model.maps[0] + model.level / model.unit)
+    gamma_variance = _gamma_variance(fine, modes.real, coarsening.binning, structure, errors)
     fit = Fit(
         theta=_for_all_frames(shots[kept] @ readout, kept),
         theta_std=_for_all_frames(bounded_std(errors.own + errors.added), kept),

@@ -19,6 +19,7 @@ from .terms import TERMS, THETA
 _LONGEST_STEP = 0.06  # rad RMS of θ
 _STIFFEST = 0.1  # a term that has just been dropped is pinned, and would stop every other direction too
 _GAMMA_MODES = 12
+_CONTRAST_MODES = 4  # kept beside those, for what they miss of the contrast
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,11 +196,27 @@ class SharedErrors:
         return np.asarray(from_directions + from_trends + (remaining - remaining.mean()) ** 2)
 
 
-def gamma_modes(system: JointSystem, fringe: Array) -> Floats:
-    """Return the error modes that the joint directions give γ, as (modes, rows, columns) in rad at 1σ."""
+def shared_modes(system: JointSystem, fringe: Array, background: Floats) -> Array:
+    """Return the error modes that the joint directions give the maps, as (modes, rows, columns) at 1σ.
+
+    The real part is δγ in rad, and the imaginary part the contrast's relative error. Neither follows from the other:
+    an atom number that varies in step with the fringe changes the contrast, and hardly γ.
+    """
     variances, directions = np.linalg.eigh(np.linalg.inv(system.matrix))
-    slopes = np.einsum("cp,pcd->dp", phase_gradient(fringe.ravel()), system.coupling.response[:, 1:])
-    modes = (directions * np.sqrt(np.maximum(variances, 0))).T @ slopes
-    bright = modes * np.abs(fringe.ravel())
-    leading = np.linalg.eigh(bright @ bright.T)[1][:, ::-1][:, :_GAMMA_MODES]
-    return np.asarray((leading.T @ modes).reshape(-1, *fringe.shape))
+    steps = (directions * np.sqrt(np.maximum(variances, 0))).T
+    response = system.coupling.response
+    amplitude = np.abs(fringe.ravel())
+    of_gamma, of_amplitude = (
+        steps @ np.einsum("cp,pcd->dp", phase_gradient(turned.ravel()), response[:, 1:])
+        for turned in (fringe, -1j * fringe)
+    )
+    of_contrast = of_amplitude - steps @ response[:, 0].T / np.maximum(background.ravel(), amplitude + 1e-30)
+    leading, rest = np.hsplit(_principal_axes(of_gamma * amplitude), [_GAMMA_MODES])
+    hidden = rest @ _principal_axes(rest.T @ of_contrast * amplitude)[:, :_CONTRAST_MODES]
+    modes = np.vstack([leading.T @ (of_gamma + 1j * of_contrast), 1j * hidden.T @ of_contrast])
+    return modes.reshape(-1, *fringe.shape)
+
+
+def _principal_axes(modes: Floats) -> Floats:
+    """Return orthonormal combinations of the modes (modes, pixels) as columns, the strongest first."""
+    return np.linalg.eigh(modes @ modes.T)[1][:, ::-1]

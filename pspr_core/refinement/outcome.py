@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.passes import Passes
 from ..fit import Fit, bounded_std
-from ..types import Floats, Progress
+from ..types import Array, Floats, Progress
 from ..wording import listing, milliradians
 from .coarsening import Coarsening
 from .model import ImageModel
@@ -81,7 +81,7 @@ class Refinement:
     prior: ShotPrior
     chi_square: float  # of a typical shot
     theta_shared_variance: float
-    gamma_modes: Floats
+    gamma_modes: Array  # δγ + i·δC/C at 1σ; files of formats 1 and 2 hold δγ alone
     gamma_sharing: float  # by how much less the pixels' own errors average out than independent ones would
     residual_patterns: Floats
     residual_strengths: Floats

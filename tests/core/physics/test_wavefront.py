@@ -102,7 +102,7 @@ def test_a_poor_fit_says_so_and_its_bars_follow(pupil):
     assert "times the noise" in port.doubts[0]
     assert "times the noise" in terms.doubts[0]
     assert 0.1 < port.coefficients_std[2, 0] < 1
-    assert terms.terms_std["curvature"] > 0.05 * abs(terms.terms["curvature"])
+    assert terms.terms_misfit["curvature"] > 0.05 * abs(terms.terms["curvature"]) > 10 * terms.terms_std["curvature"]
     assert "extrapolate" in fit_zernike(pupil, apertures=[(52, 80, 70)])[0].doubts[-1]
 
 
