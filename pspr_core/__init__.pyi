@@ -10,6 +10,7 @@ from .io import Limits, Preview, load, load_result, load_shots, preview
 from .method import Ellipse, paper_method
 from .physics import (
     BiasCurve,
+    Bump,
     Comparison,
     Compression,
     Population,
@@ -24,6 +25,7 @@ from .physics import (
     compression,
     fit_wavefronts,
     fit_zernike,
+    measure_bump,
     port_populations,
     theta_signal,
     wavefront_bias,
@@ -39,6 +41,7 @@ __all__ = [
     "Alignment",
     "AmbiguousInput",
     "BiasCurve",
+    "Bump",
     "Choices",
     "Cleaning",
     "CleaningStep",
@@ -84,6 +87,7 @@ __all__ = [
     "load",
     "load_result",
     "load_shots",
+    "measure_bump",
     "paper_method",
     "port_populations",
     "preview",

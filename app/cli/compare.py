@@ -8,7 +8,7 @@ from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write
 from pspr_core.wording import dimensions
 
-from ..formatting import angle
+from ..formatting import angle, significant, with_uncertainty
 from .outputs import FIGURES, check_output
 from .terminal import say, say_table
 
@@ -17,11 +17,23 @@ def run(flags: Namespace) -> None:
     paths = flags.first, flags.second
     if flags.out is not None:
         check_output(flags.out, (".npz", *FIGURES), paths)
+        if flags.out.suffix.lower() in FIGURES and (flags.remove or flags.align):
+            raise PSPRError("The figure shows the plain difference; write an .npz, or drop --remove and --align.")
     first, second = map(load_result, paths)
     names = (paths[0].name, paths[1].name) if paths[0].name != paths[1].name else (str(paths[0]), str(paths[1]))
     labels = ["", "Shots", "Map", "Pair", "Method", "Verdict"]
-    say_table(list(zip(labels, _column(names[0], first), _column(names[1], second), strict=True)))
-    found = compare(first, second)
+    found = compare(first, second, remove=flags.remove, align=flags.align, names=names)
+    if found.difference is not None:
+        say(" ".join(filter(None, (found.sentence, found.movement))))
+    rows = [
+        [
+            f"{row.name[0].upper()}{row.name[1:]}{f' ({row.unit})' if row.unit else ''}",
+            *map(_cell, row.values, row.stds),
+        ]
+        for row in found.rows
+        if row.name != "shots"
+    ]
+    say_table([*zip(labels, _column(names[0], first), _column(names[1], second), strict=True), *rows])
     say(found.remark)
     if found.difference is not None:
         say(
@@ -40,6 +52,10 @@ def run(flags: Namespace) -> None:
         with atomic_write(flags.out) as file:
             np.savez(file, difference=found.difference, difference_std=found.difference_std)
     say(f"Wrote {flags.out}.")
+
+
+def _cell(value: float, std: float) -> str:
+    return significant(value) if np.isnan(std) else with_uncertainty(value, std)
 
 
 def _column(name: str, result: Result) -> list[str]:

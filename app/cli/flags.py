@@ -113,7 +113,8 @@ def _run(parser: ArgumentParser) -> None:
 def _series(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="one run's files, several result files, or see --runs")
-    add("--by", metavar="COLUMN", help="the per-shot column to split by; of several runs, the one with their settings")
+    add("--by", metavar="COLUMN", help="the per-shot column to split by; of several runs, the one with their settings, "
+        "or date")  # fmt: skip
     add("--every", type=int, metavar="SHOTS", help="split into blocks, in time or in the order of --by")
     add("--runs", action="store_true", help="each input is a run of its own")
     add("--values", nargs="+", metavar="VALUE", help="each run's setting (default: their numbers from 1)")
@@ -130,6 +131,9 @@ def _wavefront(parser: ArgumentParser) -> None:
     add("--terms", type=Path, metavar="TERMS.csv", help="write a row for each port and Zernike term")
     add("--bias", type=Path, metavar="BIAS.csv", help="write a row for each port and detector radius")
     add("--maps", type=Path, metavar="MAPS.npz", help="write the maps, with gamma unwrapped and the terms")
+    add("--bump", nargs=3, type=float, metavar=("ROW", "COLUMN", "RADIUS"), help="measure the feature in this circle "
+        "of camera pixels, in place of printing the terms")  # fmt: skip
+    add("--images", nargs="+", type=Path, metavar="INPUT", help="the run's files for --bump, if they have moved")
     _zernike(parser, "These override the result's own choices.")
 
 
@@ -235,6 +239,9 @@ def _compare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("first", type=Path, metavar="A.h5", help="a result file")
     add("second", type=Path, metavar="B.h5", help="another; the difference is B minus A")
+    add("--remove", choices=("offset", "tilt"), help="unwrap each port, and take this off it first")
+    add("--align", action=BooleanOptionalAction, help="lay clouds that have moved on each other (default: only for the "
+        "ratio, if that fits better)")  # fmt: skip
     add("--out", type=Path, metavar="FILE", help=".npz for the difference map; .pdf, .png or .svg for a figure")
 
 

@@ -12,7 +12,7 @@ from pspr_core.physics import noll_number, zernike_name
 
 from ..export import answers
 from ..export.series_files import write_series
-from ..formatting import phase_unit, with_uncertainty
+from ..formatting import phase_unit, significant, with_uncertainty
 from ..state.display import Display
 from .flags import READING, given
 from .like import load_with, settings_of
@@ -73,13 +73,14 @@ def _settings(words: list[str] | None) -> list[float] | list[str] | None:
 def _say_series(series: Series, display: Display) -> None:
     term, (unit, scale) = answers.followed_term(series, display.trend_term), phase_unit(display.in_waves)
     trends = [scale * np.transpose(series.trend(term, port)) for port in range(len(series.apertures))]
-    rows = [
-        ["", "Shots", "Verdict", *(f"Port {port + 1}: {zernike_name(term)} ({unit})" for port in range(len(trends)))]
-    ]
-    for label, result, *ports in zip(series.labels, series.results, *trends, strict=True):
-        rows.append([label, f"{result.decomposition.kept.sum():,}", result.verdict])
+    rows = [["", "Shots", "Verdict", "Contrast", "θ ± (mrad)", "γ ± (mrad)"]]
+    rows[0] += [f"Port {port + 1}: {zernike_name(term)} ({unit})" for port in range(len(trends))]
+    figures = np.transpose(list(series.figures.values())) * [1, 1e3, 1e3]
+    for label, result, own, *ports in zip(series.labels, series.results, figures, *trends, strict=True):
+        rows.append([label, f"{result.decomposition.kept.sum():,}", result.verdict, *map(significant, own)])
         rows[-1] += [with_uncertainty(*port) for port in ports]
     say(answers.series_answer(series, display.in_waves))
+    say(series.sentence)
     say_table(rows)
     for remark in map(str, (*series.findings, *answers.series_doubts(series))):
         say(remark)

@@ -2,18 +2,19 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from pspr_core import PSPRError, Result, ZernikeFit, load_result
+from pspr_core import Progress, PSPRError, Result, Stack, ZernikeFit, load, load_result, measure_bump
 from pspr_core.physics import bias_curve
 from pspr_core.result import has_fringe
 
 from ..export import answers, tables
 from ..export.wavefront_table import term_chart, zernike_fits
-from ..formatting import phase_unit, significant
+from ..formatting import phase_unit, significant, with_uncertainty
 from .flags import ZERNIKE, given
 from .outputs import check_output
-from .terminal import say, say_table
+from .terminal import progress_bar, say, say_table
 
 
 def run(flags: Namespace) -> None:
@@ -25,13 +26,26 @@ def run(flags: Namespace) -> None:
     outputs = [output for output in wanted if output[0] is not None]
     for path, suffix, _ in outputs:
         check_output(path, (suffix,), [flags.result])
+    if flags.images and not flags.bump:
+        raise PSPRError("--images is for checking a bump; add --bump, or drop it.")
     result = result_as_flagged(flags)
     if not has_fringe(result):
         raise PSPRError("This result has no fringe, and so no wavefront; use one whose pair forms an ellipse.")
+    if flags.bump:
+        _say_bump(result, flags)
+    else:
+        _say_terms(result, flags.waves)
+    for path, _, write in outputs:
+        write(result, path)
+        say(f"Wrote {path}.")
+
+
+def _say_terms(result: Result, in_waves: bool) -> None:
     fits = zernike_fits(result)
-    chart, (unit, scale) = term_chart(fits, flags.waves), phase_unit(flags.waves)
+    chart = term_chart(fits, in_waves)
+    unit, scale = phase_unit(in_waves)
     say(f"Verdict: {result.verdict}")
-    say_answers(result, fits, flags.waves)
+    say_answers(result, fits, in_waves)
     say_table(
         [
             [f"Term, in {unit} RMS", "Noll", "ANSI", *(f"Port {fit.number}" for fit in fits)],
@@ -40,9 +54,31 @@ def run(flags: Namespace) -> None:
             ["  noise alone", "", "", *(significant(scale * fit.noise_rms, 2) for fit in fits)],
         ]
     )
-    for path, _, write in outputs:
-        write(result, path)
-        say(f"Wrote {path}.")
+
+
+def _say_bump(result: Result, flags: Namespace) -> None:
+    with progress_bar() as progress:
+        bump = measure_bump(result, tuple(flags.bump), _images(result, flags, progress), progress=progress)
+    say(f"Verdict: {result.verdict}")
+    say(bump.sentence)
+    checks = ([f"  {name}", with_uncertainty(1e3 * height, 1e3 * std)] for name, (height, std) in bump.checks.items())
+    say_table([[f"At a width of {significant(bump.width, 2)} px RMS", "Height (mrad)"], *checks])
+    for doubt in bump.doubts:
+        say(doubt)
+
+
+def _images(result: Result, flags: Namespace, progress: Progress) -> Stack | None:
+    """Return the run's images: those named, or else the result's own files if they are still there and unchanged."""
+    source = result.decomposition.source
+    if flags.images:
+        return load(flags.images, **source.options, progress=progress)
+    with suppress(PSPRError):
+        if source.paths and (stack := load(source.paths, **source.options, progress=progress)).source.same_reading(
+            source
+        ):
+            return stack
+    say("The run's files were not found unchanged; name them with --images.")
+    return None
 
 
 def result_as_flagged(flags: Namespace) -> Result:

@@ -1,4 +1,5 @@
 from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
+from .bump import Bump, measure_bump
 from .comparison import Comparison, compare
 from .lossy_copy import Compression, compression
 from .new_shots import Shots, apply, with_thresholds
@@ -7,6 +8,7 @@ from .populations import Population, port_populations
 from .port_fit import PortFit
 from .port_maps import NO_NOISE, unwrap
 from .ports import port_boxes, ports_of
+from .run_figures import typical_contrast
 from .series import Series, analyze_series, changing_terms, series_columns, series_with_choices
 from .shot_table import result_columns, shot_dataframe
 from .splitting import suggested_split
@@ -19,6 +21,7 @@ __all__ = [
     "PISTON",
     "TERMS",
     "BiasCurve",
+    "Bump",
     "Comparison",
     "Compression",
     "Polynomials",
@@ -40,6 +43,7 @@ __all__ = [
     "compression",
     "fit_wavefronts",
     "fit_zernike",
+    "measure_bump",
     "noll_number",
     "port_apertures",
     "port_boxes",
@@ -52,6 +56,7 @@ __all__ = [
     "suggested_split",
     "term_columns",
     "theta_signal",
+    "typical_contrast",
     "unwrap",
     "wavefront_bias",
     "with_thresholds",

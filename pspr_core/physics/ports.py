@@ -50,6 +50,11 @@ class Port:
     is_separate: bool
     number: int = 1
 
+    @property
+    def centre(self) -> Floats:
+        """The centroid (row, column) of the fringe's power, in camera pixels."""
+        return _centroid(self.maps, self.territory)
+
     def __repr__(self) -> str:
         return f"<Port {self.number} in {self.box}: {self.pixels.sum():,} trusted pixels>"
 
@@ -189,10 +194,17 @@ def _on_camera(result: Result, circle: Aperture) -> Aperture:
 
 def _equal_area_aperture(maps: PortMaps, pixels: Flags) -> Aperture:
     """Return the circle about the fringe power's centroid that has the area of `pixels`, in camera pixels."""
-    weights = maps.amplitude**2 * pixels if pixels.any() else np.ones(pixels.shape)
-    row, column = (np.average(maps.centres[axis], weights=weights.sum(axis=1 - axis)) for axis in (0, 1))
+    row, column = _centroid(maps, pixels)
     radius = maps.pitch * np.sqrt(max(ndimage.binary_fill_holes(pixels).sum(), 1) / np.pi)
     return round(float(row), 1), round(float(column), 1), round(float(radius), 1)
+
+
+def _centroid(maps: PortMaps, pixels: Flags) -> Floats:
+    """Return the centroid (row, column) of the fringe's power over these pixels, in camera pixels."""
+    weights = maps.amplitude**2 * pixels
+    if not weights.any():
+        weights = np.ones(pixels.shape)
+    return np.array([np.average(maps.centres[axis], weights=weights.sum(axis=1 - axis)) for axis in (0, 1)])
 
 
 def _tail_amplitude(clouds: CloudMap, index: int, part: Part) -> Floats:

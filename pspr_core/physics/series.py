@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -17,10 +18,12 @@ from ..findings import GOOD, Finding
 from ..quality.messages import finding
 from ..result import Result, has_fringe
 from ..types import Aperture, Array, Floats, Progress, silent
+from ..wording import milliradians
 from .common_sign import signs_from_gamma, signs_from_theta
 from .comparison import Comparison, compare_as_signed
 from .polynomials import Term, zernike_terms
 from .ports import ports_of
+from .run_figures import run_date, run_figures
 from .splitting import Piece, pieces_of_run, pieces_of_runs, run_values, value_text
 from .zernike import PISTON, ZernikeFit, fits_by_port, term_columns
 
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 
 _FALSE_ALARM = 1e-3  # the probability that noise alone makes any term of a series seem to change
 _VALUES_IN_REPR = 5
+_DATE = "date"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,34 @@ class Series:
         """A label for each result, such as "power = 2.5"."""
         return [f"{self.name} = {value_text(value)}" for value in self.values.tolist()]
 
+    @cached_property
+    def dates(self) -> Array:
+        """When each run began, as (results,) of `datetime64` in local time, with NaT where that is unknown."""
+        return np.array([run_date(result) for result in self.results], "datetime64[s]")
+
+    @cached_property
+    def figures(self) -> dict[str, Floats]:
+        """The typical `contrast`, and the typical errors `theta_std` and `gamma_std` in rad, as (results,)."""
+        by_result = [run_figures(result) for result in self.results]
+        return {name: np.array([figures[name] for figures in by_result]) for name in by_result[0]}
+
+    @property
+    def sentence(self) -> str:
+        """How the contrast and the noise differ between the first and the last result that have a fringe."""
+        usable = np.flatnonzero(np.isfinite(self.figures["theta_std"]))
+        if len(usable) < 2:
+            return "Fewer than two of these results have a fringe to compare."
+        ends = usable[[0, -1]]
+        contrast, theta, gamma = (values[ends] for values in self.figures.values())
+        changes = [f"the contrast from {contrast[0]:.3f} to {contrast[1]:.3f}"] if np.isfinite(contrast).all() else []
+        changes += [
+            f"the error of {name} from {milliradians(before)} to {milliradians(after)}"
+            for name, (before, after) in (("θ", theta), ("γ", gamma))
+        ]
+        changes[0] = changes[0].replace(" from", " goes from")
+        last = value_text(self.values.tolist()[ends[1]])
+        return f"From {self.labels[ends[0]]} to {last}, {', '.join(changes[:-1])}, and {changes[-1]}."
+
     def trend(self, term: Term, port: int = 0) -> tuple[Floats, Floats]:
         """Return a Zernike term (n, m) of a port, counted from 0, and its error bar: (results,) in rad, or NaN."""
         if term not in self.terms or not 0 <= port < len(self.apertures):
@@ -99,7 +131,7 @@ class Series:
         return compare_as_signed(self.results[reference], self.results[index])
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """Return a table with a row for each value, port and Zernike term."""
+        """Return a table with a row for each value, port and Zernike term, with the `date` and the `figures`."""
         import pandas
 
         return pandas.DataFrame(series_columns(self))
@@ -115,10 +147,17 @@ class Series:
 def series_columns(series: Series) -> dict[str, Array]:
     """Return the columns of `Series.to_dataframe`."""
     tables = []
-    for value, result, fits in zip(series.values.tolist(), series.results, series.fits, strict=True):
+    dates = np.where(np.isnat(series.dates), "", series.dates.astype(str))
+    for index, (value, result, fits) in enumerate(
+        zip(series.values.tolist(), series.results, series.fits, strict=True)
+    ):
         table = term_columns(fits, series.terms)
         about = {"value": value, "shots": int(result.decomposition.kept.sum()), "verdict": str(result.verdict)}
-        tables.append({name: np.full(len(table["port"]), cell) for name, cell in about.items()} | table)
+        figures = {_DATE: dates[index]} | {name: values[index] for name, values in series.figures.items()}
+        before, after = (
+            {name: np.full(len(table["port"]), cell) for name, cell in cells.items()} for cells in (about, figures)
+        )
+        tables.append(before | table | after)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
@@ -153,7 +192,8 @@ def analyze_series(
     stack : Stack or array of shape (frames, rows, columns), or a list of several runs
         A run in a list is a Stack, such an array, or a Result.
     by : str, optional
-        The per-shot column to split by. Of several runs, the column whose median is each run's value.
+        The per-shot column to split by. Of several runs, the column whose median is each run's value, or
+        "date" for the time at which each began.
     every : int, optional
         Split into blocks of this many shots: in time, or with `by` in the order of that column.
     values : sequence, optional
@@ -177,10 +217,12 @@ def analyze_series(
     >>> round(float(abs(tilts[2] - tilts[0])), 1)
     2.0
     """
+    by_date = False
     if isinstance(stack, list | tuple) and all(
         isinstance(run, Result) or len(getattr(run, "shape", ())) == 3 for run in stack
     ):
-        name, pieces, findings = pieces_of_runs(stack, by, every, values, options)
+        by_date = by == _DATE and values is None and not all(_DATE in _columns_of(run) for run in stack)
+        name, pieces, findings = pieces_of_runs(stack, None if by_date else by, every, values, options)
     elif values is not None:
         raise PSPRError("`values` is for a list of several runs; split one run with `by` or `every`.")
     else:
@@ -189,7 +231,10 @@ def analyze_series(
         _analyse_piece(piece, name, options, _part_progress(progress, index, len(pieces)))
         for index, piece in enumerate(pieces)
     ]
-    if not isinstance(stack, list | tuple) or by is None:
+    if by_date:
+        name = _DATE
+        settings = _dates_as_text([run_date(result) for result in results])
+    elif not isinstance(stack, list | tuple) or by is None:
         settings = np.array([piece.value for piece in pieces])
     else:
         settings = run_values(results, by)
@@ -208,6 +253,21 @@ def series_with_choices(series: Series, choices: Choices) -> Series:
         for result in series.results
     ]
     return replace(series, results=tuple(results))
+
+
+def _columns_of(run: Any) -> Any:
+    """Return the per-shot columns of a result, a stack or an array."""
+    return run.decomposition.values if isinstance(run, Result) else getattr(run, "values", {})
+
+
+def _dates_as_text(dates: Sequence[datetime | None]) -> Array:
+    """Return the runs' dates as text that sorts in time, or raise if one is unknown."""
+    if None in dates:
+        raise PSPRError(
+            f"Run {dates.index(None) + 1} has no date, as it logs no clock and its files are not found; "
+            "give each run's value instead."
+        )
+    return np.array([str(date) for date in dates])
 
 
 def _part_progress(progress: Progress, index: int, count: int) -> Progress:
