@@ -26,13 +26,13 @@ SCENES: dict[str, dict[str, Any]] = {
 
 
 def quadratic(x: Floats, y: Floats) -> Floats:
-    return 2 * y + 0.4 * x + 1.5 * x * x + 0.9 * y * y
+    return np.asarray(2 * y + 0.4 * x + 1.5 * x * x + 0.9 * y * y)
 
 
 def with_coma(x: Floats, y: Floats) -> Floats:
     """Return a wavefront with a coma and a spherical aberration, which six terms cannot describe."""
     squares = x * x + y * y
-    return quadratic(x, y) + 1.5 * x * squares - 0.8 * squares**2
+    return np.asarray(quadratic(x, y) + 1.5 * x * squares - 0.8 * squares**2)
 
 
 def rms(values: Any) -> Floats:
@@ -41,7 +41,7 @@ def rms(values: Any) -> Floats:
 
 def six_terms(result: Result, run: Simulation) -> Floats:
     """Return the right port's six terms and their bars as (2, 6), in the true sign and offset."""
-    (fit,) = pspr_core.fit_wavefronts(result.with_choices(pspr_core.Choices(ports=[(0, 24, 24, 48)])))
+    (fit,) = pspr_core.fit_wavefronts(result.with_choices(pspr_core.Choices(ports=((0, 24, 24, 48),))))
     alignment = pspr_core.align(result.theta, run.theta)
     values = alignment.sign * np.array(list(fit.terms.values()))
     values[0] = alignment.gamma(fit.terms["piston"])
@@ -129,7 +129,7 @@ BUMP_RUN: dict[str, Any] = {**SMALL_RUN, "shape": (32, 64)}
 
 def with_bump(x: Floats, y: Floats) -> Floats:
     """Return a curved wavefront with a bump of 100 mrad and 2 px RMS, at row 13.5 and column 17.5 of `BUMP_RUN`."""
-    return with_coma(x, y) + 0.1 * np.exp(-((16 * x - 2) ** 2 + (16 * y + 2) ** 2) / 8)
+    return np.asarray(with_coma(x, y) + 0.1 * np.exp(-((16 * x - 2) ** 2 + (16 * y + 2) ** 2) / 8))
 
 
 def bump(seeds: range, methods: Sequence[str]) -> None:

@@ -82,7 +82,8 @@ class Comparison:
     @property
     def points(self) -> Floats:
         """Each compared pixel's γ₁ and γ₂ in rad as (2, pixels), through which the ratio is the slope."""
-        return np.hstack([np.zeros((2, 0)), *(pair.phases for pair in self.fit.pairs)]) * [[1], [self.sign]]
+        first, second = np.hstack([np.zeros((2, 0)), *(pair.phases for pair in self.fit.pairs)])
+        return np.array([first, self.sign * second])
 
     @cached_property
     def shifts(self) -> Floats:

@@ -19,7 +19,7 @@ def correlation_area(gamma: Floats, variance: Floats, usable: Flags) -> float:
     variances at a few lags are fitted as white noise plus a share that has passed a Gaussian blur.
     """
     gamma = np.where(usable, gamma, np.nan)
-    measured = np.array([_relative_variance(gamma, variance, lag) for lag in _LAGS])
+    measured = np.array([_relative_variance(gamma, variance, lag) for lag in _LAGS.tolist()])
     if not measured[0] < _INDEPENDENT:
         return 1.0
     known = np.isfinite(measured)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from .._engine.bands import bands_of
 from .._engine.clouds import Part
 from .._engine.grid import bin_pixels, enlarged
 from ..alignment import wrap
+from ..method import corrected_components
 from ..quality.error_bars import shared_fringe_errors
 from ..result import Result
 from ..types import Array, Box, Flags, Floats
@@ -25,6 +26,8 @@ _MOST_PIXELS = 2**19  # in a port's maps, above which they are binned
 _SHORTEST_SIDE = 16  # bins that binning must leave along each side
 _LEAST_COHERENCE = 0.9  # of the fringe within a bin, so that neighbouring bins differ by well under π
 _LEAST_INDEPENDENT_SHARE = 0.02  # of a pixel's variance that counts as independent of other pixels
+_NOTABLE_MIXING = 1.1  # the factor on a shared error's variance from which the PCA's mixing is counted
+_LARGEST_MIXING = 0.5  # rad, between two components of about the same variance
 _CLEAR_STD = 0.2  # rad; third differences of noisier pixels would wrap
 _MOST_UNWRAPPED_PIXELS = 400_000  # scikit-image takes about a second and 100 MB for a million
 _LEAST_UNWRAPPING_COHERENCE = 0.8  # of the phase within a bin, for the bins to guide the unwrapping
@@ -148,11 +151,17 @@ class PortMaps:
             fine -= replace(polynomials, y=y[band], x=x).image(removed)
             np.copyto(inside[band], fine, where=np.isfinite(fine) & ~mask[band])
 
-    def shared_errors(self, sampled: bool = False) -> Iterator[Array]:
-        """Yield 1σ maps of δB/B + i·δγ that move many pixels together: bin means, or central pixels if `sampled`.
+    def shared_errors(self) -> Iterator[Array]:
+        """Yield 1σ maps of δB/B + i·δγ that move many bins together.
 
         A refinement also knows the error of A, and gives that of the contrast B/A in place of B's.
         """
+        yield from self._errors_in_bars(self.binned)
+        if not self.result.refinement and self.result.mix is None:
+            yield from self._mixing_errors()
+
+    def _errors_in_bars(self, on_port: Callable[[Array], Array]) -> Iterator[Array]:
+        """Yield the shared errors that γ's error bars hold. `on_port` takes a map of the result to the bins."""
         result = self.result
         if refined := result.refinement:
             top, bottom, left, right = refined.coarsening.window
@@ -165,9 +174,31 @@ class PortMaps:
                 on_bins = np.nan_to_num(mode[coarse]) * inside
                 yield on_bins.imag + 1j * result.alignment.sign * on_bins.real
             return
-        on_port = self._sampled if sampled else self.binned
         for mode in shared_fringe_errors(result.plane.basis, result.pair, result.fit, result.shear, on_port):
             yield np.nan_to_num(mode if result.alignment.sign > 0 else mode.conj())
+
+    def _mixing_errors(self) -> Iterator[Array]:
+        """Yield what the PCA adds to those errors where another component is nearly as strong as one of the pair.
+
+        Chance turns component j towards k by √(λⱼ·λₖ / N) / |λⱼ − λₖ|, and γ's bars hold only its limit for a small λₖ.
+        """
+        result = self.result
+        if result.fitted_ellipse is None:
+            return
+        found = result.decomposition
+        shots = found.kept.sum()
+        pair = np.sort(result.pair) - 1
+        fringe = self.binned(result.fit.fringe)
+        per_fringe = 1 / np.where(fringe == 0, np.inf, fringe)
+        factors = corrected_components(np.eye(2)[:, None], result.fitted_ellipse).ravel()
+        for own, factor in zip(found.variances[pair], factors, strict=True):
+            for index, other in enumerate(found.variances):
+                counted = other / own / shots
+                whole = min(own * other / shots / max((own - other) ** 2, 1e-12 * own**2), _LARGEST_MIXING**2)
+                if index not in pair and whole > _NOTABLE_MIXING * counted:
+                    pattern = self.binned(found.unweighted(found.components[index]))
+                    mode = np.sqrt(whole - counted) * factor * pattern * per_fringe
+                    yield mode if result.alignment.sign > 0 else mode.conj()
 
     @cached_property
     def independent_variance(self) -> Floats:
@@ -179,9 +210,9 @@ class PortMaps:
 
     @cached_property
     def pixel_variance(self) -> Floats:
-        """The variance of each bin's γ in rad² that `shared_errors` leave."""
+        """The variance of each bin's γ in rad² that its error bar does not share with other bins."""
         total = np.maximum(self._sampled(self.result.gamma_std), NO_NOISE) ** 2
-        shared = sum(mode.imag**2 for mode in self.shared_errors(sampled=True))
+        shared = sum(mode.imag**2 for mode in self._errors_in_bars(self._sampled))
         return np.asarray(self.gamma_std**2 * np.maximum(1 - shared / total, _LEAST_INDEPENDENT_SHARE))
 
     def _sampled(self, image: Array) -> Array:

@@ -190,4 +190,4 @@ def _slopes(maps: PortMaps) -> Floats:
     """Return γ's gradient (2, rows, columns), down and across, in rad per bin. It is NaN at the edge of the mask."""
     gamma = np.pad(np.where(maps.trusted, maps.gamma, np.nan), 1, constant_values=np.nan)
     down, across = (wrap(np.diff(gamma, axis=axis)) for axis in (0, 1))
-    return np.array([down[1:, 1:-1] + down[:-1, 1:-1], across[1:-1, 1:] + across[1:-1, :-1]]) / 2
+    return np.array([(down[1:, 1:-1] + down[:-1, 1:-1]) / 2, (across[1:-1, 1:] + across[1:-1, :-1]) / 2])

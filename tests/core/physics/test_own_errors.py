@@ -27,6 +27,17 @@ def test_the_six_terms_scatter_by_their_own_bars_although_they_miss_a_coma(optio
 
 
 @pytest.mark.slow
+def test_a_moving_cloud_that_rivals_the_fringe_widens_the_tilts_bar():
+    tilts = []
+    for seed in range(40):
+        run = simulate(lambda x, y: 2 * y + 1.5 * x * x, **RUN, disturbances={"cloud_x": 0.65}, seed=seed)
+        result = analyze(run.images, ports=[(0, 24, 24, 48)])
+        (fit,) = fit_wavefronts(result)
+        tilts.append(fit.terms["tilt x"] / fit.terms_std["tilt x"])
+    assert 0.6 < np.sqrt(np.mean(np.square(tilts))) < 1.4
+
+
+@pytest.mark.slow
 def test_the_refined_contrast_allows_for_an_atom_number_that_follows_the_fringe():
     contrasts = []
     bars = []
