@@ -211,7 +211,9 @@ def _weight_variance(port: Port, fitted: Flags, variance: Floats, misfit: float,
     margin = 1 - amplitude[fitted].min() / np.where(fitted, amplitude, np.inf)
     from_mask = ndtr(-margin / port.maps.gamma_std)
     from_bar = (1 - 1 / inflation) / 2 / (1 + misfit / variance) ** 2
-    return np.where(fitted, from_mask + from_bar, 0)
+    # Under blur, neighbours change together, over about half the noise's area as the change is not linear in it.
+    sharing = (1 + port.maps.independent_variance / port.maps.pixel_variance) / 2
+    return np.where(fitted, sharing * (from_mask + from_bar), 0)
 
 
 def _solve(polynomials: Polynomials, weights: Floats, phase: Floats) -> Floats | None:
