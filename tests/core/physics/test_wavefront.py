@@ -137,7 +137,7 @@ COVERAGE = {
     ("paper", "contrast"): 0.74,
     ("refined", "Zernike terms"): 0.68,
     ("refined", "bias"): 0.76,
-    ("refined", "contrast"): 0.64,
+    ("refined", "contrast"): 0.81,
 }
 
 
