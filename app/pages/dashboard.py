@@ -13,12 +13,12 @@ from ..widgets.container import Container
 from ..widgets.theme import ThemeButton
 from .compare.page import ComparePage
 from .components.page import ComponentsPage
-from .data.page import DataPage, drop_zone
+from .data.page import DataPage, DropZone
 from .exports import Exports
-from .notes import notes_drawer
-from .runs import runs_drawer
+from .notes import Notes
+from .runs import Runs
 from .scheduler import Scheduler
-from .share import share_drawer
+from .share import Share
 from .shell.findings import Findings
 from .shell.frame import Builders, Drawers, Pages, help_drawer
 from .shell.header import Header
@@ -41,7 +41,7 @@ def make_page(tab: Tab) -> Any:
     scheduler = Scheduler(tab, pn.state.curdoc)
     state, recent = restore_or_open(tab, scheduler)
     exports = Exports(state, tab)
-    pages = {
+    pages: Builders = {
         "data": partial(DataPage, state, tab),
         "components": partial(ComponentsPage, state, exports),
         "signal": partial(SignalPage, state, exports),
@@ -49,10 +49,10 @@ def make_page(tab: Tab) -> Any:
         "compare": partial(ComparePage, state, exports),
     }
     drawers: Builders = {
-        "runs": partial(runs_drawer, state, recent),
-        "notes": partial(notes_drawer, state),
+        "runs": partial(Runs, state, recent),
+        "notes": partial(Notes, state),
         "help": help_drawer,
-        "share": partial(share_drawer, state, exports),
+        "share": partial(Share, state, exports),
         "findings": partial(Findings, state),
         "settings": partial(Settings, state),
     }
@@ -63,7 +63,7 @@ def make_page(tab: Tab) -> Any:
         StatusStrip(state),
         WatchStrip(state, exports),
         Drawers(state, drawers),
-        Pages(state, pages, drop_zone(state, tab)),
+        Pages(state, pages, DropZone(state, tab)),
         Messages(state),
         footer=[pn.panel(RegionEditor(state)), exports.downloader, Connection(tab, pn.state.curdoc)],
         announce=True,

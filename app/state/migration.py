@@ -123,9 +123,16 @@ def migrated_view(view: dict[str, Any], version: int) -> dict[str, Any]:
         "zooms": _rekeyed(display.get("zooms", {}), _zoom_keys),
         "views": {renamed(name, name): renamed(shown, shown) for name, shown in display.get("views", {}).items()},
     }
+    # One plot now shows the bias or a cut. The residual is always in sight, and the sums are under Signal.
+    bias = keyed["views"].pop("bias", None)
+    detail = keyed["views"].pop("wavefront_detail", "residual")
+    if plot := detail if detail.startswith("cut") else bias:
+        keyed["views"]["wavefront_plot"] = plot
     if "page" in view:
         page, views = _PAGES.get(view["page"], ("components", {}))
         keyed["views"] |= views
+        if view["page"] == "Shots" and not view.get("choices", {}).get("scan"):  # it then began on each shot
+            keyed["views"].setdefault("shots", "each_shot")
         view = view | {"page": page}
     return view | {"display": display | keyed}
 

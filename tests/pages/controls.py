@@ -1,7 +1,8 @@
 """Working a control by mouse or by keyboard, and the record of which controls have such a test.
 
 A test in a file `test_controls_*.py` is marked `@works(*names)`, and takes the fixture `hand`. It then runs once
-with each hand, and fails unless that hand has worked every named control. In a name, # stands for any number.
+with each hand, and fails unless that hand has worked every named control. In a name, # stands for any number,
+or for a user's name in quotes.
 """
 
 import re
@@ -19,7 +20,7 @@ _NAME = """(node) => node.ariaLabel || node.labels?.[0]?.textContent
 
 
 def general(name):
-    return re.sub(r"\d+", "#", " ".join(name.split()))
+    return re.sub(r"\d+|“.*”", "#", " ".join(name.split()))
 
 
 def works(*names):
@@ -90,14 +91,18 @@ class Mouse(Hand):
 
 
 class Keyboard(Hand):
-    """Reaches each control with Tab from the one before. test_every_control.py tabs through each whole page."""
+    """Reaches each control with Tab from the one before it."""
 
     def reach(self, name, place=None):
         control = self.find(name, place)
-        control.focus()
-        self.page.keyboard.press("Shift+Tab")
-        self.page.keyboard.press("Tab")
-        expect(control).to_be_focused(timeout=2000)
+        for _ in range(3):  # a drawer that is still opening takes the focus
+            control.focus()
+            self.page.keyboard.press("Shift+Tab")
+            self.page.keyboard.press("Tab")
+            if control.evaluate("node => node.getRootNode().activeElement === node"):
+                break
+        else:
+            raise AssertionError(f"Tab does not reach {name!r}")
         return control
 
     def press(self, name, place=None):

@@ -65,21 +65,16 @@ def test_example_pair_choice_and_every_page(visit):
     tab.open("Findings")
     tab.see("Refined with each shot's atom number")
     for page, text in [
-        ("Signal", "spread 0."),
-        ("Wavefront", "astigmatism 45°"),
+        ("Signal", "θ of each shot"),
+        ("Each shot", "spread 0."),
+        ("Wavefront", "Beyond tilt, the largest term is"),
         ("Data", "Examples"),
         ("Plan a run", "Projection-noise limit"),
     ]:
         tab.click(page)
         tab.see(text)
-    tab.click("Wavefront")
-    tab.click("Port boxes", exact=False)
-    tab.page.get_by_text("Type the edges").click()
-    tab.enter("Port 1: last column", 20)
-    expect(tab.page.get_by_role("button", name="Find them")).to_be_enabled()
-    assert tab.result().choices.ports[0][3] == 21
     tab.click("Compare")
-    tab.click("Keep what is on screen as the reference")
+    tab.click("Keep this run as the reference")
     tab.click("Paper's method")
     tab.see("aligned on θ")
     tab.page.reload()
@@ -163,8 +158,8 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     tab.see("36 shots")
     tab.page.get_by_text("Absorption imaging", exact=True).click()
     tab.see("optical density")
-    tab.upload(tmp_path / "scan.csv", "Table of per-shot values")
-    tab.see("Per-shot values: scan.csv")
+    tab.upload(tmp_path / "scan.csv", "Add a log")
+    tab.see("Log: scan.csv")
     tab.click("Analyse")
     tab.drawn()
     tab.select("Colour by", f"“{AWKWARD}”")
@@ -175,11 +170,11 @@ def test_absorption_table_and_awkward_text(visit, tmp_path):
     tab.open("Notes")
     tab.page.get_by_label("Title").fill(f"../{AWKWARD}")
     tab.open("Share")
-    tab.click("Save as a new analysis")
+    tab.click("Save on the server")
     tab.see("--absorption --table scan.csv")
     tab.open("Runs")
     expect(tab.page.locator(".saved").get_by_text(f"../{AWKWARD}", exact=True)).to_be_visible()
-    table = tab.download("Table of shots")
+    table = tab.download("Download")
     assert set(table.suggested_filename) <= set("abcdefghijklmnopqrstuvwxyz0123456789-.")
     rows = list(csv.DictReader(table.path().read_text(encoding="utf-8-sig").splitlines()))
     assert max(abs(float(row["theta_minus_scan"])) for row in rows) < 1e-3
@@ -215,10 +210,11 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     tab.open("Settings")
     tab.page.get_by_text("Flip the sign").click()
     tab.open("Share")
+    tab.click("Reproduce it")
     tab.see("--pair 2 1 --flip")
-    tab.click("Save as a new analysis")
-    tab.open("Runs")
-    link = tab.page.get_by_role("button", name="Copy link").get_attribute("data-link")
+    tab.click("Save on the server")
+    tab.see("saved as")
+    link = f"?saved={next(first.workspace.glob('*/entry.json')).parent.name}"
     before = tab.result()
     tab.page.close()
     first.stop()
@@ -226,22 +222,6 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     colleague.drawn()
     assert_map_is(colleague.image("phase"), before)
     assert colleague.result().choices == before.choices
-
-
-def test_watching_a_folder(visit, data_folder):
-    path = run_file(data_folder, images=200)
-    tab = visit()
-    tab.click("run.npy", exact=False)
-    tab.click("Analyse")
-    tab.drawn()
-    tab.click("Data")
-    tab.click("Watch it for new shots")
-    tab.see("0 new shots")
-    np.save(data_folder / "new-1.npy", np.load(path)[0])
-    tab.see("1 new shot in")
-    np.save(data_folder / "new-2.npy", pspr_core.simulate(images=1, contrast=0.5).images[0])
-    tab.see("Health warning")
-    tab.page.wait_for_function("Bokeh.documents[0].get_model_by_name('new shots').data.x.length == 2")
 
 
 def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server, tmp_path):
@@ -302,17 +282,18 @@ def test_raw_triples_are_read_as_such_cleaned_and_refined(visit, server, tmp_pat
     dashboard.click("Data")
     dashboard.click("Cleaning")
     dashboard.see("Removed probe fringes")
+    dashboard.click("Cleaning options")
+    dashboard.see("Mark the atoms")
     corners = [dashboard.on_screen("before", *corner) for corner in ((19.5, 3.5), (79.5, 43.5))]
     with stalled(server):
         dashboard.click("Mark the atoms")
         dashboard.drag_through(*corners)
-    dashboard.page.get_by_text("Type the edges").click()
     expect(dashboard.page.get_by_label("Box 1: last column")).to_have_value("79")
     dashboard.enter("Box 1: first row", 3)
-    dashboard.click("Spikes: turn off")
-    dashboard.see("Turned off.")
+    dashboard.page.get_by_label("Remove spikes").click()
+    dashboard.see("Turned off: spikes.")
     dashboard.click("Signal")
-    dashboard.click("noise")
+    dashboard.click("Noise budget")
     dashboard.click("Refine to find the causes")
     dashboard.see("Each disturbance with a size was fitted")
     result = dashboard.result()

@@ -74,12 +74,25 @@ def test_zooms_of_version_2_that_the_tour_does_not_reach(name, key):
         ("Analysis", "components", {}),
         ("All pairs", "components", {}),
         ("Noise", "signal", {"shots": "noise"}),
+        ("Shots", "signal", {"shots": "each_shot"}),
         ("Wavefront", "wavefront", {}),
     ],
 )
 def test_an_old_page_opens_as_the_matching_new_one(old, page, views):
     view = migrated_view({"page": old, "display": {}}, 2)
     assert (view["page"], view["display"]["views"]) == (page, views)
+
+
+@pytest.mark.parametrize(
+    ("old", "plot"),
+    [
+        ({"bias": "m/s²"}, "acceleration"),
+        ({"bias": "phase", "wavefront detail": "residual"}, "phase"),
+        ({"bias": "phase", "wavefront detail": "cut y"}, "cut_y"),
+    ],
+)
+def test_the_two_old_wavefront_switches_lead_to_the_one_plot(old, plot):
+    assert migrated_view({"display": {"views": old}}, 2)["display"]["views"] == {"wavefront_plot": plot}
 
 
 def test_a_damaged_display_of_version_2_does_not_hide_the_rest(tmp_path):

@@ -13,10 +13,10 @@ from ...plots.images import Viewport
 from ...plots.thumbnails import data_url, map_png
 from ...state.tab_state import State
 from ...widgets.container import Container
-from ...widgets.inputs import Button, Tiles
-from ...widgets.picture import Picture
+from ...widgets.inputs import Button, TileAction, Tiles
+from ...widgets.picture import Picture, full_screen_key
 from .all_pairs import ALL_PAIRS
-from .base import ComponentsView
+from .base import PAGE, ComponentsView
 
 _THUMBNAIL_PIXELS = 9000
 
@@ -28,13 +28,17 @@ class Gallery(ComponentsView):
         super().__init__(state)
         self._viewport = viewport
         self._labels: tuple[str, ...] = ()
-        self._tiles = Tiles(self._pick, partial(setattr, self, "viewed"), label="Components", look="strip")
+        look_at = TileAction("Look at", partial(setattr, self, "viewed"), caption="⤢")
+        self._tiles = Tiles(self._pick, look_at, label="Components", look="strip")
         all_pairs = Button("All pairs", lambda: setattr(state, "enlarged", ALL_PAIRS))
         self._slot = Container("plain")
         tools = [Container("line", all_pairs)]
         self.layout = Container(
             "panel gallery", self._tiles, title="Components", step="1·2", tools=tools, footer=[self._slot]
         )
+        if state.enlarged and (found := state.decomposition):  # as before a reload
+            keys = [full_screen_key(PAGE, _map_of(found, number).title) for number in range(len(found.components) + 1)]
+            self.viewed = keys.index(state.enlarged) if state.enlarged in keys else None
         state.param.watch(lambda _: setattr(self, "viewed", None), "analysis")
         self.follow(self._draw_pictures, self._label, later=True)
         self.follow(self._mark_first, self._enlarge)
