@@ -133,17 +133,43 @@ def _wavefront(parser: ArgumentParser) -> None:
     _zernike(parser, "These override the result's own choices.")
 
 
-def _zernike(parser: ArgumentParser, description: str | None = None) -> None:
+def _gravity(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="one run's files, or one or more result files")
+    add("--chirp", metavar="COLUMN", help="the per-shot chirp rate (default: the column with a usual name)")
+    add("--chirp-unit", metavar="UNIT", help="such as MHz/s (default: the unit in the title, or Hz/s)")
+    add("--pulse-separation-unit", metavar="UNIT", help="such as ms (default: the unit in the title, or s)")
+    add("--nearby-g", type=float, metavar="M_PER_S2", help="chooses among fringes that fit alike (default: the middle "
+        "of the scan)")  # fmt: skip
+    add("--phase-offset", type=float, metavar="RAD", help="the phase of the first port at the central fringe, if known")
+    add("--direction", metavar="COLUMN", help="the per-shot direction of k (default: the sign of the chirp)")
+    add("--cycle-time", type=_number_or_column, metavar="SECONDS|COLUMN", help="the time from shot to shot, or the "
+        "column of the shots' times (default: the one with a usual name)")  # fmt: skip
+    _analysis(parser, separation_column=True)
+
+
+def _number_or_column(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _zernike(parser: ArgumentParser, description: str | None = None, separation_column: bool = False) -> None:
     add = parser.add_argument_group("Zernike terms and their bias", description).add_argument
     add("--zernike-order", type=int, metavar="N", help="the highest radial order, up to 12 (default: 4)")
     add("--aperture", dest="apertures", nargs=3, action="append", type=float, metavar=("ROW", "COLUMN", "RADIUS"),
         help="a round aperture in camera pixels; may be repeated (default: found for each port)")  # fmt: skip
     add("--k-eff", type=float, metavar="RAD_PER_M", help="the effective wave number, for the bias as an acceleration")
-    add("--pulse-separation", type=float, metavar="SECONDS", help="the time T between the pulses, for the same")
+    if separation_column:
+        add("--pulse-separation", dest="separation", type=_number_or_column, metavar="SECONDS|COLUMN",
+            help="the time T between the pulses, or its column (default: the one with a usual name)")  # fmt: skip
+    else:
+        add("--pulse-separation", type=float, metavar="SECONDS", help="the time T between the pulses, for the same")
     add("--waves", action="store_true", help="show the terms in waves; tables in files stay in radians")
 
 
-def _analysis(parser: ArgumentParser) -> None:
+def _analysis(parser: ArgumentParser, separation_column: bool = False) -> None:
     parser.add_argument("--like", type=Path, metavar="RESULT.h5", help="take over an earlier result's settings; flags "
         "that are given override them")  # fmt: skip
     _reading(parser)
@@ -176,7 +202,7 @@ def _analysis(parser: ArgumentParser) -> None:
         help="where the atoms are, so that the probe is fitted outside; may be repeated (default: found)")  # fmt: skip
     add("--saturation", type=float, metavar="COUNTS", help="the counts in a pixel at the saturation intensity")
     add("--offset", metavar="COUNTS", help="a camera offset to subtract, or auto to measure it beside the clouds")
-    _zernike(parser)
+    _zernike(parser, separation_column=separation_column)
 
 
 def _mix(word: str) -> str | list[list[str]]:
@@ -267,6 +293,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "run": ("analyse a stack of images and save the result", _run),
     "report": ("write an offline report or a figure of a result", _report),
     "wavefront": ("give a result's Zernike terms, and the bias that they cause", _wavefront),
+    "gravity": ("fit g to a chirp scan", _gravity),
     "series": ("give the phase map for each setting, block of shots or run", _series),
     "compare": ("compare the phase maps of two results", _compare),
     "apply": ("measure new shots against a saved result", _apply),

@@ -9,8 +9,10 @@ from pspr_core import (
     Preview,
     PSPRError,
     Result,
+    Stack,
     Wavefront,
     analyze,
+    compare_boxes,
     fit_wavefronts,
     fit_zernike,
     preview,
@@ -44,7 +46,7 @@ def run(flags: Namespace) -> None:
         (path, suffixes, write)
         for path, suffixes, write in [
             (flags.out, (".h5", ".hdf5"), Result.save),
-            (flags.csv, (".csv",), write_result_shots),
+            (flags.csv, (".csv",), lambda result, path: write_result_shots(result, path, stack)),
             (flags.maps, (".npz",), write_maps),
             (flags.allan, (".csv",), write_allan),
         ]
@@ -64,6 +66,7 @@ def run(flags: Namespace) -> None:
         write(result, path)
     _say_result(result, suggested=not isinstance(choices.mix, tuple) and flags.pair is None)
     _say_budget(result)
+    _say_boxes(result, stack)
     _say_wavefronts(result)
     say_answers(result, fits, flags.waves)
     caution = " There is no fringe, so do not use the phases." if result.verdict == NO_FRINGE else ""
@@ -126,6 +129,15 @@ def _say_budget(result: Result) -> None:
     if rows := budget_rows(result):
         say_table([["What limits θ", "RMS size", "Cost"], *([f"  {row.name}", row.size, row.cost] for row in rows)])
         say(f"  {budget_advice(result)}")
+
+
+def _say_boxes(result: Result, stack: Stack) -> None:
+    # Without a fringe or a scan there is nothing to compare, and the verdict has said why.
+    if result.verdict != NO_FRINGE or result.scan is not None:
+        with suppress(PSPRError):
+            with progress_bar() as progress:
+                both = compare_boxes(result, stack, progress=progress)
+            say(both.sentence)
 
 
 def _say_wavefronts(result: Result) -> None:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pspr_core import PSPRError, Result, Series, Shots, fit_zernike, theta_signal
-from pspr_core.io import atomic_write
+from pspr_core import PSPRError, Result, Series, Shots, fit_zernike, port_populations, theta_signal
+from pspr_core.io import atomic_write, merged
 from pspr_core.physics import bias_columns, bias_curve, term_columns, zernike_terms
 from pspr_core.types import Array
 
@@ -22,13 +22,14 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@－＋＝＠]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def write_result_shots(result: Result, path: str | os.PathLike[str]) -> None:
-    """The shots that a result was made from."""
-    write_table(run_columns(result), path)
+def write_result_shots(result: Result, path: str | os.PathLike[str], stack: Any = None) -> None:
+    """The shots that a result was made from. Without its images, the ports' populations come from the components."""
+    populations = {f"population_{port.number}": port.counts for port in port_populations(result, stack)}
+    write_table(merged(run_columns(result), populations), path)  # last, so that a lab's own column keeps its name
 
 
 def write_new_shots(result: Result, shots: Shots, path: str | os.PathLike[str]) -> None:
-    """Shots that were measured against a result, with the same columns as the result's own."""
+    """Shots that were measured against a result, with the result's own columns but for the populations."""
     write_table(new_shot_columns(result, shots), path)
 
 

@@ -1,5 +1,8 @@
 from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
+from .boxes import BoxComparison, compare_boxes
 from .comparison import Comparison, compare
+from .gravity import fit_gravity
+from .gravity_result import GravityFit
 from .lossy_copy import Compression, compression
 from .new_shots import Shots, apply, with_thresholds
 from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
@@ -19,8 +22,10 @@ __all__ = [
     "PISTON",
     "TERMS",
     "BiasCurve",
+    "BoxComparison",
     "Comparison",
     "Compression",
+    "GravityFit",
     "Polynomials",
     "Population",
     "PortFit",
@@ -37,7 +42,9 @@ __all__ = [
     "bias_curve",
     "changing_terms",
     "compare",
+    "compare_boxes",
     "compression",
+    "fit_gravity",
     "fit_wavefronts",
     "fit_zernike",
     "noll_number",

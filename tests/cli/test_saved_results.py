@@ -75,7 +75,7 @@ def test_apply_reads_as_the_run_did_and_gives_its_columns(pspr, truth, method):
     assert "120 shots" in pspr.succeeds("apply", "r.h5", "two.npz", "--out", "b.csv")
     pspr.succeeds("apply", "r.h5", "two.npz", "--out", "c.csv", "--dataset", "other")
     old, new, other = map(read_columns, ("a.csv", "b.csv", "c.csv"))
-    assert list(old) == [*new, "power"]
+    assert list(old) == [*new, "power", "population_1", "population_2"]
     for name in ("theta", "theta_minus_scan"):
         assert np.abs(angle_difference(numbers(old[name]), numbers(new[name]))).max() < 3e-3
     assert np.abs(angle_difference(numbers(other["theta"])[::-1], numbers(old["theta"]))).max() < 0.05
