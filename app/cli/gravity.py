@@ -46,9 +46,8 @@ def _saved_results(flags: Namespace) -> list[Result]:
 def _say_fit(fit: GravityFit) -> None:
     say(fit.sentence)
     if fit.half_difference is not None and fit.half_difference_std is not None:
-        say(
-            f"Half difference of the two directions: {with_uncertainty(fit.half_difference, fit.half_difference_std)} m/s²"
-        )
+        half_difference = with_uncertainty(fit.half_difference, fit.half_difference_std)
+        say(f"Half difference of the two directions: {half_difference} m/s²")
     say(
         f"With the wavefront's bias of {with_uncertainty(fit.bias, fit.bias_std)} m/s², "
         f"a detector without pixels reads {with_uncertainty(fit.g_with_bias, fit.g_std)} m/s²."

@@ -42,6 +42,7 @@ def run(flags: Namespace) -> None:
         say_carried(settings, flags)
         _say_preview(seen)
         return
+    stack: Stack  # loaded once the outputs are checked
     outputs = [
         (path, suffixes, write)
         for path, suffixes, write in [

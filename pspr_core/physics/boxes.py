@@ -18,6 +18,7 @@ _FEWEST_SHOTS = 8
 _MOST_FLAGGED = 0.2  # of the shots, up to which flagged ones are left out of both fringes
 _SIGMAS = 3  # error bars by which a contrast must pass 0, or one noise the other
 _WORTHWHILE = 1.1  # the least ratio of two noises that makes one method the better
+_FOLLOWS_SCAN = 0.5  # rad; the most phase noise with which the boxes follow a scan that θ does not
 _IN_LINE = np.cos(np.pi / 4)  # a port within 45° of the strongest or of its opposite belongs to the same interferometer
 
 
@@ -52,7 +53,7 @@ class BoxComparison:
     ----------
     x : (frames,), the phase in rad that both are fitted against. NaN for a shot that is left out.
     against : "scan" or "θ". Against θ, the boxes' noise is their scatter about θ, and the method's is θ's error bar.
-    boxes : its signal is the share of the atoms in the strongest port, and in those that are in phase with it.
+    boxes : its signal is the share of the atoms in the first port, and in any others that are in phase with it.
     spatial : its signal is what the boxes would read at θ if γ were flat. None if the result has no fringe.
     winner : "spatial", "boxes" or "neither".
     populations : each port's box sums.
@@ -75,7 +76,7 @@ class BoxComparison:
         if spatial is None:
             return f"Only the boxes show a fringe, with contrast {boxes.contrast:.2f} and {_noise(boxes)} a shot."
         if not _is_visible(boxes):
-            return f"The boxes show no fringe, while PSPR has contrast {spatial.contrast:.2f} and {_noise(spatial)} a shot."
+            return f"Only PSPR shows a fringe, with contrast {spatial.contrast:.2f} and {_noise(spatial)} a shot."
         lead = {"spatial": "PSPR does better than the boxes", "boxes": "The boxes do better than PSPR"}
         if self.against == "scan":
             noises = f"phase noise is {_noise(spatial)} a shot with PSPR and {_noise(boxes)} with the boxes"
@@ -97,7 +98,7 @@ def compare_boxes(result: Result, stack: Any = None, *, progress: Progress = sil
     Parameters
     ----------
     result : Result
-        With a scan, both are fitted against it, and both noises hold the interferometer's own. Without one, θ stands in.
+        With a scan, both are fitted against it, and both noises hold the interferometer's own. Or else θ stands in.
     stack : Stack, or a NumPy or Dask array of shape (frames, rows, columns), optional
         The images that `result` was made from. Without them, the sums come from the components.
     progress : callable, optional
@@ -106,7 +107,7 @@ def compare_boxes(result: Result, stack: Any = None, *, progress: Progress = sil
     Returns
     -------
     BoxComparison
-        With `boxes` and `spatial`, each with its `contrast` and its `phase_noise` in rad, the `winner` and a `sentence`.
+        With `boxes` and `spatial`, each with its `contrast` and `phase_noise` in rad, the `winner` and a `sentence`.
 
     Examples
     --------
@@ -144,7 +145,7 @@ def _abscissa(result: Result, counts: Floats, usable: Array) -> tuple[str, Float
         if np.isfinite(x).sum() >= _FEWEST_SHOTS and (
             result.follows_scan
             or not has_fringe(result)
-            or _fit_fringe(_share(counts, _sides(counts, x), x), x)[0].phase_noise < 0.5
+            or _fit_fringe(_share(counts, _sides(counts, x), x), x)[0].phase_noise < _FOLLOWS_SCAN
         ):
             return "scan", x
     if not has_fringe(result):

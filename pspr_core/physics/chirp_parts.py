@@ -73,6 +73,7 @@ def shots_by_setting(log: Log, usable: Array) -> Mapping[float, Array]:
 
 def parts_of(result: Result, log: Log) -> list[Part]:
     """Return a result's parts. One whose γ cannot be fitted is left out."""
+    result = result.with_choices(replace(result.choices, scan=None))  # a scan would give each part a sign of its own
     masks = shots_by_setting(log, np.isfinite(result.theta))
     is_mixed = len(np.unique(log.settings[np.isfinite(log.settings + result.theta)])) > 1
     parts = []

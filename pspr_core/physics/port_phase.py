@@ -148,7 +148,7 @@ def _ellipse_error(result: Result, shots: Flags) -> float:
 def _with_own_maps(result: Result, shots: Flags) -> tuple[Result, float]:
     """Return the result with the maps of these shots alone, and how far in rad their θ may still be distorted.
 
-    The whole run's ellipse distorts θ where a setting has another contrast or γ, so the shots get their own if they can.
+    The whole run's ellipse distorts θ where a setting has another contrast or γ, so the shots get their own.
     """
     found = result.decomposition
     coefficients = found.coefficients[shots]
