@@ -12,14 +12,20 @@ from ..types import Array, Floats, Progress, silent
 from ..wording import milliradians
 from .populations import Population, port_populations
 
-Winner: TypeAlias = Literal["spatial", "boxes", "neither"]
+Winner: TypeAlias = Literal["spatial", "boxes", "neither", "undecided"]
 
 _FEWEST_SHOTS = 8
 _MOST_FLAGGED = 0.2  # of the shots, up to which flagged ones are left out of both fringes
 _SIGMAS = 3  # error bars by which a contrast must pass 0, or one noise the other
-_WORTHWHILE = 1.1  # the least ratio of two noises that makes one method the better
+_WORTHWHILE = 1.1  # the least ratio of two noises or contrasts that makes one method the better
 _FOLLOWS_SCAN = 0.5  # rad; the most phase noise with which the boxes follow a scan that θ does not
 _IN_LINE = np.cos(np.pi / 4)  # a port within 45° of the strongest or of its opposite belongs to the same interferometer
+_LEADS = {
+    "spatial": "PSPR does better than the boxes",
+    "boxes": "The boxes do better than PSPR",
+    "neither": "The boxes do as well as PSPR",
+    "undecided": "PSPR has more contrast, but only a named scan can tell which has less noise",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,7 @@ class BoxComparison:
     against : "scan" or "θ". Against θ, the boxes' noise is their scatter about θ, and the method's is θ's error bar.
     boxes : its signal is the share of the atoms in the first port, and in any others that are in phase with it.
     spatial : its signal is what the boxes would read at θ if γ were flat. None if the result has no fringe.
-    winner : "spatial", "boxes" or "neither".
+    winner : "spatial", "boxes", "neither", or "undecided" where it takes a scan to tell.
     populations : each port's box sums.
     from_images : False if the sums came from the components, which lack most of the pixel noise.
     """
@@ -77,16 +83,13 @@ class BoxComparison:
             return f"Only the boxes show a fringe, with contrast {boxes.contrast:.2f} and {_noise(boxes)} a shot."
         if not _is_visible(boxes):
             return f"Only PSPR shows a fringe, with contrast {spatial.contrast:.2f} and {_noise(spatial)} a shot."
-        lead = {"spatial": "PSPR does better than the boxes", "boxes": "The boxes do better than PSPR"}
         if self.against == "scan":
             noises = f"phase noise is {_noise(spatial)} a shot with PSPR and {_noise(boxes)} with the boxes"
-            tie = "The boxes do as well as PSPR"
         else:
             noises = f"boxes scatter by {_noise(boxes)} about θ, whose error is {milliradians(spatial.phase_noise)}"
-            tie = "The boxes do as well as PSPR, as far as a run without a scan can tell"
         contrasts = f"the contrast is {spatial.contrast:.2f} with PSPR and {boxes.contrast:.2f} with the boxes"
         caution = "" if self.from_images else " (without the images, the boxes' noise is too low)"
-        return f"{lead.get(self.winner, tie)}: the {noises}{caution}, and {contrasts}."
+        return f"{_LEADS[self.winner]}: the {noises}{caution}, and {contrasts}."
 
     def __repr__(self) -> str:
         return f"<BoxComparison against {self.against}: {self.boxes!r} for the boxes, {self.spatial!r} for PSPR>"
@@ -218,13 +221,17 @@ def _spatial_fringe(
         spatial = replace(spatial, contrast_std=np.nan, phase_noise=bar, phase_noise_std=np.nan)
         # The scatter holds θ's error too, so only one of over twice that error proves the boxes' own to be larger.
         is_worse = boxes.phase_noise - _SIGMAS * boxes.phase_noise_std > 2 * bar
-        return spatial, "spatial" if is_worse or not _is_visible(boxes) else "neither"
-    # The same shots enter both, so the noise that they share drops out of the difference.
-    excess = box_errors - errors
+        if is_worse or not _is_visible(boxes):
+            return spatial, "spatial"
+        return spatial, "undecided" if spatial.contrast > _WORTHWHILE * boxes.contrast else "neither"
+    # The same shots enter both, so the noise that they share drops out. Squares would let one outlier hide the rest.
+    excess = np.sqrt(box_errors) - np.sqrt(errors)
     ratio = boxes.phase_noise / max(spatial.phase_noise, 1e-100)
     if not _is_visible(boxes):
         return spatial, "spatial"
     if abs(excess.mean()) < _SIGMAS * excess.std() / np.sqrt(len(excess)) or 1 / _WORTHWHILE < ratio < _WORTHWHILE:
+        return spatial, "neither"
+    if (ratio > 1) != (excess.mean() > 0):  # one has the lower RMS, and the other the better typical shot
         return spatial, "neither"
     return spatial, "spatial" if ratio > 1 else "boxes"
 

@@ -43,7 +43,7 @@ _MESSAGES = {
     ),
     "phase_wanders": Message(
         DOUBTFUL,
-        "The phase wanders slowly, so the errors are taken {factor:.1f} times as wide.",
+        "The phase wanders slowly, by {factor:.1f} times what white noise would give, so the error bar is widened.",
         "Change T with every shot.",
     ),
     "maps_from_components": Message(

@@ -54,13 +54,20 @@ def mean_phases(parts: Sequence[Part], chirp: float, has_one_clock: bool) -> Mea
             middles[:] = times.mean()
         else:  # nothing says how far it went between the parts
             covariance += np.diag([(rate * np.ptp(clock)) ** 2 for clock in clocks])
-        phases = [phase - rate * (clock - middle) for phase, clock, middle in zip(phases, clocks, middles, strict=True)]
-        drift = float(rate * np.ptp(times))
+        steady = [phase - rate * (clock - middle) for phase, clock, middle in zip(phases, clocks, middles, strict=True)]
+        if _wander([_influences(phase) for phase in steady], clocks) == 1:
+            phases = steady
+            drift = float(rate * np.ptp(times))
+        else:  # a line through a random walk must not be extended
+            covariance[:] = 0
 
     scans = [2 * np.pi * part.separation**2 * (part.log.chirp - chirp) for part in parts]
     excess, excess_std = _common_slope(phases, scans)
     influences = [_influences(phase) for phase in phases]
     wander = _wander(influences, clocks)
+    if wander > 1:
+        slow_variance = (wander**2 - 1) * np.mean([_BLOCKS * each.var() / len(each) for each in influences])
+        covariance += slow_variance * (_walk_covariance(clocks) if has_one_clock else 2 * np.eye(len(parts)))
     for index, (part, influence) in enumerate(zip(parts, influences, strict=True)):
         covariance[index, index] += wander**2 * influence.var(ddof=1) / len(influence) + part.port.shared_std**2
     return MeanPhases(
@@ -95,6 +102,17 @@ def _common_slope(phases: Sequence[Floats], places: Sequence[Floats]) -> tuple[f
             information += spread / variance
             moment += centred @ residuals / variance
     return moment / information, information**-0.5
+
+
+def _walk_covariance(clocks: Sequence[Floats]) -> Floats:
+    """Return the covariance of the parts' means under a random walk that has unit variance within a part.
+
+    Its mean square change is proportional to the time between two shots, so it cancels between interleaved parts.
+    """
+    samples = [np.quantile(clock, np.linspace(0, 1, 50)) for clock in clocks]
+    distances = np.array([[np.abs(first[:, None] - second).mean() for second in samples] for first in samples])
+    centring = np.eye(len(clocks)) - 1 / len(clocks)
+    return np.asarray(-centring @ distances @ centring / np.diag(distances).mean())
 
 
 def _wander(influences: Sequence[Floats], clocks: Sequence[Floats]) -> float:

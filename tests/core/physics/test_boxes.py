@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pspr_core import PSPRError, Stack, analyze, compare_boxes, simulate
+from pspr_core.simulation import EXAMPLES
 
 HALVES = ((0, 32, 0, 32), (0, 32, 32, 64))
 SHOTS = 400
@@ -54,6 +55,12 @@ def test_the_boxes_win_where_the_papers_method_is_noisier():
     assert both.boxes.phase_noise < both.spatial.phase_noise
 
 
+def test_heavy_tails_do_not_hide_the_winner():
+    run = simulate(**{**EXAMPLES["buried-fringe"], "images": 250})
+    stack = Stack(run.images, run.stack.names, {"phase": run.theta})
+    assert compare_boxes(analyze(stack, scan="phase"), stack).winner == "boxes"
+
+
 def test_noise_that_both_share_makes_a_tie():
     run, stack = scanned(0.8)
     stack.values["phase"][:] += np.random.default_rng(0).normal(0, 0.2, SHOTS)
@@ -62,7 +69,7 @@ def test_noise_that_both_share_makes_a_tie():
     assert [both.boxes.phase_noise, both.spatial.phase_noise] == pytest.approx([0.2, 0.2], rel=0.2)
 
 
-@pytest.mark.parametrize(("strength", "winner"), [(0.3, "neither"), (1.4, "spatial")])
+@pytest.mark.parametrize(("strength", "winner"), [(0.3, "neither"), (0.8, "undecided"), (1.4, "spatial")])
 def test_without_a_scan_theta_stands_in(strength, winner):
     run, _ = scanned(strength)
     result = analyze(run.images, ports=HALVES)

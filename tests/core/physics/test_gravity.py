@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from pspr_core import AmbiguousInput, PSPRError, Stack, analyze, analyze_series, angle_difference, fit_gravity, simulate
+from pspr_core.physics.chirp_parts import Log, Part
 from pspr_core.physics.fringe_order import solve_fringes
+from pspr_core.physics.mean_phases import mean_phases
+from pspr_core.physics.port_phase import PortPhase
 from pspr_core.simulation import CHIRP_SCAN, simulate_chirp_scan
 
 G = CHIRP_SCAN["g"]
@@ -132,6 +135,21 @@ def test_a_drift_through_blocks_of_one_separation_is_removed():
     fit = fit_gravity(analyze_series(stack, by="T (ms)"), k_eff=K)
     assert {"drift_between_parts", "no_cycle_time"} <= codes(fit)
     assert (fit.sensitivity, fit.is_unambiguous) == (None, False)
+
+
+def test_a_random_walk_between_blocks_is_in_the_error():
+    random = np.random.default_rng(0)
+    pulls = []
+    for _ in range(200):
+        phases = np.cumsum(random.normal(0, 0.02, 300)) + random.normal(0, 0.1, 300)
+        parts = [
+            Part(Log(*np.ones((3, 100)), shots), PortPhase(phases[shots], 0, 0, 0, 1, 0, 2))
+            for shots in np.arange(300).reshape(3, 100)
+        ]
+        means = mean_phases(parts, 1, has_one_clock=True)
+        ends = np.array([-1, 0, 1])
+        pulls.append(angle_difference(*means.phases[[2, 0]]) / np.sqrt(ends @ means.covariance @ ends))
+    assert 0.5 < np.mean(np.abs(pulls) < 1) < 0.8
 
 
 @pytest.mark.parametrize(
