@@ -19,7 +19,6 @@ from .fringe_order import Solution, solve_fringes
 from .gravity_findings import gravity_finding
 from .gravity_result import ChirpFringe, GravityFit
 from .mean_phases import MeanPhases, mean_phases
-from .port_phase import is_short_arc
 from .series import Series, analyze_series
 
 _KNOWN_TO = 1e-3  # m/s², or 100 mGal; a rival fringe nearer than this could be the one that a lab has centred on
@@ -205,14 +204,16 @@ def _split(result: Result, log: Log, stack: Any, progress: Progress) -> tuple[li
     images = images_of(stack)
     result.decomposition.check_shape(images)
     masks = shots_by_setting(log, np.ones(len(log.chirp), bool))
-    if len(masks) < 2:
+    fringes = [setting**2 * np.ptp(log.chirp[shots]) for setting, shots in masks.items()]
+    # A part of under half a fringe has no ellipse of its own, but can borrow the whole run's.
+    if len(masks) < 2 or (has_fringe(result) and min(fringes) < 1 / 2):
         return [result], [log]
     column = np.select(list(masks.values()), [1e3 * setting for setting in masks], np.nan)
     whole = replace(stack if isinstance(stack, Stack) else Stack.numbered(images), values={"T (ms)": column})
     choices = replace(result.choices, pair=None, mix="auto" if result.choices.mix else None, scan=None)
     series = analyze_series(whole, by="T (ms)", progress=progress, **vars(choices))
-    if has_fringe(result) and any(not has_fringe(part) or is_short_arc(part.theta) for part in series.results):
-        return [result], [log]  # a part without an ellipse of its own can borrow the whole run's
+    if has_fringe(result) and not all(map(has_fringe, series.results)):
+        return [result], [log]
     return list(series.results), [log.of(shots) for shots in masks.values()]
 
 

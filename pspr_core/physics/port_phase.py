@@ -49,7 +49,7 @@ def port_phase(result: Result, shots: Flags, own_maps: bool) -> PortPhase | None
     if own_maps:
         result, distortion = _with_own_maps(result, shots)
         errors += [distortion, _unseen_change(result)]
-    elif is_short_arc(result.theta[shots]):  # θ's error is then that of the ellipse, which all shots share
+    elif _is_short_arc(result.theta[shots]):  # θ's error is then that of the ellipse, which all shots share
         errors.append(float(np.sqrt(np.mean(result.theta_std[shots] ** 2))))
     ports = ports_of(result, result.choices.apertures)
     strengths = np.array([port.maps.amplitude[port.pixels].sum() for port in ports])
@@ -93,7 +93,7 @@ def port_phase(result: Result, shots: Flags, own_maps: bool) -> PortPhase | None
     )
 
 
-def is_short_arc(theta: Floats) -> bool:
+def _is_short_arc(theta: Floats) -> bool:
     """Return whether these phases in rad cover too little of the circle to fix an ellipse well."""
     ordered = np.sort(theta[np.isfinite(theta)])
     return bool(np.diff(ordered, append=ordered[0] + 2 * np.pi).max() > _WIDEST_GAP)
@@ -154,7 +154,7 @@ def _with_own_maps(result: Result, shots: Flags) -> tuple[Result, float]:
     coefficients = found.coefficients[shots]
     theta = result.fit.theta.copy()
     distortion = 0.0
-    if is_short_arc(theta[shots]):
+    if _is_short_arc(theta[shots]):
         distortion = float(np.sqrt(np.mean(result.health.shots.ellipse_residual[shots] ** 2)))
     elif not result.refinement:
         points = coefficients @ np.linalg.pinv(_regression(coefficients, theta[shots])[1:])

@@ -162,6 +162,13 @@ def test_an_unproven_fringe_is_not_offered_as_unambiguous(separations, keywords,
     assert not fit.is_unambiguous
 
 
+def test_parts_of_under_half_a_fringe_borrow_the_whole_ellipse():
+    stack = scan(fringes=0.3, centre=0)
+    fit = fit_gravity(analyze(stack), k_eff=K, stack=stack)
+    assert "maps_from_components" in codes(fit)
+    assert_right(fit)
+
+
 def test_a_sloppy_nearby_g_is_not_offered_as_unambiguous(result):
     fit = fit_gravity(result, k_eff=K, nearby_g=9.809)
     assert_right(fit, G - fit.ambiguity)
