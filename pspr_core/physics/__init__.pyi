@@ -1,6 +1,9 @@
 from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
+from .boxes import BoxComparison, compare_boxes
 from .bump import Bump, measure_bump
 from .comparison import Comparison, compare
+from .gravity import fit_gravity
+from .gravity_result import GravityFit
 from .lossy_copy import Compression, compression
 from .new_shots import Shots, apply, with_thresholds
 from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
@@ -21,9 +24,11 @@ __all__ = [
     "PISTON",
     "TERMS",
     "BiasCurve",
+    "BoxComparison",
     "Bump",
     "Comparison",
     "Compression",
+    "GravityFit",
     "Polynomials",
     "Population",
     "PortFit",
@@ -40,7 +45,9 @@ __all__ = [
     "bias_curve",
     "changing_terms",
     "compare",
+    "compare_boxes",
     "compression",
+    "fit_gravity",
     "fit_wavefronts",
     "fit_zernike",
     "measure_bump",
