@@ -23,12 +23,14 @@ class Source:
     files : the name of every file that was read.
     checksum : SHA-256 over those files, in hex.
     options : the keyword arguments, as JSON values, with which `load` reads them the same way again.
+    modified : the earliest modification time of the image files when they were read, in s since 1970.
     """
 
     paths: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     checksum: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
+    modified: float | None = None
 
     def same_reading(self, other: "Source") -> bool:
         """Return whether both are the same files, read in the same way. Arrays that came from no file never are."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write
-from pspr_core.wording import dimensions
+from pspr_core.wording import dimensions, sentence_case
 
-from ..formatting import angle, significant, with_uncertainty
+from ..export.answers import comparison_cells
+from ..formatting import angle
 from .outputs import FIGURES, check_output
 from .terminal import say, say_table
 
@@ -17,8 +18,6 @@ def run(flags: Namespace) -> None:
     paths = flags.first, flags.second
     if flags.out is not None:
         check_output(flags.out, (".npz", *FIGURES), paths)
-        if flags.out.suffix.lower() in FIGURES and (flags.remove or flags.align):
-            raise PSPRError("The figure shows the plain difference; write an .npz, or drop --remove and --align.")
     first, second = map(load_result, paths)
     names = (paths[0].name, paths[1].name) if paths[0].name != paths[1].name else (str(paths[0]), str(paths[1]))
     labels = ["", "Shots", "Map", "Pair", "Method", "Verdict"]
@@ -26,12 +25,9 @@ def run(flags: Namespace) -> None:
     if found.difference is not None:
         say(" ".join(filter(None, (found.sentence, found.movement))))
     rows = [
-        [
-            f"{row.name[0].upper()}{row.name[1:]}{f' ({row.unit})' if row.unit else ''}",
-            *map(_cell, row.values, row.stds),
-        ]
-        for row in found.rows
-        if row.name != "shots"
+        [sentence_case(name) + (f" ({unit})" if unit else ""), *cells]
+        for name, unit, cells in comparison_cells(found)
+        if name != "shots"
     ]
     say_table([*zip(labels, _column(names[0], first), _column(names[1], second), strict=True), *rows])
     say(found.remark)
@@ -45,17 +41,13 @@ def run(flags: Namespace) -> None:
     if flags.out.suffix.lower() in FIGURES:
         from ..export.figures import write_comparison
 
-        write_comparison(first, second, flags.out, names=names)
+        write_comparison(found, flags.out)
     elif found.difference is None or found.difference_std is None:
         raise PSPRError(f"There is no difference map for {flags.out}; write a .png to see the two side by side.")
     else:
         with atomic_write(flags.out) as file:
             np.savez(file, difference=found.difference, difference_std=found.difference_std)
     say(f"Wrote {flags.out}.")
-
-
-def _cell(value: float, std: float) -> str:
-    return significant(value) if np.isnan(std) else with_uncertainty(value, std)
 
 
 def _column(name: str, result: Result) -> list[str]:

@@ -15,6 +15,12 @@ UNWRAPPED = "unwrapped"
 LESS_PISTON = "less piston"
 LESS_TILT = "less tilt"
 PHASE_VIEWS = (WRAPPED, UNWRAPPED, LESS_PISTON, LESS_TILT)
+PHASE_VIEW_LABELS = {
+    "wrapped": WRAPPED,
+    "unwrapped": UNWRAPPED,
+    "offset removed": LESS_PISTON,
+    "tilt removed": LESS_TILT,
+}
 
 _FLAT_RANGE = 0.8  # rad either side of a cloud's mean phase, which uses only a quarter of a cyclic colour map
 _MOST_OUTSIDE = 0.02  # the share of a flat map's pixels that may lie beyond that range

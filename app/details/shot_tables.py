@@ -7,7 +7,7 @@ import numpy as np
 from pspr_core.alignment import angle_difference
 from pspr_core.choices import Choices
 from pspr_core.io import merged
-from pspr_core.physics import Population, Shots, ThetaSignal, result_columns
+from pspr_core.physics import Shots, ThetaSignal, result_columns
 from pspr_core.quality import ShotHealth
 from pspr_core.result import Result
 from pspr_core.types import Array, Floats
@@ -77,19 +77,3 @@ def least_allan(signal: ThetaSignal) -> tuple[float, float, int]:
     """Return the least Allan deviation and half of its 68 % interval in rad, and the number of shots averaged."""
     best = signal.allan.argmin()
     return float(signal.allan[best]), float(np.ptp(signal.allan_bounds[:, best]) / 2), round(signal.tau[best])
-
-
-def box_contrast_std(result: Result, port: Population) -> float:
-    """Return the error bar of a box's contrast, from the scatter of its sums about their cosine.
-
-    The scatter may depend on θ, as atom-number noise does, so each shot enters with its own residual (White's
-    heteroscedasticity-consistent covariance).
-    """
-    kept = result.decomposition.kept
-    theta = result.theta[kept]
-    residuals = port.counts[kept] - port.cosine(theta)
-    design = np.column_stack([np.ones_like(theta), np.cos(theta + port.phase), np.sin(theta + port.phase)])
-    # The contrast is the second coefficient over the first.
-    influence = np.array([-port.contrast, 1, 0]) @ np.linalg.pinv(design) / port.mean
-    freedom = max(len(theta) - design.shape[1], 1)
-    return float(np.linalg.norm(influence * residuals) * np.sqrt(len(theta) / freedom))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pspr_core import Decomposition
-from pspr_core._engine import thinned
 from pspr_core.refinement import Refinement
 from pspr_core.result import Result, has_fringe
 
@@ -13,8 +12,6 @@ _SAMPLE_STEP = 3  # a third of the pixels gives the level well enough, and keeps
 _LEAST_SHARE_OUTSIDE = 0.05  # of the pixels; with fewer, the clouds fill the image and hide the level
 _LEVEL_QUANTILE = 0.25  # below the median, because the clouds' wings reach into the masked pixels
 _LEAST_NOTABLE_LEVEL = 0.1  # of the clouds' mean, which is also the share by which the contrast drops
-_CONTRAST_PIXELS = 30_000
-_HIGHEST_CONTRAST = 1.1  # noise can lift B / A a little past 1; more means that a mean or a background was subtracted
 
 
 def outliers(result: Result) -> list[int]:
@@ -39,21 +36,6 @@ def scan_rms(result: Result) -> float:
     """Return the RMS of θ minus the scanned phase in rad, or NaN if no scan was chosen."""
     difference = result.theta_minus_scan
     return np.nan if difference is None else float(np.sqrt(np.nanmean(difference**2)))
-
-
-def typical_contrast(result: Result) -> float:
-    """Return the median of B / A, with each pixel weighted by the fringe's power B².
-
-    It is NaN without a fringe, and where A is no density of atoms, as in images whose mean was subtracted.
-    """
-    trusted = ~result.mask
-    if not trusted.any():
-        return np.nan
-    amplitude = thinned(result.amplitude[trusted], _CONTRAST_PIXELS).astype(float)
-    background = thinned(result.background[trusted], _CONTRAST_PIXELS)
-    contrast = np.divide(amplitude, background, out=np.full_like(amplitude, np.inf), where=background > 0)
-    median = float(np.quantile(contrast, 0.5, weights=amplitude**2, method="inverted_cdf"))
-    return median if median < _HIGHEST_CONTRAST else np.nan
 
 
 def stray_level(result: Result) -> float:

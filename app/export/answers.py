@@ -5,9 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pspr_core import BiasCurve, Comparison, Finding, Result, Series, ThetaSignal, Wavefront, ZernikeFit
+from pspr_core import (
+    BiasCurve,
+    Bump,
+    Comparison,
+    Finding,
+    GravityFit,
+    Result,
+    Series,
+    ThetaSignal,
+    Wavefront,
+    ZernikeFit,
+)
 from pspr_core.findings import GOOD
-from pspr_core.physics import Term, changing_terms, noll_number, zernike_name
+from pspr_core.physics import Fringe, Term, changing_terms, noll_number, zernike_name
 from pspr_core.quality import finding
 from pspr_core.wording import counted
 
@@ -152,3 +163,39 @@ def series_doubts(series: Series) -> list[Finding]:
     ]
     more = len(doubts) - _MOST_NAMED
     return doubts[:_MOST_NAMED] + ([finding("more_doubtful_fits", count=more)] if more > 0 else [])
+
+
+def gravity_details(fit: GravityFit) -> str:
+    """Return sentences on g with the wavefront's bias, the two directions of k, the sensitivity and the contrasts."""
+    with_bias = with_uncertainty(fit.g_with_bias, float(np.hypot(fit.g_std, fit.bias_std)))
+    sentences = [f"With the wavefront's bias, a detector without pixels reads {with_bias} m/s²."]
+    if fit.half_difference is not None and fit.half_difference_std is not None:
+        sentences.append(
+            f"The half difference is {with_uncertainty(fit.half_difference, fit.half_difference_std)} m/s²."
+        )
+    if fit.sensitivity is not None:
+        sentences.append(f"The sensitivity is {significant(fit.sensitivity, 2)} m/s²/√Hz.")
+    contrasts = ", ".join(f"{fringe.contrast:.2f} at {fit.name_of(fringe)}" for fringe in fit.fringes)
+    return " ".join([*sentences, f"The contrast is {contrasts}."])
+
+
+def fringe_figures(fringe: Fringe) -> str:
+    noise = with_uncertainty(1e3 * fringe.phase_noise, 1e3 * fringe.phase_noise_std)
+    return f"contrast {with_uncertainty(fringe.contrast, fringe.contrast_std)} · phase noise {noise} mrad"
+
+
+def bump_checks(bump: Bump) -> str:
+    """Return the height in each part of the data."""
+    heights = (f"{name} {with_uncertainty(1e3 * height, 1e3 * std)}" for name, (height, std) in bump.checks.items())
+    return f"In mrad: {', '.join(heights)}." if len(bump.checks) > 1 else ""
+
+
+def comparison_cells(comparison: Comparison) -> list[tuple[str, str, list[str]]]:
+    """Return the name, the unit and both runs' values as text, for each row of the table of two runs."""
+
+    def text(value: float, std: float) -> str:
+        if np.isfinite(std):
+            return with_uncertainty(value, std)
+        return "–" if np.isnan(value) else f"{value:,.0f}" if value >= 100 else significant(value)
+
+    return [(row.name, row.unit, list(map(text, row.values, row.stds))) for row in comparison.rows]

@@ -7,7 +7,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from pspr_core import Alignment, PSPRError, Result, compare, port_populations
+from pspr_core import Alignment, Comparison, PSPRError, Result, port_populations
 from pspr_core.findings import DOUBTFUL
 from pspr_core.result import has_fringe
 from pspr_core.wording import milliradians
@@ -85,11 +85,10 @@ def write_figure(
             _DRAWINGS[plot](canvas, area, shown)
 
 
-def write_comparison(
-    first: Result, second: Result, path: str | os.PathLike[str], names: tuple[str, str] = ("A", "B")
-) -> None:
+def write_comparison(comparison: Comparison, path: str | os.PathLike[str]) -> None:
     """A slide with each analysis's ellipse and phase map, and their difference or the reason that there is none."""
-    comparison = compare(first, second)
+    first, second = comparison.results
+    names = comparison.names
     with canvas_for(path, *SLIDE) as canvas:
         if comparison.difference is None:
             body = canvas.area.inset(bottom=0.65)
@@ -104,7 +103,8 @@ def write_comparison(
             found, expected = rough_angle(comparison.rms), rough_angle(comparison.expected_rms)
             size = f"RMS {found}; independent noise would give {expected}."
             taken = canvas.paragraph(last.inset(top=0.76), size, 18, 3)
-            canvas.paragraph(last.inset(top=0.9 + taken), comparison.remark, 16, 7, color=QUIET)
+            remarks = " ".join(filter(None, (comparison.sentence, comparison.movement, comparison.remark)))
+            canvas.paragraph(last.inset(top=0.9 + taken), remarks, 14, 9, color=QUIET)
             draw_map(canvas, lower._replace(left=last.left), difference, axes=False)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.resources import Resources
 
-from pspr_core import Decomposition, Result
+from pspr_core import Decomposition, Result, Stack
 from pspr_core.io import atomic_write
 from pspr_core.result import has_fringe
 from pspr_core.wording import pair_name
@@ -34,7 +34,12 @@ _COMPONENT_PIXELS = 1_200_000  # for all components together
 
 
 def write_report(
-    result: Result, path: str | os.PathLike[str], title: str = "", notes: str = "", display: Display | None = None
+    result: Result,
+    path: str | os.PathLike[str],
+    title: str = "",
+    notes: str = "",
+    display: Display | None = None,
+    stack: Stack | None = None,
 ) -> None:
     """Write the report, atomically. Its reader can choose any other pair of components in it."""
     found = result.decomposition
@@ -49,7 +54,7 @@ def write_report(
         shown.styled(component_map(found, number + 1)).reduced(_COMPONENT_PIXELS // count) for number in range(count)
     ]
     images, points = _plots(views, components[0])
-    physics, physics_figures = physics_sections(shown)
+    physics, physics_figures = physics_sections(shown, stack)
     page = report_template("report/report.html").render(
         **physics,
         title=title.strip() or default_title(result),

@@ -11,6 +11,7 @@ import numpy as np
 from pspr_core import Series
 from pspr_core.io import atomic_write
 from pspr_core.physics import zernike_name
+from pspr_core.wording import milliradians
 
 from ..formatting import phase_unit, with_uncertainty
 from ..plots.maps import Map
@@ -53,11 +54,17 @@ def write_series_report(
             (result, f"{describe(result)}, {method_name(result)}", list(map(picture, both)))
             for result, both in zip(series.results, drawn_maps, strict=True)
         ],
+        figures_of=list(map(_figures_in_words, *series.figures.values())),
         unit=phase_unit(display.in_waves)[0],
         tables=[_term_rows(series, port, display.in_waves) for port in range(len(series.apertures))],
     )
     with atomic_write(path) as file:
         file.write(page.encode(errors="replace"))
+
+
+def _figures_in_words(contrast: float, theta_std: float, gamma_std: float) -> str:
+    errors = f"θ ± {milliradians(theta_std)} · γ ± {milliradians(gamma_std)}" if np.isfinite(theta_std) else ""
+    return f"contrast {contrast:.3f} · {errors}" if np.isfinite(contrast) else errors
 
 
 def _term_rows(series: Series, port: int, in_waves: bool) -> list[tuple[str, list[str]]]:

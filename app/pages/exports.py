@@ -7,7 +7,7 @@ from pathlib import Path
 
 import panel as pn
 
-from pspr_core import PSPRError, Result, Series
+from pspr_core import Comparison, PSPRError, Result, Series, Stack
 
 from ..export import tables
 from ..server.tab import Tab
@@ -23,7 +23,6 @@ TABLES = {
     "allan": "Allan deviation (.csv)",
 }
 _TABLE_FILES: dict[str, tuple[str, Callable[[Result, Path], object]]] = {
-    "shots": ("shots.csv", tables.write_result_shots),
     "maps": ("maps.npz", tables.write_maps),
     "zernike": ("zernike.csv", tables.write_terms),
     "bias": ("bias.csv", tables.write_bias),
@@ -44,15 +43,19 @@ class Exports:
         from ..export.report import write_report
 
         title = self._title
+        stack = self._stack
         display = self._state.display.copy()
-        await self._send("report.html", lambda result, path: write_report(result, path, title, display.notes, display))
+        await self._send(
+            "report.html", lambda result, path: write_report(result, path, title, display.notes, display, stack)
+        )
 
     async def result_file(self) -> None:
         await self._send("result.h5", Result.save)
 
     async def table(self, kind: str) -> None:
         """Send one of `TABLES`."""
-        await self._send(*_TABLE_FILES[kind])
+        shots = "shots.csv", partial(tables.write_result_shots, stack=self._stack)
+        await self._send(*_TABLE_FILES.get(kind, shots))
 
     async def series(self, series: Series, suffix: str) -> None:
         from ..export.series_files import write_series
@@ -67,13 +70,10 @@ class Exports:
         title = self._title if plot == "summary" else display.title
         await self._send(f"{plot}.{suffix}", lambda result, path: write_figure(result, path, plot, title, display))
 
-    async def comparison(self, suffix: str) -> None:
+    async def comparison(self, comparison: Comparison, suffix: str) -> None:
         from ..export.figures import write_comparison
 
-        analysis, reference = self._state.analysis, self._state.reference
-        if analysis and reference and (first := reference.result):
-            names = (reference.name, analysis.name)
-            await self._send(f"comparison.{suffix}", lambda result, path: write_comparison(first, result, path, names))
+        await self._send(f"comparison.{suffix}", lambda _, path: write_comparison(comparison, path))
 
     async def new_shots(self) -> None:
         live = self._state.live
@@ -87,6 +87,10 @@ class Exports:
         await self._send(
             ending, lambda result, path: write_as_shown(result, path, asked.view, asked.title, asked.window)
         )
+
+    @property
+    def _stack(self) -> Stack | None:
+        return self._state.analysis.stack if self._state.analysis else None
 
     @property
     def _title(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ..server.tab import Tab
 from ..state.jobs import Schedule
+from ..state.kept_series import KeptSeries
 from ..state.recent_work import RecentWork
 from ..state.saving import Saving
 from ..state.storage import Storage
@@ -23,6 +24,7 @@ def restore_or_open(tab: Tab, schedule: Schedule) -> tuple[State, RecentWork]:
     state.keep_with(tab.keep)
     tab.on_close(state.close)
     recent = RecentWork(state, tab, tab.uploads.reclaim)
+    KeptSeries(state, recent.folder).restore()
     if inherited:
         recent.note_shown(state.recent_id)
         if state.live:

@@ -264,6 +264,15 @@ def difference_map(key: str, title: str, comparison: Comparison, grid: Grid) -> 
     return Map(key, title, comparison.difference, grid, "diverging", -reach, reach, "rad")
 
 
+def in_sign_of_first(second: Map, comparison: Comparison, is_wrapped: bool) -> Map:
+    """Return the second run's phase map in the first's sign, and if it is wrapped also in its offset."""
+    if is_wrapped:
+        return replace(second, key="aligned_phase", values=trusted(comparison.results[1], comparison.gamma))
+    if comparison.sign > 0:
+        return second
+    return replace(second, values=-second.values, low=-second.high, high=-second.low)
+
+
 def first_with_fringe(series: Series) -> int:
     return next((index for index, result in enumerate(series.results) if has_fringe(result)), 0)
 

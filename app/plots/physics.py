@@ -2,10 +2,23 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pspr_core import BiasCurve, Population, Result, Series, ThetaSignal, ZernikeFit
+from pspr_core import (
+    BiasCurve,
+    BoxComparison,
+    Bump,
+    Comparison,
+    GravityFit,
+    Population,
+    Result,
+    Series,
+    ThetaSignal,
+    ZernikeFit,
+)
+from pspr_core.alignment import wrap
 from pspr_core.physics import Term, noll_number, zernike_name
 from pspr_core.result import has_fringe
 from pspr_core.types import Floats
@@ -25,6 +38,8 @@ BIAS_LABELS = {
 """By the attribute of a `BiasCurve`."""
 
 _NOTHING = np.zeros(0)
+_CURVE_POINTS = 1500
+_MOST_POINTS = 3000
 
 
 def fitted_map(fits: Sequence[ZernikeFit], in_waves: bool, removed: Collection[int]) -> Map:
@@ -102,15 +117,78 @@ def allan_traces(signal: ThetaSignal) -> Traces:
     )  # fmt: skip
 
 
-def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
-    (unit, scale), (place, label) = phase_unit(in_waves), column_axis(series.name, series.values)
-    x = place(series.values)
-    trends = (scale * np.array(series.trend(term, port)) for port in range(len(series.apertures)))
+def chirp_traces(fit: GravityFit) -> Traces:
+    """Return the wrapped phases of each T against the chirp, about the one that cancels g."""
+    centre = float(np.mean([fringe.central_chirp for fringe in fit.fringes]))
+    traces = []
+    for fringe in fit.fringes:
+        chirps = np.linspace(fringe.chirp.min(), fringe.chirp.max(), _CURVE_POINTS)
+        fitted = fringe.fitted(chirps)
+        fitted[1:][np.abs(np.diff(fitted)) > np.pi] = np.nan  # no line across a wrap
+        curve = (chirps - centre) / 1e3, fitted
+        traces.append(Trace((fringe.chirp - centre) / 1e3, fringe.phase, curve=curve, label=fit.name_of(fringe)))
+    return Traces(traces, f"chirp α − {centre / 1e6:.6f} MHz/s (kHz/s)", "Φ (rad)", key="chirp_scan")
+
+
+def fringe_traces(both: BoxComparison, method: str) -> Traces:
+    """Return the fringe of "boxes" or of "spatial". Both have the same range, so their contrasts compare by eye."""
+    fringe = getattr(both, method)
+    turn = np.linspace(-np.pi, np.pi, 121)
+    signals = np.concatenate([one.signal[np.isfinite(both.x)] for one in (both.boxes, both.spatial) if one])
     return Traces(
-        [Trace(x, y, std, (x, y)) for y, std in trends], label, f"{zernike_name(term)} ({unit})",
-        key=f"trend_{noll_number(term)}_{'waves' if in_waves else 'rad'}",
-        axes_key=column_key(series.name, series.values),
-    )  # fmt: skip
+        [Trace(wrap(both.x), fringe.signal, curve=(turn, fringe.cosine(turn)), label="shots and fit")],
+        f"{both.against} (rad)",
+        "share in the first port",
+        phase_x=True,
+        key=f"fringe_{method}",
+        y_span=(min(0.0, float(np.nanmin(signals))), max(1.0, float(np.nanmax(signals)))),
+    )
+
+
+def bump_traces(bump: Bump) -> Traces:
+    radius = np.linspace(0, bump.radius.max(), 100)
+    curve = radius, 1e3 * bump.curve(radius)
+    trace = Trace(bump.radius, 1e3 * bump.profile, 1e3 * bump.profile_std, curve, label="rings round the peak")
+    return Traces([trace], "distance (px)", "height (mrad)", key="bump")
+
+
+def ratio_traces(comparison: Comparison) -> Traces:
+    """Return each pixel's γ in the second run against that in the first, with the line of their ratio."""
+    first, second = comparison.points[:, :: comparison.points.shape[1] // _MOST_POINTS + 1]
+    ends = np.array([first.min(), first.max()]) if first.size else _NOTHING
+    trace = Trace(first, second, curve=(ends, comparison.ratio * ends), label="pixels and fit")
+    x_label, y_label = (f"γ of {name} (rad)" for name in ("the reference", "this run"))
+    return Traces([trace], x_label, y_label, key="ratio")
+
+
+def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
+    unit, scale = phase_unit(in_waves)
+    trends = [(*(scale * np.array(series.trend(term, port))), "") for port in range(len(series.apertures))]
+    key = f"trend_{noll_number(term)}_{'waves' if in_waves else 'rad'}"
+    return _against_setting(series, trends, f"{zernike_name(term)} ({unit})", key)
+
+
+def contrast_trend(series: Series) -> Traces:
+    return _against_setting(series, [(series.figures["contrast"], 0.0, "median B / A")], "contrast", "trend_contrast")
+
+
+def noise_trend(series: Series) -> Traces:
+    names = {"theta_std": "θ in a shot", "gamma_std": "γ in a pixel"}
+    trends = [(1e3 * series.figures[name], 0.0, label) for name, label in names.items()]
+    return _against_setting(series, trends, "error (mrad)", "trend_noise")
+
+
+def _against_setting(series: Series, trends: Sequence[tuple[Any, ...]], y_label: str, key: str) -> Traces:
+    """Return a line through each trend of (values, errors, label). Dates are spaced as they are in time."""
+    if series.name == "date" and series.values.dtype.kind != "f" and not np.isnat(series.dates).any():
+        start = series.dates.min().astype("datetime64[D]")
+        x = (series.dates - start) / np.timedelta64(1, "D")
+        x_label = f"days since {start}"
+    else:
+        place, x_label = column_axis(series.name, series.values)
+        x = place(series.values)
+    traces = [Trace(x, y, std, (x, y), label) for y, std, label in trends]
+    return Traces(traces, x_label, y_label, key=key, axes_key=column_key(series.name, series.values))
 
 
 def _in_port_order(traces: dict[int, Trace]) -> list[Trace]:

@@ -60,6 +60,8 @@ class Traces:
     _: KW_ONLY
     key: str
     axes_key: str = ""
+    y_span: tuple[float, float] | None = None
+    """What the y axis takes in, at least."""
 
     @property
     def labels(self) -> list[str]:
@@ -84,6 +86,8 @@ class TracePlot:
         )  # fmt: skip
         plot.add_layout(self._legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
+        self._span = ColumnDataSource({"x": [], "y": []})
+        plot.scatter(source=self._span, alpha=0)  # unseen points, which the ranges then take in
         self.view: Traces | None = None
         self.zoom = Zoom(plot)
         # Once a figure is on a page, each new glyph makes Bokeh walk every model of that page.
@@ -95,6 +99,8 @@ class TracePlot:
         self.figure.xaxis[0].update(axis_label=plain(view.x_label), **self._tickers[view.phase_x])
         self.figure.yaxis.axis_label = view.y_label
         self.zoom.follow(zoom_key(view.key, view.axes_key))
+        span = view.y_span or ()
+        self._span.data = {"x": [0.0] * len(span), "y": list(span)}
         while len(self._sources) < len(view.traces):
             self._add_trace()
         nothing, labels = Trace(np.zeros(0), np.zeros(0)), view.labels

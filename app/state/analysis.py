@@ -12,6 +12,7 @@ from pspr_core.analysis import analyze_decomposition
 from pspr_core.errors import TooFewPhases
 from pspr_core.quality import suggestion
 from pspr_core.result import has_fringe
+from pspr_core.simulation import simulate_chirp_scan
 
 from ..details.components import follow_pair
 
@@ -69,15 +70,22 @@ def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) ->
     )
 
 
+def simulate_any(keywords: Mapping[str, Any], progress: Progress) -> Simulation:
+    """Simulate a chirp scan if the keywords are those of one, and else an ordinary run."""
+    if "pulse_separations" in keywords:
+        return simulate_chirp_scan(**keywords, progress=progress)
+    return pspr_core.simulate(**keywords, progress=progress)
+
+
 def simulated(keywords: Mapping[str, Any], progress: Progress) -> tuple[Stack, Simulation]:
-    truth = pspr_core.simulate(**keywords, progress=progress)
+    truth = simulate_any(keywords, progress)
     options = {"simulate": dict(keywords), **({"absorption": True} if truth.raw else {})}
     return replace(truth.stack, source=Source(options=options)), truth
 
 
 def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
     stack, truth = simulated(keywords, progress)
-    return replace(from_stack(name, stack, Choices(), progress), truth=truth)
+    return replace(from_stack(name, stack, Choices(k_eff=keywords.get("k_eff")), progress), truth=truth)
 
 
 def from_result_file(name: str, path: Path) -> Analysis:

@@ -7,6 +7,8 @@ from typing import Any
 
 import param
 
+from pspr_core.types import Aperture
+
 from .parameters import instance_of
 
 Window = tuple[float, float, float, float]
@@ -47,6 +49,8 @@ class Display(param.Parameterized):
     trend_term = param.Integer(None, allow_None=True, doc="The Noll number of the term that a series follows.")
     split_by = param.String("", doc="The column that makes a series of this run.")
     split_every = param.Integer(0, doc="The size of the blocks that make a series of this run, or 0.")
+    gravity: Mapping[str, Any] = instance_of(Mapping, "The keywords of `fit_gravity` that the user has given.", {})
+    bump: Aperture | None = instance_of(tuple, "The circle round a feature of γ, as (row, column, radius).")
     views: Mapping[str, str] = instance_of(Mapping, "The key of the view that a switch shows, by the switch's key.", {})
     looks: Mapping[str, Look] = instance_of(Mapping, "Colours and limits, by the `key` of a map.", {})
     zooms: Mapping[str, Window] = instance_of(Mapping, "What is in sight, by the `zoom_name` of a map or a plot.", {})
@@ -74,6 +78,7 @@ class Display(param.Parameterized):
         looks = {name: Look(**known_fields(Look, look)) for name, look in view.get("looks", {}).items()}
         zooms = {name: tuple(window) for name, window in view.get("zooms", {}).items()}
         saved = {**view, "looks": looks, "zooms": zooms, "removed_terms": tuple(view.get("removed_terms", ()))}
+        saved["bump"] = tuple(view.get("bump") or ()) or None
         display = cls()
         for name in saved.keys() & display.values.keys():
             with suppress(ValueError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import param
@@ -18,6 +19,7 @@ SWITCH = "compare"
 SERIES_VIEW = "series"
 SERIES_SWITCH = "series"
 PLOTS = "plots"
+AXIS_SWITCH = "series_axis"
 _SHARED_BY_RUNS = ("apertures", "zernike_order")
 _WITHOUT_NEW_FIT = {name: getattr(Choices(), name) for name in (*_SHARED_BY_RUNS, "mask_threshold", "ports")}
 
@@ -68,13 +70,14 @@ class SeriesWork(param.Parameterized):
         choices = replace(state.analysis.choices, pair=None) if state.analysis else Choices()
         split = state.display.split_by or None, state.display.split_every or None
         key = whole and (whole.stack, split, replace(choices, **_WITHOUT_NEW_FIT))
+        by_date = state.display.views.get(AXIS_SWITCH) == "date"
         earlier = self._analysed.get(key)
 
         def compute(progress: Progress) -> Series:
             if earlier:
                 series = series_with_choices(earlier, choices)
             else:
-                series = _split(whole, *split, choices, progress) if whole else _joined(runs, choices)
+                series = _split(whole, *split, choices, progress) if whole else _joined(runs, choices, by_date)
             series.fits  # noqa: B018 - cached here, off the page's thread
             return series
 
@@ -87,7 +90,7 @@ class SeriesWork(param.Parameterized):
         if self.is_due:
             state.jobs.start("series", compute, finish, failed=lambda text: setattr(self, "problem", text))
 
-    def add(self, analysis: Analysis) -> None:
+    def add(self, analysis: Analysis, saved_id: str = "") -> None:
         """Add a run to those gathered, unless it is among them already, as after a double click."""
         state = self._state
         result = analysis.result
@@ -98,7 +101,7 @@ class SeriesWork(param.Parameterized):
             state.notice = Notice(f"“{analysis.name}” is in the series.", is_error=False)
         else:
             last = max((run.value for run in state.runs), default=0)
-            state.runs = (*state.runs, Run(analysis.name, last + 1, result))
+            state.runs = (*state.runs, Run(analysis.name, last + 1, result, saved_id))
         state.change_display(split_by="", split_every=0)
 
 
@@ -108,6 +111,7 @@ def _split(analysis: Analysis, by: str | None, every: int | None, choices: Choic
     return analyze_series(analysis.stack, by, every, **vars(choices), progress=progress)
 
 
-def _joined(runs: Sequence[Run], choices: Choices) -> Series:
+def _joined(runs: Sequence[Run], choices: Choices, by_date: bool) -> Series:
     shared = {name: getattr(choices, name) for name in _SHARED_BY_RUNS}
-    return analyze_series([run.result for run in runs], values=[run.value for run in runs], **shared)
+    order: dict[str, Any] = {"by": "date"} if by_date else {"values": [run.value for run in runs]}
+    return analyze_series([run.result for run in runs], **order, **shared)

@@ -46,11 +46,12 @@ class FigureRequest:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One of several in a series, with the `value` of its setting."""
+    """One of several in a series, with the `value` of its setting, and its id in the workspace once it is there."""
 
     name: str
     value: float
     result: Result
+    saved_id: str = ""
 
 
 PAGES = ("data", "components", "signal", "wavefront", "compare")

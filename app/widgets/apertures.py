@@ -41,7 +41,13 @@ class ApertureFields(NumberRows):
 class ApertureRings:
     """Tells `changed` of all apertures once the hand has come to rest. Each is one of Bokeh's editable boxes."""
 
-    def __init__(self, plot: ImagePlot, schedule: Schedule, changed: Callable[[tuple[Aperture, ...]], object]) -> None:
+    def __init__(
+        self,
+        plot: ImagePlot,
+        schedule: Schedule,
+        changed: Callable[[tuple[Aperture, ...]], object],
+        numbered: bool = True,
+    ) -> None:
         self._figure = plot.figure
         self._schedule = schedule
         self._changed = changed
@@ -51,7 +57,12 @@ class ApertureRings:
         self._moves = 0
         self._labels = ColumnDataSource({name: [] for name in ("x", "y", "text", "colour")}, name="aperture numbers")
         plot.figure.text(
-            source=self._labels, text_color="colour", text_font_size="13px", text_font_style="bold", anchor="center"
+            source=self._labels,
+            text_color="colour",
+            text_font_size="13px",
+            text_font_style="bold",
+            anchor="center",
+            visible=numbered,
         )
 
     def show(self, apertures: Sequence[Aperture], fitted: Collection[int]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -188,6 +189,7 @@ def _load(
     values, table_notes = shot_values(run.names, run.rows, kept, table, whole_run)
     notes += table_notes
     source = source_of(paths, run.files + side_files, options, plan.roles, hasher, progress)
+    source = replace(source, modified=min(file.modified for file in run.files))  # a dark frame may be much older
     names = tuple(run.names[shot][0] for shot in kept)
     unread_triples = plan.looks_like_absorption and plan.roles == (IMAGE,)
     return Stack(frames, names, values, tuple(notes), source, probe, unread_triples)

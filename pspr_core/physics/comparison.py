@@ -103,15 +103,19 @@ class Comparison:
     @property
     def sentence(self) -> str:
         """The answer in words."""
+        return self.sentence_about("The second γ", "the first γ")
+
+    def sentence_about(self, second: str, first: str) -> str:
+        """Return the answer with these words for the two maps."""
         if self.difference is None:
             return self.remark
         view = ", with the tilt removed," if self.remove == "tilt" else ""
         if not self.fit.pairs:
             return "No port has enough pixels that are trusted in both maps to give a ratio."
         if np.isnan(self.ratio):
-            return f"The first γ{view} is too flat to give a ratio."
+            return f"There is no ratio, as {first}{view} is too flat."
         return (
-            f"The second γ{view} is {with_error(self.ratio, self.ratio_std)} times the first, which leaves "
+            f"{second}{view} is {with_error(self.ratio, self.ratio_std)} times {first}, which leaves "
             f"{milliradians(self.residual_rms)} RMS where noise gives {milliradians(self.expected_residual_rms)}."
         )
 

@@ -93,6 +93,11 @@ class GravityFit:
             return f"{value}, and no other fringe fits within {distance}."
         return f"{value} if this is the right fringe; the next that fits is {distance} away."
 
+    def name_of(self, fringe: ChirpFringe) -> str:
+        """Return a fringe's T in words, and its direction of k if there are two."""
+        direction = "" if self.half_difference is None else f", k{'+' if fringe.direction > 0 else '−'}"
+        return f"T = {1e3 * fringe.pulse_separation:g} ms{direction}"
+
     @property
     def _with_error(self) -> str:
         places = max(1 - math.floor(math.log10(self.g_std)), 0)

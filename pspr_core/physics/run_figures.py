@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
@@ -39,8 +38,8 @@ def typical_contrast(result: Result) -> float:
 
 
 def run_date(result: Result) -> datetime | None:
-    """Return when a run began, in local time: by a logged clock, or else by its files if they are still there."""
-    start = _logged_start(result) or _files_start(result)
+    """Return when a run began, in local time: by a logged clock, or else by its files' times."""
+    start = _logged_start(result) or result.decomposition.source.modified
     return datetime.fromtimestamp(round(start)) if start else None
 
 
@@ -57,20 +56,6 @@ def _logged_start(result: Result) -> float | None:
             if _UNIX_TIMES[0] < min(times) < _UNIX_TIMES[1]:
                 return float(min(times))
     return None
-
-
-def _files_start(result: Result) -> float | None:
-    """Return the earliest modification time of the files that were read, in s since 1970."""
-    source = result.decomposition.source
-    names = {Path(name).name for name in source.files}
-    # A dark frame may be much older than the run.
-    names -= {Path(source.options[option]).name for option in ("dark", "table") if option in source.options}
-    times = []
-    for path in map(Path, source.paths):
-        with suppress(OSError):
-            files = [file for file in path.rglob("*") if file.name in names] if path.is_dir() else [path]
-            times += [file.stat().st_mtime for file in files]
-    return min(times, default=None)
 
 
 def with_error(value: float, std: float) -> str:

@@ -264,7 +264,7 @@ def _dates_as_text(dates: Sequence[datetime | None]) -> Array:
     """Return the runs' dates as text that sorts in time, or raise if one is unknown."""
     if None in dates:
         raise PSPRError(
-            f"Run {dates.index(None) + 1} has no date, as it logs no clock and its files are not found; "
+            f"Run {dates.index(None) + 1} has no date, as it logs no clock and its result holds no time of its files; "
             "give each run's value instead."
         )
     return np.array([str(date) for date in dates])

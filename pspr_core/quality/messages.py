@@ -201,12 +201,12 @@ MESSAGES = {
     "doubtful_result": Message(DOUBTFUL, "The result is {verdict}, and so are these terms."),
     "poor_wavefront_fit": Message(
         DOUBTFUL,
-        "The fit leaves {residual:mrad}, {excess:,.1f} times the noise, so its error bars are widened.",
+        "The fit leaves {residual:mrad}, {excess:,.1f} times the noise, so its terms describe the map only in part.",
         "Fit Zernike terms of a higher order, or see the map of what it leaves.",
     ),
     "higher_orders": Message(
         DOUBTFUL,
-        "Higher orders stand out of the noise, so the error bars are widened.",
+        "Higher orders stand out of the noise, so the terms depend on the order of the fit.",
         "Fit Zernike terms of a higher order, or see the map of what it leaves.",
     ),
     "aperture_too_large": Message(

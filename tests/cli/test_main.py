@@ -13,7 +13,7 @@ import pspr_core
 from pspr_app.cli.flags import parse
 from pspr_core.simulation import EXAMPLES
 
-COMMANDS = ("serve", "run", "report", "compare", "apply", "rebuild", "simulate", "validate")
+COMMANDS = ("serve", "run", "report", "compare", "gravity", "apply", "rebuild", "simulate", "validate")
 
 
 @pytest.mark.parametrize("words", [["--help"], ["--version"], ["run", "--help"]])

@@ -18,7 +18,7 @@ from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.maps import component_map, contrast_map, phase_map
 from pspr_app.plots.presentation import Presentation, ring_widths, series_maps
 from pspr_app.state.display import Display, Look
-from pspr_core import PSPRError, Stack, analyze, analyze_series, fit_wavefronts, simulate
+from pspr_core import PSPRError, Stack, analyze, analyze_series, compare, fit_wavefronts, simulate
 from pspr_core.wording import milliradians
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -67,7 +67,7 @@ def test_the_summary_is_a_slide_for_any_shape_of_image(shape, tmp_path):
 def test_components_and_comparisons_have_the_same_orientation(tmp_path):
     write_figure(cornered(), tmp_path / "components.png", "components")
     assert_corner_in_place(tmp_path / "components.png", component_map(cornered().decomposition, 1))
-    write_comparison(cornered(), cornered(), tmp_path / "comparison.png")
+    write_comparison(compare(cornered(), cornered()), tmp_path / "comparison.png")
     assert_corner_in_place(tmp_path / "comparison.png", phase_map(cornered()))
 
 
@@ -121,7 +121,7 @@ def test_the_slide_has_the_kept_zooms_and_the_tightened_ring(tmp_path):
 def test_no_key_covers_the_data_of_a_comparison(tmp_path, monkeypatch):
     figures = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *args, **keywords: figures.append(figure))
-    write_comparison(buried(), buried(), tmp_path / "comparison.png")
+    write_comparison(compare(buried(), buried()), tmp_path / "comparison.png")
     plots = figures[0].axes
     keys = [plot.get_legend().get_window_extent() for plot in plots if plot.get_legend()]
     assert len(keys) == 2
@@ -142,10 +142,10 @@ def test_without_a_fringe_there_is_a_reason_and_no_phase(tmp_path):
 
 
 def test_a_comparison_has_a_difference_or_the_reason_for_none(tmp_path):
-    write_comparison(buried(), doubtful(), tmp_path / "both.svg", ("2ħk", "$6^$"))
+    write_comparison(compare(buried(), doubtful(), names=("2ħk", "$6^$")), tmp_path / "both.svg")
     words = words_in(tmp_path / "both.svg")
     assert all(part in words for part in ("2ħk", "$6^$", "simulated", "doubtful", "Second − first", "aligned on γ"))
-    write_comparison(cornered((48, 20)), no_fringe(), tmp_path / "apart.svg")
+    write_comparison(compare(cornered((48, 20)), no_fringe()), tmp_path / "apart.svg")
     words = words_in(tmp_path / "apart.svg")
     assert "the maps differ in size" in words
     assert words.count("Phase map γ") == 1

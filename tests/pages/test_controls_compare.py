@@ -11,7 +11,7 @@ from controls import clicking, tour, works
 from playwright.sync_api import expect
 
 import pspr_core
-from pspr_app.formatting import significant
+from pspr_app.formatting import with_uncertainty
 from pspr_app.plots.thumbnails import result_png
 from pspr_app.state.earlier_runs import load_entry
 from pspr_app.state.workspace import Workspace
@@ -75,7 +75,7 @@ def open_picker(tab):
 def test_each_kind_of_reference_is_compared(tab, hand, others):
     def see_difference(tilt, from_tilt):
         comparison = pspr_core.compare(*(pspr_core.analyze(tilted(one)) for one in (from_tilt, tilt)))
-        tab.see(f"γ differs by {significant(1e3 * comparison.rms)} mrad RMS")
+        tab.see(f"is {with_uncertainty(comparison.ratio, comparison.ratio_std)} times the reference's")
         tab.see("This run minus the reference")
 
     open_picker(tab)
@@ -104,9 +104,9 @@ def test_each_kind_of_reference_is_compared(tab, hand, others):
 
 
 @works(
-    "A series", "Two runs", "Add this one", "Setting of run #", "Remove run #", "Plots", "Add or remove runs",
+    "A series", "Two runs", "Add this one", "Setting of run #", "Remove run #", "Maps and terms", "Add or remove runs",
     "Next map", "Previous map", "Place in the series", "first", "previous", "Term to follow", "Split this run by",
-    "Shots in a block", *(f"Series: {name}" for name in FILES),
+    "Shots in a block", "Contrast and noise", "Order the runs", *(f"Series: {name}" for name in FILES),
 )  # fmt: skip
 def test_runs_are_gathered_and_a_run_is_split(tab, hand, others):
     rows = tab.page.get_by_label("Setting of run").filter(visible=True)
@@ -121,7 +121,7 @@ def test_runs_are_gathered_and_a_run_is_split(tab, hand, others):
     hand.type("Setting of run 3", "4 mW")
     tab.see("“4 mW” is not a number")
     hand.type("Setting of run 3", "1,000")
-    hand.press("Plots")
+    hand.press("Maps and terms")
     tab.see("the largest change is in tilt y")
     hand.slide_to_end("Place in the series")
     tab.see("γ: setting = 1000")
@@ -142,6 +142,11 @@ def test_runs_are_gathered_and_a_run_is_split(tab, hand, others):
     table = list(csv.DictReader(saved[".csv"].path().read_text(encoding="utf-8-sig").splitlines()))
     assert {float(row["value"]) for row in table} == {1, 2, 1000}
 
+    hand.press("Contrast and noise")
+    tab.see("From setting = 1 to 1000, the contrast goes from")
+    hand.choose("Order the runs", "by date")
+    tab.see("Run 2 has no date")
+    hand.choose("Order the runs", "by setting")
     hand.press("Add or remove runs")
     for left in (2, 1, 0):
         hand.press("Remove run 1")

@@ -10,7 +10,6 @@ from controls import clicking, tour, works
 from playwright.sync_api import expect
 
 import pspr_core
-from pspr_app.details.shot_tables import box_contrast_std
 from pspr_app.formatting import with_uncertainty
 
 AWKWARD = "<img src=x onerror=window.ran=1> $$a_$$"
@@ -56,7 +55,7 @@ def table_from(tab, hand, button):
 
 @works(
     "Phase θ", "Plot shots against", "Scanned phase", "Unit of the scan", MULTIPLIER, "Allan deviation", "Table (.csv)",
-    "Box integration",
+    "Box integration", "Each port", "Both fringes",
 )  # fmt: skip
 def test_the_scan_is_named_and_theta_followed(tab, hand):
     images, column = scanned_run()
@@ -82,9 +81,13 @@ def test_the_scan_is_named_and_theta_followed(tab, hand):
     tab.see("check the scan's unit and multiplier")
 
     hand.press("Box integration")
-    result = pspr_core.analyze(images)
-    port = pspr_core.port_populations(result, images)[0]
-    tab.see(f"port 1 has a contrast of {with_uncertainty(port.contrast, box_contrast_std(result, port))}")
+    hand.choose("Scanned phase", "none")
+    both = pspr_core.compare_boxes(pspr_core.analyze(images), images)
+    tab.see(both.sentence)
+    hand.press("Each port")
+    tab.see("Boxes on the mean image")
+    hand.press("Both fringes")
+    tab.see(f"contrast {with_uncertainty(both.boxes.contrast, both.boxes.contrast_std)}")
     hand.press("Phase θ")
     tab.see("θ of each shot")
     assert tab.page.evaluate("window.ran") is None
@@ -134,18 +137,6 @@ def test_shots_are_left_out_and_the_noise_explained(tab, hand):
     tab.see("x position (cloud)")
 
 
-def test_a_box_contrast_scatters_as_its_error_bar_says():
-    contrasts = []
-    bars = []
-    for seed in range(40):
-        run = pspr_core.simulate(images=100, shape=(12, 24), random_phases=True, number_noise=0.03, seed=seed)
-        result = pspr_core.analyze(run.images)
-        port = pspr_core.port_populations(result, run.images)[0]
-        contrasts.append(port.contrast)
-        bars.append(box_contrast_std(result, port))
-    assert np.std(contrasts, ddof=1) / np.mean(bars) == pytest.approx(1, abs=0.35)  # three sampling errors
-
-
 @tour("signal")
 def signal(tab):
     tab.analyse(upload())
@@ -156,7 +147,9 @@ def signal(tab):
     yield from clicking(
         tab,
         ("Allan deviation", "is least"),
-        ("Box integration", "Summed over its box"),
+        ("g", "Give k_eff"),
+        ("Columns and known values", "Chirp α"),
+        ("Box integration", "phase noise"),
         ("Each shot", "Shots to check"),
         ("Leave out the flagged", "Bring all shots back"),
         ("Noise budget", "Residual pattern 1"),

@@ -197,6 +197,7 @@ def test_without_an_ellipse_the_ports_are_on_the_mean_image(tab, hand):
 @tour("wavefront")
 def wavefront(tab):
     yield from clicking(tab, ("Wavefront", "Beyond tilt"), ("All 14 terms", "trefoil"), ("Options", "Port boxes"))
+    yield from clicking(tab, ("Circle a feature", "radius"))
     yield from clicking(tab, ("Remove port 2", "Find the ports"), ("Add an aperture", "Find the apertures"))
     tab.click("Components")
     tab.select("Second component", "pc8")

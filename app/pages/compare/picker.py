@@ -27,11 +27,11 @@ _FEW_ENTRIES = 4  # which get large tiles
 
 
 class RunPicker(View):
-    """Calls `take` with the chosen run. `keep_label` names the button for the one on screen."""
+    """Calls `take` with the chosen run, and its id if it is a saved one. `keep_label` names the button for the one on screen."""
 
     page = PAGE
 
-    def __init__(self, state: State, tab: Tab, keep_label: str, take: Callable[[Analysis], object]) -> None:
+    def __init__(self, state: State, tab: Tab, keep_label: str, take: Callable[[Analysis, str], object]) -> None:
         super().__init__(state)
         self._take = take
         self._folders = {
@@ -52,18 +52,20 @@ class RunPicker(View):
 
     def _take_on_screen(self) -> None:
         if analysis := named_as_shown(self.state):
-            self._take(analysis)
+            self._take(analysis, "")
 
     def _take_file(self, paths: list[Path]) -> None:
         self._load(str(paths[0]), lambda _: from_result_file(paths[0].name, paths[0]))
 
     def _take_entry(self, key: str) -> None:
         kind, _, id = key.partition(" ")
-        self._load(key, lambda progress: load_entry(self._folders[kind].get(id), progress))
+        self._load(
+            key, lambda progress: load_entry(self._folders[kind].get(id), progress), id if kind == "Saved" else ""
+        )
 
-    def _load(self, source: str, load: Callable[[Progress], Analysis]) -> None:
+    def _load(self, source: str, load: Callable[[Progress], Analysis], saved_id: str = "") -> None:
         """Load each source in a lane of its own, so that a quick second pick does not cancel the first."""
-        self.state.jobs.start(f"pick {source}", load, self._take)
+        self.state.jobs.start(f"pick {source}", load, lambda analysis: self._take(analysis, saved_id))
 
     @param.depends("state.analysis")
     def _draw_this_run(self) -> None:

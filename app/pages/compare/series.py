@@ -12,7 +12,7 @@ from ...plots import maps, physics
 from ...plots.images import Viewport
 from ...plots.traces import TracePlot
 from ...state.analysis import Analysis
-from ...state.series import PAGE, PLOTS, SERIES_SWITCH, SeriesWork, split_run
+from ...state.series import AXIS_SWITCH, PAGE, PLOTS, SERIES_SWITCH, SeriesWork, split_run
 from ...state.tab_state import State
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.fragment import Fragment
@@ -25,6 +25,8 @@ from .picker import RunPicker
 from .run_list import RunList
 
 _RUNS = "runs"
+_FIGURES = "figures"
+_VIEWS = {"Maps and terms": PLOTS, "Contrast and noise": _FIGURES, "Add or remove runs": _RUNS}
 _NOTHING = "nothing"
 _BLOCKS = "blocks"
 _COLUMN = "column "
@@ -50,15 +52,26 @@ class SeriesTopic(Topic):
             self.param.block, whole=True, start=1, placeholder="any", look="inline short"
         )
         self._again = Button("Start again", self._compute)
-        self._view = ViewChoice(state, SERIES_SWITCH, "What to show", {"Plots": PLOTS, "Add or remove runs": _RUNS})
+        self._view = ViewChoice(state, SERIES_SWITCH, "What to show", _VIEWS)
+        self._axis = ViewChoice(
+            state, AXIS_SWITCH, "Order the runs", {"by setting": "setting", "by date": "date"}, Select
+        )
         self.on_input("split", self._split_by)
         self.on_input("block", lambda shots: split_run(state, state.display.split_by, shots or 0))
         self.on_input("term", partial(setattr, state.display, "trend_term"))
         picker = RunPicker(state, exports.tab, "Add this one", self._add)
         self._plots = self._build_plots()
         self._gathering = Container("abreast gathering", picker, RunList(state))
-        self._body = Container("stack", self._plots, self._gathering)
-        self.tools = Container("topic-tools", self._again, self._split, self._block, self._view)
+        self._contrast = TracePlot()
+        self._noise = TracePlot()
+        self._contrast.figure.name = "series contrast"
+        cards = (
+            plot_card(state, self._contrast, title="Contrast"),
+            plot_card(state, self._noise, title="Typical errors"),
+        )
+        self._figures = Container("abreast halves", *cards)
+        self._body = Container("stack", self._plots, self._figures, self._gathering)
+        self.tools = Container("topic-tools", self._again, self._split, self._block, self._axis, self._view)
         self.layout = Container("topic", self._answer, self._body)
         self.follow(self._compute, self._turn, self._draw_answer, self._draw_maps, self._draw_trend)
 
@@ -95,9 +108,9 @@ class SeriesTopic(Topic):
         every = math.ceil(shots / _USUAL_BLOCKS) if chosen == _BLOCKS else 0
         split_run(self.state, chosen.partition(" ")[2], every)
 
-    def _add(self, analysis: Analysis) -> None:
+    def _add(self, analysis: Analysis, saved_id: str) -> None:
         self._view.choose(_RUNS)  # more may follow, so the list stays in front
-        self._work.add(analysis)
+        self._work.add(analysis, saved_id)
 
     def _step(self, steps: int) -> None:
         if series := self._work.series:
@@ -107,7 +120,9 @@ class SeriesTopic(Topic):
         if series := self._work.series:
             await self.exports.series(series, suffix)
 
-    @param.depends("state.analysis", "state.runs", "state.display.split_by", "state.display.split_every")
+    @param.depends(
+        "state.analysis", "state.runs", "state.display.split_by", "state.display.split_every", "_axis.chosen"
+    )
     def _compute(self) -> None:
         display = self.state.display
         names = self.state.decomposition.values if self.state.decomposition else ()
@@ -125,7 +140,8 @@ class SeriesTopic(Topic):
         is_due = self._work.is_due
         self._view.layout.shown = SHOW_ALL if is_due else SHOW_NOTHING
         self._gathering.shown = SHOW_ALL if self.state.runs else 0
-        self._body.shown = 0 if is_due and self._view.chosen == PLOTS else 1
+        self._axis.widget.shown = is_due and not self._work.is_split
+        self._body.shown = list(_VIEWS.values()).index(self._view.chosen if is_due else _RUNS)
 
     # Cancelling a job changes nothing but the notice.
     @param.depends(
@@ -134,12 +150,15 @@ class SeriesTopic(Topic):
     def _draw_answer(self) -> None:
         work = self._work
         series = work.series
+        in_waves = self.state.display.in_waves
         is_waiting = work.is_due and not (series or work.problem)
         self._again.shown = is_waiting and not self.state.jobs.busy
-        self._plots.cover = "" if series else " "
+        self._plots.cover = self._figures.cover = "" if series else " "
+        view = list(_VIEWS.values())[self._body.shown]
+        answer = series and (series.sentence if view == _FIGURES else answers.series_answer(series, in_waves))
         self._answer.fill(
-            answer=series and answers.series_answer(series, self.state.display.in_waves),
-            findings=[*answers.series_doubts(series), *series.findings] if series and self._body.shown == 0 else [],
+            answer=answer,
+            findings=[*answers.series_doubts(series), *series.findings] if series and view == PLOTS else [],
             problem=work.problem,
             is_waiting=is_waiting,
             is_cancelled=self._again.shown,
@@ -173,4 +192,6 @@ class SeriesTopic(Topic):
         }
         self.show_values(term=noll_number(term))
         self._trend.show(physics.trend_traces(series, term, display.in_waves))
+        self._contrast.show(physics.contrast_trend(series))
+        self._noise.show(physics.noise_trend(series))
         self._trend_card.cover = "" if any(map(any, series.fits)) else "No part has a wavefront."

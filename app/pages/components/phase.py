@@ -8,7 +8,7 @@ from bokeh.models import ColumnDataSource
 from pspr_core import Result
 from pspr_core.result import has_fringe
 
-from ...details.phase_views import LESS_PISTON, LESS_TILT, UNWRAPPED, WRAPPED
+from ...details.phase_views import PHASE_VIEW_LABELS, WRAPPED
 from ...plots import maps
 from ...plots.images import ErrorHover, Viewport
 from ...plots.presentation import Presentation
@@ -19,7 +19,6 @@ from ...widgets.picture import Picture
 from .base import ComponentsView
 
 _TITLE = "Phase map γ"
-_VIEWS = {"wrapped": WRAPPED, "unwrapped": UNWRAPPED, "offset removed": LESS_PISTON, "tilt removed": LESS_TILT}
 
 
 class PhaseView(ComponentsView):
@@ -28,7 +27,7 @@ class PhaseView(ComponentsView):
     def __init__(self, state: State, viewport: Viewport) -> None:
         super().__init__(state)
         self._ahead: dict[tuple[Result, str], maps.Map] = {}
-        self._menu = Select.from_param(self.param.view, options=_VIEWS, look="bare", description="")
+        self._menu = Select.from_param(self.param.view, options=PHASE_VIEW_LABELS, look="bare", description="")
         self.on_input("view", partial(setattr, state.display, "phase_view"))
         tools = (Container("line", self._menu),)
         self.picture = Picture(state, viewport, "card picture-card", tools, axes=True, most_pixels=270_000)

@@ -8,9 +8,9 @@ import param
 from jinja2.filters import do_filesizeformat
 
 from pspr_core import PSPRError
-from pspr_core.simulation import finer_example
+from pspr_core.simulation import CHIRP_SCAN, finer_example, simulate_chirp_scan
 
-from ...details.planned_phase import planned_phase
+from ...details.planned_phase import planned_phase, true_phase
 from ...plots import maps
 from ...plots.thumbnails import data_url, map_png
 from ...server.data_folder import list_folder, resolve_contents, resolve_inside
@@ -23,13 +23,15 @@ from .base import DataView, data_tiles
 
 _MOST_ENTRIES = 500
 _EXAMPLE_ROWS = 64
+_CHIRP_SCAN = "chirp-scan"
 _FEATURED = {
     "curved": ("Curved", "The paper's 2x² + 4y"),
     "buried-fringe": ("Buried fringe", "It hides in pc2 and pc4"),
-    "gradiometer": ("Gradiometer", "Four ports, pulse errors"),
+    _CHIRP_SCAN: ("Chirp scan", "g from three values of T"),
     "raw-absorption": ("Raw absorption", "Probe fringes, failed shots"),
 }
 _FOLDED = {
+    "gradiometer": ("Gradiometer", "Four ports, pulse errors"),
     "tilted": ("Tilted", "The paper's 4x + 4y"),
     "gentle": ("Gentle", "The paper's 4(0.2x)² + 2y"),
     "weak-aberration": ("Weak aberration", "A thin ellipse in lab noise"),
@@ -46,16 +48,30 @@ def sources(state: State, tab: Tab) -> Container:
 
 def _example_tiles(state: State, examples: dict[str, tuple[str, str]]) -> Tiles:
     return data_tiles(
-        lambda name: state.simulate(examples[name][0], finer_example(name, _EXAMPLE_ROWS)),
+        lambda name: _open_example(state, name, examples[name][0]),
         look="examples",
         tiles=[{"key": key, "label": name, "caption": name, "tag": text} for key, (name, text) in examples.items()],
         pictures=list(map(_example_picture, examples)),
     )
 
 
+def _open_example(state: State, name: str, title: str) -> None:
+    if name == _CHIRP_SCAN:
+        keywords = {**CHIRP_SCAN, "shape": (_EXAMPLE_ROWS, 2 * _EXAMPLE_ROWS)}
+        state.simulate(title, keywords, page="signal", views={"shots": "gravity"})
+    else:
+        state.simulate(title, finer_example(name, _EXAMPLE_ROWS))
+
+
 @cache
 def _example_picture(name: str) -> str:
-    gamma, grid = planned_phase(finer_example(name, 2 * _EXAMPLE_ROWS))
+    rows = 2 * _EXAMPLE_ROWS
+    if name == _CHIRP_SCAN:
+        gamma, grid = true_phase(
+            simulate_chirp_scan(images=len(CHIRP_SCAN["pulse_separations"]), shape=(rows, 2 * rows))
+        )
+    else:
+        gamma, grid = planned_phase(finer_example(name, rows))
     return data_url(map_png(maps.cyclic("example", "", gamma, grid), gamma.size))
 
 

@@ -4,9 +4,10 @@ from functools import partial
 
 import param
 
+from pspr_core.physics import typical_contrast
 from pspr_core.wording import milliradians
 
-from ...details.summaries import shots_used, typical_contrast
+from ...details.summaries import shots_used
 from ...state.tab_state import State
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.fragment import Fragment

@@ -4,36 +4,46 @@ from functools import partial
 
 import param
 
-from pspr_core import Population, Result, port_populations
-from pspr_core.result import has_fringe
+from pspr_core import BoxComparison, Population, Progress, PSPRError, Result, Stack, compare_boxes, port_populations
 
-from ...details.shot_tables import box_contrast_std
 from ...details.summaries import stray_level
-from ...formatting import with_uncertainty
+from ...export.answers import fringe_figures
 from ...plots import maps
 from ...plots.images import Outlines, Viewport
-from ...plots.physics import sum_traces
+from ...plots.physics import fringe_traces, sum_traces
 from ...plots.traces import TracePlot
 from ...state.tab_state import State
 from ...widgets.container import Container
 from ...widgets.fragment import Fragment
 from ...widgets.picture import Picture, plot_card
+from ...widgets.view_choice import ViewChoice
 from ..exports import Exports
-from .base import NO_ELLIPSE, SignalTopic
+from .base import NO_ELLIPSE, ScanFields, SignalTopic
+
+_VIEWS = {"Both fringes": "fringes", "Each port": "ports"}
+_METHODS = {"boxes": "Box integration", "spatial": "PSPR"}
 
 
 class BoxIntegration(SignalTopic):
     def __init__(self, state: State, exports: Exports) -> None:
         super().__init__(state, exports)
         self._answer = Fragment("boxes_answer")
+        self._fringes = {key: TracePlot() for key in _METHODS}
+        self._cards = {key: plot_card(state, plot, title=_METHODS[key]) for key, plot in self._fringes.items()}
         self._sums = TracePlot()
-        self._sums_card = plot_card(state, self._sums, title="Sum over each box")
+        sums = plot_card(state, self._sums, title="Sum over each box")
         self._image = Picture(state, Viewport(), "card picture-card", axes=True)
         self._outlines = Outlines(self._image.plot)
-        self._plots = Container("abreast pictured", self._sums_card, self._image.box)
-        self.tools = Container("topic-tools")
+        self._ports = Container("abreast pictured", sums, self._image.box)
+        self._plots = Container("stack", Container("abreast halves", *self._cards.values()), self._ports)
+        self._view = ViewChoice(state, "boxes", "What to show", _VIEWS)
+        self.tools = Container("topic-tools", ScanFields(state), self._view)
         self.layout = Container("topic", self._answer, self._plots)
-        self.follow(self._compute)
+        self.follow(self._turn, self._compute)
+
+    @param.depends("_view.chosen")
+    def _turn(self) -> None:
+        self._plots.shown = list(_VIEWS.values()).index(self._view.chosen)
 
     @param.depends("state.analysis")
     def _compute(self) -> None:
@@ -41,24 +51,33 @@ class BoxIntegration(SignalTopic):
         analysis = self.state.analysis
         result = self.state.result
         self._answer.fill()
-        self._plots.cover = "" if result else NO_ELLIPSE
+        self._plots.cover = "Summing…" if result else NO_ELLIPSE
         if analysis and result:
-            self.arrange(self._plots)
+            self.arrange(self._ports)
             self._image.show(maps.mean_map(result.decomposition), "Boxes on the mean image")
-            note = "from the components" if analysis.stack is None else ""
-            self._sums_card.param.update(cover="Summing…", note=note)
-            self.state.jobs.start(
-                "box sums",
-                lambda progress: port_populations(result, analysis.stack, progress=progress),
-                partial(self._draw, result),
-            )
+            self.state.jobs.start("box sums", partial(_compared, result, analysis.stack), partial(self._draw, result))
 
-    def _draw(self, result: Result, ports: list[Population]) -> None:
+    def _draw(self, result: Result, outcome: tuple[BoxComparison | None, list[Population], str]) -> None:
+        both, ports, sentence = outcome
+        self._answer.fill(sentence=sentence, level=both and both.spatial and stray_level(result))
         self._outlines.show([port.box for port in ports])
         self._sums.show(sum_traces(result, ports))
-        self._sums_card.cover = "" if ports else "No port was found; draw the ports under Wavefront."
-        if has_fringe(result):
-            contrasts = [with_uncertainty(port.contrast, box_contrast_std(result, port)) for port in ports]
-            self._answer.fill(ports=list(zip(ports, contrasts, strict=True)), level=stray_level(result))
-        else:
-            self._answer.fill(problem=NO_ELLIPSE)
+        self._view.offer(_VIEWS if both else {"Each port": "ports"})
+        self._view.widget.shown = both is not None
+        self._plots.cover = ""
+        for key, card in self._cards.items():
+            fringe = both and getattr(both, key)
+            card.param.update(note=fringe_figures(fringe) if fringe else "", cover="" if fringe else "No fringe.")
+            if both and fringe:
+                self._fringes[key].show(fringe_traces(both, key))
+
+
+def _compared(
+    result: Result, stack: Stack | None, progress: Progress
+) -> tuple[BoxComparison | None, list[Population], str]:
+    """Return the comparison, the ports' sums and the answer. Without any fringe there are only the sums."""
+    try:
+        both = compare_boxes(result, stack, progress=progress)
+    except PSPRError as error:
+        return None, port_populations(result, stack, progress=progress), error.worded_for("page")
+    return both, list(both.populations), both.sentence

@@ -5,6 +5,7 @@ from ..exports import Exports
 from ..topics import Topic, TopicPage
 from .base import PAGE
 from .boxes import BoxIntegration
+from .gravity import Gravity
 from .health import ShotHealth
 from .noise import NoiseBudget
 from .theta import Stability, ThetaCourse
@@ -13,6 +14,7 @@ SWITCH = "shots"
 # The keys are saved, so a change needs an entry in `migration.py`.
 TOPICS: dict[str, tuple[str, type[Topic]]] = {
     "signal": ("Phase θ", ThetaCourse),
+    "gravity": ("g", Gravity),
     "allan": ("Allan deviation", Stability),
     "noise": ("Noise budget", NoiseBudget),
     "boxes": ("Box integration", BoxIntegration),

@@ -14,6 +14,7 @@ from ...widgets.apertures import ApertureRings
 from ...widgets.picture import Picture
 from ...widgets.view_choice import ViewChoice
 from .base import WavefrontView
+from .bump import BumpView
 
 _SWITCH = "wavefront_map"
 _VIEWS = {"measured": "measured", "fitted": "fitted"}
@@ -62,7 +63,10 @@ class ResidualMap(WavefrontView):
 
     def __init__(self, state: State, viewport: Viewport, **params: Any) -> None:
         super().__init__(state, **params)
-        self.picture = _picture(state, viewport, "wavefront residual")
+        tools = Container("line")
+        self.picture = _picture(state, viewport, "wavefront residual", tools)
+        self.bump = BumpView(state, self.picture, **params)
+        tools.items = [self.bump.opener]
         self.layout = self.picture.box
         self.follow(self._draw)
 

@@ -28,8 +28,9 @@ class WavefrontPage(WavefrontView):
         self._terms = TermsView(state, self._opener, partial(exports.figure, "zernike"), fitted=fitted)
         phase = PortMap(state, viewport, fitted=fitted)
         self._options = Options(state, phase, fitted=fitted)
-        curves = CurvesView(state, fitted=fitted)
-        self._cards = Container("fit-cards", self._terms, phase, curves, ResidualMap(state, viewport, fitted=fitted))
+        residual = ResidualMap(state, viewport, fitted=fitted)
+        self._curves = Container("stack", CurvesView(state, fitted=fitted), residual.bump)
+        self._cards = Container("fit-cards", self._terms, phase, self._curves, residual)
         self.layout = Container("fit-page", self._cards, self._options)
         self.follow(self._fit, self._arrange)
 
@@ -48,7 +49,7 @@ class WavefrontPage(WavefrontView):
             self.fitted = Fitted()
         self.state.jobs.start("wavefront", lambda _: Fitted.of(result), partial(setattr, self, "fitted"))
 
-    @param.depends("fitted", "state.display.views")
+    @param.depends("fitted", "state.display.views", "state.display.bump")
     def _arrange(self) -> None:
         analysis = self.state.analysis
         rows, columns = analysis.decomposition.grid.shape if analysis else (1, 2)
@@ -56,4 +57,5 @@ class WavefrontPage(WavefrontView):
         self._cards.param.update(
             variant="unfitted" if self.fitted.problem else variant, variables={"--aspect": columns / rows}
         )
+        self._curves.shown = int(self.state.display.bump is not None)
         self._opener.pressed = self._options.is_open = self.state.display.views.get(_OPTIONS) == "open"

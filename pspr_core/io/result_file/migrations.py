@@ -57,6 +57,7 @@ def _from_2_to_3(analysis: Group) -> None:
     analysis["verdict"] = findings_of_sentences(verdict, sentences)
     for record in (analysis, analysis["choices"], analysis["decomposition"]["choices"]):
         record["mix"] = None
+    analysis["decomposition"]["source"]["modified"] = None
     if (probe := analysis["decomposition"]["cleaning"]["probe"]) is not None:
         probe["slip_filter"] = None
     if analysis["refinement"] is not None:

@@ -114,7 +114,7 @@ _DECOMPOSITION = _record(
     grid=_record(Grid, "camera_shape region binning"),
     choices=_CHOICES,
     values=Codec(_write_columns, _read_columns),
-    source=_record(Source, "paths files checksum", options=_JSON_MAPPING),
+    source=_record(Source, "paths files checksum modified", options=_JSON_MAPPING),
 )
 _HEALTH = _record(
     Health,
