@@ -243,7 +243,7 @@ class Result:
         return replace(changed, verdict=Verdict(findings))
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """Return the table of shots, with the columns of `pspr run --csv` but for the populations, which need images."""
+        """Return the table of shots, with the columns of `pspr run --csv` but for the populations."""
         from .physics import result_columns, shot_dataframe
 
         return shot_dataframe(result_columns(self), self.decomposition.values)

@@ -6,10 +6,10 @@ import numpy as np
 
 from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write
-from pspr_core.wording import dimensions, sentence_case
+from pspr_core.wording import dimensions
 
 from ..export.answers import comparison_cells
-from ..formatting import angle
+from ..formatting import angle, sentence_case
 from .outputs import FIGURES, check_output
 from .terminal import say, say_table
 

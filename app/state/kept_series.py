@@ -21,7 +21,7 @@ _FILE = "series.json"
 
 
 class KeptSeries:
-    """The file lists saved analyses by id, so a run that is added is first saved in the workspace, unless it is there."""
+    """The file lists saved analyses by id, so a run that is not yet in the workspace is saved there first."""
 
     def __init__(self, state: State, folder: RecentFolder) -> None:
         self._state = state

@@ -33,8 +33,8 @@ SIZES = {
     for name, one in DISTURBANCES.items()
     if name != "scale" and not one.of_probe
 }
-FEATURED = {"Curved": "1,000", "Buried fringe": "1,015", "Gradiometer": "600", "Raw absorption": "300"}
-FOLDED = {"Weak aberration": "991", "Tilted": "1,000", "Gentle": "1,000"}
+FEATURED = {"Curved": "1,000", "Buried fringe": "1,015", "Chirp scan": "600", "Raw absorption": "300"}
+FOLDED = {"Gradiometer": "600", "Weak aberration": "991", "Tilted": "1,000", "Gentle": "1,000"}
 
 
 @pytest.fixture(scope="module")

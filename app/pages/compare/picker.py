@@ -27,7 +27,7 @@ _FEW_ENTRIES = 4  # which get large tiles
 
 
 class RunPicker(View):
-    """Calls `take` with the chosen run, and its id if it is a saved one. `keep_label` names the button for the one on screen."""
+    """Calls `take` with the chosen run, and its id if it is saved. `keep_label` names the button for this run."""
 
     page = PAGE
 

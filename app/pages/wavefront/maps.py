@@ -11,6 +11,7 @@ from ...plots.images import Viewport
 from ...plots.physics import fitted_map
 from ...state.tab_state import State
 from ...widgets.apertures import ApertureRings
+from ...widgets.container import Container
 from ...widgets.picture import Picture
 from ...widgets.view_choice import ViewChoice
 from .base import WavefrontView
