@@ -8,7 +8,8 @@ from pspr_core import PSPRError, Result, compare, load_result
 from pspr_core.io import atomic_write
 from pspr_core.wording import dimensions
 
-from ..formatting import angle
+from ..export.answers import comparison_cells
+from ..formatting import angle, sentence_case
 from .outputs import FIGURES, check_output
 from .terminal import say, say_table
 
@@ -20,8 +21,15 @@ def run(flags: Namespace) -> None:
     first, second = map(load_result, paths)
     names = (paths[0].name, paths[1].name) if paths[0].name != paths[1].name else (str(paths[0]), str(paths[1]))
     labels = ["", "Shots", "Map", "Pair", "Method", "Verdict"]
-    say_table(list(zip(labels, _column(names[0], first), _column(names[1], second), strict=True)))
-    found = compare(first, second)
+    found = compare(first, second, remove=flags.remove, align=flags.align, names=names)
+    if found.difference is not None:
+        say(" ".join(filter(None, (found.sentence, found.movement))))
+    rows = [
+        [sentence_case(name) + (f" ({unit})" if unit else ""), *cells]
+        for name, unit, cells in comparison_cells(found)
+        if name != "shots"
+    ]
+    say_table([*zip(labels, _column(names[0], first), _column(names[1], second), strict=True), *rows])
     say(found.remark)
     if found.difference is not None:
         say(
@@ -33,7 +41,7 @@ def run(flags: Namespace) -> None:
     if flags.out.suffix.lower() in FIGURES:
         from ..export.figures import write_comparison
 
-        write_comparison(first, second, flags.out, names=names)
+        write_comparison(found, flags.out)
     elif found.difference is None or found.difference_std is None:
         raise PSPRError(f"There is no difference map for {flags.out}; write a .png to see the two side by side.")
     else:

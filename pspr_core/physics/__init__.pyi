@@ -1,5 +1,9 @@
 from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
+from .boxes import BoxComparison, Fringe, compare_boxes
+from .bump import Bump, measure_bump
 from .comparison import Comparison, compare
+from .gravity import fit_gravity
+from .gravity_result import GravityFit
 from .lossy_copy import Compression, compression
 from .new_shots import Shots, apply, with_thresholds
 from .polynomials import Polynomials, Term, ansi_number, noll_number, zernike_factors, zernike_name, zernike_terms
@@ -7,6 +11,7 @@ from .populations import Population, port_populations
 from .port_fit import PortFit
 from .port_maps import NO_NOISE, unwrap
 from .ports import port_boxes, ports_of
+from .run_figures import typical_contrast
 from .series import Series, analyze_series, changing_terms, series_columns, series_with_choices
 from .shot_table import result_columns, shot_dataframe
 from .splitting import suggested_split
@@ -19,8 +24,12 @@ __all__ = [
     "PISTON",
     "TERMS",
     "BiasCurve",
+    "BoxComparison",
+    "Bump",
     "Comparison",
     "Compression",
+    "Fringe",
+    "GravityFit",
     "Polynomials",
     "Population",
     "PortFit",
@@ -37,9 +46,12 @@ __all__ = [
     "bias_curve",
     "changing_terms",
     "compare",
+    "compare_boxes",
     "compression",
+    "fit_gravity",
     "fit_wavefronts",
     "fit_zernike",
+    "measure_bump",
     "noll_number",
     "port_apertures",
     "port_boxes",
@@ -52,6 +64,7 @@ __all__ = [
     "suggested_split",
     "term_columns",
     "theta_signal",
+    "typical_contrast",
     "unwrap",
     "wavefront_bias",
     "with_thresholds",

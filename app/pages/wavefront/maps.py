@@ -11,9 +11,11 @@ from ...plots.images import Viewport
 from ...plots.physics import fitted_map
 from ...state.tab_state import State
 from ...widgets.apertures import ApertureRings
+from ...widgets.container import Container
 from ...widgets.picture import Picture
 from ...widgets.view_choice import ViewChoice
 from .base import WavefrontView
+from .bump import BumpView
 
 _SWITCH = "wavefront_map"
 _VIEWS = {"measured": "measured", "fitted": "fitted"}
@@ -62,7 +64,10 @@ class ResidualMap(WavefrontView):
 
     def __init__(self, state: State, viewport: Viewport, **params: Any) -> None:
         super().__init__(state, **params)
-        self.picture = _picture(state, viewport, "wavefront residual")
+        tools = Container("line")
+        self.picture = _picture(state, viewport, "wavefront residual", tools)
+        self.bump = BumpView(state, self.picture, **params)
+        tools.items = [self.bump.opener]
         self.layout = self.picture.box
         self.follow(self._draw)
 
