@@ -225,7 +225,7 @@ def _simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="STACK.npz", help="the simulated images and their truth")
     add("--example", metavar="NAME", help="start from curved, tilted, gentle, weak-aberration, buried-fringe, "
-        "gradiometer or raw-absorption")  # fmt: skip
+        "gradiometer, raw-absorption or chirp-scan")  # fmt: skip
     add("--pattern", metavar="NAME", help="the spatial phase: curved (default), tilted or gentle")
     add("--strength", type=float, metavar="FACTOR", help="a factor on the pattern (default: 1)")
     add("--images", type=int, metavar="N", help="the number of shots (default: 1000)")

@@ -1,7 +1,9 @@
 """`pspr simulate`"""
 
 from argparse import Namespace
+from collections.abc import Mapping
 from inspect import signature
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +12,29 @@ from pspr_core.io import atomic_write
 from pspr_core.simulation import EXAMPLES
 from pspr_core.wording import counted, dimensions
 
+from ..chirp_example import CHIRP_EXAMPLE, simulate_any
 from .flags import given
 from .outputs import check_output
 from .terminal import progress_bar, say
 
 
 def run(flags: Namespace) -> None:
-    if flags.example is not None and flags.example not in EXAMPLES:
-        raise PSPRError(f"There is no example {flags.example!r}; choose one of {', '.join(EXAMPLES)}.")
+    names = (*EXAMPLES, CHIRP_EXAMPLE)
+    if flags.example is not None and flags.example not in names:
+        raise PSPRError(f"There is no example {flags.example!r}; choose one of {', '.join(names)}.")
     check_output(flags.out, (".npz",))
-    example = EXAMPLES.get(flags.example, {})
+    example: Mapping[str, Any] = (
+        {"example": CHIRP_EXAMPLE} if flags.example == CHIRP_EXAMPLE else EXAMPLES.get(flags.example, {})
+    )
     keywords = {**example, **given(flags, signature(simulate).parameters)}
-    keywords["disturbances"] = {**example.get("disturbances", {}), **dict(flags.disturbances or ())}
+    if flags.disturbances:
+        keywords["disturbances"] = {**example.get("disturbances", {}), **dict(flags.disturbances)}
     with progress_bar() as progress:
-        made = simulate(**keywords, progress=progress)
+        made = simulate_any(keywords, progress)
     with atomic_write(flags.out) as file:
         truth = {"true_theta": made.theta, "true_gamma": made.gamma, "density": made.density}
-        np.savez(file, allow_pickle=False, **(made.raw or {"images": made.images}), **truth)
+        arrays: Mapping[str, Any] = made.raw or {"images": made.images, **made.stack.values}
+        np.savez(file, allow_pickle=False, **arrays, **truth)
     say(f"Wrote {counted(len(made.images), 'simulated shot')} of {dimensions(made.gamma.shape)} pixels to {flags.out}.")
     if made.raw:
         say("They are triples of atoms, probe and dark; read them with --absorption.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from pspr_core import (
     BiasCurve,
+    BoxComparison,
     Bump,
     Comparison,
     Finding,
@@ -18,9 +19,9 @@ from pspr_core import (
     ZernikeFit,
 )
 from pspr_core.findings import GOOD
-from pspr_core.physics import Fringe, Term, changing_terms, noll_number, zernike_name
+from pspr_core.physics import Term, changing_terms, noll_number, zernike_name
 from pspr_core.quality import finding
-from pspr_core.wording import counted
+from pspr_core.wording import counted, milliradians
 
 from ..formatting import phase_unit, rough_angle, significant, with_uncertainty
 
@@ -174,12 +175,18 @@ def gravity_details(fit: GravityFit) -> str:
             f"The half difference is {with_uncertainty(fit.half_difference, fit.half_difference_std)} m/s²."
         )
     if fit.sensitivity is not None:
-        sentences.append(f"The sensitivity is {significant(fit.sensitivity, 2)} m/s²/√Hz.")
+        sentences.append(f"The sensitivity is {fit.sensitivity:.1e} m/s²/√Hz.".replace("e-0", "e−"))
     contrasts = ", ".join(f"{fringe.contrast:.2f} at {fit.name_of(fringe)}" for fringe in fit.fringes)
     return " ".join([*sentences, f"The contrast is {contrasts}."])
 
 
-def fringe_figures(fringe: Fringe) -> str:
+def fringe_figures(both: BoxComparison, method: str) -> str:
+    """Return the contrast and the phase noise of "boxes" or of "spatial"."""
+    fringe = getattr(both, method)
+    if method == "spatial" and both.against != "scan":
+        return (
+            f"contrast {fringe.contrast:.3f} · error bar {milliradians(fringe.phase_noise)}; against θ no scatter shows"
+        )
     noise = with_uncertainty(1e3 * fringe.phase_noise, 1e3 * fringe.phase_noise_std)
     return f"contrast {with_uncertainty(fringe.contrast, fringe.contrast_std)} · phase noise {noise} mrad"
 

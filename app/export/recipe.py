@@ -9,6 +9,8 @@ from typing import Any
 
 from pspr_core import Choices, Result
 
+from ..chirp_example import is_chirp_scan
+
 _SIMULATED = "simulated.npz"
 _BOX_FLAGS = {"ports": "--port-box", "atom_boxes": "--atom-box", "apertures": "--aperture"}
 _UNKNOWN_INPUT = "STACK.npy"  # stands for an array that came from no file
@@ -31,8 +33,13 @@ def command_line(result: Result, inputs: Sequence[str] | None = None) -> str:
 def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
     """A script that leaves the same analysis in `result`."""
     paths, options, simulated = _origin(result, inputs)
+    module = "pspr_core"
     if simulated is None:
         making = [f"stack = {_call('load', options, repr(paths[0] if len(paths) == 1 else paths))}"]
+    elif is_chirp_scan(simulated):
+        module = "pspr_core.simulation"
+        keywords = {name: value for name, value in simulated.items() if name != "example"}
+        making = [f"stack = {_call('simulation.simulate_chirp_scan', keywords)}.stack"]
     elif result.choices.scan is None:
         making = [f"stack = {_call('simulate', simulated)}.{'stack' if options.get('absorption') else 'images'}"]
     else:
@@ -41,7 +48,7 @@ def python_lines(result: Result, inputs: Sequence[str] | None = None) -> str:
             "names = tuple(map(str, range(len(simulated.images))))",
             f"stack = pspr_core.Stack(simulated.images, names, {{{result.choices.scan!r}: simulated.theta}})",
         ]
-    return "\n".join(["import pspr_core", "", *making, f"result = {_call('analyze', _chosen(result), 'stack')}"])
+    return "\n".join([f"import {module}", "", *making, f"result = {_call('analyze', _chosen(result), 'stack')}"])
 
 
 def quoted(word: str) -> str:

@@ -83,7 +83,7 @@ def _boxes(shown: Presentation, stack: Stack | None) -> Answer:
     both = compare_boxes(shown.result, stack)
     fringes = {"boxes": ("Boxes", both.boxes), "spatial": ("PSPR", both.spatial)}
     plots = {
-        key: (f"{name}: {answers.fringe_figures(fringe)}", physics.fringe_traces(both, key))
+        key: (f"{name}: {answers.fringe_figures(both, key)}", physics.fringe_traces(both, key))
         for key, (name, fringe) in fringes.items()
         if fringe
     }

@@ -123,11 +123,12 @@ def chirp_traces(fit: GravityFit) -> Traces:
     traces = []
     for fringe in fit.fringes:
         chirps = np.linspace(fringe.chirp.min(), fringe.chirp.max(), _CURVE_POINTS)
-        fitted = fringe.fitted(chirps)
+        fitted = wrap(fringe.fitted(chirps) - fringe.phase_offset)
         fitted[1:][np.abs(np.diff(fitted)) > np.pi] = np.nan  # no line across a wrap
+        phases = wrap(fringe.phase - fringe.phase_offset)
         curve = (chirps - centre) / 1e3, fitted
-        traces.append(Trace((fringe.chirp - centre) / 1e3, fringe.phase, curve=curve, label=fit.name_of(fringe)))
-    return Traces(traces, f"chirp α − {centre / 1e6:.6f} MHz/s (kHz/s)", "Φ (rad)", key="chirp_scan")
+        traces.append(Trace((fringe.chirp - centre) / 1e3, phases, curve=curve, label=fit.name_of(fringe)))
+    return Traces(traces, f"chirp α − {centre / 1e6:.6f} MHz/s (kHz/s)", "Φ − φ₀ (rad)", key="chirp_scan")
 
 
 def fringe_traces(both: BoxComparison, method: str) -> Traces:

@@ -12,8 +12,9 @@ from pspr_core.analysis import analyze_decomposition
 from pspr_core.errors import TooFewPhases
 from pspr_core.quality import suggestion
 from pspr_core.result import has_fringe
-from pspr_core.simulation import simulate_chirp_scan
+from pspr_core.simulation import CHIRP_SCAN
 
+from ..chirp_example import is_chirp_scan, simulate_any
 from ..details.components import follow_pair
 
 NO_RAW_IMAGES = "A result file holds no raw images; open the run's own files as well, and its choices carry over."
@@ -62,19 +63,18 @@ class Analysis:
     def simulated(self) -> bool:
         return "simulate" in self.decomposition.source.options
 
+    @property
+    def plan(self) -> Mapping[str, Any] | None:
+        """The keywords of `simulate` that made the images, if the truth is at hand."""
+        keywords = self.decomposition.source.options.get("simulate") if self.truth else None
+        return None if keywords is None or is_chirp_scan(keywords) else keywords
+
 
 def from_stack(name: str, stack: Stack, choices: Choices, progress: Progress) -> Analysis:
     found = pspr_core.decompose(stack, **choices.for_decomposition, progress=progress)
     return _with_result(
         Analysis(name, choices, stack, found, pspr_core.rank_pairs(found), (1, 2), None, "", {}), progress
     )
-
-
-def simulate_any(keywords: Mapping[str, Any], progress: Progress) -> Simulation:
-    """Simulate a chirp scan if the keywords are those of one, and else an ordinary run."""
-    if "pulse_separations" in keywords:
-        return simulate_chirp_scan(**keywords, progress=progress)
-    return pspr_core.simulate(**keywords, progress=progress)
 
 
 def simulated(keywords: Mapping[str, Any], progress: Progress) -> tuple[Stack, Simulation]:
@@ -85,7 +85,8 @@ def simulated(keywords: Mapping[str, Any], progress: Progress) -> tuple[Stack, S
 
 def from_simulation(name: str, keywords: Mapping[str, Any], progress: Progress) -> Analysis:
     stack, truth = simulated(keywords, progress)
-    return replace(from_stack(name, stack, Choices(k_eff=keywords.get("k_eff")), progress), truth=truth)
+    choices = Choices(k_eff=CHIRP_SCAN["k_eff"]) if is_chirp_scan(keywords) else Choices()
+    return replace(from_stack(name, stack, choices, progress), truth=truth)
 
 
 def from_result_file(name: str, path: Path) -> Analysis:

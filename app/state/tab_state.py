@@ -287,7 +287,7 @@ class State(param.Parameterized):
             "history": History(),
         }
         fresh["page"] = "components"
-        fresh["plan"] = analysis.decomposition.source.options["simulate"] if analysis.truth else self.plan
+        fresh["plan"] = self.plan if analysis.plan is None else analysis.plan
         fresh["chosen_files"] = files.as_open_run(analysis.choices) if (files := others.get("files_in_use")) else None
         cleared: dict[str, Any] = {
             "shot": None,

@@ -179,9 +179,7 @@ class TileAction(NamedTuple):
 class Tiles(Input):
     """Pictures to pick from. Calls `pick` with a tile's key. Its looks are 'strip', 'sheet' and 'list'."""
 
-    tiles = param.List(
-        [], doc="Dicts of key and label, and any of caption, note, tag, pressed and name."
-    )
+    tiles = param.List([], doc="Dicts of key and label, and any of caption, note, tag, pressed and name.")
     pictures = param.List([], doc="The URL of each tile's picture.")
     actions = param.List([], doc="The small buttons' texts, from the `TileAction`s.")
 

@@ -1,5 +1,5 @@
 from .bias import BiasCurve, bias_columns, bias_curve, wavefront_bias
-from .boxes import BoxComparison, Fringe, compare_boxes
+from .boxes import BoxComparison, compare_boxes
 from .bump import Bump, measure_bump
 from .comparison import Comparison, compare
 from .gravity import fit_gravity
@@ -28,7 +28,6 @@ __all__ = [
     "Bump",
     "Comparison",
     "Compression",
-    "Fringe",
     "GravityFit",
     "Polynomials",
     "Population",

@@ -52,3 +52,8 @@ def test_run_compares_with_the_boxes_and_lists_the_populations(pspr, truth):
     assert set(numbers(columns["population_1"])) == {7}
     assert numbers(columns["population_1 (2)"]) == pytest.approx(truth.images[:, :, :16].sum(axis=(1, 2)), abs=0.1)
     assert numbers(columns["population_2"]) == pytest.approx(truth.images[:, :, 16:].sum(axis=(1, 2)), abs=0.1)
+
+
+def test_the_example_scan_is_simulated_and_gives_its_g(pspr):
+    pspr.succeeds("simulate", "--example", "chirp-scan", "--images", "150", "--out", "scan.npz")
+    assert "g = 9.8126" in pspr.succeeds("gravity", "scan.npz", "--k-eff", "1.61e7")

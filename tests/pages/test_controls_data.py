@@ -79,7 +79,7 @@ def test_each_example_opens(tab, hand):
         hand.press(name)
         expect(tab.page.get_by_label("Runs")).to_have_text(re.compile(f"{name}.*{shots} shots · 64×128"))
         expect(tab.page.get_by_label("Verdict")).to_have_text("Good")
-        tab.see("Phase map γ")
+        tab.see("g = 9.8126" if name == "Chirp scan" else "Phase map γ")
     tab.click("Data")
     hand.press("More examples")
     tab.miss("Tilted")

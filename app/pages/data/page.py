@@ -15,7 +15,7 @@ from .base import PAGE, DataView
 from .cleaning import CleaningView
 from .planning import Planner
 from .preview import PreviewView
-from .sources import sources
+from .sources import browsable_folder, sources
 
 _LABELS = {"files": "Open a run", "preview": "Preview", "cleaning": "Cleaning", "planning": "Plan a run"}
 _HINT = "TIFF, PNG, HDF5, NumPy, FITS, MATLAB and more, with their log. You see a preview first."
@@ -57,6 +57,7 @@ class DropZone(DataView):
 
     def __init__(self, state: State, tab: Tab) -> None:
         super().__init__(state)
+        self._lists_folder = browsable_folder(tab) is not None
         self._switch = Switch.from_param(self.param.chosen, description="")
         self.on_input("chosen", partial(state.switch_view, SWITCH))
         self._uploader = Uploader(tab, state.open, whole_page=True, hint=_HINT, margin=0)
@@ -71,4 +72,6 @@ class DropZone(DataView):
         view = _in_front(self.state)
         self._switch.options = _offered(self.state)
         self.show_values(chosen=view)
+        # The status strip and the server's folder take room from the zone.
+        self.layout.variables = {"--others": f"{54 * bool(self.state.analysis) + 190 * self._lists_folder}px"}
         self.layout.variant = self._uploader.look = "large" if view == "files" else "slim"

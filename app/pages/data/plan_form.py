@@ -37,8 +37,7 @@ def completed(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def plan_of(state: State) -> dict[str, Any]:
     """Return the keywords that the form stands for: the user's, or else those of the simulation on screen."""
-    analysis = state.analysis
-    simulated = analysis.decomposition.source.options["simulate"] if analysis and analysis.truth else None
+    simulated = state.analysis.plan if state.analysis else None
     return completed(next(plan for plan in (state.plan, simulated, _FIRST_PLAN) if plan is not None))
 
 

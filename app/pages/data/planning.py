@@ -34,9 +34,9 @@ class Planner(DataView):
     def _why_not_shown(self) -> str:
         analysis = self.state.analysis
         result = self.state.ring_result
-        if analysis is None or analysis.truth is None:
+        if analysis is None or analysis.truth is None or analysis.plan is None:
             return "Press Simulate to see what errors to expect."
-        if completed(analysis.decomposition.source.options["simulate"]) != plan_of(self.state):
+        if completed(analysis.plan) != plan_of(self.state):
             return "The settings have changed. Press Simulate to see their errors."
         if result is None or result.gamma.shape != analysis.truth.gamma.shape:
             return "The true errors need an ellipse, and the whole image without binning."

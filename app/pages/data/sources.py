@@ -10,6 +10,7 @@ from jinja2.filters import do_filesizeformat
 from pspr_core import PSPRError
 from pspr_core.simulation import CHIRP_SCAN, finer_example, simulate_chirp_scan
 
+from ...chirp_example import CHIRP_EXAMPLE
 from ...details.planned_phase import planned_phase, true_phase
 from ...plots import maps
 from ...plots.thumbnails import data_url, map_png
@@ -23,11 +24,10 @@ from .base import DataView, data_tiles
 
 _MOST_ENTRIES = 500
 _EXAMPLE_ROWS = 64
-_CHIRP_SCAN = "chirp-scan"
 _FEATURED = {
     "curved": ("Curved", "The paper's 2x² + 4y"),
     "buried-fringe": ("Buried fringe", "It hides in pc2 and pc4"),
-    _CHIRP_SCAN: ("Chirp scan", "g from three values of T"),
+    CHIRP_EXAMPLE: ("Chirp scan", "g from three values of T"),
     "raw-absorption": ("Raw absorption", "Probe fringes, failed shots"),
 }
 _FOLDED = {
@@ -38,11 +38,16 @@ _FOLDED = {
 }
 
 
+def browsable_folder(tab: Tab) -> Path | None:
+    """Return the data folder, or else a folder that the server was started on."""
+    return tab.settings.data_folder or next((path for path in tab.settings.inputs if path.is_dir()), None)
+
+
 def sources(state: State, tab: Tab) -> Container:
-    """Return the examples, and under them the data folder or else a folder that the server was started on."""
+    """Return the examples, and under them any folder on the server."""
     more = Fold("More examples", _example_tiles(state, _FOLDED))
     examples = Container("panel", _example_tiles(state, _FEATURED), more, title="Examples", note="all simulated")
-    folder = tab.settings.data_folder or next((path for path in tab.settings.inputs if path.is_dir()), None)
+    folder = browsable_folder(tab)
     return Container("sources", examples, *([ServerFolder(state, folder)] if folder else []))
 
 
@@ -56,8 +61,8 @@ def _example_tiles(state: State, examples: dict[str, tuple[str, str]]) -> Tiles:
 
 
 def _open_example(state: State, name: str, title: str) -> None:
-    if name == _CHIRP_SCAN:
-        keywords = {**CHIRP_SCAN, "shape": (_EXAMPLE_ROWS, 2 * _EXAMPLE_ROWS)}
+    if name == CHIRP_EXAMPLE:
+        keywords = {"example": name, "shape": (_EXAMPLE_ROWS, 2 * _EXAMPLE_ROWS)}
         state.simulate(title, keywords, page="signal", views={"shots": "gravity"})
     else:
         state.simulate(title, finer_example(name, _EXAMPLE_ROWS))
@@ -66,7 +71,7 @@ def _open_example(state: State, name: str, title: str) -> None:
 @cache
 def _example_picture(name: str) -> str:
     rows = 2 * _EXAMPLE_ROWS
-    if name == _CHIRP_SCAN:
+    if name == CHIRP_EXAMPLE:
         gamma, grid = true_phase(
             simulate_chirp_scan(images=len(CHIRP_SCAN["pulse_separations"]), shape=(rows, 2 * rows))
         )

@@ -67,7 +67,9 @@ class BoxIntegration(SignalTopic):
         self._plots.cover = ""
         for key, card in self._cards.items():
             fringe = both and getattr(both, key)
-            card.param.update(note=fringe_figures(fringe) if fringe else "", cover="" if fringe else "No fringe.")
+            card.param.update(
+                note=fringe_figures(both, key) if both and fringe else "", cover="" if fringe else "No fringe."
+            )
             if both and fringe:
                 self._fringes[key].show(fringe_traces(both, key))
 

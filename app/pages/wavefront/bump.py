@@ -50,7 +50,7 @@ class BumpView(WavefrontView):
         self.follow(self._measure)
 
     def _place(self, circle: Aperture | None) -> None:
-        self.state.display.bump = circle and tuple(round(number, 1) for number in circle)
+        self.state.display.bump = circle and (round(circle[0], 1), round(circle[1], 1), round(circle[2], 1))
 
     def _toggle(self) -> None:
         if self.state.display.bump or not self.fitted.fits:
