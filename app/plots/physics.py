@@ -170,13 +170,14 @@ def trend_traces(series: Series, term: Term, in_waves: bool) -> Traces:
 
 
 def contrast_trend(series: Series) -> Traces:
-    return _against_setting(series, [(series.figures["contrast"], 0.0, "median B / A")], "contrast", "trend_contrast")
+    trends = [(series.figures["contrast"], 0.0, "median B / A")]
+    return replace(_against_setting(series, trends, "contrast", "trend_contrast"), y_span=(0, 1))
 
 
 def noise_trend(series: Series) -> Traces:
     names = {"theta_std": "θ in a shot", "gamma_std": "γ in a pixel"}
     trends = [(1e3 * series.figures[name], 0.0, label) for name, label in names.items()]
-    return _against_setting(series, trends, "error (mrad)", "trend_noise")
+    return replace(_against_setting(series, trends, "error (mrad)", "trend_noise"), y_span=(0, 0))
 
 
 def _against_setting(series: Series, trends: Sequence[tuple[Any, ...]], y_label: str, key: str) -> Traces:

@@ -100,7 +100,7 @@ class TracePlot:
         self.figure.yaxis.axis_label = view.y_label
         self.zoom.follow(zoom_key(view.key, view.axes_key))
         span = view.y_span or ()
-        self._span.data = {"x": [0.0] * len(span), "y": list(span)}
+        self._span.data = {"x": [np.nanmean(view.traces[0].x) for _ in span], "y": list(span)}
         while len(self._sources) < len(view.traces):
             self._add_trace()
         nothing, labels = Trace(np.zeros(0), np.zeros(0)), view.labels

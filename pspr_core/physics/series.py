@@ -82,7 +82,8 @@ class Series:
     @property
     def labels(self) -> list[str]:
         """A label for each result, such as "power = 2.5"."""
-        return [f"{self.name} = {value_text(value)}" for value in self.values.tolist()]
+        prefix = "" if self.name == _DATE else f"{self.name} = "
+        return [f"{prefix}{value_text(value)}" for value in self.values.tolist()]
 
     @cached_property
     def dates(self) -> Array:

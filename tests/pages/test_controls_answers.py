@@ -12,7 +12,7 @@ import pspr_core
 from pspr_core.simulation import simulate_chirp_scan
 
 G = 9.81264
-KNOWN = {"Nearby g (m/s²)": "9.8166", "φ₀ (rad)": "0", "Cycle time (s)": "6"}
+KNOWN = {"Nearby g (m/s²)": "9.8166", "φ₀ (rad)": "3.1416", "Cycle time (s)": "6"}
 
 
 def upload(name, images, **columns):
@@ -102,7 +102,7 @@ def test_a_circled_bump_gets_its_height(tab, hand):
     tab.see("Bias against detection radius")
 
 
-@works("Ratio and table", "difference", "left by the ratio", "The moved clouds", "View of γ")
+@works("Ratio and table", "What to subtract", "The moved clouds", "View of γ")
 def test_a_map_of_three_times_another_gives_three(tab, hand):
     weak, strong = (
         np.pad(pspr_core.simulate(images=60, strength=strength, seed=seed).images, ((0, 0), (0, 0), margins))
@@ -123,10 +123,8 @@ def test_a_map_of_three_times_another_gives_three(tab, hand):
     ratio, std = numbers_after(tab, "This run's γ is")
     assert abs(ratio - 3) < 3 * std < 0.1
     difference = tab.image("difference")
-    hand.press("left by the ratio")
+    hand.choose("What to subtract", "ratio × reference")
     tab.image("difference", until=f"image && !image.some((value) => Math.abs(value) > {np.nanmax(difference) / 3})")
-    hand.press("difference")
-    tab.see("This run minus the reference")
     hand.choose("View of γ", "tilt removed")
     tab.see("with the tilt removed")
     hand.press("Ratio and table")

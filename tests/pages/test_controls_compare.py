@@ -76,7 +76,7 @@ def test_each_kind_of_reference_is_compared(tab, hand, others):
     def see_difference(tilt, from_tilt):
         comparison = pspr_core.compare(*(pspr_core.analyze(tilted(one)) for one in (from_tilt, tilt)))
         tab.see(f"is {with_uncertainty(comparison.ratio, comparison.ratio_std)} times the reference's")
-        tab.see("This run minus the reference")
+        tab.see("This run minus")
 
     open_picker(tab)
     hand.press(KEEP)
@@ -95,10 +95,10 @@ def test_each_kind_of_reference_is_compared(tab, hand, others):
     hand.press("Recent run “two.npz”")
     see_difference(5, 2)
     hand.press("Ellipses")
-    tab.miss("This run minus the reference")
+    tab.miss("This run minus")
     tab.see("This run: five.npz")
     hand.press("Phase maps")
-    tab.see("This run minus the reference")
+    tab.see("This run minus")
     assert download(tab, hand, "Figure (.png)").path().read_bytes().startswith(b"\x89PNG")
     assert tab.page.evaluate("window.ran") is None
 

@@ -14,7 +14,7 @@ DARK = "rgb(18, 18, 18)"
 LIGHT = "rgb(255, 255, 255)"
 
 
-@works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Help", "Share", "Close")
+@works("Data", "Components", "Signal", "Wavefront", "Compare", "Runs", "Notes", "Share", "Close")
 def test_pages_and_drawers_open(tab, hand):
     pages = {"Data": "Examples", "Signal": "θ of each shot", "Wavefront": "tilt y", "Compare": "Two runs"}
     for name, text in (
@@ -28,9 +28,9 @@ def test_pages_and_drawers_open(tab, hand):
     tab.see("Phase map γ")
 
 
-@works("The manual", PAPER)
+@works("Help", "The manual", PAPER)
 def test_help_links_to_the_manual_and_the_paper(tab, hand):
-    tab.click("Help")
+    hand.press("Help")
     with tab.page.expect_popup() as opened:
         hand.press("The manual")
     expect(opened.value.get_by_role("heading", name="The dashboard")).to_be_visible()

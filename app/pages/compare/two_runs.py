@@ -30,7 +30,8 @@ from .picker import RunPicker
 
 _VIEWS = {"Phase maps": "maps", "Ratio and table": "table", "Ellipses": "ellipses", "Change the reference": "reference"}
 _ROLES = {"reference": "Reference", "current": "This run"}
-_THIRD_MAPS = {"difference": "difference", "left by the ratio": "residual"}
+_THIRD_MAPS = {"reference": "difference", "ratio × reference": "residual"}
+_MINUS = "This run minus"
 _REMOVED = {UNWRAPPED: "offset", LESS_PISTON: "offset", LESS_TILT: "tilt"}
 _ALIGNING = {"aligned if it fits better": "", "aligned": "aligned", "as the camera sees them": "in_place"}
 _MOST_PIXELS = 140_000
@@ -45,14 +46,14 @@ class TwoRuns(Topic):
     def __init__(self, state: State, exports: Exports) -> None:
         super().__init__(state, exports)
         self._comparison: Comparison | None = None
-        self._third = ViewChoice(state, "two_runs_map", "Third map", _THIRD_MAPS)
+        self._third = ViewChoice(state, "two_runs_map", "What to subtract", _THIRD_MAPS, Select)
         # The reference may be of another size, so it cannot share a viewport.
         viewport = Viewport()
         self._phases = [
             Picture(state, one, "card picture-card", most_pixels=_MOST_PIXELS) for one in (Viewport(), viewport)
         ]
         self._difference = Picture(
-            state, viewport, "card picture-card", (self._third.layout,), most_pixels=_MOST_PIXELS
+            state, viewport, "card picture-card menu-after-title", (self._third.layout,), most_pixels=_MOST_PIXELS
         )
         self._difference.plot.source.name = "difference"
         self._ellipses = [PointPlot() for _ in _ROLES]
@@ -138,15 +139,19 @@ class TwoRuns(Topic):
         grid = comparison.results[0].decomposition.grid
         if self._third.chosen == "difference":
             self._difference.show(
-                maps.difference_map("difference", "", comparison, grid), "This run minus the reference"
+                maps.difference_map("difference", "This run minus the reference", comparison, grid), _MINUS
             )
             self._difference.box.note = (
                 answers.difference_answer(comparison) if comparison.difference is not None else ""
             )
         else:
             residual = comparison.residual
-            drawn = None if residual is None else maps.diverging("ratio_residual", "", residual, grid, "rad")
-            self._difference.show(drawn, "This run minus the scaled reference", "These maps give no ratio.")
+            drawn = (
+                None
+                if residual is None
+                else maps.diverging("ratio_residual", "Left by the ratio", residual, grid, "rad")
+            )
+            self._difference.show(drawn, _MINUS, "These maps give no ratio.")
             self._difference.box.note = ""
 
     def _draw_side(self, place: int, analysis: Analysis, drawn: maps.Map | None) -> None:

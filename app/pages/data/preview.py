@@ -106,7 +106,7 @@ class SameSettings(DataView):
             return
         runs = self._earlier_runs(files.is_open_run)
         self._runs = {run.key: run for _, run in runs}
-        options = {"no earlier run": ""} | {f"{run.name} ({kind})": run.key for kind, run in runs}
+        options = {"no other run": ""} | {f"{run.name} ({kind})": run.key for kind, run in runs}
         like = files.like
         if like and like.key not in options.values():
             options[like.name] = like.key
