@@ -53,8 +53,9 @@ def measure(page: Page, pair: list[int]) -> dict[str, list[float]]:
         ]
         for pause in (500, 0)
     }
-    x, y = centre(page, "measured")
-    taps = [timed(page, "raw", x - 12 * turn, y + 90 + 4 * turn) for turn in range(_REPEATS + 1)]
+    # The first tap opens the shot's images, which moves the ellipse.
+    place = "shot => window.pointOnScreen('ellipse', shot)"
+    taps = [timed(page, "raw", *page.evaluate(place, 37 * turn)) for turn in range(_REPEATS + 1)]
     return times | {"tap on a shot to its image": taps[1:]}
 
 
