@@ -59,7 +59,7 @@ PAGES = ("data", "components", "signal", "wavefront", "compare")
 
 DRAWERS = ("runs", "notes", "help", "share", "findings", "settings")
 
-_LATER_MS = 90  # about what the browser takes to paint the phase map
+_LATER_MS = 120  # a little more than the browser takes to paint the phase map
 _NOTHING_UNFINISHED = {"selection": (), "drawing_region": False, "adjusting_region": False}
 _NOT_UNDONE = ("title", "notes", "zooms", "views")
 _KEPT_ON_RELOAD = (
