@@ -49,7 +49,7 @@ def follow_tutorial(page: Page) -> None:
     photograph("refined.png", "Refined with each shot's")
     click("Share")
     with page.expect_download() as download:
-        click("Summary slide")
+        click("Slide")
     with Image.open(download.value.path()) as slide:
         slide.resize((_WIDTH, _HEIGHT)).convert("RGB").save(FOLDER / "slide.png", optimize=True)
 
