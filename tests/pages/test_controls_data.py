@@ -74,7 +74,7 @@ def downloaded_phases(hand):
 def test_each_example_opens(tab, hand):
     for name, shots in (FEATURED | FOLDED).items():
         hand.press("Data")
-        if name == "Weak aberration" and hand.find("More examples").get_attribute("aria-pressed") == "false":
+        if name in FOLDED and hand.find("More examples").get_attribute("aria-pressed") == "false":
             hand.press("More examples")
         hand.press(name)
         expect(tab.page.get_by_label("Runs")).to_have_text(re.compile(f"{name}.*{shots} shots · 64×128"))

@@ -129,6 +129,7 @@ class Tour:
             self._choose(**choices)
             yield from (f"view {place} in {unit}" for place in range(4))
         state.reference = state.analysis
+        show(phase_view="wrapped")  # the only view in which version 2 compared
         self._turn_to("Compare", compare.ComparePage, exports)
         yield "as it opens"
         state.switch_view("compare", "two_analyses")
