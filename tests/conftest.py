@@ -16,6 +16,16 @@ BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome
 MARKER_OF_FIXTURE = {"browser": "browser", "start_server": "slow", "cluster": "slow"}
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests marked `exhaustive`")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("all"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
+
+
 def pytest_itemcollected(item):
     """Mark a test by the fixtures that it uses, directly or through other fixtures."""
     for fixture, marker in MARKER_OF_FIXTURE.items():

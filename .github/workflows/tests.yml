@@ -54,7 +54,7 @@ jobs:
       - name: Install pdftoppm, for the tests of PDF figures
         if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install --yes poppler-utils
-      - run: python -m pytest -n 2
+      - run: python -m pytest -n 2 --all
 
   image:
     runs-on: ubuntu-latest

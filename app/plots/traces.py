@@ -86,13 +86,13 @@ class TracePlot:
         )  # fmt: skip
         plot.add_layout(self._legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
-        self._span = ColumnDataSource({"x": [], "y": []})
-        plot.scatter(source=self._span, alpha=0)  # unseen points, which the ranges then take in
         self.view: Traces | None = None
         self.zoom = Zoom(plot)
         # Once a figure is on a page, each new glyph makes Bokeh walk every model of that page.
         for _ in range(_USUAL_TRACES):
             self._add_trace()
+        self._span = ColumnDataSource({"x": [], "y": []})
+        plot.scatter(source=self._span, alpha=0)  # unseen points, which the ranges then take in
 
     def show(self, view: Traces) -> None:
         self.view = view

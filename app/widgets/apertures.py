@@ -55,7 +55,8 @@ class ApertureRings:
         self._shown: tuple[Aperture, ...] = ()
         self._is_showing = False
         self._moves = 0
-        self._labels = ColumnDataSource({name: [] for name in ("x", "y", "text", "colour")}, name="aperture numbers")
+        self._labels = ColumnDataSource({name: [] for name in ("x", "y", "text", "colour")})
+        self._labels.name = "aperture numbers" if numbered else None
         plot.figure.text(
             source=self._labels,
             text_color="colour",

@@ -28,7 +28,8 @@ def test_compare_prints_the_ratio_and_the_table(pspr):
     assert float(re.search(r"is (\S+) ± \S+ times the first", told)[1]) == pytest.approx(3, abs=0.03)
     assert list(map(float, re.search(r"Contrast +(\S+) +(\S+)", told).groups())) == pytest.approx([0.8, 0.5], abs=0.01)
     assert "offset removed" in told
-    assert "plain difference" in pspr.refuses("compare", "a.h5", "b.h5", "--remove", "tilt", "--out", "d.png")
+    pspr.succeeds("compare", "a.h5", "b.h5", "--remove", "tilt", "--out", "d.svg")
+    assert "tilt" in Path("d.svg").read_text(encoding="utf-8")
 
 
 def test_a_bump_is_checked_in_the_images_wherever_they_are(pspr):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pspr_app.details.components import component_labels, corrected_images, ellipse_parameters, follow_pair
-from pspr_app.details.summaries import typical_contrast
 from pspr_core import analyze, decompose, reconstruct, simulate
+from pspr_core.physics import typical_contrast
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,8 @@ import pytest
 
 TESTED = set()
 TOURS = {}
+# These hold every kind of widget. The other pages' turn by keyboard waits for `pytest --all`.
+_ALWAYS_BY_KEYS = ("test_controls_shell", "test_controls_components", "test_controls_share")
 # Bokeh's own layer for events is part of its card's plot.
 CONTROLS = "button, select, input, textarea, summary, a[href], [role=slider], [tabindex='0']:not(.bk-events)"
 _NAME = """(node) => node.ariaLabel || node.labels?.[0]?.textContent
@@ -24,7 +26,13 @@ def general(name):
 
 def works(*names):
     TESTED.update(names)
-    return pytest.mark.parametrize("hand", [(Mouse, names), (Keyboard, names)], ids=["mouse", "keys"], indirect=True)
+
+    def mark(test):
+        marks = () if test.__module__ in _ALWAYS_BY_KEYS else pytest.mark.exhaustive
+        hands = [pytest.param((Mouse, names), id="mouse"), pytest.param((Keyboard, names), id="keys", marks=marks)]
+        return pytest.mark.parametrize("hand", hands, indirect=True)(test)
+
+    return mark
 
 
 def tour(area):

@@ -153,7 +153,8 @@ def test_absorption_table_and_awkward_text(shared_tab, tmp_path):
     (tmp_path / f"{AWKWARD}.txt").write_text("Notes on the night.")
     tab = shared_tab
     tab.upload([*files, tmp_path / f"{AWKWARD}.txt"])
-    tab.see("12 shots")  # the switch starts on
+    tab.see("optical density")  # the switch starts on
+    tab.see("12 shots")
     tab.page.get_by_text("Absorption imaging", exact=True).click()
     tab.see("36 shots")
     tab.page.get_by_text("Absorption imaging", exact=True).click()
@@ -222,6 +223,7 @@ def test_a_saved_link_survives_a_restart(visit, start_server, tmp_path):
     assert colleague.result().choices == before.choices
 
 
+@pytest.mark.exhaustive
 def test_five_browsers_keep_to_themselves_and_leave_nothing(visit, start_server, tmp_path):
     server = start_server(env={"PSPR_GRACE_SECONDS": "0"})
     paths = [run_file(tmp_path, f"run-{number}.npy", strength=0.5 + number / 4) for number in range(5)]

@@ -27,7 +27,7 @@ class StatusStrip(View):
         self._remedy: Remedy | None = None
         self._numbers = Fragment("verdict")
         self._finding = Fragment("main_finding")
-        self._act = Button("", lambda: self._remedy and self._remedy.act(), look="link")
+        self._act = Button("", lambda: self._remedy and self._remedy.act(), look="link", shown=False)
         self._more = Button("All findings", partial(state.toggle_drawer, "findings"), look="link menu")
         method = Switch.from_param(state.pending.param.method, options=_METHODS, description="")
         settings = Button("Settings", partial(state.toggle_drawer, "settings"))
@@ -54,7 +54,7 @@ class StatusStrip(View):
         finding = main_finding(state)
         self._finding.fill(text=finding.text if finding else analysis.problem)
         self._remedy = remedy_for(finding.code if finding else "" if verdict else "too_few_phases", state)
-        self._act.param.update(label=self._remedy.label if self._remedy else "", shown=bool(self._remedy))
+        self._act.param.update(label=self._remedy.label if self._remedy else self._act.label, shown=bool(self._remedy))
         others = len(verdict.findings) - bool(finding) if verdict else 0
         self._more.caption = f"{others} more" if others else "More"
 

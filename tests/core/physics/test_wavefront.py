@@ -155,6 +155,7 @@ def wrong_coverage(runs, bar_scale=1.0):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_bars_of_terms_and_bias_match_their_errors():
     runs = [coverage_pulls(seed) for seed in range(40)]
     assert not wrong_coverage(runs)
