@@ -144,6 +144,8 @@ def bump(seeds: range, methods: Sequence[str]) -> None:
             images = pspr_core.simulate(with_bump, **BUMP_RUN, **options, seed=2 * seed).images
             smooth = pspr_core.simulate(with_coma, **BUMP_RUN, **options, seed=2 * seed + 1).images
             result, plain = (pspr_core.analyze(frames, method=method) for frames in (images, smooth))
+            if "no fringe" in (result.verdict, plain.verdict):
+                continue
             for raw in bumps:
                 drawn = (13.5 + random.normal(0, 0.5), 17.5 + random.normal(0, 0.5), random.uniform(3, 5))
                 bumps[raw].append(pspr_core.measure_bump(result, drawn, images if raw else None))
@@ -156,7 +158,7 @@ def bump(seeds: range, methods: Sequence[str]) -> None:
         for raw, found in bumps.items():
             heights, bars = np.transpose([(abs(one.height), one.height_std) for one in found])
             print(
-                f"| {method} | {scene} | {'images' if raw else 'map'} "
+                f"| {method} | {scene} | {len(found)} runs | {'images' if raw else 'map'} "
                 f"| {1e3 * heights.mean():.0f} ± {1e3 * bars.mean():.0f} "
                 f"| {pulls((heights - true) / bars)} | {sum(bool(one.disagreements) for one in found)} "
                 f"| {sum(alarms[raw])} of {len(alarms[raw])} |",

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pspr_core import PSPRError, Stack, compare_boxes, fit_gravity, fit_zernike, measure_bump, theta_signal
+from pspr_core.findings import NOTE
 from pspr_core.physics import bias_curve
 from pspr_core.result import has_fringe
 
@@ -76,7 +77,9 @@ def physics_sections(shown: Presentation, stack: Stack | None) -> tuple[dict[str
 def _gravity(shown: Presentation, stack: Stack | None) -> Answer:
     fit = fit_gravity(shown.result, stack=stack, **shown.display.gravity)
     plots = {"chirp": ("Phase at the port’s centre, and the fit", physics.chirp_traces(fit))}
-    return Answer("What is g?", fit.sentence, answers.gravity_details(fit), [one.text for one in fit.findings], plots)
+    notes = [finding.text for finding in fit.findings if finding.level == NOTE]
+    doubts = [finding.text for finding in fit.findings if finding.level != NOTE]
+    return Answer("What is g?", fit.sentence, " ".join([answers.gravity_details(fit), *notes]), doubts, plots)
 
 
 def _boxes(shown: Presentation, stack: Stack | None) -> Answer:

@@ -82,7 +82,7 @@ class TracePlot:
         self._legend: Any = Legend(items=[], orientation="horizontal", location="right")
         self._legend.update(
             padding=1, border_line_width=0, background_fill_alpha=0, margin=0, label_text_font_size="11px",
-            glyph_width=14, glyph_height=14, label_height=14, spacing=0, label_width=0,
+            glyph_width=14, glyph_height=14, label_height=14, spacing=8, label_width=0,
         )  # fmt: skip
         plot.add_layout(self._legend, "above")
         self._tickers = {False: {"ticker": plot.xaxis[0].ticker, "major_label_overrides": {}}, True: phase_ticks()}
