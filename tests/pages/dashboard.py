@@ -1,5 +1,6 @@
 """The page, as a user handles it."""
 
+import io
 import time
 
 import numpy as np
@@ -16,6 +17,13 @@ def eventually(condition):
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.2)
     return condition()
+
+
+def upload(name, images, **columns):
+    """Return a run as a file for `Dashboard.upload`."""
+    file = io.BytesIO()
+    np.savez(file, images=images, **columns)
+    return {"name": name, "mimeType": "application/zip", "buffer": file.getvalue()}
 
 
 class Dashboard:

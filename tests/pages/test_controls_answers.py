@@ -1,11 +1,11 @@
 """The questions of a group meeting, asked on the page: g, a bump, and the ratio of two runs."""
 
-import io
 import re
 
 import numpy as np
 import pytest
 from controls import works
+from dashboard import upload
 from playwright.sync_api import expect
 
 import pspr_core
@@ -13,12 +13,6 @@ from pspr_core.simulation import simulate_chirp_scan
 
 G = 9.81264
 KNOWN = {"Nearby g (m/s²)": "9.8166", "φ₀ (rad)": "3.1416", "Cycle time (s)": "6"}
-
-
-def upload(name, images, **columns):
-    file = io.BytesIO()
-    np.savez(file, images=images, **columns)
-    return {"name": name, "mimeType": "application/zip", "buffer": file.getvalue()}
 
 
 def numbers_after(tab, words):

@@ -1,13 +1,13 @@
 """The Compare page."""
 
 import csv
-import io
 from dataclasses import asdict
 from functools import cache
 
 import numpy as np
 import pytest
 from controls import clicking, tour, works
+from dashboard import upload
 from playwright.sync_api import expect
 
 import pspr_core
@@ -26,12 +26,6 @@ FILES = {"Report": ".html", "Slide": ".png", "PDF": ".pdf", "Terms (.csv)": ".cs
 def tilted(tilt):
     run = pspr_core.simulate(lambda x, y: x * x + tilt * y, images=40, shape=(16, 32), random_phases=True, seed=tilt)
     return run.images
-
-
-def upload(name, images, **columns):
-    file = io.BytesIO()
-    np.savez(file, images=images, **columns)
-    return {"name": name, "mimeType": "application/zip", "buffer": file.getvalue()}
 
 
 @pytest.fixture(scope="module")
@@ -158,6 +152,21 @@ def test_runs_are_gathered_and_a_run_is_split(tab, hand, others):
     tab.see("No Zernike term changes")
     hand.press("Two runs")
     tab.miss("No Zernike term changes")
+
+
+@works("Start again")
+def test_a_cancelled_series_is_started_again(tab, hand):
+    tab.analyse(upload("long.npz", pspr_core.simulate(images=400, shape=(24, 48), random_phases=True).images))
+    for _ in clicking(tab, ("Refined", "Refined with"), ("Compare", "Two runs"), ("A series", "Add this one")):
+        pass
+    tab.select("Split this run by", "blocks of shots")
+    tab.enter("Shots in a block", 20)
+    tab.see("of 20: ")
+    tab.click("Cancel")
+    tab.see("The series was cancelled.")
+    hand.press("Start again")
+    tab.see("of 20: ")
+    tab.click("Cancel")
 
 
 def test_recent_work_is_loaded_under_the_choices_that_it_was_last_shown_with(tmp_path):
