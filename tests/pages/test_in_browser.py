@@ -44,6 +44,7 @@ def stalled(server):
             server.process.send_signal(signal.SIGCONT)
 
 
+@pytest.mark.exhaustive
 def test_example_pair_choice_and_every_page(visit):
     tab = visit()
     tab.click("Buried fringe", exact=False)

@@ -83,6 +83,7 @@ def test_bad_shots_are_flagged_and_leaving_them_out_mends_the_result():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_random_scenes():
     tally = judge_scenes(range(80))
     assert tally["scenes with a best pair"] > 40
