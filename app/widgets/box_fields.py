@@ -12,6 +12,21 @@ from .inputs import Button, NumberField
 
 Bounds = tuple[float | None, float | None]
 
+EDGES = ("first_row", "last_row", "first_column", "last_column")
+_BINNINGS = (1, 2, 3, 4, 6, 8, 16)
+
+
+def binning_options(in_force: int) -> dict[str, int]:
+    """Return the usual bin sizes by label, and the one in force."""
+    return {f"{size} × {size}" if size > 1 else "none": size for size in sorted({*_BINNINGS, in_force})}
+
+
+def edge_bounds(box: Box, shape: tuple[int, int]) -> list[Bounds]:
+    """Return the lowest and highest number that each of a box's `EDGES` takes, on a camera of this shape."""
+    top, bottom, left, right = box
+    rows, columns = shape
+    return [(0, bottom - 1), (top, rows - 1), (0, right - 1), (left, columns - 1)]
+
 
 def with_edge(box: Box, edge: int, typed: int) -> Box:
     """A field holds the last row or column, which a box leaves out."""
@@ -119,10 +134,4 @@ class BoxFields(NumberRows):
 
     def _fields_of(self, shape: Box) -> list[tuple[float, Bounds]]:
         top, bottom, left, right = shape
-        rows, columns = self._camera_shape
-        return [
-            (top, (0, bottom - 1)),
-            (bottom - 1, (top, rows - 1)),
-            (left, (0, right - 1)),
-            (right - 1, (left, columns - 1)),
-        ]
+        return list(zip((top, bottom - 1, left, right - 1), edge_bounds(shape, self._camera_shape), strict=True))

@@ -11,6 +11,7 @@ from ...state.opening import SWITCH
 from ...state.recent_folder import RecentFolder
 from ...state.tab_state import State
 from ...state.workspace import Workspace
+from ...widgets.box_fields import EDGES, binning_options, edge_bounds
 from ...widgets.container import SHOW_ALL, SHOW_NOTHING, Container
 from ...widgets.fragment import Fragment
 from ...widgets.inputs import Button, NumberField, Select
@@ -18,9 +19,6 @@ from ...widgets.uploader import Uploader
 from .base import DataView
 from .reading import ReadingOptions
 from .samples import Samples
-
-_EDGES = ("first_row", "last_row", "first_column", "last_column")
-_BINNINGS = (1, 2, 3, 4, 6, 8, 16)
 
 
 class PreviewView(DataView):
@@ -128,8 +126,8 @@ class Region(DataView):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._shape = (1, 1)
-        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in _EDGES]
-        for name in _EDGES:
+        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in EDGES]
+        for name in EDGES:
             self.on_input(name, self._move_edge)
         self._binning = Select.from_param(self.param.binning)
         self.on_input("binning", lambda size: state.opening.start_with(binning=size))
@@ -143,10 +141,8 @@ class Region(DataView):
         self.state.opening.start_with(region=None if region == (0, rows, 0, columns) else region)
 
     def _set_bounds(self) -> None:
-        rows, columns = self._shape
-        starts = 0, self.first_row, 0, self.first_column
-        ends = self.last_row, rows - 1, self.last_column, columns - 1
-        for field, start, end in zip(self._edges, starts, ends, strict=True):
+        region = self.first_row, self.last_row + 1, self.first_column, self.last_column + 1
+        for field, (start, end) in zip(self._edges, edge_bounds(region, self._shape), strict=True):
             field.param.update(start=start, end=end)
 
     @param.depends("state.chosen_files")
@@ -158,9 +154,8 @@ class Region(DataView):
             return
         rows, columns = self._shape = preview.frame_shape
         top, bottom, left, right = files.choices.region or (0, rows, 0, columns)
-        sizes = sorted({*_BINNINGS, files.choices.binning})
-        self._binning.options = {f"{size} × {size}" if size > 1 else "none": size for size in sizes}
-        self.show_values(**dict(zip(_EDGES, (top, bottom - 1, left, right - 1), strict=True)))
+        self._binning.options = binning_options(files.choices.binning)
+        self.show_values(**dict(zip(EDGES, (top, bottom - 1, left, right - 1), strict=True)))
         self.show_values(binning=files.choices.binning)
         self._set_bounds()
 

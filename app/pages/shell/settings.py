@@ -8,14 +8,12 @@ import param
 from pspr_core import Choices
 
 from ...state.tab_state import State
-from ...widgets.box_fields import with_edge
+from ...widgets.box_fields import EDGES, binning_options, edge_bounds, with_edge
 from ...widgets.container import Container
 from ...widgets.inputs import Button, Checkbox, NumberField, Select
 from ...widgets.view import View
 
-_BINNINGS = (1, 2, 3, 4, 6, 8, 16)
 _THRESHOLDS = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
-_EDGES = ("first_row", "last_row", "first_column", "last_column")
 
 
 class Settings(View):
@@ -29,8 +27,8 @@ class Settings(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         pending = state.pending.param
-        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in _EDGES]
-        for edge, name in enumerate(_EDGES):
+        self._edges = [NumberField.from_param(self.param[name], whole=True) for name in EDGES]
+        for edge, name in enumerate(EDGES):
             self.on_input(name, partial(self._move_edge, edge))
         draw = Button("Draw a region", lambda: state.param.update(drawing_region=True, page="components", drawer=""))
         self._adjust = Button("Adjust", lambda: setattr(state, "adjusting_region", True))
@@ -68,13 +66,11 @@ class Settings(View):
             return
         choices = self.state.wanted_choices
         top, bottom, left, right = self._region(choices)
-        rows, columns = analysis.decomposition.grid.camera_shape
         self.show_values(first_row=top, last_row=bottom - 1, first_column=left, last_column=right - 1)
-        bounds = (0, bottom - 1), (top, rows - 1), (0, right - 1), (left, columns - 1)
+        bounds = edge_bounds((top, bottom, left, right), analysis.decomposition.grid.camera_shape)
         for field, (start, end) in zip(self._edges, bounds, strict=True):
             field.param.update(start=start, end=end)
-        sizes = sorted({*_BINNINGS, choices.binning})
-        self._binning.options = {f"{size} × {size}" if size > 1 else "none": size for size in sizes}
+        self._binning.options = binning_options(choices.binning)
         shares = sorted({*_THRESHOLDS, choices.mask_threshold})
         self._mask.options = {f"{100 * share:g} % of peak": share for share in shares}
         self._whole.disabled = choices.region is None
